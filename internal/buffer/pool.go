@@ -1,0 +1,62 @@
+// Package buffer pools memory for tract data, aligned for direct I/O.
+package buffer
+
+import (
+	"math/bits"
+	"sync"
+	"unsafe"
+)
+
+const (
+	// Alignment is what direct I/O asks of a buffer's address and length.
+	Alignment = 4 << 10
+	// MaxBytes is the size of the largest buffer.
+	MaxBytes = Alignment << (classes - 1)
+
+	classes = 12
+)
+
+// A Pool recycles buffers whose capacities are powers of two. The zero value is ready to use.
+type Pool struct {
+	// Each holds pointers to first bytes: a slice would be allocated on every Put.
+	free [classes]sync.Pool
+}
+
+// Get returns an aligned buffer of n bytes, at most MaxBytes. It holds whatever
+// its last user left in it.
+func (p *Pool) Get(n int) []byte {
+	class := classOf(n)
+	if first, ok := p.free[class].Get().(*byte); ok {
+		return unsafe.Slice(first, Alignment<<class)[:n]
+	}
+	return Aligned(Alignment << class)[:n]
+}
+
+// Put takes back a buffer that Get returned, at any length.
+func (p *Pool) Put(b []byte) {
+	if cap(b) != Capacity(cap(b)) {
+		panic("buffer: Put of a slice that Get did not return")
+	}
+	p.free[classOf(cap(b))].Put(unsafe.SliceData(b))
+}
+
+// Capacity returns the memory that a buffer of n bytes takes.
+func Capacity(n int) int { return Alignment << classOf(n) }
+
+func classOf(n int) int { return bits.Len(uint(max(n, 1)-1) / Alignment) }
+
+// Aligned allocates n zero bytes at an aligned address.
+func Aligned(n int) []byte {
+	// Go aligns most sizes that are used here by itself, but does not promise to.
+	if b := make([]byte, n); IsAligned(b) {
+		return b
+	}
+	b := make([]byte, n+Alignment)
+	skip := int(-address(b) % Alignment)
+	return b[skip : skip+n : skip+n]
+}
+
+// IsAligned reports whether b starts at an aligned address.
+func IsAligned(b []byte) bool { return address(b)%Alignment == 0 }
+
+func address(b []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(b))) }
