@@ -1,0 +1,132 @@
+version: "2"
+
+run:
+  build-tags: [privileged, awscli]
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - gocognit
+    - gocritic
+    - intrange
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - usestdlibvars
+    - usetesting
+    - wastedassign
+  settings:
+    gocognit:
+      min-complexity: 30
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # Imports point downwards: each rule lists all that a package may import from
+    # this module. buffer and codec are leaves. Tests may assemble a whole stack.
+    depguard:
+      rules:
+        libraries:
+          list-mode: lax
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "!$test"]
+          deny: &ours
+            - pkg: github.com/flatstore/flatstore
+              desc: see the layers in docs/architecture.md
+        wire:
+          list-mode: lax
+          files: ["**/internal/wire/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/buffer
+          deny: *ours
+        codec:
+          list-mode: lax
+          files: ["**/internal/codec/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        kv:
+          list-mode: lax
+          files: ["**/internal/kv/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/internal/kv
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        tractserver:
+          list-mode: lax
+          files: ["**/tractserver/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/tractserver/internal
+            - github.com/flatstore/flatstore/internal/buffer
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        metaserver:
+          list-mode: lax
+          files: ["**/metaserver/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/metaserver/internal
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/kv
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        fds:
+          list-mode: lax
+          files: ["**/fds/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/buffer
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        catalog:
+          list-mode: lax
+          files: ["**/internal/catalog/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/kv$
+          deny: *ours
+        objects:
+          list-mode: lax
+          files: ["**/internal/objects/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/fds
+            - github.com/flatstore/flatstore/internal/catalog
+          deny: *ours
+        gateway:
+          list-mode: lax
+          files: ["**/gateway/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/auth
+            - github.com/flatstore/flatstore/gateway/internal
+            - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/objects
+          deny: *ours
+        admin:
+          list-mode: lax
+          files: ["**/internal/admin/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/auth
+            - github.com/flatstore/flatstore/fds
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/objects
+          deny: *ours
+  exclusions:
+    presets:
+      - std-error-handling
+
+formatters:
+  enable:
+    - gofmt
+    - goimports
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
