@@ -3,6 +3,7 @@ package tlt
 import (
 	"crypto/sha1"
 	"encoding/binary"
+	"fmt"
 )
 
 // A Table maps every tract to the disks that hold it. It is never changed in
@@ -47,6 +48,15 @@ const (
 	// Filling slots get writes, and copy what they missed.
 	Filling
 )
+
+// String returns "current", "away" or "filling".
+func (s SlotState) String() string {
+	names := [...]string{"current", "away", "filling"}
+	if int(s) >= len(names) {
+		return fmt.Sprintf("SlotState(%d)", uint8(s))
+	}
+	return names[s]
+}
 
 // Locate returns the index of the row that holds a tract.
 func (t *Table) Locate(blob GUID, tract int64) int {

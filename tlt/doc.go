@@ -1,0 +1,22 @@
+// Package tlt implements the tract locator table of Flat Datacenter Storage
+// (Nightingale et al., OSDI 2012), with which a client finds the disks of any
+// tract without asking a server.
+//
+// A [Table] is a list of rows, each naming one disk for every copy of a tract.
+// [Table.Locate] maps a tract to its row. [Build] chooses the rows, with three
+// aims, in order of priority:
+//
+//  1. Spread. A row never has a disk twice, and is spread as evenly as the
+//     cluster allows over sites, then racks, then hosts. [Table.Survives]
+//     reports what that protects against.
+//  2. Weight. A disk appears in proportion to its weight, as far as the spread
+//     allows. [Table.UnusableWeight] reports what the spread costs.
+//  3. Pairs. Any two disks that the spread allows in one row do share a row, so
+//     that all disks take part in the repair of one.
+//
+// A table has a compact binary form, and so has the [Share] of it that each
+// disk keeps.
+//
+// The package does no I/O and reads no clock. Its only randomness comes from
+// the seed that it is given.
+package tlt
