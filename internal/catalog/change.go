@@ -1,0 +1,159 @@
+package catalog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/kv"
+)
+
+// A change is one attempt at a transaction within a bucket. It keeps the books:
+// whatever parts come and go, finish settles the references and the usage.
+type change struct {
+	catalog *Catalog
+	bucket  *Bucket
+	txn     *kv.Txn
+
+	fresh      *Blob
+	references map[BlobID]int64
+	objects    int64
+	bytes      int64
+}
+
+// begin reads query, and starts a change that holds only if the bucket and the
+// keys of the query stay as they are.
+func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*change, kv.Result, error) {
+	read, err := c.readIn(ctx, bucket, query)
+	if err != nil {
+		return nil, read, err
+	}
+	txn := kv.NewTxn(read.Revision)
+	txn.IfUnchanged(read.Entries...)
+	return &change{catalog: c, bucket: bucket, txn: txn, references: map[BlobID]int64{}}, read, nil
+}
+
+// admit lets parts point at a blob that has no record yet, unless it is old
+// enough to have been swept. The epoch's entry must be among those of begin.
+func (ch *change) admit(fresh *Blob, epoch kv.Entry) error {
+	if fresh == nil {
+		return nil
+	}
+	state, err := decodeEpoch(epoch)
+	if err != nil {
+		return err
+	}
+	if fresh.ID.Expired(state.Epoch) {
+		return ErrBlobTooOld
+	}
+	ch.fresh = fresh
+	return nil
+}
+
+// count adds (sign 1) or removes (sign -1) the parts' bytes and references.
+func (ch *change) count(sign int64, parts ...Part) {
+	for _, part := range parts {
+		ch.bytes += sign * part.Size
+		if part.Blob != (BlobID{}) {
+			ch.references[part.Blob] += sign
+		}
+	}
+}
+
+// replace puts next, or nothing if it is nil, in the place of the object in
+// entry. Every write to an object comes through here.
+func (ch *change) replace(ctx context.Context, entry kv.Entry, next *Object, check Precondition) error {
+	current, err := checkCurrent(entry, check)
+	if err != nil {
+		return err
+	}
+	if current != nil {
+		if err := ch.drop(ctx, entry, current); err != nil {
+			return err
+		}
+	}
+	if next == nil {
+		ch.txn.Delete(entry.Key)
+		return nil
+	}
+	next.Modified = now()
+	ch.objects++
+	ch.count(1, next.Parts...)
+	ch.txn.Put(entry.Key, encodeObject(next))
+	if next.PartCount > 0 {
+		ch.txn.Put(idKey(manifestSpace, next.manifest), encodeManifest(next.Parts))
+	}
+	return nil
+}
+
+func (ch *change) drop(ctx context.Context, entry kv.Entry, object *Object) error {
+	if err := ch.catalog.LoadParts(ctx, object); errors.Is(err, ErrReplaced) {
+		return fmt.Errorf("parts of %q are gone: %w", entry.Key, kv.ErrConflict)
+	} else if err != nil {
+		return err
+	}
+	ch.objects--
+	ch.count(-1, object.Parts...)
+	if object.PartCount > 0 {
+		ch.txn.Delete(idKey(manifestSpace, object.manifest))
+	}
+	return nil
+}
+
+// finish returns the transaction, with the references and usage settled.
+func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
+	for _, bucket := range []BucketID{ch.bucket.ID, allBuckets} {
+		ch.txn.Add(bucketKey(objectCounter, bucket, ""), ch.objects)
+		ch.txn.Add(bucketKey(sizeCounter, bucket, ""), ch.bytes)
+	}
+	var keys [][]byte
+	for id, delta := range ch.references {
+		switch {
+		case ch.fresh != nil && id == ch.fresh.ID:
+			ch.txn.Put(idKey(blobSpace, id), encodeBlob(*ch.fresh, delta))
+			ch.txn.Add(tableKey(ch.fresh.Table), ch.fresh.Size)
+		case delta != 0:
+			keys = append(keys, idKey(blobSpace, id))
+		}
+	}
+	if len(keys) == 0 {
+		return ch.txn, nil
+	}
+	read, err := ch.catalog.get(ctx, keys...)
+	if err != nil {
+		return nil, err
+	}
+	ch.txn.IfUnchanged(read.Entries...)
+	for _, entry := range read.Entries {
+		if err := ch.settle(entry); err != nil {
+			return nil, err
+		}
+	}
+	return ch.txn, nil
+}
+
+// settle changes one blob's references. Zero is final: the record goes, so no
+// copy can bring the blob back, and its space joins the queue.
+func (ch *change) settle(entry kv.Entry) error {
+	delta := ch.references[BlobID(entry.Key[1:])]
+	if !entry.Exists() {
+		if delta > 0 {
+			return ErrReplaced
+		}
+		// A rival has dropped the same parts, and the conditions will fail.
+		return nil
+	}
+	blob, references, err := decodeBlob(entry)
+	if err != nil {
+		return err
+	}
+	if references+delta > 0 {
+		ch.txn.Put(entry.Key, encodeBlob(blob, references+delta))
+		return nil
+	}
+	ch.txn.Delete(entry.Key)
+	ch.txn.Add(tableKey(blob.Table), -blob.Size)
+	ch.txn.Put(queueKey(blob), encodeBlob(blob, 0))
+	ch.txn.Add([]byte{queueCounter}, blob.Size)
+	return nil
+}

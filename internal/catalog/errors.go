@@ -1,0 +1,33 @@
+package catalog
+
+import "errors"
+
+// Unless an error wraps ErrOutcomeUnknown, the call that returned it changed nothing.
+var (
+	// ErrNoSuchBucket also covers a bucket that was deleted and made again.
+	ErrNoSuchBucket = errors.New("no such bucket")
+	// ErrBucketExists refuses a name that is taken.
+	ErrBucketExists = errors.New("bucket exists")
+	// ErrBucketNotEmpty refuses to delete a bucket that has objects.
+	ErrBucketNotEmpty = errors.New("bucket is not empty")
+	// ErrNoSuchKey means that a bucket has no such object.
+	ErrNoSuchKey = errors.New("no such key")
+	// ErrNoSuchUpload means that an upload never began, or has ended.
+	ErrNoSuchUpload = errors.New("no such upload")
+	// ErrKeyTooLong refuses a key of more than MaxKeyBytes.
+	ErrKeyTooLong = errors.New("key is longer than 1,024 bytes")
+	// ErrInvalidKey refuses a key, prefix, delimiter or marker that is not UTF-8 or holds a NUL.
+	ErrInvalidKey = errors.New("key is empty, is not UTF-8, or holds a NUL")
+	// ErrReplaced means that an object was overwritten or deleted after it was
+	// looked up, and its data is gone. Look it up again.
+	ErrReplaced = errors.New("object was replaced")
+	// ErrBlobTooOld refuses a blob that the sweeper may already have deleted.
+	ErrBlobTooOld = errors.New("upload took too long")
+	// ErrContended means that other writers kept winning.
+	ErrContended = errors.New("too many concurrent changes to one name")
+	// ErrUnavailable means that the store could not be read.
+	ErrUnavailable = errors.New("catalog is unavailable")
+	// ErrOutcomeUnknown means that a change may have been made, or may yet be.
+	// Its blobs must be left alone: if they have no name, the sweeper finds them.
+	ErrOutcomeUnknown = errors.New("catalog did not confirm the change")
+)

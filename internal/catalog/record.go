@@ -1,0 +1,128 @@
+package catalog
+
+import (
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/codec"
+	"github.com/flatstore/flatstore/internal/kv"
+)
+
+// recordVersion is the format of every record. Field numbers are stored: one
+// that falls out of use is never given another meaning.
+const recordVersion = 1
+
+// decoded adds the key to a decoder's error.
+func decoded(entry kv.Entry, d *codec.Decoder) error {
+	if d.Err() != nil {
+		return fmt.Errorf("catalog record %q: %w", entry.Key, d.Err())
+	}
+	return nil
+}
+
+func encodeBucket(bucket *Bucket) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.Uint(1, uint64(bucket.ID))
+	e.Text(2, bucket.Owner)
+	e.Text(3, bucket.Region)
+	e.Time(4, bucket.Created)
+	return e.Record()
+}
+
+func decodeBucket(entry kv.Entry) (*Bucket, error) {
+	if !entry.Exists() {
+		return nil, ErrNoSuchBucket
+	}
+	bucket := &Bucket{Name: string(entry.Key[1:])}
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 1:
+			bucket.ID = BucketID(d.Uint())
+		case 2:
+			bucket.Owner = d.Text()
+		case 3:
+			bucket.Region = d.Text()
+		case 4:
+			bucket.Created = d.Time()
+		default:
+			d.Unknown()
+		}
+	}
+	return bucket, decoded(entry, &d)
+}
+
+// encodeBlob serves for a blob's record and for its entry in the queue. Both
+// have its id in their key.
+func encodeBlob(blob Blob, references int64) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.Int(1, references)
+	e.Int(2, blob.Size)
+	e.Uint(3, uint64(blob.Table))
+	return e.Record()
+}
+
+func decodeBlob(entry kv.Entry) (blob Blob, references int64, err error) {
+	copy(blob.ID[:], entry.Key[1:])
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 1:
+			references = d.Int()
+		case 2:
+			blob.Size = d.Int()
+		case 3:
+			blob.Table = uint16(d.Uint())
+		default:
+			d.Unknown()
+		}
+	}
+	return blob, references, decoded(entry, &d)
+}
+
+func encodeEpoch(state EpochState) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.Uint(1, uint64(state.Epoch))
+	e.Time(2, state.Began)
+	e.Uint(3, uint64(state.Swept))
+	return e.Record()
+}
+
+func decodeEpoch(entry kv.Entry) (state EpochState, err error) {
+	if !entry.Exists() {
+		return state, nil
+	}
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 1:
+			state.Epoch = Epoch(d.Uint())
+		case 2:
+			state.Began = d.Time()
+		case 3:
+			state.Swept = Epoch(d.Uint())
+		default:
+			d.Unknown()
+		}
+	}
+	return state, decoded(entry, &d)
+}
+
+func encodeIDs[ID ~[16]byte](ids []ID) []byte {
+	e := codec.NewEncoder(recordVersion)
+	for _, id := range ids {
+		e.ID(1, id)
+	}
+	return e.Record()
+}
+
+func decodeIDs[ID ~[16]byte](entry kv.Entry) ([]ID, error) {
+	var ids []ID
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		if d.Field() != 1 {
+			d.Unknown()
+		}
+		ids = append(ids, d.ID())
+	}
+	return ids, decoded(entry, &d)
+}

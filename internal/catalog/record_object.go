@@ -1,0 +1,224 @@
+package catalog
+
+import (
+	"github.com/flatstore/flatstore/internal/codec"
+	"github.com/flatstore/flatstore/internal/kv"
+)
+
+// An object's summary comes first, in fields below firstDetailField, so that a
+// listing can stop reading there.
+const firstDetailField = 10
+
+func encodeObject(object *Object) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.Int(1, object.Size)
+	e.Time(2, object.Modified)
+	e.ID(3, object.MD5)
+	e.Int(4, int64(object.PartCount))
+	writeChecksum(e, 5, object.Checksum)
+	writeHeaders(e, 10, object.Headers)
+	if object.PartCount > 0 {
+		e.ID(11, object.manifest)
+	} else {
+		e.Group(12, func() { writePart(e, &object.Parts[0]) })
+	}
+	return e.Record()
+}
+
+// decodeObject returns nil if the entry is absent.
+func decodeObject(entry kv.Entry) (*Object, error) {
+	if !entry.Exists() {
+		return nil, nil
+	}
+	object := &Object{Summary: Summary{Key: objectKeyOf(entry.Key)}}
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 10:
+			object.Headers = append(object.Headers, readHeader(&d))
+		case 11:
+			object.manifest = d.ID()
+		case 12:
+			object.Parts = make([]Part, 1)
+			d.Group(func() { readPartField(&d, &object.Parts[0]) })
+		default:
+			readSummaryField(&d, &object.Summary)
+		}
+	}
+	return object, decoded(entry, &d)
+}
+
+func decodeSummary(key string, entry kv.Entry) (Summary, error) {
+	summary := Summary{Key: key}
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() && d.Field() < firstDetailField {
+		readSummaryField(&d, &summary)
+	}
+	return summary, decoded(entry, &d)
+}
+
+func readSummaryField(d *codec.Decoder, summary *Summary) {
+	switch d.Field() {
+	case 1:
+		summary.Size = d.Int()
+	case 2:
+		summary.Modified = d.Time()
+	case 3:
+		summary.MD5 = d.ID()
+	case 4:
+		summary.PartCount = int(d.Int())
+	case 5:
+		summary.Checksum = readChecksum(d)
+	default:
+		d.Unknown()
+	}
+}
+
+func encodeManifest(parts []Part) []byte {
+	e := codec.NewEncoder(recordVersion)
+	for i := range parts {
+		e.Group(1, func() { writePart(e, &parts[i]) })
+	}
+	return e.Record()
+}
+
+func decodeManifest(entry kv.Entry, count int) ([]Part, error) {
+	parts := make([]Part, 0, min(max(count, 0), MaxParts))
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		if d.Field() != 1 {
+			d.Unknown()
+		}
+		var part Part
+		d.Group(func() { readPartField(&d, &part) })
+		parts = append(parts, part)
+	}
+	return parts, decoded(entry, &d)
+}
+
+func encodePart(part *Part) []byte {
+	e := codec.NewEncoder(recordVersion)
+	writePart(e, part)
+	return e.Record()
+}
+
+func decodePart(entry kv.Entry) (part Part, err error) {
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		readPartField(&d, &part)
+	}
+	return part, decoded(entry, &d)
+}
+
+func writePart(e *codec.Encoder, part *Part) {
+	e.Int(1, part.Size)
+	e.ID(2, part.Blob)
+	e.Bytes(3, part.Inline)
+	e.Int(4, int64(part.Number))
+	e.Time(5, part.Modified)
+	e.ID(6, part.MD5)
+	writeChecksum(e, 7, part.Checksum)
+}
+
+func readPartField(d *codec.Decoder, part *Part) {
+	switch d.Field() {
+	case 1:
+		part.Size = d.Int()
+	case 2:
+		part.Blob = d.ID()
+	case 3:
+		part.Inline = d.Bytes()
+	case 4:
+		part.Number = int(d.Int())
+	case 5:
+		part.Modified = d.Time()
+	case 6:
+		part.MD5 = d.ID()
+	case 7:
+		part.Checksum = readChecksum(d)
+	default:
+		d.Unknown()
+	}
+}
+
+func encodeUpload(upload *Upload) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.ID(1, upload.ID)
+	e.Time(2, upload.Initiated)
+	writeChecksum(e, 3, upload.Checksum)
+	writeHeaders(e, 4, upload.Headers)
+	return e.Record()
+}
+
+func decodeUpload(entry kv.Entry) (*Upload, error) {
+	if !entry.Exists() {
+		return nil, ErrNoSuchUpload
+	}
+	upload := &Upload{Key: objectKeyOf(entry.Key)}
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 1:
+			upload.ID = d.ID()
+		case 2:
+			upload.Initiated = d.Time()
+		case 3:
+			upload.Checksum = readChecksum(&d)
+		case 4:
+			upload.Headers = append(upload.Headers, readHeader(&d))
+		default:
+			d.Unknown()
+		}
+	}
+	return upload, decoded(entry, &d)
+}
+
+func writeChecksum(e *codec.Encoder, field int, checksum Checksum) {
+	if checksum.Algorithm == 0 {
+		return
+	}
+	e.Group(field, func() {
+		e.Uint(1, uint64(checksum.Algorithm))
+		e.Bool(2, checksum.Composite)
+		e.Bytes(3, checksum.Digest)
+	})
+}
+
+func readChecksum(d *codec.Decoder) (checksum Checksum) {
+	d.Group(func() {
+		switch d.Field() {
+		case 1:
+			checksum.Algorithm = uint8(d.Uint())
+		case 2:
+			checksum.Composite = d.Bool()
+		case 3:
+			checksum.Digest = d.Bytes()
+		default:
+			d.Unknown()
+		}
+	})
+	return checksum
+}
+
+func writeHeaders(e *codec.Encoder, field int, headers []Header) {
+	for _, header := range headers {
+		e.Group(field, func() {
+			e.Text(1, header.Name)
+			e.Text(2, header.Value)
+		})
+	}
+}
+
+func readHeader(d *codec.Decoder) (header Header) {
+	d.Group(func() {
+		switch d.Field() {
+		case 1:
+			header.Name = d.Text()
+		case 2:
+			header.Value = d.Text()
+		default:
+			d.Unknown()
+		}
+	})
+	return header
+}
