@@ -1,0 +1,109 @@
+// Package fds is the client of Flat Datacenter Storage. It cuts blobs into
+// tracts, finds each tract's disks in a cached tract locator table, and moves
+// the bytes to and from those disks directly.
+package fds
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// TractBytes is the size of every tract of a blob but the last.
+const TractBytes = wire.MaxTractBytes
+
+type (
+	// A GUID names a blob.
+	GUID = tlt.GUID
+	// A TableID names the table that a blob lives in.
+	TableID = tlt.TableID
+)
+
+// Hot is the replicated table that new data goes to.
+const Hot = tlt.Hot
+
+// A Blob is all that it takes to read a write-once blob. The disks do not
+// record its size: whoever wrote it keeps that.
+type Blob struct {
+	GUID  GUID
+	Table TableID
+	Size  int64
+}
+
+func (b Blob) tracts() int { return int((b.Size + TractBytes - 1) / TractBytes) }
+
+func (b Blob) tractID(tract int) wire.TractID {
+	return wire.TractID{Table: b.Table, Blob: b.GUID, Tract: int32(tract)}
+}
+
+func (b Blob) tractLength(tract int) int {
+	return int(min(TractBytes, b.Size-int64(tract)*TractBytes))
+}
+
+// Options tune a Client. The zero value is good.
+type Options struct {
+	// MemoryBytes bounds the buffers of all transfers, beyond 64 KiB for each.
+	// The default is 160 MiB. Less than 32 MiB counts as that.
+	MemoryBytes int64
+	// SpillDir takes the unfinished tracts of writers that find no memory. The
+	// default is the system's directory for temporary files.
+	SpillDir string
+	// Patience is how long a transfer of one tract is retried. The default is 20 s.
+	Patience time.Duration
+	Logger   *zap.Logger
+}
+
+// A Client is safe for concurrent use.
+type Client struct {
+	cluster wire.Cluster
+	options Options
+	log     *zap.Logger
+
+	layout     atomic.Pointer[wire.Layout]
+	refreshing chan struct{}
+	fetches    atomic.Uint64
+	load       loads
+
+	// Each kind of work has its own budget, so that none can starve another.
+	filling, spilled, reading, repairing *buffer.Budget
+
+	suspects chan suspect
+	stop     context.CancelFunc
+	stopped  sync.WaitGroup
+}
+
+// New returns a client of the cluster. It must be closed.
+func New(cluster wire.Cluster, options Options) *Client {
+	options.MemoryBytes = cmp.Or(options.MemoryBytes, 160<<20)
+	options.Patience = cmp.Or(options.Patience, 20*time.Second)
+	pool, tenth := new(buffer.Pool), options.MemoryBytes/10
+	ctx, stop := context.WithCancel(context.Background())
+	c := &Client{
+		cluster:    cluster,
+		options:    options,
+		log:        cmp.Or(options.Logger, zap.NewNop()),
+		refreshing: make(chan struct{}, 1),
+		filling:    buffer.NewBudget(pool, 6*tenth),
+		spilled:    buffer.NewBudget(pool, tenth),
+		reading:    buffer.NewBudget(pool, 2*tenth),
+		repairing:  buffer.NewBudget(pool, tenth),
+		suspects:   make(chan suspect, maxSuspects),
+		stop:       stop,
+	}
+	c.stopped.Go(func() { c.repairSuspects(ctx) })
+	return c
+}
+
+// Close stops the client's background repairs.
+func (c *Client) Close() {
+	c.stop()
+	c.stopped.Wait()
+}

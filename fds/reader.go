@@ -1,0 +1,177 @@
+package fds
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// fetchBytes is the most that one request to a disk reads.
+	fetchBytes = 1 << 20
+	// readAhead is the most requests that one Reader has under way.
+	readAhead = 3
+)
+
+// An Extent is a range of a blob.
+type Extent struct {
+	Blob           Blob
+	Offset, Length int64
+}
+
+// A Reader streams extents, one after another. It reads ahead, also from one
+// extent into the next, but fetches only the 64 KiB chunks that they touch.
+// Every byte that it returns has passed its checksum. It must be closed.
+type Reader struct {
+	client *Client
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	// todo is what has not been asked for; its first extent is cut down as it goes.
+	todo    []Extent
+	fetches []*fetch
+	// current is being consumed.
+	current *fetch
+	err     error
+}
+
+// A fetch is one request to a disk. Of its span, the reader wants data.
+type fetch struct {
+	span
+	data []byte
+	err  error
+	done chan struct{}
+}
+
+// NewReader returns a Reader of the extents, which it takes over.
+func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
+	r := &Reader{client: c, ctx: ctx}
+	for _, e := range extents {
+		if e.Offset < 0 || e.Length < 0 || e.Length > e.Blob.Size-e.Offset {
+			r.err = fmt.Errorf("%d bytes at %d of blob %s, which has %d: %w", e.Length, e.Offset, e.Blob.GUID, e.Blob.Size, ErrSize)
+		}
+	}
+	r.todo = extents
+	r.dropFinished()
+	return r
+}
+
+// Read implements io.Reader.
+func (r *Reader) Read(p []byte) (int, error) {
+	if err := r.advance(); err != nil {
+		return 0, err
+	}
+	n := copy(p, r.current.data)
+	r.current.data = r.current.data[n:]
+	return n, nil
+}
+
+// WriteTo implements io.WriterTo, with no copy.
+func (r *Reader) WriteTo(w io.Writer) (int64, error) {
+	for written := int64(0); ; {
+		if err := r.advance(); err == io.EOF {
+			return written, nil
+		} else if err != nil {
+			return written, err
+		}
+		n, err := w.Write(r.current.data)
+		written, r.current.data = written+int64(n), r.current.data[n:]
+		if err != nil {
+			return written, err
+		}
+	}
+}
+
+// Close gives up the reads under way and returns the buffers.
+func (r *Reader) Close() error {
+	if r.cancel != nil {
+		r.cancel()
+	}
+	r.release()
+	for _, f := range r.fetches {
+		<-f.done
+		r.client.reading.Put(f.buf)
+	}
+	r.fetches, r.err = nil, io.ErrClosedPipe
+	return nil
+}
+
+// advance makes sure that there is data in r.current.
+func (r *Reader) advance() error {
+	if r.err != nil || (r.current != nil && len(r.current.data) > 0) {
+		return r.err
+	}
+	r.release()
+	switch {
+	case len(r.fetches) > 0:
+		r.current, r.fetches = r.fetches[0], r.fetches[1:]
+		r.startFetches()
+		<-r.current.done
+	case len(r.todo) > 0:
+		// With nothing under way, a goroutine would only add a hand-off.
+		if r.current = r.plan(fetchBytes); r.current == nil {
+			r.current = r.plan(buffer.FloorBytes)
+		}
+		r.startFetches()
+		r.current.err = r.client.readSpan(r.ctx, r.current.span)
+	default:
+		return io.EOF
+	}
+	r.err = r.current.err
+	return r.err
+}
+
+// startFetches reads ahead, unless memory is better left to readers that have none.
+func (r *Reader) startFetches() {
+	for len(r.todo) > 0 && len(r.fetches) < readAhead && !r.client.reading.Tight() {
+		f := r.plan(fetchBytes)
+		if f == nil {
+			return
+		}
+		if r.cancel == nil {
+			r.ctx, r.cancel = context.WithCancel(r.ctx)
+		}
+		f.done = make(chan struct{})
+		r.fetches = append(r.fetches, f)
+		go func(ctx context.Context) {
+			defer close(f.done)
+			f.err = r.client.readSpan(ctx, f.span)
+		}(r.ctx)
+	}
+}
+
+// plan takes up to limit bytes, in whole chunks, off the front of r.todo. It
+// returns nil if there is no memory for them.
+func (r *Reader) plan(limit int) *fetch {
+	extent := &r.todo[0]
+	tract, from := int(extent.Offset/TractBytes), int(extent.Offset%TractBytes)
+	start := from - from%wire.ChunkBytes
+	length := extent.Blob.tractLength(tract)
+	to := int(min(int64(from)+extent.Length, int64(min(start+limit, length))))
+	end := min(wire.Chunks(to)*wire.ChunkBytes, length)
+
+	buf, ok := r.client.reading.TryGet(end - start)
+	if !ok {
+		return nil
+	}
+	f := &fetch{span: span{extent.Blob, tract, start, buf}, data: buf[from-start : to-start]}
+	extent.Offset, extent.Length = extent.Offset+int64(to-from), extent.Length-int64(to-from)
+	r.dropFinished()
+	return f
+}
+
+func (r *Reader) dropFinished() {
+	for len(r.todo) > 0 && r.todo[0].Length == 0 {
+		r.todo = r.todo[1:]
+	}
+}
+
+func (r *Reader) release() {
+	if r.current != nil {
+		r.client.reading.Put(r.current.buf)
+		r.current = nil
+	}
+}

@@ -1,0 +1,92 @@
+package fds
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A span is whole chunks of one tract, and the buffer that they are read into.
+type span struct {
+	blob   Blob
+	tract  int
+	offset int
+	buf    []byte
+}
+
+func (s span) id() wire.TractID { return s.blob.tractID(s.tract) }
+
+// readSpan fills the span's buffer with verified bytes from any replica.
+func (c *Client) readSpan(ctx context.Context, s span) error {
+	row, err := c.row(ctx, s.id())
+	for retry := c.newRetrier(); ; {
+		if err == nil {
+			if err = c.readRow(ctx, s, row); err == nil {
+				return nil
+			}
+		}
+		// The tract may have moved: a loss is believed only of a row that is still the same.
+		asked, cause := row.Version, err
+		if !retry.again(ctx) {
+			return gaveUp(ctx, "read", s.id(), cause)
+		}
+		if row, err = c.freshRow(ctx, s.id()); err == nil && row.Version == asked && errors.Is(cause, ErrLost) {
+			return cause
+		}
+	}
+}
+
+// readRow asks each slot in turn. Its error wraps ErrLost if every current slot
+// has answered that it cannot supply the span.
+func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) error {
+	var errs []error
+	answered, damaged, corrupt := true, false, 0
+	for _, slot := range c.readOrder(row) {
+		err := c.readSlot(ctx, slot.Disk, s)
+		if err == nil {
+			if damaged {
+				c.suspect(s.blob, s.tract)
+			}
+			return nil
+		}
+		errs = append(errs, err)
+		if errors.Is(err, wire.ErrCorrupt) {
+			corrupt++
+		}
+		if slot.State == tlt.Current {
+			answered, damaged = answered && isDamage(err), damaged || isDamage(err)
+		}
+	}
+	if corrupt > 1 && len(s.buf) > wire.ChunkBytes {
+		return c.readChunks(ctx, s, row)
+	}
+	if answered {
+		return fmt.Errorf("tract %s: %w: %w", s.id(), ErrLost, errors.Join(errs...))
+	}
+	return errors.Join(errs...)
+}
+
+// readChunks pieces a span together from replicas that are damaged in different places.
+func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
+	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
+		chunk := span{s.blob, s.tract, s.offset + at, s.buf[at:min(at+wire.ChunkBytes, len(s.buf))]}
+		if err := c.readRow(ctx, chunk, row); err != nil {
+			return err
+		}
+	}
+	c.suspect(s.blob, s.tract)
+	return nil
+}
+
+func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
+	return c.call(disk, len(s.buf), func(server wire.TractServer) error {
+		n, _, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
+		if err == nil && n != len(s.buf) {
+			err = fmt.Errorf("tract %s ends at byte %d: %w", s.id(), s.offset+n, wire.ErrCorrupt)
+		}
+		return err
+	})
+}

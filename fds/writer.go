@@ -1,0 +1,165 @@
+package fds
+
+import (
+	"context"
+	"hash"
+	"io"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// pieceBytes is the step in which a tract's buffer grows as its bytes arrive.
+	pieceBytes = 256 << 10
+	// tractsInFlight is the most tracts that one write has on their way to disks.
+	tractsInFlight = 4
+	// A tract that takes longer than this to arrive gives up its memory, if that is scarce.
+	slowTract = time.Second
+)
+
+// UnknownSize stands for the size of a source that is read until it ends.
+const UnknownSize = -1
+
+// Write stores source as a write-once blob, and returns once all of it is
+// durable. The GUID must never have been used, not even by a failed attempt.
+// Source must end after blob.Size bytes, unless that is UnknownSize; the Blob
+// returned has the size that was found. An error of source is returned as it is.
+//
+// If digest is not nil, the bytes are written to it too, while the next ones
+// are read and the last ones stored.
+//
+// After an error, whatever was stored is deleted, as far as the disks answer.
+func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest hash.Hash) (Blob, error) {
+	w := &writer{client: c, blob: blob, source: sizedSource{reader: source, size: blob.Size}}
+	w.hasher.start(digest, blob.Size == UnknownSize || blob.Size > pieceBytes)
+	w.ctx, w.fail = context.WithCancelCause(ctx)
+	defer w.fail(nil)
+
+	if err := w.run(); err != nil {
+		w.fail(err)
+	}
+	w.sends.Wait()
+	w.hasher.finish()
+	if err := context.Cause(w.ctx); err != nil {
+		blob.Size = w.sentBytes
+		c.discard(ctx, blob)
+		return Blob{}, err
+	}
+	blob.Size = w.source.read
+	return blob, nil
+}
+
+// discard deletes what a failed write stored. What it misses has no name, and is swept.
+func (c *Client) discard(ctx context.Context, blob Blob) {
+	if blob.Size == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.options.Patience)
+	defer cancel()
+	if _, err := c.Delete(ctx, blob); err != nil {
+		c.log.Debug("the tracts of a failed write stay until they are swept", zap.Error(err))
+	}
+}
+
+// A writer is one call of Write.
+type writer struct {
+	client *Client
+	ctx    context.Context
+	fail   context.CancelCauseFunc
+	blob   Blob
+	source sizedSource
+	hasher hasher
+
+	sends     sync.WaitGroup
+	inFlight  chan struct{}
+	sentBytes int64
+}
+
+// A heldTract keeps its buffers until it is acknowledged, so that it can be sent again.
+type heldTract struct {
+	wire.Tract
+	budget *buffer.Budget
+	hashed sync.WaitGroup
+}
+
+func (t *heldTract) release() {
+	t.hashed.Wait()
+	for _, piece := range t.Data {
+		t.budget.Put(piece)
+	}
+	t.Data = nil
+}
+
+// note counts a piece into the tract's length and checksums.
+func (t *heldTract) note(piece []byte) {
+	t.Sums = wire.AppendSums(t.Sums, t.ID, t.Length, piece)
+	t.Length += len(piece)
+}
+
+func (w *writer) run() error {
+	for number := 0; !w.source.ended; number++ {
+		tract := &heldTract{budget: w.client.filling}
+		tract.ID, tract.Kind = w.blob.tractID(number), wire.WriteOnce
+		if err := w.fill(tract); err != nil || tract.Length == 0 {
+			tract.release()
+			return err
+		}
+		w.sentBytes += int64(tract.Length)
+		if w.source.ended {
+			w.send(tract)
+			break
+		}
+		if w.inFlight == nil {
+			w.inFlight = make(chan struct{}, tractsInFlight)
+		}
+		w.inFlight <- struct{}{}
+		w.sends.Go(func() {
+			w.send(tract)
+			<-w.inFlight
+		})
+	}
+	return nil
+}
+
+func (w *writer) send(tract *heldTract) {
+	defer tract.release()
+	if err := w.client.writeTract(w.ctx, &tract.Tract); err != nil {
+		w.fail(err)
+	}
+}
+
+// fill reads a tract from the source. It never waits for memory that others
+// hold: writers that each hold part of a tract would wait for ever.
+func (w *writer) fill(tract *heldTract) error {
+	began := time.Now()
+	for tract.Length < TractBytes && !w.source.ended {
+		if w.ctx.Err() != nil {
+			return context.Cause(w.ctx)
+		}
+		if tract.Length > 0 && tract.budget.Tight() && time.Since(began) > slowTract {
+			return w.fillThroughFile(tract)
+		}
+		size := w.source.next(pieceBytes)
+		piece, ok := tract.budget.TryGet(size)
+		if !ok {
+			w.sends.Wait()
+			if piece, ok = tract.budget.TryGet(size); !ok {
+				return w.fillThroughFile(tract)
+			}
+		}
+		piece, err := w.source.fill(piece)
+		if err != nil || len(piece) == 0 {
+			tract.budget.Put(piece)
+			return err
+		}
+		tract.Data = append(tract.Data, piece)
+		tract.note(piece)
+		w.hasher.add(piece, &tract.hashed)
+	}
+	return nil
+}

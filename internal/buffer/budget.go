@@ -1,0 +1,65 @@
+package buffer
+
+import (
+	"context"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+)
+
+// FloorBytes is the size up to which buffers are not counted. A stream can
+// always have one, so it crawls on when others have spent the budget, and the
+// limit on streams bounds the total.
+const FloorBytes = 64 << 10
+
+// A Budget bounds the memory that one kind of work takes from a Pool.
+type Budget struct {
+	pool  *Pool
+	limit int64
+	room  *semaphore.Weighted
+	spent atomic.Int64
+}
+
+// NewBudget returns a budget of limit bytes, or of MaxBytes if that is more.
+func NewBudget(pool *Pool, limit int64) *Budget {
+	limit = max(limit, MaxBytes)
+	return &Budget{pool: pool, limit: limit, room: semaphore.NewWeighted(limit)}
+}
+
+// Get waits for room, and returns a buffer of n bytes. A caller that waits
+// while it holds another buffer of the same budget can deadlock: use TryGet.
+func (b *Budget) Get(ctx context.Context, n int) ([]byte, error) {
+	if n > FloorBytes {
+		if err := b.room.Acquire(ctx, int64(Capacity(n))); err != nil {
+			return nil, err
+		}
+		b.spent.Add(int64(Capacity(n)))
+	}
+	return b.pool.Get(n), nil
+}
+
+// TryGet returns a buffer of n bytes if there is room now.
+func (b *Budget) TryGet(n int) ([]byte, bool) {
+	if n > FloorBytes {
+		if !b.room.TryAcquire(int64(Capacity(n))) {
+			return nil, false
+		}
+		b.spent.Add(int64(Capacity(n)))
+	}
+	return b.pool.Get(n), true
+}
+
+// Put takes back a buffer that this budget gave out.
+func (b *Budget) Put(buf []byte) {
+	b.pool.Put(buf)
+	if cap(buf) > FloorBytes {
+		b.spent.Add(-int64(cap(buf)))
+		b.room.Release(int64(cap(buf)))
+	}
+}
+
+// Spent returns the bytes given out.
+func (b *Budget) Spent() int64 { return b.spent.Load() }
+
+// Tight reports whether more than half of the budget is spent.
+func (b *Budget) Tight() bool { return b.Spent() > b.limit/2 }
