@@ -1,0 +1,153 @@
+package objects
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+const (
+	checkConcurrency = 16
+	checkPage        = 1000
+)
+
+// A Finding is what Check found of one object or unfinished upload.
+type Finding struct {
+	Bucket, Key string
+	// Upload is set for an unfinished upload.
+	Upload string
+	Bytes  int64
+	fds.Health
+}
+
+// Check reads every copy of everything that the catalog names, and calls report
+// once for each object and unfinished upload, never concurrently. With repair,
+// it rewrites bad copies from good ones. It is safe beside any other use.
+func (s *Store) Check(ctx context.Context, repair bool, report func(Finding) error) error {
+	buckets, err := s.catalog.Buckets(ctx)
+	if err != nil {
+		return err
+	}
+	c := &checker{Store: s, repair: repair, report: report}
+	c.group, ctx = errgroup.WithContext(ctx)
+	c.group.SetLimit(checkConcurrency + 1)
+	c.group.Go(func() error {
+		for _, bucket := range buckets {
+			err := errors.Join(c.walkObjects(ctx, bucket), c.walkUploads(ctx, bucket))
+			if err != nil && !vanished(err) {
+				return err
+			}
+		}
+		return nil
+	})
+	return c.group.Wait()
+}
+
+type checker struct {
+	*Store
+	repair bool
+	group  *errgroup.Group
+
+	mu     sync.Mutex
+	report func(Finding) error
+}
+
+// vanished reports whether something was deleted after it was listed.
+func vanished(err error) bool {
+	return errors.Is(err, catalog.ErrNoSuchBucket) || errors.Is(err, catalog.ErrNoSuchKey)
+}
+
+func (c *checker) walkObjects(ctx context.Context, bucket *catalog.Bucket) error {
+	for query := (catalog.ListQuery{Limit: checkPage}); ctx.Err() == nil; {
+		page, err := c.catalog.ListObjects(ctx, bucket, query)
+		for _, listed := range page.Items {
+			c.start(ctx, Finding{Bucket: bucket.Name, Key: listed.Key}, func() ([]catalog.Part, error) {
+				object, err := c.catalog.Object(ctx, bucket, listed.Key)
+				if err != nil {
+					return nil, err
+				}
+				err = c.catalog.LoadParts(ctx, object)
+				return object.Parts, err
+			})
+		}
+		if err != nil || !page.Truncated {
+			return err
+		}
+		query.After = page.Last
+	}
+	return ctx.Err()
+}
+
+func (c *checker) walkUploads(ctx context.Context, bucket *catalog.Bucket) error {
+	var afterID *catalog.UploadID
+	for query := (catalog.ListQuery{Limit: checkPage}); ctx.Err() == nil; {
+		page, err := c.catalog.ListUploads(ctx, bucket, query, afterID)
+		for _, upload := range page.Items {
+			c.start(ctx, Finding{Bucket: bucket.Name, Key: upload.Key, Upload: upload.ID.String()}, func() ([]catalog.Part, error) {
+				parts, _, err := c.catalog.Parts(ctx, upload, 0, catalog.MaxParts)
+				return parts, err
+			})
+			afterID = &upload.ID
+		}
+		if err != nil || !page.Truncated {
+			return err
+		}
+		query.After = page.Last
+	}
+	return ctx.Err()
+}
+
+// start checks, in the background, the parts that load returns.
+func (c *checker) start(ctx context.Context, finding Finding, load func() ([]catalog.Part, error)) {
+	c.group.Go(func() error {
+		err := catalog.ErrReplaced
+		for attempt := 0; attempt < maxLookups && errors.Is(err, catalog.ErrReplaced); attempt++ {
+			var parts []catalog.Part
+			if parts, err = load(); err == nil {
+				err = c.checkParts(ctx, parts, &finding)
+			}
+		}
+		switch {
+		case vanished(err):
+			return nil
+		case errors.Is(err, catalog.ErrReplaced):
+			finding.Unreadable, finding.Faults = true, []error{errors.New("the catalog has no record of its data")}
+		case err != nil:
+			return err
+		}
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return c.report(finding)
+	})
+}
+
+func (c *checker) checkParts(ctx context.Context, parts []catalog.Part, finding *Finding) error {
+	var ids []catalog.BlobID
+	finding.Bytes = 0
+	for _, part := range parts {
+		finding.Bytes += part.Size
+		if part.Blob != (catalog.BlobID{}) {
+			ids = append(ids, part.Blob)
+		}
+	}
+	blobs, read, err := c.hold(ctx, ids)
+	if err != nil {
+		return err
+	}
+	defer read.close()
+	for _, blob := range blobs {
+		health, err := c.blobs.Check(ctx, toFDS(blob), c.repair)
+		if err != nil {
+			return err
+		}
+		finding.Faults = append(finding.Faults, health.Faults...)
+		finding.Unreadable = finding.Unreadable || health.Unreadable
+		finding.Repaired += health.Repaired
+	}
+	return nil
+}

@@ -1,0 +1,88 @@
+package objects
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+var errLeaseHeld = errors.New("another gateway holds the lease")
+
+// A collector frees the blobs in the catalog's queue, once the grace period has
+// passed and no read pins them. Tracts go first and the queue's entry last, so
+// a crash in between, or a second collector, only repeats a delete.
+type collector struct {
+	*Store
+	history history
+}
+
+func newCollector(s *Store) *collector {
+	return &collector{Store: s, history: history{catalog: s.catalog, age: s.config.Grace}}
+}
+
+func (c *collector) collect(ctx context.Context) error {
+	aged, err := c.history.aged(ctx)
+	if err != nil || aged == 0 {
+		return err
+	}
+	// Whoever still reads a blob that was released by then has pinned it by now.
+	pinned, err := c.pinned(ctx, aged)
+	if err != nil {
+		return err
+	}
+	var failure error
+	err = c.catalog.Released(ctx, aged, func(blobs []catalog.Blob) error {
+		blobs = slices.DeleteFunc(blobs, func(blob catalog.Blob) bool { return pinned[blob.ID] })
+		if len(blobs) == 0 {
+			return nil
+		}
+		if err := c.lease(ctx, "collector", aged); err != nil {
+			return err
+		}
+		// A disk that fails must not keep the later batches from the others.
+		gone, err := c.blobs.Delete(ctx, convert(blobs, toFDS)...)
+		if err != nil {
+			failure = err
+		}
+		return c.catalog.Forget(ctx, convert(gone, fromFDS))
+	})
+	if errors.Is(err, errLeaseHeld) {
+		return nil
+	}
+	return errors.Join(failure, err)
+}
+
+// pinned returns the blobs that reads hold, and drops the pins of gateways that
+// have stopped renewing them.
+func (c *collector) pinned(ctx context.Context, aged catalog.Mark) (map[catalog.BlobID]bool, error) {
+	pins, err := c.catalog.Pins(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// This process knows its own reads, even if it has stalled and not pinned them.
+	pinned := c.reads.blobs(0)
+	for _, pin := range pins {
+		if pin.Renewed <= aged {
+			if dropped, err := c.catalog.DropPin(ctx, pin); err != nil {
+				return nil, err
+			} else if dropped {
+				continue
+			}
+		}
+		for _, id := range pin.Blobs {
+			pinned[id] = true
+		}
+	}
+	return pinned, nil
+}
+
+// lease takes or renews a lease, or returns errLeaseHeld.
+func (s *Store) lease(ctx context.Context, name string, abandoned catalog.Mark) error {
+	held, err := s.catalog.TakeLease(ctx, name, s.id, abandoned)
+	if err == nil && !held {
+		return errLeaseHeld
+	}
+	return err
+}

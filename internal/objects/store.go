@@ -1,0 +1,114 @@
+// Package objects joins names to bytes. An object's bytes go into a new blob
+// that is never changed; once it is durable, one catalog transaction names it.
+// That is what turns FDS's weak consistency into S3's strong consistency.
+//
+// The package also takes space back: the collector frees blobs that have lost
+// their last name, and the sweeper those that never got one.
+package objects
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// Besides these, calls return the catalog's errors, and those of their callbacks and readers.
+var (
+	// ErrBadDigest means that a body does not have the MD5 that its sender stated.
+	ErrBadDigest = errors.New("body does not match its Content-MD5")
+	// ErrSize means that a body is longer or shorter than its sender stated.
+	ErrSize = fds.ErrSize
+	// ErrFull means that a disk has no room.
+	ErrFull = fds.ErrFull
+	// ErrUnavailable means that disks did not answer in time.
+	ErrUnavailable = fds.ErrUnavailable
+	// ErrLost means that some bytes have no intact copy.
+	ErrLost = fds.ErrLost
+)
+
+// Defaults of Config.
+const (
+	DefaultGrace     = time.Minute
+	DefaultOrphanAge = 24 * time.Hour
+)
+
+// Config tunes a Store. All the gateways of a cluster must have the same durations.
+type Config struct {
+	// Grace is how long a blob outlives its last name, for the reads under way.
+	Grace time.Duration
+	// OrphanAge is how long an upload has to get its blob a name.
+	OrphanAge time.Duration
+	Logger    *zap.Logger
+}
+
+// A Store is safe for concurrent use.
+type Store struct {
+	catalog *catalog.Catalog
+	blobs   *fds.Client
+	config  Config
+	log     *zap.Logger
+	id      catalog.GatewayID
+
+	reads openReads
+	// lastBirth is the latest epoch in which this store may have left an orphan.
+	lastBirth atomic.Uint64
+}
+
+// New returns a store. Reads are safe from the collector only while Run runs.
+func New(names *catalog.Catalog, blobs *fds.Client, config Config) *Store {
+	config.Grace = cmp.Or(config.Grace, DefaultGrace)
+	config.OrphanAge = cmp.Or(config.OrphanAge, DefaultOrphanAge)
+	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
+	rand.Read(s.id[:])
+	return s
+}
+
+// Run does the store's background work until ctx ends. While there is none to
+// do, it writes nothing.
+func (s *Store) Run(ctx context.Context) {
+	var jobs sync.WaitGroup
+	jobs.Go(func() { s.every(ctx, s.config.Grace/4, "pin long reads", (&pinner{Store: s}).renew) })
+	jobs.Go(func() { s.every(ctx, s.config.Grace/6, "collect deleted blobs", newCollector(s).collect) })
+	jobs.Go(func() { s.every(ctx, s.epochLength()/4, "sweep orphans", newSweeper(s).tick) })
+	jobs.Wait()
+}
+
+func (s *Store) every(ctx context.Context, period time.Duration, job string, step func(context.Context) error) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		if err := step(ctx); err != nil && ctx.Err() == nil {
+			s.log.Warn("background work failed, and will be tried again", zap.String("job", job), zap.Error(err))
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func toFDS(blob catalog.Blob) fds.Blob {
+	return fds.Blob{GUID: fds.GUID(blob.ID), Table: fds.TableID(blob.Table), Size: blob.Size}
+}
+
+func fromFDS(blob fds.Blob) catalog.Blob {
+	return catalog.Blob{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
+}
+
+func convert[From, To any](from []From, each func(From) To) []To {
+	to := make([]To, len(from))
+	for i, item := range from {
+		to[i] = each(item)
+	}
+	return to
+}

@@ -1,0 +1,99 @@
+package objects
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// A sweeper advances the epoch and, every catalog.OrphanEpochs epochs, deletes
+// the blobs that never got a name: those of uploads that a crash cut off. It
+// rests once a sweep has covered all that this process can have left behind.
+type sweeper struct {
+	*Store
+	history history
+	// epoch has been the current one since at least epochSince.
+	epoch      catalog.Epoch
+	epochSince time.Time
+}
+
+func newSweeper(s *Store) *sweeper {
+	return &sweeper{Store: s, history: history{catalog: s.catalog, age: s.epochLength() / 2}}
+}
+
+func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanEpochs }
+
+func (s *Store) noteBirth(epoch catalog.Epoch) {
+	for last := s.lastBirth.Load(); last < uint64(epoch); last = s.lastBirth.Load() {
+		s.lastBirth.CompareAndSwap(last, uint64(epoch))
+	}
+}
+
+func (s *sweeper) tick(ctx context.Context) error {
+	state, err := s.catalog.EpochState(ctx)
+	if err != nil {
+		return err
+	}
+	abandoned, err := s.history.aged(ctx)
+	if err != nil {
+		return err
+	}
+	if s.epochIsOver(state) && state.Swept < catalog.Epoch(s.lastBirth.Load())+catalog.OrphanEpochs {
+		if err := s.catalog.AdvanceEpoch(ctx, state.Epoch); err != nil {
+			return err
+		}
+		s.epoch, s.epochSince = state.Epoch+1, time.Now()
+	}
+	if state.Epoch < state.Swept+catalog.OrphanEpochs {
+		return nil
+	}
+	if err := s.sweep(ctx, state.Epoch, abandoned); !errors.Is(err, errLeaseHeld) {
+		return err
+	}
+	return nil
+}
+
+// epochIsOver goes by the monotonic clock. Only on its first look does it ask
+// the wall clock, so that a server which is never up for a whole epoch still
+// gets on. A wrong clock then costs uploads one of their epochs, and no more.
+func (s *sweeper) epochIsOver(state catalog.EpochState) bool {
+	first := s.epochSince.IsZero()
+	if first || s.epoch != state.Epoch {
+		s.epoch, s.epochSince = state.Epoch, time.Now()
+	}
+	if first {
+		// The last process may have crashed in mid-upload.
+		s.noteBirth(state.Epoch)
+		return time.Since(state.Began) >= s.epochLength()
+	}
+	return time.Since(s.epochSince) >= s.epochLength()
+}
+
+func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned catalog.Mark) error {
+	if err := s.lease(ctx, "sweeper", abandoned); err != nil {
+		return err
+	}
+	renewed := time.Now()
+	freedBytes, err := s.blobs.Sweep(ctx, func(blobs []fds.Blob) ([]fds.Blob, error) {
+		if time.Since(renewed) > s.history.age/2 {
+			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
+				return nil, err
+			}
+			renewed = time.Now()
+		}
+		orphans, err := s.catalog.Orphans(ctx, convert(blobs, fromFDS))
+		return convert(orphans, toFDS), err
+	})
+	if freedBytes > 0 {
+		s.log.Info("swept the remains of uploads that were cut off", zap.Int64("bytes", freedBytes))
+	}
+	if err != nil {
+		return err
+	}
+	return s.catalog.MarkSwept(ctx, epoch)
+}
