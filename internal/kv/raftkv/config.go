@@ -1,0 +1,112 @@
+package raftkv
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+	"go.uber.org/zap"
+)
+
+// DefaultNodeID names a node that was created without a NodeID.
+const DefaultNodeID = "1"
+
+// Config says where a store lives and who its peers are. Dir alone gives a sole voter.
+type Config struct {
+	// Dir is created if it is not there.
+	Dir string
+	// Logger may be nil.
+	Logger *zap.Logger
+
+	// NodeID is fixed when the directory is created. If it is empty, the node
+	// takes the directory's.
+	NodeID raft.ServerID
+	// Transport reaches the other nodes; a sole voter needs none. It must allow
+	// concurrent calls to one peer. Close closes it, if it is a raft.WithClose.
+	Transport raft.Transport
+	// Peers are the voters of a new cluster, this node among them. After the
+	// directory is created, the log says who votes.
+	Peers []Peer
+	// Join creates a node that belongs to no cluster until a leader calls AddVoter.
+	Join bool
+	// ElectionTimeout is how long a leader may be silent before it is replaced.
+	// The default is one second.
+	ElectionTimeout time.Duration
+}
+
+// A Peer is a node of the cluster.
+type Peer struct {
+	ID      raft.ServerID
+	Address raft.ServerAddress
+}
+
+// tuning is what no operator chooses.
+type tuning struct {
+	// stateFS holds the Pebble database and incoming snapshots.
+	stateFS vfs.FS
+	// windowTxns is the number of outcomes remembered. It decides what a log
+	// entry does, so it is part of the format.
+	windowTxns int
+	// The log is cut each time it has grown by either of these. They bound the
+	// work of a restart, and the part of the log's memory map that is resident.
+	cutEntries, cutBytes int64
+}
+
+func defaultTuning() tuning {
+	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 6 << 20}
+}
+
+const minElectionTimeout = 10 * time.Millisecond
+
+func (c Config) validate() error {
+	switch {
+	case c.Dir == "":
+		return errors.New("no directory was given")
+	case c.Transport == nil && (c.Join || len(c.Peers) > 0):
+		return errors.New("a node with peers needs a transport")
+	case c.Join && len(c.Peers) > 0:
+		return errors.New("a node either joins a cluster or founds one with its peers, not both")
+	case c.Join && c.NodeID == "":
+		return errors.New("a node that joins a cluster needs an ID")
+	case len(c.Peers) > 0 && !slices.ContainsFunc(c.Peers, func(peer Peer) bool { return peer.ID == c.NodeID }):
+		return fmt.Errorf("node %q is not among its peers", c.NodeID)
+	case c.ElectionTimeout != 0 && c.ElectionTimeout < minElectionTimeout:
+		return fmt.Errorf("an election timeout of %v is below the least, %v", c.ElectionTimeout, minElectionTimeout)
+	}
+	return nil
+}
+
+// founders returns the first configuration of a new cluster.
+func (c Config) founders(self Peer) raft.Configuration {
+	peers := c.Peers
+	if len(peers) == 0 {
+		peers = []Peer{self}
+	}
+	var configuration raft.Configuration
+	for _, peer := range peers {
+		configuration.Servers = append(configuration.Servers, raft.Server{Suffrage: raft.Voter, ID: peer.ID, Address: peer.Address})
+	}
+	return configuration
+}
+
+func (s *Store) raftConfig(electionTimeout time.Duration) *raft.Config {
+	config := raft.DefaultConfig()
+	config.LocalID = s.self.ID
+	config.Logger = newRaftLogger(s.logger.Named("raft"), &s.sole)
+	config.ElectionTimeout = cmp.Or(electionTimeout, time.Second)
+	config.HeartbeatTimeout = config.ElectionTimeout
+	config.LeaderLeaseTimeout = config.ElectionTimeout / 2
+	config.MaxAppendEntries = 32
+	config.ShutdownOnRemove = false
+	config.NoLegacyTelemetry = true
+	// The state is already on disk, and the store decides when to cut the log.
+	config.NoSnapshotRestoreOnStart = true
+	config.SnapshotThreshold = math.MaxUint64
+	config.SnapshotInterval = 24 * time.Hour
+	return config
+}

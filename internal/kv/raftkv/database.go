@@ -1,0 +1,117 @@
+package raftkv
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"go.uber.org/zap"
+)
+
+const (
+	// A memtable starts small and grows to this, which holds what the log gains
+	// between two cuts.
+	memtableBytes = 12 << 20
+	// Pebble counts its memtables against the cache.
+	cacheBytes      = 64 << 20
+	bloomBitsPerKey = 10
+
+	flushTimeout = 30 * time.Second
+)
+
+// A database is the Pebble database that holds the state.
+type database struct {
+	*pebble.DB
+	options *pebble.Options
+}
+
+func pebbleOptions(files vfs.FS, logger *zap.Logger) *pebble.Options {
+	options := &pebble.Options{
+		FS:                 files,
+		Logger:             pebbleLogger{logger.Sugar()},
+		FormatMajorVersion: pebble.FormatTableFormatV6,
+		// Raft's log is the write-ahead log.
+		DisableWAL:                  true,
+		CacheSize:                   cacheBytes,
+		MemTableSize:                memtableBytes,
+		MemTableStopWritesThreshold: 3,
+		L0CompactionThreshold:       6,
+		L0StopWritesThreshold:       24,
+		EventListener: &pebble.EventListener{
+			// The default ends the process. Only the reads that meet the damage need fail.
+			DataCorruption: func(info pebble.DataCorruptionInfo) {
+				logger.Error("the state is damaged", zap.String("path", info.Path), zap.Error(info.Details))
+			},
+		},
+	}
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey) // The other levels inherit it.
+	// A queued ingestion relies on the write-ahead log to be durable.
+	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
+	options.EnsureDefaults()
+	return options
+}
+
+func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger) (database, error) {
+	path := dir.path(stateName)
+	if _, err := files.Stat(path); !dir.fresh && errors.Is(err, fs.ErrNotExist) {
+		return database{}, corrupt("the state, %s, is missing", stateName)
+	}
+	options := pebbleOptions(files, logger)
+	options.ErrorIfNotExists = !dir.fresh
+	opened, err := pebble.Open(path, options)
+	if errors.Is(err, pebble.ErrDBDoesNotExist) {
+		return database{}, corrupt("the state, %s, is empty", stateName)
+	} else if err != nil {
+		return database{}, fmt.Errorf("opening the state: %w", pebbleError(err))
+	}
+	db := database{opened, options}
+	if dir.fresh {
+		err = db.initialize(dir.identity())
+	} else {
+		err = db.checkIdentity(dir.identity())
+	}
+	if err != nil {
+		return database{}, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+func (db database) initialize(identity []byte) error {
+	return errors.Join(
+		db.Set([]byte{identitySpace}, identity, pebble.NoSync),
+		db.Set([]byte{positionSpace}, origin().encode(), pebble.NoSync),
+		db.flush())
+}
+
+func (db database) checkIdentity(identity []byte) error {
+	cursor, err := newCursor(db)
+	if err != nil {
+		return err
+	}
+	defer cursor.Close()
+	stored, _, err := cursor.get(identitySpace, nil)
+	if err == nil && !bytes.Equal(stored, identity) {
+		return corrupt("the state, %s, does not belong to this directory", stateName)
+	}
+	return err
+}
+
+// flush makes all that was applied durable. Pebble retries a failed flush for
+// ever, so the wait needs a bound.
+func (db database) flush() error {
+	flushed, err := db.AsyncFlush()
+	if err != nil {
+		return err
+	}
+	select {
+	case <-flushed:
+		return nil
+	case <-time.After(flushTimeout):
+		return fmt.Errorf("the state was not flushed in %v", flushTimeout)
+	}
+}

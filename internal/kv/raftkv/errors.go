@@ -1,0 +1,65 @@
+package raftkv
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/hashicorp/raft"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+// ErrInUse means that another store, in this process or another, has the directory open.
+var ErrInUse = errors.New("the directory is in use by another server")
+
+var errClosed = fmt.Errorf("the key-value store is closed: %w", wire.ErrUnavailable)
+
+// A NotLeaderError means that the request must go to another node. A commit
+// that gets one may still be applied. It wraps wire.ErrUnavailable.
+type NotLeaderError struct {
+	// Leader is the zero Peer if this node knows of none.
+	Leader Peer
+}
+
+func (e *NotLeaderError) Error() string {
+	if e.Leader == (Peer{}) {
+		return "this node is not the leader, and knows of none"
+	}
+	return fmt.Sprintf("this node is not the leader: node %q at %q is", e.Leader.ID, e.Leader.Address)
+}
+
+// Unwrap returns wire.ErrUnavailable.
+func (e *NotLeaderError) Unwrap() error { return wire.ErrUnavailable }
+
+func (s *Store) notLeader() error {
+	leader := s.Leader()
+	if leader.ID == s.self.ID {
+		leader = Peer{}
+	}
+	return &NotLeaderError{Leader: leader}
+}
+
+// raftError gives an error of Raft an identity that callers know.
+func (s *Store) raftError(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipLost):
+		return s.notLeader()
+	default:
+		return fmt.Errorf("replicating: %w: %w", err, wire.ErrUnavailable)
+	}
+}
+
+// pebbleError does the same for an error of Pebble.
+func pebbleError(err error) error {
+	if err != nil && pebble.IsCorruptionError(err) {
+		return fmt.Errorf("%w: %w", err, wire.ErrCorrupt)
+	}
+	return err
+}
+
+func corrupt(format string, args ...any) error {
+	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), wire.ErrCorrupt)
+}

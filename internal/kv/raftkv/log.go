@@ -1,0 +1,130 @@
+package raftkv
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+)
+
+// Keys that the store keeps beside Raft's term and vote.
+const (
+	identityMark = "flatstore.identity"
+	// flushedMark is an index that the state is known to have reached durably.
+	flushedMark = "flatstore.flushed"
+	// installedMark is the index of the last snapshot taken from a leader: the
+	// one way for the state to get ahead of the log.
+	installedMark = "flatstore.installed"
+)
+
+// A raftLog is Raft's log and stable store. It adds a checksum to each entry,
+// since bbolt has none for data.
+type raftLog struct {
+	*raftboltdb.BoltStore
+	markMutex sync.Mutex
+}
+
+func openLog(dir *directory) (log *raftLog, err error) {
+	if !dir.fresh && !exists(dir.path(logName)) {
+		return nil, corrupt("the log, %s, is missing", logName)
+	}
+	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
+	store, err := raftboltdb.New(raftboltdb.Options{
+		Path:                    dir.path(logName),
+		MsgpackUseNewTimeFormat: true,
+		BoltOptions: &bbolt.Options{
+			Timeout: time.Second,
+			// After a cut the list of free pages is far longer than an entry.
+			// Rebuilding it at each start is cheaper than writing it with each.
+			NoFreelistSync: true,
+			FreelistType:   bbolt.FreelistMapType,
+		},
+	})
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", logName, err)
+	}
+	return &raftLog{BoltStore: store}, nil
+}
+
+// recoverDamagedLog turns bbolt's panics at a bad page, and faults past the end
+// of a truncated file, into an error.
+func recoverDamagedLog(err *error, panicOnFault bool) {
+	debug.SetPanicOnFault(panicOnFault)
+	if cause := recover(); cause != nil {
+		*err = corrupt("%s is damaged: %v", logName, cause)
+	}
+}
+
+// entrySum is kept in an entry's Extensions field. Big-endian, it is the CRC32C of:
+//
+//	| index: 8 | term: 8 | type: 1 | data |
+func entrySum(entry *raft.Log) []byte {
+	header := binary.BigEndian.AppendUint64(make([]byte, 0, 17), entry.Index)
+	header = append(binary.BigEndian.AppendUint64(header, entry.Term), byte(entry.Type))
+	sum := crc32.Update(crc32.Checksum(header, castagnoli()), castagnoli(), entry.Data)
+	return binary.BigEndian.AppendUint32(header[:0], sum)
+}
+
+func castagnoli() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) }
+
+func (l *raftLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+
+func (l *raftLog) StoreLogs(entries []*raft.Log) error {
+	summed := make([]*raft.Log, len(entries))
+	for i, entry := range entries {
+		clone := *entry
+		clone.Extensions = entrySum(entry)
+		summed[i] = &clone
+	}
+	return l.BoltStore.StoreLogs(summed)
+}
+
+func (l *raftLog) GetLog(index uint64, entry *raft.Log) error {
+	err := l.BoltStore.GetLog(index, entry)
+	switch {
+	case errors.Is(err, raft.ErrLogNotFound):
+		return err // Raft compares it with ==.
+	case err != nil:
+		return corrupt("log entry %d cannot be read: %v", index, err)
+	case entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)):
+		return corrupt("log entry %d fails its checksum", index)
+	}
+	entry.Extensions = nil
+	return nil
+}
+
+// mark returns the index under a key, or 0.
+func (l *raftLog) mark(key string) (uint64, error) {
+	index, err := l.GetUint64([]byte(key))
+	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+		return 0, nil
+	}
+	return index, err
+}
+
+// raiseMark durably sets the index under a key, unless it is that high already.
+func (l *raftLog) raiseMark(key string, index uint64) error {
+	l.markMutex.Lock()
+	defer l.markMutex.Unlock()
+	if current, err := l.mark(key); err != nil || current >= index {
+		return err
+	}
+	return l.SetUint64([]byte(key), index)
+}
+
+// cutBefore deletes the entries below index.
+func (l *raftLog) cutBefore(index uint64) error {
+	first, err := l.FirstIndex()
+	if err != nil || first == 0 || first >= index {
+		return err
+	}
+	return l.DeleteRange(first, index-1)
+}

@@ -1,0 +1,144 @@
+package raftkv
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hashicorp/raft"
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// localAddress is that of a node without a transport.
+	localAddress = "local"
+	// soleElectionTimeout is reached only if the disk hangs.
+	soleElectionTimeout = time.Minute
+)
+
+// Open starts the node in config.Dir, and creates it if there is none. A sole
+// voter is ready to serve when Open returns; a node with peers is once it has
+// been elected.
+//
+// The error wraps ErrInUse if the directory is open already, wire.ErrNewerFormat
+// if a later release wrote it, and wire.ErrCorrupt if a part of it is missing,
+// is damaged or does not belong with the rest.
+func Open(config Config) (*Store, error) { return open(config, defaultTuning()) }
+
+func open(config Config, tuning tuning) (_ *Store, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("opening the key-value store in %q: %w", config.Dir, err)
+		}
+	}()
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	dir, err := openDirectory(config.Dir, config.NodeID)
+	if err != nil {
+		return nil, err
+	}
+	s := newStore(config, dir)
+	if err = s.openFiles(tuning); err == nil {
+		err = s.start(config)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func newStore(config Config, dir *directory) *Store {
+	s := &Store{
+		logger:        cmp.Or(config.Logger, zap.NewNop()),
+		transport:     config.Transport,
+		networked:     config.Transport != nil,
+		dir:           dir,
+		commits:       newBatcher(),
+		confirmations: newBatcher(),
+		probeTurns:    map[raft.ServerID]chan struct{}{},
+	}
+	if !s.networked {
+		_, s.transport = raft.NewInmemTransport(localAddress)
+	}
+	s.self = Peer{ID: dir.node, Address: s.transport.LocalAddr()}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	return s
+}
+
+func (s *Store) openFiles(tuning tuning) (err error) {
+	if s.log, err = openLog(s.dir); err != nil {
+		return err
+	}
+	db, err := openDatabase(s.dir, tuning.stateFS, s.logger.Named("pebble"))
+	if err != nil {
+		return err
+	}
+	s.machine = &machine{
+		db: db, log: s.log, logger: s.logger, incomingDir: s.dir.path(incomingName), windowTxns: tuning.windowTxns,
+		growth: &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
+	}
+	s.snapshots = &snapshots{ctx: s.ctx, machine: s.machine}
+	return errors.Join(s.machine.clearIncoming(), s.machine.load())
+}
+
+func (s *Store) start(config Config) (err error) {
+	raftConfig := s.raftConfig(config.ElectionTimeout)
+	if s.dir.fresh {
+		err = s.create(config, raftConfig)
+	} else {
+		err = s.log.resume(s.dir.identity(), s.machine.applied)
+	}
+	if err != nil {
+		return err
+	}
+	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, s.transport); err != nil {
+		return err
+	}
+	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
+		if err := s.leadAlone(); err != nil {
+			return err
+		}
+	} else if !s.networked {
+		return fmt.Errorf("node %q belongs to a cluster, and has no transport to reach it", s.self.ID)
+	}
+	s.workers.Go(func() { s.commits.run(s.ctx, s.serveCommits) })
+	s.workers.Go(func() { s.confirmations.run(s.ctx, s.serveConfirmations) })
+	s.workers.Go(s.cutWhenDue)
+	return nil
+}
+
+func (s *Store) create(config Config, raftConfig *raft.Config) error {
+	if err := s.log.Set([]byte(identityMark), s.dir.identity()); err != nil {
+		return err
+	}
+	if !config.Join {
+		if err := raft.BootstrapCluster(raftConfig, s.log, s.log, s.snapshots, s.transport, config.founders(s.self)); err != nil {
+			return err
+		}
+	}
+	return s.dir.finishCreating()
+}
+
+// leadAlone elects a sole voter, and waits until it has applied its whole log.
+func (s *Store) leadAlone() error {
+	s.sole.Store(true)
+	// Shortening the timeout, by however little, makes a follower look for its
+	// leader at once, where it would have waited the timeout out.
+	config := s.raft.ReloadableConfig()
+	config.HeartbeatTimeout--
+	if err := s.raft.ReloadConfig(config); err != nil {
+		return err
+	}
+	select {
+	case <-s.raft.LeaderCh():
+	case <-time.After(soleElectionTimeout):
+		return fmt.Errorf("the only voter was not elected in %v: %w", soleElectionTimeout, wire.ErrUnavailable)
+	}
+	_, err := s.propose(nil)
+	return err
+}

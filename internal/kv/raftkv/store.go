@@ -1,0 +1,143 @@
+// Package raftkv is a kv.Store replicated by Raft, with its log in bbolt and its
+// state in Pebble. docs/metaserver-format.md describes what it stores.
+package raftkv
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/kv"
+)
+
+// A Store is one node of a replicated key-value store. Only the leader serves;
+// the others return a *NotLeaderError.
+type Store struct {
+	logger    *zap.Logger
+	self      Peer
+	transport raft.Transport
+	networked bool
+
+	dir       *directory
+	log       *raftLog
+	machine   *machine
+	snapshots *snapshots
+	raft      *raft.Raft
+
+	commits, confirmations batcher
+	// sole means that no other node has a vote, so none can have taken over.
+	sole atomic.Bool
+	// ledTerm is the last term in which this node applied an entry of its own.
+	ledTerm atomic.Uint64
+	// probeTurns belongs to the goroutine that serves confirmations.
+	probeTurns map[raft.ServerID]chan struct{}
+
+	// ctx ends when Close begins. Callers hold closeMutex to keep Pebble open.
+	ctx             context.Context
+	cancel          context.CancelFunc
+	closeMutex      sync.RWMutex
+	closeOnce       sync.Once
+	closeErr        error
+	workers, probes sync.WaitGroup
+}
+
+var _ kv.Store = (*Store)(nil)
+
+// Read implements kv.Store.
+func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	if err := query.Validate(); err != nil {
+		return kv.Result{}, err
+	}
+	if err := ctx.Err(); err != nil {
+		return kv.Result{}, err
+	}
+	if !s.sole.Load() {
+		if err := s.confirmations.call(ctx, nil).err; err != nil {
+			return kv.Result{}, err
+		}
+	}
+	s.closeMutex.RLock()
+	defer s.closeMutex.RUnlock()
+	if s.ctx.Err() != nil {
+		return kv.Result{}, errClosed
+	}
+	return s.machine.read(query)
+}
+
+// Commit implements kv.Store. It keeps no reference to txn.
+func (s *Store) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	if err := txn.Validate(); err != nil {
+		return 0, err
+	}
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	result := s.commits.call(ctx, txn.Append(nil))
+	return result.revision, result.err
+}
+
+func (s *Store) serveCommits(calls []call) {
+	verdicts, err := s.propose(calls)
+	if err != nil {
+		replyToAll(calls, err)
+		return
+	}
+	for i, call := range calls {
+		call.reply <- verdicts[i]
+	}
+}
+
+func (s *Store) serveConfirmations(calls []call) { replyToAll(calls, s.confirmLeadership()) }
+
+// propose puts the calls' transactions in one log entry, and waits until this
+// node has applied it.
+func (s *Store) propose(calls []call) ([]verdict, error) {
+	if err := s.machine.err(); err != nil {
+		return nil, err
+	}
+	future := s.raft.Apply(encodeEntry(calls), 0)
+	if err := future.Error(); err != nil {
+		return nil, s.raftError(err)
+	}
+	result := future.Response().(receipt)
+	if result.err == nil {
+		s.ledTerm.Store(result.term)
+	}
+	return result.verdicts, result.err
+}
+
+// Close stops the node and releases its directory. Calls under way, and later
+// ones, may fail with wire.ErrUnavailable.
+func (s *Store) Close() error {
+	s.closeOnce.Do(func() {
+		// Raft leaves some futures unanswered when it shuts down, so all that
+		// wait on one must finish first.
+		s.cancel()
+		s.workers.Wait()
+		s.closeMutex.Lock()
+		defer s.closeMutex.Unlock()
+		s.closeErr = s.release()
+	})
+	return s.closeErr
+}
+
+// release closes as much as was opened.
+func (s *Store) release() (err error) {
+	if s.raft != nil {
+		err = s.raft.Shutdown().Error()
+		s.probes.Wait()
+		// The flush only spares the next start a replay.
+		err = errors.Join(err, s.machine.db.flush())
+	}
+	if s.machine != nil {
+		err = errors.Join(err, s.machine.db.Close())
+	}
+	if s.log != nil {
+		err = errors.Join(err, s.log.Close())
+	}
+	return errors.Join(err, s.dir.close())
+}
