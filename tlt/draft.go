@@ -41,7 +41,12 @@ func newDraft(disks []Disk, width int, random *rand.Rand) *draft {
 // disks can have equal shares.
 func (d *draft) lengths() (wanted, limit int) {
 	disks := len(d.disks)
-	slotsPerDisk := max(minSlotsPerDisk, min(disks, maxPairedDisks*maxPairedDisks/disks))
+	slotsPerDisk := minSlotsPerDisk
+	if d.width > 1 {
+		// A row for each peer, until the table is as large as that of the
+		// largest cluster that holds all pairs.
+		slotsPerDisk = max(slotsPerDisk, min(disks, maxPairedDisks*maxPairedDisks/disks))
+	}
 	fewestRounds := max(divideUp(slotsPerDisk, d.width), divideUp(minRows, disks))
 	mostRounds := max(fewestRounds, min(maxStretch*fewestRounds, maxStretchedSlots/(disks*d.width)))
 
