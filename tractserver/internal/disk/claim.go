@@ -1,0 +1,90 @@
+package disk
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// claimBlocks returns, in order, the blocks of the journal and of all tracts.
+//
+// If a delete is lost to damage, its tract comes back and claims blocks that
+// have a new owner. Deleting it again would then free live blocks. So it is
+// evicted, as is a tract beyond the end of the device.
+func (d *Disk) claimBlocks(journal []format.Extent, end int64) (taken []format.Extent, evicted int) {
+	taken, sound := d.takenBlocks(journal, end)
+	if sound {
+		return taken, 0
+	}
+	losers := d.findLosers(journal, end)
+	for id := range losers {
+		d.index.Apply(&format.Record{Type: format.Delete, Tract: tractNamed(id)}, 0)
+	}
+	taken, _ = d.takenBlocks(journal, end)
+	return taken, len(losers)
+}
+
+func tractNamed(id wire.TractID) format.Tract {
+	return format.Tract{TractInfo: wire.TractInfo{ID: id}}
+}
+
+func (d *Disk) takenBlocks(journal []format.Extent, end int64) (taken []format.Extent, sound bool) {
+	packed := make([]uint64, 0, d.index.Tracts())
+	for t := range d.index.All() {
+		for i := range t.ExtentCount() {
+			packed = append(packed, t.Extent(i).Pack())
+		}
+	}
+	slices.Sort(packed)
+	for _, p := range packed {
+		taken = format.Join(taken, format.Unpack(p))
+	}
+	sound = len(taken) == 0 || taken[len(taken)-1].End() <= end
+	taken = format.Sorted(append(taken, journal...))
+	for i := 1; i < len(taken); i++ {
+		sound = sound && taken[i-1].End() <= taken[i].Start
+	}
+	return taken, sound
+}
+
+type claim struct {
+	format.Extent
+	id wire.TractID
+	// rank is higher for a later record. The journal outranks every tract.
+	rank uint32
+}
+
+// findLosers picks the earlier of any two claims to a block: a block is given
+// out again only after its last owner has gone.
+func (d *Disk) findLosers(journal []format.Extent, end int64) map[wire.TractID]bool {
+	losers := map[wire.TractID]bool{}
+	var claims []claim
+	for _, e := range journal {
+		claims = append(claims, claim{Extent: e, rank: format.MaxJournalBlocks + 1})
+	}
+	tail := uint32(d.committer.journal.Tail())
+	for t, logged := range d.index.All() {
+		for i := range t.ExtentCount() {
+			if e := t.Extent(i); e.End() > end {
+				losers[t.ID] = true
+			} else {
+				claims = append(claims, claim{e, t.ID, logged - tail})
+			}
+		}
+	}
+	slices.SortFunc(claims, func(a, b claim) int { return cmp.Compare(a.Start, b.Start) })
+	var holder claim
+	for _, next := range claims {
+		switch {
+		case next.Start >= holder.End():
+			holder = next
+		case next.rank > holder.rank:
+			losers[holder.id], holder = true, next
+		default:
+			losers[next.id] = true
+		}
+	}
+	return losers
+}

@@ -1,0 +1,187 @@
+package disk
+
+import (
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
+)
+
+// A group of requests closes when it reaches any of these. One block can void
+// all of its writes, and its small tracts fit in one pooled buffer.
+const (
+	groupRequests    = 512
+	groupRecordBytes = 128 << 10
+	groupDataBytes   = 4 << 20
+)
+
+// A request is a write, some deletes, or work that shares its batch with nothing.
+type request struct {
+	write       *write
+	deletes     []wire.TractID
+	admitDelete func(wire.TractID) bool
+	alone       func(*committer) error
+
+	err  error
+	done chan struct{}
+}
+
+// recordBytes returns the most that the request adds to a batch.
+func (r *request) recordBytes() int {
+	if r.write != nil {
+		return format.TractBytes(len(r.write.tract.Placement))
+	}
+	return len(r.deletes) * format.DeleteBytes
+}
+
+// The committer serves requests in order. Those that arrive during one flush share the next.
+type committer struct {
+	disk    *Disk
+	index   *index.Index
+	journal *journal.Journal
+
+	queue      chan *request
+	unanswered atomic.Int64
+
+	// These keep their memory from one batch to the next.
+	group   []*request
+	batch   batch
+	decoded []format.Record
+}
+
+func newCommitter(d *Disk, j *journal.Journal) *committer {
+	return &committer{
+		disk: d, index: &d.index, journal: j,
+		queue: make(chan *request, 2*groupRequests),
+		batch: batch{index: &d.index, changed: map[wire.TractID]outcome{}},
+	}
+}
+
+func (c *committer) submit(r *request) error {
+	r.done = make(chan struct{})
+	c.unanswered.Add(1)
+	c.queue <- r
+	<-r.done
+	return r.err
+}
+
+func (c *committer) answer(r *request) {
+	c.unanswered.Add(-1)
+	close(r.done)
+}
+
+func (c *committer) run() {
+	quiet := time.NewTimer(c.disk.tuning.settleDelay)
+	quiet.Stop()
+	defer quiet.Stop()
+	for {
+		select {
+		case r := <-c.queue:
+			for r != nil {
+				r = c.serve(r)
+			}
+			quiet.Reset(c.disk.tuning.settleDelay)
+		case <-quiet.C:
+			if err := c.settle(); err != nil && c.disk.Failure() == nil {
+				c.disk.logger.Warn("could not tidy the journal", zap.Error(err))
+			}
+		case <-c.disk.closing:
+			return
+		}
+	}
+}
+
+// serve answers first and what can share its batch. It returns the request that could not, if it met one.
+func (c *committer) serve(first *request) (next *request) {
+	if first.alone != nil {
+		if first.err = c.disk.Failure(); first.err == nil {
+			first.err = first.alone(c)
+		}
+		c.answer(first)
+		return nil
+	}
+	// Callers that are ready to run get to join this flush rather than wait for the next.
+	runtime.Gosched()
+	next = c.gather(first)
+	err := c.commit(c.group)
+	for _, r := range c.group {
+		if r.err == nil {
+			r.err = err
+		}
+		c.answer(r)
+	}
+	clear(c.group)
+	return next
+}
+
+func (c *committer) gather(r *request) (next *request) {
+	c.group = c.group[:0]
+	var recordBytes, dataBytes int
+	for r.alone == nil {
+		c.group = append(c.group, r)
+		recordBytes += r.recordBytes()
+		if r.write != nil && r.write.small() {
+			dataBytes += r.write.tract.Length
+		}
+		if len(c.queue) == 0 || len(c.group) == groupRequests || recordBytes >= groupRecordBytes || dataBytes >= groupDataBytes {
+			return nil
+		}
+		r = <-c.queue
+	}
+	return r
+}
+
+// commit returns the outcome of every request that has no error of its own.
+func (c *committer) commit(group []*request) error {
+	if err := c.disk.Failure(); err != nil {
+		return err
+	}
+	if err := c.makeRoomFor(group); err != nil {
+		return err
+	}
+	b := &c.batch
+	defer b.reset()
+	for _, r := range group {
+		switch {
+		case r.err != nil:
+		case r.write != nil:
+			r.err = b.addWrite(r.write, c.disk.device.refusedFlushes.Load())
+		default:
+			b.addDeletes(r.deletes, r.admitDelete)
+		}
+	}
+	if len(b.records) == 0 {
+		return nil
+	}
+	if err := c.disk.writeSmall(b.writes); err != nil {
+		return err
+	}
+	if err := c.log(b.records); err != nil {
+		return err
+	}
+	for _, w := range b.writes {
+		w.stored = true
+	}
+	return nil
+}
+
+// log makes records durable, and then applies them as recovery would.
+func (c *committer) log(records []byte) (err error) {
+	if c.decoded, err = format.DecodeRecords(c.decoded[:0], records); err != nil {
+		return err
+	}
+	defer clear(c.decoded)
+	position := c.journal.Head()
+	if err := c.journal.Append(records, c.index.Checkpoint()); err != nil {
+		return err
+	}
+	c.disk.apply(c.decoded, position)
+	c.disk.release(c.journal.TakeSurplus())
+	return nil
+}

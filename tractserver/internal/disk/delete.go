@@ -1,0 +1,37 @@
+package disk
+
+import (
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+// deletesPerRequest keeps a long Delete from holding up writes, and its batches within the journal's slack.
+const deletesPerRequest = 2048
+
+// Delete removes tracts durably, also from a full disk. Absent ones are fine.
+// After an error, any of them may be gone.
+//
+// If admit is set it is called like WriteOptions.Admit, for each tract that the
+// disk holds at that moment, and false keeps the tract.
+func (d *Disk) Delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.calls.Done()
+	for part := range slices.Chunk(ids, deletesPerRequest) {
+		if d.committer.unanswered.Load() == 0 && !slices.ContainsFunc(part, d.has) {
+			continue
+		}
+		if err := d.committer.submit(&request{deletes: part, admitDelete: admit}); err != nil {
+			return err
+		}
+	}
+	// On a failed disk, a write that was refused may turn up after a restart.
+	return d.Failure()
+}
+
+func (d *Disk) has(id wire.TractID) bool {
+	_, ok := d.Stat(id)
+	return ok
+}

@@ -1,0 +1,73 @@
+// Package device reads and writes a block device, or a file used as one.
+package device
+
+import (
+	"errors"
+
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// ErrInUse means that something else has the device open or mounted.
+var ErrInUse = errors.New("device is in use")
+
+// A Device is safe for concurrent use. Offsets, lengths and the addresses of
+// buffers are multiples of 4 KiB. An error for want of space wraps wire.ErrFull.
+type Device interface {
+	// Read fills p. A file reads as zeros past its end.
+	Read(p []byte, offset int64) error
+	// Write stores pieces end to end. They are not durable until the next Flush.
+	Write(pieces [][]byte, offset int64) error
+	// Flush makes every completed write durable.
+	Flush() error
+	// Reserve has the file system set space aside for a range, and keeps its contents.
+	Reserve(offset, length int64) error
+	// Punch gives a range back to the file system.
+	Punch(offset, length int64) error
+	Info() (Info, error)
+	Close() error
+}
+
+// Info is a device's size at one moment.
+type Info struct {
+	SizeBytes int64
+	// IsFile is false for a block device, which has none of the fields below.
+	IsFile bool
+	// AllocatedBytes is what the file takes of its file system.
+	AllocatedBytes int64
+	// TotalBytes and AvailableBytes describe that file system.
+	TotalBytes, AvailableBytes int64
+}
+
+// ReadExtents fills p from extents, which are exactly as long.
+func ReadExtents(d Device, p []byte, extents []format.Extent) error {
+	for _, e := range extents {
+		if err := d.Read(p[:e.Bytes()], e.Offset()); err != nil {
+			return err
+		}
+		p = p[e.Bytes():]
+	}
+	return nil
+}
+
+// WriteExtents spreads pieces over extents, which are exactly as long, with
+// one write for each extent. It changes the elements of pieces.
+func WriteExtents(d Device, pieces [][]byte, extents []format.Extent) error {
+	if len(extents) == 1 {
+		return d.Write(pieces, extents[0].Offset())
+	}
+	var run [][]byte
+	for _, e := range extents {
+		run = run[:0]
+		for missing := int(e.Bytes()); missing > 0; {
+			n := min(missing, len(pieces[0]))
+			run, missing = append(run, pieces[0][:n]), missing-n
+			if pieces[0] = pieces[0][n:]; len(pieces[0]) == 0 {
+				pieces = pieces[1:]
+			}
+		}
+		if err := d.Write(run, e.Offset()); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+// Package disk stores tracts on a block device, or in one file used as one.
+//
+// A tract's bytes go to free blocks, a journal record names them, and one flush
+// covers both. One goroutine, the committer, writes the journal and changes the
+// index, so the index holds only what is durable. docs/disk-format.md has the
+// format and its invariants.
+package disk
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
+)
+
+// pageTracts is when Scan ends a page.
+const pageTracts = 1024
+
+// An Identity is given to a disk when it is formatted, and never changes.
+type Identity struct {
+	Cluster wire.ClusterID
+	Disk    tlt.DiskID
+}
+
+// Usage is how full a disk is.
+type Usage struct {
+	// CapacityBytes is UsedBytes plus FreeBytes.
+	CapacityBytes int64
+	// UsedBytes is the blocks that tracts hold.
+	UsedBytes int64
+	// FreeBytes is what ordinary writes can still take, a file's room to grow included.
+	FreeBytes int64
+	Tracts    int64
+}
+
+// A Disk is safe for concurrent use.
+type Disk struct {
+	identity  Identity
+	logger    *zap.Logger
+	tuning    tuning
+	device    *guard
+	space     *space.Allocator
+	committer *committer
+	buffers   buffer.Pool
+	damaged   atomic.Bool
+
+	// mu guards the fields below. The committer reads the index without it.
+	mu     sync.Mutex
+	index  index.Index
+	pins   map[int64]pin
+	closed bool
+
+	calls   sync.WaitGroup
+	workers sync.WaitGroup
+	freed   chan struct{}
+	closing chan struct{}
+}
+
+// Identity returns the disk's name.
+func (d *Disk) Identity() Identity { return d.identity }
+
+// Stat describes a tract, if the disk has it.
+func (d *Disk) Stat(id wire.TractID) (wire.TractInfo, bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.index.Stat(id)
+}
+
+// Scan lists tracts in pages, from cursor 0 until next is 0. A tract that is
+// present throughout is listed exactly once.
+func (d *Disk) Scan(cursor uint32) (tracts []wire.TractInfo, next uint32) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for ; cursor < index.Shards; cursor++ {
+		if len(tracts) >= pageTracts {
+			return tracts, cursor
+		}
+		tracts = d.index.AppendShard(tracts, int(cursor))
+	}
+	return tracts, 0
+}
+
+// Usage returns how full the disk is.
+func (d *Disk) Usage() Usage {
+	free := d.space.FreeBytes()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	used := d.index.Blocks() * format.BlockBytes
+	return Usage{CapacityBytes: used + free, UsedBytes: used, FreeBytes: free, Tracts: d.index.Tracts()}
+}
+
+// Failure returns an error that wraps wire.ErrDiskFailed once a write or a
+// flush has failed, other than for want of space. The disk then only serves reads.
+func (d *Disk) Failure() error { return d.device.failure() }
+
+// Damage returns an error that wraps wire.ErrCorrupt if a recovery since the
+// last ClearDamage found damage. Tracts and records may then be missing, out of
+// date, or back after being deleted.
+func (d *Disk) Damage() error {
+	if d.damaged.Load() {
+		return fmt.Errorf("disk %s lost part of its journal, and may lack tracts: %w", d.identity.Disk, wire.ErrCorrupt)
+	}
+	return nil
+}
+
+// ClearDamage durably forgets the damage.
+func (d *Disk) ClearDamage() error {
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.calls.Done()
+	return d.committer.submit(&request{alone: (*committer).clearDamage})
+}
+
+// enter starts a call, which d.calls.Done ends.
+func (d *Disk) enter() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed {
+		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, wire.ErrUnavailable)
+	}
+	d.calls.Add(1)
+	return nil
+}

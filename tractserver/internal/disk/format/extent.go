@@ -1,0 +1,82 @@
+// Package format encodes and decodes what a disk stores. It does no I/O.
+// All integers are big-endian. docs/disk-format.md gives the whole picture.
+package format
+
+import (
+	"cmp"
+	"slices"
+)
+
+const (
+	// Version is the newest format that this code reads, and the one that it writes.
+	Version = 1
+	// BlockBytes is the unit of allocation and of I/O.
+	BlockBytes = 4 << 10
+	// SuperblockBytes is the room for each of the two superblocks, which come first.
+	SuperblockBytes = 512 << 10
+	// JournalStart is the first block after the superblocks.
+	JournalStart = 2 * SuperblockBytes / BlockBytes
+	// DataStart is the first block that a tract may have.
+	DataStart = 4 << 20 / BlockBytes
+	// MaxBlocks is how many blocks the format can address.
+	MaxBlocks = 1 << 48
+)
+
+// Blocks returns the number of blocks that hold n bytes.
+func Blocks[N int | int64](n N) int64 { return (int64(n) + BlockBytes - 1) / BlockBytes }
+
+// An Extent is a run of blocks.
+type Extent struct{ Start, Blocks int64 }
+
+// End returns the first block after the extent.
+func (e Extent) End() int64 { return e.Start + e.Blocks }
+
+// Offset returns the extent's place on the device in bytes.
+func (e Extent) Offset() int64 { return e.Start * BlockBytes }
+
+// Bytes returns the extent's length in bytes.
+func (e Extent) Bytes() int64 { return e.Blocks * BlockBytes }
+
+// Total returns the number of blocks in extents.
+func Total(extents []Extent) (blocks int64) {
+	for _, e := range extents {
+		blocks += e.Blocks
+	}
+	return blocks
+}
+
+// Join appends more to extents, and merges neighbours that touch.
+func Join(extents []Extent, more ...Extent) []Extent {
+	for _, e := range more {
+		if last := len(extents) - 1; last >= 0 && extents[last].End() == e.Start {
+			extents[last].Blocks += e.Blocks
+		} else {
+			extents = append(extents, e)
+		}
+	}
+	return extents
+}
+
+// Sorted returns the same blocks in order of address, in as few extents as possible.
+func Sorted(extents []Extent) []Extent {
+	byStart := func(a, b Extent) int { return cmp.Compare(a.Start, b.Start) }
+	return Join(nil, slices.SortedFunc(slices.Values(extents), byStart)...)
+}
+
+// Slice treats extents as one sequence of blocks. It skips some and appends
+// the count that follow, or as many as there are, to out.
+func Slice(out, extents []Extent, skip, count int64) []Extent {
+	for _, e := range extents {
+		if count == 0 {
+			break
+		}
+		if skip >= e.Blocks {
+			skip -= e.Blocks
+			continue
+		}
+		blocks := min(e.Blocks-skip, count)
+		out = append(out, Extent{e.Start + skip, blocks})
+		skip, count = 0, count-blocks
+	}
+	return out
+}

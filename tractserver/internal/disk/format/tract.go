@@ -1,0 +1,83 @@
+package format
+
+import (
+	"encoding/binary"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	extentBytes = 8
+	sumBytes    = 4
+)
+
+// A Tract is all that a disk knows about a tract but its bytes.
+type Tract struct {
+	wire.TractInfo
+	// Placement stays encoded, in memory as in the journal:
+	//
+	//	| first block: 6 | blocks: 2 | … for each extent | checksum: 4 | … for each chunk
+	Placement []byte
+}
+
+// NewTract describes a tract that is stored in extents.
+func NewTract(info wire.TractInfo, extents []Extent, sums []uint32) Tract {
+	placement := make([]byte, 0, PlacementBytes(len(extents), info.Length))
+	for _, e := range extents {
+		placement = binary.BigEndian.AppendUint64(placement, e.Pack())
+	}
+	for _, sum := range sums {
+		placement = binary.BigEndian.AppendUint32(placement, sum)
+	}
+	return Tract{info, placement}
+}
+
+// PlacementBytes returns the length of the placement of length bytes in so many extents.
+func PlacementBytes(extents, length int) int {
+	return extents*extentBytes + wire.Chunks(length)*sumBytes
+}
+
+// Pack returns a tract's extent as one number. Such numbers sort by address.
+func (e Extent) Pack() uint64 { return uint64(e.Start)<<16 | uint64(e.Blocks) }
+
+// Unpack is the inverse of Pack.
+func Unpack(packed uint64) Extent { return Extent{int64(packed >> 16), int64(packed & 0xffff)} }
+
+// ExtentCount returns the number of the tract's extents.
+func (t *Tract) ExtentCount() int {
+	return (len(t.Placement) - wire.Chunks(t.Length)*sumBytes) / extentBytes
+}
+
+// Extent returns one of the tract's extents.
+func (t *Tract) Extent(i int) Extent {
+	return Unpack(binary.BigEndian.Uint64(t.Placement[i*extentBytes:]))
+}
+
+// AppendExtents appends all of the tract's extents.
+func (t *Tract) AppendExtents(extents []Extent) []Extent {
+	for i := range t.ExtentCount() {
+		extents = append(extents, t.Extent(i))
+	}
+	return extents
+}
+
+// AppendSums appends the checksums of count chunks, starting with the given one.
+func (t *Tract) AppendSums(sums []uint32, first, count int) []uint32 {
+	encoded := t.Placement[t.ExtentCount()*extentBytes+first*sumBytes:]
+	for i := range count {
+		sums = append(sums, binary.BigEndian.Uint32(encoded[i*sumBytes:]))
+	}
+	return sums
+}
+
+func (t *Tract) valid() bool {
+	var blocks int64
+	for i := range t.ExtentCount() {
+		e := t.Extent(i)
+		if e.Start < DataStart || e.Blocks == 0 {
+			return false
+		}
+		blocks += e.Blocks
+	}
+	return t.Length <= wire.MaxTractBytes && blocks == Blocks(t.Length)
+}

@@ -1,0 +1,63 @@
+package disk
+
+import (
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// Read fills buf from offset in a tract, or reads to the tract's end, and
+// appends the stored checksums of those chunks to sums. Offset is a whole
+// number of chunks, and so is len(buf) unless it reaches the end.
+//
+// The bytes are verified. If they fail, or the device cannot read them, the
+// error wraps wire.ErrCorrupt. A buf from package buffer is filled without a
+// copy, and may be overwritten up to the next multiple of 4 KiB.
+func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (n int, _ []uint32, err error) {
+	if err := d.enter(); err != nil {
+		return 0, sums, err
+	}
+	defer d.calls.Done()
+	t, ok := d.pin(id)
+	if !ok {
+		return 0, sums, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+	}
+	defer d.unpin(&t)
+
+	n = max(0, min(len(buf), t.Length-offset))
+	if offset < 0 || offset%wire.ChunkBytes != 0 || n%wire.ChunkBytes != 0 && offset+n != t.Length {
+		return 0, sums, fmt.Errorf("tract %s: %d bytes at %d are not whole chunks", id, len(buf), offset)
+	}
+	if n == 0 {
+		return 0, sums, nil
+	}
+	if err := d.load(&t, offset, buf[:n]); err != nil {
+		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrCorrupt, err)
+	}
+	all := t.AppendSums(sums, offset/wire.ChunkBytes, wire.Chunks(n))
+	if err := wire.Verify(id, offset, buf[:n], all[len(sums):]); err != nil {
+		return 0, sums, err
+	}
+	return n, all, nil
+}
+
+// load fills buf from offset in the tract, unverified.
+func (d *Disk) load(t *format.Tract, offset int, buf []byte) error {
+	var all, wanted [4]format.Extent
+	blocks := format.Blocks(len(buf))
+	extents := format.Slice(wanted[:0], t.AppendExtents(all[:0]), format.Blocks(offset), blocks)
+	padded := int(blocks) * format.BlockBytes
+	if buffer.IsAligned(buf) && cap(buf) >= padded {
+		return device.ReadExtents(d.device, buf[:padded], extents)
+	}
+	bounce := d.buffers.Get(padded)
+	defer d.buffers.Put(bounce)
+	if err := device.ReadExtents(d.device, bounce, extents); err != nil {
+		return err
+	}
+	copy(buf, bounce)
+	return nil
+}

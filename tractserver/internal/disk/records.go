@@ -1,0 +1,70 @@
+package disk
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
+)
+
+// The most that one SetRecords takes: bytes of values, bytes of names, and names.
+const maxValueBytes, maxNameBytes, maxNames = 4 << 20, 1 << 20, 1 << 16
+
+// SetRecords stores named values, durably and all or none. A nil value deletes
+// its name. On a full disk it draws on a reserve of its own.
+//
+// It waits its turn with other changes: when it returns, every Write that was
+// admitted before it was called is visible to Stat and Scan.
+func (d *Disk) SetRecords(records map[string][]byte) error {
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.calls.Done()
+	var valueBytes, nameBytes int
+	for name, value := range records {
+		valueBytes, nameBytes = valueBytes+len(value), nameBytes+len(name)
+	}
+	if valueBytes > maxValueBytes || nameBytes > maxNameBytes || len(records) > maxNames {
+		return fmt.Errorf("%d records with %d bytes of names and %d of values: the limits are %d, %d and %d",
+			len(records), nameBytes, valueBytes, maxNames, maxNameBytes, maxValueBytes)
+	}
+	return d.committer.submit(&request{alone: func(c *committer) error { return c.setRecords(records) }})
+}
+
+// Records returns a copy of the named values.
+func (d *Disk) Records() map[string][]byte {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.index.Named()
+}
+
+func (c *committer) setRecords(records map[string][]byte) error {
+	if len(records) == 0 {
+		return nil
+	}
+	var encoded []byte
+	liveBytes := c.index.LiveBytes()
+	for _, name := range slices.Sorted(maps.Keys(records)) {
+		r := format.Record{Type: format.Unset, Name: name, Value: records[name]}
+		liveBytes -= int64(c.index.NamedBytes(name))
+		if r.Value != nil {
+			r.Type = format.Set
+			liveBytes += int64(format.NamedBytes(name, r.Value))
+		}
+		encoded = r.Append(encoded)
+	}
+	// Have the usual room if it is there to be had, and the least that is safe if not.
+	blocks := format.BatchBlocks(len(encoded))
+	if err := unlessFull(c.growJournal(c.wantedBlocks(liveBytes), space.Ordinary)); err != nil {
+		return err
+	}
+	if err := c.growJournal(c.leastBlocks(blocks, liveBytes), space.Metadata); err != nil {
+		return err
+	}
+	if err := c.makeRoom(blocks, liveBytes); err != nil {
+		return err
+	}
+	return c.log(encoded)
+}

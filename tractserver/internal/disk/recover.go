@@ -1,0 +1,143 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
+)
+
+// recover rebuilds the index and the free space. It may be cut short at any point.
+func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits) error {
+	owned := format.Sorted(j.Superblock().Journal)
+	if end := owned[len(owned)-1].End(); !info.IsFile && end > endBlock(info) {
+		return fmt.Errorf("%w: it has shrunk, and its journal reaches byte %d", ErrTooSmall, end*format.BlockBytes)
+	}
+	// A killed process leaves writes that can be read, and that a power cut could still take.
+	if err := d.device.Flush(); err != nil {
+		return err
+	}
+	r := replay{disk: d}
+	if err := r.run(j); err != nil {
+		return err
+	}
+	taken, evicted := d.claimBlocks(owned, endBlock(info))
+	damaged := r.lostBlocks > 0 || r.badRecords > 0 || evicted > 0
+	if damaged {
+		j.SetDamaged(true)
+		d.logger.Error("disk is damaged; serving what verifies", zap.Int64("lost_journal_blocks", r.lostBlocks),
+			zap.Int("unusable_records", r.badRecords), zap.Int("tracts_without_blocks", evicted))
+	}
+	d.damaged.Store(j.Superblock().Damaged)
+
+	// A sparse copy of the file has holes where the journal counts on space.
+	for _, e := range append(owned, format.Extent{Blocks: format.JournalStart}) {
+		if err := unlessFull(d.device.Reserve(e.Offset(), e.Bytes())); err != nil {
+			return err
+		}
+	}
+	if err := j.Save(); err != nil {
+		return err
+	}
+	var err error
+	if d.space, err = space.New(d.device, limits, taken); err != nil {
+		return err
+	}
+	d.reportPunch(d.space.Sweep())
+	if damaged {
+		// Leave the damage behind, so that the next recovery need not guess again.
+		return unlessFull(d.committer.checkpointAfresh())
+	}
+	return nil
+}
+
+func unlessFull(err error) error {
+	if errors.Is(err, wire.ErrFull) {
+		return nil
+	}
+	return err
+}
+
+// A replay applies each batch once it has seen the next, which may void part of it.
+type replay struct {
+	disk       *Disk
+	held       format.Batch
+	records    []format.Record // of held
+	lostBlocks int64
+	badRecords int
+}
+
+func (r *replay) run(j *journal.Journal) error {
+	r.disk.index.BeginCheckpoint(j.Tail())
+	outcome := j.Replay(r.visit)
+	r.lostBlocks = outcome.LostBlocks
+	var torn []int
+	if outcome.InDoubt {
+		torn = r.findTorn()
+	}
+	r.applyHeld(torn)
+	if len(torn) == 0 {
+		return nil
+	}
+	// Whatever is written next proves the batch flushed, so the verdict must be that write.
+	r.disk.logger.Info("dropped unfinished writes", zap.Int("tracts", len(torn)))
+	void := format.NewVoid(torn)
+	return j.Append(void.Append(nil), r.disk.index.Checkpoint())
+}
+
+func (r *replay) visit(batch *format.Batch) {
+	var voided []int
+	if len(batch.Records) > 0 && format.Type(batch.Records[0]) == format.Void && batch.Position == r.held.End() {
+		if void, err := format.DecodeRecords(nil, batch.Records); err == nil {
+			voided = void[0].Voided()
+		}
+	}
+	r.applyHeld(voided)
+
+	encoded := append(r.held.Records[:0], batch.Records...)
+	r.held = *batch
+	r.held.Records = encoded
+	var err error
+	if r.records, err = format.DecodeRecords(r.records[:0], encoded); err != nil {
+		r.badRecords++
+	}
+}
+
+func (r *replay) applyHeld(except []int) {
+	index := &r.disk.index
+	if r.held.Checkpoint > index.Checkpoint() {
+		index.BeginCheckpoint(r.held.Checkpoint)
+	}
+	for i := range r.records {
+		if !slices.Contains(except, i) {
+			index.Apply(&r.records[i], r.held.Position)
+		}
+	}
+}
+
+// findTorn returns the records of the held batch whose data did not arrive.
+// Each stands alone: the batch may have been acknowledged and one tract spoiled
+// since, which must not cost the others.
+func (r *replay) findTorn() (torn []int) {
+	buf := r.disk.buffers.Get(wire.MaxTractBytes)
+	defer r.disk.buffers.Put(buf)
+	for i := range r.records {
+		if r.records[i].Type != format.Put {
+			continue
+		}
+		t := &r.records[i].Tract
+		if err := r.disk.load(t, 0, buf[:t.Length]); err != nil {
+			r.badRecords++ // It may be whole or not. Keep it, and say so.
+		} else if wire.Verify(t.ID, 0, buf[:t.Length], t.AppendSums(nil, 0, wire.Chunks(t.Length))) != nil {
+			torn = append(torn, i)
+		}
+	}
+	return torn
+}

@@ -1,0 +1,116 @@
+package disk
+
+import (
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// A reader finds a tract's blocks; the tract is deleted; a write or a punch
+// takes the blocks; the reader reports corruption that is not there. To prevent
+// that, a reader pins the tract, by its first block, and the blocks of a pinned
+// tract are released by its last reader.
+type pin struct {
+	readers int
+	removed bool
+}
+
+func (d *Disk) pin(id wire.TractID) (format.Tract, bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	t, ok := d.index.Get(id)
+	if ok && t.Length > 0 {
+		first := t.Extent(0).Start
+		d.pins[first] = pin{readers: d.pins[first].readers + 1}
+	}
+	return t, ok
+}
+
+func (d *Disk) unpin(t *format.Tract) {
+	if t.Length == 0 {
+		return
+	}
+	first := t.Extent(0).Start
+	d.mu.Lock()
+	p := d.pins[first]
+	if p.readers--; p.readers > 0 {
+		d.pins[first] = p
+	} else {
+		delete(d.pins, first)
+	}
+	d.mu.Unlock()
+	if p.readers == 0 && p.removed {
+		d.release(t.AppendExtents(nil))
+	}
+}
+
+// apply makes a durable batch visible, and releases the blocks that it frees.
+func (d *Disk) apply(records []format.Record, position int64) {
+	var freed []format.Extent
+	d.mu.Lock()
+	for i := range records {
+		r := &records[i]
+		if r.Type == format.Put || r.Type == format.Delete {
+			freed = d.appendUnpinned(freed, r.Tract.ID)
+		}
+		d.index.Apply(r, position)
+	}
+	d.mu.Unlock()
+	d.release(freed)
+}
+
+// appendUnpinned appends the blocks of a tract that is going, or leaves them to its readers.
+func (d *Disk) appendUnpinned(freed []format.Extent, id wire.TractID) []format.Extent {
+	if info, ok := d.index.Stat(id); !ok || info.Length == 0 {
+		return freed
+	}
+	t, _ := d.index.Get(id)
+	first := t.Extent(0).Start
+	if p, pinned := d.pins[first]; pinned {
+		d.pins[first] = pin{readers: p.readers, removed: true}
+		return freed
+	}
+	return t.AppendExtents(freed)
+}
+
+func (d *Disk) release(extents []format.Extent) {
+	if len(extents) == 0 {
+		return
+	}
+	d.space.Release(extents)
+	select {
+	case d.freed <- struct{}{}:
+	default:
+	}
+}
+
+// trimAfterReleases returns a file's free blocks to its file system.
+func (d *Disk) trimAfterReleases() {
+	for {
+		select {
+		case <-d.freed:
+		case <-d.closing:
+			return
+		}
+		d.space.StartWatch()
+		select {
+		case <-time.After(d.tuning.settleDelay):
+			d.trim()
+		case <-d.closing:
+			return
+		}
+	}
+}
+
+func (d *Disk) trim() { d.reportPunch(d.space.Trim()) }
+
+// reportPunch only logs: blocks that stay in the file are still there for new tracts.
+func (d *Disk) reportPunch(err error) {
+	if err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, wire.ErrDiskFailed) {
+		d.logger.Warn("could not return free space to the file system", zap.Error(err))
+	}
+}

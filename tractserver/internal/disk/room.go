@@ -1,0 +1,109 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
+)
+
+// A delete needs room in the journal; room comes from a checkpoint; a
+// checkpoint needs room in the journal. So that a full disk never locks up that
+// way, the journal grows before the index does, and no batch may take the blocks
+// that the current checkpoint, or the one after it, will need.
+
+// voidBlocks is for the batch that recovery may have to put after the last.
+const voidBlocks = 1
+
+// checkpointBlocks returns the most that so many bytes of records take, in steps.
+func (c *committer) checkpointBlocks(recordBytes int64) int64 {
+	const paddingBlocks = 2
+	return format.Blocks(recordBytes) + paddingBlocks*(recordBytes/int64(c.disk.tuning.stepBytes)+1)
+}
+
+// wantedBlocks is the size at which checkpoints are rare, and hold nothing up.
+func (c *committer) wantedBlocks(liveBytes int64) int64 {
+	return 4*c.checkpointBlocks(liveBytes) + c.disk.tuning.slackBlocks
+}
+
+// leastBlocks is the size at which a batch fits right after a checkpoint, and deletes fit ever after.
+func (c *committer) leastBlocks(batchBlocks, liveBytes int64) int64 {
+	before, after := c.checkpointBlocks(c.index.LiveBytes()), c.checkpointBlocks(liveBytes)
+	return after + max(before+batchBlocks+voidBlocks, after+c.disk.tuning.slackBlocks)
+}
+
+func (c *committer) oversized() bool {
+	return c.journal.Blocks() > 2*c.wantedBlocks(c.index.LiveBytes()) && c.journal.Borrows()
+}
+
+// growJournal makes the journal at least so large.
+func (c *committer) growJournal(blocks int64, priority space.Priority) error {
+	missing := blocks - c.journal.Blocks()
+	if missing <= 0 {
+		return nil
+	}
+	// Take extra to make this rare, but never out of the reserve.
+	extents, err := c.allocateJournal(missing+blocks/4, space.Ordinary)
+	if errors.Is(err, wire.ErrFull) {
+		extents, err = c.allocateJournal(missing, priority)
+	}
+	if err != nil {
+		return fmt.Errorf("grow the journal: %w", err)
+	}
+	return c.journal.Grow(extents)
+}
+
+func (c *committer) allocateJournal(blocks int64, priority space.Priority) ([]format.Extent, error) {
+	extents, err := c.disk.space.Allocate(blocks, priority)
+	if err == nil && !c.journal.CanGrow(extents) {
+		c.disk.release(extents)
+		return nil, fmt.Errorf("free space is too fragmented: %w", wire.ErrFull)
+	}
+	return extents, err
+}
+
+// makeRoomFor refuses the writes that the journal cannot grow for, and makes room for the rest of the group.
+func (c *committer) makeRoomFor(group []*request) error {
+	liveBytes, recordBytes := c.index.LiveBytes(), 0
+	for _, r := range group {
+		n := r.recordBytes()
+		if r.write != nil {
+			if r.err = c.growJournal(c.wantedBlocks(liveBytes+int64(n)), r.write.priority); r.err != nil {
+				continue
+			}
+			liveBytes += int64(n)
+		}
+		recordBytes += n
+	}
+	if recordBytes == 0 {
+		return nil
+	}
+	return c.makeRoom(format.BatchBlocks(recordBytes), liveBytes)
+}
+
+// makeRoom prepares for a batch after which the index has at most liveBytes.
+func (c *committer) makeRoom(batchBlocks, liveBytes int64) error {
+	if err := c.pace(); err != nil || c.fits(batchBlocks, liveBytes) {
+		return err
+	}
+	if err := c.finishCheckpoint(); err != nil || c.fits(batchBlocks, liveBytes) {
+		return err
+	}
+	if err := c.checkpointAfresh(); err != nil || c.fits(batchBlocks, liveBytes) {
+		return err
+	}
+	return c.growJournal(c.leastBlocks(batchBlocks, liveBytes), space.Metadata)
+}
+
+func (c *committer) fits(batchBlocks, liveBytes int64) bool {
+	spare := c.journal.SpareBlocks() - batchBlocks - voidBlocks
+	if c.checkpointing() {
+		if spare -= c.checkpointBlocks(c.index.StaleBytes()); spare < 0 {
+			return false
+		}
+		spare += c.index.Checkpoint() - c.journal.Tail()
+	}
+	return spare >= c.checkpointBlocks(liveBytes)
+}

@@ -1,0 +1,217 @@
+// Package space decides which blocks of a disk are used next, and keeps a
+// file no larger than it needs to be. Nothing here is stored: free space is
+// whatever recovery finds no owner for.
+package space
+
+import (
+	"fmt"
+	"sync"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// A Priority says how far into the reserve an allocation may reach.
+type Priority int
+
+const (
+	// Ordinary leaves the whole reserve.
+	Ordinary Priority = iota
+	// Repair leaves only what Metadata needs.
+	Repair
+	// Metadata may take the last block.
+	Metadata
+)
+
+const (
+	mebibyte = 1 << 20 / format.BlockBytes
+	// Each part of the reserve is a share of the disk, up to a limit.
+	repairShare, maxRepairBlocks     = 32, 1024 * mebibyte
+	metadataShare, maxMetadataBlocks = 16, 16 * mebibyte
+	// runBlocks is the room sought for small tracts, so that one write carries many.
+	runBlocks = 64
+)
+
+// Backing is the part of a device that the allocator uses.
+type Backing interface {
+	Reserve(offset, length int64) error
+	Punch(offset, length int64) error
+	Info() (device.Info, error)
+}
+
+// Limits bound a disk's size. Zero is no bound.
+type Limits struct {
+	MaxBytes int64
+	// KeepFreeBytes is what a file leaves of its file system.
+	KeepFreeBytes int64
+}
+
+// An Allocator is safe for concurrent use.
+type Allocator struct {
+	backing        Backing
+	isFile         bool
+	limitBlocks    int64
+	keepFreeBlocks int64
+
+	// resizing is held, before mu, across each call to the file system. Blocks
+	// on their way between ready and holes are in neither, so they cannot be
+	// handed out while they are punched, and only a holder may conclude "full".
+	resizing sync.Mutex
+	closed   bool
+
+	mu sync.Mutex
+	// Free blocks are ready, or are holes that the file system must back first.
+	ready, holes *set
+	takenBlocks  int64
+	// systemBlocks is what the file system had available when last asked.
+	systemBlocks int64
+	// next is where the last allocation ended.
+	next int64
+	// unneededBlocks is the fewest that were ready since StartWatch.
+	unneededBlocks int64
+}
+
+// New returns an allocator of all the blocks from format.DataStart on, except
+// taken, which are disjoint and sorted.
+func New(backing Backing, limits Limits, taken []format.Extent) (*Allocator, error) {
+	info, err := backing.Info()
+	if err != nil {
+		return nil, err
+	}
+	end := Capacity(info, limits) / format.BlockBytes
+	a := &Allocator{
+		backing: backing, isFile: info.IsFile, ready: newSet(), holes: newSet(),
+		limitBlocks: end - format.DataStart, keepFreeBlocks: format.Blocks(limits.KeepFreeBytes),
+		systemBlocks: info.AvailableBytes / format.BlockBytes,
+	}
+	free, at := a.ready, int64(format.DataStart)
+	if a.isFile {
+		free = a.holes
+	}
+	for _, e := range taken {
+		if e.Start > at {
+			free.insert(format.Extent{Start: at, Blocks: e.Start - at})
+		}
+		a.takenBlocks += max(0, e.End()-max(at, e.Start))
+		at = max(at, e.End())
+	}
+	if end > at {
+		free.insert(format.Extent{Start: at, Blocks: end - at})
+	}
+	return a, nil
+}
+
+// Capacity returns the most bytes that a disk on this device may come to use.
+func Capacity(info device.Info, limits Limits) int64 {
+	size := info.SizeBytes
+	if info.IsFile {
+		size = info.TotalBytes
+	}
+	if limits.MaxBytes > 0 {
+		size = min(size, limits.MaxBytes)
+	}
+	return min(size, format.MaxBlocks*format.BlockBytes)
+}
+
+// Allocate returns so many blocks, in as few extents as it easily can.
+func (a *Allocator) Allocate(blocks int64, priority Priority) ([]format.Extent, error) {
+	if blocks == 0 {
+		return nil, nil
+	}
+	if extents := a.take(blocks, priority, !a.isFile); extents != nil {
+		return extents, nil
+	}
+	if a.isFile {
+		return a.growAndTake(blocks, priority)
+	}
+	return nil, errNoRoom(blocks)
+}
+
+func errNoRoom(blocks int64) error {
+	return fmt.Errorf("no room for %d bytes: %w", blocks*format.BlockBytes, wire.ErrFull)
+}
+
+// take returns ready blocks, or nil. They are one extent unless scatter is set.
+func (a *Allocator) take(blocks int64, priority Priority, scatter bool) []format.Extent {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.takeLocked(blocks, priority, scatter)
+}
+
+func (a *Allocator) takeLocked(blocks int64, priority Priority, scatter bool) (extents []format.Extent) {
+	if a.room(priority) < blocks || a.ready.blocks < blocks {
+		return nil
+	}
+	if start, ok := a.findRun(blocks); ok {
+		extents = []format.Extent{a.ready.take(start, blocks)}
+	} else if scatter {
+		extents = a.ready.gather(blocks)
+	} else {
+		return nil
+	}
+	a.next = extents[len(extents)-1].End()
+	a.takenBlocks += blocks
+	a.unneededBlocks = min(a.unneededBlocks, a.ready.blocks)
+	return extents
+}
+
+func (a *Allocator) findRun(blocks int64) (start int64, ok bool) {
+	if a.ready.byStart[a.next].blocks >= blocks {
+		return a.next, true
+	}
+	if start, ok := a.ready.fit(max(blocks, runBlocks)); ok || a.ready.blocks == 0 {
+		return start, ok
+	}
+	start = a.ready.longest()
+	return start, a.ready.byStart[start].blocks >= blocks
+}
+
+// Release takes back blocks that nothing reads, and that no durable record will claim again.
+func (a *Allocator) Release(extents []format.Extent) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, e := range extents {
+		a.ready.add(e)
+		a.takenBlocks -= e.Blocks
+	}
+}
+
+// FreeBytes returns what ordinary allocations can still take.
+func (a *Allocator) FreeBytes() int64 {
+	a.resizing.Lock()
+	defer a.resizing.Unlock()
+	a.refresh()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return max(0, a.room(Ordinary)) * format.BlockBytes
+}
+
+// Close ends the allocator's use of the device. FreeBytes still answers.
+func (a *Allocator) Close() {
+	a.resizing.Lock()
+	defer a.resizing.Unlock()
+	a.closed = true
+}
+
+// room returns how many blocks an allocation may take.
+func (a *Allocator) room(priority Priority) int64 {
+	free := min(a.ready.blocks+a.growth(priority), a.limitBlocks-a.takenBlocks)
+	size := a.takenBlocks + free
+	if priority < Metadata {
+		free -= min(size/metadataShare, maxMetadataBlocks)
+	}
+	if priority < Repair {
+		free -= min(size/repairShare, maxRepairBlocks)
+	}
+	return free
+}
+
+// growth returns how many holes may be filled.
+func (a *Allocator) growth(priority Priority) int64 {
+	available := a.systemBlocks
+	if priority < Metadata {
+		available -= a.keepFreeBlocks
+	}
+	return max(0, min(available, a.holes.blocks))
+}

@@ -1,0 +1,149 @@
+package space
+
+import (
+	"errors"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// A file grows by an eighth at a time, between these bounds: writes that extend
+// a file run one at a time. The upper bound also keeps each punch short.
+const minStepBlocks, maxStepBlocks = mebibyte, 32 * mebibyte
+
+// refresh asks the file system how much it has. If it will not say, the last answer stands.
+func (a *Allocator) refresh() {
+	if !a.isFile || a.closed {
+		return
+	}
+	if info, err := a.backing.Info(); err == nil {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.systemBlocks = info.AvailableBytes / format.BlockBytes
+	}
+}
+
+func (a *Allocator) growAndTake(blocks int64, priority Priority) ([]format.Extent, error) {
+	a.resizing.Lock()
+	defer a.resizing.Unlock()
+	a.refresh()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if extents := a.takeLocked(blocks, priority, false); extents != nil {
+		return extents, nil
+	}
+	// The file system may refuse a whole step, and still have enough.
+	for _, step := range []int64{min(max(a.takenBlocks/8, minStepBlocks), maxStepBlocks), 0} {
+		if a.room(priority) < blocks {
+			break
+		}
+		if err := a.grow(blocks, step, priority); err != nil && !errors.Is(err, wire.ErrFull) {
+			return nil, err
+		}
+		if extents := a.takeLocked(blocks, priority, true); extents != nil {
+			return extents, nil
+		}
+	}
+	return nil, errNoRoom(blocks)
+}
+
+// grow makes blocks ready, and up to step if they come in one extent. It lets
+// go of mu while the file system works.
+func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
+	most := min(max(blocks, step), a.growth(priority))
+	if most == 0 {
+		return nil
+	}
+	var extents []format.Extent
+	if start, ok := a.holes.fit(min(most, max(blocks, minStepBlocks))); ok {
+		extents = append(extents, a.holes.take(start, most))
+	} else {
+		extents = a.holes.gather(min(most, blocks))
+	}
+	a.mu.Unlock()
+	backed := 0
+	for _, e := range extents {
+		if err = a.backing.Reserve(e.Offset(), e.Bytes()); err != nil {
+			// It may have backed a part. If that cannot be undone, Sweep finds it.
+			_ = a.backing.Punch(e.Offset(), e.Bytes())
+			break
+		}
+		backed++
+	}
+	a.mu.Lock()
+	for _, e := range extents[:backed] {
+		a.ready.add(e)
+		a.systemBlocks -= e.Blocks
+	}
+	for _, e := range extents[backed:] {
+		a.holes.add(e)
+	}
+	return err
+}
+
+// StartWatch starts a period that Trim ends.
+func (a *Allocator) StartWatch() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.unneededBlocks = a.ready.blocks
+}
+
+// Trim gives the file system as many blocks as stayed free since StartWatch. So
+// a disk that writes as fast as it deletes reuses its blocks and punches none.
+func (a *Allocator) Trim() error {
+	for a.isFile {
+		if more, err := a.trimOne(); !more {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *Allocator) trimOne() (more bool, err error) {
+	a.resizing.Lock()
+	defer a.resizing.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.unneededBlocks == 0 {
+		return false, nil
+	}
+	e := a.ready.take(a.ready.longest(), min(a.unneededBlocks, maxStepBlocks))
+	a.unneededBlocks -= e.Blocks
+	a.mu.Unlock()
+	err = a.backing.Punch(e.Offset(), e.Bytes())
+	a.mu.Lock()
+	if err != nil {
+		a.ready.add(e)
+		return false, err
+	}
+	a.holes.add(e)
+	a.systemBlocks += e.Blocks
+	return true, nil
+}
+
+// Sweep punches the free blocks that an earlier run left backed, longest first,
+// until the file takes about what it holds. Nothing else may be under way.
+func (a *Allocator) Sweep() error {
+	if !a.isFile {
+		return nil
+	}
+	defer a.refresh()
+	// The margin is for the file system's own map of the file.
+	expectedBytes := (format.DataStart + a.takenBlocks + a.ready.blocks + a.takenBlocks/256 + runBlocks) * format.BlockBytes
+	for c := len(a.holes.classes) - 1; c >= 0; c-- {
+		for _, start := range a.holes.classes[c] {
+			info, err := a.backing.Info()
+			if err != nil || info.AllocatedBytes <= expectedBytes {
+				return err
+			}
+			e := format.Extent{Start: start, Blocks: min(a.holes.byStart[start].blocks, format.Blocks(info.SizeBytes)-start)}
+			if e.Blocks <= 0 {
+				continue
+			}
+			if err := a.backing.Punch(e.Offset(), e.Bytes()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
