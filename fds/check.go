@@ -44,7 +44,8 @@ func (c *Client) checkTract(ctx context.Context, blob Blob, tract int, repair bo
 	if err != nil || len(faults) == 0 {
 		return err
 	}
-	readable := c.readRow(ctx, whole, row) == nil
+	_, err = c.readRow(ctx, whole, row)
+	readable := err == nil
 	health.Unreadable = health.Unreadable || !readable
 	for _, fault := range faults {
 		if repair && readable && isDamage(fault.err) {

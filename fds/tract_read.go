@@ -24,7 +24,11 @@ func (c *Client) readSpan(ctx context.Context, s span) error {
 	row, err := c.row(ctx, s.id())
 	for retry := c.newRetrier(); ; {
 		if err == nil {
-			if err = c.readRow(ctx, s, row); err == nil {
+			var damaged bool
+			if damaged, err = c.readRow(ctx, s, row); err == nil {
+				if damaged {
+					c.suspect(s.blob, s.tract)
+				}
 				return nil
 			}
 		}
@@ -39,18 +43,15 @@ func (c *Client) readSpan(ctx context.Context, s span) error {
 	}
 }
 
-// readRow asks each slot in turn. Its error wraps ErrLost if every current slot
-// has answered that it cannot supply the span.
-func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) error {
+// readRow asks each slot in turn, and reports whether it met a damaged copy. Its
+// error wraps ErrLost if every current slot has answered that it cannot supply the span.
+func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool, err error) {
 	var errs []error
-	answered, damaged, corrupt := true, false, 0
+	answered, corrupt := true, 0
 	for _, slot := range c.readOrder(row) {
 		err := c.readSlot(ctx, slot.Disk, s)
 		if err == nil {
-			if damaged {
-				c.suspect(s.blob, s.tract)
-			}
-			return nil
+			return damaged, nil
 		}
 		errs = append(errs, err)
 		if errors.Is(err, wire.ErrCorrupt) {
@@ -61,23 +62,22 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) error {
 		}
 	}
 	if corrupt > 1 && len(s.buf) > wire.ChunkBytes {
-		return c.readChunks(ctx, s, row)
+		return true, c.readChunks(ctx, s, row)
 	}
 	if answered {
-		return fmt.Errorf("tract %s: %w: %w", s.id(), ErrLost, errors.Join(errs...))
+		return true, fmt.Errorf("tract %s: %w: %w", s.id(), ErrLost, errors.Join(errs...))
 	}
-	return errors.Join(errs...)
+	return damaged, errors.Join(errs...)
 }
 
 // readChunks pieces a span together from replicas that are damaged in different places.
 func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
 	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
 		chunk := span{s.blob, s.tract, s.offset + at, s.buf[at:min(at+wire.ChunkBytes, len(s.buf))]}
-		if err := c.readRow(ctx, chunk, row); err != nil {
+		if _, err := c.readRow(ctx, chunk, row); err != nil {
 			return err
 		}
 	}
-	c.suspect(s.blob, s.tract)
 	return nil
 }
 

@@ -13,8 +13,8 @@ type TractServer interface {
 
 	// ReadTract fills buf from offset, or as much of it as the tract has, and
 	// returns verified bytes with their checksums. Offset is a whole number of
-	// chunks, and so is len(buf) unless it reaches the tract's end. Spare
-	// capacity of buf may be overwritten.
+	// chunks, and so is len(buf) unless it reaches the tract's end. Spare capacity
+	// of buf may be overwritten up to the next 4 KiB.
 	ReadTract(ctx context.Context, id TractID, offset int, buf []byte) (n int, sums []uint32, err error)
 
 	// DeleteTracts returns once those of the tracts that exist are durably gone.

@@ -1,0 +1,47 @@
+package buffer
+
+import (
+	"testing"
+	"testing/synctest"
+)
+
+func TestBuffersAreAlignedAndNoLargerThanNeeded(t *testing.T) {
+	var pool Pool
+	for n, want := range map[int]int{0: 4096, 1: 4096, 4096: 4096, 4097: 8192, 300_000: 512 << 10, MaxBytes: MaxBytes} {
+		for range 3 {
+			b := pool.Get(n)
+			if len(b) != n || cap(b) != want || !IsAligned(b) {
+				t.Errorf("Get(%d): len %d, cap %d, aligned %v", n, len(b), cap(b), IsAligned(b))
+			}
+			pool.Put(b[:0])
+		}
+	}
+}
+
+func TestASpentBudgetMakesOnlyLargeBuffersWait(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		budget := NewBudget(new(Pool), MaxBytes)
+		all, _ := budget.TryGet(MaxBytes)
+		if _, ok := budget.TryGet(FloorBytes + 1); ok || !budget.Tight() {
+			t.Fatal("the budget was overspent")
+		}
+		small, ok := budget.TryGet(FloorBytes)
+		if !ok {
+			t.Fatal("a small buffer was refused")
+		}
+		budget.Put(small)
+
+		got := make(chan []byte, 1)
+		go func() {
+			b, _ := budget.Get(t.Context(), 1<<20)
+			got <- b
+		}()
+		if synctest.Wait(); len(got) > 0 {
+			t.Fatal("Get did not wait")
+		}
+		budget.Put(all)
+		if budget.Put(<-got); budget.Spent() != 0 {
+			t.Fatalf("%d bytes are still counted", budget.Spent())
+		}
+	})
+}

@@ -1,0 +1,102 @@
+package objects
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/wire/wiretest"
+)
+
+// A watchedStore counts commits, and can lose their answers.
+type watchedStore struct {
+	kv.Store
+	commits   atomic.Int64
+	forgetful atomic.Bool
+}
+
+func (s *watchedStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	s.commits.Add(1)
+	revision, err := s.Store.Commit(ctx, txn)
+	if s.forgetful.Load() {
+		return 0, kv.ErrOutcomeUnknown
+	}
+	return revision, err
+}
+
+// A fixture is a catalog with one bucket, and two disks. Use it in a synctest bubble.
+type fixture struct {
+	t       *testing.T
+	store   *watchedStore
+	catalog *catalog.Catalog
+	cluster *wiretest.Cluster
+	bucket  *catalog.Bucket
+}
+
+func newFixture(t *testing.T) *fixture {
+	f := &fixture{t: t, store: &watchedStore{Store: kvtest.NewMemory()}, cluster: wiretest.NewCluster(2)}
+	f.catalog = catalog.New(f.store)
+	var err error
+	f.bucket, err = f.catalog.CreateBucket(t.Context(), "bucket", "root", "")
+	f.must(err)
+	return f
+}
+
+// gateway starts a Store with the default durations. Crash stops its background work.
+func (f *fixture) gateway() (store *Store, crash func()) {
+	blobs := fds.New(f.cluster, fds.Options{})
+	store = New(f.catalog, blobs, Config{})
+	ctx, stop := context.WithCancel(f.t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { store.Run(ctx) })
+	crash = func() { stop(); running.Wait() }
+	f.t.Cleanup(func() { crash(); blobs.Close() })
+	return store, crash
+}
+
+func (f *fixture) must(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func contentOf(data []byte) Content {
+	return Content{Body: bytes.NewReader(data), Size: int64(len(data))}
+}
+
+func (f *fixture) put(store *Store, key string, data []byte) {
+	f.t.Helper()
+	_, err := store.Put(f.t.Context(), f.bucket, key, nil, contentOf(data), nil)
+	f.must(err)
+}
+
+func (f *fixture) open(store *Store, key string, choose Chooser) *Reader {
+	f.t.Helper()
+	reader, err := store.Get(f.t.Context(), f.bucket, key, choose)
+	f.must(err)
+	return reader
+}
+
+func (f *fixture) expect(reader *Reader, want []byte) {
+	f.t.Helper()
+	defer reader.Close()
+	if got, err := io.ReadAll(reader); err != nil || !bytes.Equal(got, want) {
+		f.t.Fatalf("read %d bytes, want %d others; %v", len(got), len(want), err)
+	}
+}
+
+// expectBlobs checks how many blobs of one tract are on the disks.
+func (f *fixture) expectBlobs(when string, want int) {
+	f.t.Helper()
+	if got := f.cluster.Tracts(); got != want*len(f.cluster.Disks) {
+		f.t.Fatalf("%s: %d tracts on %d disks, want %d on each", when, got, len(f.cluster.Disks), want)
+	}
+}
