@@ -1,0 +1,135 @@
+// Package secret finds Flatstore's secrets in the environment and in files.
+// There are no built-in ones, and none is ever taken from a flag, which every
+// user of the machine could read.
+package secret
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode"
+
+	"github.com/flatstore/flatstore/internal/textfile"
+)
+
+// A Name says which secret is meant. It is also the name of its file in a data directory.
+type Name string
+
+// The secrets.
+const (
+	AccessKey Name = "access-key"
+	SecretKey Name = "secret-key"
+)
+
+// ErrNotSet means that a secret is in none of the places where it may be.
+var ErrNotSet = errors.New("is not set")
+
+// Variable returns the environment variable that holds the secret. The same
+// with _FILE appended names a file that does.
+func (n Name) Variable() string {
+	return "FLATSTORE_" + strings.ToUpper(strings.ReplaceAll(string(n), "-", "_"))
+}
+
+// minLength is MinIO's for the root key, so that its users can keep theirs.
+func (n Name) minLength() int {
+	if n == AccessKey {
+		return 3
+	}
+	return 8
+}
+
+// A Secret is a secret's value and where it came from.
+type Secret struct {
+	Value string
+	// File is empty if the value came from the environment.
+	File string
+}
+
+// Find looks in the environment and then, unless it is empty, in dir.
+func Find(name Name, dir string) (Secret, error) {
+	variable := name.Variable()
+	value, file := os.Getenv(variable), os.Getenv(variable+"_FILE")
+	switch {
+	case value != "" && file != "":
+		return Secret{}, fmt.Errorf("%s and %s_FILE are both set: keep one", variable, variable)
+	case value != "":
+		return name.check(Secret{Value: value}, variable)
+	case file != "":
+		return name.read(file)
+	case dir != "":
+		found, err := name.read(filepath.Join(dir, string(name)))
+		if !errors.Is(err, fs.ErrNotExist) {
+			return found, err
+		}
+	}
+	return Secret{}, fmt.Errorf("%s (or %s_FILE) %w", variable, variable, ErrNotSet)
+}
+
+// FindOrCreate is Find, but generates a secret that is not set into dir.
+func FindOrCreate(name Name, dir string) (Secret, error) {
+	found, err := Find(name, dir)
+	if !errors.Is(err, ErrNotSet) {
+		return found, err
+	}
+	value := rand.Text() + rand.Text()[:14]
+	if name == AccessKey {
+		value = "FS" + rand.Text()[:18]
+	}
+	if err := create(filepath.Join(dir, string(name)), value+"\n"); err != nil {
+		return Secret{}, fmt.Errorf("generate the %s: %w", name, err)
+	}
+	return Find(name, dir)
+}
+
+func (n Name) read(path string) (Secret, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return Secret{}, fmt.Errorf("read the %s: %w", n, err)
+	}
+	return n.check(Secret{Value: text, File: path}, path)
+}
+
+// check trims a secret, and refuses one that is probably not what was meant.
+func (n Name) check(secret Secret, source string) (Secret, error) {
+	secret.Value = strings.TrimSpace(secret.Value)
+	switch {
+	case strings.Contains(secret.Value, "\n"):
+		return Secret{}, fmt.Errorf("%s has several lines: it must hold the %s and nothing else", source, n)
+	case strings.ContainsFunc(secret.Value, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return Secret{}, fmt.Errorf("%s has a control or invisible character", source)
+	case len(secret.Value) < n.minLength():
+		return Secret{}, fmt.Errorf("%s is too short: the %s needs at least %d characters", source, n, n.minLength())
+	case n == AccessKey && strings.ContainsAny(secret.Value, " /,:="):
+		return Secret{}, fmt.Errorf("%s has a space or one of / , : = which signatures use as separators", source)
+	}
+	return secret, nil
+}
+
+// create makes a file appear whole and durable, and never replaces one.
+func create(path, content string) error {
+	dir := filepath.Dir(path)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	draft, err := os.CreateTemp(dir, ".secret-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	_, err = draft.WriteString(content)
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	if err := os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	parent, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(parent.Sync(), parent.Close())
+}
