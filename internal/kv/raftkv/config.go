@@ -58,7 +58,7 @@ type tuning struct {
 }
 
 func defaultTuning() tuning {
-	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 6 << 20}
+	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20}
 }
 
 const minElectionTimeout = 10 * time.Millisecond

@@ -16,9 +16,9 @@ import (
 const (
 	// A memtable starts small and grows to this, which holds what the log gains
 	// between two cuts.
-	memtableBytes = 12 << 20
+	memtableBytes = 8 << 20
 	// Pebble counts its memtables against the cache.
-	cacheBytes      = 64 << 20
+	cacheBytes      = 48 << 20
 	bloomBitsPerKey = 10
 
 	flushTimeout = 30 * time.Second

@@ -3,6 +3,7 @@ package raftkv
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -58,4 +59,24 @@ func countRecords(t testing.TB, store *Store, space byte) (count int) {
 	}
 	must(t, iterator.Close())
 	return count
+}
+
+func logEntries(t testing.TB, store *Store) uint64 {
+	t.Helper()
+	first, err := store.log.FirstIndex()
+	must(t, err)
+	return store.raft.LastIndex() - first + 1
+}
+
+// eventually polls for something that Raft's own timers bring about.
+func eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	deadline, poll := time.After(30*time.Second), time.Tick(5*time.Millisecond)
+	for !holds() {
+		select {
+		case <-poll:
+		case <-deadline:
+			t.Fatalf("timed out waiting until %s", what)
+		}
+	}
 }

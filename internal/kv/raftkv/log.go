@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // Keys that the store keeps beside Raft's term and vote.
@@ -48,7 +49,9 @@ func openLog(dir *directory) (log *raftLog, err error) {
 			FreelistType:   bbolt.FreelistMapType,
 		},
 	})
-	if err != nil {
+	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
+		return nil, corrupt("%s is damaged: %v", logName, err)
+	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", logName, err)
 	}
 	return &raftLog{BoltStore: store}, nil

@@ -127,11 +127,7 @@ func (s *Store) create(config Config, raftConfig *raft.Config) error {
 // leadAlone elects a sole voter, and waits until it has applied its whole log.
 func (s *Store) leadAlone() error {
 	s.sole.Store(true)
-	// Shortening the timeout, by however little, makes a follower look for its
-	// leader at once, where it would have waited the timeout out.
-	config := s.raft.ReloadableConfig()
-	config.HeartbeatTimeout--
-	if err := s.raft.ReloadConfig(config); err != nil {
+	if err := s.campaign(); err != nil {
 		return err
 	}
 	select {
@@ -141,4 +137,12 @@ func (s *Store) leadAlone() error {
 	}
 	_, err := s.propose(nil)
 	return err
+}
+
+// campaign makes a node that has heard from no leader stand at once. Raft has
+// no call for that, but checks on its leader whenever the timeout is shortened.
+func (s *Store) campaign() error {
+	config := s.raft.ReloadableConfig()
+	config.HeartbeatTimeout--
+	return s.raft.ReloadConfig(config)
 }
