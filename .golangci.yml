@@ -105,6 +105,7 @@ linters:
           allow:
             - github.com/flatstore/flatstore/auth
             - github.com/flatstore/flatstore/gateway/internal
+            - github.com/flatstore/flatstore/internal/certs
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
           deny: *ours

@@ -1,0 +1,79 @@
+package gateway
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"net/http"
+	"strconv"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/gateway/internal/transport"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// A call is one request and its response.
+type call struct {
+	// Request is what was signed, and is nil until that has been verified.
+	// Handlers take headers, parameters and the body from it, never from raw.
+	*auth.Request
+	ctx  context.Context
+	id   string
+	raw  *http.Request
+	conn *transport.Conn
+
+	origin  origin
+	target  target
+	account string
+	route   *route
+	// bucket is the target's, unless the route is the one that makes it.
+	bucket *catalog.Bucket
+
+	response http.ResponseWriter
+	// status is zero until the response has begun.
+	status int
+	// values backs the response's headers, to save an allocation for each.
+	values     [8]string
+	usedValues int
+}
+
+func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
+	var id [8]byte
+	binary.BigEndian.PutUint64(id[:], s.lastRequestID.Add(1))
+	c := &call{ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.originOf(r)}
+	c.conn = c.ctx.Value(connKey{}).(*transport.Conn)
+	if r.ContentLength != 0 {
+		c.conn.BeginBody()
+	}
+	return c
+}
+
+// header is Header.Get for a name that is already in canonical form.
+func (c *call) header(name string) string {
+	if values := c.Header[name]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
+// number returns a parameter that must lie between least and most.
+func (c *call) number(name string, fallback, least, most int) (int, error) {
+	if !c.Query.Has(name) {
+		return fallback, nil
+	}
+	number, err := strconv.Atoi(c.Query.Get(name))
+	if err != nil || number < least || number > most {
+		return 0, badArgument(name, c.Query.Get(name), "must be an integer from %d to %d", least, most)
+	}
+	return number, nil
+}
+
+// readXML reads a request's document, with all that vouches for it verified.
+func readXML(body *auth.Body, limitBytes int64, into any) error {
+	data, err := body.ReadAll(limitBytes)
+	if err != nil {
+		return err
+	}
+	return s3xml.Decode(data, into)
+}

@@ -1,0 +1,78 @@
+package gateway
+
+import (
+	"net/url"
+	"strings"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/objects"
+)
+
+const (
+	copySourceHeader = "X-Amz-Copy-Source"
+	copyRangeHeader  = "X-Amz-Copy-Source-Range"
+)
+
+// A copySource is what CopyObject or UploadPartCopy reads.
+type copySource struct {
+	bucket     *catalog.Bucket
+	key        string
+	conditions readConditions
+	// rangeText is empty if all of the object is wanted.
+	rangeText string
+	wanted    byteRange
+}
+
+// openSource is the one way in which a request reaches a second object.
+func (s *Server) openSource(c *call) (copySource, error) {
+	from, err := parseCopySource(c.header(copySourceHeader))
+	if err != nil {
+		return copySource{}, err
+	}
+	source := copySource{key: from.key, conditions: c.sourceConditions(), rangeText: c.header(copyRangeHeader)}
+	if source.rangeText != "" {
+		wanted, ok := parseRange(source.rangeText)
+		if !ok || wanted.first == absent || wanted.last == absent {
+			return source, badArgument("x-amz-copy-source-range", source.rangeText, "must have the form bytes=first-last")
+		}
+		source.wanted = wanted
+	}
+	source.bucket, err = s.openBucket(c, from.bucket, "X-Amz-Source-Expected-Bucket-Owner")
+	return source, err
+}
+
+// parseCopySource reads [/]bucket/key[?versionId=id], escaped as a path is: a plus is a plus.
+func parseCopySource(header string) (target, error) {
+	escaped, version, versioned := strings.Cut(header, "?versionId=")
+	path, err := url.PathUnescape(escaped)
+	bucket, key, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	if err != nil || bucket == "" || key == "" {
+		return target{}, badArgument("x-amz-copy-source", header, "must be bucket/key, percent-encoded")
+	}
+	if versioned {
+		err = checkVersion(version)
+	}
+	return target{bucket, key}, err
+}
+
+// choose is an objects.Chooser.
+func (s copySource) choose(object *catalog.Object) (objects.Span, error) {
+	span := objects.Span{Length: object.Size}
+	if unchanged, err := s.conditions.check(&object.Summary); err != nil {
+		return span, err
+	} else if unchanged && s.conditions.noneMatch != "" {
+		return span, failed("If-None-Match")
+	} else if unchanged {
+		return span, failed("If-Modified-Since")
+	}
+	if s.rangeText != "" {
+		if s.wanted.last >= object.Size {
+			return span, unsatisfiable(s.rangeText, object.Size)
+		}
+		span, _ = s.wanted.within(object.Size)
+	}
+	if span.Length > maxPutBytes {
+		return span, invalidRequest.errorf("The copy has %d bytes, and the limit for one request is 5 GiB. Copy it in parts.", span.Length)
+	}
+	return span, nil
+}

@@ -1,0 +1,140 @@
+package gateway
+
+import (
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// handle is the way in for every request.
+func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
+	c := s.newCall(w, r)
+	err := recovered(func() error { return s.dispatch(c) })
+	if err == nil {
+		s.logCall(c, zap.DebugLevel, "request served", nil)
+		return
+	}
+	if c.status != 0 {
+		s.logFailure(c, err)
+		panic(http.ErrAbortHandler) // The client must not take what it has for the whole.
+	}
+	s.refuse(c, err)
+}
+
+// recovered turns a panic of run into an error.
+func recovered(run func() error) (err error) {
+	defer func() {
+		if value := recover(); value != nil {
+			err = fmt.Errorf("panic: %v\n%s", value, debug.Stack())
+		}
+	}()
+	return run()
+}
+
+func (s *Server) dispatch(c *call) (err error) {
+	if err := s.authenticate(c); err != nil {
+		return err
+	}
+	if c.route, err = s.router.find(c); err != nil {
+		return err
+	}
+	if err := c.route.checkSupported(c); err != nil {
+		return err
+	}
+	// Admission comes after the signature, so that strangers cannot fill the places.
+	if err := s.admit(c); err != nil {
+		return err
+	}
+	defer func() { <-s.running }()
+	if c.route.level != serviceLevel && !c.route.makesBucket {
+		if c.bucket, err = s.openBucket(c, c.target.bucket, "X-Amz-Expected-Bucket-Owner"); err != nil {
+			return err
+		}
+	}
+	return c.route.handle(s, c)
+}
+
+// authenticate is the only place where a signature is verified. The payload's
+// part of it is checked by the only reader that handlers can get.
+func (s *Server) authenticate(c *call) (err error) {
+	signed := c.raw
+	if c.origin.host != signed.Host {
+		signed = signed.WithContext(c.ctx)
+		signed.Host = c.origin.host
+	}
+	hostBucket := s.domains.bucketOf(c.origin.host)
+	if c.target, err = parseTarget(hostBucket, signed.URL.Path); err != nil {
+		return err
+	}
+	if c.Request, err = s.verifier.Verify(signed, hostBucket); err != nil {
+		return err
+	}
+	if c.Anonymous() {
+		return accessDenied.errorf("Anonymous requests are denied. Sign the request.")
+	}
+	c.account = c.Principal.(string)
+	return nil
+}
+
+// admit takes a place among the running requests.
+func (s *Server) admit(c *call) error {
+	select {
+	case s.running <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case s.running <- struct{}{}:
+		return nil
+	case <-time.After(s.limits.admission):
+		return slowDown.errorf("The gateway is serving as many requests as it can. Reduce your request rate.")
+	case <-c.ctx.Done():
+		return c.ctx.Err()
+	}
+}
+
+// openBucket looks up a bucket that the call touches. The named header, if it
+// was sent, says whose the bucket must be.
+func (s *Server) openBucket(c *call, name, ownerHeader string) (*catalog.Bucket, error) {
+	bucket, err := s.catalog.Bucket(c.ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	if owner := c.header(ownerHeader); owner != "" && owner != bucket.Owner {
+		return nil, accessDenied.errorf("The bucket does not have the expected owner.")
+	}
+	return bucket, nil
+}
+
+// logFailure is loud only about what is the server's fault.
+func (s *Server) logFailure(c *call, err error) {
+	level := zap.DebugLevel
+	switch status := toRefusal(err).Status; {
+	case isDisconnection(c, err), status == http.StatusNotImplemented:
+	case status == http.StatusInternalServerError:
+		level = zap.ErrorLevel
+	case status > http.StatusInternalServerError:
+		level = zap.WarnLevel
+	}
+	s.logCall(c, level, "request failed", err)
+}
+
+// logCall leaves out the query and the headers, which may hold a signature.
+func (s *Server) logCall(c *call, level zapcore.Level, message string, err error) {
+	entry := s.log.Check(level, message)
+	if entry == nil {
+		return
+	}
+	operation := c.raw.Method
+	if c.route != nil {
+		operation = c.route.name
+	}
+	entry.Write(zap.String("request", c.id), zap.String("client", c.origin.client), zap.String("operation", operation),
+		zap.String("bucket", c.target.bucket), zap.String("key", c.target.key), zap.Int("status", c.status), zap.Error(err))
+}

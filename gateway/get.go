@@ -1,0 +1,162 @@
+package gateway
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/objects"
+)
+
+// A read is a GET or a HEAD of an object.
+type read struct {
+	*call
+	partNumber int
+	overrides  []catalog.Header
+
+	// What choose decided.
+	object *catalog.Object
+	span   objects.Span
+	answer int
+}
+
+func newRead(c *call) (r *read, err error) {
+	r = &read{call: c}
+	if r.partNumber, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
+		return nil, err
+	}
+	if r.partNumber != 0 && c.header("Range") != "" {
+		return nil, invalidRequest.errorf("A request cannot have both a Range and a partNumber.")
+	}
+	r.overrides, err = c.overrides()
+	return r, err
+}
+
+func (s *Server) getObject(c *call) error {
+	r, err := newRead(c)
+	if err != nil {
+		return err
+	}
+	reader, err := s.objects.Get(c.ctx, c.bucket, c.target.key, r.choose)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	sent, err := reader.WriteTo(r)
+	switch {
+	case err != nil:
+		return err
+	case sent != r.span.Length:
+		return fmt.Errorf("the store gave %d bytes of %d", sent, r.span.Length)
+	case sent == 0:
+		r.sendHeaders()
+		return nil
+	}
+	return c.flush()
+}
+
+// Write holds the status back until there are bytes, so that an object that
+// cannot be read gets an error and not a 200 that is then cut off.
+func (r *read) Write(p []byte) (int, error) {
+	if r.status == 0 {
+		r.sendHeaders()
+		r.conn.Cork()
+	}
+	return r.response.Write(p)
+}
+
+func (s *Server) headObject(c *call) error {
+	r, err := newRead(c)
+	if err != nil {
+		return err
+	}
+	choose := func(object *catalog.Object) error {
+		_, err := r.choose(object)
+		return err
+	}
+	if r.partNumber != 0 || c.header("Range") != "" {
+		err = s.objects.WithObject(c.ctx, c.bucket, c.target.key, choose)
+	} else if r.object, err = s.catalog.Object(c.ctx, c.bucket, c.target.key); err == nil {
+		err = choose(r.object) // The whole object's headers need none of its parts.
+	}
+	if err == nil {
+		r.sendHeaders()
+	}
+	return err
+}
+
+// choose is an objects.Chooser.
+func (r *read) choose(object *catalog.Object) (objects.Span, error) {
+	r.object, r.span, r.answer = object, objects.Span{Length: object.Size}, http.StatusOK
+	unchanged, err := r.readConditions().check(&object.Summary)
+	switch wanted, ranged := parseRange(r.header("Range")); {
+	case err != nil:
+	case unchanged:
+		r.span, r.answer = objects.Span{}, http.StatusNotModified
+	case r.partNumber != 0:
+		// Content-Range has no way to say that a part is empty.
+		if r.span, err = spanOfPart(object, r.partNumber); r.span.Length > 0 {
+			r.answer = http.StatusPartialContent
+		}
+	case ranged && r.ifRangeHolds():
+		if r.span, ranged = wanted.within(object.Size); !ranged {
+			err = unsatisfiable(r.header("Range"), object.Size)
+		}
+		r.answer = http.StatusPartialContent
+	}
+	return r.span, err
+}
+
+// ifRangeHolds keeps a resumed download from joining two versions of an object.
+func (r *read) ifRangeHolds() bool {
+	validator := r.header("If-Range")
+	if date, ok := parseDate(validator); ok {
+		return date.Unix() == r.object.Modified.Unix()
+	}
+	return validator == "" || isETagOf(&r.object.Summary, validator)
+}
+
+func (r *read) sendHeaders() {
+	r.setETag(&r.object.Summary)
+	r.set("Last-Modified", r.object.Modified.UTC().Format(http.TimeFormat))
+	if r.answer != http.StatusNotModified {
+		r.describeContent()
+	}
+	for _, headers := range [...][]catalog.Header{r.object.Headers, r.overrides} {
+		for _, header := range headers {
+			if r.answer != http.StatusNotModified || header.Name == "Cache-Control" || header.Name == "Expires" {
+				r.set(header.Name, header.Value)
+			}
+		}
+	}
+	r.begin(r.answer)
+}
+
+func (r *read) describeContent() {
+	r.set("Accept-Ranges", "bytes")
+	r.set("Content-Type", defaultContentType)
+	r.set("Content-Length", strconv.FormatInt(r.span.Length, 10))
+	partial := r.answer == http.StatusPartialContent
+	if partial {
+		r.set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", r.span.Offset, r.span.Offset+r.span.Length-1, r.object.Size))
+	}
+	if r.partNumber != 0 && r.object.PartCount > 0 {
+		r.set("x-amz-mp-parts-count", strconv.Itoa(r.object.PartCount))
+	}
+	if strings.EqualFold(r.header("X-Amz-Checksum-Mode"), "ENABLED") {
+		r.setChecksumOf(r.object, r.span, partial || r.partNumber != 0)
+	}
+}
+
+// getObjectTagging is truthful: every request that would set a tag is refused.
+func (s *Server) getObjectTagging(c *call) error {
+	if _, err := s.catalog.Object(c.ctx, c.bucket, c.target.key); err != nil {
+		return err
+	}
+	document := s3xml.New("Tagging")
+	document.Text("TagSet", "")
+	return c.replyXML(document)
+}

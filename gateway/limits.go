@@ -1,0 +1,52 @@
+package gateway
+
+import (
+	"time"
+
+	"github.com/flatstore/flatstore/gateway/internal/transport"
+)
+
+// S3's limits.
+const (
+	maxPutBytes          = 5 << 30 // also of a part, and of a copy
+	minPartBytes         = 5 << 20
+	maxMetadataBytes     = 2 << 10
+	maxStoredHeaderBytes = 8 << 10
+	maxPageItems         = 1000
+	maxPageBuckets       = 10_000
+	maxDeleteKeys        = 1000
+)
+
+// The gateway's own.
+const (
+	maxHeaderBytes     = 32 << 10
+	maxRunningRequests = 4096
+
+	maxSettingXMLBytes  = 64 << 10
+	maxCompleteXMLBytes = 4 << 20
+	// A batch delete fits even if every byte of every key is escaped.
+	maxDeleteXMLBytes = 8 << 20
+)
+
+// limits bound what a client can hold, and for how long.
+type limits struct {
+	transport.Limits
+	// header is the time for a request's headers, or for a TLS handshake.
+	header time.Duration
+	// idle outlasts the 90 s for which clients commonly keep a connection, so
+	// that it is they who close it, and not the server as they begin to send.
+	idle time.Duration
+	// admission is how long a request waits for one of the running to end.
+	admission time.Duration
+	drain     time.Duration
+}
+
+func defaultLimits(drain time.Duration) limits {
+	return limits{
+		Limits:    transport.Limits{Connections: 2 * maxRunningRequests, Stall: time.Minute, Linger: 30 * time.Second},
+		header:    20 * time.Second,
+		idle:      2 * time.Minute,
+		admission: 2 * time.Second,
+		drain:     drain,
+	}
+}

@@ -1,0 +1,110 @@
+package gateway
+
+import (
+	"net/http"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+func (s *Server) createUpload(c *call) (err error) {
+	upload := &catalog.Upload{Key: c.target.key}
+	if upload.Headers, err = c.headersToStore(); err != nil {
+		return err
+	}
+	if upload.Checksum, err = c.uploadChecksumKind(); err != nil {
+		return err
+	}
+	// minio-go states its conditions here as well, which spares it a doomed upload.
+	if check := c.writePrecondition(); check != nil {
+		if _, err := s.catalog.BeginPut(c.ctx, c.bucket, upload.Key, check); err != nil {
+			return err
+		}
+	}
+	if err := s.catalog.CreateUpload(c.ctx, c.bucket, upload); err != nil {
+		return err
+	}
+	if upload.Checksum.Algorithm != 0 {
+		c.set("x-amz-checksum-algorithm", algorithmOf(upload.Checksum).String())
+		c.set("x-amz-checksum-type", typeOf(upload.Checksum))
+	}
+	document := s3xml.New("InitiateMultipartUploadResult")
+	document.Text("Bucket", c.bucket.Name)
+	document.Text("Key", s3xml.Legible(upload.Key))
+	document.Text("UploadId", upload.ID.String())
+	return c.replyXML(document)
+}
+
+func (c *call) uploadChecksumKind() (catalog.Checksum, error) {
+	algorithm, err := c.requestedAlgorithm()
+	if err != nil {
+		return catalog.Checksum{}, err
+	}
+	kind, err := c.requestedType()
+	switch {
+	case err != nil:
+	case algorithm == 0 && kind != "":
+		err = invalidRequest.errorf("x-amz-checksum-type needs x-amz-checksum-algorithm.")
+	case kind == compositeType && algorithm == auth.CRC64NVME, kind == fullObjectType && !isCRC(algorithm):
+		err = invalidRequest.errorf("The %s checksum type cannot be used with the algorithm %s.", kind, algorithm)
+	}
+	composite := algorithm != 0 && algorithm != auth.CRC64NVME && kind != fullObjectType
+	return catalog.Checksum{Algorithm: uint8(algorithm), Composite: composite}, err
+}
+
+// isCRC reports whether the parts' checksums can be joined into the whole's.
+func isCRC(algorithm auth.Algorithm) bool {
+	return algorithm == auth.CRC32 || algorithm == auth.CRC32C || algorithm == auth.CRC64NVME
+}
+
+func (c *call) uploadID() (catalog.UploadID, error) {
+	return catalog.ParseUploadID(c.Query.Get("uploadId"))
+}
+
+func (s *Server) openUpload(c *call) (*catalog.Upload, error) {
+	id, err := c.uploadID()
+	if err != nil {
+		return nil, err
+	}
+	return s.catalog.Upload(c.ctx, c.bucket, c.target.key, id)
+}
+
+func (s *Server) openPart(c *call) (upload *catalog.Upload, number int, err error) {
+	if number, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
+		return nil, 0, err
+	} else if number == 0 {
+		return nil, 0, invalidArgument.errorf("A part needs a partNumber.")
+	}
+	upload, err = s.openUpload(c)
+	return upload, number, err
+}
+
+func (s *Server) uploadPart(c *call) error {
+	upload, number, err := s.openPart(c)
+	if err != nil {
+		return err
+	}
+	content, err := c.content(algorithmOf(upload.Checksum))
+	if err != nil {
+		return err
+	}
+	part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
+	if err != nil {
+		return err
+	}
+	c.setETag(summarize(part))
+	c.setChecksum(fromStored(part.Checksum, 0))
+	return c.reply(http.StatusOK)
+}
+
+func (s *Server) abortUpload(c *call) error {
+	id, err := c.uploadID()
+	if err != nil {
+		return err
+	}
+	if err := s.catalog.AbortUpload(c.ctx, c.bucket, c.target.key, id); err != nil {
+		return err
+	}
+	return c.reply(http.StatusNoContent)
+}

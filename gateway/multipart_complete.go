@@ -1,0 +1,177 @@
+package gateway
+
+import (
+	"cmp"
+	"crypto/md5"
+	"encoding/xml"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// A completion is what a client says that its object consists of.
+type completion struct {
+	parts []listedPart
+	// These may be left out: size is then absent, and the others are zero.
+	size         int64
+	checksum     auth.Checksum
+	checksumType string
+}
+
+type listedPart struct {
+	PartNumber int
+	ETag       string
+	Others     []struct {
+		XMLName xml.Name
+		Text    string `xml:",chardata"`
+	} `xml:",any"`
+}
+
+func (s *Server) completeUpload(c *call) error {
+	id, err := c.uploadID()
+	if err != nil {
+		return err
+	}
+	request, err := readCompletion(c)
+	if err != nil {
+		return err
+	}
+	object, err := s.catalog.CompleteUpload(c.ctx, c.bucket, c.target.key, id, request.assemble, c.writePrecondition())
+	if err != nil {
+		return err
+	}
+	location := c.origin.scheme + "://" + c.origin.host + string(s3xml.AppendPercentEncoded(nil, c.raw.URL.Path))
+	document := s3xml.New("CompleteMultipartUploadResult")
+	document.Text("Location", s3xml.Legible(location))
+	document.Text("Bucket", c.bucket.Name)
+	document.Text("Key", s3xml.Legible(object.Key))
+	writeETag(document, &object.Summary)
+	writeObjectChecksum(document, &object.Summary)
+	return c.replyXML(document)
+}
+
+func readCompletion(c *call) (*completion, error) {
+	body, err := c.Body(auth.BodyOptions{ObjectChecksum: true})
+	if err != nil {
+		return nil, err
+	}
+	request := &completion{size: absent, checksum: body.Declared()}
+	if request.checksumType, err = c.requestedType(); err != nil {
+		return nil, err
+	}
+	if text := c.header("X-Amz-Mp-Object-Size"); text != "" {
+		if request.size, err = strconv.ParseInt(text, 10, 64); err != nil || request.size < 0 {
+			return nil, badArgument("x-amz-mp-object-size", text, "must be a number of bytes")
+		}
+	}
+	var document struct {
+		XMLName xml.Name     `xml:"CompleteMultipartUpload"`
+		Parts   []listedPart `xml:"Part"`
+	}
+	if err := readXML(body, maxCompleteXMLBytes, &document); err != nil {
+		return nil, err
+	}
+	request.parts = document.Parts
+	return request, request.checkOrder()
+}
+
+func (r *completion) checkOrder() error {
+	if count := len(r.parts); count == 0 || count > catalog.MaxParts {
+		return malformedXML.errorf("An upload must have from 1 to %d parts, and this lists %d.", catalog.MaxParts, count)
+	}
+	for i := 1; i < len(r.parts); i++ {
+		if previous, next := r.parts[i-1].PartNumber, r.parts[i].PartNumber; next <= previous {
+			return invalidPartOrder.errorf("Parts must be listed in ascending order, and %d follows %d.", next, previous)
+		}
+	}
+	return nil
+}
+
+// assemble is a catalog.Assembler. It runs on the parts that the commit will
+// hold to, so a retried part that lands meanwhile cannot slip into the object.
+func (r *completion) assemble(upload *catalog.Upload, stored []catalog.Part) (*catalog.Object, error) {
+	object := &catalog.Object{Headers: upload.Headers, Parts: make([]catalog.Part, 0, len(r.parts))}
+	digests := md5.New()
+	for _, listed := range r.parts {
+		part, err := listed.find(stored)
+		if err != nil {
+			return nil, err
+		}
+		digests.Write(part.MD5[:])
+		object.Size += part.Size
+		object.Parts = append(object.Parts, *part)
+	}
+	digests.Sum(object.MD5[:0])
+	for _, part := range object.Parts[:len(object.Parts)-1] {
+		if part.Size < minPartBytes {
+			return nil, entityTooSmall.errorf("Part %d has %d bytes, and every part but the last needs 5 MiB.", part.Number, part.Size)
+		}
+	}
+	if r.size != absent && r.size != object.Size {
+		return nil, invalidRequest.errorf("x-amz-mp-object-size is %d, and the parts have %d bytes.", r.size, object.Size)
+	}
+	checksum, err := r.joinChecksums(upload.Checksum, object.Parts)
+	object.Checksum = toStored(checksum)
+	return object, err
+}
+
+func (p listedPart) find(stored []catalog.Part) (*catalog.Part, error) {
+	at, found := slices.BinarySearchFunc(stored, p.PartNumber, func(part catalog.Part, number int) int {
+		return cmp.Compare(part.Number, number)
+	})
+	if !found || !isETagOf(summarize(&stored[at]), p.ETag) {
+		return nil, invalidPart.errorf("Part %d was not uploaded, or does not have the ETag %.64q.", p.PartNumber, p.ETag)
+	}
+	actual := fromStored(stored[at].Checksum, 0)
+	for _, field := range p.Others {
+		algorithm, isChecksum := strings.CutPrefix(field.XMLName.Local, "Checksum")
+		digest := strings.TrimSpace(field.Text)
+		if isChecksum && digest != "" && (algorithm != actual.Algorithm.String() || digest != actual.String()) {
+			return nil, invalidPart.errorf("Part %d does not have the %.64q that is listed for it.", p.PartNumber, field.XMLName.Local)
+		}
+	}
+	return &stored[at], nil
+}
+
+// joinChecksums returns the object's checksum, held to what the client says of it.
+func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) (checksum auth.Checksum, err error) {
+	if kind.Algorithm == 0 {
+		kind = r.inferKind(parts)
+	}
+	algorithm := algorithmOf(kind)
+	switch {
+	case r.checksum.Algorithm != 0 && r.checksum.Algorithm != algorithm:
+		return checksum, invalidRequest.errorf("The parts were not all uploaded with %s checksums.", r.checksum.Algorithm)
+	case algorithm == 0:
+		return checksum, nil
+	case r.checksumType != "" && r.checksumType != typeOf(kind):
+		return checksum, badDigest.errorf("The upload's checksum type is %s, not %s.", typeOf(kind), r.checksumType)
+	}
+	digests := make([]auth.Part, len(parts))
+	for i, part := range parts {
+		digests[i] = auth.Part{Digest: part.Checksum.Digest, Size: part.Size}
+	}
+	join := algorithm.FullObject
+	if kind.Composite {
+		join = algorithm.Composite
+	}
+	if checksum, err = join(digests); err == nil && r.checksum.Algorithm != 0 && !checksum.Matches(r.checksum) {
+		err = badDigest.errorf("The %s you specified did not match the calculated checksum.", algorithm)
+	}
+	return checksum, err
+}
+
+// inferKind serves an upload that began with no algorithm. Its object has the one
+// that all its parts have, if they agree.
+func (r *completion) inferKind(parts []catalog.Part) catalog.Checksum {
+	kind := catalog.Checksum{Algorithm: parts[0].Checksum.Algorithm}
+	if slices.ContainsFunc(parts, func(part catalog.Part) bool { return part.Checksum.Algorithm != kind.Algorithm }) {
+		return catalog.Checksum{}
+	}
+	kind.Composite = !isCRC(algorithmOf(kind)) || r.checksumType == compositeType || r.checksum.Parts > 0
+	return kind
+}

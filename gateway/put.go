@@ -1,0 +1,53 @@
+package gateway
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/objects"
+)
+
+func (s *Server) putObject(c *call) error {
+	headers, err := c.headersToStore()
+	if err != nil {
+		return err
+	}
+	algorithm, err := c.requestedAlgorithm()
+	if err != nil {
+		return err
+	}
+	content, err := c.content(algorithm)
+	if err != nil {
+		return err
+	}
+	object, err := s.objects.Put(c.ctx, c.bucket, c.target.key, headers, content, c.writePrecondition())
+	if err != nil {
+		return err
+	}
+	c.setETag(&object.Summary)
+	c.setChecksumOf(object, objects.Span{Length: object.Size}, false)
+	return c.reply(http.StatusOK)
+}
+
+// content returns the request's body as the bytes of an object or a part. Its
+// checksum must be of the required algorithm, unless that is zero.
+func (c *call) content(required auth.Algorithm) (objects.Content, error) {
+	body, err := c.Body(auth.BodyOptions{DefaultAlgorithm: cmp.Or(required, defaultAlgorithm)})
+	if err != nil {
+		return objects.Content{}, err
+	}
+	switch algorithm := body.Checksum().Algorithm; {
+	case body.Size() < 0, c.raw.ContentLength == 0 && c.header("Content-Length") == "":
+		err = missingContentLength.errorf("The request needs a Content-Length, or x-amz-decoded-content-length if it is aws-chunked.")
+	case body.Size() > maxPutBytes:
+		err = entityTooLarge.errorf("The body has %d bytes, and the limit for one request is 5 GiB. Use a multipart upload.", body.Size())
+	case required != 0 && algorithm != required:
+		err = invalidRequest.errorf("The upload uses %s checksums, and this request has a %s.", required, algorithm)
+	}
+	return objects.Content{
+		Body: body, Size: body.Size(), MD5: body.ContentMD5(),
+		Checksum: func() catalog.Checksum { return toStored(body.Checksum()) },
+	}, err
+}

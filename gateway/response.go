@@ -1,0 +1,75 @@
+package gateway
+
+import (
+	"maps"
+	"net/http"
+	"strconv"
+
+	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+)
+
+// set sets a response header, with the name spelled as given: clients show the
+// names of metadata as they arrive, and S3's are in lower case.
+func (c *call) set(name, value string) {
+	if c.usedValues == len(c.values) {
+		c.response.Header()[name] = []string{value}
+		return
+	}
+	c.values[c.usedValues] = value
+	c.response.Header()[name] = c.values[c.usedValues:][:1:1]
+	c.usedValues++
+}
+
+func (c *call) expectsContinue() bool { return len(c.raw.Header["Expect"]) > 0 }
+
+// begin commits to a status and the headers. All else can only abort the connection.
+func (c *call) begin(status int) {
+	if status < http.StatusMultipleChoices && c.raw.ContentLength == 0 && c.expectsContinue() {
+		c.sendContinue()
+	}
+	c.status = status
+	c.set("x-amz-request-id", c.id)
+	c.response.WriteHeader(status)
+}
+
+// sendContinue sends the 100 that net/http leaves out for an empty body. Without
+// it, boto3 misreads the next response on the connection.
+func (c *call) sendContinue() {
+	header := c.response.Header()
+	final := maps.Clone(header)
+	clear(header)
+	c.response.WriteHeader(http.StatusContinue)
+	maps.Copy(header, final)
+}
+
+// reply sends a response that has no body.
+func (c *call) reply(status int) error {
+	c.begin(status)
+	return nil
+}
+
+// replyXML sends a document, and releases it.
+func (c *call) replyXML(document *s3xml.Document) error {
+	return c.sendXML(http.StatusOK, document)
+}
+
+func (c *call) sendXML(status int, document *s3xml.Document) error {
+	defer document.Release()
+	body := document.Finish()
+	c.set("Content-Type", "application/xml")
+	c.set("Content-Length", strconv.Itoa(len(body)))
+	c.begin(status)
+	c.conn.Cork()
+	if _, err := c.response.Write(body); err != nil {
+		return err
+	}
+	return c.flush()
+}
+
+// flush ends a response that was corked.
+func (c *call) flush() error {
+	if err := http.NewResponseController(c.response).Flush(); err != nil {
+		return err
+	}
+	return c.conn.Uncork()
+}

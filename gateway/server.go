@@ -1,0 +1,125 @@
+// Package gateway serves S3 over HTTP.
+//
+// Every request takes one path: its signature is verified, a row of the route
+// table is chosen, whatever that row does not support is refused, and only then
+// does a handler run. A gateway keeps no state, so any number may share a catalog.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/certs"
+	"github.com/flatstore/flatstore/internal/objects"
+)
+
+const (
+	rootAccount         = "root"
+	defaultDrainTimeout = 30 * time.Second
+)
+
+// Config describes a gateway.
+type Config struct {
+	Catalog *catalog.Catalog
+	Objects *objects.Store
+	// AccessKey and SecretKey are the root key, whose account is "root".
+	AccessKey, SecretKey string
+	// Region, if set, is the only one that signatures and new buckets may name.
+	Region string
+	// Domains are the names under which BUCKET.domain is a virtual host.
+	Domains []string
+	// TrustedProxies are the only peers whose X-Forwarded headers are believed.
+	TrustedProxies []netip.Prefix
+	// CertFile and KeyFile turn TLS on. They are read again when they change,
+	// and a bad or half-written new pair leaves the old one in use.
+	CertFile, KeyFile string
+	// DrainTimeout is how long requests under way get at shutdown. Zero is 30 s.
+	DrainTimeout time.Duration
+	Logger       *zap.Logger
+}
+
+// A Server is a gateway.
+type Server struct {
+	catalog  *catalog.Catalog
+	objects  *objects.Store
+	verifier *auth.Verifier
+	router   router
+	region   string
+	domains  domains
+	proxies  proxies
+	tls      *tls.Config
+	limits   limits
+	log      *zap.Logger
+
+	// running has an element for each request that has been admitted.
+	running       chan struct{}
+	lastRequestID atomic.Uint64
+}
+
+// New checks config and returns a gateway.
+func New(config Config) (*Server, error) {
+	if err := config.validate(); err != nil {
+		return nil, fmt.Errorf("gateway: %w", err)
+	}
+	s := &Server{
+		catalog:  config.Catalog,
+		objects:  config.Objects,
+		verifier: auth.NewVerifier(auth.Config{Lookup: config.lookUpKey, Region: config.Region}),
+		router:   newRouter(routes()),
+		region:   config.Region,
+		proxies:  config.TrustedProxies,
+		limits:   defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
+		log:      cmp.Or(config.Logger, zap.NewNop()),
+		running:  make(chan struct{}, maxRunningRequests),
+	}
+	s.lastRequestID.Store(rand.Uint64())
+	var err error
+	if s.domains, err = parseDomains(config.Domains); err != nil {
+		return nil, fmt.Errorf("gateway: %w", err)
+	}
+	if config.CertFile != "" {
+		pair, err := certs.Load(config.CertFile, config.KeyFile, s.log)
+		if err != nil {
+			return nil, fmt.Errorf("gateway: %w", err)
+		}
+		// Like S3, the gateway offers no HTTP/2. Clients would put their parallel
+		// transfers on one connection, which is one core and one flow-control window.
+		s.tls = pair.TLSConfig()
+		s.tls.NextProtos = []string{"http/1.1"}
+	}
+	return s, nil
+}
+
+func (c *Config) validate() error {
+	switch {
+	case c.Catalog == nil || c.Objects == nil:
+		return errors.New("a catalog and an object store are required")
+	case c.AccessKey == "" || c.SecretKey == "":
+		return errors.New("an access key and a secret key are required")
+	case c.Region != "" && !isRegionName(c.Region):
+		return fmt.Errorf("region %q: want up to 63 letters, digits, hyphens, dots and underscores", c.Region)
+	case (c.CertFile == "") != (c.KeyFile == ""):
+		return errors.New("TLS needs both a certificate file and a key file")
+	case c.DrainTimeout < 0:
+		return errors.New("the drain timeout is negative")
+	}
+	return nil
+}
+
+func (c *Config) lookUpKey(_ context.Context, accessKey string) (auth.Key, error) {
+	if accessKey != c.AccessKey {
+		return auth.Key{}, auth.ErrUnknownKey
+	}
+	return auth.Key{Secret: c.SecretKey, Principal: rootAccount}, nil
+}
