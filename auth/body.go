@@ -60,10 +60,10 @@ func (b *Body) Read(p []byte) (int, error) {
 	if err == nil && b.readBytes == b.size {
 		err = b.expectEnd()
 	}
-	switch {
-	case err == nil:
+	if err == nil {
 		return n, nil
-	case err == io.EOF: //nolint:errorlint // A wrapped EOF is a failure, not the end.
+	}
+	if err == io.EOF { //nolint:errorlint // A wrapped EOF is a failure, not the end.
 		if err = b.verify(); err == nil {
 			b.err = io.EOF
 			return n, io.EOF

@@ -147,7 +147,7 @@ func TestChunkMismatchHidesTheExpectedSignature(t *testing.T) {
 	wire := wireOf(t, r)
 	expected := strings.TrimPrefix(wire, "4;chunk-signature=")[:64]
 	refusal := wantCode(t, read(withWire(r, strings.Replace(wire, expected, "0", 1))).err, "SignatureDoesNotMatch")
-	if shown := fmt.Sprint(refusal, refusal.Fields); strings.Contains(shown, expected) {
+	if shown := fmt.Sprint(refusal); strings.Contains(shown, expected) {
 		t.Errorf("the expected signature appears in %q", shown)
 	}
 }

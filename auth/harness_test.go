@@ -211,7 +211,7 @@ func equal[T comparable](t testing.TB, got, want T) {
 }
 
 // wantCode checks a refusal's code and status, and what holds for all of them.
-func wantCode(t testing.TB, err error, code string) *auth.Error {
+func wantCode(t testing.TB, err error, code string) auth.Error {
 	t.Helper()
 	refusal := wantRefusal(t, err)
 	status := http.StatusBadRequest
@@ -227,7 +227,7 @@ func wantCode(t testing.TB, err error, code string) *auth.Error {
 	return refusal
 }
 
-func wantRefusal(t testing.TB, err error) *auth.Error {
+func wantRefusal(t testing.TB, err error) auth.Error {
 	t.Helper()
 	refusal, ok := errors.AsType[*auth.Error](err)
 	switch {
@@ -238,10 +238,10 @@ func wantRefusal(t testing.TB, err error) *auth.Error {
 	case strings.ContainsAny(refusal.Message, "\r\n"):
 		t.Fatalf("the message %q has a line break", refusal.Message)
 	}
-	return refusal
+	return *refusal
 }
 
-func field(refusal *auth.Error, name string) string {
+func field(refusal auth.Error, name string) string {
 	for _, f := range refusal.Fields {
 		if f.Name == name {
 			return f.Value

@@ -101,7 +101,7 @@ func TestMismatchShowsTheRequestButNoSecret(t *testing.T) {
 		t.Errorf("fields: %q", refusal.Fields)
 	}
 	for _, hidden := range []string{expected, secret, customerKey} {
-		if shown := fmt.Sprint(refusal, refusal.Fields); strings.Contains(shown, hidden) {
+		if shown := fmt.Sprint(refusal); strings.Contains(shown, hidden) {
 			t.Errorf("%q appears in %q", hidden, shown)
 		}
 	}
