@@ -1,0 +1,95 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flatstore/flatstore/internal/admin"
+	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/standalone"
+)
+
+// maxDiskFiles catches a slip of the finger before it fills a directory.
+const maxDiskFiles = 256
+
+type serveFlags struct {
+	node      standalone.Config
+	diskCount int
+	frontend  frontendFlags
+	log       logFlags
+}
+
+func newServeCommand() *cobra.Command {
+	var f serveFlags
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve S3 from this machine's disks",
+		Long: "Serve S3 from this machine's disks, in one process.\n\n" +
+			"The root key comes from FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY, or the files\n" +
+			"named by the same with _FILE. What is not set is generated into the data directory.",
+		Example: "  flatstore serve\n" +
+			"  flatstore serve --data /var/lib/flatstore --listen :9000 \\\n" +
+			"      --disk /dev/sdb --disk /dev/sdc --disk /dev/sdd",
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&f.node.Dir, "data", defaultDataDir, "`directory` for the catalog, the keys and the default disk")
+	flags.StringArrayVar(&f.node.Disks, "disk", nil, "`path` of a blank block device or a file to use as a disk (repeatable)")
+	flags.IntVar(&f.diskCount, "disks", 0, "use this many files in DIR/disks as disks (default 1)")
+	flags.Var((*byteSize)(&f.node.MaxDiskBytes), "disk-size", "the most to use of each disk (default: all there is)")
+	flags.IntVar(&f.node.Replicas, "replicas", 0, "copies of all data (default 3, or one on each disk if that is less)")
+	f.frontend.register(flags)
+	f.log.register(flags)
+	return cmd
+}
+
+func (f *serveFlags) validate(cmd *cobra.Command) error {
+	switch given := cmd.Flags().Changed; {
+	case f.node.Dir == "":
+		return errors.New("--data is empty")
+	case given("disks") && given("disk"):
+		return errors.New("give --disk or --disks, not both")
+	case given("disks") && (f.diskCount < 1 || f.diskCount > maxDiskFiles):
+		return fmt.Errorf("--disks must be from 1 to %d", maxDiskFiles)
+	case given("replicas") && f.node.Replicas < 1:
+		return errors.New("--replicas must be at least 1")
+	}
+	for n := range f.diskCount {
+		f.node.Disks = append(f.node.Disks, standalone.DiskPath(f.node.Dir, n))
+	}
+	return nil
+}
+
+func (f *serveFlags) run(cmd *cobra.Command) (err error) {
+	if err := f.validate(cmd); err != nil {
+		return err
+	}
+	log, err := f.log.logger()
+	if err != nil {
+		return err
+	}
+	ports, err := f.frontend.bind()
+	if err != nil {
+		return err
+	}
+	key, err := findRootKey(secret.FindOrCreate, f.node.Dir)
+	if err != nil {
+		return err
+	}
+	f.node.Objects, f.node.Logger = f.frontend.objects, log
+	node, err := standalone.Open(f.node)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, node.Close()) }()
+
+	backend := admin.Config{
+		Cluster: node, Catalog: node.Catalog, Objects: node.Objects,
+		AccessKey: key.access.Value, SecretKey: key.secret.Value,
+	}
+	return ports.serve(cmd.Context(), backend, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
+}

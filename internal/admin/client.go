@@ -1,0 +1,91 @@
+package admin
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/flatstore/flatstore/auth"
+)
+
+// A Client calls an admin server.
+type Client struct {
+	// Address is host:port, or a URL.
+	Address string
+	Signer  auth.Signer
+}
+
+// Status returns the state of the cluster.
+func (c *Client) Status(ctx context.Context) (*Status, error) {
+	status := new(Status)
+	return status, c.call(ctx, http.MethodGet, statusPath, status)
+}
+
+// Check reads every copy of every object. It calls progress with the totals so
+// far, and with each problem, if any, as it is found.
+func (c *Client) Check(ctx context.Context, repair bool, progress func(CheckTotals, *Problem)) (CheckTotals, error) {
+	body, err := c.open(ctx, http.MethodPost, checkPath+"?repair="+strconv.FormatBool(repair))
+	if err != nil {
+		return CheckTotals{}, err
+	}
+	defer body.Close()
+	for events := json.NewDecoder(body); ; {
+		var event checkEvent
+		switch err := events.Decode(&event); {
+		case err != nil:
+			return CheckTotals{}, fmt.Errorf("the check was cut off: %w", err)
+		case event.Error != "":
+			return event.Totals, &Error{Code: "CheckFailed", Message: event.Error}
+		case event.Done:
+			return event.Totals, nil
+		}
+		progress(event.Totals, event.Problem)
+	}
+}
+
+// call makes a request that has one short answer.
+func (c *Client) call(ctx context.Context, method, path string, answer any) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	body, err := c.open(ctx, method, path)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	if err := json.NewDecoder(body).Decode(answer); err != nil {
+		return fmt.Errorf("read the answer of %s: %w", c.Address, err)
+	}
+	return nil
+}
+
+func (c *Client) open(ctx context.Context, method, path string) (io.ReadCloser, error) {
+	base := strings.TrimSuffix(c.Address, "/")
+	if !strings.Contains(base, "://") {
+		base = "http://" + base
+	}
+	request, err := http.NewRequestWithContext(ctx, method, base+path, nil)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.Signer.Sign(request, nil, time.Now()); err != nil {
+		return nil, err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	refusal := new(Error)
+	if json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) != nil || refusal.Code == "" {
+		return nil, fmt.Errorf("%s answered %q, and does not look like an admin port", c.Address, response.Status)
+	}
+	return nil, refusal
+}
