@@ -1,0 +1,79 @@
+package tests
+
+import (
+	"encoding/json"
+	"os/exec"
+	"regexp"
+	"testing"
+
+	"github.com/flatstore/flatstore/internal/admin"
+)
+
+// A server is a process with an S3 port and an admin port.
+type server struct {
+	*process
+	endpoint, admin string
+}
+
+// serve starts `flatstore serve` on free ports.
+func serve(t testing.TB, dir string, flags ...string) *server {
+	t.Helper()
+	args := []string{"serve", "--data", dir, "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"}
+	return startServer(t, flatstore(append(args, flags...)...))
+}
+
+func startServer(t testing.TB, cmd *exec.Cmd) *server {
+	t.Helper()
+	s := &server{process: start(t, cmd)}
+	welcome := regexp.MustCompile(`serving S3 at (\S+)\n\s*admin\s+http://(\S+)\n`)
+	eventually(t, "the server is up", func() bool {
+		select {
+		case <-s.exited:
+			t.Fatal("the server exited")
+		default:
+		}
+		match := welcome.FindStringSubmatch(s.stdout.String())
+		if match != nil {
+			s.endpoint, s.admin = match[1], match[2]
+		}
+		return match != nil
+	})
+	return s
+}
+
+// command runs an admin command against the server.
+func (s *server) command(args ...string) (stdout, stderr string, status int) {
+	s.t.Helper()
+	return run(s.t, flatstore(append(args, "--admin", s.admin)...))
+}
+
+func (s *server) status() (status admin.Status) {
+	s.t.Helper()
+	stdout, stderr, exit := s.command("status", "--json")
+	if err := json.Unmarshal([]byte(stdout), &status); err != nil || exit != 0 {
+		s.t.Fatalf("status: exit %d, %v: %s", exit, err, stderr)
+	}
+	return status
+}
+
+type checkReport struct {
+	admin.CheckTotals
+	Problems []admin.Problem
+}
+
+// check fails the test unless the exit status agrees with the report.
+func (s *server) check(flags ...string) (report checkReport) {
+	s.t.Helper()
+	stdout, stderr, exit := s.command(append([]string{"check", "--json"}, flags...)...)
+	if err := json.Unmarshal([]byte(stdout), &report); err != nil || (exit != 0) != (report.AtRisk+report.Lost > 0) {
+		s.t.Fatalf("check: exit %d, %+v, %v: %s", exit, report.CheckTotals, err, stderr)
+	}
+	return report
+}
+
+func (s *server) expectClean() {
+	s.t.Helper()
+	if report := s.check(); len(report.Problems) > 0 {
+		s.t.Fatalf("check: %+v, such as %+v", report.CheckTotals, report.Problems[0])
+	}
+}
