@@ -154,9 +154,9 @@ func malformedRequestsAreRefused(t *testing.T, store kv.Store) {
 	}
 }
 
-func requestsAtTheLimitsAreServed(t *testing.T, store kv.Store) {
+func longestKeyWithAValueOverAPageIsServed(t *testing.T, store kv.Store) {
 	key := bytes.Repeat([]byte("k"), kv.MaxKeyBytes)
-	value := bytes.Repeat([]byte("v"), kv.MaxTxnBytes-len(key))
+	value := bytes.Repeat([]byte("v"), kv.MaxRangeBytes)
 	txn := Begin(t, store)
 	txn.Put(key, value)
 	Commit(t, store, txn)

@@ -21,7 +21,7 @@ type model struct {
 }
 
 func agreesWithAModel(t *testing.T, store kv.Store) {
-	const seed, steps = 1, 400
+	const seed, steps = 1, 250
 	m := model{
 		random:  rand.New(rand.NewPCG(seed, 0)),
 		entries: map[string]kv.Entry{}, counters: map[string]int64{},

@@ -21,7 +21,7 @@ func Run(t *testing.T, open func(*testing.T) kv.Store) {
 		{"RetryRepeatsAConflict", retryRepeatsAConflict},
 		{"CallersOwnTheirSlices", callersOwnTheirSlices},
 		{"MalformedRequestsAreRefused", malformedRequestsAreRefused},
-		{"RequestsAtTheLimitsAreServed", requestsAtTheLimitsAreServed},
+		{"LongestKeyWithAValueOverAPageIsServed", longestKeyWithAValueOverAPageIsServed},
 		{"CancelledCallsFail", cancelledCallsFail},
 		{"RangesHonourBoundsLimitsAndDelimiters", rangesHonourBoundsLimitsAndDelimiters},
 		{"PagesEndAtTheirByteLimit", pagesEndAtTheirByteLimit},

@@ -100,9 +100,21 @@ func BenchmarkOpen(b *testing.B) {
 	}
 	run("empty", func(string) {})
 
-	// The most that a crash can leave to replay is just short of a cut.
+	// A crash leaves the most to do when the window is full and a cut is nearly due.
 	live := b.TempDir()
 	store := openStore(b, Config{Dir: live}, defaultTuning())
+	for range defaultTuning().windowTxns / maxBatchCalls {
+		base, calls := kvtest.Begin(b, store).Base, make([]call, maxBatchCalls)
+		for i := range calls {
+			calls[i].txn = kv.NewTxn(base).Append(nil)
+		}
+		_, err := store.propose(calls)
+		must(b, err)
+	}
+	must(b, store.Close())
+	run("full window", func(dir string) { must(b, os.CopyFS(dir, os.DirFS(live))) })
+
+	store = openStore(b, Config{Dir: live}, defaultTuning())
 	commitObjects(b, store, 32, int(defaultTuning().cutBytes)*95/100/len(objectTxn(1<<20).Append(nil)))
 	run("after a crash", func(dir string) { must(b, os.CopyFS(dir, os.DirFS(live))) })
 }

@@ -23,8 +23,8 @@ const (
 	patient = time.Hour
 )
 
-// A link is a node's transport, with ways to watch and disturb it.
-type link struct {
+// A wiring is a node's transport, with ways to watch and disturb it.
+type wiring struct {
 	*raft.InmemTransport
 	// deaf loses the replies to the entries that this node sends.
 	deaf          atomic.Bool
@@ -33,33 +33,33 @@ type link struct {
 }
 
 // refuseCalls spares the peers of a closed node the wait for a timeout.
-func (l *link) refuseCalls() {
+func (w *wiring) refuseCalls() {
 	for {
 		select {
-		case call := <-l.Consumer():
+		case call := <-w.Consumer():
 			call.Respond(nil, errClosed)
-		case <-l.testEnded:
+		case <-w.testEnded:
 			return
 		}
 	}
 }
 
-func (l *link) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
+func (w *wiring) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
 	return nil, raft.ErrPipelineReplicationNotSupported
 }
 
-func (l *link) AppendEntries(id raft.ServerID, to raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	err := l.InmemTransport.AppendEntries(id, to, request, response)
-	if l.deaf.Load() && len(request.Entries) > 0 {
+func (w *wiring) AppendEntries(id raft.ServerID, to raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	err := w.InmemTransport.AppendEntries(id, to, request, response)
+	if w.deaf.Load() && len(request.Entries) > 0 {
 		return errors.New("the reply was lost")
 	}
 	return err
 }
 
-func (l *link) InstallSnapshot(id raft.ServerID, to raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
-	err := l.InmemTransport.InstallSnapshot(id, to, request, response, data)
+func (w *wiring) InstallSnapshot(id raft.ServerID, to raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+	err := w.InmemTransport.InstallSnapshot(id, to, request, response, data)
 	if err == nil {
-		l.snapshotsSent.Add(1)
+		w.snapshotsSent.Add(1)
 	}
 	return err
 }
@@ -67,7 +67,7 @@ func (l *link) InstallSnapshot(id raft.ServerID, to raft.ServerAddress, request 
 type node struct {
 	*Store
 	config Config
-	link   *link
+	link   *wiring
 }
 
 type cluster []*node
@@ -78,7 +78,7 @@ func newNodes(t *testing.T, count int) (nodes cluster, peers []Peer) {
 	for i := range count {
 		peer := Peer{raft.ServerID(fmt.Sprint(i + 1)), raft.ServerAddress(fmt.Sprint("address-", i+1))}
 		_, transport := raft.NewInmemTransportWithTimeout(peer.Address, 10*time.Second)
-		link := &link{InmemTransport: transport, testEnded: testEnded}
+		link := &wiring{InmemTransport: transport, testEnded: testEnded}
 		config := Config{Dir: t.TempDir(), NodeID: peer.ID, Transport: link, ElectionTimeout: eager}
 		nodes, peers = append(nodes, &node{config: config, link: link}), append(peers, peer)
 	}

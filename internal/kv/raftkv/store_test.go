@@ -160,3 +160,11 @@ func TestCloseEndsCallsUnderWay(t *testing.T) {
 		expectError(t, <-ended, wire.ErrUnavailable)
 	}
 }
+
+func TestLargestTransactionIsCommitted(t *testing.T) {
+	store := openStore(t, Config{Dir: t.TempDir()}, defaultTuning())
+	txn := kvtest.Begin(t, store)
+	txn.Put([]byte("k"), make([]byte, kv.MaxTxnBytes-1))
+	kvtest.Commit(t, store, txn)
+	expect(t, "the value's length", len(kvtest.Get(t, store, "k").Value), kv.MaxTxnBytes-1)
+}

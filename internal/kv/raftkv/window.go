@@ -1,6 +1,8 @@
 package raftkv
 
 import (
+	"hash/maphash"
+
 	"github.com/flatstore/flatstore/internal/kv"
 )
 
@@ -16,13 +18,18 @@ const outcomeBytes = len(kv.TxnID{}) + 1
 // the revisions above a floor. An earlier copy has a revision above its Base:
 // if Base is not below the floor, that copy is in the window or does not exist.
 type window struct {
-	capacity int
-	floor    kv.Revision
+	floor kv.Revision
 	// ring has one outcome for each revision, with that of floor+1 at oldest.
 	ring   []outcome
 	oldest int
-	slots  map[kv.TxnID]uint32
+	// chains finds an ID in the ring, and has a chain for each slot that the ring
+	// may have. A Go map took twice the memory, and most of the time of a start.
+	chains []link
+	seed   maphash.Seed
 }
+
+// A link is a slot of the ring plus one, or 0 at the end of a chain.
+type link uint32
 
 type outcome struct {
 	id       kv.TxnID
@@ -30,6 +37,7 @@ type outcome struct {
 	// endsRecord marks the last outcome of a stored record, which is keyed by
 	// its revision and is deleted with it.
 	endsRecord bool
+	next       link
 }
 
 // A verdict is the answer to a call.
@@ -56,10 +64,23 @@ func (o outcome) appendTo(record []byte) []byte {
 // revision returns the last one issued.
 func (w *window) revision() kv.Revision { return w.floor + kv.Revision(len(w.ring)) }
 
+func (w *window) chain(id kv.TxnID) *link {
+	return &w.chains[maphash.Bytes(w.seed, id[:])%uint64(len(w.chains))]
+}
+
+// find returns the link to an ID's outcome, or the end of its chain.
+func (w *window) find(id kv.TxnID) *link {
+	at := w.chain(id)
+	for *at != 0 && w.ring[*at-1].id != id {
+		at = &w.ring[*at-1].next
+	}
+	return at
+}
+
 // recall returns the verdict on a transaction that must not be run now.
 func (w *window) recall(txn *kv.Txn) (_ verdict, settled bool) {
-	if slot, found := w.slots[txn.ID]; found {
-		age := (int(slot) - w.oldest + len(w.ring)) % len(w.ring)
+	if slot := int(*w.find(txn.ID)) - 1; slot >= 0 {
+		age := (slot - w.oldest + len(w.ring)) % len(w.ring)
 		return w.ring[slot].verdict(w.floor + 1 + kv.Revision(age)), true
 	}
 	if txn.Base < w.floor {
@@ -70,18 +91,21 @@ func (w *window) recall(txn *kv.Txn) (_ verdict, settled bool) {
 
 // push gives an outcome the next revision. It reports whether that emptied the
 // record whose key is the new floor.
-func (w *window) push(next outcome) (recordExpired bool) {
-	if len(w.ring) < w.capacity {
-		w.slots[next.id] = uint32(len(w.ring))
-		w.ring = append(w.ring, next)
-		return false
+func (w *window) push(newest outcome) (recordExpired bool) {
+	slot := len(w.ring)
+	if slot < len(w.chains) {
+		w.ring = append(w.ring, outcome{})
+	} else {
+		slot = w.oldest
+		forgotten := w.ring[slot]
+		*w.find(forgotten.id) = forgotten.next
+		w.oldest, w.floor = (slot+1)%len(w.ring), w.floor+1
+		recordExpired = forgotten.endsRecord
 	}
-	forgotten := w.ring[w.oldest]
-	delete(w.slots, forgotten.id)
-	w.ring[w.oldest], w.slots[next.id] = next, uint32(w.oldest)
-	w.oldest = (w.oldest + 1) % len(w.ring)
-	w.floor++
-	return forgotten.endsRecord
+	head := w.chain(newest.id)
+	newest.next, *head = *head, link(slot+1)
+	w.ring[slot] = newest
+	return recordExpired
 }
 
 // endRecord notes that the newest outcome is the last of its record.
@@ -92,7 +116,7 @@ func loadWindow(db database, at position, capacity int) (*window, error) {
 	if count > uint64(capacity) {
 		return nil, corrupt("the state claims %d outcomes, more than its window holds", count)
 	}
-	w := &window{capacity: capacity, floor: at.floor, ring: make([]outcome, 0, count), slots: make(map[kv.TxnID]uint32, count)}
+	w := &window{floor: at.floor, ring: make([]outcome, 0, count), chains: make([]link, capacity), seed: maphash.MakeSeed()}
 	iterator, err := db.NewIter(spaceBounds(outcomeSpace))
 	if err != nil {
 		return nil, err
