@@ -147,6 +147,8 @@ func encodeUpload(upload *Upload) []byte {
 	e.Time(2, upload.Initiated)
 	writeChecksum(e, 3, upload.Checksum)
 	writeHeaders(e, 4, upload.Headers)
+	e.Text(5, upload.IfMatch)
+	e.Text(6, upload.IfNoneMatch)
 	return e.Record()
 }
 
@@ -166,6 +168,10 @@ func decodeUpload(entry kv.Entry) (*Upload, error) {
 			upload.Checksum = readChecksum(&d)
 		case 4:
 			upload.Headers = append(upload.Headers, readHeader(&d))
+		case 5:
+			upload.IfMatch = d.Text()
+		case 6:
+			upload.IfNoneMatch = d.Text()
 		default:
 			d.Unknown()
 		}

@@ -38,6 +38,9 @@ type Upload struct {
 	Headers []Header
 	// Checksum is the kind that the object will have. It has no digest.
 	Checksum Checksum
+	// IfMatch and IfNoneMatch are conditions that were stated when the upload
+	// began, for whoever completes it to check.
+	IfMatch, IfNoneMatch string
 }
 
 // CreateUpload records an upload, and sets its ID and Initiated.
