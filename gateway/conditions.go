@@ -73,16 +73,14 @@ func (c *call) writePrecondition() catalog.Precondition {
 	if match == "" && noneMatch == "" {
 		return nil
 	}
-	return func(current *catalog.Object) error {
-		if noneMatch != "" && current != nil && listsETag(noneMatch, &current.Summary, true) {
-			return failed("If-None-Match")
-		}
-		return checkMatch(match, current)
-	}
+	return func(current *catalog.Object) error { return checkTags(match, noneMatch, current) }
 }
 
-func checkMatch(match string, current *catalog.Object) error {
+// checkTags applies a write's If-Match and If-None-Match, either of which may be empty.
+func checkTags(match, noneMatch string, current *catalog.Object) error {
 	switch {
+	case noneMatch != "" && current != nil && listsETag(noneMatch, &current.Summary, true):
+		return failed("If-None-Match")
 	case match == "":
 	case current == nil:
 		return catalog.ErrNoSuchKey
@@ -115,6 +113,6 @@ func (d deleteConditions) precondition() (catalog.Precondition, error) {
 		case d.LastModifiedTime != "" && current.Modified.Unix() != modified.Unix():
 			return failed("x-amz-if-match-last-modified-time")
 		}
-		return checkMatch(d.ETag, current)
+		return checkTags(d.ETag, "", current)
 	}, nil
 }

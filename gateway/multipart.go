@@ -3,20 +3,19 @@ package gateway
 import (
 	"net/http"
 
-	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
 func (s *Server) createUpload(c *call) (err error) {
-	upload := &catalog.Upload{Key: c.target.key}
+	// minio-go states its conditions here, and not again when it completes.
+	upload := &catalog.Upload{Key: c.target.key, IfMatch: c.header("If-Match"), IfNoneMatch: c.header("If-None-Match")}
 	if upload.Headers, err = c.headersToStore(); err != nil {
 		return err
 	}
 	if upload.Checksum, err = c.uploadChecksumKind(); err != nil {
 		return err
 	}
-	// minio-go states its conditions here as well, which spares it a doomed upload.
 	if check := c.writePrecondition(); check != nil {
 		if _, err := s.catalog.BeginPut(c.ctx, c.bucket, upload.Key, check); err != nil {
 			return err
@@ -34,28 +33,6 @@ func (s *Server) createUpload(c *call) (err error) {
 	document.Text("Key", s3xml.Legible(upload.Key))
 	document.Text("UploadId", upload.ID.String())
 	return c.replyXML(document)
-}
-
-func (c *call) uploadChecksumKind() (catalog.Checksum, error) {
-	algorithm, err := c.requestedAlgorithm()
-	if err != nil {
-		return catalog.Checksum{}, err
-	}
-	kind, err := c.requestedType()
-	switch {
-	case err != nil:
-	case algorithm == 0 && kind != "":
-		err = invalidRequest.errorf("x-amz-checksum-type needs x-amz-checksum-algorithm.")
-	case kind == compositeType && algorithm == auth.CRC64NVME, kind == fullObjectType && !isCRC(algorithm):
-		err = invalidRequest.errorf("The %s checksum type cannot be used with the algorithm %s.", kind, algorithm)
-	}
-	composite := algorithm != 0 && algorithm != auth.CRC64NVME && kind != fullObjectType
-	return catalog.Checksum{Algorithm: uint8(algorithm), Composite: composite}, err
-}
-
-// isCRC reports whether the parts' checksums can be joined into the whole's.
-func isCRC(algorithm auth.Algorithm) bool {
-	return algorithm == auth.CRC32 || algorithm == auth.CRC32C || algorithm == auth.CRC64NVME
 }
 
 func (c *call) uploadID() (catalog.UploadID, error) {
@@ -91,7 +68,7 @@ func (s *Server) uploadPart(c *call) error {
 	}
 	part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
 	if err != nil {
-		return err
+		return blameBody(content, err)
 	}
 	c.setETag(summarize(part))
 	c.setChecksum(fromStored(part.Checksum, 0))

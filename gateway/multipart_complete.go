@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/md5"
 	"encoding/xml"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -40,7 +41,11 @@ func (s *Server) completeUpload(c *call) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.catalog.CompleteUpload(c.ctx, c.bucket, c.target.key, id, request.assemble, c.writePrecondition())
+	check, err := s.completionPrecondition(c)
+	if err != nil {
+		return err
+	}
+	object, err := s.catalog.CompleteUpload(c.ctx, c.bucket, c.target.key, id, request.assemble, check)
 	if err != nil {
 		return err
 	}
@@ -52,6 +57,21 @@ func (s *Server) completeUpload(c *call) error {
 	writeETag(document, &object.Summary)
 	writeObjectChecksum(document, &object.Summary)
 	return c.replyXML(document)
+}
+
+// completionPrecondition joins the request's conditions to those that began the upload.
+func (s *Server) completionPrecondition(c *call) (catalog.Precondition, error) {
+	upload, err := s.openUpload(c)
+	if errors.Is(err, catalog.ErrNoSuchUpload) {
+		return c.writePrecondition(), nil // This may be a repeat, which the catalog knows how to answer.
+	} else if err != nil {
+		return nil, err
+	}
+	return func(current *catalog.Object) error {
+		return cmp.Or(
+			checkTags(upload.IfMatch, upload.IfNoneMatch, current),
+			checkTags(c.header("If-Match"), c.header("If-None-Match"), current))
+	}, nil
 }
 
 func readCompletion(c *call) (*completion, error) {
@@ -135,43 +155,4 @@ func (p listedPart) find(stored []catalog.Part) (*catalog.Part, error) {
 		}
 	}
 	return &stored[at], nil
-}
-
-// joinChecksums returns the object's checksum, held to what the client says of it.
-func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) (checksum auth.Checksum, err error) {
-	if kind.Algorithm == 0 {
-		kind = r.inferKind(parts)
-	}
-	algorithm := algorithmOf(kind)
-	switch {
-	case r.checksum.Algorithm != 0 && r.checksum.Algorithm != algorithm:
-		return checksum, invalidRequest.errorf("The parts were not all uploaded with %s checksums.", r.checksum.Algorithm)
-	case algorithm == 0:
-		return checksum, nil
-	case r.checksumType != "" && r.checksumType != typeOf(kind):
-		return checksum, badDigest.errorf("The upload's checksum type is %s, not %s.", typeOf(kind), r.checksumType)
-	}
-	digests := make([]auth.Part, len(parts))
-	for i, part := range parts {
-		digests[i] = auth.Part{Digest: part.Checksum.Digest, Size: part.Size}
-	}
-	join := algorithm.FullObject
-	if kind.Composite {
-		join = algorithm.Composite
-	}
-	if checksum, err = join(digests); err == nil && r.checksum.Algorithm != 0 && !checksum.Matches(r.checksum) {
-		err = badDigest.errorf("The %s you specified did not match the calculated checksum.", algorithm)
-	}
-	return checksum, err
-}
-
-// inferKind serves an upload that began with no algorithm. Its object has the one
-// that all its parts have, if they agree.
-func (r *completion) inferKind(parts []catalog.Part) catalog.Checksum {
-	kind := catalog.Checksum{Algorithm: parts[0].Checksum.Algorithm}
-	if slices.ContainsFunc(parts, func(part catalog.Part) bool { return part.Checksum.Algorithm != kind.Algorithm }) {
-		return catalog.Checksum{}
-	}
-	kind.Composite = !isCRC(algorithmOf(kind)) || r.checksumType == compositeType || r.checksum.Parts > 0
-	return kind
 }

@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"cmp"
+	"errors"
+	"io"
 	"net/http"
 
 	"github.com/flatstore/flatstore/auth"
@@ -24,7 +26,7 @@ func (s *Server) putObject(c *call) error {
 	}
 	object, err := s.objects.Put(c.ctx, c.bucket, c.target.key, headers, content, c.writePrecondition())
 	if err != nil {
-		return err
+		return blameBody(content, err)
 	}
 	c.setETag(&object.Summary)
 	c.setChecksumOf(object, objects.Span{Length: object.Size}, false)
@@ -50,4 +52,13 @@ func (c *call) content(required auth.Algorithm) (objects.Content, error) {
 		Body: body, Size: body.Size(), MD5: body.ContentMD5(),
 		Checksum: func() catalog.Checksum { return toStored(body.Checksum()) },
 	}, err
+}
+
+// blameBody returns the body's own error, if it has one. When a body stalls or
+// ends early, net/http cancels the request, and the store may report only that.
+func blameBody(content objects.Content, err error) error {
+	if _, failure := content.Body.Read(nil); failure != nil && !errors.Is(failure, io.EOF) {
+		return failure
+	}
+	return err
 }

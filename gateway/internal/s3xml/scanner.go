@@ -22,6 +22,14 @@ type scanner struct {
 }
 
 func (s *scanner) Token() (xml.Token, error) {
+	token, err := s.next()
+	if err != nil {
+		return nil, err // The decoder overlooks an error that comes with a token.
+	}
+	return token, nil
+}
+
+func (s *scanner) next() (xml.Token, error) {
 	if name := s.selfClosed; name != "" {
 		s.selfClosed = ""
 		return s.end(name)

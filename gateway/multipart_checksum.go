@@ -1,0 +1,69 @@
+package gateway
+
+import (
+	"slices"
+
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+func (c *call) uploadChecksumKind() (catalog.Checksum, error) {
+	algorithm, err := c.requestedAlgorithm()
+	if err != nil {
+		return catalog.Checksum{}, err
+	}
+	kind, err := c.requestedType()
+	switch {
+	case err != nil:
+	case algorithm == 0 && kind != "":
+		err = invalidRequest.errorf("x-amz-checksum-type needs x-amz-checksum-algorithm.")
+	case kind == compositeType && algorithm == auth.CRC64NVME, kind == fullObjectType && !isCRC(algorithm):
+		err = invalidRequest.errorf("The %s checksum type cannot be used with the algorithm %s.", kind, algorithm)
+	}
+	composite := algorithm != 0 && algorithm != auth.CRC64NVME && kind != fullObjectType
+	return catalog.Checksum{Algorithm: uint8(algorithm), Composite: composite}, err
+}
+
+// isCRC reports whether the parts' checksums can be joined into the whole's.
+func isCRC(algorithm auth.Algorithm) bool {
+	return algorithm == auth.CRC32 || algorithm == auth.CRC32C || algorithm == auth.CRC64NVME
+}
+
+// joinChecksums returns the object's checksum, held to what the client says of it.
+func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) (checksum auth.Checksum, err error) {
+	if kind.Algorithm == 0 {
+		kind = r.inferKind(parts)
+	}
+	algorithm := algorithmOf(kind)
+	switch {
+	case r.checksum.Algorithm != 0 && r.checksum.Algorithm != algorithm:
+		return checksum, invalidRequest.errorf("The parts were not all uploaded with %s checksums.", r.checksum.Algorithm)
+	case algorithm == 0:
+		return checksum, nil
+	case r.checksumType != "" && r.checksumType != typeOf(kind):
+		return checksum, badDigest.errorf("The upload's checksum type is %s, not %s.", typeOf(kind), r.checksumType)
+	}
+	digests := make([]auth.Part, len(parts))
+	for i, part := range parts {
+		digests[i] = auth.Part{Digest: part.Checksum.Digest, Size: part.Size}
+	}
+	join := algorithm.FullObject
+	if kind.Composite {
+		join = algorithm.Composite
+	}
+	if checksum, err = join(digests); err == nil && r.checksum.Algorithm != 0 && !checksum.Matches(r.checksum) {
+		err = badDigest.errorf("The %s you specified did not match the calculated checksum.", algorithm)
+	}
+	return checksum, err
+}
+
+// inferKind serves an upload that began with no algorithm. Its object has the one
+// that all its parts have, if they agree.
+func (r *completion) inferKind(parts []catalog.Part) catalog.Checksum {
+	kind := catalog.Checksum{Algorithm: parts[0].Checksum.Algorithm}
+	if slices.ContainsFunc(parts, func(part catalog.Part) bool { return part.Checksum.Algorithm != kind.Algorithm }) {
+		return catalog.Checksum{}
+	}
+	kind.Composite = !isCRC(algorithmOf(kind)) || r.checksumType == compositeType || r.checksum.Parts > 0
+	return kind
+}
