@@ -24,11 +24,11 @@ func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits
 	if err := d.device.Flush(); err != nil {
 		return err
 	}
-	r := replay{disk: d}
+	r := replay{disk: d, end: endBlock(info)}
 	if err := r.run(j); err != nil {
 		return err
 	}
-	taken, evicted := d.claimBlocks(owned, endBlock(info))
+	taken, evicted := d.claimBlocks(owned, r.end)
 	damaged := r.lostBlocks > 0 || r.badRecords > 0 || evicted > 0
 	if damaged {
 		j.SetDamaged(true)
@@ -43,12 +43,13 @@ func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits
 			return err
 		}
 	}
-	if err := j.Save(); err != nil {
-		return err
-	}
 	var err error
 	if d.space, err = space.New(d.device, limits, taken); err != nil {
 		return err
+	}
+	// Where even an overwrite needs space, serve reads. The first batch will try again.
+	if err := j.Save(); err != nil {
+		return unlessFull(err)
 	}
 	d.reportPunch(d.space.Sweep())
 	if damaged {
@@ -68,6 +69,7 @@ func unlessFull(err error) error {
 // A replay applies each batch once it has seen the next, which may void part of it.
 type replay struct {
 	disk       *Disk
+	end        int64 // of the device
 	held       format.Batch
 	records    []format.Record // of held
 	lostBlocks int64
@@ -126,18 +128,24 @@ func (r *replay) applyHeld(except []int) {
 // Each stands alone: the batch may have been acknowledged and one tract spoiled
 // since, which must not cost the others.
 func (r *replay) findTorn() (torn []int) {
-	buf := r.disk.buffers.Get(wire.MaxTractBytes)
-	defer r.disk.buffers.Put(buf)
 	for i := range r.records {
-		if r.records[i].Type != format.Put {
-			continue
-		}
-		t := &r.records[i].Tract
-		if err := r.disk.load(t, 0, buf[:t.Length]); err != nil {
-			r.badRecords++ // It may be whole or not. Keep it, and say so.
-		} else if wire.Verify(t.ID, 0, buf[:t.Length], t.AppendSums(nil, 0, wire.Chunks(t.Length))) != nil {
+		if r.records[i].Type == format.Put && r.isTorn(&r.records[i].Tract) {
 			torn = append(torn, i)
 		}
 	}
 	return torn
+}
+
+func (r *replay) isTorn(t *format.Tract) bool {
+	// A file's growth may be lost too, and a tract of zeros would not show it.
+	if slices.ContainsFunc(t.AppendExtents(nil), func(e format.Extent) bool { return e.End() > r.end }) {
+		return true
+	}
+	buf := r.disk.buffers.Get(t.Length)
+	defer r.disk.buffers.Put(buf)
+	if err := r.disk.load(t, 0, buf); err != nil {
+		r.badRecords++ // It may be whole or not. Keep it, and say so.
+		return false
+	}
+	return wire.Verify(t.ID, 0, buf, t.AppendSums(nil, 0, wire.Chunks(t.Length))) != nil
 }

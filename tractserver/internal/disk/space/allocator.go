@@ -187,6 +187,13 @@ func (a *Allocator) FreeBytes() int64 {
 	return max(0, a.room(Ordinary)) * format.BlockBytes
 }
 
+// TakenBlocks returns how many blocks are allocated.
+func (a *Allocator) TakenBlocks() int64 {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.takenBlocks
+}
+
 // Close ends the allocator's use of the device. FreeBytes still answers.
 func (a *Allocator) Close() {
 	a.resizing.Lock()

@@ -1,0 +1,112 @@
+package disk
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
+)
+
+var restartTracts = flag.Int("tracts", 1_000_000, "tracts on the disk that BenchmarkRestart opens")
+
+type load struct{ length, callers int }
+
+func eachLoad(b *testing.B, run func(*testing.B, *Disk, load)) {
+	for _, l := range []load{{4 << 10, 1}, {4 << 10, 32}, {mebibyte, 8}, {wire.MaxTractBytes, 4}} {
+		b.Run(fmt.Sprintf("%dKiB/%dcallers", l.length>>10, l.callers), func(b *testing.B) {
+			b.SetBytes(int64(l.length))
+			b.ReportAllocs()
+			run(b, mustOpenPath(b, filepath.Join(b.TempDir(), "0.disk"), Options{}), l)
+		})
+	}
+}
+
+func (l load) drive(b *testing.B, call func(number int, buf []byte) error) {
+	var next atomic.Int64
+	var group sync.WaitGroup
+	b.ResetTimer()
+	for range l.callers {
+		group.Go(func() {
+			buf := noise(0, l.length)
+			for number := int(next.Add(1)); number <= b.N; number = int(next.Add(1)) {
+				if err := call(number, buf); err != nil {
+					b.Error(err)
+					return
+				}
+			}
+		})
+	}
+	group.Wait()
+	b.StopTimer()
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "tracts/s")
+}
+
+func BenchmarkWrite(b *testing.B) {
+	eachLoad(b, func(b *testing.B, d *Disk, l load) {
+		l.drive(b, func(number int, buf []byte) error { return d.Write(tractOf(idOf(number), 0, buf), WriteOptions{}) })
+	})
+}
+
+func BenchmarkRead(b *testing.B) {
+	eachLoad(b, func(b *testing.B, d *Disk, l load) {
+		const count = 16
+		must(b, writeMany(d, 0, count, l.length))
+		l.drive(b, func(number int, buf []byte) error {
+			_, _, err := d.Read(idOf(number%count), 0, buf, make([]uint32, 0, wire.Chunks(l.length)))
+			return err
+		})
+	})
+}
+
+// logTracts journals small tracts without writing their data.
+func (c *committer) logTracts(first, count int) error {
+	extents, err := c.disk.space.Allocate(int64(count), space.Ordinary)
+	if err != nil {
+		return err
+	}
+	var records []byte
+	for i := range count {
+		info := wire.TractInfo{ID: idOf(first + i), Kind: wire.WriteOnce, Length: buffer.Alignment}
+		tract := format.NewTract(info, format.Slice(nil, extents, int64(i), 1), []uint32{0})
+		records = (&format.Record{Type: format.Carry, Tract: tract}).Append(records)
+	}
+	liveBytes := c.index.LiveBytes() + int64(len(records))
+	if err := c.growJournal(c.wantedBlocks(liveBytes), space.Ordinary); err != nil {
+		return err
+	}
+	return c.log(records)
+}
+
+func heapBytes() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+// BenchmarkRestart reserves 4 KiB of the file system for each tract, and writes only the journal.
+func BenchmarkRestart(b *testing.B) {
+	const batchTracts = 5000
+	path := filepath.Join(b.TempDir(), "0.disk")
+	d, err := Open(path, Options{})
+	must(b, err)
+	for first := 0; first < *restartTracts; first += batchTracts {
+		must(b, d.committer.submit(&request{alone: func(c *committer) error { return c.logTracts(first, batchTracts) }}))
+	}
+	must(b, d.Close())
+	for b.Loop() {
+		d, err = Open(path, Options{})
+		must(b, err)
+		must(b, errors.Join(d.Damage(), d.Close()))
+	}
+	b.ReportMetric(heapBytes()/float64(d.Usage().Tracts), "heap-B/tract")
+}
