@@ -53,9 +53,13 @@ func TestPowerCutAtEveryIOKeepsAcknowledgedWritesAndTearsNone(t *testing.T) {
 			return err
 		})
 		must(t, w.open())
-		must(t, w.run(60))
+		grew := false
+		for range 60 {
+			must(t, w.run(1))
+			grew = grew || w.disk.committer.journal.Borrows()
+		}
 		must(t, w.disk.Close())
-		if j := w.disk.committer.journal; j.Tail() == 0 || !j.Borrows() {
+		if w.disk.committer.journal.Tail() == 0 || !grew {
 			t.Error("the workload did not both checkpoint and grow the journal")
 		}
 	})

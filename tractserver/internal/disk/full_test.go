@@ -144,3 +144,16 @@ func TestDiskFollowsItsDeviceAndItsCap(t *testing.T) {
 		must(t, errors.Join(d.Damage(), d.Close()))
 	}
 }
+
+func TestLongBatchesLeaveRoomForTheCheckpointThatTheyOutpace(t *testing.T) {
+	dev := fake.NewFile(MinBytes)
+	d := mustOpen(t, dev, tightTuning())
+	// Removing absent names fills the journal and adds nothing to the index.
+	long := map[string][]byte{string(make([]byte, 100_000)): nil}
+	must(t, errors.Join(writeMany(d, 0, 600, 0), d.SetRecords(long), d.Close()))
+	dev.SetOthers(MinBytes)
+	d = mustOpen(t, dev, tightTuning())
+	for range 50 {
+		must(t, d.SetRecords(long))
+	}
+}

@@ -108,7 +108,7 @@ func mustOpenPath(t testing.TB, path string, opts Options) *Disk {
 
 // audit checks that each block has one owner, and that none has leaked. No call may be under way.
 func audit(d *Disk) error {
-	if d.Failure() != nil {
+	if errors.Is(d.Failure(), wire.ErrDiskFailed) {
 		return nil
 	}
 	return d.committer.submit(&request{alone: func(c *committer) error {

@@ -103,11 +103,10 @@ func (r *replay) visit(batch *format.Batch) {
 	}
 	r.applyHeld(voided)
 
-	encoded := append(r.held.Records[:0], batch.Records...)
-	r.held = *batch
-	r.held.Records = encoded
+	r.held.Position, r.held.Checkpoint = batch.Position, batch.Checkpoint
+	r.held.Records = append(r.held.Records[:0], batch.Records...)
 	var err error
-	if r.records, err = format.DecodeRecords(r.records[:0], encoded); err != nil {
+	if r.records, err = format.DecodeRecords(r.records[:0], r.held.Records); err != nil {
 		r.badRecords++
 	}
 }

@@ -38,7 +38,7 @@ func (b *Batch) End() int64 { return b.Position + BatchBlocks(len(b.Records)) }
 
 // Encode fills blocks, whose length BatchBlocks gives.
 func (b *Batch) Encode(blocks []byte, key uint64) {
-	out := append(blocks[:0], batchMagic+"\x00\x00\x00\x00"...)
+	out := blocks[:copy(blocks, batchMagic)+4]
 	for _, field := range []uint64{key, uint64(b.Position), b.Generation, uint64(b.Checkpoint)} {
 		out = binary.BigEndian.AppendUint64(out, field)
 	}

@@ -56,7 +56,7 @@ type Superblock struct {
 func (s *Superblock) Encode() []byte {
 	length := superblockHeaderBytes + 16*len(s.Journal)
 	blocks := buffer.Aligned(int(Blocks(length)) * BlockBytes)
-	b := append(blocks[:0], superblockMagic...)
+	b := blocks[:copy(blocks, superblockMagic)]
 	for _, field := range []uint32{0, uint32(length), Version} {
 		b = binary.BigEndian.AppendUint32(b, field)
 	}
