@@ -53,13 +53,13 @@ func TestPowerCutAtEveryIOKeepsAcknowledgedWritesAndTearsNone(t *testing.T) {
 			return err
 		})
 		must(t, w.open())
-		grew := false
-		for range 60 {
+		must(t, w.run(60))
+		covered := func() bool { return w.disk.committer.journal.Tail() > 0 && w.disk.committer.journal.Borrows() }
+		for extra := 0; extra < 200 && !covered(); extra++ {
 			must(t, w.run(1))
-			grew = grew || w.disk.committer.journal.Borrows()
 		}
 		must(t, w.disk.Close())
-		if w.disk.committer.journal.Tail() == 0 || !grew {
+		if !covered() {
 			t.Error("the workload did not both checkpoint and grow the journal")
 		}
 	})
