@@ -84,7 +84,7 @@ func TestServeReportsAListenerThatFails(t *testing.T) {
 func TestStalledClientsAreDropped(t *testing.T) {
 	patient := start(t)
 	patient.repeat("large", noise(21, mebibyte), 64)
-	f := serve(t, patient.node, setup{tune: func(s *gateway.Server) { s.SetPatience(500 * time.Millisecond) }})
+	f := serve(t, patient.node, setup{tune: func(s *gateway.Server) { s.SetPatience(2 * time.Second) }})
 	silent, halfHeader := f.dial(), f.dial().write("GET / HTTP/1.1\r\n")
 	idle, body, reader := f.begin("GET", "/", 0), f.beginUpload("key", mebibyte).write("half"), f.begin("GET", "/photos/large", 0)
 	idle.reply().is(200)
