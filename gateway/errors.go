@@ -29,6 +29,7 @@ var causes = [...]struct {
 	{catalog.ErrBlobTooOld, requestTimeout, "The upload took too long. Send it in parts."},
 	{catalog.ErrContended, slowDown, "Too many requests are changing this name at once. Reduce your request rate."},
 	{catalog.ErrUnavailable, serviceUnavailable, "The catalog is unavailable. Try again."},
+	{catalog.ErrFull, insufficientStorage, "The file system that holds the catalog is nearly full. Delete objects, or make room there."},
 	{objects.ErrBadDigest, badDigest, "The Content-MD5 you specified did not match the body."},
 	{objects.ErrSize, incompleteBody, "The body does not have the length that the request states."},
 	{objects.ErrFull, insufficientStorage, "The disks are full. Delete objects or add disks; the space of deleted objects returns after a grace period."},

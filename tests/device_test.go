@@ -3,10 +3,12 @@
 package tests
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -46,5 +48,19 @@ func TestDeviceWithAFileSystemThatFillsKeepsRoomForTheCatalog(t *testing.T) {
 	system(t, "mkfs.ext4", "-q", device)
 	system(t, "mount", device, dir)
 	t.Cleanup(func() { system(t, "umount", dir) })
-	fillAndEmpty(t, serve(t, dir, "--grace", "1s"))
+	s := serve(t, dir, "--grace", "1s")
+	fillAndEmpty(t, s)
+
+	// Something else takes nearly all that is left.
+	var fs syscall.Statfs_t
+	must(t, syscall.Statfs(dir, &fs))
+	system(t, "fallocate", "--length", fmt.Sprint(int64(fs.Bavail)*fs.Bsize-20<<20), filepath.Join(dir, "neighbour"))
+	c := s.client()
+	eventually(t, "even a tiny object is refused", func() bool {
+		err := c.put(t.Context(), "tiny", []byte("x"))
+		return err != nil && strings.Contains(err.Error(), "holds the catalog is nearly full")
+	})
+	must(t, c.delete(t.Context(), "again"))
+	must(t, os.Remove(filepath.Join(dir, "neighbour")))
+	eventually(t, "it is accepted again", func() bool { return c.put(t.Context(), "tiny", []byte("x")) == nil })
 }

@@ -40,6 +40,9 @@ func (c *Catalog) CreateBucket(ctx context.Context, name, owner, region string) 
 			}
 			return nil, ErrBucketExists
 		}
+		if result.Tight {
+			return nil, ErrFull
+		}
 		id := 1 + rand.N[BucketID](math.MaxUint64)
 		bucket = &Bucket{Name: name, ID: id, Owner: owner, Region: region, Created: now()}
 		txn := kv.NewTxn(result.Revision)

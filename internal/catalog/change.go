@@ -33,6 +33,15 @@ func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*c
 	return &change{catalog: c, bucket: bucket, txn: txn, references: map[BlobID]int64{}}, read, nil
 }
 
+// beginAdding is begin for a change that makes the catalog larger.
+func (c *Catalog) beginAdding(ctx context.Context, bucket *Bucket, query kv.Query) (*change, kv.Result, error) {
+	change, read, err := c.begin(ctx, bucket, query)
+	if err == nil && read.Tight {
+		return nil, read, ErrFull
+	}
+	return change, read, err
+}
+
 // admit lets parts point at a blob that has no record yet, unless it is old
 // enough to have been swept. The epoch's entry must be among those of begin.
 func (ch *change) admit(fresh *Blob, epoch kv.Entry) error {

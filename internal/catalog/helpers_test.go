@@ -147,7 +147,7 @@ func (f *fixture) audit() {
 		delete(references, blob.ID)
 		want.TableBytes += blob.Size
 	})
-	f.must(f.Released(f.ctx, math.MaxUint64, func(blobs []Blob) error {
+	f.must(f.Released(f.ctx, 0, math.MaxUint64, func(blobs []Blob) error {
 		for _, blob := range blobs {
 			want.QueuedBytes += blob.Size
 		}

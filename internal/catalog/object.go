@@ -125,6 +125,9 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, chec
 	if err != nil {
 		return 0, err
 	}
+	if result.Tight {
+		return 0, ErrFull
+	}
 	if check != nil {
 		if _, err := checkCurrent(result.Entries[1], check); err != nil {
 			return 0, err
@@ -147,7 +150,7 @@ func (c *Catalog) PutObject(ctx context.Context, bucket *Bucket, object *Object,
 	}
 	return c.update(ctx, func() (*kv.Txn, error) {
 		keys := [][]byte{bucketKey(objectSpace, bucket.ID, object.Key), {epochSpace}}
-		change, read, err := c.begin(ctx, bucket, kv.Query{Keys: keys})
+		change, read, err := c.beginAdding(ctx, bucket, kv.Query{Keys: keys})
 		if err != nil {
 			return nil, err
 		}

@@ -16,12 +16,12 @@ func (c *Catalog) Mark(ctx context.Context) (Mark, error) {
 }
 
 // Released visits, in batches, the blobs in the queue that lost their last
-// reference at or before a mark.
-func (c *Catalog) Released(ctx context.Context, by Mark, visit func([]Blob) error) error {
+// reference after one mark, and at or before another.
+func (c *Catalog) Released(ctx context.Context, after, by Mark, visit func([]Blob) error) error {
 	return c.scan(ctx, []byte{queueSpace}, func(entries []kv.Entry) error {
 		var blobs []Blob
 		for _, entry := range entries {
-			if Mark(entry.Revision) > by {
+			if released := Mark(entry.Revision); released <= after || released > by {
 				continue
 			}
 			blob, _, err := decodeBlob(entry)

@@ -52,7 +52,7 @@ func (c *Catalog) CreateUpload(ctx context.Context, bucket *Bucket, upload *Uplo
 	binary.BigEndian.PutUint64(upload.ID[:], uint64(time.Now().UnixNano()))
 	rand.Read(upload.ID[8:])
 	return c.update(ctx, func() (*kv.Txn, error) {
-		change, _, err := c.begin(ctx, bucket, kv.Query{})
+		change, _, err := c.beginAdding(ctx, bucket, kv.Query{})
 		if err != nil {
 			return nil, err
 		}
@@ -81,7 +81,7 @@ func (c *Catalog) PutPart(ctx context.Context, bucket *Bucket, upload *Upload, p
 	}
 	return c.update(ctx, func() (*kv.Txn, error) {
 		keys := [][]byte{uploadKey(bucket.ID, upload.Key, upload.ID), partKey(upload.ID, part.Number), {epochSpace}}
-		change, read, err := c.begin(ctx, bucket, kv.Query{Keys: keys})
+		change, read, err := c.beginAdding(ctx, bucket, kv.Query{Keys: keys})
 		if err != nil {
 			return nil, err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -28,9 +29,10 @@ const (
 type database struct {
 	*pebble.DB
 	options *pebble.Options
+	failure *failure
 }
 
-func pebbleOptions(files vfs.FS, logger *zap.Logger) *pebble.Options {
+func pebbleOptions(files vfs.FS, logger *zap.Logger, failure *failure) *pebble.Options {
 	options := &pebble.Options{
 		FS:                 files,
 		Logger:             pebbleLogger{logger.Sugar()},
@@ -43,6 +45,12 @@ func pebbleOptions(files vfs.FS, logger *zap.Logger) *pebble.Options {
 		L0CompactionThreshold:       6,
 		L0StopWritesThreshold:       24,
 		EventListener: &pebble.EventListener{
+			FlushEnd: func(info pebble.FlushInfo) {
+				// A flush with nothing to write reports an error too, but no I/O error.
+				if _, io := errors.AsType[syscall.Errno](info.Err); io {
+					_ = failure.fail(fmt.Errorf("flushing the state: %w", info.Err))
+				}
+			},
 			// The default ends the process. Only the reads that meet the damage need fail.
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
 				logger.Error("the state is damaged", zap.String("path", info.Path), zap.Error(info.Details))
@@ -56,12 +64,12 @@ func pebbleOptions(files vfs.FS, logger *zap.Logger) *pebble.Options {
 	return options
 }
 
-func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger) (database, error) {
+func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger, failure *failure) (database, error) {
 	path := dir.path(stateName)
 	if _, err := files.Stat(path); !dir.fresh && errors.Is(err, fs.ErrNotExist) {
 		return database{}, corrupt("the state, %s, is missing", stateName)
 	}
-	options := pebbleOptions(files, logger)
+	options := pebbleOptions(files, logger, failure)
 	options.ErrorIfNotExists = !dir.fresh
 	opened, err := pebble.Open(path, options)
 	if errors.Is(err, pebble.ErrDBDoesNotExist) {
@@ -69,7 +77,7 @@ func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger) (database, e
 	} else if err != nil {
 		return database{}, fmt.Errorf("opening the state: %w", pebbleError(err))
 	}
-	db := database{opened, options}
+	db := database{opened, options, failure}
 	if dir.fresh {
 		err = db.initialize(dir.identity())
 	} else {
@@ -108,10 +116,15 @@ func (db database) flush() error {
 	if err != nil {
 		return err
 	}
-	select {
-	case <-flushed:
-		return nil
-	case <-time.After(flushTimeout):
-		return fmt.Errorf("the state was not flushed in %v", flushTimeout)
+	for deadline := time.Now().Add(flushTimeout); time.Now().Before(deadline); {
+		select {
+		case <-flushed:
+			return nil
+		case <-time.After(50 * time.Millisecond):
+		}
+		if err := db.failure.err(); err != nil {
+			return err
+		}
 	}
+	return fmt.Errorf("the state was not flushed in %v", flushTimeout)
 }

@@ -41,7 +41,8 @@ func (m *machine) Restore(stream io.ReadCloser) (err error) {
 		return corrupt("the snapshot has no position")
 	}
 	if staged.position.index <= m.applied.index {
-		return nil // It was delayed, and this node has all that is in it.
+		// It was delayed, and this node has all that is in it. But Raft now cuts the log up to it.
+		return m.db.flush()
 	}
 	if err := m.log.raiseMark(installedMark, staged.position.index); err != nil {
 		return err

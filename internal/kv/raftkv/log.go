@@ -2,10 +2,12 @@ package raftkv
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"os"
 	"runtime/debug"
 	"sync"
 	"time"
@@ -30,31 +32,56 @@ const (
 // since bbolt has none for data.
 type raftLog struct {
 	*raftboltdb.BoltStore
+	failure   *failure
 	markMutex sync.Mutex
 }
 
-func openLog(dir *directory) (log *raftLog, err error) {
+func openLog(dir *directory, failure *failure) (log *raftLog, err error) {
 	if !dir.fresh && !exists(dir.path(logName)) {
 		return nil, corrupt("the log, %s, is missing", logName)
 	}
 	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
-	store, err := raftboltdb.New(raftboltdb.Options{
-		Path:                    dir.path(logName),
-		MsgpackUseNewTimeFormat: true,
-		BoltOptions: &bbolt.Options{
-			Timeout: time.Second,
-			// After a cut the list of free pages is far longer than an entry.
-			// Rebuilding it at each start is cheaper than writing it with each.
-			NoFreelistSync: true,
-			FreelistType:   bbolt.FreelistMapType,
-		},
-	})
+	if !dir.fresh {
+		err = walkLog(dir.path(logName))
+	}
+	var store *raftboltdb.BoltStore
+	if err == nil {
+		store, err = raftboltdb.New(raftboltdb.Options{
+			Path:                    dir.path(logName),
+			MsgpackUseNewTimeFormat: true,
+			BoltOptions: &bbolt.Options{
+				Timeout: time.Second,
+				// After a cut the list of free pages is far longer than an entry.
+				// Rebuilding it at each start is cheaper than writing it with each.
+				NoFreelistSync: true,
+				FreelistType:   bbolt.FreelistMapType,
+			},
+		})
+	}
 	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
 		return nil, corrupt("%s is damaged: %v", logName, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", logName, err)
 	}
-	return &raftLog{BoltStore: store}, nil
+	return &raftLog{BoltStore: store, failure: failure}, nil
+}
+
+// walkLog visits every page of the log. Opening it for writing does so too, but
+// in a goroutine where the panic at a bad page could not be recovered.
+func walkLog(path string) error {
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
+		return cmp.Or(err, bolterrors.ErrInvalid)
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	return db.View(func(tx *bbolt.Tx) error {
+		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
+			return bucket.ForEach(func(_, _ []byte) error { return nil })
+		})
+	})
 }
 
 // recoverDamagedLog turns bbolt's panics at a bad page, and faults past the end
@@ -87,7 +114,10 @@ func (l *raftLog) StoreLogs(entries []*raft.Log) error {
 		clone.Extensions = entrySum(entry)
 		summed[i] = &clone
 	}
-	return l.BoltStore.StoreLogs(summed)
+	if err := l.BoltStore.StoreLogs(summed); err != nil {
+		return l.failure.fail(fmt.Errorf("writing the log: %w", err))
+	}
+	return nil
 }
 
 func (l *raftLog) GetLog(index uint64, entry *raft.Log) error {

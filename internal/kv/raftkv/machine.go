@@ -10,7 +10,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/kv"
-	"github.com/flatstore/flatstore/internal/wire"
 )
 
 // A machine is the replicated state machine. Raft changes it from one
@@ -29,9 +28,7 @@ type machine struct {
 
 	// visible is the revision that Pebble shows, or 0 while that is changing.
 	visible atomic.Uint64
-	// failure is set for good when an entry cannot be applied. Going on without
-	// it would part this node from the others.
-	failure atomic.Pointer[error]
+	*failure
 }
 
 // A receipt is the result of applying an entry.
@@ -121,20 +118,6 @@ func (m *machine) advance(index, term uint64, fill func(*pebble.Batch) error) er
 	}
 	m.applied = next
 	m.visible.Store(uint64(next.revision))
-	return nil
-}
-
-func (m *machine) fail(cause error) error {
-	m.logger.Error("the key-value store has stopped", zap.Error(cause))
-	err := fmt.Errorf("%w: %w", cause, wire.ErrUnavailable)
-	m.failure.Store(&err)
-	return err
-}
-
-func (m *machine) err() error {
-	if failure := m.failure.Load(); failure != nil {
-		return *failure
-	}
 	return nil
 }
 

@@ -58,6 +58,7 @@ func newStore(config Config, dir *directory) *Store {
 		transport:     config.Transport,
 		networked:     config.Transport != nil,
 		dir:           dir,
+		space:         gauge{path: config.Dir, began: time.Now()},
 		commits:       newBatcher(),
 		confirmations: newBatcher(),
 		probeTurns:    map[raft.ServerID]chan struct{}{},
@@ -71,16 +72,18 @@ func newStore(config Config, dir *directory) *Store {
 }
 
 func (s *Store) openFiles(tuning tuning) (err error) {
-	if s.log, err = openLog(s.dir); err != nil {
+	failure := &failure{logger: s.logger}
+	if s.log, err = openLog(s.dir, failure); err != nil {
 		return err
 	}
-	db, err := openDatabase(s.dir, tuning.stateFS, s.logger.Named("pebble"))
+	db, err := openDatabase(s.dir, tuning.stateFS, s.logger.Named("pebble"), failure)
 	if err != nil {
 		return err
 	}
 	s.machine = &machine{
 		db: db, log: s.log, logger: s.logger, incomingDir: s.dir.path(incomingName), windowTxns: tuning.windowTxns,
-		growth: &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
+		failure: failure,
+		growth:  &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
 	}
 	s.snapshots = &snapshots{ctx: s.ctx, machine: s.machine}
 	return errors.Join(s.machine.clearIncoming(), s.machine.load())

@@ -23,6 +23,7 @@ type Store struct {
 	networked bool
 
 	dir       *directory
+	space     gauge
 	log       *raftLog
 	machine   *machine
 	snapshots *snapshots
@@ -65,7 +66,9 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	if s.ctx.Err() != nil {
 		return kv.Result{}, errClosed
 	}
-	return s.machine.read(query)
+	result, err := s.machine.read(query)
+	result.Tight = s.space.tight()
+	return result, err
 }
 
 // Commit implements kv.Store. It keeps no reference to txn.
@@ -131,7 +134,9 @@ func (s *Store) release() (err error) {
 		err = s.raft.Shutdown().Error()
 		s.probes.Wait()
 		// The flush only spares the next start a replay.
-		err = errors.Join(err, s.machine.db.flush())
+		if s.machine.err() == nil {
+			err = errors.Join(err, s.machine.db.flush())
+		}
 	}
 	if s.machine != nil {
 		err = errors.Join(err, s.machine.db.Close())
