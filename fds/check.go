@@ -39,7 +39,7 @@ func (c *Client) checkTract(ctx context.Context, blob Blob, tract int, repair bo
 		return err
 	}
 	defer c.repairing.Put(buf)
-	whole := span{blob: blob, tract: tract, buf: buf}
+	whole := span{blob: blob, tract: tract, buf: buf, sums: make([]uint32, wire.Chunks(len(buf)))}
 	row, faults, err := c.inspect(ctx, whole)
 	if err != nil || len(faults) == 0 {
 		return err
@@ -95,7 +95,7 @@ func (c *Client) rewrite(ctx context.Context, whole span, disk tlt.DiskID, versi
 	tract := &wire.Tract{
 		TractInfo: wire.TractInfo{ID: whole.id(), Kind: wire.WriteOnce, Length: len(whole.buf)},
 		Data:      [][]byte{whole.buf},
-		Sums:      wire.AppendSums(nil, whole.id(), 0, whole.buf),
+		Sums:      whole.sums,
 	}
 	return c.writeSlot(ctx, disk, tract, wire.WriteOptions{Version: version, Repair: true})
 }

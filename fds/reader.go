@@ -157,7 +157,7 @@ func (r *Reader) plan(limit int) *fetch {
 	if !ok {
 		return nil
 	}
-	f := &fetch{span: span{extent.Blob, tract, start, buf}, data: buf[from-start : to-start]}
+	f := &fetch{span: span{blob: extent.Blob, tract: tract, offset: start, buf: buf}, data: buf[from-start : to-start]}
 	extent.Offset, extent.Length = extent.Offset+int64(to-from), extent.Length-int64(to-from)
 	r.dropFinished()
 	return f

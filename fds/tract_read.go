@@ -15,6 +15,8 @@ type span struct {
 	tract  int
 	offset int
 	buf    []byte
+	// sums, if not nil, gets the writer's checksum of each chunk.
+	sums []uint32
 }
 
 func (s span) id() wire.TractID { return s.blob.tractID(s.tract) }
@@ -73,7 +75,10 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool
 // readChunks pieces a span together from replicas that are damaged in different places.
 func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
 	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
-		chunk := span{s.blob, s.tract, s.offset + at, s.buf[at:min(at+wire.ChunkBytes, len(s.buf))]}
+		chunk := span{blob: s.blob, tract: s.tract, offset: s.offset + at, buf: s.buf[at:min(at+wire.ChunkBytes, len(s.buf))]}
+		if s.sums != nil {
+			chunk.sums = s.sums[at/wire.ChunkBytes:]
+		}
 		if _, err := c.readRow(ctx, chunk, row); err != nil {
 			return err
 		}
@@ -83,7 +88,8 @@ func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
 
 func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
 	return c.call(disk, len(s.buf), func(server wire.TractServer) error {
-		n, _, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
+		n, sums, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
+		copy(s.sums, sums)
 		if err == nil && n != len(s.buf) {
 			err = fmt.Errorf("tract %s ends at byte %d: %w", s.id(), s.offset+n, wire.ErrCorrupt)
 		}

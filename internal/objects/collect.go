@@ -16,7 +16,15 @@ var errLeaseHeld = errors.New("another gateway holds the lease")
 type collector struct {
 	*Store
 	history history
+
+	// A blob stays in the queue while one of its disks is away, perhaps for days.
+	// The next rest passes look only at those released after tried.
+	tried catalog.Mark
+	rest  int
 }
+
+// restPerBlobs is how many blobs left in the queue earn one pass of rest.
+const restPerBlobs, maxRest = 1000, 60
 
 func newCollector(s *Store) *collector {
 	return &collector{Store: s, history: history{catalog: s.catalog, age: s.config.Grace}}
@@ -32,8 +40,13 @@ func (c *collector) collect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	after := c.tried
+	if c.rest--; c.rest < 0 {
+		after = 0
+	}
 	var failure error
-	err = c.catalog.Released(ctx, aged, func(blobs []catalog.Blob) error {
+	left := 0
+	err = c.catalog.Released(ctx, after, aged, func(blobs []catalog.Blob) error {
 		blobs = slices.DeleteFunc(blobs, func(blob catalog.Blob) bool { return pinned[blob.ID] })
 		if len(blobs) == 0 {
 			return nil
@@ -42,14 +55,19 @@ func (c *collector) collect(ctx context.Context) error {
 			return err
 		}
 		// A disk that fails must not keep the later batches from the others.
-		gone, err := c.blobs.Delete(ctx, convert(blobs, toFDS)...)
-		if err != nil {
+		deleteCtx, cancel := context.WithTimeout(ctx, DefaultGrace)
+		defer cancel()
+		gone, err := c.blobs.Delete(deleteCtx, convert(blobs, toFDS)...)
+		if left += len(blobs) - len(gone); err != nil {
 			failure = err
 		}
 		return c.catalog.Forget(ctx, convert(gone, fromFDS))
 	})
 	if errors.Is(err, errLeaseHeld) {
 		return nil
+	}
+	if c.tried = aged; after == 0 {
+		c.rest = min(left/restPerBlobs, maxRest)
 	}
 	return errors.Join(failure, err)
 }
