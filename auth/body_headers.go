@@ -12,16 +12,20 @@ const checksumPrefix = "x-amz-checksum-"
 
 // decodedSize returns the length of the body without its framing, or -1.
 func (r *Request) decodedSize() (int64, error) {
-	if !r.payload.chunked {
-		return r.raw.ContentLength, nil
-	}
 	values := r.Header["X-Amz-Decoded-Content-Length"]
-	if len(values) == 0 {
+	switch {
+	case len(values) == 0 && r.payload.chunked:
 		return -1, nil
+	case len(values) == 0:
+		return r.raw.ContentLength, nil
 	}
 	size, err := strconv.ParseUint(values[0], 10, 63)
 	if err != nil {
 		return 0, invalidArgument.errorf("x-amz-decoded-content-length must be a number of bytes, not %.64q.", values[0])
+	}
+	if !r.payload.chunked && int64(size) != r.raw.ContentLength {
+		// The framing would be stored as if it were data.
+		return 0, invalidRequest.errorf("x-amz-decoded-content-length differs from Content-Length, but x-amz-content-sha256 names no STREAMING mode.")
 	}
 	return int64(size), nil
 }

@@ -18,10 +18,11 @@ type call struct {
 	// Request is what was signed, and is nil until that has been verified.
 	// Handlers take headers, parameters and the body from it, never from raw.
 	*auth.Request
-	ctx  context.Context
-	id   string
-	raw  *http.Request
-	conn *transport.Conn
+	server *Server
+	ctx    context.Context
+	id     string
+	raw    *http.Request
+	conn   *transport.Conn
 
 	origin  origin
 	target  target
@@ -41,7 +42,7 @@ type call struct {
 func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	var id [8]byte
 	binary.BigEndian.PutUint64(id[:], s.lastRequestID.Add(1))
-	c := &call{ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.originOf(r)}
+	c := &call{server: s, ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.originOf(r)}
 	c.conn = c.ctx.Value(connKey{}).(*transport.Conn)
 	if r.ContentLength != 0 {
 		c.conn.BeginBody()
@@ -70,7 +71,20 @@ func (c *call) number(name string, fallback, least, most int) (int, error) {
 }
 
 // readXML reads a request's document, with all that vouches for it verified.
-func readXML(body *auth.Body, limitBytes int64, into any) error {
+// Large ones share a budget, since each is held whole while it arrives.
+func (c *call) readXML(body *auth.Body, limitBytes int64, into any) error {
+	size := body.Size()
+	if size < 0 {
+		size = limitBytes
+	}
+	if size > maxSettingXMLBytes && size <= limitBytes {
+		ctx, cancel := context.WithTimeout(c.ctx, c.server.limits.admission)
+		defer cancel()
+		if c.server.documents.Acquire(ctx, size) != nil {
+			return slowDown.errorf("The gateway is reading as many large documents as it can. Reduce your request rate.")
+		}
+		defer c.server.documents.Release(size)
+	}
 	data, err := body.ReadAll(limitBytes)
 	if err != nil {
 		return err

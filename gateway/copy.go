@@ -61,7 +61,7 @@ func (s *Server) parseCopy(c *call) (request objectCopy, err error) {
 		return request, err
 	}
 	changes := request.replace || request.algorithm != 0 || c.header("X-Amz-Storage-Class") != ""
-	if !changes && request.source.bucket.ID == c.bucket.ID && request.source.key == c.target.key {
+	if !changes && request.ontoItself(c) {
 		return request, invalidRequest.errorf("A copy of an object onto itself must change its metadata or its checksum.")
 	}
 	return request, nil
@@ -85,19 +85,45 @@ func (s *Server) copyByReference(c *call, request objectCopy) (object *catalog.O
 		}
 		object = &catalog.Object{Summary: source.Summary, Headers: request.headersFor(source), Parts: source.Parts}
 		object.Key = c.target.key
-		return s.catalog.PutObject(c.ctx, c.bucket, object, nil, c.writePrecondition())
+		return s.catalog.PutObject(c.ctx, c.bucket, object, nil, request.precondition(c, source))
 	})
 	return object, err
 }
 
-func (s *Server) copyBytes(c *call, request objectCopy) (*catalog.Object, error) {
-	reader, err := s.objects.Get(c.ctx, request.source.bucket, request.source.key, request.source.choose)
-	if err != nil {
-		return nil, err
+func (s *Server) copyBytes(c *call, request objectCopy) (object *catalog.Object, err error) {
+	err = s.objects.WithObject(c.ctx, request.source.bucket, request.source.key, func(*catalog.Object) error {
+		reader, err := s.objects.Get(c.ctx, request.source.bucket, request.source.key, request.source.choose)
+		if err != nil {
+			return err
+		}
+		defer reader.Close()
+		object, err = s.objects.Put(c.ctx, c.bucket, c.target.key, request.headersFor(reader.Object),
+			rehashed(reader, request.algorithm), request.precondition(c, reader.Object))
+		return err
+	})
+	return object, err
+}
+
+func (r objectCopy) ontoItself(c *call) bool {
+	return r.source.bucket.ID == c.bucket.ID && r.source.key == c.target.key
+}
+
+// precondition keeps a copy onto itself from undoing a PUT or a DELETE that was
+// acknowledged after its source was read. It starts again from what they left.
+func (r objectCopy) precondition(c *call, source *catalog.Object) catalog.Precondition {
+	check := c.writePrecondition()
+	if !r.ontoItself(c) {
+		return check
 	}
-	defer reader.Close()
-	content := rehashed(reader, request.algorithm)
-	return s.objects.Put(c.ctx, c.bucket, c.target.key, request.headersFor(reader.Object), content, c.writePrecondition())
+	return func(current *catalog.Object) error {
+		if current == nil || current.MD5 != source.MD5 || !current.Modified.Equal(source.Modified) {
+			return catalog.ErrReplaced
+		}
+		if check != nil {
+			return check(current)
+		}
+		return nil
+	}
 }
 
 func (s *Server) uploadPartCopy(c *call) error {

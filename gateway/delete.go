@@ -89,7 +89,7 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	if body.ContentMD5() == nil && body.Declared().Algorithm == 0 {
 		return request, invalidRequest.errorf("Missing required header for this request: Content-MD5 or x-amz-checksum-*.")
 	}
-	if err := readXML(body, maxDeleteXMLBytes, &request); err != nil {
+	if err := c.readXML(body, maxDeleteXMLBytes, &request); err != nil {
 		return request, err
 	}
 	if count := len(request.Objects); count == 0 || count > maxDeleteKeys {

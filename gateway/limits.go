@@ -26,6 +26,8 @@ const (
 	maxCompleteXMLBytes = 4 << 20
 	// A batch delete fits even if every byte of every key is escaped.
 	maxDeleteXMLBytes = 8 << 20
+	// allXMLBytes bounds the documents above maxSettingXMLBytes that are read at once.
+	allXMLBytes = 4 * maxDeleteXMLBytes
 )
 
 // limits bound what a client can hold, and for how long.

@@ -92,7 +92,7 @@ func readCompletion(c *call) (*completion, error) {
 		XMLName xml.Name     `xml:"CompleteMultipartUpload"`
 		Parts   []listedPart `xml:"Part"`
 	}
-	if err := readXML(body, maxCompleteXMLBytes, &document); err != nil {
+	if err := c.readXML(body, maxCompleteXMLBytes, &document); err != nil {
 		return nil, err
 	}
 	request.parts = document.Parts

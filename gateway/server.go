@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/catalog"
@@ -64,6 +65,7 @@ type Server struct {
 
 	// running has an element for each request that has been admitted.
 	running       chan struct{}
+	documents     *semaphore.Weighted
 	lastRequestID atomic.Uint64
 }
 
@@ -73,15 +75,16 @@ func New(config Config) (*Server, error) {
 		return nil, fmt.Errorf("gateway: %w", err)
 	}
 	s := &Server{
-		catalog:  config.Catalog,
-		objects:  config.Objects,
-		verifier: auth.NewVerifier(auth.Config{Lookup: config.lookUpKey, Region: config.Region}),
-		router:   newRouter(routes()),
-		region:   config.Region,
-		proxies:  config.TrustedProxies,
-		limits:   defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
-		log:      cmp.Or(config.Logger, zap.NewNop()),
-		running:  make(chan struct{}, maxRunningRequests),
+		catalog:   config.Catalog,
+		objects:   config.Objects,
+		verifier:  auth.NewVerifier(auth.Config{Lookup: config.lookUpKey, Region: config.Region}),
+		router:    newRouter(routes()),
+		region:    config.Region,
+		proxies:   config.TrustedProxies,
+		limits:    defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
+		log:       cmp.Or(config.Logger, zap.NewNop()),
+		running:   make(chan struct{}, maxRunningRequests),
+		documents: semaphore.NewWeighted(allXMLBytes),
 	}
 	s.lastRequestID.Store(rand.Uint64())
 	var err error
