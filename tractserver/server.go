@@ -95,7 +95,7 @@ func (s *Server) WriteTract(_ context.Context, tract *wire.Tract, options wire.W
 
 // ReadTract implements wire.TractServer.
 func (s *Server) ReadTract(_ context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
-	return s.disk.Read(id, offset, buf, nil)
+	return s.disk.ReadCached(id, offset, buf, nil)
 }
 
 // DeleteTracts implements wire.TractServer.

@@ -157,7 +157,8 @@ func (c *committer) commit(group []*request) error {
 		}
 	}
 	if len(b.records) == 0 {
-		return nil
+		// A delete of a tract that was refused must hold too.
+		return c.journal.Disown()
 	}
 	if err := c.disk.writeSmall(b.writes); err != nil {
 		return err

@@ -20,7 +20,7 @@ func (d *Disk) Delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
 	}
 	defer d.calls.Done()
 	for part := range slices.Chunk(ids, deletesPerRequest) {
-		if d.committer.unanswered.Load() == 0 && !slices.ContainsFunc(part, d.has) {
+		if d.committer.unanswered.Load() == 0 && d.device.refusedFlushes.Load() == 0 && !slices.ContainsFunc(part, d.has) {
 			continue
 		}
 		if err := d.committer.submit(&request{deletes: part, admitDelete: admit}); err != nil {

@@ -62,6 +62,16 @@ func (g *guard) Flush() error {
 	return g.judge(err)
 }
 
+// failIfFull is for the writes that recovery cannot go on without. If there is no
+// room for one, the disk opens as failed, and so still serves reads.
+func (g *guard) failIfFull(err error) error {
+	if !errors.Is(err, wire.ErrFull) {
+		return err
+	}
+	_ = g.judge(errors.New("its file system has no room to finish recovery; free some and restart"))
+	return nil
+}
+
 func (g *guard) judge(err error) error {
 	if err == nil || errors.Is(err, wire.ErrFull) {
 		return err

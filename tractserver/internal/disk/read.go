@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/buffer"
@@ -16,7 +17,31 @@ import (
 // The bytes are verified. If they fail, or the device cannot read them, the
 // error wraps wire.ErrCorrupt. A buf from package buffer is filled without a
 // copy, and may be overwritten up to the next multiple of 4 KiB.
-func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (n int, _ []uint32, err error) {
+func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+	return d.read(d.device.Read, id, offset, buf, sums)
+}
+
+// maxCachedBytes is the longest read that goes through the cache. A longer one
+// is part of a stream, which would push out all else, and is cheaper direct.
+const maxCachedBytes = 1 << 20
+
+// ReadCached is Read through the system's cache. The checksums make that safe:
+// bytes that are stale fail them, and are read again from the medium.
+func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+	if len(buf) > maxCachedBytes {
+		return d.Read(id, offset, buf, sums)
+	}
+	n, all, err := d.read(d.device.ReadCached, id, offset, buf, sums)
+	if errors.Is(err, wire.ErrCorrupt) {
+		return d.Read(id, offset, buf, sums)
+	}
+	return n, all, err
+}
+
+// A reader is one of the device's ways to read.
+type reader = func(p []byte, offset int64) error
+
+func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums []uint32) (n int, _ []uint32, err error) {
 	if err := d.enter(); err != nil {
 		return 0, sums, err
 	}
@@ -34,7 +59,7 @@ func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (n i
 	if n == 0 {
 		return 0, sums, nil
 	}
-	if err := d.load(&t, offset, buf[:n]); err != nil {
+	if err := d.load(from, &t, offset, buf[:n]); err != nil {
 		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrCorrupt, err)
 	}
 	all := t.AppendSums(sums, offset/wire.ChunkBytes, wire.Chunks(n))
@@ -45,17 +70,17 @@ func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (n i
 }
 
 // load fills buf from offset in the tract, unverified.
-func (d *Disk) load(t *format.Tract, offset int, buf []byte) error {
+func (d *Disk) load(from reader, t *format.Tract, offset int, buf []byte) error {
 	var all, wanted [4]format.Extent
 	blocks := format.Blocks(len(buf))
 	extents := format.Slice(wanted[:0], t.AppendExtents(all[:0]), format.Blocks(offset), blocks)
 	padded := int(blocks) * format.BlockBytes
 	if buffer.IsAligned(buf) && cap(buf) >= padded {
-		return device.ReadExtents(d.device, buf[:padded], extents)
+		return device.ReadExtents(from, buf[:padded], extents)
 	}
 	bounce := d.buffers.Get(padded)
 	defer d.buffers.Put(bounce)
-	if err := device.ReadExtents(d.device, bounce, extents); err != nil {
+	if err := device.ReadExtents(from, bounce, extents); err != nil {
 		return err
 	}
 	copy(buf, bounce)

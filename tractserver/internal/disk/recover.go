@@ -21,7 +21,7 @@ func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits
 		return fmt.Errorf("%w: it has shrunk, and its journal reaches byte %d", ErrTooSmall, end*format.BlockBytes)
 	}
 	// A killed process leaves writes that can be read, and that a power cut could still take.
-	if err := d.device.Flush(); err != nil {
+	if err := d.device.failIfFull(d.device.Flush()); err != nil {
 		return err
 	}
 	r := replay{disk: d, end: endBlock(info)}
@@ -37,6 +37,11 @@ func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits
 	}
 	d.damaged.Store(j.Superblock().Damaged)
 
+	if d.Failure() != nil {
+		var err error
+		d.space, err = space.New(d.device, limits, taken)
+		return err
+	}
 	// A sparse copy of the file has holes where the journal counts on space.
 	for _, e := range append(owned, format.Extent{Blocks: format.JournalStart}) {
 		if err := unlessFull(d.device.Reserve(e.Offset(), e.Bytes())); err != nil {
@@ -85,13 +90,13 @@ func (r *replay) run(j *journal.Journal) error {
 		torn = r.findTorn()
 	}
 	r.applyHeld(torn)
-	if len(torn) == 0 {
+	if len(torn) == 0 || r.disk.Failure() != nil {
 		return nil
 	}
 	// Whatever is written next proves the batch flushed, so the verdict must be that write.
 	r.disk.logger.Info("dropped unfinished writes", zap.Int("tracts", len(torn)))
 	void := format.NewVoid(torn)
-	return j.Append(void.Append(nil), r.disk.index.Checkpoint())
+	return r.disk.device.failIfFull(j.Append(void.Append(nil), r.disk.index.Checkpoint()))
 }
 
 func (r *replay) visit(batch *format.Batch) {
@@ -142,7 +147,7 @@ func (r *replay) isTorn(t *format.Tract) bool {
 	}
 	buf := r.disk.buffers.Get(t.Length)
 	defer r.disk.buffers.Put(buf)
-	if err := r.disk.load(t, 0, buf); err != nil {
+	if err := r.disk.load(r.disk.device.Read, t, 0, buf); err != nil {
 		r.badRecords++ // It may be whole or not. Keep it, and say so.
 		return false
 	}

@@ -15,6 +15,9 @@ var ErrInUse = errors.New("device is in use")
 type Device interface {
 	// Read fills p. A file reads as zeros past its end.
 	Read(p []byte, offset int64) error
+	// ReadCached is Read, but through the system's cache, which it also fills.
+	// It may return what a later write has replaced, and says nothing of the medium.
+	ReadCached(p []byte, offset int64) error
 	// Write stores pieces end to end. They are not durable until the next Flush.
 	Write(pieces [][]byte, offset int64) error
 	// Flush makes every completed write durable.
@@ -39,9 +42,9 @@ type Info struct {
 }
 
 // ReadExtents fills p from extents, which are exactly as long.
-func ReadExtents(d Device, p []byte, extents []format.Extent) error {
+func ReadExtents(read func(p []byte, offset int64) error, p []byte, extents []format.Extent) error {
 	for _, e := range extents {
-		if err := d.Read(p[:e.Bytes()], e.Offset()); err != nil {
+		if err := read(p[:e.Bytes()], e.Offset()); err != nil {
 			return err
 		}
 		p = p[e.Bytes():]

@@ -25,15 +25,23 @@ type File struct {
 	fd      int
 	regular bool
 	direct  bool
+	// cached is the same file, opened again without direct I/O.
+	cached   *os.File
+	cachedFD int
 }
 
 // Direct reports whether I/O bypasses the page cache.
 func (f *File) Direct() bool { return f.direct }
 
 // Read implements Device.
-func (f *File) Read(p []byte, offset int64) error {
+func (f *File) Read(p []byte, offset int64) error { return f.read(f.fd, p, offset) }
+
+// ReadCached implements Device.
+func (f *File) ReadCached(p []byte, offset int64) error { return f.read(f.cachedFD, p, offset) }
+
+func (f *File) read(fd int, p []byte, offset int64) error {
 	for len(p) > 0 {
-		n, err := unix.Pread(f.fd, p, offset)
+		n, err := unix.Pread(fd, p, offset)
 		switch {
 		case errors.Is(err, unix.EINTR):
 			continue
@@ -127,7 +135,7 @@ func (f *File) Info() (Info, error) {
 }
 
 // Close releases the lock. No other call may be under way, or follow.
-func (f *File) Close() error { return f.file.Close() }
+func (f *File) Close() error { return errors.Join(f.cached.Close(), f.file.Close()) }
 
 func call(what string, systemCall func() error) error {
 	err := systemCall()

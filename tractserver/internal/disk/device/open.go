@@ -21,21 +21,36 @@ func Open(path string, create bool) (*File, error) {
 	file, err := os.OpenFile(path, flags, 0o600)
 	if errors.Is(err, unix.EBUSY) {
 		return nil, ErrInUse
+	} else if errors.Is(err, unix.ELOOP) {
+		return nil, fmt.Errorf("it is a link to nothing: %w", fs.ErrNotExist)
 	} else if err != nil {
 		return nil, classify(err)
 	}
 	f := &File{file: file, fd: int(file.Fd()), regular: flags&os.O_EXCL == 0}
-	if err := f.prepare(path); err != nil {
+	if err = f.prepare(path); err == nil {
+		err = f.openCached(path)
+	}
+	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	return f, nil
+}
+
+func (f *File) openCached(path string) (err error) {
+	if f.cached, err = os.Open(path); err != nil {
+		return err
+	}
+	f.cachedFD = int(f.cached.Fd())
+	noReadAhead(f.cachedFD)
+	return nil
 }
 
 func openFlags(path string, create bool) (int, error) {
 	info, err := os.Stat(path)
 	switch {
 	case create && errors.Is(err, fs.ErrNotExist) && !namesDevice(path):
-		return os.O_RDWR | os.O_CREATE, nil
+		// A link that dangles may be to a device that is unplugged.
+		return os.O_RDWR | os.O_CREATE | unix.O_NOFOLLOW, nil
 	case err != nil:
 		return 0, err
 	case info.Mode().IsRegular():
@@ -49,7 +64,12 @@ func openFlags(path string, create bool) (int, error) {
 
 // namesDevice keeps a mistyped device name from becoming a file in memory.
 func namesDevice(path string) bool {
-	path = filepath.Clean(path)
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if directory, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
+		path = filepath.Join(directory, filepath.Base(path))
+	}
 	return strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
 }
 

@@ -13,6 +13,9 @@ func bypassCache(fd int) bool {
 	return err == nil
 }
 
+// noReadAhead is only advice.
+func noReadAhead(fd int) { _, _ = unix.FcntlInt(uintptr(fd), unix.F_RDAHEAD, 0) }
+
 // flush empties the drive's cache too, which fsync here does not.
 func flush(fd int) error {
 	_, err := unix.FcntlInt(uintptr(fd), unix.F_FULLFSYNC, 0)

@@ -26,6 +26,9 @@ func bypassCache(fd int) bool {
 	return true
 }
 
+// noReadAhead is only advice. What lies next on the device is seldom what is read next.
+func noReadAhead(fd int) { _ = unix.Fadvise(fd, 0, 0, unix.FADV_RANDOM) }
+
 func flush(fd int) error { return unix.Fdatasync(fd) }
 
 func allocate(fd int, offset, length int64) error { return unix.Fallocate(fd, 0, offset, length) }

@@ -115,6 +115,9 @@ func (d *Device) Read(p []byte, offset int64) error {
 	return err
 }
 
+// ReadCached implements device.Device, with no cache.
+func (d *Device) ReadCached(p []byte, offset int64) error { return d.Read(p, offset) }
+
 func (d *Device) orZeros(b block) block {
 	if b == nil {
 		return d.zeros

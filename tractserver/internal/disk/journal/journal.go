@@ -75,10 +75,13 @@ func (j *Journal) Append(records []byte, checkpoint int64) error {
 	defer j.buffers.Put(encoded)
 	batch := format.Batch{Position: j.head, Generation: j.super.Generation, Checkpoint: checkpoint, Records: records}
 	batch.Encode(encoded, j.super.Key)
-	if err := device.WriteExtents(j.device, [][]byte{encoded}, j.extents(j.head, blocks)); err != nil {
-		return err
+	err := device.WriteExtents(j.device, [][]byte{encoded}, j.extents(j.head, blocks))
+	if err == nil {
+		err = j.device.Flush()
 	}
-	if err := j.device.Flush(); err != nil {
+	if err != nil {
+		// The batch may have reached the medium all the same. The next Save disowns it.
+		j.unsaved = true
 		return err
 	}
 	j.head += blocks

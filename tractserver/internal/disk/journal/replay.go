@@ -81,12 +81,12 @@ func (w *window) fill(position, blocks int64) {
 		w.data = buffer.Aligned(length)
 	}
 	w.start, w.data = position, w.data[:blocks*format.BlockBytes]
-	if device.ReadExtents(j.device, w.data, extents) == nil {
+	if device.ReadExtents(j.device.Read, w.data, extents) == nil {
 		return
 	}
 	for i := range blocks {
 		block := w.data[i*format.BlockBytes:][:format.BlockBytes]
-		if device.ReadExtents(j.device, block, format.Slice(nil, extents, i, 1)) != nil {
+		if device.ReadExtents(j.device.Read, block, format.Slice(nil, extents, i, 1)) != nil {
 			clear(block)
 			w.unreadable = append(w.unreadable, position+i)
 		}

@@ -104,5 +104,13 @@ func (j *Journal) Seal() error {
 	return j.Save()
 }
 
+// Disown makes sure that no batch which Append refused is ever recovered.
+func (j *Journal) Disown() error {
+	if j.unsaved {
+		return j.Save()
+	}
+	return nil
+}
+
 // SetDamaged changes the flag that the next Save writes.
 func (j *Journal) SetDamaged(damaged bool) { j.super.Damaged = damaged }
