@@ -10,10 +10,11 @@ import (
 )
 
 const (
-	// fetchBytes is the most that one request to a disk reads.
-	fetchBytes = 1 << 20
+	// fetchBytes is the most that one request to a disk reads, and scarceFetchBytes
+	// the most when memory is scarce.
+	fetchBytes, scarceFetchBytes = buffer.HugeBytes, 256 << 10
 	// readAhead is the most requests that one Reader has under way.
-	readAhead = 3
+	readAhead = 2
 )
 
 // An Extent is a range of a blob.
@@ -112,7 +113,11 @@ func (r *Reader) advance() error {
 		<-r.current.done
 	case len(r.todo) > 0:
 		// With nothing under way, a goroutine would only add a hand-off.
-		if r.current = r.plan(fetchBytes); r.current == nil {
+		limit := fetchBytes
+		if r.client.reading.Tight() {
+			limit = scarceFetchBytes
+		}
+		if r.current = r.plan(limit); r.current == nil {
 			r.current = r.plan(buffer.FloorBytes)
 		}
 		r.startFetches()

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// pieceBytes is the step in which a tract's buffer grows as its bytes arrive.
-	pieceBytes = 256 << 10
+	// stepBytes is how much is read, and then hashed while it is in the processor's cache.
+	stepBytes = 256 << 10
 	// tractsInFlight is the most tracts that one write has on their way to disks.
 	tractsInFlight = 4
 	// A tract that takes longer than this to arrive gives up its memory, if that is scarce.
@@ -36,14 +36,15 @@ const UnknownSize = -1
 // After an error, whatever was stored is deleted, as far as the disks answer.
 func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest hash.Hash) (Blob, error) {
 	w := &writer{client: c, blob: blob, source: sizedSource{reader: source, size: blob.Size}}
-	w.hasher.start(digest, blob.Size == UnknownSize || blob.Size > pieceBytes)
+	w.hasher.start(digest, blob.Size == UnknownSize || blob.Size > stepBytes)
 	w.ctx, w.fail = context.WithCancelCause(ctx)
 	defer w.fail(nil)
 
 	if err := w.run(); err != nil {
 		w.fail(err)
 	}
-	w.sends.Wait()
+	for w.awaitSend() {
+	}
 	w.hasher.finish()
 	if err := context.Cause(w.ctx); err != nil {
 		blob.Size = w.sentBytes
@@ -75,8 +76,9 @@ type writer struct {
 	source sizedSource
 	hasher hasher
 
-	sends     sync.WaitGroup
-	inFlight  chan struct{}
+	// inFlight counts the sends that have not been received from sent.
+	inFlight  int
+	sent      chan struct{}
 	sentBytes int64
 }
 
@@ -114,16 +116,28 @@ func (w *writer) run() error {
 			w.send(tract)
 			break
 		}
-		if w.inFlight == nil {
-			w.inFlight = make(chan struct{}, tractsInFlight)
+		if w.sent == nil {
+			w.sent = make(chan struct{}, tractsInFlight)
+		} else if w.inFlight == tractsInFlight {
+			w.awaitSend()
 		}
-		w.inFlight <- struct{}{}
-		w.sends.Go(func() {
+		w.inFlight++
+		go func() {
 			w.send(tract)
-			<-w.inFlight
-		})
+			w.sent <- struct{}{}
+		}()
 	}
 	return nil
+}
+
+// awaitSend waits for a tract in flight to give up its memory, and reports whether there was one.
+func (w *writer) awaitSend() bool {
+	if w.inFlight == 0 {
+		return false
+	}
+	<-w.sent
+	w.inFlight--
+	return true
 }
 
 func (w *writer) send(tract *heldTract) {
@@ -144,22 +158,39 @@ func (w *writer) fill(tract *heldTract) error {
 		if tract.Length > 0 && tract.budget.Tight() && time.Since(began) > slowTract {
 			return w.fillThroughFile(tract)
 		}
-		size := w.source.next(pieceBytes)
-		piece, ok := tract.budget.TryGet(size)
-		if !ok {
-			w.sends.Wait()
-			if piece, ok = tract.budget.TryGet(size); !ok {
+		last := len(tract.Data) - 1
+		if last < 0 || len(tract.Data[last]) == cap(tract.Data[last]) {
+			if !w.grow(tract) {
 				return w.fillThroughFile(tract)
 			}
+			last++
 		}
-		piece, err := w.source.fill(piece)
-		if err != nil || len(piece) == 0 {
-			tract.budget.Put(piece)
+		piece := tract.Data[last]
+		step, err := w.source.fill(piece[len(piece):][:w.source.next(min(stepBytes, cap(piece)-len(piece)))])
+		if err != nil {
 			return err
 		}
-		tract.Data = append(tract.Data, piece)
-		tract.note(piece)
-		w.hasher.add(piece, &tract.hashed)
+		tract.Data[last] = piece[:len(piece)+len(step)]
+		tract.note(step)
+		w.hasher.add(step, &tract.hashed)
 	}
 	return nil
+}
+
+// grow adds an empty piece to the tract, as its bytes arrive, and a smaller one
+// when memory is scarce. It reports false if there is none.
+func (w *writer) grow(tract *heldTract) bool {
+	size := buffer.HugeBytes
+	if tract.budget.Tight() && w.inFlight == 0 || tract.Length%size != 0 {
+		size = stepBytes
+	}
+	for {
+		if piece, ok := tract.budget.TryGet(w.source.next(size)); ok {
+			tract.Data = append(tract.Data, piece[:0])
+			return true
+		}
+		if !w.awaitSend() {
+			return false
+		}
+	}
 }

@@ -18,14 +18,14 @@ import (
 )
 
 func TestBlobsOfAwkwardSizesRoundTrip(t *testing.T) {
-	noise := seeded.Bytes(1, TractBytes+pieceBytes+1)
+	noise := seeded.Bytes(1, TractBytes+stepBytes+1)
 	for _, starved := range []bool{false, true} {
 		client, _ := newClient(t, 1)
 		if starved {
 			spend(t, client.filling)
 			spend(t, client.reading)
 		}
-		for _, size := range []int{0, 1, wire.ChunkBytes, pieceBytes, pieceBytes + 1, TractBytes, len(noise)} {
+		for _, size := range []int{0, 1, wire.ChunkBytes, stepBytes, stepBytes + 1, 2 << 20, TractBytes, len(noise)} {
 			for _, stated := range []int{size, UnknownSize} {
 				digest := md5.New()
 				source := iotest.DataErrReader(bytes.NewReader(noise[:size]))
@@ -150,16 +150,16 @@ func TestASlowWriterGivesUpItsMemoryWhenThatIsScarce(t *testing.T) {
 			held, _ := client.filling.TryGet(TractBytes)
 			defer client.filling.Put(held)
 		}
-		others, data := client.filling.Spent(), seeded.Bytes(2, 4*pieceBytes)
+		others, data := client.filling.Spent(), seeded.Bytes(2, 4*stepBytes)
 		source, sink := io.Pipe()
 		go func() {
 			defer sink.Close()
-			for at := 0; at < len(data); at += pieceBytes {
+			for at := 0; at < len(data); at += stepBytes {
 				time.Sleep(slowTract)
-				if at == 3*pieceBytes && client.filling.Spent() != others {
+				if at == 3*stepBytes && client.filling.Spent() != others {
 					t.Errorf("it still holds %d bytes", client.filling.Spent()-others)
 				}
-				_, _ = sink.Write(data[at:][:pieceBytes])
+				_, _ = sink.Write(data[at:][:stepBytes])
 			}
 		}()
 		blob, err := client.Write(t.Context(), newBlob(len(data)), source, md5.New())

@@ -3,6 +3,7 @@ package buffer
 
 import (
 	"math/bits"
+	"runtime"
 	"sync"
 	"unsafe"
 )
@@ -13,31 +14,54 @@ const (
 	// MaxBytes is the size of the largest buffer.
 	MaxBytes = Alignment << (classes - 1)
 
+	// HugeBytes is the size from which buffers are on huge pages, where there are any.
+	HugeBytes = 2 << 20
+
 	classes = 12
 )
 
 // A Pool recycles buffers whose capacities are powers of two. The zero value is ready to use.
 type Pool struct {
-	// Each holds pointers to first bytes: a slice would be allocated on every Put.
+	// Those of small buffers hold pointers to first bytes, since a slice would be
+	// allocated on every Put. Those of huge ones hold *idle.
 	free [classes]sync.Pool
 }
 
+// An idle buffer is a huge one in a pool. Its memory goes when the pool lets it go.
+type idle struct {
+	buf     []byte
+	cleanup runtime.Cleanup
+}
+
 // Get returns an aligned buffer of n bytes, at most MaxBytes. It holds whatever
-// its last user left in it.
+// its last user left in it. It must be given to Put, and not used after that.
 func (p *Pool) Get(n int) []byte {
 	class := classOf(n)
-	if first, ok := p.free[class].Get().(*byte); ok {
-		return unsafe.Slice(first, Alignment<<class)[:n]
+	switch held := p.free[class].Get().(type) {
+	case *byte:
+		return unsafe.Slice(held, Alignment<<class)[:n]
+	case *idle:
+		held.cleanup.Stop()
+		return held.buf[:n]
+	}
+	if Alignment<<class >= HugeBytes {
+		return allocateHuge(Alignment << class)[:n]
 	}
 	return Aligned(Alignment << class)[:n]
 }
 
 // Put takes back a buffer that Get returned, at any length.
 func (p *Pool) Put(b []byte) {
-	if cap(b) != Capacity(cap(b)) {
+	switch free := &p.free[classOf(cap(b))]; {
+	case cap(b) != Capacity(cap(b)):
 		panic("buffer: Put of a slice that Get did not return")
+	case cap(b) >= HugeBytes:
+		held := &idle{buf: b}
+		held.cleanup = freeWith(held, b)
+		free.Put(held)
+	default:
+		free.Put(unsafe.SliceData(b))
 	}
-	p.free[classOf(cap(b))].Put(unsafe.SliceData(b))
 }
 
 // Capacity returns the memory that a buffer of n bytes takes.

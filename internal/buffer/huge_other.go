@@ -1,0 +1,11 @@
+//go:build !linux || race
+
+package buffer
+
+import "runtime"
+
+// Here large buffers are on the Go heap, which is also where the race detector sees them.
+
+func allocateHuge(n int) []byte { return Aligned(n) }
+
+func freeWith(*idle, []byte) runtime.Cleanup { return runtime.Cleanup{} }
