@@ -43,6 +43,8 @@ linters:
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/buffer
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/wire
           deny: *ours
         codec:
           list-mode: lax
@@ -118,6 +120,7 @@ linters:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
+            - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
   exclusions:
     presets:

@@ -73,7 +73,7 @@ func (r *Reader) Read(p []byte) (int, error) {
 // WriteTo implements io.WriterTo, with no copy.
 func (r *Reader) WriteTo(w io.Writer) (int64, error) {
 	for written := int64(0); ; {
-		if err := r.advance(); err == io.EOF {
+		if err := r.advance(); err == io.EOF { //nolint:errorlint // A disk's error that wraps io.EOF is not the end.
 			return written, nil
 		} else if err != nil {
 			return written, err

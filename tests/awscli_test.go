@@ -4,22 +4,16 @@ package tests
 
 import (
 	"cmp"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/flatstore/flatstore/internal/certs/certstest"
 	"github.com/flatstore/flatstore/internal/seeded"
 )
 
@@ -51,7 +45,8 @@ func TestAWSCLISyncsATreeAndALargeFile(t *testing.T) {
 	_, err = io.CopyN(large, seeded.Stream(1), int64(size))
 	must(t, cmp.Or(err, large.Close()))
 
-	cert, key := selfSigned(t)
+	cert, key := filepath.Join(t.TempDir(), "cert.pem"), filepath.Join(t.TempDir(), "key.pem")
+	certstest.Write(t, cert, key)
 	for name, flags := range map[string][]string{"http": nil, "https": {"--tls-cert", cert, "--tls-key", key}} {
 		t.Run(name, func(t *testing.T) {
 			s, copied := serve(t, t.TempDir(), flags...), t.TempDir()
@@ -82,23 +77,4 @@ func TestAWSCLIWorksWithThePastedLines(t *testing.T) {
 	if stdout, stderr, exit := run(t, cmd); exit != 0 || !strings.HasSuffix(stdout, "\nhello\n") {
 		t.Fatalf("exit %d: %s%s", exit, stdout, stderr)
 	}
-}
-
-func selfSigned(t *testing.T) (certFile, keyFile string) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
-	template := &x509.Certificate{
-		NotAfter: time.Now().Add(24 * time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
-		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
-	}
-	template.Subject.CommonName = "test"
-	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
-	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	must(t, err)
-	dir := t.TempDir()
-	certFile, keyFile = filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
-	must(t, os.WriteFile(certFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}), 0o600))
-	must(t, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
-	return certFile, keyFile
 }

@@ -7,11 +7,13 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 
 	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/textfile"
 )
 
 // A Pair is a certificate chain and its key. It is safe for concurrent use.
@@ -76,9 +78,21 @@ func (p *Pair) reload() {
 }
 
 func (p *Pair) read() (chain, key []byte, err error) {
-	chain, chainErr := os.ReadFile(p.certFile)
-	key, keyErr := os.ReadFile(p.keyFile)
+	chain, chainErr := readPEM(p.certFile)
+	key, keyErr := readPEM(p.keyFile)
 	return chain, key, errors.Join(chainErr, keyErr)
+}
+
+// readPEM undoes what pasting into an editor does to a PEM file, which package
+// pem would take for no block at all.
+func readPEM(path string) (content []byte, err error) {
+	text, err := textfile.Read(path)
+	for line := range strings.Lines(text) {
+		if line = strings.TrimSpace(line); line != "" {
+			content = append(append(content, line...), '\n')
+		}
+	}
+	return content, err
 }
 
 func (p *Pair) install() error {

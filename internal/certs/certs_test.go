@@ -1,6 +1,7 @@
 package certs_test
 
 import (
+	"bytes"
 	"crypto/x509"
 	"errors"
 	"os"
@@ -62,5 +63,22 @@ func TestLoadNamesTheFileThatItCannotUse(t *testing.T) {
 	missing := filepath.Join(t.TempDir(), "missing.pem")
 	if _, err := certs.Load(missing, missing, zap.NewNop()); !errors.Is(err, os.ErrNotExist) || !strings.Contains(err.Error(), missing) {
 		t.Fatalf("got %v", err)
+	}
+}
+
+func TestAPastedPairLoads(t *testing.T) {
+	cert, key := filepath.Join(t.TempDir(), "cert"), filepath.Join(t.TempDir(), "key")
+	certstest.Write(t, cert, key)
+	for _, path := range []string{cert, key} {
+		text, err := os.ReadFile(path)
+		if err == nil {
+			err = os.WriteFile(path, append([]byte("\ufeff  "), bytes.ReplaceAll(text, []byte("\n"), []byte(" \r\n  "))...), 0o600)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, err := certs.Load(cert, key, zap.NewNop()); err != nil {
+		t.Fatal(err)
 	}
 }

@@ -90,7 +90,7 @@ func (r *replay) run(j *journal.Journal) error {
 		torn = r.findTorn()
 	}
 	r.applyHeld(torn)
-	if len(torn) == 0 || r.disk.Failure() != nil {
+	if readOnly := r.disk.Failure() != nil; len(torn) == 0 || readOnly {
 		return nil
 	}
 	// Whatever is written next proves the batch flushed, so the verdict must be that write.

@@ -19,11 +19,12 @@ func Open(path string, create bool) (*File, error) {
 		return nil, err
 	}
 	file, err := os.OpenFile(path, flags, 0o600)
-	if errors.Is(err, unix.EBUSY) {
+	switch {
+	case errors.Is(err, unix.EBUSY):
 		return nil, ErrInUse
-	} else if errors.Is(err, unix.ELOOP) {
+	case errors.Is(err, unix.ELOOP):
 		return nil, fmt.Errorf("it is a link to nothing: %w", fs.ErrNotExist)
-	} else if err != nil {
+	case err != nil:
 		return nil, classify(err)
 	}
 	f := &File{file: file, fd: int(file.Fd()), regular: flags&os.O_EXCL == 0}
