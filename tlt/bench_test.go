@@ -56,3 +56,27 @@ func BenchmarkUnmarshal(b *testing.B) {
 		}
 	})
 }
+
+func BenchmarkChange(b *testing.B) {
+	for _, disks := range [][]tlt.Disk{cluster(20, 5, 10), cluster(50, 20, 10)} {
+		table := build(b, tlt.Spec{ID: tlt.Hot, Epoch: 1, Width: 3, Disks: disks})
+		added := tlt.Disk{ID: 1 << 32, Weight: disks[0].Weight, Domain: disks[0].Domain}
+		for _, c := range []struct {
+			name  string
+			disks []tlt.Disk
+		}{{"nothing", disks}, {"add", append([]tlt.Disk{added}, disks...)}, {"lose", disks[1:]}} {
+			b.Run(fmt.Sprintf("disks=%d/%s", len(disks), c.name), func(b *testing.B) {
+				var moves []tlt.Move
+				for b.Loop() {
+					moves = rebalance(b, table, c.disks, 3, 1)
+				}
+				b.ReportMetric(float64(len(moves)), "moves")
+			})
+		}
+		b.Run(fmt.Sprintf("disks=%d/double", len(disks)), func(b *testing.B) {
+			for b.Loop() {
+				table.Doubled(2)
+			}
+		})
+	}
+}

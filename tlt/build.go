@@ -32,14 +32,28 @@ type Spec struct {
 // weights are so uneven that a table of reasonable length cannot both hold all
 // pairs and meet them. Each disk then pairs with a random subset of the others.
 func Build(spec Spec) (*Table, error) {
-	disks := slices.Clone(spec.Disks)
-	slices.SortFunc(disks, func(a, b Disk) int { return cmp.Compare(a.ID, b.ID) })
+	disks := sortedByID(spec.Disks)
 	if err := checkSpec(spec.Width, disks); err != nil {
 		return nil, err
 	}
 	random := rand.New(rand.NewPCG(spec.Seed, uint64(spec.ID)))
 	rows := chooseRows(disks, spec.Width, random)
 	return newTable(spec, disks, rows), nil
+}
+
+func sortedByID(disks []Disk) []Disk {
+	disks = slices.Clone(disks)
+	slices.SortFunc(disks, func(a, b Disk) int { return cmp.Compare(a.ID, b.ID) })
+	return disks
+}
+
+// levelled mends what rounding leaves uneven in rows that were dealt at random,
+// so that a new table never needs a move.
+func levelled(rows grid, disks []Disk, random *rand.Rand) grid {
+	b := newBalancer(disks, rows.width, random)
+	b.start(rows)
+	b.level()
+	return rows
 }
 
 func checkSpec(width int, sorted []Disk) error {
@@ -70,11 +84,11 @@ func chooseRows(disks []Disk, width int, random *rand.Rand) grid {
 		for i, disk := range disks {
 			flat[i].Weight = disk.Weight
 		}
-		return newDraft(flat, width, random).dealRandomly()
+		return levelled(newDraft(flat, width, random).dealRandomly(), disks, random)
 	}
 	rows, ok := newDraft(disks, width, random).dealAllPairs()
 	if !ok {
-		rows = newDraft(disks, width, random).dealRandomly()
+		rows = levelled(newDraft(disks, width, random).dealRandomly(), disks, random)
 	}
 	rows.orderRows(len(disks), random)
 	rows.orderColumns(len(disks), random)

@@ -14,6 +14,9 @@
 //  3. Pairs. Any two disks that the spread allows in one row do share a row, so
 //     that all disks take part in the repair of one.
 //
+// [Table.Rebalance] pursues the same aims with few moves as disks come and go,
+// and [Table.Doubled] lengthens a table that they have outgrown.
+//
 // A table has a compact binary form, and so has the [Share] of it that each
 // disk keeps.
 //

@@ -2,9 +2,9 @@ package tlt
 
 import "errors"
 
-// The errors of [Build] wrap one of these.
+// The errors of [Build] and [Table.Rebalance] wrap one of these.
 var (
-	// ErrWidth means that a width is not from 1 to 32.
+	// ErrWidth means that a width is not from 1 to 32, or would narrow a table.
 	ErrWidth = errors.New("bad table width")
 	// ErrTooFewDisks means that there are fewer disks than columns.
 	ErrTooFewDisks = errors.New("too few disks")

@@ -80,3 +80,26 @@ func canShareRow(a, b *node) bool {
 // beyondLeast returns by how many slots n must exceed its least when its
 // children together exceed theirs by extra.
 func (n *node) beyondLeast(extra int) int { return max(0, n.childrenLeast+extra-n.least) }
+
+// force counts a disk into a row, and reports whether some row with the best
+// spread still has all the disks that have been counted.
+func (n *node) force() bool {
+	extra := 1 - n.least
+	for n = n.parent; n != nil && extra > 0; n = n.parent {
+		before := n.beyondLeast(n.forced)
+		n.forced += extra
+		after := n.beyondLeast(n.forced)
+		if n.least+after > n.most {
+			return false
+		}
+		extra = after - before
+	}
+	return true
+}
+
+// clearForced forgets what force has counted in a disk's domains.
+func (n *node) clearForced() {
+	for n = n.parent; n != nil; n = n.parent {
+		n.forced = 0
+	}
+}

@@ -103,3 +103,23 @@ func (r Row) Writable() bool {
 	}
 	return 2*votes > columns
 }
+
+// Settled reports whether every slot of the row is current, with none pending.
+func (r Row) Settled() bool { return r.CurrentSlots() == len(r.Slots) }
+
+// CurrentSlots returns the number of slots that hold every acknowledged write.
+func (r Row) CurrentSlots() (n int) {
+	for _, slot := range r.Slots {
+		if slot.State == Current {
+			n++
+		}
+	}
+	return n
+}
+
+// Releases reports whether a disk may drop its copies of the row's tracts: the
+// row is whole without it. Until then they may be the last ones.
+func (r Row) Releases(disk DiskID) bool {
+	_, listed := r.Slot(disk)
+	return !listed && r.Settled()
+}

@@ -20,6 +20,8 @@ type node struct {
 	// in every node. childrenLeast is the sum of the children's least.
 	least, most   int
 	childrenLeast int
+	// forced is by how much the row being checked makes the children exceed that sum.
+	forced int
 	// share is the number of slots that the node should have in an average row.
 	share float64
 
