@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [privileged, awscli]
+  build-tags: [privileged, awscli, compose]
 
 linters:
   default: standard
@@ -50,6 +50,15 @@ linters:
           list-mode: lax
           files: ["**/internal/codec/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        remote:
+          list-mode: lax
+          files: ["**/internal/remote/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/buffer
+            - github.com/flatstore/flatstore/internal/kv$
             - github.com/flatstore/flatstore/internal/wire
           deny: *ours
         kv:

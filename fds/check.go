@@ -76,7 +76,7 @@ func (c *Client) inspect(ctx context.Context, s span) (tlt.Row, []fault, error) 
 			if slot.Pending {
 				continue
 			}
-			if err := c.readSlot(ctx, slot.Disk, s); err != nil {
+			if err := c.readMedium(ctx, slot.Disk, s); err != nil {
 				faults = append(faults, fault{slot.Disk, err})
 			}
 		}
@@ -89,6 +89,19 @@ func (c *Client) inspect(ctx context.Context, s span) (tlt.Row, []fault, error) 
 		}
 	}
 	return row, nil, err
+}
+
+// readMedium reads a whole tract from a disk itself, not from a cache.
+func (c *Client) readMedium(ctx context.Context, disk tlt.DiskID, whole span) error {
+	ctx, cancel := context.WithTimeout(ctx, c.options.Patience)
+	defer cancel()
+	return c.call(disk, len(whole.buf), func(server wire.Disk) error {
+		tract, err := server.FetchTract(ctx, whole.id(), whole.buf)
+		if err == nil && tract.Length != len(whole.buf) {
+			err = fmt.Errorf("tract %s ends at byte %d: %w", whole.id(), tract.Length, wire.ErrCorrupt)
+		}
+		return err
+	})
 }
 
 func (c *Client) rewrite(ctx context.Context, whole span, disk tlt.DiskID, version tlt.Epoch) error {

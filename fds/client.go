@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -63,14 +62,10 @@ type Options struct {
 
 // A Client is safe for concurrent use.
 type Client struct {
-	cluster wire.Cluster
+	cluster *wire.View
 	options Options
 	log     *zap.Logger
-
-	layout     atomic.Pointer[wire.Layout]
-	refreshing chan struct{}
-	fetches    atomic.Uint64
-	load       loads
+	loads   wire.Loads
 
 	// Each kind of work has its own budget, so that none can starve another.
 	filling, spilled, reading, repairing *buffer.Budget
@@ -81,22 +76,21 @@ type Client struct {
 }
 
 // New returns a client of the cluster. It must be closed.
-func New(cluster wire.Cluster, options Options) *Client {
+func New(cluster *wire.View, options Options) *Client {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, 160<<20)
 	options.Patience = cmp.Or(options.Patience, 20*time.Second)
 	pool, tenth := new(buffer.Pool), options.MemoryBytes/10
 	ctx, stop := context.WithCancel(context.Background())
 	c := &Client{
-		cluster:    cluster,
-		options:    options,
-		log:        cmp.Or(options.Logger, zap.NewNop()),
-		refreshing: make(chan struct{}, 1),
-		filling:    buffer.NewBudget(pool, 5*tenth),
-		spilled:    buffer.NewBudget(pool, tenth),
-		reading:    buffer.NewBudget(pool, 3*tenth),
-		repairing:  buffer.NewBudget(pool, tenth),
-		suspects:   make(chan suspect, maxSuspects),
-		stop:       stop,
+		cluster:   cluster,
+		options:   options,
+		log:       cmp.Or(options.Logger, zap.NewNop()),
+		filling:   buffer.NewBudget(pool, 5*tenth),
+		spilled:   buffer.NewBudget(pool, tenth),
+		reading:   buffer.NewBudget(pool, 3*tenth),
+		repairing: buffer.NewBudget(pool, tenth),
+		suspects:  make(chan suspect, maxSuspects),
+		stop:      stop,
 	}
 	c.stopped.Go(func() { c.repairSuspects(ctx) })
 	return c

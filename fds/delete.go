@@ -18,7 +18,7 @@ const deleteBatch = 4096
 // those that are gone for good. The others should be deleted again later: a
 // disk that is away still has them, and one that is filling may yet copy them.
 func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err error) {
-	before, err := c.refresh(ctx)
+	before, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +40,7 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 	failed, failure := c.deleteOnDisks(ctx, doomed)
 
 	// A slot that was added meanwhile may have listed the tracts first.
-	after, err := c.refresh(ctx)
+	after, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return nil, errors.Join(failure, err)
 	}
@@ -91,7 +91,7 @@ func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]wire
 
 func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []wire.TractID) error {
 	for batch := range slices.Chunk(ids, deleteBatch) {
-		err := c.call(disk, 0, func(server wire.TractServer) error { return server.DeleteTracts(ctx, batch) })
+		err := c.call(disk, 0, func(server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
 		if err != nil {
 			return fmt.Errorf("delete tracts: %w", err)
 		}

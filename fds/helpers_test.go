@@ -13,7 +13,7 @@ import (
 // newClient fails the test if it ends with a buffer that was not returned.
 func newClient(t *testing.T, disks int) (*Client, *wiretest.Cluster) {
 	cluster := wiretest.NewCluster(disks)
-	client := New(cluster, Options{SpillDir: t.TempDir()})
+	client := New(cluster.View(), Options{SpillDir: t.TempDir()})
 	t.Cleanup(func() {
 		client.Close()
 		for i, budget := range []*buffer.Budget{client.filling, client.spilled, client.reading, client.repairing} {

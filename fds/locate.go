@@ -12,14 +12,14 @@ import (
 // row returns a tract's row from the cached layout. The metaserver is asked
 // only when there is none yet, or a tractserver has given cause.
 func (c *Client) row(ctx context.Context, id wire.TractID) (tlt.Row, error) {
-	if row, err := rowIn(c.layout.Load(), id); err == nil {
+	if row, err := rowIn(c.cluster.Layout(), id); err == nil {
 		return row, nil
 	}
 	return c.freshRow(ctx, id)
 }
 
 func (c *Client) freshRow(ctx context.Context, id wire.TractID) (tlt.Row, error) {
-	layout, err := c.refresh(ctx)
+	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return tlt.Row{}, err
 	}
@@ -28,37 +28,11 @@ func (c *Client) freshRow(ctx context.Context, id wire.TractID) (tlt.Row, error)
 
 func rowIn(layout *wire.Layout, id wire.TractID) (tlt.Row, error) {
 	if layout != nil {
-		if table := layout.Table(id.Table); table != nil {
-			return table.Rows[table.Locate(id.Blob, int64(id.Tract))], nil
+		if row, ok := layout.Row(id); ok {
+			return row, nil
 		}
 	}
 	return tlt.Row{}, fmt.Errorf("the cluster has no table %d yet: %w", id.Table, ErrUnavailable)
-}
-
-// refresh returns a layout that was fetched after the call began. Callers that
-// queue behind one fetch share the next.
-func (c *Client) refresh(ctx context.Context) (*wire.Layout, error) {
-	// The count is odd during a fetch, which may have begun too early to serve.
-	enough := (c.fetches.Load() + 3) &^ 1
-	select {
-	case c.refreshing <- struct{}{}:
-		defer func() { <-c.refreshing }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	if c.fetches.Load() >= enough {
-		return c.layout.Load(), nil
-	}
-	if c.fetches.Load()%2 == 0 {
-		c.fetches.Add(1)
-	}
-	layout, err := c.cluster.Layout(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("fetch the tables: %w", err)
-	}
-	c.layout.Store(layout)
-	c.fetches.Add(1)
-	return layout, nil
 }
 
 // A retrier paces the attempts at one tract.

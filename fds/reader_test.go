@@ -111,7 +111,7 @@ func TestAMissingTractIsLookedForInAFreshTable(t *testing.T) {
 	client, cluster := newClient(t, 2)
 	blob := write(t, client, []byte("hello"))
 	cluster.SetStates(tlt.Current)
-	if _, err := client.refresh(t.Context()); err != nil {
+	if _, err := client.cluster.Refresh(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	// The client's row has only the first disk, and the tract moves to the second.

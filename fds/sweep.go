@@ -14,13 +14,13 @@ import (
 // Size, and deletes from that disk those that orphans picks. It returns the
 // bytes freed. A disk that fails does not keep the others from being swept.
 func (c *Client) Sweep(ctx context.Context, orphans func([]Blob) ([]Blob, error)) (freedBytes int64, err error) {
-	layout, err := c.refresh(ctx)
+	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return 0, err
 	}
 	var errs []error
-	for _, member := range layout.Disks {
-		freed, err := c.sweepDisk(ctx, member.ID, orphans)
+	for _, disk := range layout.Holders() {
+		freed, err := c.sweepDisk(ctx, disk.ID, orphans)
 		freedBytes, errs = freedBytes+freed, append(errs, err)
 	}
 	return freedBytes, errors.Join(errs...)
@@ -28,7 +28,7 @@ func (c *Client) Sweep(ctx context.Context, orphans func([]Blob) ([]Blob, error)
 
 func (c *Client) sweepDisk(ctx context.Context, disk tlt.DiskID, orphans func([]Blob) ([]Blob, error)) (freed int64, err error) {
 	for page, first := (wire.TractPage{}), true; first || page.Next != 0; first = false {
-		err := c.call(disk, 0, func(server wire.TractServer) (err error) {
+		err := c.call(disk, 0, func(server wire.Disk) (err error) {
 			page, err = server.ListTracts(ctx, page.Next)
 			return err
 		})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -49,9 +50,14 @@ func (c *Client) readSpan(ctx context.Context, s span) error {
 // error wraps ErrLost if every current slot has answered that it cannot supply the span.
 func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool, err error) {
 	var errs []error
-	answered, corrupt := true, 0
-	for _, slot := range c.readOrder(row) {
-		err := c.readSlot(ctx, slot.Disk, s)
+	answered, corrupt := row.CurrentSlots() > 0, 0
+	slots := row.Slots
+	if len(slots) > 1 {
+		slots = slices.Clone(slots)
+		c.loads.Sort(slots)
+	}
+	for i, slot := range slots {
+		err := c.readSlotWithin(ctx, slot.Disk, s, i+1 < len(slots))
 		if err == nil {
 			return damaged, nil
 		}
@@ -86,8 +92,18 @@ func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
 	return nil
 }
 
+// readSlotWithin gives up on a disk that hangs, if there is another to ask.
+func (c *Client) readSlotWithin(ctx context.Context, disk tlt.DiskID, s span, others bool) error {
+	if others {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.options.Patience/4)
+		defer cancel()
+	}
+	return c.readSlot(ctx, disk, s)
+}
+
 func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
-	return c.call(disk, len(s.buf), func(server wire.TractServer) error {
+	return c.call(disk, len(s.buf), func(server wire.Disk) error {
 		n, sums, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
 		copy(s.sums, sums)
 		if err == nil && n != len(s.buf) {

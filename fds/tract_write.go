@@ -4,11 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"slices"
+	"time"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
+
+// lateWrite is how long a write waits before it reports the disks that have not answered.
+const lateWrite = time.Second
 
 // writeTract returns once every slot of the tract's row that is not away has it
 // durably, all at one version of the row, and those slots are a majority.
@@ -40,31 +44,67 @@ func (c *Client) writeRow(ctx context.Context, tract *wire.Tract, row tlt.Row) e
 	if len(row.Slots) == 1 {
 		return c.writeSlot(ctx, row.Slots[0].Disk, tract, options)
 	}
-	errs := make([]error, len(row.Slots))
-	var writes sync.WaitGroup
-	for i, slot := range row.Slots {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	type outcome struct {
+		disk tlt.DiskID
+		err  error
+	}
+	outcomes := make(chan outcome, len(row.Slots))
+	var waiting []tlt.DiskID
+	for _, slot := range row.Slots {
 		if slot.State != tlt.Away {
-			writes.Go(func() { errs[i] = c.writeSlot(ctx, slot.Disk, tract, options) })
+			waiting = append(waiting, slot.Disk)
+			go func() { outcomes <- outcome{slot.Disk, c.writeSlot(ctx, slot.Disk, tract, options)} }()
 		}
 	}
-	writes.Wait()
+	var errs []error
+	late := time.NewTimer(lateWrite)
+	defer late.Stop()
+	for deadline := time.Now().Add(c.options.Patience); len(waiting) > 0; {
+		select {
+		case o := <-outcomes:
+			waiting = slices.DeleteFunc(waiting, func(disk tlt.DiskID) bool { return disk == o.disk })
+			errs = append(errs, o.err)
+		case <-late.C:
+			if !c.worthWaiting(ctx, tract.ID, row, waiting) || time.Now().After(deadline) {
+				cancel()
+			}
+			late.Reset(lateWrite / 4)
+		}
+	}
 	return errors.Join(errs...)
 }
 
+// worthWaiting reports the disks that hold up a write, and looks whether the
+// row has gone on without them.
+func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row, disks []tlt.DiskID) bool {
+	ctx, cancel := context.WithTimeout(ctx, lateWrite)
+	defer cancel()
+	for _, disk := range disks {
+		c.cluster.Suspect(ctx, disk)
+	}
+	latest, err := c.freshRow(ctx, id)
+	return err != nil || latest.Version == row.Version
+}
+
 func (c *Client) writeSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tract, options wire.WriteOptions) error {
-	return c.call(disk, tract.Length, func(server wire.TractServer) error {
+	err := c.call(disk, tract.Length, func(server wire.Disk) error {
 		return server.WriteTract(ctx, tract, options)
 	})
+	if errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed) {
+		c.cluster.Suspect(ctx, disk)
+	}
+	return err
 }
 
 // call runs a request that moves so many bytes against a disk's server.
-func (c *Client) call(disk tlt.DiskID, bytes int, request func(wire.TractServer) error) error {
-	server, err := c.cluster.TractServer(disk)
+func (c *Client) call(disk tlt.DiskID, bytes int, request func(wire.Disk) error) error {
+	server, err := c.cluster.Disk(disk)
 	if err == nil {
-		inFlight := c.load.of(disk)
-		inFlight.Add(int64(bytes))
+		done := c.loads.Begin(disk, bytes)
 		err = request(server)
-		inFlight.Add(-int64(bytes))
+		done()
 	}
 	if err != nil {
 		return fmt.Errorf("disk %s: %w", disk, err)

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/tractserver"
 )
 
 // wantLogged stops the gateway, and looks for an error under the request's id.
@@ -28,7 +29,7 @@ func TestFullDiskIsReportedToAClientThatIsStillSending(t *testing.T) {
 	t.Parallel()
 	for _, secure := range []bool{false, true} {
 		t.Run(fmt.Sprint("tls=", secure), func(t *testing.T) {
-			f := startWith(t, setup{tls: secure, node: standalone.Config{MaxDiskBytes: 16 * mebibyte}})
+			f := startWith(t, setup{tls: secure, node: standalone.Config{Disk: tractserver.Config{MaxBytes: 16 * mebibyte}}})
 			f.put("key", "old")
 			// Like boto3, this client reads nothing until it has sent everything.
 			const pieces = 128

@@ -23,6 +23,7 @@ import (
 
 	"github.com/flatstore/flatstore/gateway"
 	"github.com/flatstore/flatstore/internal/certs/certstest"
+	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/standalone"
 )
@@ -47,7 +48,7 @@ type setup struct {
 // A fixture is a gateway on loopback, in front of the real stack, with one bucket.
 type fixture struct {
 	testing.TB
-	node    *standalone.Node
+	node    *node.Node
 	server  *gateway.Server
 	config  gateway.Config
 	address string
@@ -70,7 +71,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 	if s.node.Dir == "" {
 		s.node.Dir = tb.TempDir()
 	}
-	node, err := standalone.Open(s.node)
+	node, err := standalone.Open(tb.Context(), s.node)
 	check(tb, err)
 	tb.Cleanup(func() {
 		check(tb, node.Objects.Check(context.Background(), false, func(found objects.Finding) error {
@@ -88,7 +89,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 }
 
 // serve starts a gateway on a node, which may have others.
-func serve(tb testing.TB, node *standalone.Node, s setup) *fixture {
+func serve(tb testing.TB, node *node.Node, s setup) *fixture {
 	tb.Helper()
 	level := zap.DebugLevel
 	if _, ok := tb.(*testing.B); ok {

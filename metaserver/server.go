@@ -1,96 +1,186 @@
 // Package metaserver keeps a cluster's membership and its tract locator tables,
 // and hosts the replicated key-value store that they and the catalog live in.
 // It is never on the path of an object's bytes.
+//
+// The decisions are the planner's. This package feeds it, sends its probes and
+// commits its layouts, for as long as this server leads.
 package metaserver
 
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	mathrand "math/rand/v2"
-	"sync/atomic"
+	"sync"
+	"time"
 
+	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )
 
+// Defaults of Config.
+const (
+	DefaultReplicas     = 3
+	DefaultReplaceAfter = 10 * time.Minute
+)
+
+// electionTimeout has a dead leader replaced in one to two seconds.
+const electionTimeout = 600 * time.Millisecond
+
 // Config describes a metaserver.
 type Config struct {
-	// Dir holds the Raft log and the store. An empty one starts a new cluster.
-	Dir    string
+	// Dir holds the Raft log and the store.
+	Dir string
+	// Replicas is the number of copies that a new cluster keeps.
+	Replicas int
+	// ReplaceAfter is how long a disk may be away before others take its slots.
+	ReplaceAfter time.Duration
+	// Standalone starts a new cluster on fewer disks than Replicas, with fewer copies.
+	Standalone bool
+
+	// Transport reaches the other metaservers. One that is alone needs none.
+	Transport raft.Transport
+	// Founders are the addresses of a new cluster's metaservers, this one's among
+	// them. With none, a new directory starts a cluster of its own, unless Join is set.
+	Founders []string
+	// Join makes a new directory wait to be added to a cluster that exists.
+	Join bool
+
+	// Disks returns the server of a disk, for probes.
+	Disks  func(disk tlt.DiskID, address string) (wire.Disk, error)
 	Logger *zap.Logger
 }
 
-// A Server is a metaserver.
+// A Server is a metaserver. Only the leader answers; the others return a *wire.NotLeaderError.
 type Server struct {
-	store  *raftkv.Store
-	stored atomic.Pointer[storedLayout]
+	config  Config
+	log     *zap.Logger
+	store   *raftkv.Store
+	layouts layouts
+
+	// changing is held from reading a layout to committing the next.
+	changing chan struct{}
+	// stirred asks the leader's loop to look before its next tick.
+	stirred chan struct{}
+
+	mu      sync.Mutex
+	planner *planner.Planner
 }
 
-// New opens a metaserver. It must be closed.
-func New(ctx context.Context, config Config) (*Server, error) {
-	store, err := raftkv.Open(raftkv.Config{Dir: config.Dir, Logger: cmp.Or(config.Logger, zap.NewNop())})
+// New opens a metaserver. It must be run, and then closed.
+func New(config Config) (*Server, error) {
+	config.Replicas = cmp.Or(config.Replicas, DefaultReplicas)
+	config.ReplaceAfter = cmp.Or(config.ReplaceAfter, DefaultReplaceAfter)
+	log := cmp.Or(config.Logger, zap.NewNop())
+	switch {
+	case config.Replicas < 1 || config.Replicas > planner.MaxReplicas:
+		return nil, fmt.Errorf("the number of copies must be from 1 to %d", planner.MaxReplicas)
+	case config.ReplaceAfter < 0:
+		return nil, fmt.Errorf("a disk cannot be replaced after %v", config.ReplaceAfter)
+	case config.Transport == nil && len(config.Founders) > 0:
+		return nil, errors.New("a metaserver with peers needs a transport")
+	}
+	store, err := raftkv.Open(storeConfig(config, log))
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{store: store}
-	if err := s.load(ctx); err != nil {
-		return nil, errors.Join(err, store.Close())
+	s := &Server{
+		config: config, log: log, store: store, layouts: layouts{store: store, replicas: config.Replicas},
+		changing: make(chan struct{}, 1), stirred: make(chan struct{}, 1),
 	}
+	s.forget()
 	return s, nil
-}
-
-func (s *Server) load(ctx context.Context) error {
-	stored, err := loadLayout(ctx, s.store)
-	if err != nil {
-		return err
-	}
-	s.stored.Store(stored)
-	if stored.Cluster != (wire.ClusterID{}) {
-		return nil
-	}
-	var first wire.Layout
-	rand.Read(first.Cluster[:])
-	return s.commit(ctx, &first)
 }
 
 // Store returns the key-value store that the server hosts.
 func (s *Server) Store() kv.Store { return s.store }
 
-// Layout returns the current disks and tables.
-func (s *Server) Layout(context.Context) (*wire.Layout, error) { return s.stored.Load().Layout, nil }
-
-// Form builds the cluster's first table, with so many copies of each tract.
-func (s *Server) Form(ctx context.Context, members []wire.Member, replicas int) error {
-	next := *s.stored.Load().Layout
-	if len(next.Tables) > 0 {
-		return errors.New("the cluster already has its tables")
-	}
-	next.Epoch++
-	next.Disks = members
-	hot, err := tlt.Build(tlt.Spec{
-		ID: tlt.Hot, Epoch: next.Epoch, Width: replicas, Disks: next.Placement(), Seed: mathrand.Uint64(),
-	})
-	if err != nil {
-		return fmt.Errorf("build the first table: %w", err)
-	}
-	next.Tables = []*tlt.Table{hot}
-	return s.commit(ctx, &next)
-}
-
-func (s *Server) commit(ctx context.Context, next *wire.Layout) error {
-	stored, err := s.stored.Load().replace(ctx, s.store, next)
-	if err == nil {
-		s.stored.Store(stored)
-	}
-	return err
-}
-
 // Close stops the server.
 func (s *Server) Close() error { return s.store.Close() }
+
+// Layout implements wire.Metaserver.
+func (s *Server) Layout(ctx context.Context, _ *wire.Layout) (*wire.Layout, error) {
+	stored, err := s.layouts.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return stored.Layout, nil
+}
+
+// Heartbeat implements wire.Metaserver.
+func (s *Server) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (epoch tlt.Epoch, err error) {
+	err = s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+		epoch = layout.Epoch
+		err := p.Heartbeat(layout, beat)
+		if p.Stirred(layout) {
+			s.stir()
+		}
+		return err
+	})
+	return epoch, err
+}
+
+// Suspect implements wire.Metaserver.
+func (s *Server) Suspect(ctx context.Context, disk tlt.DiskID) error {
+	defer s.stir()
+	return s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+		p.Suspect(layout, disk)
+		return nil
+	})
+}
+
+// Overview implements wire.Metaserver. A new leader first waits a moment for the disks.
+func (s *Server) Overview(ctx context.Context) (*wire.Overview, error) {
+	for {
+		var overview *wire.Overview
+		err := s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+			if p.Informed(layout) {
+				overview = p.Overview(layout)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if overview != nil {
+			overview.Leader, overview.Metaservers = string(s.store.Leader().Address), s.Voters()
+			return overview, nil
+		}
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// consult calls use with the planner and the current layout, if this server leads.
+func (s *Server) consult(ctx context.Context, use func(*planner.Planner, *wire.Layout) error) error {
+	stored, err := s.layouts.current(ctx)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return use(s.planner, stored.Layout)
+}
+
+func (s *Server) stir() {
+	select {
+	case s.stirred <- struct{}{}:
+	default:
+	}
+}
+
+// forget drops what was seen as leader. It is stale by the time the server leads again.
+func (s *Server) forget() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.planner = planner.New(planner.Config{ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
+}

@@ -1,4 +1,6 @@
-// Package tractserver serves the tracts of one disk.
+// Package tractserver serves the tracts of one disk. It follows the cluster's
+// tables: it copies the rows that it is given from its peers, drops those that
+// it has handed on, and slowly reads everything to find what has rotted.
 package tractserver
 
 import (
@@ -6,105 +8,184 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"math/rand/v2"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/singleflight"
 
+	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
+// DefaultScrubInterval is the default of Config.ScrubInterval.
+const DefaultScrubInterval = 14 * 24 * time.Hour
+
 // keepFreeBytes is the room that a disk in a file leaves for the catalog, which
 // may share its file system and must be able to record deletes.
 const keepFreeBytes = 256 << 20
 
-// ErrMissing means that a disk which must exist is not there, or is blank.
-var ErrMissing = disk.ErrMissing
+var (
+	// ErrMissing means that a disk which must exist is not there, or is blank.
+	ErrMissing = disk.ErrMissing
+	// ErrDeclaredLost means that the operator has given the disk up. It is left untouched.
+	ErrDeclaredLost = errors.New("was declared lost; clear it to use it as a new disk")
+)
 
 // Config describes a tractserver.
 type Config struct {
 	// Path is a block device, or a file that is used like one.
 	Path string
-	// Cluster is the id of the cluster. A disk of another is refused.
-	Cluster [16]byte
 	// Known is the disk that was last at Path, if any. Nothing is then created
 	// or formatted there, though another disk of the cluster may have taken its place.
 	Known tlt.DiskID
-	// MaxBytes caps the space used. Zero is no cap.
-	MaxBytes int64
-	Logger   *zap.Logger
+	// MaxBytes caps the space used, and BytesPerSecond the rate of I/O. Zero is no cap.
+	MaxBytes, BytesPerSecond int64
+	// ScrubInterval is the time in which the scrub reads every tract once.
+	ScrubInterval time.Duration
+
+	// Cluster leads to the metaserver and the peers. The server attaches itself to it.
+	Cluster *wire.View
+	// Address is where peers reach this process, and Label what the operator calls the disk.
+	Address, Label string
+	Domain         tlt.Domain
+	// Weight is the disk's share of the rows. The default is its capacity in bytes.
+	Weight int64
+	// RepairMemory bounds the buffers of tracts being copied. The disks of a process share one.
+	RepairMemory *buffer.Budget
+	Logger       *zap.Logger
 }
 
 // A Server is a tractserver.
 type Server struct {
+	config Config
+	log    *zap.Logger
+	id     tlt.DiskID
+	run    wire.RunID
 	disk   *disk.Disk
-	shares atomic.Pointer[shares]
+	detach func()
+
+	rows    adoption
+	limiter limiter
+	pacer   *pacer
+	filler  filler
+	probes  singleflight.Group
+	// fetching is what this disk is copying from each peer.
+	fetching wire.Loads
+	// deleting has a *[]wire.TractID for each delete under way.
+	deleting sync.Map
+	// beatNow asks for a heartbeat ahead of its time.
+	beatNow    signal
+	lostTracts atomic.Int64
 }
 
-// New opens a disk, and formats it if it is blank. The server must be closed.
-func New(config Config) (*Server, error) {
+// New opens a disk, formats it if it is blank, and asks to join the cluster.
+// The layout must be one fetched in this run of the process. The server must be
+// run, and then closed.
+func New(ctx context.Context, config Config, layout *wire.Layout) (*Server, error) {
+	config.ScrubInterval = cmp.Or(config.ScrubInterval, DefaultScrubInterval)
+	if config.ScrubInterval < 0 || config.BytesPerSecond < 0 || config.Weight < 0 {
+		return nil, fmt.Errorf("disk %s: the scrub's interval, the rate and the weight cannot be negative", config.Path)
+	}
+	log := cmp.Or(config.Logger, zap.NewNop())
+	opened, err := open(config, layout.Cluster, log)
+	if err != nil {
+		return nil, err
+	}
+	id := opened.Identity().Disk
+	s := &Server{
+		config: config, log: log.With(zap.Stringer("disk", id)), id: id, run: 1 + rand.N[wire.RunID](math.MaxUint64),
+		disk: opened, limiter: limiter{bytesPerSecond: config.BytesPerSecond}, pacer: newPacer(), beatNow: newSignal(),
+	}
+	s.filler.Server = s
+	if err := s.start(ctx, layout); err != nil {
+		return nil, errors.Join(fmt.Errorf("disk %s: %w", config.Path, err), s.Close())
+	}
+	return s, nil
+}
+
+func open(config Config, cluster wire.ClusterID, log *zap.Logger) (*disk.Disk, error) {
 	options := disk.Options{
-		Cluster: config.Cluster, Expect: config.Known,
-		MaxBytes: config.MaxBytes, KeepFreeBytes: keepFreeBytes,
-		Logger: cmp.Or(config.Logger, zap.NewNop()),
+		Cluster: cluster, Expect: config.Known, MaxBytes: config.MaxBytes, KeepFreeBytes: keepFreeBytes, Logger: log,
 	}
 	opened, err := disk.Open(config.Path, options)
 	if errors.Is(err, disk.ErrWrongDisk) {
 		// Devices change names between boots. A disk is known by its id.
 		options.Expect = 0
-		opened, err = disk.Open(config.Path, options)
+		return disk.Open(config.Path, options)
 	}
-	if err != nil {
-		return nil, err
+	return opened, err
+}
+
+func (s *Server) start(ctx context.Context, layout *wire.Layout) error {
+	if member, _ := layout.Member(s.id); member.Phase == wire.Lost {
+		return fmt.Errorf("%s %w", s.id, ErrDeclaredLost)
 	}
-	s := &Server{disk: opened}
-	if err := s.loadShares(); err != nil {
-		return nil, errors.Join(fmt.Errorf("disk %s: %w", config.Path, err), opened.Close())
+	if err := s.loadShares(layout); err != nil {
+		return err
 	}
-	return s, nil
+	if err := s.adopt(layout); err != nil {
+		return err
+	}
+	var ok bool
+	if s.detach, ok = s.config.Cluster.Attach(s.id, s); !ok {
+		return fmt.Errorf("it is a copy of disk %s, which is open already", s.id)
+	}
+	// Disks join in the order of their first heartbeats.
+	if err := s.beat(ctx); errors.Is(err, wire.ErrRefused) {
+		return err
+	}
+	return nil
+}
+
+// ID returns the disk's id.
+func (s *Server) ID() tlt.DiskID { return s.id }
+
+// Run does the server's own work until ctx ends, or until the cluster refuses
+// the disk, which is then its error.
+func (s *Server) Run(ctx context.Context) error {
+	var jobs sync.WaitGroup
+	defer jobs.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	jobs.Go(func() { s.follow(ctx) })
+	jobs.Go(func() { s.filler.run(ctx) })
+	jobs.Go(func() { s.dropReleased(ctx) })
+	jobs.Go(func() { s.scrub(ctx) })
+	return s.sendHeartbeats(ctx)
 }
 
 // Close waits for the calls under way, and releases the disk.
-func (s *Server) Close() error { return s.disk.Close() }
-
-// Report describes the disk.
-func (s *Server) Report() wire.DiskReport {
-	usage := s.disk.Usage()
-	report := wire.DiskReport{
-		ID: s.disk.Identity().Disk, State: wire.DiskUp,
-		CapacityBytes: usage.CapacityBytes, UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, Tracts: usage.Tracts,
+func (s *Server) Close() error {
+	if s.detach != nil {
+		s.detach()
 	}
-	if err := s.disk.Failure(); err != nil {
-		report.State, report.Problem = wire.DiskFailed, err.Error()
-	} else if err := s.disk.Damage(); err != nil {
-		report.Problem = err.Error()
+	return s.disk.Close()
+}
+
+// A signal wakes one goroutine. Those sent while it is busy count as one.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) send() {
+	select {
+	case s <- struct{}{}:
+	default:
 	}
-	return report
 }
 
-// WriteTract implements wire.TractServer.
-func (s *Server) WriteTract(_ context.Context, tract *wire.Tract, options wire.WriteOptions) error {
-	admit := func() error { return s.shares.Load().checkVersion(tract.ID, options.Version) }
-	// Asked now to save the I/O, and again at the commit, which is what counts.
-	if err := admit(); err != nil {
-		return err
+// sleep reports whether the time passed before ctx ended.
+func sleep(ctx context.Context, duration time.Duration) bool {
+	select {
+	case <-time.After(duration):
+		return true
+	case <-ctx.Done():
+		return false
 	}
-	return s.disk.Write(tract, disk.WriteOptions{Reserve: options.Repair, Admit: admit})
-}
-
-// ReadTract implements wire.TractServer.
-func (s *Server) ReadTract(_ context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
-	return s.disk.ReadCached(id, offset, buf, nil)
-}
-
-// DeleteTracts implements wire.TractServer.
-func (s *Server) DeleteTracts(_ context.Context, ids []wire.TractID) error {
-	return s.disk.Delete(ids, nil)
-}
-
-// ListTracts implements wire.TractServer.
-func (s *Server) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {
-	tracts, next := s.disk.Scan(cursor)
-	return wire.TractPage{Tracts: tracts, Next: next}, nil
 }

@@ -47,7 +47,7 @@ func newCheckCommand() *cobra.Command {
 			return checkOutcome(report.CheckTotals, repair)
 		}),
 	}
-	f.register(cmd.Flags())
+	f.registerWithJSON(cmd.Flags())
 	cmd.Flags().BoolVar(&repair, "repair", false, "rewrite damaged and missing copies from good ones")
 	return cmd
 }

@@ -36,6 +36,10 @@ type clientFlags struct {
 func (f *clientFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.admin, "admin", defaultAdmin, "`address` of the admin port")
 	flags.StringVar(&f.dir, "data", defaultDataDir, "`directory` in which to find the root key, unless the environment has it")
+}
+
+func (f *clientFlags) registerWithJSON(flags *pflag.FlagSet) {
+	f.register(flags)
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 }
 
@@ -58,6 +62,8 @@ func (f *clientFlags) runE(run func(*cobra.Command, *admin.Client, []string) err
 		case errors.As(err, &refusal) && (refusal.Code == "InvalidAccessKeyId" || refusal.Code == "SignatureDoesNotMatch"):
 			return fmt.Errorf("%s has another root key (%s): set %s and %s, or give its --data",
 				f.admin, refusal.Code, secret.AccessKey.Variable(), secret.SecretKey.Variable())
+		case refusal != nil && refusal.Code == "Refused":
+			return errors.New(refusal.Message)
 		}
 		return err
 	}

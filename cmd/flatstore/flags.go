@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
@@ -58,6 +59,22 @@ func (s *byteSize) Set(text string) error {
 		return errors.New("want a size such as 500GB or 64MiB")
 	}
 	*s = byteSize(bytes)
+	return nil
+}
+
+// A positiveDuration is a flag for which zero means nothing.
+type positiveDuration time.Duration
+
+func (d *positiveDuration) Type() string { return "duration" }
+
+func (d *positiveDuration) String() string { return time.Duration(*d).String() }
+
+func (d *positiveDuration) Set(text string) error {
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration <= 0 {
+		return errors.New("want a positive duration such as 30s, 10m or 24h")
+	}
+	*d = positiveDuration(duration)
 	return nil
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/flatstore/flatstore/gateway"
 	"github.com/flatstore/flatstore/internal/admin"
+	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
 )
 
@@ -112,20 +113,25 @@ func localAddress(listener net.Listener) string {
 	return address.String()
 }
 
-// serve calls ready, and serves both ports until ctx ends and the requests under way are done.
-func (f *frontend) serve(ctx context.Context, backend admin.Config, log *zap.Logger, ready func()) error {
+// serve calls ready, and serves both ports until ctx ends or the node fails, and
+// the requests under way are done.
+func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *zap.Logger, ready func()) error {
 	config := f.flags.gateway
-	config.Catalog, config.Objects = backend.Catalog, backend.Objects
-	config.AccessKey, config.SecretKey = backend.AccessKey, backend.SecretKey
-	config.Logger, backend.Logger = log.Named("gateway"), log.Named("admin")
+	config.Catalog, config.Objects, config.Logger = n.Catalog, n.Objects, log.Named("gateway")
+	config.AccessKey, config.SecretKey = key.access.Value, key.secret.Value
 	s3, err := gateway.New(config)
 	if err != nil {
 		return err
 	}
+	adminServer := admin.New(admin.Config{
+		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects,
+		AccessKey: config.AccessKey, SecretKey: config.SecretKey, Logger: log.Named("admin"),
+	})
 	ready()
 	defer context.AfterFunc(ctx, func() { log.Info("stopping, once the requests under way are done") })()
 	servers, ctx := errgroup.WithContext(ctx)
 	servers.Go(func() error { return s3.Serve(ctx, f.s3) })
-	servers.Go(func() error { return admin.New(backend).Serve(ctx, f.admin) })
+	servers.Go(func() error { return adminServer.Serve(ctx, f.admin) })
+	servers.Go(func() error { return n.Wait(ctx) })
 	return servers.Wait()
 }

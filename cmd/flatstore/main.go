@@ -45,6 +45,20 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
-	root.AddCommand(newServeCommand(), newStatusCommand(), newCheckCommand())
+	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
+	addGroup(root, "Administration:",
+		newStatusCommand(), newCheckCommand(), newDiskCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		if cmd.HasSubCommands() {
+			// Otherwise a mistyped subcommand prints the help, and succeeds.
+			cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+		}
+		root.AddCommand(cmd)
+	}
 }

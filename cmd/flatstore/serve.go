@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/standalone"
 )
@@ -18,6 +17,7 @@ type serveFlags struct {
 	node      standalone.Config
 	diskCount int
 	frontend  frontendFlags
+	cluster   clusterFlags
 	log       logFlags
 }
 
@@ -40,9 +40,12 @@ func newServeCommand() *cobra.Command {
 	flags.StringVar(&f.node.Dir, "data", defaultDataDir, "`directory` for the catalog, the keys and the default disk")
 	flags.StringArrayVar(&f.node.Disks, "disk", nil, "`path` of a blank block device or a file to use as a disk (repeatable)")
 	flags.IntVar(&f.diskCount, "disks", 0, "use this many files in DIR/disks as disks (default 1)")
-	flags.Var((*byteSize)(&f.node.MaxDiskBytes), "disk-size", "the most to use of each disk (default: all there is)")
-	flags.IntVar(&f.node.Replicas, "replicas", 0, "copies of all data (default 3, or one on each disk if that is less)")
+	flags.IntVar(&f.node.Replicas, "replicas", 0, "copies of all data (default 3, or one on each disk while there are fewer)")
 	f.frontend.register(flags)
+	registerDiskFlags(flags, &f.node.Disk)
+	registerReplaceAfter(flags, &f.node.ReplaceAfter)
+	f.cluster.registerListen(flags, "cluster-listen", "let other servers join, at this `address`")
+	f.cluster.registerPlaintext(flags)
 	f.log.register(flags)
 	return cmd
 }
@@ -57,6 +60,8 @@ func (f *serveFlags) validate(cmd *cobra.Command) error {
 		return fmt.Errorf("--disks must be from 1 to %d", maxDiskFiles)
 	case given("replicas") && f.node.Replicas < 1:
 		return errors.New("--replicas must be at least 1")
+	case f.cluster.listen == "" && (given("advertise") || given("plaintext")):
+		return errors.New("--advertise and --plaintext need --cluster-listen")
 	}
 	for n := range f.diskCount {
 		f.node.Disks = append(f.node.Disks, standalone.DiskPath(f.node.Dir, n))
@@ -80,16 +85,15 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	f.node.Objects, f.node.Logger = f.frontend.objects, log
-	node, err := standalone.Open(f.node)
+	cluster, err := f.cluster.configure(secret.FindOrCreate, f.node.Dir, log)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, node.Close()) }()
-
-	backend := admin.Config{
-		Cluster: node, Catalog: node.Catalog, Objects: node.Objects,
-		AccessKey: key.access.Value, SecretKey: key.secret.Value,
+	f.node.Objects, f.node.Cluster = f.frontend.objects, cluster
+	n, err := standalone.Open(cmd.Context(), f.node)
+	if err != nil {
+		return err
 	}
-	return ports.serve(cmd.Context(), backend, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
+	defer func() { err = errors.Join(err, n.Close()) }()
+	return ports.serve(cmd.Context(), n, key, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
 }

@@ -3,7 +3,9 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -28,7 +30,7 @@ func newStatusCommand() *cobra.Command {
 			return printStatus(cmd.OutOrStdout(), status)
 		}),
 	}
-	f.register(cmd.Flags())
+	f.registerWithJSON(cmd.Flags())
 	return cmd
 }
 
@@ -38,11 +40,19 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	for _, note := range status.Notes {
 		fmt.Fprintf(table, "\t%s\n", printable(note))
 	}
-	fmt.Fprintf(table, "Copies\t%d, which %s\n", status.Replicas, describeSurvival(status.Survives))
-	if status.UnusableBytes > 0 {
-		fmt.Fprintf(table, "\tkeeping them apart leaves %s unusable\n", humanize.IBytes(status.UnusableBytes))
+	if status.Leader == "" {
+		return table.Flush()
 	}
-	fmt.Fprintf(table, "Rows\t%d: %d degraded, %d moving\n", status.Rows, status.RowsDegraded, status.RowsMoving)
+	fmt.Fprintf(table, "Meta\t%s\n", strings.Join(describeMetaservers(status), ", "))
+	if status.Rows > 0 {
+		fmt.Fprintf(table, "Copies\t%d; %s\n", status.Replicas, describeSurvival(status.Survives))
+		fmt.Fprintf(table, "Rows\t%d: %d degraded, %d moving\n", status.Rows, status.RowsDegraded, status.RowsMoving)
+	}
+	if status.UnusableBytes > 0 {
+		fmt.Fprintf(table, "\tkeeping copies apart leaves %s unusable\n", formatBytes(status.UnusableBytes))
+	}
+	printProgress(table, "Repair", status.Repair)
+	printProgress(table, "Rebalance", status.Rebalance)
 	fmt.Fprintf(table, "Objects\t%s, %s\n", humanize.Comma(status.Objects), formatBytes(status.ObjectBytes))
 	fmt.Fprintf(table, "Hot\t%s stored, %s on disk, %s deleted and waiting to be freed\n\n",
 		formatBytes(status.Hot.LogicalBytes), formatBytes(status.Hot.PhysicalBytes), formatBytes(status.Hot.DeadBytes))
@@ -52,19 +62,19 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	return printDisks(out, status.Disks)
 }
 
-func describeSurvival(level string) string {
-	if level == "none" {
-		return "does not survive the loss of a disk"
+func printProgress(out io.Writer, title string, progress admin.Progress) {
+	switch {
+	case progress.SecondsLeft != nil:
+		fmt.Fprintf(out, "%s\t%s left, at %s/s: about %v\n", title, formatBytes(progress.BytesLeft),
+			formatBytes(progress.BytesPerSecond), time.Duration(*progress.SecondsLeft)*time.Second)
+	case progress.BytesLeft > 0:
+		fmt.Fprintf(out, "%s\t%s left\n", title, formatBytes(progress.BytesLeft))
 	}
-	return "survives the loss of a " + level
 }
 
-func printDisks(out io.Writer, disks []admin.Disk) error {
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "DISK\tSTATE\tUSED\tFREE\tPATH")
-	for _, disk := range disks {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n",
-			disk.ID, disk.State, formatBytes(disk.UsedBytes), formatBytes(disk.FreeBytes), printable(disk.Path))
+func describeSurvival(level string) string {
+	if level == "none" {
+		return "the loss of a disk would lose data"
 	}
-	return table.Flush()
+	return "all data survives the loss of any one " + level
 }

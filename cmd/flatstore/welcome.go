@@ -17,19 +17,21 @@ func printWelcome(out io.Writer, ports *frontend, dir string, key rootKey) {
 	if key.secret.File != "" {
 		secretKey = "$(cat " + shellQuote(absolute(key.secret.File)) + ")"
 	}
-	fmt.Fprintf(out, `Flatstore is serving S3 at %[1]s
-  admin  http://%[2]s
-  data   %[3]s
+	printAddresses(out, ports)
+	fmt.Fprintf(out, `  data   %s
 
 To use it with aws-cli, paste:
 
-  export AWS_ACCESS_KEY_ID=%[4]s
-  export AWS_SECRET_ACCESS_KEY="%[5]s"
-  export AWS_ENDPOINT_URL=%[1]s AWS_DEFAULT_REGION=%[6]s
+  export AWS_ACCESS_KEY_ID=%s
+  export AWS_SECRET_ACCESS_KEY="%s"
+  export AWS_ENDPOINT_URL=%s AWS_DEFAULT_REGION=%s
   aws s3 mb s3://photos
 
-`, ports.endpoint(), localAddress(ports.admin), absolute(dir), shellQuote(key.access.Value), secretKey,
-		shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")))
+`, absolute(dir), shellQuote(key.access.Value), secretKey, ports.endpoint(), shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")))
+}
+
+func printAddresses(out io.Writer, ports *frontend) {
+	fmt.Fprintf(out, "Flatstore is serving S3 at %s\n  admin  http://%s\n", ports.endpoint(), localAddress(ports.admin))
 }
 
 func absolute(path string) string {

@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 // A Client calls an admin server.
@@ -24,6 +26,12 @@ type Client struct {
 func (c *Client) Status(ctx context.Context) (*Status, error) {
 	status := new(Status)
 	return status, c.call(ctx, http.MethodGet, statusPath, status)
+}
+
+// Execute gives the cluster an order. It returns once that is committed, not once it is carried out.
+func (c *Client) Execute(ctx context.Context, kind wire.CommandKind, argument string) error {
+	query := url.Values{"kind": {string(kind)}, "argument": {argument}}
+	return c.call(ctx, http.MethodPost, commandPath+"?"+query.Encode(), new(struct{}))
 }
 
 // Check reads every copy of every object. It calls progress with the totals so

@@ -22,14 +22,9 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// A Cluster tells of the disks and tables.
-type Cluster interface {
-	Overview(ctx context.Context) (*wire.Overview, error)
-}
-
 // Config describes an admin server.
 type Config struct {
-	Cluster              Cluster
+	Cluster              *wire.View
 	Catalog              *catalog.Catalog
 	Objects              *objects.Store
 	AccessKey, SecretKey string
@@ -55,6 +50,7 @@ func New(config Config) *Server {
 	}})
 	s.routes.HandleFunc("GET "+statusPath, s.status)
 	s.routes.HandleFunc("POST "+checkPath, s.check)
+	s.routes.HandleFunc("POST "+commandPath, s.command)
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s
@@ -119,6 +115,10 @@ type Error struct {
 func (e *Error) Error() string { return e.Code + ": " + e.Message }
 
 func (s *Server) fail(w http.ResponseWriter, err error) {
+	if errors.Is(err, wire.ErrRefused) {
+		s.reply(w, http.StatusConflict, &Error{Code: "Refused", Message: strings.Replace(err.Error(), wire.ErrRefused.Error()+": ", "", 1)})
+		return
+	}
 	s.reply(w, http.StatusServiceUnavailable, &Error{Code: "Unavailable", Message: err.Error()})
 }
 

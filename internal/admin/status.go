@@ -1,16 +1,5 @@
 package admin
 
-import (
-	"context"
-	"fmt"
-	"net/http"
-
-	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/tlt"
-)
-
-const statusPath = "/v1/status"
-
 // Health sums a cluster up.
 type Health string
 
@@ -18,9 +7,9 @@ type Health string
 const (
 	// HealthOK means that every row has all its copies.
 	HealthOK Health = "ok"
-	// HealthDegraded means that some copies are missing, and all data can be reached.
+	// HealthDegraded means that some copies are missing, and all data can be read.
 	HealthDegraded Health = "degraded"
-	// HealthUnavailable means that some data cannot be reached.
+	// HealthUnavailable means that some data cannot be reached, or that no metaserver leads.
 	HealthUnavailable Health = "unavailable"
 )
 
@@ -28,17 +17,26 @@ const (
 type Status struct {
 	Health Health `json:"health"`
 	// Notes explain, for people, anything that needs attention.
-	Notes  []string `json:"notes"`
-	Leader string   `json:"leader"`
+	Notes []string `json:"notes"`
+	// Leader is an address, or "local" for a metaserver that has none, or empty.
+	Leader      string   `json:"leader"`
+	Metaservers []string `json:"metaservers"`
 
 	Replicas int `json:"replicas"`
-	// Survives is the widest failure domain whose loss loses no data.
+	// Survives is the widest failure domain whose loss now would lose no data.
 	Survives string `json:"survives"`
 	// UnusableBytes is the capacity that keeping copies apart leaves empty.
-	UnusableBytes uint64 `json:"unusable_bytes"`
-	Rows          int    `json:"rows"`
-	RowsDegraded  int    `json:"rows_degraded"`
-	RowsMoving    int    `json:"rows_moving"`
+	UnusableBytes int64 `json:"unusable_bytes"`
+
+	Rows int `json:"rows"`
+	// Degraded rows lack a copy. Moving ones are handing a copy to another disk.
+	RowsDegraded int `json:"rows_degraded"`
+	RowsMoving   int `json:"rows_moving"`
+	// Of the degraded rows, these take no writes, and these have no copy within reach.
+	RowsUnwritable int      `json:"rows_unwritable"`
+	RowsUnreadable int      `json:"rows_unreadable"`
+	Repair         Progress `json:"repair"`
+	Rebalance      Progress `json:"rebalance"`
 
 	Objects     int64 `json:"objects"`
 	ObjectBytes int64 `json:"object_bytes"`
@@ -48,98 +46,39 @@ type Status struct {
 	Disks []Disk `json:"disks"`
 }
 
+// Progress is that of the copying that repairs rows, or that moves them.
+type Progress struct {
+	BytesLeft      int64 `json:"bytes_left"`
+	BytesPerSecond int64 `json:"bytes_per_second"`
+	// SecondsLeft is null until there is a rate.
+	SecondsLeft *int64 `json:"seconds_left"`
+}
+
 // Tier is the usage of the hot or the warm tier.
 type Tier struct {
 	// LogicalBytes counts the data with a name, copies of an object once.
 	LogicalBytes  int64 `json:"logical_bytes"`
 	PhysicalBytes int64 `json:"physical_bytes"`
-	// DeadBytes counts, likewise, the deleted data that waits to be freed.
+	// DeadBytes counts, like LogicalBytes, the deleted data that waits to be freed.
 	DeadBytes int64 `json:"dead_bytes"`
 }
 
 // Disk is the state of one disk.
 type Disk struct {
-	ID            string `json:"id"`
-	State         string `json:"state"`
-	Path          string `json:"path"`
-	UsedBytes     int64  `json:"used_bytes"`
-	FreeBytes     int64  `json:"free_bytes"`
-	CapacityBytes int64  `json:"capacity_bytes"`
-	Tracts        int64  `json:"tracts"`
-}
-
-func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	status, err := s.gather(r.Context())
-	if err != nil {
-		s.fail(w, err)
-		return
-	}
-	s.reply(w, http.StatusOK, status)
-}
-
-// health tells anyone whether S3 requests can be served, and nothing more.
-func (s *Server) health(w http.ResponseWriter, r *http.Request) {
-	if status, err := s.gather(r.Context()); err != nil || status.Health == HealthUnavailable {
-		http.Error(w, "unavailable", http.StatusServiceUnavailable)
-		return
-	}
-	fmt.Fprintln(w, "ok")
-}
-
-func (s *Server) gather(ctx context.Context) (*Status, error) {
-	overview, err := s.config.Cluster.Overview(ctx)
-	if err != nil {
-		return nil, err
-	}
-	usage, err := s.config.Catalog.Usage(ctx, uint16(tlt.Hot))
-	if err != nil {
-		return nil, err
-	}
-	status := &Status{
-		Health: HealthOK, Notes: []string{}, Leader: overview.Leader,
-		Objects: usage.Objects, ObjectBytes: usage.ObjectBytes,
-		Hot: Tier{LogicalBytes: usage.TableBytes, DeadBytes: usage.QueuedBytes},
-	}
-	status.addDisks(overview)
-	status.addRows(overview)
-	return status, nil
-}
-
-func (s *Status) addDisks(overview *wire.Overview) {
-	for i, report := range overview.Reports {
-		s.Disks = append(s.Disks, Disk{
-			ID: report.ID.String(), State: string(report.State), Path: overview.Layout.Disks[i].Path,
-			UsedBytes: report.UsedBytes, FreeBytes: report.FreeBytes, CapacityBytes: report.CapacityBytes, Tracts: report.Tracts,
-		})
-		s.Hot.PhysicalBytes += report.UsedBytes
-		if report.Problem != "" {
-			s.Health = HealthDegraded
-			s.Notes = append(s.Notes, fmt.Sprintf("disk %s: %s", report.ID, report.Problem))
-		}
-	}
-}
-
-func (s *Status) addRows(overview *wire.Overview) {
-	states := map[tlt.DiskID]wire.DiskState{}
-	for _, report := range overview.Reports {
-		states[report.ID] = report.State
-	}
-	hot, disks := overview.Layout.Table(tlt.Hot), overview.Layout.Placement()
-	s.Replicas, s.Rows = hot.Width, len(hot.Rows)
-	s.Survives, s.UnusableBytes = hot.Survives(disks).String(), hot.UnusableWeight(disks)
-	for _, row := range hot.Rows {
-		up, readable := 0, false
-		for _, slot := range row.Slots {
-			if states[slot.Disk] == wire.DiskUp {
-				up++
-			}
-			readable = readable || states[slot.Disk] != wire.DiskAway
-		}
-		if up < hot.Width {
-			s.RowsDegraded++
-		}
-		if !readable {
-			s.Health = HealthUnavailable
-		}
-	}
+	ID      string `json:"id"`
+	State   string `json:"state"`
+	Site    string `json:"site"`
+	Rack    string `json:"rack"`
+	Host    string `json:"host"`
+	Address string `json:"address"`
+	Path    string `json:"path"`
+	Weight  uint64 `json:"weight"`
+	// Rows counts its slots in the hot table, pending ones aside.
+	Rows          int   `json:"rows"`
+	UsedBytes     int64 `json:"used_bytes"`
+	FreeBytes     int64 `json:"free_bytes"`
+	CapacityBytes int64 `json:"capacity_bytes"`
+	Tracts        int64 `json:"tracts"`
+	// CopiedBytes is what it has copied from its peers since its server started.
+	CopiedBytes int64 `json:"copied_bytes"`
 }

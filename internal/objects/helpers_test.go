@@ -51,7 +51,7 @@ func newFixture(t *testing.T) *fixture {
 
 // gateway starts a Store with the default durations. Crash stops its background work.
 func (f *fixture) gateway() (store *Store, crash func()) {
-	blobs := fds.New(f.cluster, fds.Options{})
+	blobs := fds.New(f.cluster.View(), fds.Options{})
 	store = New(f.catalog, blobs, Config{})
 	ctx, stop := context.WithCancel(f.t.Context())
 	var running sync.WaitGroup

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/flatstore/flatstore/internal/atomicfile"
 	"github.com/flatstore/flatstore/internal/textfile"
 )
 
@@ -23,6 +24,8 @@ type Name string
 const (
 	AccessKey Name = "access-key"
 	SecretKey Name = "secret-key"
+	// ClusterSecret is what the servers of a cluster prove to each other.
+	ClusterSecret Name = "cluster-secret"
 )
 
 // ErrNotSet means that a secret is in none of the places where it may be.
@@ -36,10 +39,13 @@ func (n Name) Variable() string {
 
 // minLength is MinIO's for the root key, so that its users can keep theirs.
 func (n Name) minLength() int {
-	if n == AccessKey {
+	switch n {
+	case AccessKey:
 		return 3
+	case SecretKey:
+		return 8
 	}
-	return 8
+	return 16
 }
 
 // A Secret is a secret's value and where it came from.
@@ -79,7 +85,7 @@ func FindOrCreate(name Name, dir string) (Secret, error) {
 	if name == AccessKey {
 		value = "FS" + rand.Text()[:18]
 	}
-	if err := create(filepath.Join(dir, string(name)), value+"\n"); err != nil {
+	if err := atomicfile.Create(filepath.Join(dir, string(name)), []byte(value+"\n")); err != nil && !errors.Is(err, fs.ErrExist) {
 		return Secret{}, fmt.Errorf("generate the %s: %w", name, err)
 	}
 	return Find(name, dir)
@@ -107,29 +113,4 @@ func (n Name) check(secret Secret, source string) (Secret, error) {
 		return Secret{}, fmt.Errorf("%s has a space or one of / , : = which signatures use as separators", source)
 	}
 	return secret, nil
-}
-
-// create makes a file appear whole and durable, and never replaces one.
-func create(path, content string) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	draft, err := os.CreateTemp(dir, ".secret-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	_, err = draft.WriteString(content)
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	parent, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(parent.Sync(), parent.Close())
 }

@@ -1,124 +1,129 @@
 package standalone
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"
 )
 
-const defaultReplicas = 3
+// disks opens a node's disks. A path where a disk has been is never formatted
+// while the cluster still counts on that disk: it may only be unmounted, and a
+// new file there would fill the wrong file system.
+type disks struct {
+	node   *node.Node
+	config Config
+	// wanted are the paths that the operator gave, as the roster keeps them.
+	wanted []string
+	roster roster
+	open   []tlt.DiskID
+}
 
-func (n *Node) openDisks(ctx context.Context) error {
-	layout, err := n.meta.Layout(ctx)
-	if err != nil {
+func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wire.Layout) (_ *disks, err error) {
+	d := &disks{node: parts, config: config}
+	if d.wanted, err = storedPaths(config.Dir, config.Disks); err != nil {
+		return nil, err
+	}
+	if d.roster, err = readRoster(config.Dir); err != nil {
+		return nil, err
+	}
+	first := DiskPath("", 0)
+	if len(d.wanted) == 0 && (len(layout.Disks) == 0 || (len(d.roster) == 1 && d.roster[0].Path == first)) {
+		d.wanted = []string{first}
+	}
+	d.roster = d.roster.counted(layout)
+	// In the order given, and then those that were not named again.
+	paths := slices.Clone(d.wanted)
+	for _, known := range d.roster {
+		if !slices.Contains(paths, known.Path) {
+			paths = append(paths, known.Path)
+		}
+	}
+	before := slices.Clone(d.roster)
+	for _, path := range paths {
+		if err := d.openPath(ctx, path, before.at(path)); err != nil {
+			return nil, err
+		}
+	}
+	return d, d.checkRest(layout)
+}
+
+func (d *disks) openPath(ctx context.Context, path string, known tlt.DiskID) error {
+	config := d.config.Disk
+	config.Path, config.Label, config.Known = path, path, known
+	if !filepath.IsAbs(path) {
+		config.Path = filepath.Join(d.config.Dir, path)
+		if known == 0 {
+			if err := os.MkdirAll(filepath.Dir(config.Path), 0o700); err != nil {
+				return err
+			}
+		}
+	}
+	disk, err := d.node.AddDisk(ctx, config)
+	if (known != 0 && errors.Is(err, tractserver.ErrMissing)) || errors.Is(err, tractserver.ErrDeclaredLost) {
+		d.config.Cluster.Logger.Warn("nothing is opened at a disk's path", zap.Error(err))
+		return nil
+	} else if err != nil {
 		return err
 	}
-	paths, err := n.storedPaths(n.config.Disks)
-	if err != nil {
-		return err
-	}
-	if hot := layout.Table(tlt.Hot); hot == nil {
-		err = n.form(ctx, layout.Cluster, paths)
-	} else if n.config.Replicas != 0 && n.config.Replicas != hot.Width {
-		err = fmt.Errorf("this store keeps %d copies, not %d", hot.Width, n.config.Replicas)
-	} else {
-		err = n.reopen(layout, paths)
-	}
-	if err != nil {
-		return err
-	}
-	if layout, err = n.meta.Layout(ctx); err != nil {
-		return err
-	}
-	hot := layout.Table(tlt.Hot)
-	if hot.Width == 2 {
-		n.config.Logger.Warn("with two copies, writes stop while either of their disks is down")
-	}
-	for id, server := range n.disks {
-		if err := server.Adopt(hot.Share(id)); err != nil {
-			return fmt.Errorf("disk %s: %w", id, err)
+	d.open = append(d.open, disk.ID)
+	return d.roster.record(d.config.Dir, disk.ID, path)
+}
+
+// checkRest accounts for the members that are not open here.
+func (d *disks) checkRest(layout *wire.Layout) error {
+	for _, member := range layout.Disks {
+		switch {
+		case !member.Phase.MayHoldData() || slices.Contains(d.open, member.ID):
+		case d.roster.has(member.ID) || member.Address == "":
+			d.config.Cluster.Logger.Warn("starting without a disk; if it is gone for good, run `flatstore disk lost` with its id",
+				zap.Stringer("disk", member.ID), zap.String("path", member.Path))
+		case d.config.Cluster.Listener == nil:
+			return fmt.Errorf("disk %s is served by %s, so this server needs --cluster-listen", member.ID, member.Address)
 		}
 	}
 	return nil
 }
 
-// form starts a new cluster on the disks.
-func (n *Node) form(ctx context.Context, cluster wire.ClusterID, paths []string) error {
-	if len(paths) == 0 {
-		paths = []string{DiskPath("", 0)}
-	}
-	replicas := cmp.Or(n.config.Replicas, min(defaultReplicas, len(paths)))
-	if replicas > len(paths) {
-		return fmt.Errorf("%d copies need %d disks, and there are %d", replicas, replicas, len(paths))
-	}
-	var members []wire.Member
-	for _, path := range paths {
-		report, err := n.open(cluster, path, 0)
+// replaceLost makes a new disk at a wanted path once the operator has given up the one that is missing there.
+func (d *disks) replaceLost(ctx context.Context) error {
+	missing := func(known knownDisk) bool { return !slices.Contains(d.open, known.ID) }
+	for slices.ContainsFunc(d.roster, missing) {
+		select {
+		case <-time.After(500 * time.Millisecond):
+		case <-ctx.Done():
+			return nil
+		}
+		layout, err := d.node.Reach(ctx)
 		if err != nil {
 			return err
 		}
-		members = append(members, wire.Member{Disk: tlt.Disk{ID: report.ID, Weight: uint64(max(report.CapacityBytes, 1))}, Path: path})
-	}
-	return n.meta.Form(ctx, members, replicas)
-}
-
-// reopen looks for the known disks, at their old paths and at any new ones.
-func (n *Node) reopen(layout *wire.Layout, paths []string) error {
-	for _, member := range layout.Disks {
-		paths = slices.DeleteFunc(paths, func(path string) bool { return path == member.Path })
-		if _, err := n.open(layout.Cluster, member.Path, member.ID); errors.Is(err, tractserver.ErrMissing) {
-			n.problems[member.ID] = err.Error()
-		} else if err != nil {
-			return err
-		}
-	}
-	for _, path := range paths {
-		if _, err := n.open(layout.Cluster, path, layout.Disks[0].ID); err != nil {
-			return fmt.Errorf("%s is not one of this store's %d disks: %w", path, len(layout.Disks), err)
-		}
-	}
-	for id, problem := range n.problems {
-		if n.disks[id] == nil {
-			n.config.Logger.Warn("starting without a disk", zap.Stringer("disk", id), zap.String("problem", problem))
+		before := d.roster
+		d.roster = before.counted(layout)
+		for _, known := range before {
+			if missing(known) && d.roster.at(known.Path) == 0 && slices.Contains(d.wanted, known.Path) {
+				if err := d.openPath(ctx, known.Path, 0); err != nil {
+					d.config.Cluster.Logger.Warn("cannot make a new disk in the place of a lost one", zap.Error(err))
+				}
+			}
 		}
 	}
 	return nil
-}
-
-func (n *Node) open(cluster wire.ClusterID, path string, known tlt.DiskID) (wire.DiskReport, error) {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(n.config.Dir, path)
-		if err := os.MkdirAll(filepath.Dir(path), 0o700); known == 0 && err != nil {
-			return wire.DiskReport{}, err
-		}
-	}
-	server, err := tractserver.New(tractserver.Config{
-		Path: path, Cluster: cluster, Known: known, MaxBytes: n.config.MaxDiskBytes, Logger: n.config.Logger.Named("disk"),
-	})
-	if err != nil {
-		return wire.DiskReport{}, err
-	}
-	report := server.Report()
-	if n.disks[report.ID] != nil {
-		return report, errors.Join(fmt.Errorf("%s is a copy of disk %s, which is open already", path, report.ID), server.Close())
-	}
-	n.disks[report.ID] = server
-	return report, nil
 }
 
 // storedPaths makes paths absolute or, within the data directory, relative to
 // it, so that the directory can be moved.
-func (n *Node) storedPaths(paths []string) ([]string, error) {
+func storedPaths(dir string, paths []string) ([]string, error) {
 	stored := make([]string, len(paths))
 	for i, path := range paths {
 		absolute, err := filepath.Abs(path)
@@ -126,7 +131,7 @@ func (n *Node) storedPaths(paths []string) ([]string, error) {
 			return nil, err
 		}
 		stored[i] = absolute
-		if relative, err := filepath.Rel(n.config.Dir, absolute); err == nil && filepath.IsLocal(relative) {
+		if relative, err := filepath.Rel(dir, absolute); err == nil && filepath.IsLocal(relative) {
 			stored[i] = relative
 		}
 	}

@@ -1,5 +1,5 @@
-// Package standalone assembles a whole cluster in one process: a metaserver, a
-// tractserver for each disk, and the object layer, calling each other directly.
+// Package standalone assembles `flatstore serve`: a metaserver, a tractserver for
+// each disk and the object layer, in one process and one data directory.
 package standalone
 
 import (
@@ -9,12 +9,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver"
@@ -29,12 +28,15 @@ type Config struct {
 	// Disks are block devices or files. Those that the node has had before need
 	// not be named again.
 	Disks []string
-	// Replicas is the number of copies. The default is 3, or one on each disk if that is less.
-	Replicas int
-	// MaxDiskBytes caps the space used on each disk. Zero is no cap.
-	MaxDiskBytes int64
+	// Disk has the settings of them all.
+	Disk tractserver.Config
+	// Replicas is the number of copies. The default is 3, or one on each disk while there are fewer.
+	Replicas     int
+	ReplaceAfter time.Duration
 	Objects      objects.Config
-	Logger       *zap.Logger
+
+	// Cluster has the logger and, if other servers may join, the port for them.
+	Cluster node.Config
 }
 
 // DiskPath returns the place of a node's nth disk, unless it is told another.
@@ -42,90 +44,79 @@ func DiskPath(dir string, n int) string {
 	return filepath.Join(dir, "disks", fmt.Sprintf("%d.disk", n))
 }
 
-// A Node is a running cluster.
-type Node struct {
-	Catalog *catalog.Catalog
-	Objects *objects.Store
+// MetaDir returns the place of the metaserver's files in a data directory.
+func MetaDir(dir string) string { return filepath.Join(dir, "meta") }
 
-	config Config
-	meta   *metaserver.Server
-	disks  map[tlt.DiskID]*tractserver.Server
-	// problems says why each known disk that is not in disks could not be opened.
-	problems map[tlt.DiskID]string
-	blobs    *fds.Client
-
-	stop    context.CancelFunc
-	stopped sync.WaitGroup
-}
-
-// Open starts a node, on new data or old. It must be closed.
-func Open(config Config) (_ *Node, err error) {
-	config.Logger = cmp.Or(config.Logger, zap.NewNop())
-	config.Objects.Logger = config.Logger.Named("objects")
+// Open starts a node, on new data or old, and returns once it can store objects
+// if it is alone. It must be closed.
+func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
+	config.Cluster.Logger = cmp.Or(config.Cluster.Logger, zap.NewNop())
 	if config.Dir, err = filepath.Abs(config.Dir); err != nil {
 		return nil, err
+	}
+	if !metaserver.Exists(MetaDir(config.Dir)) {
+		if disks := max(1, len(config.Disks)); config.Replicas > disks {
+			return nil, fmt.Errorf("%d copies need %d disks, and there are %d", config.Replicas, config.Replicas, disks)
+		}
 	}
 	spillDir := filepath.Join(config.Dir, "tmp")
 	if err := os.MkdirAll(spillDir, 0o700); err != nil {
 		return nil, fmt.Errorf("create the data directory: %w", err)
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	n := &Node{config: config, stop: stop, disks: map[tlt.DiskID]*tractserver.Server{}, problems: map[tlt.DiskID]string{}}
-	n.meta, err = metaserver.New(ctx, metaserver.Config{Dir: filepath.Join(config.Dir, "meta"), Logger: config.Logger.Named("meta")})
-	if err == nil {
-		err = n.openDisks(ctx)
+	config.Cluster.Metaserver = &metaserver.Config{
+		Dir: MetaDir(config.Dir), Replicas: config.Replicas, ReplaceAfter: config.ReplaceAfter, Standalone: true,
 	}
-	if err != nil {
-		return nil, errors.Join(err, n.Close())
-	}
-	n.blobs = fds.New(n, fds.Options{SpillDir: spillDir, Logger: config.Logger.Named("fds")})
-	n.Catalog = catalog.New(n.meta.Store())
-	n.Objects = objects.New(n.Catalog, n.blobs, config.Objects)
-	n.stopped.Go(func() { n.Objects.Run(ctx) })
-	return n, nil
-}
-
-// Close stops the node, from the top down.
-func (n *Node) Close() error {
-	n.stop()
-	n.stopped.Wait()
-	if n.blobs != nil {
-		n.blobs.Close()
-	}
-	var errs []error
-	for _, disk := range n.disks {
-		errs = append(errs, disk.Close())
-	}
-	if n.meta != nil {
-		errs = append(errs, n.meta.Close())
-	}
-	return errors.Join(errs...)
-}
-
-// Layout implements wire.Cluster.
-func (n *Node) Layout(ctx context.Context) (*wire.Layout, error) { return n.meta.Layout(ctx) }
-
-// TractServer implements wire.Cluster.
-func (n *Node) TractServer(disk tlt.DiskID) (wire.TractServer, error) {
-	if server := n.disks[disk]; server != nil {
-		return server, nil
-	}
-	return nil, fmt.Errorf("%w: %s", wire.ErrUnavailable, n.problems[disk])
-}
-
-// Overview returns the state of the disks and tables.
-func (n *Node) Overview(ctx context.Context) (*wire.Overview, error) {
-	layout, err := n.Layout(ctx)
+	n, err := node.Open(ctx, config.Cluster)
 	if err != nil {
 		return nil, err
 	}
-	overview := &wire.Overview{Layout: layout, Leader: "local"}
-	for _, member := range layout.Disks {
-		report := wire.DiskReport{ID: member.ID, State: wire.DiskAway, Problem: n.problems[member.ID]}
-		if server := n.disks[member.ID]; server != nil {
-			report = server.Report()
-		}
-		overview.Reports = append(overview.Reports, report)
+	if err := start(ctx, n, config); err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
-	return overview, nil
+	n.StartObjects(config.Objects, spillDir)
+	return n, nil
+}
+
+func start(ctx context.Context, n *node.Node, config Config) error {
+	layout, err := n.Reach(ctx)
+	if err != nil {
+		return err
+	}
+	disks, err := openDisks(ctx, n, config, layout)
+	if err != nil {
+		return err
+	}
+	// Only now, so that the disks join together.
+	n.Lead()
+	if layout, err = awaitDisks(ctx, n, disks.open); err != nil {
+		return err
+	}
+	if config.Replicas != 0 {
+		if err := n.View.Metaserver().Execute(ctx, wire.Command{Kind: wire.SetReplicas, Replicas: config.Replicas}); err != nil {
+			return fmt.Errorf("--replicas %d: %w", config.Replicas, err)
+		}
+	}
+	if min(cmp.Or(config.Replicas, layout.Replicas), len(layout.Holders())) == 2 {
+		config.Cluster.Logger.Warn("with two copies, writes stop while either of their disks is down")
+	}
+	n.Go(disks.replaceLost)
+	return nil
+}
+
+// awaitDisks waits until the disks have joined. One that cannot is named by `status`.
+func awaitDisks(ctx context.Context, n *node.Node, disks []tlt.DiskID) (*wire.Layout, error) {
+	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(2 * time.Millisecond) {
+		layout, err := n.Reach(ctx)
+		if err != nil || time.Now().After(deadline) {
+			return layout, err
+		}
+		joined := layout.Table(tlt.Hot) != nil
+		for _, disk := range disks {
+			_, member := layout.Member(disk)
+			joined = joined && member
+		}
+		if joined {
+			return layout, nil
+		}
+	}
 }

@@ -1,6 +1,9 @@
 package wire
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // These errors keep their identity between components. Test for them with errors.Is.
 var (
@@ -18,4 +21,23 @@ var (
 	ErrUnavailable = errors.New("unavailable")
 	// ErrNewerFormat means that a later release of Flatstore wrote the data.
 	ErrNewerFormat = errors.New("written by a newer version of Flatstore")
+	// ErrRefused means that a request was understood, and will never be granted as it stands.
+	ErrRefused = errors.New("refused")
+	// ErrWrongSecret means that a peer has another cluster secret.
+	ErrWrongSecret = errors.New("the cluster secret does not match")
 )
+
+// A NotLeaderError sends the caller to another metaserver. It wraps ErrUnavailable.
+type NotLeaderError struct {
+	// Leader is an address, or empty if none is known.
+	Leader string
+}
+
+func (e *NotLeaderError) Error() string {
+	if e.Leader == "" {
+		return "no metaserver leads"
+	}
+	return fmt.Sprintf("the metaserver at %s leads", e.Leader)
+}
+
+func (e *NotLeaderError) Unwrap() error { return ErrUnavailable }

@@ -39,3 +39,37 @@ type TractPage struct {
 	// Next is the cursor of the next page, or 0 after the last.
 	Next uint32
 }
+
+// A Disk is a tractserver as the other servers see it.
+type Disk interface {
+	TractServer
+
+	// ListRows returns a page of the tracts in some rows. The listing includes
+	// every write that the disk has committed, or ever will, under a version of
+	// those rows from before query.Epoch.
+	ListRows(ctx context.Context, query *RowQuery) (TractPage, error)
+
+	// FetchTract reads a whole tract into buf, verified, for repair. If buf is
+	// too short, the error is ErrCorrupt. Spare capacity is as for ReadTract.
+	FetchTract(ctx context.Context, id TractID, buf []byte) (*Tract, error)
+
+	// Probe returns once the disk has made a small write durable.
+	Probe(ctx context.Context) error
+
+	// Usage returns what the next heartbeat would say.
+	Usage(ctx context.Context) (Usage, error)
+}
+
+// A RowQuery asks for the tracts of some rows of one table.
+type RowQuery struct {
+	Table tlt.TableID
+	// Length is the asker's length of the table. If the disk's differs, the error is ErrStaleRow.
+	Length int
+	Rows   []int
+	// Epoch is the least that the disk must have adopted before it answers.
+	Epoch tlt.Epoch
+	// AnyHolder lets a disk answer that is not current in all the rows. Otherwise
+	// that is ErrStaleRow.
+	AnyHolder bool
+	Cursor    uint32
+}

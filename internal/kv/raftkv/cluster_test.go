@@ -174,8 +174,8 @@ func TestFollowerNamesTheLeader(t *testing.T) {
 		_, readErr := follower.Read(t.Context(), kv.Query{})
 		_, commitErr := follower.Commit(t.Context(), txn)
 		return !slices.ContainsFunc([]error{readErr, commitErr}, func(err error) bool {
-			notLeader, ok := errors.AsType[*NotLeaderError](err)
-			return !ok || notLeader.Leader != leader.self || !errors.Is(err, wire.ErrUnavailable)
+			notLeader, ok := errors.AsType[*wire.NotLeaderError](err)
+			return !ok || notLeader.Leader != string(leader.self.Address) || !errors.Is(err, wire.ErrUnavailable)
 		})
 	})
 }

@@ -41,6 +41,9 @@ type directory struct {
 	fresh bool
 }
 
+// Exists reports whether a store has been created in a directory.
+func Exists(dir string) bool { return exists(filepath.Join(dir, formatName)) }
+
 func openDirectory(path string, node raft.ServerID) (*directory, error) {
 	if err := makeDirectory(filepath.Clean(path)); err != nil {
 		return nil, err

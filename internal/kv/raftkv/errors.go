@@ -15,29 +15,12 @@ var ErrInUse = errors.New("the directory is in use by another server")
 
 var errClosed = fmt.Errorf("the key-value store is closed: %w", wire.ErrUnavailable)
 
-// A NotLeaderError means that the request must go to another node. A commit
-// that gets one may still be applied. It wraps wire.ErrUnavailable.
-type NotLeaderError struct {
-	// Leader is the zero Peer if this node knows of none.
-	Leader Peer
-}
-
-func (e *NotLeaderError) Error() string {
-	if e.Leader == (Peer{}) {
-		return "this node is not the leader, and knows of none"
-	}
-	return fmt.Sprintf("this node is not the leader: node %q at %q is", e.Leader.ID, e.Leader.Address)
-}
-
-// Unwrap returns wire.ErrUnavailable.
-func (e *NotLeaderError) Unwrap() error { return wire.ErrUnavailable }
-
 func (s *Store) notLeader() error {
 	leader := s.Leader()
 	if leader.ID == s.self.ID {
 		leader = Peer{}
 	}
-	return &NotLeaderError{Leader: leader}
+	return &wire.NotLeaderError{Leader: string(leader.Address)}
 }
 
 // raftError gives an error of Raft an identity that callers know.

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 const catchUpPollInterval = 50 * time.Millisecond
@@ -18,7 +20,75 @@ func (s *Store) Leader() Peer {
 	return Peer{ID: id, Address: address}
 }
 
-// AddVoter brings a node that was opened with Join into the cluster. It must be
+// Self returns this node.
+func (s *Store) Self() Peer { return s.self }
+
+// Voters returns the nodes that vote, as far as this one knows.
+func (s *Store) Voters() []Peer {
+	voters := s.voters()
+	for i := range voters {
+		if voters[i].ID == s.self.ID {
+			voters[i] = s.self
+		}
+	}
+	return voters
+}
+
+// Founded reports whether this node has seen its cluster elect a leader.
+func (s *Store) Founded() bool { return s.raft.LastIndex() > 1 }
+
+// Remove takes the node at an address out of the cluster, even one that never got
+// its vote. It must be called on the leader, and is refused unless a majority of
+// the other voters answer.
+func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
+	if err := s.confirmations.call(ctx, nil).err; err != nil {
+		return err
+	}
+	s.closeMutex.RLock()
+	defer s.closeMutex.RUnlock()
+	if s.ctx.Err() != nil {
+		return errClosed
+	}
+	s.removing.Lock()
+	defer s.removing.Unlock()
+	leaving, ok := s.memberAt(address)
+	if !ok {
+		return fmt.Errorf("%w: no node is at %s", wire.ErrRefused, address)
+	}
+	var staying, alive int
+	for _, voter := range s.Voters() {
+		if voter.ID == leaving {
+			continue
+		}
+		if staying++; voter == s.self || s.probe(voter, s.ledTerm.Load(), position{}) {
+			alive++
+		}
+	}
+	if 2*alive <= staying {
+		return fmt.Errorf("%w: only %d of the %d others answer, which would be no majority", wire.ErrRefused, alive, staying)
+	}
+	return s.remove(leaving)
+}
+
+// memberAt finds this node where it is now, and the others where the log has them.
+func (s *Store) memberAt(address raft.ServerAddress) (raft.ServerID, bool) {
+	if address == s.self.Address {
+		return s.self.ID, true
+	}
+	for _, member := range s.members() {
+		if member.Address == address && member.ID != s.self.ID {
+			return member.ID, true
+		}
+	}
+	return "", false
+}
+
+func (s *Store) remove(id raft.ServerID) error {
+	return s.raftError(s.raft.RemoveServer(id, 0, 0).Error())
+}
+
+// AddVoter brings a node that was opened with Join into the cluster, in the place
+// of any other at its address, or follows a voter to a new address. It must be
 // called on the leader. The node gets its vote only once it has caught up, so
 // one that cannot be reached never counts towards a majority. After an error it
 // is safe to call again.
@@ -26,8 +96,8 @@ func (s *Store) AddVoter(ctx context.Context, peer Peer) error {
 	if !s.networked {
 		return errors.New("a store without a transport cannot have peers")
 	}
-	if peer.ID == s.self.ID {
-		return fmt.Errorf("node %q cannot add itself", peer.ID)
+	if peer.ID == s.self.ID || peer.Address == s.self.Address {
+		return fmt.Errorf("node %q cannot add itself, nor another at its address", s.self.ID)
 	}
 	s.closeMutex.RLock()
 	defer s.closeMutex.RUnlock()
@@ -38,6 +108,11 @@ func (s *Store) AddVoter(ctx context.Context, peer Peer) error {
 		// The node began without a transport, or at another address.
 		if err := s.raft.AddVoter(s.self.ID, s.self.Address, 0, 0).Error(); err != nil {
 			return s.raftError(err)
+		}
+	}
+	if old, ok := s.memberAt(peer.Address); ok && old != peer.ID {
+		if err := s.remove(old); err != nil {
+			return err
 		}
 	}
 	if err := s.raft.AddNonvoter(peer.ID, peer.Address, 0, 0).Error(); err != nil {

@@ -99,7 +99,17 @@ func (s *Store) start(config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, s.transport); err != nil {
+	transport := s.transport
+	if s.networked && !s.hasVoted() {
+		guard := &abstainer{Transport: transport, requests: make(chan raft.RPC)}
+		defer func() {
+			if s.raft != nil {
+				s.workers.Go(func() { guard.forward(s.ctx, s.listed) })
+			}
+		}()
+		transport = guard
+	}
+	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, transport); err != nil {
 		return err
 	}
 	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
@@ -120,6 +130,9 @@ func (s *Store) create(config Config, raftConfig *raft.Config) error {
 		return err
 	}
 	if !config.Join {
+		if err := s.markVoted(); err != nil {
+			return err
+		}
 		if err := raft.BootstrapCluster(raftConfig, s.log, s.log, s.snapshots, s.transport, config.founders(s.self)); err != nil {
 			return err
 		}

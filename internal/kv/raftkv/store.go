@@ -15,7 +15,7 @@ import (
 )
 
 // A Store is one node of a replicated key-value store. Only the leader serves;
-// the others return a *NotLeaderError.
+// the others return a *wire.NotLeaderError, after which a commit may still be applied.
 type Store struct {
 	logger    *zap.Logger
 	self      Peer
@@ -34,6 +34,8 @@ type Store struct {
 	sole atomic.Bool
 	// ledTerm is the last term in which this node applied an entry of its own.
 	ledTerm atomic.Uint64
+	// removing is held from counting the voters that would stay to removing one.
+	removing sync.Mutex
 	// probeTurns belongs to the goroutine that serves confirmations.
 	probeTurns map[raft.ServerID]chan struct{}
 
@@ -112,6 +114,10 @@ func (s *Store) propose(calls []call) ([]verdict, error) {
 	}
 	return result.verdicts, result.err
 }
+
+// Err returns why the node can apply no more commits, if it cannot. It should
+// then be closed, so that another can lead.
+func (s *Store) Err() error { return s.machine.err() }
 
 // Close stops the node and releases its directory. Calls under way, and later
 // ones, may fail with wire.ErrUnavailable.

@@ -43,11 +43,29 @@ func (c *Cluster) SetStates(states ...tlt.SlotState) {
 	c.layout.Store(layout)
 }
 
-// Layout implements wire.Cluster.
-func (c *Cluster) Layout(context.Context) (*wire.Layout, error) { return c.layout.Load(), nil }
+// View returns a new process's view of the cluster.
+func (c *Cluster) View() *wire.View {
+	view := wire.NewView(metaserver{cluster: c}, nil)
+	for i, disk := range c.Disks {
+		view.Attach(tlt.DiskID(i+1), disk)
+	}
+	return view
+}
 
-// TractServer implements wire.Cluster.
-func (c *Cluster) TractServer(disk tlt.DiskID) (wire.TractServer, error) { return c.Disks[disk-1], nil }
+// metaserver has only the methods that a client calls.
+type metaserver struct {
+	wire.Metaserver
+	cluster *Cluster
+}
+
+func (m metaserver) Layout(context.Context, *wire.Layout) (*wire.Layout, error) {
+	return m.cluster.layout.Load(), nil
+}
+
+func (m metaserver) Suspect(_ context.Context, disk tlt.DiskID) error {
+	m.cluster.Disks[disk-1].Suspected.Store(true)
+	return nil
+}
 
 // Tracts returns the number of tracts on all disks.
 func (c *Cluster) Tracts() (n int) {
@@ -68,8 +86,11 @@ const (
 	List
 )
 
-// A Disk is a wire.TractServer.
+// A Disk has only the methods that a client calls.
 type Disk struct {
+	wire.Disk
+	// Suspected is set when a writer reports the disk.
+	Suspected atomic.Bool
 	// BytesRead counts the bytes that reads have asked for.
 	BytesRead atomic.Int64
 
@@ -146,6 +167,12 @@ func (d *Disk) ReadTract(_ context.Context, id wire.TractID, offset int, buf []b
 		return wire.Verify(id, offset, buf[:n], sums)
 	})
 	return n, sums, err
+}
+
+// FetchTract implements wire.Disk, for a buffer of the tract's length.
+func (d *Disk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	n, sums, err := d.ReadTract(ctx, id, 0, buf)
+	return &wire.Tract{TractInfo: wire.TractInfo{ID: id, Length: n}, Data: [][]byte{buf[:n]}, Sums: sums}, err
 }
 
 // DeleteTracts implements wire.TractServer.

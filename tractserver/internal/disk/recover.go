@@ -90,8 +90,8 @@ func (r *replay) run(j *journal.Journal) error {
 		torn = r.findTorn()
 	}
 	r.applyHeld(torn)
-	if readOnly := r.disk.Failure() != nil; len(torn) == 0 || readOnly {
-		return nil
+	if len(torn) == 0 || r.disk.Failure() != nil {
+		return nil //nolint:nilerr // A failed disk opens for reads, and writes nothing that would vouch for the batch.
 	}
 	// Whatever is written next proves the batch flushed, so the verdict must be that write.
 	r.disk.logger.Info("dropped unfinished writes", zap.Int("tracts", len(torn)))

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/flatstore/flatstore/internal/node"
+	"github.com/flatstore/flatstore/internal/secret"
+)
+
+type gatewayFlags struct {
+	spillDir string
+	frontend frontendFlags
+	cluster  clusterFlags
+	log      logFlags
+}
+
+func newGatewayCommand() *cobra.Command {
+	var f gatewayFlags
+	cmd := &cobra.Command{
+		Use:   "gateway",
+		Short: "Serve S3 from a cluster",
+		Long: "Serve S3 from a cluster. A gateway keeps nothing, so run as many as you like, all with\n" +
+			"the same FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY.\n\n" + clusterSecretHelp,
+		Example: "  flatstore gateway --listen :9000 --meta a:7000,b:7000,c:7000",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	f.cluster.registerMeta(flags, "meta", "`addresses` of the metaservers")
+	f.cluster.registerPlaintext(flags)
+	f.frontend.register(flags)
+	flags.StringVar(&f.spillDir, "tmp", os.TempDir(), "`directory` for the tracts of slow uploads, while they arrive")
+	f.log.register(flags)
+	return cmd
+}
+
+func (f *gatewayFlags) run(cmd *cobra.Command) error {
+	log, err := f.log.logger()
+	if err = errors.Join(err, f.cluster.require(false, true)); err != nil {
+		return err
+	}
+	config, err := f.cluster.configure(secret.Find, "", log)
+	if err != nil {
+		return err
+	}
+	key, err := findRootKey(secret.Find, "")
+	if err != nil {
+		return err
+	}
+	if err := checkWritable(f.spillDir); err != nil {
+		return fmt.Errorf("--tmp: %w", err)
+	}
+	ports, err := f.frontend.bind()
+	if err != nil {
+		return err
+	}
+	return runNode(cmd.Context(), config, func(n *node.Node) error {
+		n.StartObjects(f.frontend.objects, f.spillDir)
+		return ports.serve(cmd.Context(), n, key, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
+	})
+}
+
+// checkWritable finds out now what would otherwise show only under load.
+func checkWritable(dir string) error {
+	file, err := os.CreateTemp(dir, "flatstore-")
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Close(), os.Remove(file.Name()))
+}

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/flatstore/flatstore/internal/node"
+	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/tractserver"
+)
+
+// registerDiskFlags adds the settings that all of a process's disks share.
+func registerDiskFlags(flags *pflag.FlagSet, config *tractserver.Config) {
+	flags.Var((*byteSize)(&config.MaxBytes), "disk-size", "the most to use of each disk (default: all there is)")
+	flags.Var((*byteSize)(&config.BytesPerSecond), "disk-bandwidth", "the most to read and write on each disk in a second (default: no limit)")
+	flags.Var((*byteSize)(&config.Weight), "weight", "give each disk the share of one of this size (default: its capacity when it joined)")
+	config.ScrubInterval = tractserver.DefaultScrubInterval
+	flags.Var((*positiveDuration)(&config.ScrubInterval), "scrub-interval", "the time in which all data is read once, to find rot")
+	flags.StringVar(&config.Domain.Site, "site", "", "`name` of the site that the disks are in")
+	flags.StringVar(&config.Domain.Rack, "rack", "", "`name` of their rack")
+	flags.StringVar(&config.Domain.Host, "host", hostname(), "`name` of their machine")
+}
+
+type tractserverFlags struct {
+	paths   []string
+	disk    tractserver.Config
+	cluster clusterFlags
+	log     logFlags
+}
+
+func newTractserverCommand() *cobra.Command {
+	var f tractserverFlags
+	cmd := &cobra.Command{
+		Use:   "tractserver --disk PATH...",
+		Short: "Give a cluster this machine's disks",
+		Long: "Give a cluster this machine's disks. A blank one is formatted, joins, and takes its\n" +
+			"share of the data.\n\n" + clusterSecretHelp,
+		Example: "  flatstore tractserver --disk /dev/sd[b-e] --listen :7001 --meta a:7000,b:7000,c:7000 --rack r1",
+		RunE:    f.run,
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&f.paths, "disk", nil, "`path` of a block device or a file; more may follow")
+	f.cluster.registerListen(flags, "listen", "`address` of the port for the other servers")
+	f.cluster.registerMeta(flags, "meta", "`addresses` of the metaservers")
+	f.cluster.registerPlaintext(flags)
+	registerDiskFlags(flags, &f.disk)
+	f.log.register(flags)
+	return cmd
+}
+
+func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
+	if len(f.paths) == 0 {
+		return errors.New("--disk is required")
+	}
+	log, err := f.log.logger()
+	if err = errors.Join(err, f.cluster.require(true, true)); err != nil {
+		return err
+	}
+	config, err := f.cluster.configure(secret.Find, "", log)
+	if err != nil {
+		return err
+	}
+	return runNode(cmd.Context(), config, func(n *node.Node) error {
+		var disks []node.Disk
+		for _, path := range append(f.paths, morePaths...) {
+			f.disk.Path, f.disk.Label = path, absolute(path)
+			disk, err := n.AddDisk(cmd.Context(), f.disk)
+			if err != nil {
+				return err
+			}
+			disks = append(disks, disk)
+			fmt.Fprintf(cmd.OutOrStdout(), "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, f.disk.Label)
+		}
+		n.Go(func(ctx context.Context) error {
+			for _, disk := range disks {
+				select {
+				case <-disk.Refused:
+				case <-ctx.Done():
+					return nil
+				}
+			}
+			return errors.New("the cluster has turned all of this server's disks away")
+		})
+		return n.Wait(cmd.Context())
+	})
+}

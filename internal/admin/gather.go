@@ -1,0 +1,206 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+const (
+	statusPath = "/v1/status"
+	// healthTimeout answers a load balancer before it gives up.
+	healthTimeout = 3 * time.Second
+)
+
+// status always has an answer: that the cluster cannot be reached is one.
+func (s *Server) status(w http.ResponseWriter, r *http.Request) {
+	status := &Status{Health: HealthOK, Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Survives: tlt.None.String()}
+	if err := s.gather(r.Context(), status); err != nil {
+		status.Health = HealthUnavailable
+		status.note("%v", err)
+	}
+	s.reply(w, http.StatusOK, status)
+}
+
+// health tells anyone whether S3 requests can be served, and nothing more. Rows
+// that cannot be read do not count against it: another gateway would do no better.
+func (s *Server) health(w http.ResponseWriter, r *http.Request) {
+	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
+	defer cancel()
+	overview, layout, err := s.look(ctx)
+	if err != nil || layout.Table(tlt.Hot) == nil || !slices.ContainsFunc(overview.Disks, readable) {
+		http.Error(w, "unavailable", http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}
+
+// look fetches the layout last, so that it has every member in the overview.
+func (s *Server) look(ctx context.Context) (*wire.Overview, *wire.Layout, error) {
+	overview, err := s.config.Cluster.Metaserver().Overview(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	layout, err := s.config.Cluster.Refresh(ctx)
+	return overview, layout, err
+}
+
+func writable(disk wire.DiskReport) bool {
+	return disk.State == wire.DiskUp || disk.State == wire.DiskDraining
+}
+
+func readable(disk wire.DiskReport) bool { return writable(disk) || disk.State == wire.DiskFailed }
+
+func (s *Server) gather(ctx context.Context, status *Status) error {
+	overview, layout, err := s.look(ctx)
+	if err != nil {
+		return err
+	}
+	status.Leader, status.Metaservers = overview.Leader, overview.Metaservers
+	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
+	s.freshen(ctx, overview)
+	status.addDisks(overview, layout)
+	if layout.Table(tlt.Hot) == nil {
+		return errors.New(overview.Waiting)
+	}
+	if overview.Waiting != "" {
+		status.note("%s", overview.Waiting)
+	}
+	status.addRows(overview, layout)
+
+	usage, err := s.config.Catalog.Usage(ctx, uint16(tlt.Hot))
+	status.Objects, status.ObjectBytes = usage.Objects, usage.ObjectBytes
+	status.Hot.LogicalBytes, status.Hot.DeadBytes = usage.TableBytes, usage.QueuedBytes
+	return err
+}
+
+// freshen asks the disks for their usage, so that it includes every write that
+// the caller has made. One that does not answer soon keeps that of its last heartbeat.
+func (s *Server) freshen(ctx context.Context, overview *wire.Overview) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	var asking errgroup.Group
+	asking.SetLimit(64)
+	for i, report := range overview.Disks {
+		if disk, err := s.config.Cluster.Disk(report.ID); err == nil && readable(report) {
+			asking.Go(func() error {
+				usage, err := disk.Usage(ctx)
+				if err == nil {
+					overview.Disks[i].Usage = usage
+				}
+				return err
+			})
+		}
+	}
+	_ = asking.Wait()
+}
+
+func progressOf(copying wire.Progress) Progress {
+	progress := Progress{BytesLeft: copying.LeftBytes}
+	if rate := copying.BytesPerSecond; rate > 0 && copying.LeftBytes > 0 {
+		progress.BytesPerSecond, progress.SecondsLeft = rate, new((copying.LeftBytes+rate-1)/rate)
+	}
+	return progress
+}
+
+func (s *Status) note(format string, args ...any) {
+	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
+}
+
+func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
+	rows := map[tlt.DiskID]int{}
+	if hot := layout.Table(tlt.Hot); hot != nil {
+		for _, row := range hot.Rows {
+			for _, slot := range row.Slots[:hot.Width] {
+				rows[slot.Disk]++
+			}
+		}
+	}
+	for _, report := range overview.Disks {
+		if report.Problem != "" {
+			s.note("disk %s is %s: %s", report.ID, report.State, report.Problem)
+		}
+		if lost := report.Usage.LostTracts; lost > 0 {
+			s.note("disk %s found no good copy of a tract, %d times since it started: run `flatstore check`", report.ID, lost)
+		}
+		member, joined := layout.Member(report.ID)
+		if !joined {
+			continue
+		}
+		usage := report.Usage
+		s.Disks = append(s.Disks, Disk{
+			ID: report.ID.String(), State: string(report.State), Address: report.Address, Path: report.Path,
+			Site: member.Domain.Site, Rack: member.Domain.Rack, Host: member.Domain.Host, Weight: member.Weight,
+			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
+			Tracts: usage.Tracts, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
+		})
+		s.Hot.PhysicalBytes += usage.UsedBytes
+	}
+}
+
+func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
+	reports := make(map[tlt.DiskID]wire.DiskReport, len(overview.Disks))
+	for _, report := range overview.Disks {
+		reports[report.ID] = report
+	}
+	hot, disks := layout.Table(tlt.Hot), layout.Holders()
+	s.Replicas, s.Rows = hot.Width, len(hot.Rows)
+	for _, row := range hot.Rows {
+		s.addRow(row, hot.Width, reports)
+	}
+	switch {
+	case s.RowsUnreadable > 0:
+		s.Health = HealthUnavailable
+		s.note("%d rows have no whole copy within reach: bring a disk back, or give it up with `flatstore disk lost`", s.RowsUnreadable)
+	case s.RowsDegraded > 0:
+		s.Health = HealthDegraded
+	}
+	if s.RowsUnwritable > 0 {
+		s.note("%d rows take no writes until a disk is back or replaced", s.RowsUnwritable)
+	}
+	if s.RowsMoving == 0 {
+		s.UnusableBytes = unusableBytes(hot, disks, reports)
+	}
+	s.Survives = hot.Survives(slices.DeleteFunc(disks, func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })).String()
+}
+
+func (s *Status) addRow(row tlt.Row, width int, reports map[tlt.DiskID]wire.DiskReport) {
+	whole, reachable, blocked := 0, false, !row.Writable()
+	for _, slot := range row.Slots {
+		report := reports[slot.Disk]
+		if slot.State == tlt.Current && writable(report) {
+			whole++
+		}
+		reachable = reachable || (slot.State == tlt.Current && readable(report))
+		blocked = blocked || (slot.State != tlt.Away && !writable(report))
+	}
+	count := func(total *int, holds bool) {
+		if holds {
+			*total++
+		}
+	}
+	count(&s.RowsDegraded, whole < width)
+	count(&s.RowsMoving, len(row.Slots) > width)
+	count(&s.RowsUnwritable, blocked)
+	count(&s.RowsUnreadable, !reachable)
+}
+
+// unusableBytes leaves out the few percent that a table of finite length always costs.
+func unusableBytes(hot *tlt.Table, disks []tlt.Disk, reports map[tlt.DiskID]wire.DiskReport) int64 {
+	var weight, capacity float64
+	for _, disk := range disks {
+		weight, capacity = weight+float64(disk.Weight), capacity+float64(reports[disk.ID].Usage.CapacityBytes)
+	}
+	if share := float64(hot.UnusableWeight(disks)) / weight; share > 0.05 {
+		return int64(share * capacity)
+	}
+	return 0
+}

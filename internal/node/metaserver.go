@@ -1,0 +1,112 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (err error) {
+	config.Logger = n.log.Named("meta")
+	config.Disks = func(disk tlt.DiskID, address string) (wire.Disk, error) { return n.View.DiskAt(disk, address) }
+	if n.server != nil {
+		config.Transport = n.server.RaftTransport()
+	}
+	if len(n.config.Meta) > 0 && !metaserver.Exists(config.Dir) {
+		if config.Join, err = n.mustJoin(ctx); err != nil {
+			return err
+		}
+		config.Founders = n.config.Meta
+	}
+	if n.meta, err = metaserver.New(config); err != nil {
+		return err
+	}
+	n.onClose(n.meta.Close)
+	return nil
+}
+
+// mustJoin decides, for a new directory, between founding a cluster with its
+// peers and joining the one that they have. Founding takes a majority that has none.
+func (n *Node) mustJoin(ctx context.Context) (bool, error) {
+	founder := slices.Contains(n.config.Meta, n.config.Address)
+	for warned := false; ; warned = true {
+		founded, unfounded, err := n.askPeers(ctx, n.config.Meta)
+		switch {
+		case err != nil || founded > 0:
+			return true, err
+		case founder && 2*(unfounded+1) > len(n.config.Meta):
+			return false, nil
+		case !warned && founder:
+			n.log.Info("waiting for a majority of the peers, to found the cluster")
+		case !warned:
+			n.log.Warn("waiting for the peers to have a cluster: this server is not among them, so it can only join",
+				zap.String("address", n.config.Address), zap.Strings("peers", n.config.Meta))
+		}
+		if !pause(ctx) {
+			return false, ctx.Err()
+		}
+	}
+}
+
+// askPeers counts the other metaservers that answer, by whether they have a
+// cluster. If they all have another secret, the fault is with this one.
+func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfounded int, err error) {
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	others := slices.DeleteFunc(slices.Clone(addresses), func(address string) bool { return address == n.config.Address })
+	answers, errs := make([]bool, len(others)), make([]error, len(others))
+	var asking sync.WaitGroup
+	for i, address := range others {
+		asking.Go(func() { answers[i], errs[i] = n.network.Founded(ctx, address) })
+	}
+	asking.Wait()
+	refused := 0
+	for i, err := range errs {
+		switch {
+		case stranger(err):
+			refused++
+		case err == nil && answers[i]:
+			founded++
+		case err == nil:
+			unfounded++
+		}
+	}
+	if refused > 0 && refused == len(others) {
+		return 0, 0, fmt.Errorf("every other metaserver refuses this one: %w", errs[0])
+	}
+	return founded, unfounded, nil
+}
+
+// Lead lets the node's metaserver change the tables whenever it is elected, and
+// has it ask for its vote if it has none.
+func (n *Node) Lead() {
+	n.Go(n.meta.Run)
+	if n.server != nil {
+		n.Go(n.applyForVote)
+	}
+}
+
+func (n *Node) applyForVote(ctx context.Context) error {
+	// With one other, there is no telling whose secret is the wrong one.
+	if voters := n.meta.Voters(); len(voters) > 2 {
+		if _, _, err := n.askPeers(ctx, voters); err != nil {
+			return err
+		}
+	}
+	for pause(ctx) {
+		if application, needed := n.meta.Application(); needed {
+			if err := n.View.Metaserver().Execute(ctx, application); err != nil && ctx.Err() == nil {
+				n.log.Warn("this metaserver has no vote yet", zap.Error(err))
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,218 @@
+// Package node wires together the parts of a cluster that run in one process: at
+// most one metaserver, any number of disks, and the object layer. Parts in the
+// same process call each other directly, and reach the rest over the network.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/remote"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/wire/rpc"
+	"github.com/flatstore/flatstore/metaserver"
+)
+
+// repairBytes is the memory in which all of a process's disks copy tracts.
+const repairBytes = 64 << 20
+
+// Config describes a node. With no Listener and no Meta, it has no network.
+type Config struct {
+	// Listener takes the connections of other nodes, which reach it at Address.
+	Listener net.Listener
+	Address  string
+	// Meta has the addresses of metaservers.
+	Meta      []string
+	Secret    string
+	Plaintext bool
+
+	// Metaserver, if not nil, is hosted here. The node fills in its way to the others.
+	Metaserver *metaserver.Config
+	Logger     *zap.Logger
+}
+
+// A Node is the running parts.
+type Node struct {
+	View *wire.View
+	// Catalog and Objects are nil until StartObjects.
+	Catalog *catalog.Catalog
+	Objects *objects.Store
+
+	config       Config
+	log          *zap.Logger
+	network      *remote.Network
+	server       *remote.Server
+	meta         *metaserver.Server
+	store        kv.Store
+	repairMemory *buffer.Budget
+
+	failed chan error
+	mu     sync.Mutex
+	// closers stop the parts, in the order in which they were started.
+	closers []func() error
+}
+
+// Open starts a node. It must be closed.
+func Open(ctx context.Context, config Config) (_ *Node, err error) {
+	n := &Node{
+		config: config, log: cmp.Or(config.Logger, zap.NewNop()), failed: make(chan error, 1),
+		repairMemory: buffer.NewBudget(new(buffer.Pool), repairBytes),
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, n.Close())
+		}
+	}()
+	if err := n.connect(); err != nil {
+		return nil, err
+	}
+	var local remote.Local
+	if config.Metaserver != nil {
+		if err := n.openMetaserver(ctx, *config.Metaserver); err != nil {
+			return nil, err
+		}
+		local = n.meta
+	}
+	if n.network == nil {
+		n.View, n.store = wire.NewView(n.meta, nil), n.meta.Store()
+		return n, nil
+	}
+	leader := n.network.Leader(config.Meta, config.Address, local)
+	n.View, n.store = wire.NewView(leader, n.network.Disk), leader
+	if n.server != nil {
+		n.server.SetDisks(n.View.Local)
+	}
+	if n.server != nil && local != nil {
+		n.server.SetMetaserver(local)
+	}
+	return n, nil
+}
+
+func (n *Node) connect() (err error) {
+	if n.config.Listener == nil && len(n.config.Meta) == 0 {
+		return nil
+	}
+	n.network, err = remote.NewNetwork(remote.Config{Secret: n.config.Secret, Plaintext: n.config.Plaintext, Logger: n.log.Named("wire")})
+	if err != nil {
+		return err
+	}
+	n.onClose(func() error { n.network.Close(); return nil })
+	if n.config.Listener != nil {
+		n.server = n.network.NewServer(n.config.Listener, n.config.Address)
+		n.Go(n.server.Serve)
+	}
+	return nil
+}
+
+// Go runs a job until the node is closed. Its error fails the node.
+func (n *Node) Go(job func(context.Context) error) {
+	ctx, stop := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	n.onClose(func() error {
+		stop()
+		<-done
+		return nil
+	})
+	go func() {
+		defer close(done)
+		if err := job(ctx); err != nil && ctx.Err() == nil {
+			select {
+			case n.failed <- err:
+			default:
+			}
+		}
+	}()
+}
+
+func (n *Node) onClose(closer func() error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.closers = append(n.closers, closer)
+}
+
+// Wait returns nil when ctx ends, or the error of a part that cannot go on.
+func (n *Node) Wait(ctx context.Context) error {
+	select {
+	case err := <-n.failed:
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+// Close stops the parts, the last started first.
+func (n *Node) Close() error {
+	var errs []error
+	for {
+		n.mu.Lock()
+		closers := n.closers
+		n.closers = nil
+		n.mu.Unlock()
+		if len(closers) == 0 {
+			return errors.Join(errs...)
+		}
+		for _, closer := range slices.Backward(closers) {
+			errs = append(errs, closer())
+		}
+	}
+}
+
+// Reach waits until a leader answers. It gives up only on an error that waiting cannot cure.
+func (n *Node) Reach(ctx context.Context) (*wire.Layout, error) {
+	for warned := false; ; warned = true {
+		layout, err := n.View.Refresh(ctx)
+		if stranger(err) || !errors.Is(err, wire.ErrUnavailable) {
+			return layout, err
+		}
+		if !warned {
+			n.log.Warn("waiting for the metaservers", zap.Error(err))
+		}
+		if !pause(ctx) {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// stranger reports whether a peer has answered, and has another secret or protocol.
+func stranger(err error) bool {
+	return errors.Is(err, wire.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
+}
+
+// StartObjects starts the object layer, and its background work.
+func (n *Node) StartObjects(config objects.Config, spillDir string) {
+	blobs := fds.New(n.View, fds.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
+	n.onClose(func() error { blobs.Close(); return nil })
+	config.Logger = n.log.Named("objects")
+	n.Catalog = catalog.New(n.store)
+	n.Objects = objects.New(n.Catalog, blobs, config)
+	n.Go(func(ctx context.Context) error {
+		// A gateway with the wrong secret should say so and stop.
+		if _, err := n.Reach(ctx); err != nil {
+			return err
+		}
+		n.Objects.Run(ctx)
+		return nil
+	})
+}
+
+// pause spaces the attempts to reach other nodes, and reports whether to go on.
+func pause(ctx context.Context) bool {
+	select {
+	case <-time.After(250 * time.Millisecond):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

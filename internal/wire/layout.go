@@ -1,0 +1,90 @@
+package wire
+
+import (
+	"slices"
+
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A Layout is a cluster's disks and tables at one epoch. It is never changed in place.
+type Layout struct {
+	Cluster ClusterID
+	Epoch   tlt.Epoch
+	// Replicas is the width that the hot table has whenever there are disks enough.
+	Replicas int
+	// Disks are in the order in which they joined. None is ever removed, so that
+	// one which was declared lost is known if it comes back.
+	Disks  []Member
+	Tables []*tlt.Table
+}
+
+// A Member is a disk that has joined the cluster.
+type Member struct {
+	tlt.Disk
+	// Version is the epoch of the member's last change.
+	Version tlt.Epoch
+	// Address is that of its tractserver, or empty if that does not listen.
+	Address string
+	// Path is where its tractserver found it.
+	Path  string
+	Phase Phase
+	// Refilled is the last run of its tractserver whose report of damage has
+	// turned its slots to filling.
+	Refilled RunID
+}
+
+// A Phase is what the operator wants of a disk.
+type Phase uint8
+
+// The values are stored.
+const (
+	// Active disks take their share of the rows.
+	Active Phase = iota
+	// Draining disks hand their rows to others.
+	Draining
+	// Drained disks hold nothing, and can be removed.
+	Drained
+	// Lost disks are never waited for or used again.
+	Lost
+)
+
+// MayHoldData reports whether a disk in this phase counts as a holder of tracts.
+func (p Phase) MayHoldData() bool { return p == Active || p == Draining }
+
+// Table returns a table, or nil if the cluster has none of that id.
+func (l *Layout) Table(id tlt.TableID) *tlt.Table {
+	for _, table := range l.Tables {
+		if table.ID == id {
+			return table
+		}
+	}
+	return nil
+}
+
+// Row returns the row of a tract, unless the cluster lacks its table.
+func (l *Layout) Row(id TractID) (tlt.Row, bool) {
+	table := l.Table(id.Table)
+	if table == nil {
+		return tlt.Row{}, false
+	}
+	return table.Rows[table.Locate(id.Blob, int64(id.Tract))], true
+}
+
+// Member returns a disk, if it has joined. It takes time in proportion to their number.
+func (l *Layout) Member(id tlt.DiskID) (Member, bool) {
+	if i := slices.IndexFunc(l.Disks, func(m Member) bool { return m.ID == id }); i >= 0 {
+		return l.Disks[i], true
+	}
+	return Member{}, false
+}
+
+// Holders returns the disks that may hold data.
+func (l *Layout) Holders() []tlt.Disk {
+	var disks []tlt.Disk
+	for _, member := range l.Disks {
+		if member.Phase.MayHoldData() {
+			disks = append(disks, member.Disk)
+		}
+	}
+	return disks
+}

@@ -1,0 +1,99 @@
+package wire
+
+import (
+	"context"
+
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A Metaserver answers for the cluster only while it leads. Every call may be repeated.
+type Metaserver interface {
+	// Layout returns a layout with every change committed before the call. Have,
+	// if not nil, is one that the caller holds: only what has changed since is sent.
+	Layout(ctx context.Context, have *Layout) (*Layout, error)
+
+	// Heartbeat says that a disk is alive, or would like to join. It returns the current epoch.
+	Heartbeat(ctx context.Context, beat *Heartbeat) (tlt.Epoch, error)
+
+	// Suspect says that a write to a disk has failed or is late. The metaserver looks for itself.
+	Suspect(ctx context.Context, disk tlt.DiskID) error
+
+	// Overview returns what the leader knows beyond the layout.
+	Overview(ctx context.Context) (*Overview, error)
+
+	// Execute commits an operator's command, or returns ErrRefused.
+	Execute(ctx context.Context, command Command) error
+}
+
+// A RunID tells one run of a tractserver from the next. It is never 0.
+type RunID uint64
+
+// A Heartbeat is all that a tractserver has to say, every time, so that a lost
+// one and a new leader need no special care.
+type Heartbeat struct {
+	Cluster ClusterID
+	// Disk has a Weight only if the operator set one.
+	Disk          tlt.Disk
+	Address, Path string
+	Run           RunID
+
+	// Failure says why the disk takes no more writes, if it does not.
+	Failure string
+	// Damaged says that the disk may lack tracts that it has acknowledged.
+	Damaged bool
+	// Filled names filling slots that are ready to be current.
+	Filled []Filled
+
+	Usage Usage
+}
+
+// Filled says that a slot has all that a current peer listed.
+type Filled struct {
+	Table tlt.TableID
+	Row   int
+	// Since is the version that began the fill. If the slot has been away since, it has another.
+	Since tlt.Epoch
+}
+
+// Usage is how full a disk is, and what its tractserver has done in this run.
+type Usage struct {
+	CapacityBytes, UsedBytes, FreeBytes int64
+	Tracts                              int64
+	// Repair is the copying into filling slots, and Rebalance into pending ones.
+	Repair, Rebalance Work
+	// LostTracts counts those that a fill or the scrub found no good copy of.
+	LostTracts int64
+}
+
+// Work is the progress of one kind of copying.
+type Work struct {
+	DoneBytes, LeftBytes int64
+}
+
+// A Command is an operator's order.
+type Command struct {
+	Kind CommandKind
+	// Each kind uses some of these.
+	Disk     tlt.DiskID
+	Replicas int
+	Address  string
+	Node     string
+}
+
+// A CommandKind says what a Command orders.
+type CommandKind string
+
+// The values are sent.
+const (
+	// DrainDisk moves a Disk's rows to others, and UndrainDisk calls that off.
+	DrainDisk   CommandKind = "drain"
+	UndrainDisk CommandKind = "undrain"
+	// LoseDisk accepts that a Disk, and whatever only it holds, is gone.
+	LoseDisk CommandKind = "lose"
+	// SetReplicas raises the number of copies to Replicas.
+	SetReplicas CommandKind = "replicas"
+	// AddMetaserver gives a vote to the Node at Address, in place of any other there.
+	AddMetaserver CommandKind = "add-metaserver"
+	// RemoveMetaserver takes the vote of the one at Address.
+	RemoveMetaserver CommandKind = "remove-metaserver"
+)

@@ -1,0 +1,54 @@
+package wire
+
+import "github.com/flatstore/flatstore/tlt"
+
+// An Overview is what the leading metaserver sees.
+type Overview struct {
+	// Leader is its address, and Metaservers are those of all the voters.
+	Leader      string
+	Metaservers []string
+	// Waiting says, for people, why there is no table yet, or why it cannot be made whole.
+	Waiting string
+	// Disks has the members, in order, and then those that ask to join.
+	Disks             []DiskReport
+	Repair, Rebalance Progress
+}
+
+// A DiskReport is the state of one disk.
+type DiskReport struct {
+	ID            tlt.DiskID
+	Address, Path string
+	State         DiskState
+	// Problem says, for people, what is wrong with the disk.
+	Problem string
+	// Usage is as the disk last reported it to this leader.
+	Usage Usage
+}
+
+// A DiskState says what a disk is good for.
+type DiskState string
+
+// The values appear in the admin API.
+const (
+	// DiskJoining disks have not passed their first probe.
+	DiskJoining DiskState = "joining"
+	// DiskUp disks serve their rows.
+	DiskUp DiskState = "up"
+	// DiskAway disks cannot be reached.
+	DiskAway DiskState = "away"
+	// DiskFailed disks have had a write or a flush fail, and only serve reads.
+	DiskFailed DiskState = "failed"
+	// DiskDraining disks are up, and hand their rows to others.
+	DiskDraining DiskState = "draining"
+	// DiskDrained disks can be removed.
+	DiskDrained DiskState = "drained"
+	// DiskLost disks have been given up by the operator.
+	DiskLost DiskState = "lost"
+)
+
+// Progress is one kind of copying, over all disks.
+type Progress struct {
+	LeftBytes int64
+	// BytesPerSecond is the rate over the last several seconds.
+	BytesPerSecond int64
+}

@@ -1,0 +1,193 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+)
+
+// An inbound is the server's end of a connection. Its reader never waits for
+// memory or for a handler, so it always hears pings and cancellations.
+type inbound struct {
+	*connection
+	server *Server
+
+	mu sync.Mutex
+	// jobs are those that the client waits for. Each holds the watch.
+	jobs map[uint64]*job
+}
+
+// A job is a call on the server.
+type job struct {
+	from    *inbound
+	header  header
+	share   *share
+	ctx     context.Context
+	cancel  context.CancelFunc
+	request Request
+
+	// If the call began with an ask, the reader sends its request here once it is granted.
+	granted atomic.Bool
+	arrived chan Request
+}
+
+func (in *inbound) serve() error {
+	cause := in.run(in.handle)
+	// The socket is closed by now, so no caller takes this cancellation for its own.
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, j := range in.jobs {
+		j.cancel()
+	}
+	return cause
+}
+
+func (in *inbound) handle(h header) error {
+	switch {
+	case h.kind == kindPing:
+		in.signal(kindPong, 0)
+		return nil
+	case h.kind == kindCancel:
+		in.finish(h.call)
+		return nil
+	case h.large() && in.purpose != forTransfers:
+		return h.unexpected()
+	case h.kind == kindAsk && h.needsGrant():
+		return in.begin(&job{header: h, arrived: make(chan Request, 1)})
+	case h.kind == kindRequest && h.needsGrant():
+		return in.receiveGranted(h)
+	case h.kind == kindRequest:
+		in.watch.hold()
+		defer in.watch.release()
+		request, err := in.readRequest(h)
+		if err != nil {
+			return err
+		}
+		return in.begin(&job{header: h, request: request})
+	default:
+		return h.unexpected()
+	}
+}
+
+func (in *inbound) readRequest(h header) (request Request, err error) {
+	request = Request{Method: h.method, Target: h.target}
+	if request.Body, err = in.readBody(h, nil); err != nil || h.dataBytes == 0 {
+		return request, err
+	}
+	request.Data = in.server.buffers.Get(h.dataBytes)
+	return request, in.read(request.Data)
+}
+
+func (in *inbound) receiveGranted(h header) error {
+	in.mu.Lock()
+	j := in.jobs[h.call]
+	in.mu.Unlock()
+	asked := h
+	asked.kind = kindAsk
+	if j == nil || j.header != asked || !j.granted.Swap(false) {
+		return fmt.Errorf("%w: a large request came without a grant", errProtocol)
+	}
+	request, err := in.readRequest(h)
+	if err == nil {
+		j.arrived <- request
+	}
+	return err
+}
+
+func (in *inbound) begin(j *job) error {
+	in.mu.Lock()
+	if in.jobs[j.header.call] != nil {
+		in.mu.Unlock()
+		return fmt.Errorf("%w: two calls have one number", errProtocol)
+	}
+	if j.share = in.server.budgets.enter(lane{j.header.class, j.header.target}); j.share == nil {
+		in.mu.Unlock()
+		return in.refuse(in.life, j.header.call, "it has too many calls under way")
+	}
+	j.from = in
+	j.ctx, j.cancel = context.WithCancel(context.Background())
+	in.jobs[j.header.call] = j
+	in.mu.Unlock()
+	in.watch.hold()
+	in.server.dispatch(j)
+	return nil
+}
+
+// finish ends the client's interest in a call.
+func (in *inbound) finish(call uint64) {
+	in.mu.Lock()
+	j := in.jobs[call]
+	delete(in.jobs, call)
+	in.mu.Unlock()
+	if j != nil {
+		j.cancel()
+		in.watch.release()
+	}
+}
+
+func (in *inbound) refuse(ctx context.Context, call uint64, reason string) error {
+	body := []byte(reason)
+	return in.send(ctx, header{kind: kindRefusal, call: call}.describe(body, nil), body, nil)
+}
+
+// run takes a job from its grant to its reply. An error means that nobody is left to tell.
+func (j *job) run(scratch []byte) error {
+	server := j.from.server
+	defer server.budgets.leave(j.share)
+	defer j.from.finish(j.header.call)
+	if j.header.large() {
+		release, err := server.budgets.reserve(j.ctx, j.share, j.header)
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
+	if j.arrived != nil {
+		if err := j.grant(); err != nil {
+			return err
+		}
+	}
+	if j.request.Data != nil {
+		defer server.buffers.Put(j.request.Data)
+	}
+	if j.header.roomBytes > 0 {
+		j.request.Room = server.buffers.Get(j.header.roomBytes)
+		defer server.buffers.Put(j.request.Room)
+	}
+	j.request.Scratch = scratch
+	return j.reply(server.config.Handle(j.ctx, &j.request))
+}
+
+func (j *job) grant() error {
+	j.granted.Store(true)
+	if err := j.from.send(j.ctx, header{kind: kindGrant, call: j.header.call}, nil, nil); err != nil {
+		return err
+	}
+	select {
+	case j.request = <-j.arrived:
+		return nil
+	case <-j.ctx.Done():
+		return j.ctx.Err()
+	}
+}
+
+func (j *job) reply(reply Reply) error {
+	if len(reply.Body) > MaxReplyBytes || totalBytes(reply.Data) > j.header.roomBytes {
+		return j.from.refuse(j.ctx, j.header.call, "its reply is too large")
+	}
+	for body := reply.Body; j.ctx.Err() == nil; body = body[partBytes:] {
+		if len(body) <= partBytes {
+			return j.from.send(j.ctx, header{kind: kindReply, call: j.header.call}.describe(body, reply.Data), body, reply.Data)
+		}
+		part := body[:partBytes]
+		if err := j.from.send(j.ctx, header{kind: kindPart, call: j.header.call}.describe(part, nil), part, nil); err != nil {
+			return err
+		}
+	}
+	return j.ctx.Err()
+}
+
+// notable reports whether an operator should hear why a connection ended.
+func notable(cause error) bool { return errors.Is(cause, errDamaged) || errors.Is(cause, errProtocol) }

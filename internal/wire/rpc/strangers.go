@@ -1,0 +1,61 @@
+package rpc
+
+import (
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+const (
+	maxStrangers    = 512
+	warningInterval = 10 * time.Second
+)
+
+// A lobby holds the connections that have not proved the secret yet. When it is
+// full the oldest goes, so that strangers who only wait cannot keep members out.
+type lobby struct {
+	mu      sync.Mutex
+	waiting []net.Conn
+}
+
+func (l *lobby) enter(conn net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.waiting) == maxStrangers {
+		l.waiting[0].Close()
+		l.waiting = slices.Delete(l.waiting, 0, 1)
+	}
+	l.waiting = append(l.waiting, conn)
+}
+
+func (l *lobby) leave(conn net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if i := slices.Index(l.waiting, conn); i >= 0 {
+		l.waiting = slices.Delete(l.waiting, i, i+1)
+	}
+}
+
+// warnings logs each message at most once in an interval, however often peers cause it.
+type warnings struct {
+	log *zap.Logger
+
+	mu   sync.Mutex
+	last map[string]time.Time
+}
+
+func (w *warnings) warn(message string, address net.Addr, err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if last, ok := w.last[message]; ok && time.Since(last) < warningInterval {
+		return
+	}
+	if w.last == nil {
+		w.last = map[string]time.Time{}
+	}
+	w.last[message] = time.Now()
+	w.log.Warn(message, zap.Stringer("address", address), zap.Error(err))
+}

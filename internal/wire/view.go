@@ -1,0 +1,126 @@
+package wire
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// suspectInterval spaces the reports of one disk, however many writes it fails.
+const suspectInterval = 250 * time.Millisecond
+
+// A Dialer returns the server of a disk at an address. It does no I/O.
+type Dialer func(address string, disk tlt.DiskID) Disk
+
+// A View is one process's cached layout, and its way to every disk: a direct
+// call for those of its own, and the network for the rest.
+type View struct {
+	meta Metaserver
+	dial Dialer
+
+	cached     atomic.Pointer[indexedLayout]
+	refreshing chan struct{}
+	// fetches is odd from the start of a fetch until one succeeds.
+	fetches atomic.Uint64
+
+	local     sync.Map // tlt.DiskID to Disk
+	suspected sync.Map // tlt.DiskID to time.Time
+}
+
+type indexedLayout struct {
+	*Layout
+	addresses map[tlt.DiskID]string
+}
+
+// NewView returns a view with no layout yet. Dial is nil in a process with no network.
+func NewView(meta Metaserver, dial Dialer) *View {
+	v := &View{meta: meta, dial: dial, refreshing: make(chan struct{}, 1)}
+	v.cached.Store(&indexedLayout{})
+	return v
+}
+
+// Metaserver returns the way to the leader.
+func (v *View) Metaserver() Metaserver { return v.meta }
+
+// Layout returns the latest layout fetched, or nil.
+func (v *View) Layout() *Layout { return v.cached.Load().Layout }
+
+// Refresh returns a layout that was fetched after the call began. Callers that
+// queue behind one fetch share the next.
+func (v *View) Refresh(ctx context.Context) (*Layout, error) {
+	enough := (v.fetches.Load() + 3) &^ 1
+	select {
+	case v.refreshing <- struct{}{}:
+		defer func() { <-v.refreshing }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	have := v.Layout()
+	if v.fetches.Load() >= enough {
+		return have, nil
+	}
+	v.fetches.Or(1)
+	layout, err := v.meta.Layout(ctx, have)
+	if err != nil {
+		return nil, fmt.Errorf("fetch the tables: %w", err)
+	}
+	if have != nil && (layout.Cluster != have.Cluster || layout.Epoch < have.Epoch) {
+		return nil, fmt.Errorf("the metaservers now have cluster %s at epoch %d, not %s at %d or later: %w",
+			layout.Cluster, layout.Epoch, have.Cluster, have.Epoch, ErrRefused)
+	}
+	if have == nil || layout.Epoch > have.Epoch {
+		addresses := make(map[tlt.DiskID]string, len(layout.Disks))
+		for _, member := range layout.Disks {
+			addresses[member.ID] = member.Address
+		}
+		v.cached.Store(&indexedLayout{layout, addresses})
+	}
+	v.fetches.Add(1)
+	return v.Layout(), nil
+}
+
+// Attach makes a disk of this process reachable, until detach is called. It
+// reports false if the process has a disk of that id already.
+func (v *View) Attach(id tlt.DiskID, disk Disk) (detach func(), ok bool) {
+	if _, taken := v.local.LoadOrStore(id, disk); taken {
+		return nil, false
+	}
+	return func() { v.local.Delete(id) }, true
+}
+
+// Local returns a disk of this process.
+func (v *View) Local(id tlt.DiskID) (Disk, error) {
+	if disk, ok := v.local.Load(id); ok {
+		return disk.(Disk), nil
+	}
+	return nil, fmt.Errorf("no such disk in this server: %w", ErrUnavailable)
+}
+
+// Disk returns the server of a member.
+func (v *View) Disk(id tlt.DiskID) (Disk, error) { return v.DiskAt(id, v.cached.Load().addresses[id]) }
+
+// DiskAt returns the server of a disk that may not have joined.
+func (v *View) DiskAt(id tlt.DiskID, address string) (Disk, error) {
+	if disk, ok := v.local.Load(id); ok {
+		return disk.(Disk), nil
+	}
+	if address == "" || v.dial == nil {
+		return nil, fmt.Errorf("it is not open in this process, and has no address: %w", ErrUnavailable)
+	}
+	return v.dial(address, id), nil
+}
+
+// Suspect tells the metaserver of a disk that holds up a write, unless it has just been told.
+func (v *View) Suspect(ctx context.Context, id tlt.DiskID) {
+	if last, ok := v.suspected.Load(id); ok && time.Since(last.(time.Time)) < suspectInterval {
+		return
+	}
+	v.suspected.Store(id, time.Now())
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	_ = v.meta.Suspect(ctx, id) // It is a hint, and will be repeated if it still matters.
+}

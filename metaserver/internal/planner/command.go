@@ -1,0 +1,100 @@
+package planner
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// MaxReplicas is the most copies that a cluster keeps.
+const MaxReplicas = 8
+
+// Execute returns the layout after an operator's command, or nil if it is so
+// already. Its error wraps wire.ErrRefused.
+func Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
+	d := newDraft(layout)
+	if command.Kind == wire.SetReplicas {
+		err := setReplicas(d, command.Replicas)
+		return d.result(), err
+	}
+	member, joined := layout.Member(command.Disk)
+	var err error
+	switch {
+	case !slices.Contains([]wire.CommandKind{wire.LoseDisk, wire.DrainDisk, wire.UndrainDisk}, command.Kind):
+		err = refuse("unknown command %q", command.Kind)
+	case !joined:
+		err = refuse("the cluster has no disk %s", command.Disk)
+	case command.Kind == wire.LoseDisk:
+		lose(d, member)
+	case member.Phase == wire.Lost:
+		err = refuse("disk %s was declared lost", member.ID)
+	case command.Kind == wire.DrainDisk:
+		err = drain(d, member)
+	default:
+		member.Phase = wire.Active
+		d.setMember(member)
+	}
+	return d.result(), err
+}
+
+func refuse(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", wire.ErrRefused, fmt.Sprintf(format, args...))
+}
+
+func activeDisks(layout *wire.Layout) (n int) {
+	for _, member := range layout.Disks {
+		if member.Phase == wire.Active {
+			n++
+		}
+	}
+	return n
+}
+
+func setReplicas(d *draft, replicas int) error {
+	hot := d.Table(tlt.Hot)
+	switch {
+	case replicas == d.Replicas:
+		return nil
+	case replicas < 1 || replicas > MaxReplicas:
+		return refuse("the number of copies must be from 1 to %d", MaxReplicas)
+	case hot != nil && replicas < hot.Width:
+		return refuse("the cluster keeps %d copies, and that can only be raised", hot.Width)
+	case hot != nil && replicas > activeDisks(d.Layout):
+		return refuse("%d copies need %d disks, and there are %d", replicas, replicas, activeDisks(d.Layout))
+	}
+	d.Replicas, d.changed = replicas, true
+	return nil
+}
+
+func drain(d *draft, member wire.Member) error {
+	if member.Phase != wire.Active {
+		return nil
+	}
+	for _, table := range d.Tables {
+		if others := activeDisks(d.Layout) - 1; others < table.Width {
+			return refuse("%d copies need %d disks, and %d would be left: add one first", table.Width, table.Width, others)
+		}
+	}
+	member.Phase = wire.Draining
+	d.setMember(member)
+	return nil
+}
+
+// lose is the one way in which a row gives up its last current slot.
+func lose(d *draft, member wire.Member) {
+	member.Phase = wire.Lost
+	d.setMember(member)
+	for _, table := range d.tables() {
+		forSlotsOf(table, member.ID, func(row slots, i int) slots {
+			if row[i].Pending {
+				return slices.Delete(row, i, i+1)
+			}
+			if row[i].State != tlt.Away {
+				row.enter(i, tlt.Away, d.Epoch)
+			}
+			return row
+		})
+	}
+}

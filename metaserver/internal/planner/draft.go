@@ -1,0 +1,107 @@
+package planner
+
+import (
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A draft is the next layout while it is being decided. It shares with the last
+// one whatever it does not change, and stamps the rest with the new epoch.
+type draft struct {
+	*wire.Layout
+	changed bool
+	// position finds a member by its id.
+	position map[tlt.DiskID]int
+}
+
+func newDraft(layout *wire.Layout) *draft {
+	next := *layout
+	next.Epoch++
+	next.Disks, next.Tables = slices.Clone(layout.Disks), slices.Clone(layout.Tables)
+	d := &draft{Layout: &next, position: make(map[tlt.DiskID]int, len(next.Disks))}
+	for i, member := range next.Disks {
+		d.position[member.ID] = i
+	}
+	return d
+}
+
+// result returns the layout, or nil if nothing has changed.
+func (d *draft) result() *wire.Layout {
+	if !d.changed {
+		return nil
+	}
+	return d.Layout
+}
+
+func (d *draft) member(disk tlt.DiskID) wire.Member { return d.Disks[d.position[disk]] }
+
+func (d *draft) setMember(member wire.Member) {
+	i, joined := d.position[member.ID]
+	if joined && d.Disks[i] == member {
+		return
+	}
+	if !joined {
+		i, d.position[member.ID] = len(d.Disks), len(d.Disks)
+		d.Disks = append(d.Disks, member)
+	}
+	member.Version = d.Epoch
+	d.Disks[i], d.changed = member, true
+}
+
+func (d *draft) tables() []*tableDraft {
+	tables := make([]*tableDraft, len(d.Tables))
+	for i, table := range d.Tables {
+		tables[i] = &tableDraft{Table: table, draft: d, index: i}
+	}
+	return tables
+}
+
+// A tableDraft copies its table at the first change.
+type tableDraft struct {
+	*tlt.Table
+	draft *draft
+	index int
+}
+
+// replace takes a table that nothing else shares, and that has the draft's epoch.
+func (t *tableDraft) replace(table *tlt.Table) {
+	t.Table, t.draft.Tables[t.index], t.draft.changed = table, table, true
+}
+
+// edit lets change have a copy of a row's slots, and keeps what it returns if that differs.
+func (t *tableDraft) edit(row int, change func(slots) slots) {
+	changed := change(slices.Clone(t.Rows[row].Slots))
+	if slices.Equal(changed, t.Rows[row].Slots) {
+		return
+	}
+	if t.Epoch != t.draft.Epoch {
+		t.replace(&tlt.Table{ID: t.ID, Epoch: t.draft.Epoch, Width: t.Width, Rows: slices.Clone(t.Rows)})
+	}
+	t.Rows[row] = tlt.Row{Version: t.draft.Epoch, Slots: changed}
+}
+
+// slots are those of one row: a slot for each column, and then the pending ones.
+type slots []tlt.Slot
+
+func (s slots) row() tlt.Row { return tlt.Row{Slots: s} }
+
+func (s slots) has(test func(tlt.Slot) bool) bool { return slices.ContainsFunc(s, test) }
+
+func (s slots) indexOf(disk tlt.DiskID) int {
+	return slices.IndexFunc(s, func(slot tlt.Slot) bool { return slot.Disk == disk })
+}
+
+// enter puts a slot in a state, from this epoch on.
+func (s slots) enter(i int, state tlt.SlotState, epoch tlt.Epoch) {
+	s[i].State, s[i].Since = state, epoch
+}
+
+// swapIn makes a pending slot the slot of its column.
+func (s slots) swapIn(i int) slots {
+	slot := s[i]
+	slot.Pending = false
+	s[slot.Column] = slot
+	return slices.Delete(s, i, i+1)
+}

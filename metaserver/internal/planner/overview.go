@@ -1,0 +1,104 @@
+package planner
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// Informed reports whether the leader has had the chance to hear and probe every
+// disk that is alive. Until then, an Overview would raise false alarms.
+func (p *Planner) Informed(layout *wire.Layout) bool {
+	return p.age >= AwayAfter || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
+		return p.watch(disk.ID).condition == unknown
+	})
+}
+
+// Overview describes the disks, and the copying among them.
+func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
+	overview := &wire.Overview{Waiting: p.waiting(layout)}
+	for _, member := range layout.Disks {
+		overview.Disks = append(overview.Disks, p.report(member))
+	}
+	for _, disk := range p.arrivals {
+		if _, joined := layout.Member(disk); !joined {
+			report := p.report(described(wire.Member{Disk: tlt.Disk{ID: disk}}, p.watch(disk).beat))
+			report.State = wire.DiskJoining
+			overview.Disks = append(overview.Disks, report)
+		}
+	}
+	for _, report := range overview.Disks {
+		if p.watch(report.ID).heard() {
+			overview.Repair.LeftBytes += report.Usage.Repair.LeftBytes
+			overview.Rebalance.LeftBytes += report.Usage.Rebalance.LeftBytes
+		}
+	}
+	overview.Repair.BytesPerSecond = p.meters.repair.rate()
+	overview.Rebalance.BytesPerSecond = p.meters.rebalance.rate()
+	return overview
+}
+
+func (p *Planner) report(member wire.Member) wire.DiskReport {
+	w := p.watch(member.ID)
+	report := wire.DiskReport{ID: member.ID, Address: member.Address, Path: member.Path, State: wire.DiskUp}
+	if w.beat != nil && member.Phase != wire.Lost {
+		report.Usage = w.beat.Usage
+	}
+	switch {
+	case member.Phase == wire.Lost:
+		report.State = wire.DiskLost
+	case member.Phase == wire.Drained:
+		report.State = wire.DiskDrained
+	case w.heard() && w.failed():
+		report.State, report.Problem = wire.DiskFailed, w.problem
+	case w.condition == down || !w.heard():
+		report.State, report.Problem = wire.DiskAway, cmp.Or(w.problem, "it has not been heard from")
+	case member.Phase == wire.Draining:
+		report.State = wire.DiskDraining
+	}
+	return report
+}
+
+func (p *Planner) waiting(layout *wire.Layout) string {
+	usable, hot := len(p.usable(layout)), layout.Table(tlt.Hot)
+	switch {
+	case hot == nil && usable < layout.Replicas:
+		return fmt.Sprintf("waiting for disks: %d copies need %d, and %d are up", layout.Replicas, layout.Replicas, usable)
+	case hot == nil:
+		return "waiting for more disks to join before building the first table"
+	case hot.Width < layout.Replicas && !p.config.Standalone:
+		return fmt.Sprintf("waiting for disks: keeping %d copies of the %d wanted", hot.Width, layout.Replicas)
+	}
+	return ""
+}
+
+// meterWindow is about how far back a rate looks.
+const meterWindow = 5 * time.Second
+
+type meters struct{ repair, rebalance meter }
+
+// A meter is a moving average of bytes over the time in which they were moving.
+type meter struct{ bytes, seconds float64 }
+
+func (m *meters) count(last, beat *wire.Heartbeat) {
+	if last != nil && last.Run == beat.Run {
+		m.repair.bytes += float64(max(0, beat.Usage.Repair.DoneBytes-last.Usage.Repair.DoneBytes))
+		m.rebalance.bytes += float64(max(0, beat.Usage.Rebalance.DoneBytes-last.Usage.Rebalance.DoneBytes))
+	}
+}
+
+func (m *meters) tick(elapsed time.Duration) {
+	for _, m := range []*meter{&m.repair, &m.rebalance} {
+		keep := max(0, 1-elapsed.Seconds()/meterWindow.Seconds())
+		m.bytes, m.seconds = m.bytes*keep, m.seconds*keep+elapsed.Seconds()
+		if m.bytes < 1 {
+			*m = meter{}
+		}
+	}
+}
+
+func (m *meter) rate() int64 { return int64(m.bytes / max(m.seconds, 0.5)) }

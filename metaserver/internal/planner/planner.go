@@ -1,0 +1,89 @@
+// Package planner decides every change to a cluster's membership and tables.
+//
+// It is a state machine: it is fed heartbeats, reports, the results of probes and
+// the passing of time, and asked what the next layout should be. It does no I/O
+// and reads no clock, and its only randomness is seeded by the layout, so whole
+// failures can be simulated. All that it keeps between calls is what a leader has
+// seen of the disks, and a new leader starts again with none of it.
+//
+// Safety rests on the layout alone:
+//
+//   - A current slot holds every acknowledged write, since a write needs every
+//     slot that is not away, at one version of the row.
+//   - A slot becomes current only by naming the version at which it began to
+//     fill. So it has had every write since, and has copied all those before.
+//   - A row keeps a current slot until the operator declares that disk lost.
+//
+// A wrong belief about a disk can therefore cost time, but no data.
+package planner
+
+import (
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// Config tunes a Planner.
+type Config struct {
+	// ReplaceAfter is how long a disk may be away before others take its slots.
+	ReplaceAfter time.Duration
+	// Standalone builds the first table at once, from whatever disks there are.
+	// Otherwise it waits for a disk for each copy, and for joins to pause.
+	Standalone bool
+}
+
+// A Planner is not safe for concurrent use.
+type Planner struct {
+	config Config
+	disks  map[tlt.DiskID]*watch
+	// arrivals lists the disks in the order in which they were first heard.
+	arrivals []tlt.DiskID
+	// age is the time that this leader has watched, and lastArrival its age at the latest arrival.
+	age, lastArrival time.Duration
+
+	// idle is a layout to which Next had nothing to do, if nothing has happened since.
+	// Its epoch would not identify it: one that is never committed shares that with another.
+	idle   *wire.Layout
+	meters meters
+
+	// needsDoubling decides the length of the tables.
+	needsDoubling func(table *tlt.Table, disks []tlt.Disk, width int) bool
+}
+
+// New returns the planner of a new leader.
+func New(config Config) *Planner {
+	return &Planner{config: config, disks: map[tlt.DiskID]*watch{}, needsDoubling: (*tlt.Table).NeedsDoubling}
+}
+
+// Next returns the layout that should follow, or nil if there is nothing to
+// change. It may be called again with the same layout if that was not committed.
+func (p *Planner) Next(layout *wire.Layout) (*wire.Layout, error) {
+	if p.idle == layout {
+		return nil, nil
+	}
+	d := newDraft(layout)
+	p.updateMembers(d)
+	if layout.Table(tlt.Hot) == nil {
+		err := p.form(d)
+		return d.result(), err
+	}
+	for _, table := range d.tables() {
+		p.updateSlots(table, d)
+		if err := p.place(table, d); err != nil {
+			return nil, err
+		}
+	}
+	p.finishDrains(d)
+	next := d.result()
+	if next == nil {
+		p.idle = layout
+	}
+	return next, nil
+}
+
+// stir makes Next look at the tables again.
+func (p *Planner) stir() { p.idle = nil }
+
+// Stirred reports whether Next may have something to do to the layout.
+func (p *Planner) Stirred(layout *wire.Layout) bool { return p.idle != layout }

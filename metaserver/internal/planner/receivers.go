@@ -1,0 +1,82 @@
+package planner
+
+import (
+	"math/rand/v2"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// standInChoices is how many disks are weighed for one slot. It is more than a row has.
+const standInChoices = 64
+
+// receivers are the disks that can be given slots now.
+type receivers struct {
+	planner *Planner
+	draft   *draft
+	// active and draining are in random order, and turn is where the next search starts.
+	active, draining []tlt.DiskID
+	turn             int
+}
+
+func (p *Planner) newReceivers(d *draft) *receivers {
+	r := &receivers{planner: p, draft: d}
+	for _, i := range rand.New(rand.NewPCG(seed(d.Layout), 0)).Perm(len(d.Disks)) {
+		switch member := &d.Disks[i]; {
+		case p.watch(member.ID).condition != up:
+		case member.Phase == wire.Active:
+			r.active = append(r.active, member.ID)
+		case member.Phase == wire.Draining:
+			r.draining = append(r.draining, member.ID)
+		}
+	}
+	return r
+}
+
+// ready reports whether a disk can join a row now.
+func (r *receivers) ready(disk tlt.DiskID, row slots) bool {
+	return r.planner.watch(disk).condition == up && r.draft.member(disk).Phase == wire.Active && row.indexOf(disk) < 0
+}
+
+// standIn returns a disk for a column that cannot wait for the one that tlt chose,
+// or 0. Balancing mends the choice later. A draining disk is better than no copy.
+func (r *receivers) standIn(row slots, column int, orDraining bool) tlt.DiskID {
+	disk := r.leastCrowded(r.active, row, column)
+	if disk == 0 && orDraining {
+		disk = r.leastCrowded(r.draining, row, column)
+	}
+	return disk
+}
+
+func (r *receivers) leastCrowded(disks []tlt.DiskID, row slots, column int) (best tlt.DiskID) {
+	r.turn++
+	least := 0
+	for i := range min(len(disks), standInChoices) {
+		disk := disks[(r.turn+i)%len(disks)]
+		if row.indexOf(disk) >= 0 {
+			continue
+		}
+		if crowding := r.crowding(disk, row, column); best == 0 || crowding < least {
+			best, least = disk, crowding
+		}
+	}
+	return best
+}
+
+// crowding counts the row's other slots in a disk's site, rack and host, a byte
+// for each, so that the widest level decides a comparison.
+func (r *receivers) crowding(disk tlt.DiskID, row slots, column int) (sum int) {
+	own := r.draft.member(disk).Domain
+	for _, slot := range row {
+		switch other := r.draft.member(slot.Disk).Domain; {
+		case int(slot.Column) == column || other.Site != own.Site:
+		case other.Rack != own.Rack:
+			sum += 1 << 16
+		case other.Host != own.Host:
+			sum += 1<<16 + 1<<8
+		default:
+			sum += 1<<16 + 1<<8 + 1
+		}
+	}
+	return sum
+}

@@ -1,0 +1,248 @@
+package planner
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+const (
+	// AwayAfter is the silence after which a disk is taken to be down.
+	AwayAfter = 2 * time.Second
+	// startGrace takes its place until a new leader first hears from the disk,
+	// so that a cluster whose machines all start at once changes nothing. A disk
+	// that holds up a write meanwhile is reported, and probed.
+	startGrace = 10 * time.Second
+
+	// A disk that goes down again within steadyAfter waits twice as long for its next probe.
+	steadyAfter            = 30 * time.Second
+	minBackoff, maxBackoff = 250 * time.Millisecond, 30 * time.Second
+)
+
+type condition uint8
+
+const (
+	// unknown disks keep the slots that they have, and are given none.
+	unknown condition = iota
+	// up disks have passed a probe, and sent heartbeats ever since.
+	up
+	down
+)
+
+// A watch is what this leader has seen of one disk.
+type watch struct {
+	// beat is the last heartbeat, or nil.
+	beat      *wire.Heartbeat
+	silentFor time.Duration
+	// position is where the disk was last found among the members.
+	position int
+
+	condition condition
+	// heldFor is the time in that condition. For down, it counts only while most disks are heard.
+	heldFor time.Duration
+	// problem is why the disk is down.
+	problem string
+
+	// full is set from when the disk is out of room until a tenth of it is free again.
+	full bool
+	// welcomed is set once the tables have been planned with the disk up.
+	welcomed bool
+
+	suspected, probing bool
+	backoff, probeIn   time.Duration
+}
+
+func (w *watch) heard() bool { return w.beat != nil && w.silentFor < AwayAfter }
+
+func (w *watch) failed() bool { return w.beat != nil && w.beat.Failure != "" }
+
+// readable reports whether the disk can be copied from.
+func (w *watch) readable() bool { return w.condition == up || (w.heard() && w.failed()) }
+
+func (p *Planner) watch(disk tlt.DiskID) *watch {
+	w := p.disks[disk]
+	if w == nil {
+		w = &watch{}
+		p.disks[disk] = w
+	}
+	return w
+}
+
+// member is layout.Member without the search, which every heartbeat would repeat.
+func (p *Planner) member(layout *wire.Layout, disk tlt.DiskID) (wire.Member, bool) {
+	w := p.disks[disk]
+	if w == nil {
+		return layout.Member(disk)
+	}
+	if w.position >= len(layout.Disks) || layout.Disks[w.position].ID != disk {
+		i := slices.IndexFunc(layout.Disks, func(member wire.Member) bool { return member.ID == disk })
+		if i < 0 {
+			return wire.Member{}, false
+		}
+		w.position = i
+	}
+	return layout.Disks[w.position], true
+}
+
+// expired reports whether a disk's slots should go to others.
+func (p *Planner) expired(disk tlt.DiskID) bool {
+	w := p.watch(disk)
+	return w.condition == down && (w.failed() || w.heldFor > p.config.ReplaceAfter)
+}
+
+// Heartbeat takes a tractserver's report, and keeps it. Its error wraps
+// wire.ErrRefused if the disk is not welcome, now or later.
+func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
+	member, joined := p.member(layout, beat.Disk.ID)
+	switch {
+	case beat.Disk.ID == 0:
+		return fmt.Errorf("%w: the heartbeat names no disk", wire.ErrRefused)
+	case beat.Cluster != layout.Cluster:
+		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s", wire.ErrRefused, beat.Cluster, layout.Cluster)
+	case member.Phase == wire.Lost:
+		return fmt.Errorf("%w: disk %s was declared lost; clear it to use it as a new one", wire.ErrRefused, member.ID)
+	}
+	w := p.watch(beat.Disk.ID)
+	if w.heard() && w.beat.Address != beat.Address {
+		return fmt.Errorf("disk %s, or a copy of it, is alive at %q: %w", beat.Disk.ID, w.beat.Address, wire.ErrUnavailable)
+	}
+	if !joined && !slices.Contains(p.arrivals, beat.Disk.ID) {
+		p.arrivals, p.lastArrival = append(p.arrivals, beat.Disk.ID), p.age
+	}
+	if !w.heard() || len(beat.Filled) > 0 || beat.Damaged || beat.Run != w.beat.Run ||
+		beat.Failure != w.beat.Failure || member.Phase == wire.Draining {
+		p.stir()
+	}
+	p.meters.count(w.beat, beat)
+	w.beat, w.silentFor = beat, 0
+	if full := isFull(beat.Usage, w.full); full != w.full {
+		w.full = full
+		p.stir()
+	}
+	if w.failed() {
+		p.markDown(w, beat.Failure)
+	}
+	return nil
+}
+
+func isFull(usage wire.Usage, was bool) bool {
+	nearly := usage.UsedBytes > 0 && usage.FreeBytes < usage.CapacityBytes/10
+	return nearly && (was || usage.FreeBytes < wire.MaxTractBytes)
+}
+
+// Suspect takes a writer's report of a disk.
+func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
+	if _, joined := p.member(layout, disk); joined {
+		p.watch(disk).suspected = true
+	}
+}
+
+// Tick lets time pass. The caller leaves out time in which it could not have
+// heard the disks, such as a pause of its own.
+func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
+	p.age += elapsed
+	p.meters.tick(elapsed)
+	holders, heard := layout.Holders(), 0
+	for _, disk := range holders {
+		if p.watch(disk.ID).heard() {
+			heard++
+		}
+	}
+	for disk, w := range p.disks {
+		expired := p.expired(disk)
+		w.silentFor += elapsed
+		w.probeIn = max(0, w.probeIn-elapsed)
+		// When most disks are silent, the fault is more likely with the leader or the power.
+		if w.condition != down || 2*heard > len(holders) {
+			w.heldFor += elapsed
+		}
+		if w.silentFor >= startGrace || (w.beat != nil && !w.heard()) {
+			p.markDown(w, "it sends no heartbeats")
+		}
+		if expired != p.expired(disk) {
+			p.stir()
+		}
+	}
+	p.forgetStrangers(layout)
+}
+
+// forgetStrangers drops the disks that have joined from the arrivals, and those
+// that fell silent before they could from all memory.
+func (p *Planner) forgetStrangers(layout *wire.Layout) {
+	p.arrivals = slices.DeleteFunc(p.arrivals, func(disk tlt.DiskID) bool {
+		_, joined := p.member(layout, disk)
+		gone := !joined && !p.watch(disk).heard()
+		if gone {
+			delete(p.disks, disk)
+			p.stir()
+		}
+		return joined || gone
+	})
+}
+
+func (p *Planner) markDown(w *watch, problem string) {
+	w.problem = problem
+	if w.condition == down {
+		return
+	}
+	if w.condition == up && w.heldFor >= steadyAfter {
+		w.backoff = 0
+	}
+	w.condition, w.heldFor, w.probeIn = down, 0, w.backoff
+	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
+	p.stir()
+}
+
+// A Probe asks the caller to have a disk make a write durable, and to pass the result to Probed.
+type Probe struct {
+	Disk    tlt.DiskID
+	Address string
+}
+
+// Probes returns the probes to start now: of disks that writers have reported,
+// and of those that send heartbeats and are not known to be up.
+func (p *Planner) Probes(layout *wire.Layout) (probes []Probe) {
+	consider := func(disk tlt.DiskID, address string) {
+		w := p.watch(disk)
+		if w.heard() {
+			address = w.beat.Address
+		}
+		accused := w.suspected && w.condition != down
+		returning := w.condition != up && w.heard() && !w.failed() && w.probeIn == 0
+		if w.suspected = false; !w.probing && (accused || returning) {
+			w.probing = true
+			probes = append(probes, Probe{disk, address})
+		}
+	}
+	for _, member := range layout.Disks {
+		if member.Phase != wire.Lost {
+			consider(member.ID, member.Address)
+		}
+	}
+	for _, disk := range p.arrivals {
+		consider(disk, "")
+	}
+	return probes
+}
+
+// Probed takes the result of a probe.
+func (p *Planner) Probed(disk tlt.DiskID, err error) {
+	w := p.disks[disk]
+	if w == nil {
+		return
+	}
+	w.probing = false
+	switch {
+	case err != nil && w.condition == down:
+		w.problem, w.probeIn = "it fails probes: "+err.Error(), w.backoff
+		w.backoff = min(2*w.backoff, maxBackoff)
+	case err != nil:
+		p.markDown(w, "it fails probes: "+err.Error())
+	case w.condition != up && w.heard() && !w.failed():
+		w.condition, w.heldFor, w.problem = up, 0, ""
+		p.stir()
+	}
+}

@@ -1,0 +1,137 @@
+package metaserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
+)
+
+const (
+	tick = 200 * time.Millisecond
+	// probeTimeout is how long a disk may take to make a small write durable.
+	probeTimeout = 3 * time.Second
+)
+
+// Run changes the tables as the disks come and go, whenever this server leads.
+// It returns when ctx ends, or with an error when the server's own storage has failed.
+func (s *Server) Run(ctx context.Context) error {
+	var probes sync.WaitGroup
+	defer probes.Wait()
+	states := stateLog{log: s.log}
+	for last := time.Now(); ctx.Err() == nil; {
+		if err := s.store.Err(); err != nil {
+			return fmt.Errorf("the metaserver's store in %s has failed: %w", s.config.Dir, err)
+		}
+		// After a stall of its own, the leader must not find every disk silent.
+		began := time.Now()
+		elapsed := min(began.Sub(last), 2*tick)
+		last = began
+		err := s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+			p.Tick(layout, elapsed)
+			for _, probe := range p.Probes(layout) {
+				probes.Go(func() { s.probe(ctx, p, probe) })
+			}
+			states.note(p, layout)
+			return p.Next(layout)
+		})
+		if notLeader := new(wire.NotLeaderError); errors.As(err, &notLeader) {
+			s.forget()
+			states = stateLog{log: s.log}
+		} else if err != nil && ctx.Err() == nil {
+			s.log.Warn("cannot change the tables", zap.Error(err))
+		}
+		// With large tables, leave the planner to the heartbeats half of the time.
+		time.Sleep(min(time.Since(began), tick))
+		select {
+		case <-time.After(tick):
+		case <-s.stirred:
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+// change commits the layout that decide returns, if any, on condition that the
+// one it was given is still current.
+func (s *Server) change(ctx context.Context, decide func(*planner.Planner, *wire.Layout) (*wire.Layout, error)) error {
+	select {
+	case s.changing <- struct{}{}:
+		defer func() { <-s.changing }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	stored, err := s.layouts.current(ctx)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	next, err := decide(s.planner, stored.Layout)
+	s.mu.Unlock()
+	if err != nil || next == nil {
+		return err
+	}
+	if err := s.layouts.commit(ctx, stored, next); err != nil {
+		return err
+	}
+	logChanges(s.log, stored.Layout, next)
+	s.stir()
+	return nil
+}
+
+func (s *Server) probe(ctx context.Context, p *planner.Planner, probe planner.Probe) {
+	err := s.write(ctx, probe)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p.Probed(probe.Disk, err)
+	s.stir()
+}
+
+// write has a disk make a small write durable.
+func (s *Server) write(ctx context.Context, probe planner.Probe) error {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	disk, err := s.config.Disks(probe.Disk, probe.Address)
+	if err != nil {
+		return err
+	}
+	return disk.Probe(ctx)
+}
+
+// Execute implements wire.Metaserver.
+func (s *Server) Execute(ctx context.Context, command wire.Command) error {
+	layout, err := s.Layout(ctx, nil)
+	if err != nil {
+		return err
+	}
+	switch command.Kind {
+	case wire.AddMetaserver:
+		return s.addVoter(ctx, command.Node, command.Address)
+	case wire.RemoveMetaserver:
+		return s.removeVoter(ctx, command.Address)
+	case wire.LoseDisk:
+		// A slip in the id must not throw away a disk that works.
+		if member, ok := layout.Member(command.Disk); ok && member.Phase.MayHoldData() &&
+			s.write(ctx, planner.Probe{Disk: member.ID, Address: member.Address}) == nil {
+			return fmt.Errorf("%w: disk %s is alive and takes writes; drain it, or stop it first", wire.ErrRefused, member.ID)
+		}
+	}
+	// The first consequences go into the same commit, so that whoever gave the
+	// command never sees a cluster that looks finished with it.
+	return s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+		ordered, err := planner.Execute(layout, command)
+		if err != nil || ordered == nil {
+			return nil, err
+		}
+		if next, err := p.Next(ordered); err != nil || next != nil {
+			return next, err
+		}
+		return ordered, nil
+	})
+}

@@ -1,0 +1,45 @@
+package metaserver
+
+import (
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A stateLog tells the operator when a disk's state changes.
+type stateLog struct {
+	log  *zap.Logger
+	last map[tlt.DiskID]wire.DiskState
+}
+
+func (l *stateLog) note(p *planner.Planner, layout *wire.Layout) {
+	if !p.Stirred(layout) || !p.Informed(layout) {
+		return
+	}
+	if l.last == nil {
+		l.last = map[tlt.DiskID]wire.DiskState{}
+	}
+	for _, disk := range p.Overview(layout).Disks {
+		was, seen := l.last[disk.ID]
+		l.last[disk.ID] = disk.State
+		switch id := zap.Stringer("disk", disk.ID); {
+		case was == disk.State:
+		case disk.Problem != "":
+			l.log.Warn("a disk is "+string(disk.State), id, zap.String("problem", disk.Problem))
+		case seen && was != wire.DiskJoining:
+			l.log.Info("a disk is "+string(disk.State), id)
+		}
+	}
+}
+
+func logChanges(log *zap.Logger, old, next *wire.Layout) {
+	for _, member := range next.Disks[len(old.Disks):] {
+		log.Info("a disk has joined", zap.Stringer("disk", member.ID), zap.String("host", member.Domain.Host), zap.String("path", member.Path))
+	}
+	before, hot := old.Table(tlt.Hot), next.Table(tlt.Hot)
+	if hot != nil && (before == nil || before.Width != hot.Width || len(before.Rows) != len(hot.Rows)) {
+		log.Info("the table has a new shape", zap.Int("copies", hot.Width), zap.Int("rows", len(hot.Rows)))
+	}
+}

@@ -1,0 +1,74 @@
+package metaserver
+
+import (
+	"context"
+	"reflect"
+	"testing"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A probedDisk answers probes, and nothing else.
+type probedDisk struct {
+	wire.Disk
+	err error
+}
+
+func (d *probedDisk) Probe(context.Context) error { return d.err }
+
+func open(t *testing.T, config Config) *Server {
+	t.Helper()
+	s, err := New(config)
+	must(t, err)
+	t.Cleanup(func() { must(t, s.Close()) })
+	return s
+}
+
+func TestLayoutSurvivesAReopening(t *testing.T) {
+	config := Config{Dir: t.TempDir(), Replicas: 2}
+	s := open(t, config)
+	addDisk(t, &s.layouts, "path")
+	must(t, s.Execute(t.Context(), wire.Command{Kind: wire.SetReplicas, Replicas: 5}))
+	want := current(t, &s.layouts).Layout
+	must(t, s.Close())
+
+	got, err := open(t, config).Layout(t.Context(), nil)
+	if err != nil || got.Replicas != 5 || !reflect.DeepEqual(got, want) {
+		t.Fatalf("the layout is %+v, %v; want %+v", got, err, want)
+	}
+}
+
+func TestDiskThatTakesWritesCannotBeDeclaredLost(t *testing.T) {
+	disk := new(probedDisk)
+	s := open(t, Config{Dir: t.TempDir(), Disks: func(tlt.DiskID, string) (wire.Disk, error) { return disk, nil }})
+	lose := wire.Command{Kind: wire.LoseDisk, Disk: addDisk(t, &s.layouts, "path").Disks[0].ID}
+	wantError(t, s.Execute(t.Context(), lose), wire.ErrRefused)
+	disk.err = wire.ErrUnavailable
+	must(t, s.Execute(t.Context(), lose))
+	if phase := current(t, &s.layouts).Disks[0].Phase; phase != wire.Lost {
+		t.Fatalf("the disk's phase is %d", phase)
+	}
+}
+
+func TestBadChangesOfVotersAreRefused(t *testing.T) {
+	s := open(t, Config{Dir: t.TempDir()})
+	for _, command := range []wire.Command{
+		{Kind: wire.RemoveMetaserver, Address: s.Voters()[0]},
+		{Kind: wire.RemoveMetaserver, Address: "nowhere"},
+		{Kind: wire.AddMetaserver, Address: "nameless"},
+		{Kind: wire.AddMetaserver, Node: "other", Address: s.Voters()[0]},
+	} {
+		wantError(t, s.Execute(t.Context(), command), wire.ErrRefused)
+	}
+}
+
+func TestBadConfigIsRefused(t *testing.T) {
+	for _, config := range []Config{{Replicas: -1}, {Replicas: 9}, {ReplaceAfter: -1}, {Founders: []string{"peer"}}, {Join: true}} {
+		config.Dir = t.TempDir()
+		if s, err := New(config); err == nil {
+			must(t, s.Close())
+			t.Errorf("%+v was accepted", config)
+		}
+	}
+}

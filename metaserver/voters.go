@@ -1,0 +1,81 @@
+package metaserver
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hashicorp/raft"
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/kv/raftkv"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+// storeConfig names a new node. Founders go by their addresses, which all of
+// them know. One that joins takes a name never used before: a directory that was
+// wiped has forgotten its votes, so it must not pass for the node that cast them.
+func storeConfig(config Config, log *zap.Logger) raftkv.Config {
+	store := raftkv.Config{Dir: config.Dir, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout}
+	switch {
+	case raftkv.Exists(config.Dir):
+	case config.Join:
+		store.Join, store.NodeID = true, raft.ServerID(rand.Text())
+	case len(config.Founders) > 0:
+		store.NodeID = raft.ServerID(config.Transport.LocalAddr())
+		for _, address := range config.Founders {
+			store.Peers = append(store.Peers, raftkv.Peer{ID: raft.ServerID(address), Address: raft.ServerAddress(address)})
+		}
+	}
+	return store
+}
+
+// Exists reports whether a directory has a metaserver's state.
+func Exists(dir string) bool { return raftkv.Exists(dir) }
+
+// Voters returns the addresses of the metaservers, as far as this one knows.
+func (s *Server) Voters() []string {
+	var addresses []string
+	for _, voter := range s.store.Voters() {
+		addresses = append(addresses, string(voter.Address))
+	}
+	return addresses
+}
+
+// Founded reports whether this server knows that its cluster has had a leader.
+func (s *Server) Founded() bool { return s.store.Founded() }
+
+// Application returns the command that would give this server its vote, and
+// whether it needs one: it is new to the cluster, or has a new address.
+func (s *Server) Application() (wire.Command, bool) {
+	self := s.store.Self()
+	return wire.Command{Kind: wire.AddMetaserver, Node: string(self.ID), Address: string(self.Address)}, s.store.Applying()
+}
+
+func (s *Server) addVoter(ctx context.Context, node, address string) error {
+	if node == "" || address == "" || address == string(s.store.Self().Address) {
+		return fmt.Errorf("%w: a metaserver needs a name, and an address of its own", wire.ErrRefused)
+	}
+	if err := s.store.AddVoter(ctx, raftkv.Peer{ID: raft.ServerID(node), Address: raft.ServerAddress(address)}); err != nil {
+		return fmt.Errorf("add the metaserver at %s: %w", address, err)
+	}
+	s.log.Info("a metaserver has joined", zap.String("address", address))
+	return nil
+}
+
+func (s *Server) removeVoter(ctx context.Context, address string) error {
+	voters := s.Voters()
+	err := s.store.Remove(ctx, raft.ServerAddress(address))
+	switch refused := errors.Is(err, wire.ErrRefused); {
+	case refused && !slices.Contains(voters, address):
+		return fmt.Errorf("%w: no metaserver is at %s; they are at %v", wire.ErrRefused, address, voters)
+	case refused && len(voters) == 1:
+		return fmt.Errorf("%w: %s is the only metaserver", wire.ErrRefused, address)
+	case err != nil:
+		return fmt.Errorf("remove the metaserver at %s: %w", address, err)
+	}
+	s.log.Info("a metaserver has been removed", zap.String("address", address))
+	return nil
+}

@@ -1,0 +1,201 @@
+package tractserver
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// The race that adoption prevents: a slot begins to fill at version 2, and lists
+// this disk. A writer that still has version 1, and so skips that slot, commits
+// here just after the listing. The slot is promoted without the write.
+//
+// So the version is checked when a write is committed, and a new one is adopted
+// in three steps. The fence moves, and no write of the old version is admitted.
+// The rows are stored, through the same queue as writes, so those admitted
+// before are now visible. Only then is anything answered at the new version.
+type adoption struct {
+	fence   atomic.Pointer[wire.Layout]
+	adopted atomic.Pointer[adopted]
+	// behind asks for a newer layout to be fetched.
+	behind signal
+	// stored has the disk's rows of each table, as they are on the disk.
+	stored map[tlt.TableID]*tlt.Share
+}
+
+// An adopted layout is one that the disk acts on.
+type adopted struct {
+	*wire.Layout
+	// shares has the disk's own rows of each table.
+	shares map[tlt.TableID]*tlt.Share
+	// departures counts the adoptions in which the disk left a row.
+	departures int
+	// damaged says that the disk may lack tracts, and this layout does not allow for that yet.
+	damaged bool
+	// superseded is closed when another has been adopted.
+	superseded chan struct{}
+}
+
+func shareRecord(table tlt.TableID) string { return fmt.Sprintf("rows/%d", table) }
+
+// checkEpoch refuses a metaserver that is behind what the disk has seen. That
+// would be an old copy of the catalog, under which live tracts look like orphans.
+func checkEpoch(seen, metaserver tlt.Epoch) error {
+	if seen > metaserver {
+		return fmt.Errorf("%w: it has seen epoch %d and the metaserver only %d: the metaserver's directory is an old copy",
+			wire.ErrRefused, seen, metaserver)
+	}
+	return nil
+}
+
+func (s *Server) loadShares(layout *wire.Layout) error {
+	s.rows.behind, s.rows.stored = newSignal(), map[tlt.TableID]*tlt.Share{}
+	for name, record := range s.disk.Records() {
+		var table tlt.TableID
+		if _, err := fmt.Sscanf(name, "rows/%d", &table); err != nil {
+			continue
+		}
+		share := new(tlt.Share)
+		if err := share.UnmarshalBinary(record); err != nil {
+			return fmt.Errorf("its rows of table %d: %w", table, err)
+		}
+		if err := checkEpoch(share.Epoch, layout.Epoch); err != nil {
+			return err
+		}
+		s.rows.stored[table] = share
+	}
+	return nil
+}
+
+// adopt moves to a newer layout. Calls must not overlap.
+func (s *Server) adopt(layout *wire.Layout) error {
+	last := s.rows.adopted.Load()
+	if last != nil && last.Epoch >= layout.Epoch {
+		return nil
+	}
+	s.rows.fence.Store(layout)
+	next := &adopted{Layout: layout, shares: map[tlt.TableID]*tlt.Share{}, superseded: make(chan struct{})}
+	if last != nil {
+		next.departures = last.departures
+	}
+	for _, table := range layout.Tables {
+		share := table.Share(s.id)
+		if left(s.rows.stored[table.ID], share) {
+			next.departures++
+		}
+		next.shares[table.ID] = share
+	}
+	// A failed disk commits nothing more in this run, so it needs no barrier.
+	if err := s.storeShares(next.shares); err != nil && s.disk.Failure() == nil {
+		return fmt.Errorf("store the disk's rows: %w", err)
+	}
+	s.rows.stored = next.shares
+	next.damaged = s.stillDamaged(layout)
+	s.rows.adopted.Store(next)
+	if last != nil {
+		close(last.superseded)
+	}
+	return nil
+}
+
+// stillDamaged clears the disk's damage once a layout has turned its slots to filling.
+func (s *Server) stillDamaged(layout *wire.Layout) bool {
+	if s.disk.Damage() == nil {
+		return false
+	}
+	if member, _ := layout.Member(s.id); member.Refilled != s.run {
+		return true
+	}
+	// A disk that cannot clear it must list all the same: it may be a row's last current slot.
+	if err := s.disk.ClearDamage(); err != nil && s.disk.Failure() == nil {
+		s.log.Warn("cannot clear the disk's damage, so its next start will report it again", zap.Error(err))
+	}
+	return false
+}
+
+func (s *Server) storeShares(shares map[tlt.TableID]*tlt.Share) error {
+	records := map[string][]byte{}
+	for table, share := range shares {
+		sameVersion := func(a, b tlt.Row) bool { return a.Version == b.Version }
+		if old := s.rows.stored[table]; old != nil && maps.EqualFunc(old.Rows, share.Rows, sameVersion) {
+			continue
+		}
+		record, err := share.MarshalBinary()
+		if err != nil {
+			return err
+		}
+		records[shareRecord(table)] = record
+	}
+	if len(records) == 0 {
+		return nil
+	}
+	return s.disk.SetRecords(records)
+}
+
+// left reports whether the disk is out of any row that it was in. The rows of a
+// doubled table count as those that they were copied from.
+func left(old, share *tlt.Share) bool {
+	if old == nil {
+		return false
+	}
+	for first := range old.Rows {
+		for row := first; row < share.Length; row += old.Length {
+			if _, ok := share.Rows[row]; !ok {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// follow adopts the newest layout whenever something shows that there is one.
+func (s *Server) follow(ctx context.Context) {
+	for {
+		select {
+		case <-s.rows.behind:
+		case <-ctx.Done():
+			return
+		}
+		layout, err := s.config.Cluster.Refresh(ctx)
+		if err != nil {
+			// The heartbeats report this, and bring it back here.
+			continue
+		}
+		if err := s.adopt(layout); err != nil {
+			s.log.Warn("cannot adopt the new tables", zap.Error(err))
+			sleep(ctx, heartbeatInterval)
+		}
+	}
+}
+
+// await returns an adopted layout of at least the given epoch.
+func (s *Server) await(ctx context.Context, epoch tlt.Epoch) (*adopted, error) {
+	current := s.rows.adopted.Load()
+	if current.Epoch >= epoch {
+		return current, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, adoptPatience)
+	defer cancel()
+	for ; current.Epoch < epoch; current = s.rows.adopted.Load() {
+		s.rows.behind.send()
+		select {
+		case <-current.superseded:
+		case <-ctx.Done():
+			return nil, fmt.Errorf("the disk is still at epoch %d, not %d: %w", current.Epoch, epoch, wire.ErrStaleRow)
+		}
+	}
+	return current, nil
+}
+
+// ownSlot returns the disk's slot in a tract's row, behind the fence.
+func (s *Server) ownSlot(id wire.TractID) (tlt.Row, tlt.Slot, bool) {
+	row, _ := s.rows.fence.Load().Row(id)
+	slot, ok := row.Slot(s.id)
+	return row, slot, ok
+}

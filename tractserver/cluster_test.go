@@ -1,0 +1,183 @@
+package tractserver
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+const tableRows = 4
+
+// A cluster is real tractservers on small files, and a metaserver that decides
+// nothing: the test publishes each layout by hand. It lives in a synctest bubble.
+type cluster struct {
+	t      *testing.T
+	tracts int
+
+	mu     sync.Mutex
+	layout *wire.Layout
+	nodes  map[tlt.DiskID]*node
+}
+
+// withDisks runs a test on disks that have joined. There is no table yet.
+func withDisks(t *testing.T, count int, test func(c *cluster, disks []*node)) {
+	t.Helper()
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		c := &cluster{t: t, layout: &wire.Layout{Cluster: wire.ClusterID{1}, Epoch: 1}, nodes: map[tlt.DiskID]*node{}}
+		disks := make([]*node, count)
+		for i := range disks {
+			disks[i] = c.newNode()
+		}
+		test(c, disks)
+	})
+}
+
+func (c *cluster) latest() *wire.Layout {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.layout
+}
+
+func (c *cluster) replace(layout *wire.Layout) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.layout = layout
+}
+
+// publish makes a change the next epoch, and returns that.
+func (c *cluster) publish(change func(next *wire.Layout)) tlt.Epoch {
+	next := *c.latest()
+	next.Epoch++
+	next.Disks = slices.Clone(next.Disks)
+	change(&next)
+	c.replace(&next)
+	return next.Epoch
+}
+
+func (c *cluster) setMember(n *node, change func(*wire.Member)) {
+	c.publish(func(next *wire.Layout) {
+		change(&next.Disks[slices.IndexFunc(next.Disks, func(member wire.Member) bool { return member.ID == n.id })])
+	})
+}
+
+// setRows publishes new slots for some rows. The first call makes the table, with
+// copies of row 0 for the rows that it leaves out.
+func (c *cluster) setRows(rows map[int][]tlt.Slot) tlt.Epoch {
+	return c.publish(func(next *wire.Layout) {
+		table := tlt.Table{ID: tlt.Hot, Width: len(rows[0]), Rows: make([]tlt.Row, tableRows)}
+		if old := next.Table(tlt.Hot); old != nil {
+			table.Width, table.Rows = old.Width, slices.Clone(old.Rows)
+		}
+		for i, row := range table.Rows {
+			if slots, ok := rows[i]; ok {
+				table.Rows[i] = changeRow(row, slots, table.Width, next.Epoch)
+			} else if row.Version == 0 {
+				table.Rows[i] = changeRow(row, rows[0], table.Width, next.Epoch)
+			}
+		}
+		table.Epoch, next.Tables = next.Epoch, []*tlt.Table{&table}
+	})
+}
+
+// changeRow makes the slots past the width pending, for column 0.
+func changeRow(old tlt.Row, slots []tlt.Slot, width int, epoch tlt.Epoch) tlt.Row {
+	row := tlt.Row{Version: epoch}
+	for i, slot := range slots {
+		slot.Since, slot.Pending, slot.Column = epoch, i >= width, uint8(i%width)
+		if was, ok := old.Slot(slot.Disk); ok && was.State == slot.State {
+			slot.Since = was.Since
+		}
+		row.Slots = append(row.Slots, slot)
+	}
+	return row
+}
+
+// set publishes row 0, lets the disks act on it, and returns its version.
+func (c *cluster) set(slots ...tlt.Slot) tlt.Epoch {
+	defer settle()
+	return c.setRows(map[int][]tlt.Slot{0: slots})
+}
+
+func current(n *node) tlt.Slot { return tlt.Slot{Disk: n.id, State: tlt.Current} }
+func filling(n *node) tlt.Slot { return tlt.Slot{Disk: n.id, State: tlt.Filling} }
+func away(n *node) tlt.Slot    { return tlt.Slot{Disk: n.id, State: tlt.Away} }
+
+// settle lets the bubble's clock pass every pause and retry but the scrub's.
+func settle() { pass(10 * time.Second) }
+
+func pass(duration time.Duration) {
+	time.Sleep(duration)
+	synctest.Wait()
+}
+
+// A scripted metaserver is one node's way to the published layouts.
+type scripted struct {
+	wire.Metaserver
+	node *node
+}
+
+func (m scripted) Layout(context.Context, *wire.Layout) (*wire.Layout, error) {
+	if m.node.uninformed.Load() {
+		return nil, wire.ErrUnavailable
+	}
+	return m.node.cluster.latest(), nil
+}
+
+func (m scripted) Heartbeat(_ context.Context, beat *wire.Heartbeat) (tlt.Epoch, error) {
+	m.node.beat.Store(beat)
+	return m.node.cluster.latest().Epoch, nil
+}
+
+// A link is a peer's way to a node.
+type link struct {
+	wire.Disk
+	to *node
+}
+
+func (c *cluster) dial(_ string, id tlt.DiskID) wire.Disk {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return link{to: c.nodes[id]}
+}
+
+func (l link) reach() (*Server, error) {
+	if server := l.to.serving.Load(); server != nil && !l.to.silent.Load() {
+		return server, nil
+	}
+	return nil, fmt.Errorf("no answer: %w", wire.ErrUnavailable)
+}
+
+func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
+	server, err := l.reach()
+	if err != nil {
+		return wire.TractPage{}, err
+	}
+	return server.ListRows(ctx, query)
+}
+
+func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+	server, err := l.reach()
+	if err != nil {
+		return 0, nil, err
+	}
+	return server.ReadTract(ctx, id, offset, buf)
+}
+
+func (l link) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	if hook := l.to.beforeFetch.Load(); hook != nil {
+		(*hook)(id)
+	}
+	server, err := l.reach()
+	if err != nil {
+		return nil, err
+	}
+	return server.FetchTract(ctx, id, buf)
+}

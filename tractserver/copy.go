@@ -1,0 +1,131 @@
+package tractserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
+)
+
+// askPatience is how long a peer that is alive may take over one request. After that its disk hangs.
+const askPatience = time.Minute
+
+// copyTract stores a good copy of a tract from any peer that has one. It gives
+// up, with no error, only when every one has answered that it has none: a peer
+// that is silent may hold the last.
+func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve bool, admit func() error) (copied bool, err error) {
+	buf, err := s.config.RepairMemory.Get(ctx, info.Length)
+	if err != nil {
+		return false, err
+	}
+	defer s.config.RepairMemory.Put(buf)
+
+	tract, err := s.fetch(ctx, info, buf)
+	switch {
+	case errors.Is(err, errSilent):
+		return false, err
+	case errors.Is(err, wire.ErrCorrupt):
+		s.lostTracts.Add(1)
+		s.log.Error("a tract has no good copy; `flatstore check` names its object", zap.Stringer("tract", info.ID), zap.Error(err))
+		return false, nil
+	case err != nil:
+		return false, fmt.Errorf("%w: %w", errVanished, err)
+	}
+	if err := s.limiter.wait(ctx, tract.Length); err != nil {
+		return false, err
+	}
+	err = s.write(tract, disk.WriteOptions{Reserve: reserve, Admit: admit})
+	return err == nil, err
+}
+
+var (
+	errSilent   = errors.New("a disk that may have the tract has not answered")
+	errVanished = errors.New("no disk has the tract any more")
+)
+
+// fetch returns a tract whole from one holder or, failing that, pieced together
+// from several, this disk among them.
+func (s *Server) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tract *wire.Tract, err error) {
+	holders := s.holders(info.ID)
+	err = s.askEach(ctx, holders, info.Length, func(ctx context.Context, peer wire.Disk) (err error) {
+		tract, err = peer.FetchTract(ctx, info.ID, buf)
+		return err
+	})
+	if _, own := s.disk.Stat(info.ID); own && err != nil {
+		holders, err = append(holders, s.id), errors.Join(err, wire.ErrCorrupt)
+	}
+	if !errors.Is(err, wire.ErrCorrupt) || info.Kind != wire.WriteOnce {
+		return tract, err
+	}
+	tract = &wire.Tract{TractInfo: info, Data: [][]byte{buf}}
+	for at := 0; at < len(buf); at += wire.ChunkBytes {
+		chunk := buf[at:min(at+wire.ChunkBytes, len(buf))]
+		err := s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) error {
+			n, sums, err := peer.ReadTract(ctx, info.ID, at, chunk)
+			if err == nil && n < len(chunk) {
+				err = fmt.Errorf("tract %s is short: %w", info.ID, wire.ErrCorrupt)
+			} else if err == nil {
+				tract.Sums = append(tract.Sums, sums...)
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return tract, nil
+}
+
+// askEach tries the holders in turn until one succeeds.
+func (s *Server) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, ask func(context.Context, wire.Disk) error) error {
+	errs := []error{wire.ErrNoTract}
+	for _, holder := range holders {
+		peer, err := s.config.Cluster.Disk(holder)
+		if err == nil {
+			done := s.fetching.Begin(holder, bytes)
+			askCtx, cancel := context.WithTimeout(ctx, askPatience)
+			err = ask(askCtx, peer)
+			cancel()
+			done()
+		}
+		if err == nil {
+			return nil
+		}
+		if !errors.Is(err, wire.ErrNoTract) && !errors.Is(err, wire.ErrCorrupt) {
+			err = fmt.Errorf("%w: %w", errSilent, err)
+		}
+		errs = append(errs, fmt.Errorf("disk %s: %w", holder, err))
+	}
+	return errors.Join(errs...)
+}
+
+// holders returns the other disks that may have a tract, in the order in which
+// to ask: current slots first, and of those the one that this disk waits on least.
+func (s *Server) holders(id wire.TractID) (holders []tlt.DiskID) {
+	layout := s.rows.adopted.Load()
+	row, _ := layout.Row(id)
+	slots := slices.Clone(row.Slots)
+	rand.Shuffle(len(slots), func(i, j int) { slots[i], slots[j] = slots[j], slots[i] })
+	s.fetching.Sort(slots)
+	for _, slot := range slots {
+		if member, _ := layout.Member(slot.Disk); slot.Disk != s.id && member.Phase != wire.Lost {
+			holders = append(holders, slot.Disk)
+		}
+	}
+	if row.CurrentSlots() == 0 {
+		for _, disk := range layout.Holders() {
+			if _, listed := row.Slot(disk.ID); !listed && disk.ID != s.id {
+				holders = append(holders, disk.ID)
+			}
+		}
+	}
+	return holders
+}

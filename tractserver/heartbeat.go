@@ -1,0 +1,81 @@
+package tractserver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+const (
+	// heartbeatInterval lets several go missing before the disk is taken to be down.
+	heartbeatInterval = 400 * time.Millisecond
+	// minHeartbeatGap gathers the rows that fill close together into one heartbeat.
+	minHeartbeatGap = 50 * time.Millisecond
+)
+
+func (s *Server) sendHeartbeats(ctx context.Context) error {
+	for reached := true; ; {
+		err := s.beat(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return nil //nolint:nilerr // Being stopped is how it ends.
+		case errors.Is(err, wire.ErrRefused):
+			return fmt.Errorf("disk %s: %w", s.config.Path, err)
+		case err != nil && reached:
+			s.log.Warn("the metaserver does not take this disk's heartbeats", zap.Error(err))
+		case err == nil && !reached:
+			s.log.Info("the metaserver takes this disk's heartbeats again")
+		}
+		reached = err == nil
+		sleep(ctx, minHeartbeatGap)
+		select {
+		case <-time.After(heartbeatInterval - minHeartbeatGap):
+		case <-s.beatNow:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *Server) beat(ctx context.Context) error {
+	layout := s.rows.adopted.Load()
+	epoch, err := s.config.Cluster.Metaserver().Heartbeat(ctx, s.heartbeat(layout))
+	if err != nil {
+		return err
+	}
+	if epoch > layout.Epoch {
+		s.rows.behind.send()
+	}
+	return checkEpoch(layout.Epoch, epoch)
+}
+
+func (s *Server) heartbeat(layout *adopted) *wire.Heartbeat {
+	beat := &wire.Heartbeat{
+		Cluster: layout.Cluster,
+		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
+		Address: s.config.Address, Path: cmp.Or(s.config.Label, s.config.Path),
+		Run: s.run, Damaged: layout.damaged, Filled: s.filler.claims(),
+		Usage: s.usage(),
+	}
+	if err := s.disk.Failure(); err != nil {
+		beat.Failure = err.Error()
+	}
+	return beat
+}
+
+// Usage implements wire.Disk.
+func (s *Server) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
+
+func (s *Server) usage() wire.Usage {
+	usage := s.disk.Usage()
+	return wire.Usage{
+		CapacityBytes: usage.CapacityBytes, UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, Tracts: usage.Tracts,
+		Repair: s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
+	}
+}

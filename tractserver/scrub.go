@@ -1,0 +1,125 @@
+package tractserver
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// scrubRecord holds a scrubPlace, so that restarts do not keep the scrub from the end.
+	scrubRecord = "scrub"
+	// saveScrubEvery is the most progress that a restart loses.
+	saveScrubEvery = 10 * time.Minute
+	// scrubStep is the longest sleep between looks at how much there is to scrub.
+	scrubStep = time.Minute
+)
+
+// A scrubPlace is how far the scrub has come. A small disk is all one page of
+// its index, so the place counts within the page, in order of name. Writes and
+// deletes may shift a tract past it, and that one waits for the next pass.
+//
+//	| the page's cursor: 4 | its tracts that are done: 4 |
+type scrubPlace struct{ cursor, done uint32 }
+
+func (s *Server) loadScrubPlace() scrubPlace {
+	record := s.disk.Records()[scrubRecord]
+	if len(record) != 8 {
+		return scrubPlace{}
+	}
+	return scrubPlace{binary.BigEndian.Uint32(record), binary.BigEndian.Uint32(record[4:])}
+}
+
+func (s *Server) saveScrubPlace(place scrubPlace) {
+	record := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, place.cursor), place.done)
+	if err := s.disk.SetRecords(map[string][]byte{scrubRecord: record}); err != nil && s.disk.Failure() == nil {
+		s.log.Warn("cannot record the scrub's progress", zap.Error(err))
+	}
+}
+
+func byName(a, b wire.TractInfo) int {
+	return cmp.Or(bytes.Compare(a.ID.Blob[:], b.ID.Blob[:]), cmp.Compare(a.ID.Tract, b.ID.Tract))
+}
+
+// scrub reads every tract once in each ScrubInterval, at an even pace, and
+// replaces those that fail their checksums. It rests after a read and not before,
+// so it gets on even if the rests are longer than the server's runs.
+func (s *Server) scrub(ctx context.Context) {
+	var credit float64
+	var saved time.Time
+	idle := min(scrubStep, s.config.ScrubInterval)
+	// A server that has just started has more pressing work.
+	sleep(ctx, idle)
+	for place := s.loadScrubPlace(); ctx.Err() == nil; {
+		tracts, next := s.disk.Scan(place.cursor)
+		if len(tracts) == 0 {
+			sleep(ctx, idle)
+		}
+		slices.SortFunc(tracts, byName)
+		for _, tract := range tracts[min(int(place.done), len(tracts)):] {
+			if place.done++; !s.keeps(tract.ID) {
+				continue
+			}
+			if err := s.scrubTract(ctx, tract); ctx.Err() != nil {
+				return
+			} else if err != nil {
+				s.log.Warn("the scrub cannot repair a tract yet", zap.Stringer("tract", tract.ID), zap.Error(err))
+			}
+			if time.Since(saved) > saveScrubEvery {
+				s.saveScrubPlace(place)
+				saved = time.Now()
+			}
+			credit = s.earn(ctx, credit, tract.Length)
+		}
+		place = scrubPlace{cursor: next}
+	}
+}
+
+// earn waits until credit, in bytes, pays for a read, and returns what is left.
+func (s *Server) earn(ctx context.Context, credit float64, length int) float64 {
+	const block, minWait = 4 << 10, 10 * time.Millisecond
+	cost := float64(max(1, (length+block-1)/block) * block)
+	for credit < cost && ctx.Err() == nil {
+		perSecond := max(float64(s.disk.Usage().UsedBytes), cost) / s.config.ScrubInterval.Seconds()
+		wait := min(max((cost-credit)/perSecond, minWait.Seconds()), scrubStep.Seconds())
+		sleep(ctx, time.Duration(wait*float64(time.Second)))
+		credit += wait * perSecond
+	}
+	return credit - cost
+}
+
+func (s *Server) scrubTract(ctx context.Context, tract wire.TractInfo) error {
+	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
+	if err != nil {
+		return err
+	}
+	_, err = s.FetchTract(ctx, tract.ID, buf)
+	s.config.RepairMemory.Put(buf)
+	if !errors.Is(err, wire.ErrCorrupt) {
+		return nil
+	}
+	// A tract that has been deleted meanwhile must not come back.
+	admit := func() error {
+		if !s.keeps(tract.ID) {
+			return fmt.Errorf("tract %s: %w", tract.ID, wire.ErrNoTract)
+		}
+		return nil
+	}
+	repaired, err := s.copyTract(ctx, tract, true, admit)
+	if repaired {
+		s.log.Warn("the scrub repaired a damaged tract", zap.Stringer("tract", tract.ID))
+	}
+	if errors.Is(err, wire.ErrNoTract) && !errors.Is(err, errSilent) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,99 @@
+package tractserver
+
+import (
+	"testing"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+func (n *node) scrubEvery(interval time.Duration) {
+	n.config.ScrubInterval = interval
+	n.restart()
+}
+
+// rotted returns tracts that two disks have, and that have rotted on the first.
+func rotted(c *cluster, d []*node, count int) (tracts []*wire.Tract) {
+	c.set(current(d[0]), current(d[1]))
+	for i := range count {
+		tracts = append(tracts, c.put(0, 100, d...))
+		d[0].rot(tracts[i], 0)
+	}
+	return tracts
+}
+
+func TestScrubRepairsRotThatNobodyReadsAtAnEvenPace(t *testing.T) {
+	withDisks(t, 2, func(c *cluster, d []*node) {
+		tracts := rotted(c, d, 4)
+		d[0].scrubEvery(8 * time.Minute)
+		if pass(4 * time.Minute); !d[0].has(tracts[1]) || d[0].has(tracts[2]) {
+			c.t.Fatal("half of the interval has not repaired half of the tracts")
+		}
+		pass(4 * time.Minute)
+		d[0].wantOnly(tracts...)
+
+		d[0].rot(tracts[0], 0)
+		pass(8 * time.Minute)
+		d[0].wantOnly(tracts...)
+	})
+}
+
+func TestScrubResumesAfterARestart(t *testing.T) {
+	withDisks(t, 2, func(c *cluster, d []*node) {
+		tracts := rotted(c, d, 4)
+		for range tracts {
+			d[0].restart()
+			pass(2 * scrubStep)
+		}
+		d[0].wantOnly(tracts...)
+	})
+}
+
+func TestScrubIsNotHeldUpByTractsThatAreGone(t *testing.T) {
+	withDisks(t, 2, func(c *cluster, d []*node) {
+		tracts := rotted(c, d, 4)
+		d[0].scrubEvery(4 * time.Minute)
+		pass(scrubStep + time.Second)
+		must(c.t, d[0].DeleteTracts(c.t.Context(), []wire.TractID{tracts[1].ID, tracts[2].ID}))
+		pass(3 * time.Minute)
+		d[0].wantOnly(tracts[0], tracts[3])
+	})
+}
+
+func TestScrubPaysForAnEmptyTract(t *testing.T) {
+	withDisks(t, 1, func(c *cluster, d []*node) {
+		d[0].scrubEvery(time.Second)
+		began := time.Now()
+		if d[0].earn(c.t.Context(), 0, 0); time.Since(began) == 0 {
+			c.t.Fatal("a disk of empty tracts would be scrubbed without a pause")
+		}
+	})
+}
+
+func TestScrubResurrectsNothing(t *testing.T) {
+	for name, sameBatch := range map[string]bool{"deleted before": false, "deleted in the same batch": true} {
+		t.Run(name, func(t *testing.T) {
+			withDisks(t, 2, func(c *cluster, d []*node) {
+				doomed, other := rotted(c, d, 1)[0], c.newTract(1, 100)
+				fetch := make(chan struct{})
+				d[1].onFetch(func(wire.TractID) { <-fetch })
+				d[0].restart()
+				pass(scrubStep + time.Second)
+
+				release := d[0].holdCommits(other)
+				if !sameBatch {
+					release()
+				}
+				deleted := make(chan error, 1)
+				go func() { deleted <- d[0].DeleteTracts(c.t.Context(), []wire.TractID{doomed.ID}) }()
+				pass(time.Second)
+				close(fetch)
+				pass(time.Second)
+				release()
+				must(c.t, <-deleted)
+				settle()
+				d[0].wantOnly(other)
+			})
+		})
+	}
+}

@@ -1,0 +1,166 @@
+package tractserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
+)
+
+const (
+	// adoptPatience is how long a request waits for the disk to catch up with its sender.
+	adoptPatience = 2 * time.Second
+	// listTracts ends a page of ListRows, whether so many have matched or been passed over.
+	listTracts  = 16 << 10
+	probeRecord = "probe"
+)
+
+// WriteTract implements wire.TractServer.
+func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+	if _, err := s.await(ctx, options.Version); err != nil {
+		return err
+	}
+	admit := func() error {
+		if row, slot, ok := s.ownSlot(tract.ID); !ok || row.Version != options.Version || (slot.State == tlt.Away && !options.Repair) {
+			return fmt.Errorf("tract %s at version %d: %w", tract.ID, options.Version, wire.ErrStaleRow)
+		}
+		return nil
+	}
+	// Asked now to save the I/O, and again at the commit, which is what counts.
+	if err := admit(); err != nil {
+		return err
+	}
+	s.pacer.noteClient()
+	if err := s.limiter.wait(ctx, tract.Length); err != nil {
+		return err
+	}
+	return s.write(tract, disk.WriteOptions{Reserve: options.Repair, Admit: admit})
+}
+
+func (s *Server) write(tract *wire.Tract, options disk.WriteOptions) error {
+	err := s.disk.Write(tract, options)
+	if errors.Is(err, wire.ErrDiskFailed) {
+		s.beatNow.send()
+	}
+	return err
+}
+
+// ReadTract implements wire.TractServer. Write-once data is good at any version.
+func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+	s.pacer.noteClient()
+	if err := s.limiter.wait(ctx, len(buf)); err != nil {
+		return 0, nil, err
+	}
+	return s.disk.ReadCached(id, offset, buf, nil)
+}
+
+// DeleteTracts implements wire.TractServer.
+func (s *Server) DeleteTracts(_ context.Context, ids []wire.TractID) error {
+	return s.delete(ids, nil)
+}
+
+func (s *Server) delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+	s.deleting.Store(&ids, nil)
+	defer s.deleting.Delete(&ids)
+	return s.disk.Delete(ids, admit)
+}
+
+// keeps reports whether the disk has a tract, and is not deleting it. The index
+// alone cannot tell a write of a delete that is ahead of it in the same batch.
+func (s *Server) keeps(id wire.TractID) bool {
+	for ids := range s.deleting.Range {
+		if slices.Contains(*ids.(*[]wire.TractID), id) {
+			return false
+		}
+	}
+	_, ok := s.disk.Stat(id)
+	return ok
+}
+
+// ListTracts implements wire.TractServer.
+func (s *Server) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {
+	tracts, next := s.disk.Scan(cursor)
+	return wire.TractPage{Tracts: tracts, Next: next}, nil
+}
+
+// ListRows implements wire.Disk. What it requires is checked for every page, since
+// the disk may have been restarted, damaged, in between.
+func (s *Server) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
+	layout, err := s.await(ctx, query.Epoch)
+	if err != nil {
+		return wire.TractPage{}, err
+	}
+	if layout.damaged {
+		return wire.TractPage{}, fmt.Errorf("%w: the disk's slots are about to be refilled", wire.ErrUnavailable)
+	}
+	wanted, err := s.rowsToList(layout, query)
+	if err != nil {
+		return wire.TractPage{}, err
+	}
+	page := wire.TractPage{Next: query.Cursor}
+	for seen := 0; seen < listTracts; {
+		var tracts []wire.TractInfo
+		tracts, page.Next = s.disk.Scan(page.Next)
+		for _, tract := range tracts {
+			if tract.ID.Table == query.Table && wanted[tlt.RowOf(tract.ID.Blob, int64(tract.ID.Tract), query.Length)] {
+				page.Tracts = append(page.Tracts, tract)
+			}
+		}
+		if seen += len(tracts); page.Next == 0 {
+			break
+		}
+	}
+	return page, nil
+}
+
+func (s *Server) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool, error) {
+	share := layout.shares[query.Table]
+	if share == nil || share.Length != query.Length {
+		return nil, fmt.Errorf("table %d does not have %d rows: %w", query.Table, query.Length, wire.ErrStaleRow)
+	}
+	wanted := make(map[int]bool, len(query.Rows))
+	for _, row := range query.Rows {
+		if slot, ok := share.Rows[row].Slot(s.id); !query.AnyHolder && (!ok || slot.State != tlt.Current) {
+			return nil, fmt.Errorf("the disk is not current in row %d: %w", row, wire.ErrStaleRow)
+		}
+		wanted[row] = true
+	}
+	return wanted, nil
+}
+
+// FetchTract implements wire.Disk.
+func (s *Server) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	info, ok := s.disk.Stat(id)
+	switch {
+	case !ok:
+		return nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+	case info.Length > len(buf):
+		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
+	}
+	if err := s.limiter.wait(ctx, info.Length); err != nil {
+		return nil, err
+	}
+	n, sums, err := s.disk.Read(id, 0, buf[:info.Length], nil)
+	if err != nil {
+		return nil, err
+	}
+	return &wire.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
+}
+
+// Probe implements wire.Disk. It gives up on a disk that hangs, which is what it is there to find.
+func (s *Server) Probe(ctx context.Context) error {
+	outcome := s.probes.DoChan(probeRecord, func() (any, error) {
+		return nil, s.disk.SetRecords(map[string][]byte{probeRecord: {1}})
+	})
+	select {
+	case result := <-outcome:
+		return result.Err
+	case <-ctx.Done():
+		return fmt.Errorf("a small write is not durable yet: %w", ctx.Err())
+	}
+}
