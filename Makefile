@@ -3,8 +3,13 @@ RACE := $(shell command -v $$(go env CC) >/dev/null 2>&1 && [ "$$(go env CGO_ENA
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 30s
+SOAKTIME ?= 1h
+COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
+export FLATSTORE_IMAGE ?= flatstore
+export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
-.PHONY: build test lint test-clients test-devices fuzz clean
+.PHONY: build test lint test-clients test-devices test-compose soak fuzz clean
+.PHONY: image secrets cluster cluster-down cluster-destroy
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/flatstore ./cmd/flatstore
@@ -14,7 +19,7 @@ test:
 
 lint: $(LINT)
 	$(LINT) run
-	go vet -tags privileged,awscli ./...
+	go vet -tags privileged,awscli,compose ./...
 	GOOS=darwin go vet ./...
 
 $(LINT):
@@ -29,12 +34,62 @@ test-clients:
 test-devices:
 	go test -count=1 -p 1 -tags privileged -run 'Device|FileSystem' ./tractserver/... ./tests
 
+# Needs Docker, Compose and aws-cli.
+test-compose:
+	go test -count=1 -timeout 20m -tags compose -run Compose ./tests
+
+# Needs Linux.
+soak:
+	FLATSTORE_TEST_DURATION=$(SOAKTIME) go test -count=1 -timeout 0 -v -run HistoriesAreLinearizable ./tests
+
 fuzz:
 	@set -e; for package in $$(go list ./...); do \
 		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
+
+image:
+	mkdir -p bin/image/writable/data bin/image/writable/tmp
+	arch=$$(docker version --format '{{.Server.Arch}}') && \
+		CGO_ENABLED=0 GOOS=linux GOARCH=$$arch go build -trimpath -o bin/image/flatstore ./cmd/flatstore
+	chmod -R 755 bin/image
+	docker build --quiet --tag "$$FLATSTORE_IMAGE" .
+
+# Compose mounts each file with its owner and mode, and the containers run as another
+# user. So the files are readable, and it is their directory that keeps them private.
+secrets:
+	@set -e; umask 077; mkdir -p "$$FLATSTORE_SECRETS_DIR"; cd "$$FLATSTORE_SECRETS_DIR"; chmod 700 .; \
+	generate() { \
+		[ ! -s $$1 ] || return 0; \
+		od -An -v -tx1 -N$$2 /dev/urandom | tr -d ' \n' >$$1.new; chmod 644 $$1.new; mv $$1.new $$1; \
+	}; \
+	generate access-key 10; generate secret-key 20; generate cluster-secret 32
+
+cluster: image secrets
+	$(COMPOSE) up -d
+	@set -e; containers=$$($(COMPOSE) ps -q); tries=120; \
+	health() { docker inspect --format '{{.Name}} {{.State.Health.Status}}' $$containers; }; \
+	until states=$$(health) && ! echo "$$states" | grep -qv ' healthy$$'; do \
+		tries=$$((tries - 1)); sleep 1; \
+		[ $$tries -gt 0 ] || { health; echo "The cluster is not healthy: see $(COMPOSE) logs"; exit 1; } >&2; \
+	done
+	@set -e; gateway=$$(docker inspect --format '{{.Name}}' $$($(COMPOSE) ps -q gateway1)); gateway=$${gateway#/}; \
+	secrets=$$(cd "$$FLATSTORE_SECRETS_DIR" && pwd | sed "s/'/'\\\\''/g"); \
+	printf '%s\n' "" "The cluster is up. To use it with aws-cli and see its state, paste:" "" \
+		"  export AWS_ACCESS_KEY_ID=\"\$$(cat '$$secrets/access-key')\"" \
+		"  export AWS_SECRET_ACCESS_KEY=\"\$$(cat '$$secrets/secret-key')\"" \
+		"  export AWS_ENDPOINT_URL=http://$$(docker port $$gateway 9000) AWS_DEFAULT_REGION=us-east-1" \
+		"  aws s3 mb s3://photos" \
+		"  docker exec $$gateway flatstore status" ""
+
+cluster-down:
+	$(COMPOSE) down
+
+# Deletes all the cluster's data.
+cluster-destroy:
+	$(COMPOSE) down --volumes
+	[ -z "$$(docker image ls --quiet "$$FLATSTORE_IMAGE")" ] || docker image rm "$$FLATSTORE_IMAGE"
 
 clean:
 	rm -rf bin

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -15,12 +16,11 @@ func TestKillsUnderLoadLoseNothing(t *testing.T) {
 	s := serve(t, dir, flags...)
 	s.withBucket()
 	for range 50 {
-		target := load.acknowledged.Load() + 1 + random.Int64N(150)
 		finish := load.start(s.client())
-		eventually(t, "there is load", func() bool { return load.acknowledged.Load() >= target })
+		load.advance(1 + random.Int64N(150))
 		s.kill()
 		for _, err := range finish() {
-			if errorCode(err) != "" {
+			if errorCode(err) != "" || errors.Is(err, errWrongAnswer) {
 				t.Fatal(err)
 			}
 		}

@@ -3,11 +3,13 @@ package tests
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
@@ -15,6 +17,8 @@ import (
 
 	"github.com/flatstore/flatstore/internal/seeded"
 )
+
+var errWrongAnswer = errors.New("wrong answer")
 
 // A value stands for an object's bytes. The zero value is "no such key".
 type value struct {
@@ -35,11 +39,14 @@ type writer struct {
 	unverified map[string]bool
 }
 
-// A load is writers of puts, multipart uploads, copies and deletes.
+// A load is writers of puts, multipart uploads, copies and deletes, who also read back.
 type load struct {
 	t            testing.TB
 	writers      []*writer
 	acknowledged atomic.Int64
+	failed       atomic.Bool
+	// longest is the time that the slowest write took.
+	longest atomic.Int64
 }
 
 func newLoad(t testing.TB, writers int) *load {
@@ -60,14 +67,20 @@ func (l *load) start(clients ...client) (finish func() []error) {
 		stopping atomic.Bool
 		errs     = make(chan error, len(l.writers))
 	)
+	l.failed.Store(false)
 	for i, w := range l.writers {
 		running.Go(func() {
 			for !stopping.Load() {
+				began := time.Now()
 				if err := w.step(l.t.Context(), clients[i%len(clients)]); err != nil {
 					errs <- err
+					l.failed.Store(true)
 					return
 				}
 				l.acknowledged.Add(1)
+				for took, most := int64(time.Since(began)), l.longest.Load(); took > most; most = l.longest.Load() {
+					l.longest.CompareAndSwap(most, took)
+				}
 			}
 		})
 	}
@@ -81,12 +94,24 @@ func (l *load) start(clients ...client) (finish func() []error) {
 	}
 }
 
+// advance waits for so many more writes, unless one fails first.
+func (l *load) advance(writes int64) {
+	l.t.Helper()
+	target := l.acknowledged.Load() + writes
+	eventually(l.t, "there is load", func() bool { return l.acknowledged.Load() >= target || l.failed.Load() })
+}
+
 func (w *writer) step(ctx context.Context, c client) error {
 	key, next := fmt.Sprintf("%s/%d", w.name, len(w.keys)), w.randomValue()
 	if len(w.keys) > 0 && w.random.IntN(2) == 0 {
 		key = w.keys[w.random.IntN(len(w.keys))]
 	} else {
 		w.keys, w.allowed[key] = append(w.keys, key), []value{{}}
+	}
+	if earlier := w.keys[w.random.IntN(len(w.keys))]; w.random.IntN(4) == 0 && len(w.allowed[earlier]) == 1 {
+		if err := w.verify(ctx, c, earlier); err != nil {
+			return err
+		}
 	}
 	source := w.keys[w.random.IntN(len(w.keys))]
 	var err error
@@ -187,5 +212,5 @@ func (w *writer) verify(ctx context.Context, c client, key string) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("GET %s: %d bytes, absent: %v, which is none of %v", key, len(got), absent, w.allowed[key])
+	return fmt.Errorf("%w: GET %s: %d bytes, absent: %v, which is none of %v", errWrongAnswer, key, len(got), absent, w.allowed[key])
 }

@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	accessKey = "test-access-key"
-	secretKey = "test-secret-key"
+	accessKey     = "test-access-key"
+	secretKey     = "test-secret-key"
+	clusterSecret = "test-cluster-secret"
 	// patience bounds every wait. It is generous because nothing here measures speed.
 	patience = 90 * time.Second
 )
@@ -57,7 +58,8 @@ func cleanEnvironment(extra ...string) (env []string) {
 
 func flatstore(args ...string) *exec.Cmd {
 	cmd := exec.Command(binary, args...)
-	cmd.Env = cleanEnvironment("FLATSTORE_ACCESS_KEY="+accessKey, "FLATSTORE_SECRET_KEY="+secretKey)
+	cmd.Env = cleanEnvironment("FLATSTORE_ACCESS_KEY="+accessKey, "FLATSTORE_SECRET_KEY="+secretKey,
+		"FLATSTORE_CLUSTER_SECRET="+clusterSecret)
 	return cmd
 }
 
@@ -75,11 +77,19 @@ type process struct {
 	cmd            *exec.Cmd
 	stdout, stderr lockedBuffer
 	exited         chan struct{}
+	// patience is how long wait waits.
+	patience time.Duration
 }
 
 func start(t testing.TB, cmd *exec.Cmd) *process {
 	t.Helper()
-	p := &process{t: t, cmd: cmd, exited: make(chan struct{})}
+	p := &process{t: t, cmd: cmd, exited: make(chan struct{}), patience: patience}
+	if cmd.Path != binary {
+		// Clients may have gigabytes to move.
+		p.patience *= 10
+	}
+	// So that none outlives a test binary that is killed or times out.
+	dieWithParent(cmd)
 	cmd.Stdout, cmd.Stderr = &p.stdout, &p.stderr
 	must(t, cmd.Start())
 	go func() {
@@ -121,7 +131,7 @@ func (p *process) wait() int {
 	p.t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(10 * patience):
+	case <-time.After(p.patience):
 		p.t.Fatalf("%v did not exit", p.cmd.Args)
 	}
 	return p.cmd.ProcessState.ExitCode()

@@ -2,10 +2,12 @@ package tests
 
 import (
 	"encoding/json"
+	"fmt"
 	"os/exec"
 	"regexp"
 	"testing"
 
+	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/admin"
 )
 
@@ -47,13 +49,51 @@ func (s *server) command(args ...string) (stdout, stderr string, status int) {
 	return run(s.t, flatstore(append(args, "--admin", s.admin)...))
 }
 
-func (s *server) status() (status admin.Status) {
+func (s *server) status() admin.Status {
 	s.t.Helper()
-	stdout, stderr, exit := s.command("status", "--json")
-	if err := json.Unmarshal([]byte(stdout), &status); err != nil || exit != 0 {
-		s.t.Fatalf("status: exit %d, %v: %s", exit, err, stderr)
-	}
+	client := admin.Client{Address: s.admin, Signer: auth.Signer{AccessKey: accessKey, Secret: secretKey}}
+	answer, err := client.Status(s.t.Context())
+	must(s.t, err)
+	return *answer
+}
+
+// await returns the first status that is as wanted.
+func (s *server) await(what string, wanted func(admin.Status) bool) (status admin.Status) {
+	s.t.Helper()
+	done := false
+	defer func() {
+		if !done {
+			s.t.Logf("the last status: %+v", status)
+		}
+	}()
+	eventually(s.t, what, func() bool {
+		status = s.status()
+		return wanted(status)
+	})
+	done = true
 	return status
+}
+
+// settle waits until every row is whole and in its place, on so many disks.
+func (s *server) settle(disks int) admin.Status {
+	s.t.Helper()
+	return s.await(fmt.Sprintf("it has settled on %d disks", disks), func(status admin.Status) bool {
+		up := 0
+		for _, disk := range status.Disks {
+			if disk.State == "up" && disk.Rows > 0 {
+				up++
+			}
+		}
+		return status.Health == admin.HealthOK && status.RowsMoving == 0 && up == disks
+	})
+}
+
+// order runs an admin command that must succeed.
+func (s *server) order(args ...string) {
+	s.t.Helper()
+	if _, stderr, exit := s.command(args...); exit != 0 {
+		s.t.Fatalf("%v: %s", args, stderr)
+	}
 }
 
 type checkReport struct {
