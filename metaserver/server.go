@@ -150,6 +150,7 @@ func (s *Server) Overview(ctx context.Context) (*wire.Overview, error) {
 		}
 		if overview != nil {
 			overview.Leader, overview.Metaservers = string(s.store.Leader().Address), s.Voters()
+			overview.Silent = addresses(s.store.Silent())
 			return overview, nil
 		}
 		select {

@@ -36,12 +36,13 @@ func storeConfig(config Config, log *zap.Logger) raftkv.Config {
 func Exists(dir string) bool { return raftkv.Exists(dir) }
 
 // Voters returns the addresses of the metaservers, as far as this one knows.
-func (s *Server) Voters() []string {
-	var addresses []string
-	for _, voter := range s.store.Voters() {
-		addresses = append(addresses, string(voter.Address))
+func (s *Server) Voters() []string { return addresses(s.store.Voters()) }
+
+func addresses(peers []raftkv.Peer) (all []string) {
+	for _, peer := range peers {
+		all = append(all, string(peer.Address))
 	}
-	return addresses
+	return all
 }
 
 // Founded reports whether this server knows that its cluster has had a leader.

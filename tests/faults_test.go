@@ -51,6 +51,8 @@ var faults = []struct {
 	}},
 	{"follower killed", func(r *trial) {
 		_, followers := r.leader()
+		followers[0].kill()
+		r.await("it is missed", func(status admin.Status) bool { return status.Health == admin.HealthDegraded })
 		r.endure(followers[0])
 	}},
 	{"other gateway killed", func(r *trial) {

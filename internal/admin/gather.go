@@ -65,6 +65,10 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 		return err
 	}
 	status.Leader, status.Metaservers = overview.Leader, overview.Metaservers
+	for _, address := range overview.Silent {
+		status.Health = HealthDegraded
+		status.note("the metaserver at %s does not answer", address)
+	}
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
 	s.freshen(ctx, overview)
 	status.addDisks(overview, layout)

@@ -7,7 +7,7 @@ type Health string
 const (
 	// HealthOK means that every row has all its copies.
 	HealthOK Health = "ok"
-	// HealthDegraded means that some copies are missing, and all data can be read.
+	// HealthDegraded means that some copies or metaservers are missing, and all data can be read.
 	HealthDegraded Health = "degraded"
 	// HealthUnavailable means that some data cannot be reached, or that no metaserver leads.
 	HealthUnavailable Health = "unavailable"

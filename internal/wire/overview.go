@@ -7,6 +7,8 @@ type Overview struct {
 	// Leader is its address, and Metaservers are those of all the voters.
 	Leader      string
 	Metaservers []string
+	// Silent are those of them that do not answer it.
+	Silent []string
 	// Waiting says, for people, why there is no table yet, or why it cannot be made whole.
 	Waiting string
 	// Disks has the members, in order, and then those that ask to join.

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"io"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 )
 
 // raftSink passes Raft's messages to zap. Raft's Info is routine, and so is its
@@ -18,6 +20,10 @@ type raftSink struct {
 
 func newRaftLogger(logger *zap.Logger, sole *atomic.Bool) hclog.Logger {
 	intercepted := hclog.NewInterceptLogger(&hclog.LoggerOptions{Level: hclog.Off, Output: io.Discard})
+	// Raft repeats itself at every attempt to reach a peer that is down.
+	logger = logger.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core {
+		return zapcore.NewSamplerWithOptions(core, time.Minute, 1, 0)
+	}))
 	intercepted.RegisterSink(raftSink{logger.Sugar(), sole})
 	return intercepted
 }

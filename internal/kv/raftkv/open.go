@@ -112,6 +112,7 @@ func (s *Store) start(config Config) (err error) {
 	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, transport); err != nil {
 		return err
 	}
+	s.raft.RegisterObserver(s.contact.observer(s.logger))
 	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
 		if err := s.leadAlone(); err != nil {
 			return err

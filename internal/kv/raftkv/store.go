@@ -28,6 +28,7 @@ type Store struct {
 	machine   *machine
 	snapshots *snapshots
 	raft      *raft.Raft
+	contact   contact
 
 	commits, confirmations batcher
 	// sole means that no other node has a vote, so none can have taken over.
