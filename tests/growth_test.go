@@ -68,7 +68,8 @@ func TestServeGrowsFromOneDiskToThreeCopiesAndBeyond(t *testing.T) {
 	dir := t.TempDir()
 	s := serve(t, dir)
 	load := fill(s, 100)
-	for _, disks := range []int{2, 3, 9} {
+	rows := s.status().Rows
+	for _, disks := range []int{2, 3, 32} {
 		s.stop()
 		s = serve(t, dir, "--disks", fmt.Sprint(disks))
 		finish := load.start(s.client())
@@ -81,8 +82,11 @@ func TestServeGrowsFromOneDiskToThreeCopiesAndBeyond(t *testing.T) {
 			t.Errorf("with %d disks, warned: %v", disks, warned)
 		}
 	}
+	if now := s.status().Rows; now < 2*rows {
+		t.Fatalf("the table of %d rows has %d", rows, now)
+	}
 	s.order("replicas", "4")
-	if _, stderr, _ := s.command("replicas", "3"); s.settle(9).Replicas != 4 || !strings.Contains(stderr, "can only be raised") {
+	if _, stderr, _ := s.command("replicas", "3"); s.settle(32).Replicas != 4 || !strings.Contains(stderr, "can only be raised") {
 		t.Fatalf("%+v: %s", s.status(), stderr)
 	}
 	load.verifyAll(s.client())
