@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/seeded"
 )
 
@@ -153,5 +154,42 @@ func TestAMissingDiskIsNotCreatedAgain(t *testing.T) {
 	must(t, os.Rename(path+".aside", diskFile(dir, 0)))
 	s = serve(t, dir)
 	eventually(t, "it is healthy", func() bool { return s.status().Health == "ok" })
+	s.expectClean()
+}
+
+func TestARuinedDiskDoesNotKeepTheOthersFromServing(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	s := serve(t, dir, "--disks", "3")
+	samples := putSamples(s.withBucket())
+	s.stop()
+	noise := seeded.Bytes(7, 8<<20)
+	must(t, os.WriteFile(diskFile(dir, 2), noise, 0o600))
+
+	s = serve(t, dir)
+	for key, data := range samples {
+		s.client().expect(key, data)
+	}
+	must(t, s.client().put(t.Context(), "new", make([]byte, 5000)))
+	if after, err := os.ReadFile(diskFile(dir, 2)); err != nil || !bytes.Equal(after, noise) {
+		t.Fatalf("the disk was written to: %v", err)
+	}
+}
+
+func TestADiskWithADamagedJournalIsRefilled(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	s := serve(t, dir, "--disks", "3")
+	putSamples(s.withBucket())
+	s.stop()
+	// Everything after the two superblocks.
+	image, err := os.ReadFile(diskFile(dir, 0))
+	must(t, err)
+	const journalStart = 1 << 20
+	copy(image[journalStart:], seeded.Bytes(7, len(image)))
+	must(t, os.WriteFile(diskFile(dir, 0), image, 0o600))
+
+	s = serve(t, dir)
+	s.await("it has been refilled", func(status admin.Status) bool { return status.Health == admin.HealthOK && copiedBytes(status) > 0 })
 	s.expectClean()
 }

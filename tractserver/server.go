@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
@@ -31,7 +32,7 @@ const DefaultScrubInterval = 14 * 24 * time.Hour
 const keepFreeBytes = 256 << 20
 
 var (
-	// ErrMissing means that a disk which must exist is not there, or is blank.
+	// ErrMissing means that a disk which must exist is not there, is blank, or cannot be read as one.
 	ErrMissing = disk.ErrMissing
 	// ErrDeclaredLost means that the operator has given the disk up. It is left untouched.
 	ErrDeclaredLost = errors.New("was declared lost; clear it to use it as a new disk")
@@ -118,6 +119,11 @@ func open(config Config, cluster wire.ClusterID, log *zap.Logger) (*disk.Disk, e
 		// Devices change names between boots. A disk is known by its id.
 		options.Expect = 0
 		return disk.Open(config.Path, options)
+	}
+	ruined := errors.Is(err, disk.ErrNotBlank) || errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrDiskFailed) ||
+		errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENXIO)
+	if config.Known != 0 && ruined {
+		return nil, fmt.Errorf("%w: %w", ErrMissing, err)
 	}
 	return opened, err
 }
