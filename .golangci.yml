@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -45,6 +45,12 @@ linters:
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        erasure:
+          list-mode: lax
+          files: ["**/internal/erasure/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
           deny: *ours
         codec:
           list-mode: lax
@@ -74,6 +80,7 @@ linters:
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/tractserver/internal
+            - github.com/flatstore/flatstore/internal/erasure
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/wire
@@ -92,6 +99,7 @@ linters:
           list-mode: lax
           files: ["**/fds/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/erasure
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/wire
@@ -105,8 +113,9 @@ linters:
           deny: *ours
         objects:
           list-mode: lax
-          files: ["**/internal/objects/**", "!$test"]
+          files: ["**/internal/objects/**", "**/internal/warm/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/seal
             - github.com/flatstore/flatstore/fds
             - github.com/flatstore/flatstore/internal/catalog
           deny: *ours
@@ -129,6 +138,7 @@ linters:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
+            - github.com/flatstore/flatstore/internal/warm
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
   exclusions:

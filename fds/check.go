@@ -2,93 +2,117 @@ package fds
 
 import (
 	"context"
-	"errors"
 	"fmt"
-
-	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// Health is what Check found of a blob.
-type Health struct {
-	// Faults says what is wrong with each copy of a tract that is not intact.
-	Faults []error
-	// Unreadable reports that some of the blob's bytes could be had from no disk.
+// A Fault is a copy of a tract, or a shard of a stripe, that was not intact.
+type Fault struct {
+	// Offset and Length are the range of the blob that it is about.
+	Offset, Length int64
+	Err            error
+	// Unreadable reports that some of that range could be had in no way.
 	Unreadable bool
-	// Repaired counts the copies that were rewritten. They are not among the Faults.
-	Repaired int
+	// Repaired reports that it is intact now.
+	Repaired bool
 }
 
-// Check reads every copy of a blob. With repair, it rewrites those that are
-// damaged or missing from those that are not.
-func (c *Client) Check(ctx context.Context, blob Blob, repair bool) (Health, error) {
-	var health Health
-	for tract := range blob.tracts() {
-		if err := c.checkTract(ctx, blob, tract, repair, &health); err != nil {
-			return health, err
-		}
+// Check reads every copy or shard of a blob. With repair, it rewrites those that
+// are damaged or missing from those that are not.
+func (c *Client) Check(ctx context.Context, blob Blob, repair bool) ([]Fault, error) {
+	s, err := c.shapeOf(ctx, blob)
+	var faults []Fault
+	for tract := 0; err == nil && tract < s.tracts(); tract++ {
+		var found []Fault
+		found, err = c.checkTract(ctx, s, tract, repair)
+		faults = append(faults, found...)
 	}
-	return health, nil
+	return faults, err
 }
 
-func (c *Client) checkTract(ctx context.Context, blob Blob, tract int, repair bool, health *Health) error {
-	buf, err := c.repairing.Get(ctx, blob.tractLength(tract))
+func (c *Client) checkTract(ctx context.Context, s shape, tract int, repair bool) (faults []Fault, err error) {
+	buf, err := c.repairing.Get(ctx, s.length(tract))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer c.repairing.Put(buf)
-	whole := span{blob: blob, tract: tract, buf: buf, sums: make([]uint32, wire.Chunks(len(buf)))}
-	row, faults, err := c.inspect(ctx, whole)
-	if err != nil || len(faults) == 0 {
-		return err
+	whole := span{shape: s, tract: tract, buf: buf}
+	row, errs, err := c.inspect(ctx, whole)
+	if err != nil {
+		return nil, err
 	}
-	_, err = c.readRow(ctx, whole, row)
-	readable := err == nil
-	health.Unreadable = health.Unreadable || !readable
-	for _, fault := range faults {
-		if repair && readable && isDamage(fault.err) {
-			err := c.rewrite(ctx, whole, fault.disk, row.Version)
-			if err == nil {
-				health.Repaired++
-				continue
-			}
-			fault.err = fmt.Errorf("%w; repair failed: %w", fault.err, err)
+	start := int64(tract) * s.stride()
+	for column, err := range errs {
+		if err == nil {
+			continue
 		}
-		health.Faults = append(health.Faults, fault.err)
+		fault := Fault{Offset: start, Length: min(s.stride(), s.Size-start), Err: err}
+		mend := repair && isDamage(err)
+		whole.shard = uint8(column)
+		good, lacking := c.salvage(ctx, whole, row, errs, mend)
+		switch {
+		case lacking != nil && !s.coded():
+			fault.Unreadable = true
+		case lacking != nil && column < s.code.Data:
+			// The stripe's other data shards can still be read, each from its own disk.
+			shard := int64(len(buf))
+			faults = append(faults, Fault{Offset: start + int64(column)*shard, Length: shard, Err: lacking, Unreadable: true})
+		case lacking == nil && mend:
+			rewritten := c.writeSlot(ctx, row.Slots[column].Disk, good, wire.WriteOptions{Version: row.Version, Repair: true})
+			if fault.Repaired = rewritten == nil; !fault.Repaired {
+				fault.Err = fmt.Errorf("%w; repair failed: %w", err, rewritten)
+			}
+		}
+		faults = append(faults, fault)
 	}
-	return ctx.Err()
+	return faults, ctx.Err()
 }
 
-type fault struct {
-	disk tlt.DiskID
-	err  error
+// salvage finds out whether a column can be had from the others, of which those
+// with no error are intact. If it is wanted, it returns it.
+func (c *Client) salvage(ctx context.Context, whole span, row tlt.Row, errs []error, wanted bool) (*wire.Tract, error) {
+	intact := 0
+	for _, err := range errs {
+		if err == nil {
+			intact++
+		}
+	}
+	if !wanted && intact >= max(1, whole.code.Data) {
+		return nil, nil
+	}
+	if whole.coded() {
+		err := c.decode(ctx, whole, row)
+		return newTract(whole.id(), whole.buf, nil), err
+	}
+	// A copy keeps its writer's checksums.
+	whole.sums = make([]uint32, wire.Chunks(len(whole.buf)))
+	_, err := c.readRow(ctx, whole, row)
+	return newTract(whole.id(), whole.buf, whole.sums), err
 }
 
-// inspect reads a span from each column of its row. Faults are believed only of
-// a row that is still the same afterwards.
-func (c *Client) inspect(ctx context.Context, s span) (tlt.Row, []fault, error) {
-	row, err := c.row(ctx, s.id())
-	for err == nil {
-		var faults []fault
+// inspect reads each column of a row, and returns their errors. They are
+// believed only of a row that is still the same afterwards.
+func (c *Client) inspect(ctx context.Context, whole span) (row tlt.Row, errs []error, err error) {
+	for row, err = c.row(ctx, whole.id()); err == nil; {
+		intact := true
+		errs = errs[:0]
 		for _, slot := range row.Slots {
-			if slot.Pending {
-				continue
-			}
-			if err := c.readMedium(ctx, slot.Disk, s); err != nil {
-				faults = append(faults, fault{slot.Disk, err})
+			if whole.shard = slot.Column; !slot.Pending {
+				errs = append(errs, c.readMedium(ctx, slot.Disk, whole))
+				intact = intact && errs[slot.Column] == nil
 			}
 		}
-		if len(faults) == 0 {
-			return row, nil, nil
+		if intact {
+			break
 		}
 		inspected := row.Version
-		if row, err = c.freshRow(ctx, s.id()); err == nil && row.Version == inspected {
-			return row, faults, nil
+		if row, err = c.freshRow(ctx, whole.id()); row.Version == inspected {
+			break
 		}
 	}
-	return row, nil, err
+	return row, errs, err
 }
 
 // readMedium reads a whole tract from a disk itself, not from a cache.
@@ -102,59 +126,4 @@ func (c *Client) readMedium(ctx context.Context, disk tlt.DiskID, whole span) er
 		}
 		return err
 	})
-}
-
-func (c *Client) rewrite(ctx context.Context, whole span, disk tlt.DiskID, version tlt.Epoch) error {
-	tract := &wire.Tract{
-		TractInfo: wire.TractInfo{ID: whole.id(), Kind: wire.WriteOnce, Length: len(whole.buf)},
-		Data:      [][]byte{whole.buf},
-		Sums:      whole.sums,
-	}
-	return c.writeSlot(ctx, disk, tract, wire.WriteOptions{Version: version, Repair: true})
-}
-
-// maxSuspects bounds the tracts that wait for repair after a read found a bad copy.
-const maxSuspects = 1024
-
-type suspect struct {
-	blob  Blob
-	tract int
-}
-
-// suspect queues a tract for repair. If the queue is full, a later read or a
-// check will find the damage again.
-func (c *Client) suspect(blob Blob, tract int) {
-	select {
-	case c.suspects <- suspect{blob, tract}:
-	default:
-	}
-}
-
-func (c *Client) repairSuspects(ctx context.Context) {
-	for ctx.Err() == nil {
-		// One read reports the same tract for each of its spans.
-		batch := map[suspect]bool{}
-		select {
-		case s := <-c.suspects:
-			batch[s] = true
-		case <-ctx.Done():
-		}
-		for range len(c.suspects) {
-			batch[<-c.suspects] = true
-		}
-		for s := range batch {
-			c.repairSuspect(ctx, s)
-		}
-	}
-}
-
-func (c *Client) repairSuspect(ctx context.Context, s suspect) {
-	var health Health
-	err := c.checkTract(ctx, s.blob, s.tract, true, &health)
-	tract := zap.Stringer("tract", s.blob.tractID(s.tract))
-	if err = errors.Join(err, errors.Join(health.Faults...)); err != nil && ctx.Err() == nil {
-		c.log.Warn("a tract has a bad copy that could not be repaired", tract, zap.Error(err))
-	} else if health.Repaired > 0 {
-		c.log.Warn("repaired a damaged copy", tract)
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/erasure"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -37,25 +38,17 @@ type Blob struct {
 	Size  int64
 }
 
-func (b Blob) tracts() int { return int((b.Size + TractBytes - 1) / TractBytes) }
-
-func (b Blob) tractID(tract int) wire.TractID {
-	return wire.TractID{Table: b.Table, Blob: b.GUID, Tract: int32(tract)}
-}
-
-func (b Blob) tractLength(tract int) int {
-	return int(min(TractBytes, b.Size-int64(tract)*TractBytes))
-}
-
 // Options tune a Client. The zero value is good.
 type Options struct {
 	// MemoryBytes bounds the buffers of all transfers, beyond 64 KiB for each.
-	// The default is 160 MiB. Less than 32 MiB counts as that.
+	// Encoding and decoding stripes may take 60% more. The default is 160 MiB.
+	// Less than 32 MiB counts as that.
 	MemoryBytes int64
 	// SpillDir takes the unfinished tracts of writers that find no memory. The
 	// default is the system's directory for temporary files.
 	SpillDir string
-	// Patience is how long a transfer of one tract is retried. The default is 20 s.
+	// Patience is how long the write of one tract is retried, and twice as long as
+	// a read is. The default is 20 s.
 	Patience time.Duration
 	Logger   *zap.Logger
 }
@@ -69,6 +62,8 @@ type Client struct {
 
 	// Each kind of work has its own budget, so that none can starve another.
 	filling, spilled, reading, repairing *buffer.Budget
+	encoding, decoding                   *buffer.Budget
+	coders                               erasure.Coders
 
 	suspects chan suspect
 	stop     context.CancelFunc
@@ -89,6 +84,8 @@ func New(cluster *wire.View, options Options) *Client {
 		spilled:   buffer.NewBudget(pool, tenth),
 		reading:   buffer.NewBudget(pool, 3*tenth),
 		repairing: buffer.NewBudget(pool, tenth),
+		encoding:  buffer.NewBudget(pool, 4*tenth),
+		decoding:  buffer.NewBudget(pool, 2*tenth),
 		suspects:  make(chan suspect, maxSuspects),
 		stop:      stop,
 	}

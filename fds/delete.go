@@ -24,15 +24,15 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 	}
 	doomed := map[tlt.DiskID][]wire.TractID{}
 	for _, blob := range blobs {
-		for tract := range blob.tracts() {
-			id := blob.tractID(tract)
-			row, err := rowIn(before, id)
-			if err != nil {
-				return nil, err
-			}
+		s, err := shapeIn(before, blob)
+		if err != nil && !before.Dropped(blob.Table) {
+			return nil, err
+		}
+		for tract := range s.tracts() {
+			row, _ := before.Row(s.id(tract, 0))
 			for _, slot := range row.Slots {
 				if slot.State != tlt.Away {
-					doomed[slot.Disk] = append(doomed[slot.Disk], id)
+					doomed[slot.Disk] = append(doomed[slot.Disk], s.id(tract, slot.Column))
 				}
 			}
 		}
@@ -55,9 +55,13 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 // settled reports whether all the blob's rows have been wholly current since an
 // epoch, and have none of the failed disks.
 func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
-	for tract := range blob.tracts() {
-		row, err := rowIn(layout, blob.tractID(tract))
-		if err != nil || row.Version > since {
+	s, err := shapeIn(layout, blob)
+	if err != nil {
+		return layout.Dropped(blob.Table)
+	}
+	for tract := range s.tracts() {
+		row, _ := layout.Row(s.id(tract, 0))
+		if row.Version > since {
 			return false
 		}
 		for _, slot := range row.Slots {

@@ -16,7 +16,7 @@ func newClient(t *testing.T, disks int) (*Client, *wiretest.Cluster) {
 	client := New(cluster.View(), Options{SpillDir: t.TempDir()})
 	t.Cleanup(func() {
 		client.Close()
-		for i, budget := range []*buffer.Budget{client.filling, client.spilled, client.reading, client.repairing} {
+		for i, budget := range []*buffer.Budget{client.filling, client.spilled, client.reading, client.repairing, client.encoding, client.decoding} {
 			if budget.Spent() != 0 {
 				t.Errorf("budget %d leaked %d bytes", i, budget.Spent())
 			}

@@ -42,8 +42,6 @@ type retrier struct {
 	pause    time.Duration
 }
 
-func (c *Client) newRetrier() retrier { return retrier{patience: c.options.Patience} }
-
 // again waits, not at all the first time, and reports whether to try again.
 func (r *retrier) again(ctx context.Context) bool {
 	if r.deadline.IsZero() {

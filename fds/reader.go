@@ -32,7 +32,9 @@ type Reader struct {
 	cancel context.CancelFunc
 
 	// todo is what has not been asked for; its first extent is cut down as it goes.
-	todo    []Extent
+	todo []Extent
+	// codes has that of each cell among them.
+	codes   map[TableID]Code
 	fetches []*fetch
 	// current is being consumed.
 	current *fetch
@@ -53,6 +55,14 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 	for _, e := range extents {
 		if e.Offset < 0 || e.Length < 0 || e.Length > e.Blob.Size-e.Offset {
 			r.err = fmt.Errorf("%d bytes at %d of blob %s, which has %d: %w", e.Length, e.Offset, e.Blob.GUID, e.Blob.Size, ErrSize)
+		}
+		if _, known := r.codes[e.Blob.Table]; !known && e.Blob.Table != Hot && r.err == nil {
+			if r.codes == nil {
+				r.codes = map[TableID]Code{}
+			}
+			var s shape
+			s, r.err = c.shapeOf(ctx, e.Blob)
+			r.codes[e.Blob.Table] = s.code
 		}
 	}
 	r.todo = extents
@@ -152,9 +162,10 @@ func (r *Reader) startFetches() {
 // returns nil if there is no memory for them.
 func (r *Reader) plan(limit int) *fetch {
 	extent := &r.todo[0]
-	tract, from := int(extent.Offset/TractBytes), int(extent.Offset%TractBytes)
+	s := shape{extent.Blob, r.codes[extent.Blob.Table]}
+	tract, shard, from := s.locate(extent.Offset)
 	start := from - from%wire.ChunkBytes
-	length := extent.Blob.tractLength(tract)
+	length := s.length(tract)
 	to := int(min(int64(from)+extent.Length, int64(min(start+limit, length))))
 	end := min(wire.Chunks(to)*wire.ChunkBytes, length)
 
@@ -162,7 +173,7 @@ func (r *Reader) plan(limit int) *fetch {
 	if !ok {
 		return nil
 	}
-	f := &fetch{span: span{blob: extent.Blob, tract: tract, offset: start, buf: buf}, data: buf[from-start : to-start]}
+	f := &fetch{span: span{shape: s, tract: tract, shard: shard, offset: start, buf: buf}, data: buf[from-start : to-start]}
 	extent.Offset, extent.Length = extent.Offset+int64(to-from), extent.Length-int64(to-from)
 	r.dropFinished()
 	return f

@@ -65,16 +65,16 @@ func TestDamageIsReadAroundAndRepaired(t *testing.T) {
 		if err := cluster.Disks[2].DeleteTracts(t.Context(), cluster.Disks[2].IDs()); err != nil {
 			t.Fatal(err)
 		}
-		if health, err := client.Check(t.Context(), blob, false); err != nil || len(health.Faults) != 3 || health.Unreadable {
-			t.Fatalf("before: %+v, %v", health, err)
+		if faults, err := client.Check(t.Context(), blob, false); err != nil || len(faults) != 3 || faults[0].Unreadable {
+			t.Fatalf("before: %+v, %v", faults, err)
 		}
 		if synctest.Wait(); cluster.Tracts() != 2 {
 			t.Fatal("a check repaired without being asked to")
 		}
 		expectContent(t, client, blob, data)
 		synctest.Wait()
-		if health, err := client.Check(t.Context(), blob, false); err != nil || len(health.Faults) != 0 {
-			t.Fatalf("after: %+v, %v", health, err)
+		if faults, err := client.Check(t.Context(), blob, false); err != nil || len(faults) != 0 {
+			t.Fatalf("after: %+v, %v", faults, err)
 		}
 	})
 }
@@ -88,8 +88,8 @@ func TestTheLastCopyDamagedGivesAnErrorAndNoWrongBytes(t *testing.T) {
 	if !errors.Is(err, ErrLost) || !bytes.Equal(got, data[:2*fetchBytes]) {
 		t.Fatalf("%d bytes, %v", len(got), err)
 	}
-	if health, err := client.Check(t.Context(), blob, true); err != nil || !health.Unreadable || health.Repaired != 0 {
-		t.Fatalf("%+v, %v", health, err)
+	if faults, err := client.Check(t.Context(), blob, true); err != nil || len(faults) != 1 || !faults[0].Unreadable || faults[0].Repaired {
+		t.Fatalf("%+v, %v", faults, err)
 	}
 }
 

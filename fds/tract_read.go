@@ -10,27 +10,32 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A span is whole chunks of one tract, and the buffer that they are read into.
+// A span is whole chunks of one tract or shard, and the buffer that they are read into.
 type span struct {
-	blob   Blob
+	shape
 	tract  int
+	shard  uint8
 	offset int
 	buf    []byte
 	// sums, if not nil, gets the writer's checksum of each chunk.
 	sums []uint32
 }
 
-func (s span) id() wire.TractID { return s.blob.tractID(s.tract) }
+func (s span) id() wire.TractID { return s.shape.id(s.tract, s.shard) }
 
-// readSpan fills the span's buffer with verified bytes from any replica.
+// readSpan fills the span's buffer with verified bytes, from wherever they can be had.
 func (c *Client) readSpan(ctx context.Context, s span) error {
+	read := c.readRow
+	if s.coded() {
+		read = c.readShard
+	}
 	row, err := c.row(ctx, s.id())
-	for retry := c.newRetrier(); ; {
+	for retry := (retrier{patience: c.options.Patience / 2}); ; {
 		if err == nil {
 			var damaged bool
-			if damaged, err = c.readRow(ctx, s, row); err == nil {
+			if damaged, err = read(ctx, s, row); err == nil {
 				if damaged {
-					c.suspect(s.blob, s.tract)
+					c.suspect(s)
 				}
 				return nil
 			}
@@ -81,11 +86,7 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool
 // readChunks pieces a span together from replicas that are damaged in different places.
 func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
 	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
-		chunk := span{blob: s.blob, tract: s.tract, offset: s.offset + at, buf: s.buf[at:min(at+wire.ChunkBytes, len(s.buf))]}
-		if s.sums != nil {
-			chunk.sums = s.sums[at/wire.ChunkBytes:]
-		}
-		if _, err := c.readRow(ctx, chunk, row); err != nil {
+		if _, err := c.readRow(ctx, s.slice(at, wire.ChunkBytes), row); err != nil {
 			return err
 		}
 	}

@@ -14,35 +14,45 @@ import (
 // lateWrite is how long a write waits before it reports the disks that have not answered.
 const lateWrite = time.Second
 
+// byColumn is what a write sends: one tract for all columns, or a shard for each.
+type byColumn []*wire.Tract
+
+func (b byColumn) of(slot tlt.Slot) *wire.Tract { return b[int(slot.Column)%len(b)] }
+
 // writeTract returns once every slot of the tract's row that is not away has it
-// durably, all at one version of the row, and those slots are a majority.
+// durably, all at one version of the row, and those slots are a majority. In a
+// cell they must be all the columns.
 //
 // A retry goes to all of them again. Were acknowledgements of two versions
 // added up, a slot that began to fill in between could be missed both by the
 // writer and by the listing that it fills from.
-func (c *Client) writeTract(ctx context.Context, tract *wire.Tract) error {
-	row, err := c.row(ctx, tract.ID)
-	for retry := c.newRetrier(); ; {
+func (c *Client) writeTract(ctx context.Context, tracts byColumn) error {
+	id := tracts[0].ID
+	row, err := c.row(ctx, id)
+	for retry := (retrier{patience: c.options.Patience}); ; {
 		if err == nil {
-			err = c.writeRow(ctx, tract, row)
+			err = c.writeRow(ctx, tracts, row)
 		}
 		if err == nil || errors.Is(err, ErrFull) {
 			return err
 		}
 		if !retry.again(ctx) {
-			return gaveUp(ctx, "write", tract.ID, err)
+			return gaveUp(ctx, "write", id, err)
 		}
-		row, err = c.freshRow(ctx, tract.ID)
+		row, err = c.freshRow(ctx, id)
 	}
 }
 
-func (c *Client) writeRow(ctx context.Context, tract *wire.Tract, row tlt.Row) error {
+func (c *Client) writeRow(ctx context.Context, tracts byColumn, row tlt.Row) error {
+	if len(tracts) > 1 && !allPresent(row, len(tracts)) {
+		return errors.New("one of its disks is away")
+	}
 	if !row.Writable() {
 		return errors.New("half or more of its disks are away")
 	}
 	options := wire.WriteOptions{Version: row.Version}
 	if len(row.Slots) == 1 {
-		return c.writeSlot(ctx, row.Slots[0].Disk, tract, options)
+		return c.writeSlot(ctx, row.Slots[0].Disk, tracts[0], options)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -55,7 +65,7 @@ func (c *Client) writeRow(ctx context.Context, tract *wire.Tract, row tlt.Row) e
 	for _, slot := range row.Slots {
 		if slot.State != tlt.Away {
 			waiting = append(waiting, slot.Disk)
-			go func() { outcomes <- outcome{slot.Disk, c.writeSlot(ctx, slot.Disk, tract, options)} }()
+			go func() { outcomes <- outcome{slot.Disk, c.writeSlot(ctx, slot.Disk, tracts.of(slot), options)} }()
 		}
 	}
 	var errs []error
@@ -67,7 +77,7 @@ func (c *Client) writeRow(ctx context.Context, tract *wire.Tract, row tlt.Row) e
 			waiting = slices.DeleteFunc(waiting, func(disk tlt.DiskID) bool { return disk == o.disk })
 			errs = append(errs, o.err)
 		case <-late.C:
-			if !c.worthWaiting(ctx, tract.ID, row, waiting) || time.Now().After(deadline) {
+			if !c.worthWaiting(ctx, tracts[0].ID, row, waiting) || time.Now().After(deadline) {
 				cancel()
 			}
 			late.Reset(lateWrite / 4)

@@ -26,7 +26,7 @@ const (
 const UnknownSize = -1
 
 // Write stores source as a write-once blob, and returns once all of it is
-// durable. The GUID must never have been used, not even by a failed attempt.
+// durable: in a cell, all shards of every stripe. The GUID must never have been used, not even by a failed attempt.
 // Source must end after blob.Size bytes, unless that is UnknownSize; the Blob
 // returned has the size that was found. An error of source is returned as it is.
 //
@@ -35,12 +35,20 @@ const UnknownSize = -1
 //
 // After an error, whatever was stored is deleted, as far as the disks answer.
 func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest hash.Hash) (Blob, error) {
-	w := &writer{client: c, blob: blob, source: sizedSource{reader: source, size: blob.Size}}
+	s, err := c.shapeOf(ctx, blob)
+	if err != nil {
+		return Blob{}, err
+	}
+	w := &writer{client: c, source: sizedSource{reader: source, size: blob.Size}}
 	w.hasher.start(digest, blob.Size == UnknownSize || blob.Size > stepBytes)
 	w.ctx, w.fail = context.WithCancelCause(ctx)
 	defer w.fail(nil)
 
-	if err := w.run(); err != nil {
+	run := w.run
+	if s.coded() {
+		run = w.runCoded
+	}
+	if err := run(s); err != nil {
 		w.fail(err)
 	}
 	for w.awaitSend() {
@@ -72,7 +80,6 @@ type writer struct {
 	client *Client
 	ctx    context.Context
 	fail   context.CancelCauseFunc
-	blob   Blob
 	source sizedSource
 	hasher hasher
 
@@ -103,10 +110,10 @@ func (t *heldTract) note(piece []byte) {
 	t.Length += len(piece)
 }
 
-func (w *writer) run() error {
+func (w *writer) run(s shape) error {
 	for number := 0; !w.source.ended; number++ {
 		tract := &heldTract{budget: w.client.filling}
-		tract.ID, tract.Kind = w.blob.tractID(number), wire.WriteOnce
+		tract.ID, tract.Kind = s.id(number, 0), wire.WriteOnce
 		if err := w.fill(tract); err != nil || tract.Length == 0 {
 			tract.release()
 			return err
@@ -142,7 +149,7 @@ func (w *writer) awaitSend() bool {
 
 func (w *writer) send(tract *heldTract) {
 	defer tract.release()
-	if err := w.client.writeTract(w.ctx, &tract.Tract); err != nil {
+	if err := w.client.writeTract(w.ctx, byColumn{&tract.Tract}); err != nil {
 		w.fail(err)
 	}
 }

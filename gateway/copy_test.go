@@ -9,14 +9,13 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
 func (f *fixture) blobBytes() int64 {
-	usage, err := f.node.Catalog.Usage(f.Context(), uint16(fds.Hot))
+	usage, err := f.node.Catalog.Usage(f.Context())
 	check(f, err)
-	return usage.TableBytes
+	return usage.HotBytes
 }
 
 func TestCopySharesItsSourcesBytesAndOutlivesIt(t *testing.T) {

@@ -17,6 +17,8 @@ type Spec struct {
 	Epoch Epoch
 	// Width is the number of columns, from 1 to 32.
 	Width int
+	// Data makes the table a cell, with so many columns of data.
+	Data int
 	// Disks lists at least Width disks, in any order.
 	Disks []Disk
 	// Seed decides every random choice.
@@ -96,7 +98,7 @@ func chooseRows(disks []Disk, width int, random *rand.Rand) grid {
 }
 
 func newTable(spec Spec, disks []Disk, rows grid) *Table {
-	table := &Table{ID: spec.ID, Epoch: spec.Epoch, Width: spec.Width, Rows: make([]Row, rows.length())}
+	table := &Table{ID: spec.ID, Epoch: spec.Epoch, Width: spec.Width, Data: spec.Data, Rows: make([]Row, rows.length())}
 	backing := make([]Slot, len(rows.cells))
 	for i := range table.Rows {
 		// The capacity is cut so that appending to a row cannot reach the next.

@@ -14,9 +14,9 @@ const (
 
 // A header is what a table and its shares have in common.
 type header struct {
-	table         TableID
-	epoch         Epoch
-	width, length int
+	table                 TableID
+	epoch                 Epoch
+	width, needed, length int
 }
 
 func corrupt(format string, args ...any) error {
@@ -26,6 +26,9 @@ func corrupt(format string, args ...any) error {
 func (h header) check() error {
 	if h.width < 1 || h.width > maxWidth {
 		return corrupt("width %d is not from 1 to %d", h.width, maxWidth)
+	}
+	if h.needed != 0 && (h.needed < 2 || h.needed >= h.width) {
+		return corrupt("%d of %d columns cannot be data", h.needed, h.width)
 	}
 	if h.length < 1 || h.length > maxLength {
 		return corrupt("length %d is not from 1 to %d", h.length, maxLength)

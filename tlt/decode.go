@@ -22,7 +22,7 @@ func (t *Table) UnmarshalBinary(data []byte) error {
 	if err := d.finish(); err != nil {
 		return err
 	}
-	*t = Table{ID: d.table, Epoch: d.epoch, Width: d.width, Rows: rows}
+	*t = Table{ID: d.table, Epoch: d.epoch, Width: d.width, Data: d.needed, Rows: rows}
 	return nil
 }
 
@@ -42,7 +42,8 @@ func newDecoder(magic string, data []byte) *decoder {
 	d.data, d.err = unwrap(magic, data)
 	d.table = TableID(d.number("table id", math.MaxUint16))
 	d.epoch = Epoch(d.number("epoch", math.MaxUint64))
-	d.width = int(d.number("width", maxWidth))
+	shape := int(d.number("shape", math.MaxUint16))
+	d.width, d.needed = shape&0xff, shape>>8
 	d.length = int(d.number("length", maxLength))
 	d.fail(d.check())
 	d.since = d.epoch

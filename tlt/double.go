@@ -27,5 +27,5 @@ func (t *Table) Doubled(epoch Epoch) *Table {
 	for i := range rows {
 		rows[i] = Row{Version: epoch, Slots: slices.Clip(rows[i].Slots)}
 	}
-	return &Table{ID: t.ID, Epoch: epoch, Width: t.Width, Rows: rows}
+	return &Table{ID: t.ID, Epoch: epoch, Width: t.Width, Data: t.Data, Rows: rows}
 }

@@ -12,7 +12,7 @@ import (
 // size is given, and those of fixed size are big-endian.
 //
 //	+-----------+------------+----------+-------+-------+--------+
-//	| magic (4) | format (1) | table id | epoch | width | length |
+//	| magic (4) | format (1) | table id | epoch | shape | length |
 //	+-----------+------------+----------+-------+-------+--------+
 //	| disk count | disk id (8) ..., ascending                    |
 //	+------------+-----------------------------------------------+
@@ -20,6 +20,8 @@ import (
 //	+------------------------------------------------------------+
 //	| CRC32C of all that precedes it (4)                         |
 //	+------------------------------------------------------------+
+//
+// The shape is the width, plus 256 × the number of data columns in a cell.
 //
 // A row has one slot for each column, in order, and then its pending slots:
 //
@@ -54,7 +56,7 @@ func (t *Table) MarshalBinary() ([]byte, error) {
 	//	+---------+
 	//	| row ... |
 	//	+---------+
-	e, err := newEncoder(tableMagic, header{t.ID, t.Epoch, t.Width, len(t.Rows)}, slices.All(t.Rows))
+	e, err := newEncoder(tableMagic, header{t.ID, t.Epoch, t.Width, t.Data, len(t.Rows)}, slices.All(t.Rows))
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +88,7 @@ func newEncoder(magic string, h header, rows iter.Seq2[int, Row]) (*encoder, err
 		}
 	}
 	e.data = append([]byte(magic), formatVersion)
-	e.numbers(uint64(h.table), uint64(h.epoch), uint64(h.width), uint64(h.length), uint64(len(e.places)))
+	e.numbers(uint64(h.table), uint64(h.epoch), uint64(h.needed<<8|h.width), uint64(h.length), uint64(len(e.places)))
 	for place, disk := range slices.Sorted(maps.Keys(e.places)) {
 		e.places[disk] = uint64(place)
 		e.data = binary.BigEndian.AppendUint64(e.data, uint64(disk))

@@ -25,7 +25,7 @@ func (l Level) String() string {
 }
 
 // Survives returns the widest level at which the loss of any one domain leaves
-// every row a current slot. A disk that is not listed counts as lost already.
+// every row enough current slots to read it: one, or a cell's Data. A disk that is not listed counts as lost already.
 func (t *Table) Survives(disks []Disk) Level {
 	if len(t.Rows) == 0 {
 		return None
@@ -36,7 +36,12 @@ func (t *Table) Survives(disks []Disk) Level {
 	}
 	level := SiteLevel
 	for _, row := range t.Rows {
-		level = min(level, row.survives(domains))
+		if t.Data == 0 {
+			level = min(level, row.survives(domains))
+		}
+		for t.Data > 0 && level > None && row.worstRemainder(domains, level) < t.Data {
+			level--
+		}
 	}
 	return level
 }
@@ -58,6 +63,27 @@ func (r Row) survives(domains map[DiskID]*Domain) Level {
 		}
 	}
 	return level
+}
+
+// worstRemainder returns the fewest current slots that the loss of a domain leaves.
+func (r Row) worstRemainder(domains map[DiskID]*Domain, level Level) int {
+	present := make([]*Domain, 0, maxWidth)
+	for _, slot := range r.Slots {
+		if domain := domains[slot.Disk]; domain != nil && slot.State == Current {
+			present = append(present, domain)
+		}
+	}
+	fullest := 0
+	for i, a := range present {
+		together := 1
+		for _, b := range present[:i] {
+			if separation(a, b) < level {
+				together++
+			}
+		}
+		fullest = max(fullest, together)
+	}
+	return len(present) - fullest
 }
 
 // separation returns the widest level at which two disks are apart.

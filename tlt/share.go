@@ -9,9 +9,9 @@ import (
 // share, so that the table can be rebuilt from the disks.
 type Share struct {
 	Table TableID
-	// Epoch, Width and Length are those of the whole table.
-	Epoch         Epoch
-	Width, Length int
+	// Epoch, Width, Data and Length are those of the whole table.
+	Epoch               Epoch
+	Width, Data, Length int
 	// Rows is keyed by index in the table.
 	Rows map[int]Row
 }
@@ -19,7 +19,7 @@ type Share struct {
 // Share returns the rows in which a disk has a slot, pending or not. They are
 // copies, so that a share does not keep the whole table in memory.
 func (t *Table) Share(disk DiskID) *Share {
-	share := &Share{Table: t.ID, Epoch: t.Epoch, Width: t.Width, Length: len(t.Rows), Rows: make(map[int]Row)}
+	share := &Share{Table: t.ID, Epoch: t.Epoch, Width: t.Width, Data: t.Data, Length: len(t.Rows), Rows: make(map[int]Row)}
 	for i, row := range t.Rows {
 		if _, ok := row.Slot(disk); ok {
 			share.Rows[i] = Row{Version: row.Version, Slots: slices.Clone(row.Slots)}
@@ -37,7 +37,7 @@ func (s *Share) MarshalBinary() ([]byte, error) {
 	//	+-----------+--------------------+
 	//	| row count | (skipped, row) ... |
 	//	+-----------+--------------------+
-	e, err := newEncoder(shareMagic, header{s.Table, s.Epoch, s.Width, s.Length}, maps.All(s.Rows))
+	e, err := newEncoder(shareMagic, header{s.Table, s.Epoch, s.Width, s.Data, s.Length}, maps.All(s.Rows))
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +68,6 @@ func (s *Share) UnmarshalBinary(data []byte) error {
 	if err := d.finish(); err != nil {
 		return err
 	}
-	*s = Share{Table: d.table, Epoch: d.epoch, Width: d.width, Length: d.length, Rows: rows}
+	*s = Share{Table: d.table, Epoch: d.epoch, Width: d.width, Data: d.needed, Length: d.length, Rows: rows}
 	return nil
 }

@@ -12,9 +12,12 @@ type Table struct {
 	ID TableID
 	// Epoch is the highest version of any row.
 	Epoch Epoch
-	// Width is the number of columns: the number of copies of each tract.
+	// Width is the number of columns: the copies of each tract or, in a cell, the
+	// shards of each stripe. Column j holds shard j.
 	Width int
-	Rows  []Row
+	// Data is the number of a cell's columns that are not parity, and 0 in any other table.
+	Data int
+	Rows []Row
 }
 
 // A Row lists the disks of the tracts that map to it.
@@ -117,9 +120,22 @@ func (r Row) CurrentSlots() (n int) {
 	return n
 }
 
-// Releases reports whether a disk may drop its copies of the row's tracts: the
-// row is whole without it. Until then they may be the last ones.
-func (r Row) Releases(disk DiskID) bool {
-	_, listed := r.Slot(disk)
-	return !listed && r.Settled()
+// Releases reports whether a disk may drop one of a row's tracts: the row is whole,
+// and does not have that shard of it on that disk. Until then it may be the last.
+func (t *Table) Releases(row int, disk DiskID, shard uint8) bool {
+	return t.Rows[row].Settled() && !t.Places(row, disk, shard)
+}
+
+// Places reports whether a row has a shard of its tracts on a disk. Replicas are all shard 0.
+func (t *Table) Places(row int, disk DiskID, shard uint8) bool {
+	slot, listed := t.Rows[row].Slot(disk)
+	return listed && shard == t.Shard(slot)
+}
+
+// Shard returns the shard that a slot holds.
+func (t *Table) Shard(slot Slot) uint8 {
+	if t.Data == 0 {
+		return 0
+	}
+	return slot.Column
 }

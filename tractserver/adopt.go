@@ -86,10 +86,15 @@ func (s *Server) adopt(layout *wire.Layout) error {
 	}
 	for _, table := range layout.Tables {
 		share := table.Share(s.id)
-		if left(s.rows.stored[table.ID], share) {
+		if s.left(s.rows.stored[table.ID], share) {
 			next.departures++
 		}
 		next.shares[table.ID] = share
+	}
+	for table := range s.rows.stored {
+		if layout.Dropped(table) {
+			next.departures++
+		}
 	}
 	// A failed disk commits nothing more in this run, so it needs no barrier.
 	if err := s.storeShares(next.shares); err != nil && s.disk.Failure() == nil {
@@ -121,6 +126,11 @@ func (s *Server) stillDamaged(layout *wire.Layout) bool {
 
 func (s *Server) storeShares(shares map[tlt.TableID]*tlt.Share) error {
 	records := map[string][]byte{}
+	for table := range s.rows.stored {
+		if shares[table] == nil {
+			records[shareRecord(table)] = nil
+		}
+	}
 	for table, share := range shares {
 		sameVersion := func(a, b tlt.Row) bool { return a.Version == b.Version }
 		if old := s.rows.stored[table]; old != nil && maps.EqualFunc(old.Rows, share.Rows, sameVersion) {
@@ -138,15 +148,16 @@ func (s *Server) storeShares(shares map[tlt.TableID]*tlt.Share) error {
 	return s.disk.SetRecords(records)
 }
 
-// left reports whether the disk is out of any row that it was in. The rows of a
-// doubled table count as those that they were copied from.
-func left(old, share *tlt.Share) bool {
+// left reports whether the disk is out of any row that it was in or, in a cell, out
+// of its column. The rows of a doubled table count as those that they were copied from.
+func (s *Server) left(old, share *tlt.Share) bool {
 	if old == nil {
 		return false
 	}
-	for first := range old.Rows {
+	for first, before := range old.Rows {
+		was, _ := before.Slot(s.id)
 		for row := first; row < share.Length; row += old.Length {
-			if _, ok := share.Rows[row]; !ok {
+			if slot, ok := share.Rows[row].Slot(s.id); !ok || (share.Data > 0 && slot.Column != was.Column) {
 				return true
 			}
 		}
@@ -193,9 +204,13 @@ func (s *Server) await(ctx context.Context, epoch tlt.Epoch) (*adopted, error) {
 	return current, nil
 }
 
-// ownSlot returns the disk's slot in a tract's row, behind the fence.
+// ownSlot returns the disk's slot in a tract's row, behind the fence, if that is where the tract belongs.
 func (s *Server) ownSlot(id wire.TractID) (tlt.Row, tlt.Slot, bool) {
-	row, _ := s.rows.fence.Load().Row(id)
-	slot, ok := row.Slot(s.id)
-	return row, slot, ok
+	table := s.rows.fence.Load().Table(id.Table)
+	if table == nil {
+		return tlt.Row{}, tlt.Slot{}, false
+	}
+	index := table.Locate(id.Blob, int64(id.Tract))
+	slot, _ := table.Rows[index].Slot(s.id)
+	return table.Rows[index], slot, table.Places(index, s.id, id.Shard)
 }

@@ -18,32 +18,49 @@ import (
 // askPatience is how long a peer that is alive may take over one request. After that its disk hangs.
 const askPatience = time.Minute
 
-// copyTract stores a good copy of a tract from any peer that has one. It gives
-// up, with no error, only when every one has answered that it has none: a peer
-// that is silent may hold the last.
+// copyTract stores a good copy of a tract from any peer that has one or, in a cell,
+// rebuilt from the other shards. It gives up, with no error, only when every peer
+// has answered that it cannot help: one that is silent may hold the last copy.
 func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve bool, admit func() error) (copied bool, err error) {
-	buf, err := s.config.RepairMemory.Get(ctx, info.Length)
-	if err != nil {
-		return false, err
+	var stored error
+	store := func(tract *wire.Tract) {
+		if stored = s.limiter.wait(ctx, tract.Length); stored == nil {
+			stored = s.write(tract, disk.WriteOptions{Reserve: reserve, Admit: admit})
+		}
 	}
-	defer s.config.RepairMemory.Put(buf)
-
-	tract, err := s.fetch(ctx, info, buf)
+	err = s.copyWhole(ctx, info, store)
+	if cell := s.rows.adopted.Load().Table(info.ID.Table); err != nil && cell != nil && cell.Data > 0 {
+		direct := err
+		if err = s.rebuild(ctx, info, cell, store); err != nil && errors.Is(direct, errSilent) {
+			err = direct
+		}
+	}
 	switch {
-	case errors.Is(err, errSilent):
+	case err == nil:
+		return stored == nil, stored
+	case errors.Is(err, errSilent) || ctx.Err() != nil:
 		return false, err
+	case errors.Is(err, errUnfinished):
+		return false, nil
 	case errors.Is(err, wire.ErrCorrupt):
 		s.lostTracts.Add(1)
 		s.log.Error("a tract has no good copy; `flatstore check` names its object", zap.Stringer("tract", info.ID), zap.Error(err))
 		return false, nil
-	case err != nil:
-		return false, fmt.Errorf("%w: %w", errVanished, err)
 	}
-	if err := s.limiter.wait(ctx, tract.Length); err != nil {
-		return false, err
+	return false, fmt.Errorf("%w: %w", errVanished, err)
+}
+
+func (s *Server) copyWhole(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) error {
+	buf, err := s.config.RepairMemory.Get(ctx, info.Length)
+	if err != nil {
+		return err
 	}
-	err = s.write(tract, disk.WriteOptions{Reserve: reserve, Admit: admit})
-	return err == nil, err
+	defer s.config.RepairMemory.Put(buf)
+	tract, err := s.fetch(ctx, info, buf)
+	if err == nil {
+		store(tract)
+	}
+	return err
 }
 
 var (
@@ -111,18 +128,25 @@ func (s *Server) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, a
 // to ask: current slots first, and of those the one that this disk waits on least.
 func (s *Server) holders(id wire.TractID) (holders []tlt.DiskID) {
 	layout := s.rows.adopted.Load()
-	row, _ := layout.Row(id)
-	slots := slices.Clone(row.Slots)
+	table := layout.Table(id.Table)
+	if table == nil {
+		return nil
+	}
+	index := table.Locate(id.Blob, int64(id.Tract))
+	slots := slices.Clone(table.Rows[index].Slots)
 	rand.Shuffle(len(slots), func(i, j int) { slots[i], slots[j] = slots[j], slots[i] })
 	s.fetching.Sort(slots)
 	for _, slot := range slots {
-		if member, _ := layout.Member(slot.Disk); slot.Disk != s.id && member.Phase != wire.Lost {
+		if slot.Disk == s.id || table.Shard(slot) != id.Shard {
+			continue
+		}
+		if member, _ := layout.Member(slot.Disk); member.Phase != wire.Lost {
 			holders = append(holders, slot.Disk)
 		}
 	}
-	if row.CurrentSlots() == 0 {
+	if table.Rows[index].CurrentSlots() < table.Needed() {
 		for _, disk := range layout.Holders() {
-			if _, listed := row.Slot(disk.ID); !listed && disk.ID != s.id {
+			if !table.Places(index, disk.ID, id.Shard) && disk.ID != s.id {
 				holders = append(holders, disk.ID)
 			}
 		}

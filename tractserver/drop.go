@@ -13,10 +13,11 @@ import (
 // minDropPause spaces the passes over the index while rows keep moving.
 const minDropPause = 250 * time.Millisecond
 
-// A rowID names a row of a table that has a certain length.
+// A rowID names one shard of a row of a table that has a certain length.
 type rowID struct {
 	table         tlt.TableID
 	index, length int
+	shard         uint8
 }
 
 // dropReleased deletes the tracts of rows that are whole without this disk. It
@@ -48,7 +49,7 @@ func (s *Server) dropReleased(ctx context.Context) {
 
 func (s *Server) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 	for row := range kept {
-		if table := layout.Table(row.table); len(table.Rows) != row.length || table.Rows[row.index].Releases(s.id) {
+		if table := layout.Table(row.table); table == nil || len(table.Rows) != row.length || table.Releases(row.index, s.id, row.shard) {
 			return true
 		}
 	}
@@ -59,33 +60,33 @@ func (s *Server) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 func (s *Server) dropPass(ctx context.Context, layout *adopted) (kept map[rowID]bool, err error) {
 	// The row may be given back to this disk at any moment, and then counts on
 	// what it holds. So each drop is decided again as it is committed.
-	released := func(id wire.TractID) bool {
-		row, ok := s.rows.fence.Load().Row(id)
-		return ok && row.Releases(s.id)
-	}
+	released := func(id wire.TractID) bool { return s.releasedBy(s.rows.fence.Load(), id) }
 	kept = map[rowID]bool{}
 	for cursor, more := uint32(0), true; more && err == nil; more = cursor != 0 {
 		var tracts []wire.TractInfo
 		tracts, cursor = s.disk.Scan(cursor)
 		var doomed []wire.TractID
 		for _, tract := range tracts {
-			table := layout.Table(tract.ID.Table)
-			if table == nil {
-				continue
-			}
-			index := table.Locate(tract.ID.Blob, int64(tract.ID.Tract))
-			if _, own := layout.shares[table.ID].Rows[index]; own {
-				continue
-			}
-			if table.Rows[index].Releases(s.id) {
+			if s.releasedBy(layout.Layout, tract.ID) {
 				doomed = append(doomed, tract.ID)
 			}
-			// Even then: the commit may find otherwise, and the next pass will tell.
-			kept[rowID{table.ID, index, len(table.Rows)}] = true
+			// Even those are noted: the commit may find otherwise, and the next pass will tell.
+			if table := layout.Table(tract.ID.Table); table != nil {
+				if index := table.Locate(tract.ID.Blob, int64(tract.ID.Tract)); !table.Places(index, s.id, tract.ID.Shard) {
+					kept[rowID{table.ID, index, len(table.Rows), tract.ID.Shard}] = true
+				}
+			}
 		}
 		if err = ctx.Err(); err == nil && len(doomed) > 0 {
 			err = s.delete(doomed, released)
 		}
 	}
 	return kept, err
+}
+
+func (s *Server) releasedBy(layout *wire.Layout, id wire.TractID) bool {
+	if table := layout.Table(id.Table); table != nil {
+		return table.Releases(table.Locate(id.Blob, int64(id.Tract)), s.id, id.Shard)
+	}
+	return layout.Dropped(id.Table)
 }

@@ -41,9 +41,9 @@ func (t *tally) work() wire.Work {
 // A fill is one filling slot, in one round.
 type fill struct {
 	wire.Filled
-	row tlt.Row
-	// length is that of the table.
-	length  int
+	table   *tlt.Table
+	row     tlt.Row
+	shard   uint8
 	pending bool
 
 	mu      sync.Mutex
@@ -66,8 +66,8 @@ func (f *fill) noteListing(err error) {
 }
 
 // safety ranks rows by how far they are from loss: the lowest is filled first.
-// So a row that only moves comes after all that lack a copy.
-func (f *fill) safety() int { return f.row.CurrentSlots() }
+// It is how many more slots the row can lose.
+func (f *fill) safety() int { return f.row.CurrentSlots() - f.table.Needed() }
 
 func (f *filler) tally(fill *fill) *tally {
 	if fill.pending {
@@ -80,12 +80,12 @@ func (f *filler) tally(fill *fill) *tally {
 func (f *filler) unfilled(layout *adopted) (fills []*fill) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	for table, share := range layout.shares {
-		for index, row := range share.Rows {
+	for _, table := range layout.Tables {
+		for index, row := range layout.shares[table.ID].Rows {
 			slot, _ := row.Slot(f.id)
-			claim := wire.Filled{Table: table, Row: index, Since: slot.Since}
+			claim := wire.Filled{Table: table.ID, Row: index, Since: slot.Since}
 			if slot.State == tlt.Filling && !f.full[claim] {
-				fills = append(fills, &fill{Filled: claim, row: row, length: share.Length, pending: slot.Pending})
+				fills = append(fills, &fill{Filled: claim, table: table, row: row, shard: table.Shard(slot), pending: slot.Pending})
 			}
 		}
 	}
@@ -110,7 +110,11 @@ func (f *filler) claims() (claims []wire.Filled) {
 	// Loaded under the lock, it is no older than any claim. An older one would forget a claim that stands.
 	layout := f.rows.adopted.Load()
 	for claim := range f.full {
-		if slot, _ := layout.shares[claim.Table].Rows[claim.Row].Slot(f.id); slot.State == tlt.Filling && slot.Since == claim.Since {
+		var slot tlt.Slot
+		if share := layout.shares[claim.Table]; share != nil {
+			slot, _ = share.Rows[claim.Row].Slot(f.id)
+		}
+		if slot.State == tlt.Filling && slot.Since == claim.Since {
 			claims = append(claims, claim)
 		} else {
 			delete(f.full, claim)

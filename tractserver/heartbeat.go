@@ -76,6 +76,7 @@ func (s *Server) usage() wire.Usage {
 	usage := s.disk.Usage()
 	return wire.Usage{
 		CapacityBytes: usage.CapacityBytes, UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, Tracts: usage.Tracts,
-		Repair: s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
+		WarmBytes: usage.UsedBytes - usage.HotBytes,
+		Repair:    s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
 	}
 }

@@ -79,7 +79,7 @@ func (r *round) list(ctx context.Context) {
 	}
 	for _, fill := range r.fills {
 		// One current peer vouches for a repair. A move lets a holder go, and can wait for all.
-		if fill.listErr != nil && (fill.listings == 0 || fill.pending || fill.row.CurrentSlots() == 0) {
+		if fill.listErr != nil && (fill.listings == 0 || fill.pending || fill.safety() < 0) {
 			r.fail(fill.listErr, fill)
 		}
 	}
@@ -112,7 +112,7 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) error {
 	}
 	// The layout shows each fill as begun, so a peer that has adopted it has
 	// stopped taking writes that would pass this disk by.
-	query := &wire.RowQuery{Table: l.table, Length: fills[0].length, Epoch: r.layout.Epoch, AnyHolder: l.anyHolder}
+	query := &wire.RowQuery{Table: l.table, Length: len(fills[0].table.Rows), Epoch: r.layout.Epoch, AnyHolder: l.anyHolder}
 	byRow := make(map[int]*fill, len(fills))
 	for _, fill := range fills {
 		query.Rows, byRow[fill.Row] = append(query.Rows, fill.Row), fill
@@ -126,7 +126,12 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) error {
 		}
 		for _, tract := range page.Tracts {
 			fill := byRow[tlt.RowOf(tract.ID.Blob, int64(tract.ID.Tract), query.Length)]
-			if have, ok := r.disk.Stat(tract.ID); fill != nil && (!ok || have.Generation < tract.Generation) {
+			if fill == nil {
+				continue
+			}
+			// In a cell, the peer's shard says that the stripe exists.
+			tract.ID.Shard = fill.shard
+			if have, ok := r.disk.Stat(tract.ID); !ok || have.Generation < tract.Generation {
 				r.plan(fill, tract)
 			}
 		}

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/erasure"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -78,6 +79,7 @@ type Server struct {
 	probes  singleflight.Group
 	// fetching is what this disk is copying from each peer.
 	fetching wire.Loads
+	coders   erasure.Coders
 	// deleting has a *[]wire.TractID for each delete under way.
 	deleting sync.Map
 	// beatNow asks for a heartbeat ahead of its time.

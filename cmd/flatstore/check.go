@@ -22,7 +22,7 @@ func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check",
 		Short: "Read every copy of every object",
-		Long: "Read every copy of every object, and name each that is at risk or lost.\n" +
+		Long: "Read every copy and shard of every object, and name each that is at risk or lost.\n" +
 			"The exit status is 1 if there is one. The server goes on serving meanwhile.",
 		Args: cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) (err error) {

@@ -62,7 +62,7 @@ func (f *clientFlags) runE(run func(*cobra.Command, *admin.Client, []string) err
 		case errors.As(err, &refusal) && (refusal.Code == "InvalidAccessKeyId" || refusal.Code == "SignatureDoesNotMatch"):
 			return fmt.Errorf("%s has another root key (%s): set %s and %s, or give its --data",
 				f.admin, refusal.Code, secret.AccessKey.Variable(), secret.SecretKey.Variable())
-		case refusal != nil && refusal.Code == "Refused":
+		case refusal != nil && (refusal.Code == "Refused" || refusal.Code == "Failed"):
 			return errors.New(refusal.Message)
 		}
 		return err

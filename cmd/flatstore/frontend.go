@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/warm"
 )
 
 // frontendFlags are those of the S3 and admin ports, and of the object layer behind them.
@@ -25,6 +26,7 @@ type frontendFlags struct {
 	proxies       []string
 	gateway       gateway.Config
 	objects       objects.Config
+	warm          warm.Config
 }
 
 func (f *frontendFlags) register(flags *pflag.FlagSet) {
@@ -39,6 +41,7 @@ func (f *frontendFlags) register(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.objects.Grace, "grace", objects.DefaultGrace, "how long deleted data stays on disk, for reads under way")
 	flags.DurationVar(&f.objects.OrphanAge, "orphan-age", objects.DefaultOrphanAge,
 		"the longest that one PUT may take; what a crash cut off is swept after that")
+	registerWarmFlags(flags, &f.warm)
 }
 
 func (f *frontendFlags) validate() error {
@@ -47,6 +50,8 @@ func (f *frontendFlags) validate() error {
 		return errors.New("--grace must be at least 1s")
 	case f.objects.OrphanAge < time.Second:
 		return errors.New("--orphan-age must be at least 1s")
+	case f.warm.BytesPerSecond <= 0:
+		return errors.New("--warm-bandwidth must be positive")
 	case f.gateway.DrainTimeout <= 0:
 		return errors.New("--drain-timeout must be positive")
 	case (f.gateway.CertFile == "") != (f.gateway.KeyFile == ""):
@@ -124,7 +129,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *za
 		return err
 	}
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects,
+		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm,
 		AccessKey: config.AccessKey, SecretKey: config.SecretKey, Logger: log.Named("admin"),
 	})
 	ready()

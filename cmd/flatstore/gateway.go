@@ -60,7 +60,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		n.StartObjects(f.frontend.objects, f.spillDir)
+		n.StartObjects(f.frontend.objects, f.frontend.warm, f.spillDir)
 		return ports.serve(cmd.Context(), n, key, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
 	})
 }

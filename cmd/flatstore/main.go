@@ -47,7 +47,7 @@ func newRootCommand() *cobra.Command {
 	})
 	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
 	addGroup(root, "Administration:",
-		newStatusCommand(), newCheckCommand(), newDiskCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())
+		newStatusCommand(), newCheckCommand(), newDiskCommand(), newWarmCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())
 	return root
 }
 

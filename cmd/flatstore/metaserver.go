@@ -37,7 +37,7 @@ func newMetaserverCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.dir, "data", "", "`directory` for the catalog; that of a `flatstore serve` will do")
+	flags.StringVar(&f.dir, "data", "", "`directory` for the catalog; that of flatstore serve will do")
 	f.cluster.registerListen(flags, "listen", "`address` of the port for the other servers")
 	f.cluster.registerMeta(flags, "peers", "`addresses` of the metaservers (default: this one alone)")
 	f.cluster.registerPlaintext(flags)

@@ -89,7 +89,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	f.node.Objects, f.node.Cluster = f.frontend.objects, cluster
+	f.node.Objects, f.node.Warm, f.node.Cluster = f.frontend.objects, f.frontend.warm, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -53,13 +54,34 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	}
 	printProgress(table, "Repair", status.Repair)
 	printProgress(table, "Rebalance", status.Rebalance)
-	fmt.Fprintf(table, "Objects\t%s, %s\n", humanize.Comma(status.Objects), formatBytes(status.ObjectBytes))
-	fmt.Fprintf(table, "Hot\t%s stored, %s on disk, %s deleted and waiting to be freed\n\n",
-		formatBytes(status.Hot.LogicalBytes), formatBytes(status.Hot.PhysicalBytes), formatBytes(status.Hot.DeadBytes))
+	fmt.Fprintf(table, "Objects\t%s, %s%s\n", humanize.Comma(status.Objects), formatBytes(status.ObjectBytes), describeFactor(status.ReplicationFactor))
+	printTier(table, "Hot", status.Hot)
+	printTier(table, "Warm", status.Warm)
+	switch {
+	case status.WarmNote != "":
+		fmt.Fprintf(table, "\tdata stays hot: %s\n", printable(status.WarmNote))
+	case slices.ContainsFunc(status.Cells, func(code string) bool { return code != status.WarmCode }):
+		fmt.Fprintf(table, "\tnew volumes are %s; `flatstore warm run --recode` rewrites the older ones\n", status.WarmCode)
+	case status.WarmCode != "":
+		fmt.Fprintf(table, "\tthe code is %s\n", status.WarmCode)
+	}
+	fmt.Fprintln(table)
 	if err := table.Flush(); err != nil {
 		return err
 	}
 	return printDisks(out, status.Disks)
+}
+
+func printTier(out io.Writer, title string, tier admin.Tier) {
+	fmt.Fprintf(out, "%s\t%s stored, %s dead, %s on disk%s\n", title,
+		formatBytes(tier.LogicalBytes), formatBytes(tier.DeadBytes), formatBytes(tier.PhysicalBytes), describeFactor(tier.ReplicationFactor))
+}
+
+func describeFactor(factor float64) string {
+	if factor == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (%.2f×)", factor)
 }
 
 func printProgress(out io.Writer, title string, progress admin.Progress) {

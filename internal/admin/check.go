@@ -1,11 +1,9 @@
 package admin
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/flatstore/flatstore/internal/objects"
 )
@@ -47,13 +45,9 @@ type CheckTotals struct {
 	Lost     int64 `json:"lost"`
 }
 
-// A checkEvent is one line of the answer, which may take hours. The last has
-// Done or Error, so that an answer that was cut off is not taken for a clean one.
-type checkEvent struct {
+type checkProgress struct {
 	Totals  CheckTotals `json:"totals"`
 	Problem *Problem    `json:"problem,omitempty"`
-	Done    bool        `json:"done,omitempty"`
-	Error   string      `json:"error,omitempty"`
 }
 
 func (s *Server) check(w http.ResponseWriter, r *http.Request) {
@@ -62,27 +56,15 @@ func (s *Server) check(w http.ResponseWriter, r *http.Request) {
 		s.reply(w, http.StatusBadRequest, &Error{Code: "InvalidArgument", Message: "repair must be true or false."})
 		return
 	}
-	w.Header().Set("Content-Type", "application/x-ndjson")
 	var totals CheckTotals
-	var sent time.Time
-	send := func(event checkEvent) error {
-		event.Totals, sent = totals, time.Now()
-		if err := json.NewEncoder(w).Encode(event); err != nil {
-			return err
-		}
-		return http.NewResponseController(w).Flush()
-	}
+	events := newStream[checkProgress](w)
 	err = s.config.Objects.Check(r.Context(), repair, func(finding objects.Finding) error {
-		if problem := totals.add(finding); problem != nil || time.Since(sent) > time.Second {
-			return send(checkEvent{Problem: problem})
+		if problem := totals.add(finding); problem != nil || events.due() {
+			return events.send(checkProgress{totals, problem})
 		}
 		return nil
 	})
-	last := checkEvent{Done: err == nil}
-	if err != nil {
-		last.Error = err.Error()
-	}
-	_ = send(last) // A client that has left needs no answer.
+	events.end(checkProgress{Totals: totals}, err)
 }
 
 // add counts a finding, and returns its problem if it has one.

@@ -37,23 +37,8 @@ func (c *Client) Execute(ctx context.Context, kind wire.CommandKind, argument st
 // Check reads every copy of every object. It calls progress with the totals so
 // far, and with each problem, if any, as it is found.
 func (c *Client) Check(ctx context.Context, repair bool, progress func(CheckTotals, *Problem)) (CheckTotals, error) {
-	body, err := c.open(ctx, http.MethodPost, checkPath+"?repair="+strconv.FormatBool(repair))
-	if err != nil {
-		return CheckTotals{}, err
-	}
-	defer body.Close()
-	for events := json.NewDecoder(body); ; {
-		var event checkEvent
-		switch err := events.Decode(&event); {
-		case err != nil:
-			return CheckTotals{}, fmt.Errorf("the check was cut off: %w", err)
-		case event.Error != "":
-			return event.Totals, &Error{Code: "CheckFailed", Message: event.Error}
-		case event.Done:
-			return event.Totals, nil
-		}
-		progress(event.Totals, event.Problem)
-	}
+	last, err := follow(ctx, c, checkPath+"?repair="+strconv.FormatBool(repair), func(p checkProgress) { progress(p.Totals, p.Problem) })
+	return last.Totals, err
 }
 
 // call makes a request that has one short answer.

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -22,7 +24,7 @@ const (
 
 // status always has an answer: that the cluster cannot be reached is one.
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	status := &Status{Health: HealthOK, Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Survives: tlt.None.String()}
+	status := &Status{Health: HealthOK, Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Cells: []string{}, Survives: tlt.None.String()}
 	if err := s.gather(r.Context(), status); err != nil {
 		status.Health = HealthUnavailable
 		status.note("%v", err)
@@ -80,10 +82,33 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	}
 	status.addRows(overview, layout)
 
-	usage, err := s.config.Catalog.Usage(ctx, uint16(tlt.Hot))
-	status.Objects, status.ObjectBytes = usage.Objects, usage.ObjectBytes
-	status.Hot.LogicalBytes, status.Hot.DeadBytes = usage.TableBytes, usage.QueuedBytes
+	if code, err := s.config.Warm.Code(ctx); err == nil {
+		status.WarmCode = code.String()
+	} else {
+		status.WarmNote = err.Error()
+	}
+	usage, err := s.config.Catalog.Usage(ctx)
+	status.addUsage(usage)
 	return err
+}
+
+func (s *Status) addUsage(usage catalog.Usage) {
+	s.Objects, s.ObjectBytes = usage.Objects, usage.ObjectBytes
+	s.Hot.LogicalBytes, s.Hot.DeadBytes = usage.HotBytes, usage.QueuedBytes
+	s.Warm.LogicalBytes, s.Warm.DeadBytes = usage.WarmBytes, usage.DeadBytes
+	s.Hot.ReplicationFactor, s.Warm.ReplicationFactor = factor(s.Hot), factor(s.Warm)
+	s.ReplicationFactor = factor(s.Hot, s.Warm)
+}
+
+func factor(tiers ...Tier) float64 {
+	var logical, physical float64
+	for _, tier := range tiers {
+		logical, physical = logical+float64(tier.LogicalBytes), physical+float64(tier.PhysicalBytes)
+	}
+	if logical == 0 {
+		return 0
+	}
+	return math.Round(1000*physical/logical) / 1000
 }
 
 // freshen asks the disks for their usage, so that it includes every write that
@@ -146,7 +171,8 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
 			Tracts: usage.Tracts, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
 		})
-		s.Hot.PhysicalBytes += usage.UsedBytes
+		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes
+		s.Warm.PhysicalBytes += usage.WarmBytes
 	}
 }
 
@@ -156,14 +182,23 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
 		reports[report.ID] = report
 	}
 	hot, disks := layout.Table(tlt.Hot), layout.Holders()
-	s.Replicas, s.Rows = hot.Width, len(hot.Rows)
-	for _, row := range hot.Rows {
-		s.addRow(row, hot.Width, reports)
+	s.Replicas = hot.Width
+	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
+	survives := tlt.SiteLevel
+	for _, table := range layout.Tables {
+		s.Rows, survives = s.Rows+len(table.Rows), min(survives, table.Survives(within))
+		for _, row := range table.Rows {
+			s.addRow(row, table, reports)
+		}
+		if table.Data > 0 {
+			s.Cells = append(s.Cells, table.Code().String())
+		}
 	}
+	s.Survives = survives.String()
 	switch {
 	case s.RowsUnreadable > 0:
 		s.Health = HealthUnavailable
-		s.note("%d rows have no whole copy within reach: bring a disk back, or give it up with `flatstore disk lost`", s.RowsUnreadable)
+		s.note("%d rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", s.RowsUnreadable)
 	case s.RowsDegraded > 0:
 		s.Health = HealthDegraded
 	}
@@ -173,17 +208,18 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
 	if s.RowsMoving == 0 {
 		s.UnusableBytes = unusableBytes(hot, disks, reports)
 	}
-	s.Survives = hot.Survives(slices.DeleteFunc(disks, func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })).String()
 }
 
-func (s *Status) addRow(row tlt.Row, width int, reports map[tlt.DiskID]wire.DiskReport) {
-	whole, reachable, blocked := 0, false, !row.Writable()
+func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport) {
+	whole, reachable, blocked := 0, 0, !row.Writable()
 	for _, slot := range row.Slots {
 		report := reports[slot.Disk]
 		if slot.State == tlt.Current && writable(report) {
 			whole++
 		}
-		reachable = reachable || (slot.State == tlt.Current && readable(report))
+		if slot.State == tlt.Current && readable(report) {
+			reachable++
+		}
 		blocked = blocked || (slot.State != tlt.Away && !writable(report))
 	}
 	count := func(total *int, holds bool) {
@@ -191,10 +227,11 @@ func (s *Status) addRow(row tlt.Row, width int, reports map[tlt.DiskID]wire.Disk
 			*total++
 		}
 	}
-	count(&s.RowsDegraded, whole < width)
-	count(&s.RowsMoving, len(row.Slots) > width)
-	count(&s.RowsUnwritable, blocked)
-	count(&s.RowsUnreadable, !reachable)
+	count(&s.RowsDegraded, whole < table.Width)
+	count(&s.RowsMoving, len(row.Slots) > table.Width)
+	// No client writes to a cell.
+	count(&s.RowsUnwritable, blocked && table.Data == 0)
+	count(&s.RowsUnreadable, reachable < table.Needed())
 }
 
 // unusableBytes leaves out the few percent that a table of finite length always costs.

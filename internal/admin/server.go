@@ -19,6 +19,7 @@ import (
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
@@ -27,6 +28,7 @@ type Config struct {
 	Cluster              *wire.View
 	Catalog              *catalog.Catalog
 	Objects              *objects.Store
+	Warm                 *warm.Tier
 	AccessKey, SecretKey string
 	Logger               *zap.Logger
 }
@@ -50,6 +52,7 @@ func New(config Config) *Server {
 	}})
 	s.routes.HandleFunc("GET "+statusPath, s.status)
 	s.routes.HandleFunc("POST "+checkPath, s.check)
+	s.routes.HandleFunc("POST "+warmPath, s.runWarm)
 	s.routes.HandleFunc("POST "+commandPath, s.command)
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)

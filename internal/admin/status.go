@@ -28,6 +28,7 @@ type Status struct {
 	// UnusableBytes is the capacity that keeping copies apart leaves empty.
 	UnusableBytes int64 `json:"unusable_bytes"`
 
+	// Rows counts those of the hot table and of the cells.
 	Rows int `json:"rows"`
 	// Degraded rows lack a copy. Moving ones are handing a copy to another disk.
 	RowsDegraded int `json:"rows_degraded"`
@@ -42,6 +43,13 @@ type Status struct {
 	ObjectBytes int64 `json:"object_bytes"`
 	Hot         Tier  `json:"hot"`
 	Warm        Tier  `json:"warm"`
+	// ReplicationFactor is that of both tiers together.
+	ReplicationFactor float64 `json:"replication_factor"`
+	// WarmCode is that of new volumes. If it is empty, WarmNote says why data stays hot.
+	WarmCode string `json:"warm_code"`
+	WarmNote string `json:"warm_note"`
+	// Cells has the codes that volumes may have now.
+	Cells []string `json:"cells"`
 	// Disks are in the order in which they joined.
 	Disks []Disk `json:"disks"`
 }
@@ -59,8 +67,10 @@ type Tier struct {
 	// LogicalBytes counts the data with a name, copies of an object once.
 	LogicalBytes  int64 `json:"logical_bytes"`
 	PhysicalBytes int64 `json:"physical_bytes"`
-	// DeadBytes counts, like LogicalBytes, the deleted data that waits to be freed.
+	// DeadBytes counts, like LogicalBytes, the data that waits to be compacted or freed.
 	DeadBytes int64 `json:"dead_bytes"`
+	// ReplicationFactor is PhysicalBytes over LogicalBytes, or 0 if there are none.
+	ReplicationFactor float64 `json:"replication_factor"`
 }
 
 // Disk is the state of one disk.

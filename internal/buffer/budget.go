@@ -58,6 +58,32 @@ func (b *Budget) Put(buf []byte) {
 	}
 }
 
+// GetAll waits for room for count buffers of n bytes, all at once, and counts
+// them however small they are. If they exceed the whole budget, they take all of it.
+func (b *Budget) GetAll(ctx context.Context, count, n int) ([][]byte, error) {
+	cost := min(int64(count*Capacity(n)), b.limit)
+	if err := b.room.Acquire(ctx, cost); err != nil {
+		return nil, err
+	}
+	b.spent.Add(cost)
+	bufs := make([][]byte, count)
+	for i := range bufs {
+		bufs[i] = b.pool.Get(n)
+	}
+	return bufs, nil
+}
+
+// PutAll takes back what GetAll gave out.
+func (b *Budget) PutAll(bufs [][]byte) {
+	var bytes int64
+	for _, buf := range bufs {
+		bytes += int64(cap(buf))
+		b.pool.Put(buf)
+	}
+	b.spent.Add(-min(bytes, b.limit))
+	b.room.Release(min(bytes, b.limit))
+}
+
 // Spent returns the bytes given out.
 func (b *Budget) Spent() int64 { return b.spent.Load() }
 

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"slices"
+	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
 )
@@ -30,17 +31,47 @@ func (id BlobID) Expired(current Epoch) bool {
 	return born+OrphanEpochs <= current
 }
 
-// A Blob says where a blob's bytes lie. Parts point at it by id, so a copy
-// moves no data, and moving the data changes no object.
-type Blob struct {
+// HotTable is the id of the replicated table in which blobs are born.
+const HotTable = 1
+
+// A Place is something that the disks hold and free as a whole: a hot copy or a volume.
+type Place struct {
 	ID    BlobID
 	Table uint16
 	Size  int64
 }
 
+// A Blob says where a blob's bytes lie. Parts point at it by id, so a copy
+// moves no data, and moving the data changes no object.
+type Blob struct {
+	ID   BlobID
+	Size int64
+	// Created is set when it gets its first name. It only decides when the blob has cooled.
+	Created time.Time
+	// Warm is nil while the blob is in the hot table, under its own id.
+	Warm *Warm
+}
+
+// Place returns the blob's hot copy, or its volume.
+func (b Blob) Place() Place {
+	if b.Warm != nil {
+		return b.Warm.Volume
+	}
+	return Place{ID: b.ID, Table: HotTable, Size: b.Size}
+}
+
 // Blobs looks blobs up. If one has lost its last reference, the error is
-// ErrReplaced. Otherwise none is freed until a grace period from now has passed.
+// ErrReplaced. Otherwise no place is freed until a grace period from now has passed.
 func (c *Catalog) Blobs(ctx context.Context, ids []BlobID) ([]Blob, error) {
+	blobs, err := c.Surviving(ctx, ids)
+	if err == nil && len(blobs) < len(ids) {
+		return nil, ErrReplaced
+	}
+	return blobs, err
+}
+
+// Surviving looks blobs up, and leaves out those that have lost their last reference.
+func (c *Catalog) Surviving(ctx context.Context, ids []BlobID) ([]Blob, error) {
 	if len(ids) == 0 {
 		return nil, nil
 	}
@@ -52,27 +83,42 @@ func (c *Catalog) Blobs(ctx context.Context, ids []BlobID) ([]Blob, error) {
 	if err != nil {
 		return nil, err
 	}
-	blobs := make([]Blob, len(ids))
-	for i, entry := range result.Entries {
-		if !entry.Exists() {
-			return nil, ErrReplaced
-		}
-		if blobs[i], _, err = decodeBlob(entry); err != nil {
-			return nil, err
+	blobs := make([]Blob, 0, len(ids))
+	for _, entry := range result.Entries {
+		if entry.Exists() {
+			blob, _, err := decodeBlob(entry)
+			if err != nil {
+				return nil, err
+			}
+			blobs = append(blobs, blob)
 		}
 	}
 	return blobs, nil
 }
 
-// Orphans returns those of the blobs that have no name and can never get one.
-// Their Size is not looked at.
-func (c *Catalog) Orphans(ctx context.Context, blobs []Blob) ([]Blob, error) {
-	var orphans []Blob
-	for batch := range slices.Chunk(blobs, 1024) {
-		// One read: a blob moves from its record to the queue, and must be seen in either.
+// checkBirth refuses a first name to what is old enough to have been swept. The
+// commit must be on condition that the epoch's entry is unchanged.
+func checkBirth(id BlobID, epoch kv.Entry) error {
+	state, err := decodeEpoch(epoch)
+	if err == nil && id.Expired(state.Epoch) {
+		return ErrBlobTooOld
+	}
+	return err
+}
+
+// Orphans returns those of the places that nothing refers to, and nothing ever
+// will. Their Size is not looked at.
+func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) {
+	var orphans []Place
+	for batch := range slices.Chunk(places, 1024) {
+		// One read: a place moves from its record to the queue, and must be seen in either.
 		keys := [][]byte{{epochSpace}}
-		for _, blob := range batch {
-			keys = append(keys, idKey(blobSpace, blob.ID), queueKey(blob))
+		for _, place := range batch {
+			space := byte(volumeSpace)
+			if place.Table == HotTable {
+				space = blobSpace
+			}
+			keys = append(keys, idKey(space, place.ID), queueKey(place))
 		}
 		result, err := c.get(ctx, keys...)
 		if err != nil {
@@ -82,40 +128,24 @@ func (c *Catalog) Orphans(ctx context.Context, blobs []Blob) ([]Blob, error) {
 		if err != nil {
 			return nil, err
 		}
-		for i, blob := range batch {
-			record, queued := result.Entries[1+2*i], result.Entries[2+2*i]
-			if blob.ID.Expired(state.Epoch) && !record.Exists() && !queued.Exists() {
-				orphans = append(orphans, blob)
+		for i, place := range batch {
+			inUse, err := isInUse(place, result.Entries[1+2*i])
+			if err != nil {
+				return nil, err
+			}
+			if queued := result.Entries[2+2*i].Exists(); place.ID.Expired(state.Epoch) && !inUse && !queued {
+				orphans = append(orphans, place)
 			}
 		}
 	}
 	return orphans, nil
 }
 
-// allBuckets stands for every bucket in the keys of counters.
-const allBuckets BucketID = 0
-
-// Usage is what the catalog has counted at commit.
-type Usage struct {
-	Objects int64
-	// ObjectBytes is the size of all objects and of the parts of unfinished uploads.
-	ObjectBytes int64
-	// TableBytes is the size of the blobs with references in one table. It
-	// counts copies once, and leaves out objects that live in their record.
-	TableBytes int64
-	// QueuedBytes is the size of the blobs that wait to be freed.
-	QueuedBytes int64
-}
-
-// Usage returns the totals over all buckets.
-func (c *Catalog) Usage(ctx context.Context, table uint16) (Usage, error) {
-	result, err := c.read(ctx, kv.Query{Counters: [][]byte{
-		bucketKey(objectCounter, allBuckets, ""), bucketKey(sizeCounter, allBuckets, ""),
-		tableKey(table), {queueCounter},
-	}})
-	if err != nil {
-		return Usage{}, err
+// isInUse reports whether a place has a record, and for a hot copy, one that has not moved on.
+func isInUse(place Place, record kv.Entry) (bool, error) {
+	if !record.Exists() || place.Table != HotTable {
+		return record.Exists(), nil
 	}
-	n := result.Counters
-	return Usage{Objects: n[0], ObjectBytes: n[1], TableBytes: n[2], QueuedBytes: n[3]}, nil
+	blob, _, err := decodeBlob(record)
+	return blob.Warm == nil, err
 }

@@ -41,7 +41,11 @@ func (c *Catalog) get(ctx context.Context, keys ...[]byte) (kv.Result, error) {
 
 // scan visits the keys under a prefix, a page at a time. Each page is a read of its own.
 func (c *Catalog) scan(ctx context.Context, prefix []byte, visit func([]kv.Entry) error) error {
-	span := kv.Range{Start: prefix, End: kv.PrefixEnd(prefix), Limit: 4096}
+	return c.scanRange(ctx, prefix, kv.PrefixEnd(prefix), visit)
+}
+
+func (c *Catalog) scanRange(ctx context.Context, start, end []byte, visit func([]kv.Entry) error) error {
+	span := kv.Range{Start: start, End: end, Limit: 4096}
 	for {
 		result, err := c.read(ctx, kv.Query{Ranges: []kv.Range{span}})
 		if err != nil {

@@ -13,7 +13,7 @@ import (
 type change struct {
 	catalog *Catalog
 	bucket  *Bucket
-	txn     *kv.Txn
+	ledger
 
 	fresh      *Blob
 	references map[BlobID]int64
@@ -28,9 +28,9 @@ func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*c
 	if err != nil {
 		return nil, read, err
 	}
-	txn := kv.NewTxn(read.Revision)
-	txn.IfUnchanged(read.Entries...)
-	return &change{catalog: c, bucket: bucket, txn: txn, references: map[BlobID]int64{}}, read, nil
+	ch := &change{catalog: c, bucket: bucket, ledger: newLedger(read.Revision), references: map[BlobID]int64{}}
+	ch.txn.IfUnchanged(read.Entries...)
+	return ch, read, nil
 }
 
 // beginAdding is begin for a change that makes the catalog larger.
@@ -48,19 +48,12 @@ func (ch *change) admit(fresh *Blob, epoch kv.Entry) error {
 	if fresh == nil {
 		return nil
 	}
-	state, err := decodeEpoch(epoch)
-	if err != nil {
-		return err
-	}
-	if fresh.ID.Expired(state.Epoch) {
-		return ErrBlobTooOld
-	}
-	ch.fresh = fresh
-	return nil
+	ch.fresh, fresh.Created = fresh, now()
+	return checkBirth(fresh.ID, epoch)
 }
 
-// count adds (sign 1) or removes (sign -1) the parts' bytes and references.
-func (ch *change) count(sign int64, parts ...Part) {
+// countParts adds (sign 1) or removes (sign -1) the parts' bytes and references.
+func (ch *change) countParts(sign int64, parts ...Part) {
 	for _, part := range parts {
 		ch.bytes += sign * part.Size
 		if part.Blob != (BlobID{}) {
@@ -87,7 +80,7 @@ func (ch *change) replace(ctx context.Context, entry kv.Entry, next *Object, che
 	}
 	next.Modified = now()
 	ch.objects++
-	ch.count(1, next.Parts...)
+	ch.countParts(1, next.Parts...)
 	ch.txn.Put(entry.Key, encodeObject(next))
 	if next.PartCount > 0 {
 		ch.txn.Put(idKey(manifestSpace, next.manifest), encodeManifest(next.Parts))
@@ -102,7 +95,7 @@ func (ch *change) drop(ctx context.Context, entry kv.Entry, object *Object) erro
 		return err
 	}
 	ch.objects--
-	ch.count(-1, object.Parts...)
+	ch.countParts(-1, object.Parts...)
 	if object.PartCount > 0 {
 		ch.txn.Delete(idKey(manifestSpace, object.manifest))
 	}
@@ -119,14 +112,13 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 	for id, delta := range ch.references {
 		switch {
 		case ch.fresh != nil && id == ch.fresh.ID:
-			ch.txn.Put(idKey(blobSpace, id), encodeBlob(*ch.fresh, delta))
-			ch.txn.Add(tableKey(ch.fresh.Table), ch.fresh.Size)
+			ch.arrive(*ch.fresh, delta)
 		case delta != 0:
 			keys = append(keys, idKey(blobSpace, id))
 		}
 	}
 	if len(keys) == 0 {
-		return ch.txn, nil
+		return ch.close(), nil
 	}
 	read, err := ch.catalog.get(ctx, keys...)
 	if err != nil {
@@ -138,11 +130,11 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 			return nil, err
 		}
 	}
-	return ch.txn, nil
+	return ch.close(), nil
 }
 
 // settle changes one blob's references. Zero is final: the record goes, so no
-// copy can bring the blob back, and its space joins the queue.
+// copy can bring the blob back, and a warm blob's key goes with it.
 func (ch *change) settle(entry kv.Entry) error {
 	delta := ch.references[BlobID(entry.Key[1:])]
 	if !entry.Exists() {
@@ -161,8 +153,6 @@ func (ch *change) settle(entry kv.Entry) error {
 		return nil
 	}
 	ch.txn.Delete(entry.Key)
-	ch.txn.Add(tableKey(blob.Table), -blob.Size)
-	ch.txn.Put(queueKey(blob), encodeBlob(blob, 0))
-	ch.txn.Add([]byte{queueCounter}, blob.Size)
+	ch.leave(blob)
 	return nil
 }

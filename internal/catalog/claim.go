@@ -14,7 +14,7 @@ import (
 // A GatewayID names one run of one gateway.
 type GatewayID [16]byte
 
-// A Pin keeps blobs that a gateway is still reading from being freed.
+// A Pin keeps places that a gateway is still reading from being freed.
 type Pin struct {
 	Holder  GatewayID
 	Renewed Mark

@@ -23,6 +23,8 @@ var (
 	ErrReplaced = errors.New("object was replaced")
 	// ErrBlobTooOld refuses a blob that the sweeper may already have deleted.
 	ErrBlobTooOld = errors.New("upload took too long")
+	// ErrCellClosed refuses a volume in a cell that is being dropped.
+	ErrCellClosed = errors.New("cell is closed")
 	// ErrFull refuses new names while the store is nearly out of space. Deletes go on.
 	ErrFull = errors.New("catalog is out of space")
 	// ErrContended means that other writers kept winning.

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"maps"
 	"math"
 	"testing"
 
@@ -62,7 +63,7 @@ func (f *fixture) must(err error) {
 	}
 }
 
-func newBlob(size int64) *Blob { return &Blob{ID: NewBlobID(0), Table: 1, Size: size} }
+func newBlob(size int64) *Blob { return &Blob{ID: NewBlobID(0), Size: size} }
 
 func objectOf(key string, blob *Blob) *Object {
 	return &Object{Summary: Summary{Key: key, Size: blob.Size}, Parts: []Part{{Size: blob.Size, Blob: blob.ID}}}
@@ -98,7 +99,7 @@ func assembleAll(_ *Upload, parts []Part) (*Object, error) {
 
 func (f *fixture) usage() Usage {
 	f.t.Helper()
-	usage, err := f.Usage(f.ctx, 1)
+	usage, err := f.Usage(f.ctx)
 	f.must(err)
 	return usage
 }
@@ -116,6 +117,7 @@ func (f *fixture) each(space byte, visit func(kv.Entry)) {
 func (f *fixture) audit() {
 	var want Usage
 	references, manifests := map[BlobID]int64{}, 0
+	indexed, live := map[string]int{}, map[Place]int64{}
 	count := func(parts ...Part) {
 		for _, part := range parts {
 			want.ObjectBytes += part.Size
@@ -145,14 +147,39 @@ func (f *fixture) audit() {
 			f.t.Errorf("blob %x records %d references and has %d", blob.ID, recorded, references[blob.ID])
 		}
 		delete(references, blob.ID)
-		want.TableBytes += blob.Size
+		if blob.Warm == nil {
+			want.HotBytes += blob.Size
+			indexed[string(hotKey(blob))]++
+		} else {
+			want.WarmBytes += blob.Size
+			indexed[string(memberKey(blob.Warm))]++
+			live[blob.Warm.Volume] += blob.Warm.Length
+		}
 	})
-	f.must(f.Released(f.ctx, 0, math.MaxUint64, func(blobs []Blob) error {
-		for _, blob := range blobs {
-			want.QueuedBytes += blob.Size
+	f.each(hotSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
+	f.each(memberSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
+	f.must(f.Volumes(f.ctx, func(volumes []Volume) error {
+		for _, volume := range volumes {
+			live[volume.Place] -= volume.LiveBytes
+			want.DeadBytes += volume.Size - volume.LiveBytes
 		}
 		return nil
 	}))
+	f.must(f.Released(f.ctx, 0, math.MaxUint64, func(places []Place) error {
+		for _, place := range places {
+			if place.Table == HotTable {
+				want.QueuedBytes += place.Size
+			} else {
+				want.DeadBytes += place.Size
+			}
+		}
+		return nil
+	}))
+	maps.DeleteFunc(indexed, func(_ string, n int) bool { return n == 0 })
+	maps.DeleteFunc(live, func(_ Place, n int64) bool { return n == 0 })
+	if len(indexed)+len(live) > 0 {
+		f.t.Errorf("the indexes are off by %v, and the volumes by %v", indexed, live)
+	}
 	if got := f.usage(); got != want || len(references) > 0 || manifests != 0 {
 		f.t.Errorf("counted %+v, found %+v; %d blobs have no record; %d manifests missing", got, want, len(references), manifests)
 	}

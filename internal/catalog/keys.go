@@ -17,7 +17,11 @@ const MaxKeyBytes = 1024
 //	U bucket id, key, suffix(id)    an unfinished upload
 //	P upload id, part number        one of its parts
 //	D blob id                       a blob with references
-//	Q blob id, table                a blob that waits to be freed
+//	H time created, blob id         a hot one, for the packer
+//	W volume id                     a volume
+//	X volume id, offset             a blob in it
+//	C table                         a cell that takes no more volumes
+//	Q id, table                     a hot copy or a volume that waits to be freed
 //	R gateway id                    the blobs that a gateway's long reads pin
 //	L name                          a lease
 //	E                               the epoch
@@ -31,6 +35,10 @@ const (
 	uploadSpace   = 'U'
 	partSpace     = 'P'
 	blobSpace     = 'D'
+	hotSpace      = 'H'
+	volumeSpace   = 'W'
+	memberSpace   = 'X'
+	closedSpace   = 'C'
 	queueSpace    = 'Q'
 	pinSpace      = 'R'
 	leaseSpace    = 'L'
@@ -41,13 +49,20 @@ const (
 //
 //	N bucket id    objects
 //	S bucket id    bytes in objects and in the parts of unfinished uploads
-//	T table        bytes in blobs with references
-//	Q              bytes in blobs that wait to be freed
+//	H, W           bytes in hot and in warm blobs
+//	Q              bytes in hot copies that wait to be freed
+//	L volume id    bytes of it that blobs take
+//	D              bytes of all volumes that none takes, in the queue or not
+//	C table        volumes in a cell, in the queue or not
 //	P upload id    commits of parts
 const (
 	objectCounter = 'N'
 	sizeCounter   = 'S'
-	tableCounter  = 'T'
+	hotCounter    = 'H'
+	warmCounter   = 'W'
+	liveCounter   = 'L'
+	deadCounter   = 'D'
+	cellCounter   = 'C'
 	queueCounter  = 'Q'
 	partCounter   = 'P'
 )
@@ -72,12 +87,20 @@ func partKey(id UploadID, number int) []byte {
 	return binary.BigEndian.AppendUint16(idKey(partSpace, id), uint16(number))
 }
 
-func queueKey(blob Blob) []byte {
-	return binary.BigEndian.AppendUint16(idKey(queueSpace, blob.ID), blob.Table)
+func queueKey(place Place) []byte {
+	return binary.BigEndian.AppendUint16(idKey(queueSpace, place.ID), place.Table)
 }
 
-func tableKey(table uint16) []byte {
-	return binary.BigEndian.AppendUint16([]byte{tableCounter}, table)
+func hotKey(blob Blob) []byte {
+	return append(binary.BigEndian.AppendUint64([]byte{hotSpace}, uint64(max(0, blob.Created.UnixMilli()))), blob.ID[:]...)
+}
+
+func memberKey(warm *Warm) []byte {
+	return binary.BigEndian.AppendUint64(idKey(memberSpace, warm.Volume.ID), uint64(warm.Offset))
+}
+
+func tableKey(space byte, table uint16) []byte {
+	return binary.BigEndian.AppendUint16([]byte{space}, table)
 }
 
 // appendSuffix appends an id to an object key: a NUL, which sorts before any

@@ -59,7 +59,7 @@ func TestACommitWhoseAnswerIsLostAppliesOnce(t *testing.T) {
 	f.store.next = func(commit func() error) error { return errors.Join(commit(), errors.New("connection reset")) }
 	blob := newBlob(2)
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("key", blob), blob, ifAbsent))
-	if usage := f.usage(); usage != (Usage{Objects: 1, ObjectBytes: 2, TableBytes: 2}) {
+	if usage := f.usage(); usage != (Usage{Objects: 1, ObjectBytes: 2, HotBytes: 2}) {
 		t.Fatalf("%+v", usage)
 	}
 }
@@ -85,7 +85,7 @@ func TestACopySharesItsBlobUntilTheLastNameGoes(t *testing.T) {
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", blob), nil, nil))
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", blob), nil, nil))
 	f.must(f.DeleteObject(f.ctx, f.bucket, "source", nil))
-	if usage := f.usage(); usage.TableBytes != 5 || usage.QueuedBytes != 0 {
+	if usage := f.usage(); usage.HotBytes != 5 || usage.QueuedBytes != 0 {
 		t.Fatalf("%+v", usage)
 	}
 	f.must(f.DeleteObject(f.ctx, f.bucket, "copy", nil))
@@ -111,7 +111,7 @@ func TestABlobIsEitherNamedOrAnOrphanNeverBoth(t *testing.T) {
 		f.must(f.AdvanceEpoch(f.ctx, epoch))
 		f.must(f.AdvanceEpoch(f.ctx, epoch))
 	}
-	all := []Blob{*named, *queued, *inTime, *late, {ID: NewBlobID(1), Table: 1}}
+	all := []Place{named.Place(), queued.Place(), inTime.Place(), late.Place(), {ID: NewBlobID(1), Table: HotTable}}
 	if orphans, err := f.Orphans(f.ctx, all); err != nil || len(orphans) != 0 {
 		t.Fatalf("too early: %v, %v", orphans, err)
 	}
@@ -119,7 +119,7 @@ func TestABlobIsEitherNamedOrAnOrphanNeverBoth(t *testing.T) {
 
 	f.store.race(func() {
 		f.must(f.AdvanceEpoch(f.ctx, OrphanEpochs-1))
-		if orphans, err := f.Orphans(f.ctx, all); err != nil || len(orphans) != 1 || orphans[0] != *late {
+		if orphans, err := f.Orphans(f.ctx, all); err != nil || len(orphans) != 1 || orphans[0] != late.Place() {
 			t.Errorf("orphans: %v, %v", orphans, err)
 		}
 	})

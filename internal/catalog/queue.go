@@ -15,53 +15,57 @@ func (c *Catalog) Mark(ctx context.Context) (Mark, error) {
 	return Mark(result.Revision), err
 }
 
-// Released visits, in batches, the blobs in the queue that lost their last
-// reference after one mark, and at or before another.
-func (c *Catalog) Released(ctx context.Context, after, by Mark, visit func([]Blob) error) error {
+// Released visits, in batches, the places that joined the queue
+// after one mark, and at or before another.
+func (c *Catalog) Released(ctx context.Context, after, by Mark, visit func([]Place) error) error {
 	return c.scan(ctx, []byte{queueSpace}, func(entries []kv.Entry) error {
-		var blobs []Blob
+		var places []Place
 		for _, entry := range entries {
 			if released := Mark(entry.Revision); released <= after || released > by {
 				continue
 			}
-			blob, _, err := decodeBlob(entry)
+			place, err := decodePlace(entry)
 			if err != nil {
 				return err
 			}
-			blobs = append(blobs, blob)
+			places = append(places, place)
 		}
-		if len(blobs) == 0 {
+		if len(places) == 0 {
 			return nil
 		}
-		return visit(blobs)
+		return visit(places)
 	})
 }
 
-// Forget takes blobs whose space has been freed out of the queue. Two
+// Forget takes places whose space has been freed out of the queue. Two
 // collectors may both do so.
-func (c *Catalog) Forget(ctx context.Context, blobs []Blob) error {
-	keys := make([][]byte, len(blobs))
-	for i, blob := range blobs {
-		keys[i] = queueKey(blob)
+func (c *Catalog) Forget(ctx context.Context, places []Place) error {
+	keys := make([][]byte, len(places))
+	for i, place := range places {
+		keys[i] = queueKey(place)
 	}
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, keys...)
 		if err != nil {
 			return nil, err
 		}
-		txn := kv.NewTxn(result.Revision)
-		var bytes int64
+		books := newLedger(result.Revision)
 		for i, entry := range result.Entries {
-			if entry.Exists() {
-				txn.IfUnchanged(entry)
-				txn.Delete(entry.Key)
-				bytes += blobs[i].Size
+			if !entry.Exists() {
+				continue
+			}
+			books.txn.IfUnchanged(entry)
+			books.txn.Delete(entry.Key)
+			if place := places[i]; place.Table == HotTable {
+				books.add([]byte{queueCounter}, -place.Size)
+			} else {
+				books.add([]byte{deadCounter}, -place.Size)
+				books.add(tableKey(cellCounter, place.Table), -1)
 			}
 		}
-		if len(txn.Writes) == 0 {
+		if len(books.txn.Writes) == 0 {
 			return nil, nil
 		}
-		txn.Add([]byte{queueCounter}, -bytes)
-		return txn, nil
+		return books.close(), nil
 	})
 }

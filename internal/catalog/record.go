@@ -51,13 +51,21 @@ func decodeBucket(entry kv.Entry) (*Bucket, error) {
 	return bucket, decoded(entry, &d)
 }
 
-// encodeBlob serves for a blob's record and for its entry in the queue. Both
-// have its id in their key.
 func encodeBlob(blob Blob, references int64) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Int(1, references)
 	e.Int(2, blob.Size)
-	e.Uint(3, uint64(blob.Table))
+	e.Time(3, blob.Created)
+	if warm := blob.Warm; warm != nil {
+		e.Group(4, func() {
+			e.ID(1, warm.Volume.ID)
+			e.Uint(2, uint64(warm.Volume.Table))
+			e.Int(3, warm.Volume.Size)
+			e.Int(4, warm.Offset)
+			e.Int(5, warm.Length)
+			e.Bytes(6, warm.Key[:])
+		})
+	}
 	return e.Record()
 }
 
@@ -71,12 +79,58 @@ func decodeBlob(entry kv.Entry) (blob Blob, references int64, err error) {
 		case 2:
 			blob.Size = d.Int()
 		case 3:
-			blob.Table = uint16(d.Uint())
+			blob.Created = d.Time()
+		case 4:
+			blob.Warm = new(Warm)
+			d.Group(func() { readWarmField(&d, blob.Warm) })
 		default:
 			d.Unknown()
 		}
 	}
 	return blob, references, decoded(entry, &d)
+}
+
+func readWarmField(d *codec.Decoder, warm *Warm) {
+	switch d.Field() {
+	case 1:
+		warm.Volume.ID = d.ID()
+	case 2:
+		warm.Volume.Table = uint16(d.Uint())
+	case 3:
+		warm.Volume.Size = d.Int()
+	case 4:
+		warm.Offset = d.Int()
+	case 5:
+		warm.Length = d.Int()
+	case 6:
+		copy(warm.Key[:], d.Bytes())
+	default:
+		d.Unknown()
+	}
+}
+
+// encodePlace leaves the id to the key.
+func encodePlace(place Place) []byte {
+	e := codec.NewEncoder(recordVersion)
+	e.Uint(1, uint64(place.Table))
+	e.Int(2, place.Size)
+	return e.Record()
+}
+
+func decodePlace(entry kv.Entry) (place Place, err error) {
+	copy(place.ID[:], entry.Key[1:])
+	d := codec.NewDecoder(entry.Value, recordVersion)
+	for d.Next() {
+		switch d.Field() {
+		case 1:
+			place.Table = uint16(d.Uint())
+		case 2:
+			place.Size = d.Int()
+		default:
+			d.Unknown()
+		}
+	}
+	return place, decoded(entry, &d)
 }
 
 func encodeEpoch(state EpochState) []byte {

@@ -18,7 +18,8 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 	plain := &Object{Summary: Summary{Key: "k", Size: 3}, Headers: headers, Parts: []Part{{Size: 3, Blob: id}}}
 	multipart := &Object{Summary: Summary{"k", 3, when, id, 1, checksum}, manifest: id}
 	upload := &Upload{Key: "k", ID: id, Initiated: when, Headers: headers, Checksum: checksum}
-	blob, epoch := Blob{ID: id, Table: 1, Size: 3}, EpochState{5, when, 2}
+	place, epoch := Place{ID: id, Table: 2, Size: 9}, EpochState{5, when, 2}
+	blob := Blob{ID: id, Size: 3, Created: when, Warm: &Warm{Volume: place, Offset: 4, Length: 5, Key: [32]byte{6}}}
 
 	pin(t, "4262=01080712016f1a01722080a094a58d1d",
 		nameKey(bucketSpace, "b"), bucket, encodeBucket, decodeBucket)
@@ -33,8 +34,14 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 	pin(t, "4d30313233343536373839616263646566=010a0208010a020802",
 		idKey(manifestSpace, id), []Part{{Size: 1}, {Size: 2}}, encodeManifest,
 		func(e kv.Entry) ([]Part, error) { return decodeManifest(e, 2) })
-	pin(t, "51303132333435363738396162636465660001=01080210031801",
-		queueKey(blob), blob, func(b Blob) []byte { return encodeBlob(b, 2) },
+	pin(t, "51303132333435363738396162636465660002=0108021009",
+		queueKey(place), place, encodePlace, decodePlace)
+	pin(t, "48000000e8d4a5100030313233343536373839616263646566=01",
+		hotKey(blob), []BlobID(nil), encodeIDs, decodeIDs[BlobID])
+	pin(t, "58303132333435363738396162636465660000000000000004=01",
+		memberKey(blob.Warm), []BlobID(nil), encodeIDs, decodeIDs[BlobID])
+	pin(t, "4430313233343536373839616263646566=01080210031880a094a58d1d223c0a1030313233343536373839616263646566100218092004280532200600000000000000000000000000000000000000000000000000000000000000",
+		idKey(blobSpace, id), blob, func(b Blob) []byte { return encodeBlob(b, 2) },
 		func(e kv.Entry) (Blob, error) { b, _, err := decodeBlob(e); return b, err })
 	pin(t, "45=0108051080a094a58d1d1802",
 		[]byte{epochSpace}, epoch, encodeEpoch, decodeEpoch)

@@ -96,10 +96,10 @@ func (c *Catalog) PutPart(ctx context.Context, bucket *Bucket, upload *Upload, p
 			if err != nil {
 				return nil, err
 			}
-			change.count(-1, old)
+			change.countParts(-1, old)
 		}
 		part.Modified = now()
-		change.count(1, *part)
+		change.countParts(1, *part)
 		change.txn.Put(keys[1], encodePart(part))
 		change.txn.Add(idKey(partCounter, upload.ID), 1)
 		return change.finish(ctx)
@@ -228,7 +228,7 @@ func (c *Catalog) endUpload(ctx context.Context, bucket *Bucket, key string, id 
 	for _, part := range end.parts {
 		change.txn.Delete(partKey(id, part.Number))
 	}
-	change.count(-1, end.parts...)
+	change.countParts(-1, end.parts...)
 	return end, nil
 }
 

@@ -35,7 +35,7 @@ func TestCompleteFreesPartsLeftOutAndCanBeRepeated(t *testing.T) {
 	}
 	for range 2 {
 		object, err := f.CompleteUpload(f.ctx, f.bucket, "key", upload.ID, first(2), ifAbsent)
-		if want := (Usage{Objects: 1, ObjectBytes: 3, TableBytes: 3, QueuedBytes: 4}); err != nil || object.PartCount != 2 || f.usage() != want {
+		if want := (Usage{Objects: 1, ObjectBytes: 3, HotBytes: 3, QueuedBytes: 4}); err != nil || object.PartCount != 2 || f.usage() != want {
 			t.Fatalf("%+v, %+v, %v", object, f.usage(), err)
 		}
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/remote"
+	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/rpc"
 	"github.com/flatstore/flatstore/metaserver"
@@ -46,9 +47,10 @@ type Config struct {
 // A Node is the running parts.
 type Node struct {
 	View *wire.View
-	// Catalog and Objects are nil until StartObjects.
+	// These are nil until StartObjects.
 	Catalog *catalog.Catalog
 	Objects *objects.Store
+	Warm    *warm.Tier
 
 	config       Config
 	log          *zap.Logger
@@ -191,7 +193,7 @@ func stranger(err error) bool {
 }
 
 // StartObjects starts the object layer, and its background work.
-func (n *Node) StartObjects(config objects.Config, spillDir string) {
+func (n *Node) StartObjects(config objects.Config, tiering warm.Config, spillDir string) {
 	blobs := fds.New(n.View, fds.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
 	n.onClose(func() error { blobs.Close(); return nil })
 	config.Logger = n.log.Named("objects")
@@ -203,6 +205,12 @@ func (n *Node) StartObjects(config objects.Config, spillDir string) {
 			return err
 		}
 		n.Objects.Run(ctx)
+		return nil
+	})
+	tiering.NoteBirth, tiering.Logger = n.Objects.NoteBirth, n.log.Named("warm")
+	n.Warm = warm.New(n.Catalog, blobs, tiering)
+	n.Go(func(ctx context.Context) error {
+		n.Warm.Run(ctx)
 		return nil
 	})
 }

@@ -22,7 +22,12 @@ type Finding struct {
 	// Upload is set for an unfinished upload.
 	Upload string
 	Bytes  int64
-	fds.Health
+	// Faults says what is wrong with each copy or shard that is not intact.
+	Faults []error
+	// Unreadable reports that some of the bytes could be had from no disk.
+	Unreadable bool
+	// Repaired counts the copies and shards that were rewritten. They are not among the Faults.
+	Repaired int
 }
 
 // Check reads every copy of everything that the catalog names, and calls report
@@ -52,6 +57,9 @@ type checker struct {
 	*Store
 	repair bool
 	group  *errgroup.Group
+
+	// volumes has a func() ([]fds.Fault, error) for each one met, so that it is read once.
+	volumes sync.Map
 
 	mu     sync.Mutex
 	report func(Finding) error
@@ -141,13 +149,29 @@ func (c *checker) checkParts(ctx context.Context, parts []catalog.Part, finding 
 	}
 	defer read.close()
 	for _, blob := range blobs {
-		health, err := c.blobs.Check(ctx, toFDS(blob), c.repair)
+		faults, err := c.checkPlace(ctx, blob)
 		if err != nil {
 			return err
 		}
-		finding.Faults = append(finding.Faults, health.Faults...)
-		finding.Unreadable = finding.Unreadable || health.Unreadable
-		finding.Repaired += health.Repaired
+		extent := extentOf(blob, Span{Length: blob.Size})
+		for _, fault := range faults {
+			switch {
+			case fault.Offset >= extent.Offset+extent.Length || fault.Offset+fault.Length <= extent.Offset:
+			case fault.Repaired:
+				finding.Repaired++
+			default:
+				finding.Faults, finding.Unreadable = append(finding.Faults, fault.Err), finding.Unreadable || fault.Unreadable
+			}
+		}
 	}
 	return nil
+}
+
+func (c *checker) checkPlace(ctx context.Context, blob catalog.Blob) ([]fds.Fault, error) {
+	check := func() ([]fds.Fault, error) { return c.blobs.Check(ctx, toFDS(blob.Place()), c.repair) }
+	if blob.Warm == nil {
+		return check()
+	}
+	once, _ := c.volumes.LoadOrStore(blob.Warm.Volume.ID, sync.OnceValues(check))
+	return once.(func() ([]fds.Fault, error))()
 }

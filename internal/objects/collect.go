@@ -10,12 +10,12 @@ import (
 
 var errLeaseHeld = errors.New("another gateway holds the lease")
 
-// A collector frees the blobs in the catalog's queue, once the grace period has
+// A collector frees the hot copies and volumes in the catalog's queue, once the grace period has
 // passed and no read pins them. Tracts go first and the queue's entry last, so
 // a crash in between, or a second collector, only repeats a delete.
 type collector struct {
 	*Store
-	history history
+	history *catalog.History
 
 	// A blob stays in the queue while one of its disks is away, perhaps for days.
 	// The next rest passes look only at those released after tried.
@@ -27,11 +27,11 @@ type collector struct {
 const restPerBlobs, maxRest = 1000, 60
 
 func newCollector(s *Store) *collector {
-	return &collector{Store: s, history: history{catalog: s.catalog, age: s.config.Grace}}
+	return &collector{Store: s, history: s.catalog.NewHistory(s.config.Grace)}
 }
 
 func (c *collector) collect(ctx context.Context) error {
-	aged, err := c.history.aged(ctx)
+	aged, err := c.history.Aged(ctx)
 	if err != nil || aged == 0 {
 		return err
 	}
@@ -46,8 +46,8 @@ func (c *collector) collect(ctx context.Context) error {
 	}
 	var failure error
 	left := 0
-	err = c.catalog.Released(ctx, after, aged, func(blobs []catalog.Blob) error {
-		blobs = slices.DeleteFunc(blobs, func(blob catalog.Blob) bool { return pinned[blob.ID] })
+	err = c.catalog.Released(ctx, after, aged, func(blobs []catalog.Place) error {
+		blobs = slices.DeleteFunc(blobs, func(blob catalog.Place) bool { return pinned[blob.ID] })
 		if len(blobs) == 0 {
 			return nil
 		}

@@ -27,7 +27,7 @@ func TestDeletedDataIsFreedAfterTheGracePeriodAndNoSooner(t *testing.T) {
 		f.expectBlobs("at the end of the grace period", 2)
 		time.Sleep(DefaultGrace / 5)
 		f.expectBlobs("soon after", 1)
-		if usage, err := f.catalog.Usage(t.Context(), 1); err != nil || usage.QueuedBytes != 0 {
+		if usage, err := f.catalog.Usage(t.Context()); err != nil || usage.QueuedBytes != 0 {
 			t.Fatalf("%+v, %v", usage, err)
 		}
 	})

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
@@ -101,38 +101,34 @@ func (s *Store) open(ctx context.Context, object *catalog.Object, span Span) (*R
 		reader.source = bytes.NewReader(inline[span.Offset:][:span.Length])
 		return reader, nil
 	}
-	ids, extents := cut(object.Parts, span)
+	ids, spans := cut(object.Parts, span)
 	blobs, read, err := s.hold(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
-	for i, blob := range blobs {
-		extents[i].Blob = toFDS(blob)
-	}
-	reader.source, reader.read = s.blobs.NewReader(ctx, extents...), read
+	reader.source, reader.read = s.newSource(ctx, blobs, spans), read
 	return reader, nil
 }
 
-// hold looks blobs up, and keeps them from being freed until the read is closed.
+// hold looks blobs up, and keeps their places from being freed until the read is closed.
 func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob, *openRead, error) {
 	// The grace period runs from the lookup, so the pin's clock must start before it.
-	read := s.reads.open(ids)
+	began := time.Now()
 	blobs, err := s.catalog.Blobs(ctx, ids)
 	if err != nil {
-		read.close()
 		return nil, nil, err
 	}
-	return blobs, read, nil
+	return blobs, s.reads.open(began, convert(blobs, func(blob catalog.Blob) catalog.BlobID { return blob.Place().ID })), nil
 }
 
 // cut returns the blobs that a span touches, and the range of each.
-func cut(parts []catalog.Part, span Span) (ids []catalog.BlobID, extents []fds.Extent) {
+func cut(parts []catalog.Part, span Span) (ids []catalog.BlobID, spans []Span) {
 	for _, part := range parts {
 		if length := min(span.Length, part.Size-span.Offset); length > 0 {
-			ids, extents = append(ids, part.Blob), append(extents, fds.Extent{Offset: span.Offset, Length: length})
+			ids, spans = append(ids, part.Blob), append(spans, Span{Offset: span.Offset, Length: length})
 			span.Length -= length
 		}
 		span.Offset = max(0, span.Offset-part.Size)
 	}
-	return ids, extents
+	return ids, spans
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// A GET looks its blobs up, the object is overwritten, and the collector frees
+// A GET looks its blobs up, the object is overwritten or moved, and the collector frees
 // the blobs while the GET still streams them. The grace period prevents that for
 // short reads, at no cost. A read that has lasted a quarter of it is pinned in
 // the catalog within another quarter, which leaves half to spare.
@@ -27,8 +27,8 @@ type openRead struct {
 	blobs []catalog.BlobID
 }
 
-func (o *openReads) open(blobs []catalog.BlobID) *openRead {
-	read := &openRead{set: o, began: time.Now(), blobs: blobs}
+func (o *openReads) open(began time.Time, blobs []catalog.BlobID) *openRead {
+	read := &openRead{set: o, began: began, blobs: blobs}
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.reads == nil {

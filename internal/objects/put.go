@@ -10,7 +10,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
@@ -88,9 +87,9 @@ func (s *Store) store(
 		}
 		digest.Write(part.Inline)
 	} else {
-		s.noteBirth(epoch)
-		fresh = &catalog.Blob{ID: catalog.NewBlobID(epoch), Table: uint16(fds.Hot), Size: content.Size}
-		if _, err := s.blobs.Write(ctx, toFDS(*fresh), content.Body, digest); err != nil {
+		s.NoteBirth(epoch)
+		fresh = &catalog.Blob{ID: catalog.NewBlobID(epoch), Size: content.Size}
+		if _, err := s.blobs.Write(ctx, toFDS(fresh.Place()), content.Body, digest); err != nil {
 			return part, nil, err
 		}
 		part.Blob = fresh.ID
@@ -121,7 +120,7 @@ func (s *Store) abandon(ctx context.Context, fresh *catalog.Blob, cause error) e
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), DefaultGrace)
 	defer cancel()
-	if _, err := s.blobs.Delete(ctx, toFDS(*fresh)); err != nil {
+	if _, err := s.blobs.Delete(ctx, toFDS(fresh.Place())); err != nil {
 		s.log.Debug("a refused blob stays until it is swept", zap.Error(err))
 	}
 	return cause

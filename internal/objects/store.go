@@ -58,7 +58,8 @@ type Store struct {
 	log     *zap.Logger
 	id      catalog.GatewayID
 
-	reads openReads
+	reads  openReads
+	frames sync.Pool
 	// lastBirth is the latest epoch in which this store may have left an orphan.
 	lastBirth atomic.Uint64
 }
@@ -97,12 +98,12 @@ func (s *Store) every(ctx context.Context, period time.Duration, job string, ste
 	}
 }
 
-func toFDS(blob catalog.Blob) fds.Blob {
-	return fds.Blob{GUID: fds.GUID(blob.ID), Table: fds.TableID(blob.Table), Size: blob.Size}
+func toFDS(place catalog.Place) fds.Blob {
+	return fds.Blob{GUID: fds.GUID(place.ID), Table: fds.TableID(place.Table), Size: place.Size}
 }
 
-func fromFDS(blob fds.Blob) catalog.Blob {
-	return catalog.Blob{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
+func fromFDS(blob fds.Blob) catalog.Place {
+	return catalog.Place{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
 }
 
 func convert[From, To any](from []From, each func(From) To) []To {

@@ -16,19 +16,20 @@ import (
 // rests once a sweep has covered all that this process can have left behind.
 type sweeper struct {
 	*Store
-	history history
+	history *catalog.History
 	// epoch has been the current one since at least epochSince.
 	epoch      catalog.Epoch
 	epochSince time.Time
 }
 
 func newSweeper(s *Store) *sweeper {
-	return &sweeper{Store: s, history: history{catalog: s.catalog, age: s.epochLength() / 2}}
+	return &sweeper{Store: s, history: s.catalog.NewHistory(s.epochLength() / 2)}
 }
 
 func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanEpochs }
 
-func (s *Store) noteBirth(epoch catalog.Epoch) {
+// NoteBirth says that this process is writing a blob in an epoch, and so may leave an orphan.
+func (s *Store) NoteBirth(epoch catalog.Epoch) {
 	for last := s.lastBirth.Load(); last < uint64(epoch); last = s.lastBirth.Load() {
 		s.lastBirth.CompareAndSwap(last, uint64(epoch))
 	}
@@ -39,7 +40,7 @@ func (s *sweeper) tick(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	abandoned, err := s.history.aged(ctx)
+	abandoned, err := s.history.Aged(ctx)
 	if err != nil {
 		return err
 	}
@@ -68,7 +69,7 @@ func (s *sweeper) epochIsOver(state catalog.EpochState) bool {
 	}
 	if first {
 		// The last process may have crashed in mid-upload.
-		s.noteBirth(state.Epoch)
+		s.NoteBirth(state.Epoch)
 		return time.Since(state.Began) >= s.epochLength()
 	}
 	return time.Since(s.epochSince) >= s.epochLength()
@@ -80,7 +81,7 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned cata
 	}
 	renewed := time.Now()
 	freedBytes, err := s.blobs.Sweep(ctx, func(blobs []fds.Blob) ([]fds.Blob, error) {
-		if time.Since(renewed) > s.history.age/2 {
+		if time.Since(renewed) > s.epochLength()/4 {
 			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
 				return nil, err
 			}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
@@ -34,6 +35,7 @@ type Config struct {
 	Replicas     int
 	ReplaceAfter time.Duration
 	Objects      objects.Config
+	Warm         warm.Config
 
 	// Cluster has the logger and, if other servers may join, the port for them.
 	Cluster node.Config
@@ -73,7 +75,7 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	if err := start(ctx, n, config); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	n.StartObjects(config.Objects, spillDir)
+	n.StartObjects(config.Objects, config.Warm, spillDir)
 	return n, nil
 }
 

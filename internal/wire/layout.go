@@ -16,6 +16,8 @@ type Layout struct {
 	// one which was declared lost is known if it comes back.
 	Disks  []Member
 	Tables []*tlt.Table
+	// LastTable is the highest id that a cell has had. None is used twice.
+	LastTable tlt.TableID
 }
 
 // A Member is a disk that has joined the cluster.
@@ -61,6 +63,21 @@ func (l *Layout) Table(id tlt.TableID) *tlt.Table {
 	return nil
 }
 
+// Dropped reports whether a table was once there, and has been taken out as empty.
+func (l *Layout) Dropped(id tlt.TableID) bool {
+	return id > tlt.Hot && id <= l.LastTable && l.Table(id) == nil
+}
+
+// Cell returns the cell that has a code, or nil.
+func (l *Layout) Cell(code tlt.Code) *tlt.Table {
+	for _, table := range l.Tables {
+		if table.Data > 0 && table.Code() == code {
+			return table
+		}
+	}
+	return nil
+}
+
 // Row returns the row of a tract, unless the cluster lacks its table.
 func (l *Layout) Row(id TractID) (tlt.Row, bool) {
 	table := l.Table(id.Table)
@@ -79,10 +96,14 @@ func (l *Layout) Member(id tlt.DiskID) (Member, bool) {
 }
 
 // Holders returns the disks that may hold data.
-func (l *Layout) Holders() []tlt.Disk {
-	var disks []tlt.Disk
+func (l *Layout) Holders() []tlt.Disk { return l.disks(Phase.MayHoldData) }
+
+// Active returns the disks that are to stay.
+func (l *Layout) Active() []tlt.Disk { return l.disks(func(p Phase) bool { return p == Active }) }
+
+func (l *Layout) disks(in func(Phase) bool) (disks []tlt.Disk) {
 	for _, member := range l.Disks {
-		if member.Phase.MayHoldData() {
+		if in(member.Phase) {
 			disks = append(disks, member.Disk)
 		}
 	}

@@ -59,6 +59,8 @@ type Filled struct {
 type Usage struct {
 	CapacityBytes, UsedBytes, FreeBytes int64
 	Tracts                              int64
+	// WarmBytes is the part of UsedBytes that is in cells.
+	WarmBytes int64
 	// Repair is the copying into filling slots, and Rebalance into pending ones.
 	Repair, Rebalance Work
 	// LostTracts counts those that a fill or the scrub found no good copy of.
@@ -78,6 +80,8 @@ type Command struct {
 	Replicas int
 	Address  string
 	Node     string
+	Code     tlt.Code
+	Table    tlt.TableID
 }
 
 // A CommandKind says what a Command orders.
@@ -92,6 +96,10 @@ const (
 	LoseDisk CommandKind = "lose"
 	// SetReplicas raises the number of copies to Replicas.
 	SetReplicas CommandKind = "replicas"
+	// AddCell builds a cell of a Code, unless there is one.
+	AddCell CommandKind = "add-cell"
+	// DropCell takes out a Table that the catalog has closed, with whatever is in it.
+	DropCell CommandKind = "drop-cell"
 	// AddMetaserver gives a vote to the Node at Address, in place of any other there.
 	AddMetaserver CommandKind = "add-metaserver"
 	// RemoveMetaserver takes the vote of the one at Address.

@@ -28,7 +28,12 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 			e.Group(5, func() { writeMember(e, member) })
 		}
 	}
+	e.Uint(8, uint64(layout.LastTable))
 	for _, table := range layout.Tables {
+		// Every cell is named, so one that is not has been dropped.
+		if table.Data > 0 {
+			e.Uint(9, uint64(table.ID))
+		}
 		if table.Epoch > since {
 			if err := writeTable(e, table, since); err != nil {
 				return nil, fmt.Errorf("encode table %d: %w", table.ID, err)
@@ -41,7 +46,7 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 // writeTable writes the rows that have changed, or the table if most have. All
 // have when its length or width has.
 func writeTable(e *codec.Encoder, table *tlt.Table, since tlt.Epoch) error {
-	changed := &tlt.Share{Table: table.ID, Epoch: table.Epoch, Width: table.Width, Length: len(table.Rows), Rows: map[int]tlt.Row{}}
+	changed := &tlt.Share{Table: table.ID, Epoch: table.Epoch, Width: table.Width, Data: table.Data, Length: len(table.Rows), Rows: map[int]tlt.Row{}}
 	for i, row := range table.Rows {
 		if row.Version > since {
 			changed.Rows[i] = row
@@ -65,6 +70,7 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 	next := &wire.Layout{Disks: slices.Clone(base.Disks), Tables: slices.Clone(base.Tables)}
 	var since tlt.Epoch
 	var members []wire.Member
+	var cells []tlt.TableID
 	var changes []func() error
 	d := codec.NewDecoder(record, recordVersion)
 	for d.Next() {
@@ -85,6 +91,10 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 		case 7:
 			data := d.Bytes()
 			changes = append(changes, func() error { return setRows(next, data) })
+		case 8:
+			next.LastTable = tlt.TableID(d.Uint())
+		case 9:
+			cells = append(cells, tlt.TableID(d.Uint()))
 		default:
 			d.Unknown()
 		}
@@ -103,6 +113,7 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			return nil, fmt.Errorf("decode the layout: %w", err)
 		}
 	}
+	next.Tables = slices.DeleteFunc(next.Tables, func(table *tlt.Table) bool { return table.Data > 0 && !slices.Contains(cells, table.ID) })
 	return next, nil
 }
 
@@ -142,7 +153,7 @@ func setRows(layout *wire.Layout, data []byte) error {
 	if old == nil || old.Width != changed.Width || len(old.Rows) != changed.Length {
 		return fmt.Errorf("rows do not fit table %d: %w", changed.Table, wire.ErrCorrupt)
 	}
-	table := &tlt.Table{ID: old.ID, Epoch: changed.Epoch, Width: old.Width, Rows: slices.Clone(old.Rows)}
+	table := &tlt.Table{ID: old.ID, Epoch: changed.Epoch, Width: old.Width, Data: old.Data, Rows: slices.Clone(old.Rows)}
 	for i, row := range changed.Rows {
 		table.Rows[i] = row
 	}

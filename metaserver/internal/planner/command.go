@@ -15,13 +15,15 @@ const MaxReplicas = 8
 // already. Its error wraps wire.ErrRefused.
 func Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
 	d := newDraft(layout)
-	if command.Kind == wire.SetReplicas {
-		err := setReplicas(d, command.Replicas)
-		return d.result(), err
-	}
 	member, joined := layout.Member(command.Disk)
 	var err error
 	switch {
+	case command.Kind == wire.SetReplicas:
+		err = setReplicas(d, command.Replicas)
+	case command.Kind == wire.AddCell:
+		err = addCell(d, command.Code)
+	case command.Kind == wire.DropCell:
+		err = dropCell(d, command.Table)
 	case !slices.Contains([]wire.CommandKind{wire.LoseDisk, wire.DrainDisk, wire.UndrainDisk}, command.Kind):
 		err = refuse("unknown command %q", command.Kind)
 	case !joined:
@@ -43,15 +45,6 @@ func refuse(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", wire.ErrRefused, fmt.Sprintf(format, args...))
 }
 
-func activeDisks(layout *wire.Layout) (n int) {
-	for _, member := range layout.Disks {
-		if member.Phase == wire.Active {
-			n++
-		}
-	}
-	return n
-}
-
 func setReplicas(d *draft, replicas int) error {
 	hot := d.Table(tlt.Hot)
 	switch {
@@ -61,8 +54,8 @@ func setReplicas(d *draft, replicas int) error {
 		return refuse("the number of copies must be from 1 to %d", MaxReplicas)
 	case hot != nil && replicas < hot.Width:
 		return refuse("the cluster keeps %d copies, and that can only be raised", hot.Width)
-	case hot != nil && replicas > activeDisks(d.Layout):
-		return refuse("%d copies need %d disks, and there are %d", replicas, replicas, activeDisks(d.Layout))
+	case hot != nil && replicas > len(d.Active()):
+		return refuse("%d copies need %d disks, and there are %d", replicas, replicas, len(d.Active()))
 	}
 	d.Replicas, d.changed = replicas, true
 	return nil
@@ -72,9 +65,15 @@ func drain(d *draft, member wire.Member) error {
 	if member.Phase != wire.Active {
 		return nil
 	}
-	for _, table := range d.Tables {
-		if others := activeDisks(d.Layout) - 1; others < table.Width {
-			return refuse("%d copies need %d disks, and %d would be left: add one first", table.Width, table.Width, others)
+	others := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return disk.ID == member.ID })
+	hot := d.Table(tlt.Hot)
+	if hot != nil && len(others) < hot.Width {
+		return refuse("%d copies need %d disks, and %d would be left: add one first", hot.Width, hot.Width, len(others))
+	}
+	// The volumes of a cell that is too wide for the rest are moved to a narrower one.
+	if slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return table.Data > 0 && table.Width > len(others) }) {
+		if _, err := tlt.ChooseCode(others, hot.Width); err != nil {
+			return refuse("the warm tier would have nowhere to go (%v): add a disk first", err)
 		}
 	}
 	member.Phase = wire.Draining

@@ -77,7 +77,7 @@ func (t *tableDraft) edit(row int, change func(slots) slots) {
 		return
 	}
 	if t.Epoch != t.draft.Epoch {
-		t.replace(&tlt.Table{ID: t.ID, Epoch: t.draft.Epoch, Width: t.Width, Rows: slices.Clone(t.Rows)})
+		t.replace(&tlt.Table{ID: t.ID, Epoch: t.draft.Epoch, Width: t.Width, Data: t.Data, Rows: slices.Clone(t.Rows)})
 	}
 	t.Rows[row] = tlt.Row{Version: t.draft.Epoch, Slots: changed}
 }

@@ -82,12 +82,14 @@ func (p *Planner) finishDrains(d *draft) {
 		if member.Phase != wire.Draining || !w.heard() || (w.beat.Usage.Tracts > 0 && !w.failed()) {
 			continue
 		}
-		needed := func(row tlt.Row) bool {
-			_, listed := row.Slot(member.ID)
-			// A row with no current slot fills from every holder, and the count of tracts may be old.
-			return listed || row.CurrentSlots() == 0 || (w.failed() && !row.Settled())
+		needs := func(table *tlt.Table) bool {
+			return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
+				_, listed := row.Slot(member.ID)
+				// A row with too few current slots fills from every holder, and the count of tracts may be old.
+				return listed || row.CurrentSlots() < table.Needed() || (w.failed() && !row.Settled())
+			})
 		}
-		if !slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return slices.ContainsFunc(table.Rows, needed) }) {
+		if !slices.ContainsFunc(d.Tables, needs) {
 			member.Phase = wire.Drained
 			d.setMember(member)
 		}

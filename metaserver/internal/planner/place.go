@@ -11,16 +11,19 @@ import (
 // place gives the table the width, the length and the disks that it should have.
 // Repair, growth, draining and mending a bad spread are all the same request to
 // tlt: balance these rows over those disks.
-func (p *Planner) place(table *tableDraft, d *draft) error {
-	if holders := max(1, len(d.Holders())); holders < table.Width {
-		narrow(table, holders)
+func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
+	width := table.Width
+	if table.ID == tlt.Hot {
+		if holders := max(1, len(d.Holders())); holders < table.Width {
+			narrow(table, holders)
+		}
+		width = max(table.Width, min(d.Replicas, len(p.usable(d.Layout))))
 	}
-	width := max(table.Width, min(d.Replicas, len(p.usable(d.Layout))))
 	targets := p.targets(table, d, width)
 	if len(targets) < width {
 		return nil
 	}
-	if p.welcome(table, d) || width > table.Width {
+	if newcomer || width > table.Width {
 		// The moves under way were planned without the newcomer, and some would have to be
 		// made again. Or one may be to the only disk that its row has left for a new column.
 		// Rows are copied one after another, so little is lost by planning afresh.
@@ -38,9 +41,9 @@ func (p *Planner) place(table *tableDraft, d *draft) error {
 		moves = widen(table, width, moves, receivers)
 	}
 	for _, move := range moves {
-		table.edit(move.Row, func(row slots) slots { return p.move(row, move, receivers, d) })
+		table.edit(move.Row, func(row slots) slots { return p.move(row, move, receivers, table) })
 	}
-	editMovingRows(table, func(row slots) slots { return p.hurryPending(row, table.Width, d) })
+	editMovingRows(table, func(row slots) slots { return p.hurryPending(row, table) })
 	return nil
 }
 
@@ -64,8 +67,22 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 			targets = append(targets, member.Disk)
 		}
 	}
-	spare := slices.Concat(draining, absent)
+	spare := slices.Concat(draining, absent, lostWithSlots(table, d))
 	return append(targets, spare[:min(len(spare), max(0, width-len(targets)))]...)
+}
+
+// lostWithSlots keeps a cell's other columns moving while it has too few disks, since it cannot narrow.
+func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
+	if table.Data == 0 {
+		return nil
+	}
+	empty := emptyAmong(table, d, func(member wire.Member) bool { return member.Phase == wire.Lost })
+	for _, member := range d.Disks {
+		if member.Phase == wire.Lost && !empty[member.ID] {
+			lost = append(lost, member.Disk)
+		}
+	}
+	return lost
 }
 
 // welcome reports, once, that a disk with no slots has come up.
@@ -104,19 +121,29 @@ func (p *Planner) source(slot tlt.Slot) bool {
 	return slot.State == tlt.Current && p.watch(slot.Disk).readable()
 }
 
-// replaceable reports whether a slot that is gone can leave its row now: a peer
-// can stand in for it, or the operator has accepted that none can.
-func (p *Planner) replaceable(row slots, slot tlt.Slot, d *draft) bool {
-	otherSource := func(peer tlt.Slot) bool { return peer.Disk != slot.Disk && p.source(peer) }
-	return p.gone(slot, d) && (row.has(otherSource) || row.row().CurrentSlots() == 0)
+// sources counts the slots that can be filled from, but for those on one disk.
+func (p *Planner) sources(row slots, except tlt.DiskID) (n int) {
+	for _, slot := range row {
+		if slot.Disk != except && p.source(slot) {
+			n++
+		}
+	}
+	return n
+}
+
+// replaceable reports whether a slot that is gone can leave its row now: its peers
+// can stand in for it, or the operator has accepted that they cannot.
+func (p *Planner) replaceable(row slots, slot tlt.Slot, table *tableDraft) bool {
+	return p.gone(slot, table.draft) &&
+		(p.sources(row, slot.Disk) >= table.Needed() || row.row().CurrentSlots() < table.Needed())
 }
 
 // move starts a disk filling a column. The column's slot stays until the new one
 // is full, unless it is gone. A move to a disk that is away can wait for it, but
 // a repair cannot.
-func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, d *draft) slots {
-	old, to := row[move.Column], move.To
-	replace := p.replaceable(row, old, d)
+func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *tableDraft) slots {
+	d, old, to := table.draft, row[move.Column], move.To
+	replace := p.replaceable(row, old, table)
 	if !receivers.ready(to, row) {
 		// A disk that a new leader has yet to probe is most likely up.
 		if !p.gone(old, d) || p.watch(to).condition == unknown {
@@ -129,7 +156,7 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, d *draft)
 	case to == 0:
 	case replace:
 		row[move.Column] = next
-	case row.has(p.source) && !p.watch(to).full:
+	case p.sources(row, 0) >= table.Needed() && !p.watch(to).full:
 		next.Pending = true
 		row = append(row, next)
 	}
@@ -138,9 +165,9 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, d *draft)
 
 // hurryPending lets a pending slot take its column at once if the slot that it
 // was to replace is gone.
-func (p *Planner) hurryPending(row slots, width int, d *draft) slots {
-	for i := len(row) - 1; i >= width; i-- {
-		if p.replaceable(row, row[row[i].Column], d) {
+func (p *Planner) hurryPending(row slots, table *tableDraft) slots {
+	for i := len(row) - 1; i >= table.Width; i-- {
+		if p.replaceable(row, row[row[i].Column], table) {
 			row = row.swapIn(i)
 		}
 	}

@@ -68,9 +68,11 @@ func (p *Planner) Next(layout *wire.Layout) (*wire.Layout, error) {
 		err := p.form(d)
 		return d.result(), err
 	}
-	for _, table := range d.tables() {
+	tables := d.tables()
+	newcomer := p.welcome(tables[0], d)
+	for _, table := range tables {
 		p.updateSlots(table, d)
-		if err := p.place(table, d); err != nil {
+		if err := p.place(table, d, newcomer); err != nil {
 			return nil, err
 		}
 	}

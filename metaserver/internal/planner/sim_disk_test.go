@@ -284,9 +284,9 @@ func (s *server) releases(row tlt.Row) bool {
 		return !listed
 	case dropOncePending:
 		replaces := func(slot tlt.Slot) bool { return slot.Pending && slot.Column == own.Column }
-		return row.Releases(s.ID) || listed && !own.Pending && slices.ContainsFunc(row.Slots, replaces)
+		return (&tlt.Table{Rows: []tlt.Row{row}}).Releases(0, s.ID, 0) || listed && !own.Pending && slices.ContainsFunc(row.Slots, replaces)
 	default:
-		return row.Releases(s.ID)
+		return (&tlt.Table{Rows: []tlt.Row{row}}).Releases(0, s.ID, 0)
 	}
 }
 

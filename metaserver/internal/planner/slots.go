@@ -23,17 +23,17 @@ func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 	}
 	for i := range table.Rows {
 		if slices.ContainsFunc(table.Rows[i].Slots, attention) {
-			table.edit(i, func(row slots) slots { return p.markAway(p.markBack(row, d), d) })
+			table.edit(i, func(row slots) slots { return p.markAway(p.markBack(row, d), table) })
 		}
 	}
 }
 
 // refill starts every fill of a disk afresh, because it may lack any tract. Where
-// it is the last current slot there is nothing better to fill from.
+// the row cannot be read without it there is nothing better to fill from.
 func refill(d *draft, member wire.Member, run wire.RunID) {
 	for _, table := range d.tables() {
 		forSlotsOf(table, member.ID, func(row slots, i int) slots {
-			if row[i].State == tlt.Filling || (row[i].State == tlt.Current && row.row().CurrentSlots() > 1) {
+			if row[i].State == tlt.Filling || (row[i].State == tlt.Current && row.row().CurrentSlots() > table.Needed()) {
 				row.enter(i, tlt.Filling, d.Epoch)
 			}
 			return row
@@ -82,8 +82,10 @@ func (p *Planner) markBack(row slots, d *draft) slots {
 
 // markAway lets writes go on without the disks that are down, provided that the
 // others can acknowledge them. If they cannot, nothing is written, so the slots
-// stay as they are and have nothing to copy when they return.
-func (p *Planner) markAway(row slots, d *draft) slots {
+// stay as they are and have nothing to copy when they return. In a cell, it is
+// enough that the others can be read.
+func (p *Planner) markAway(row slots, table *tableDraft) slots {
+	d := table.draft
 	row = slices.DeleteFunc(row, func(slot tlt.Slot) bool {
 		// A pending slot that is full would fail the writes of a row that has room.
 		w := p.watch(slot.Disk)
@@ -95,8 +97,8 @@ func (p *Planner) markAway(row slots, d *draft) slots {
 			without.enter(i, tlt.Away, d.Epoch)
 		}
 	}
-	keepsCurrent := without.row().CurrentSlots() > 0 || row.row().CurrentSlots() == 0
-	if without.row().Writable() && keepsCurrent {
+	keepsCurrent := without.row().CurrentSlots() >= table.Needed() || row.row().CurrentSlots() < table.Needed()
+	if (table.Data > 0 || without.row().Writable()) && keepsCurrent {
 		return without
 	}
 	return row

@@ -36,6 +36,8 @@ type Usage struct {
 	CapacityBytes int64
 	// UsedBytes is the blocks that tracts hold.
 	UsedBytes int64
+	// HotBytes is the part of that which is in the hot table.
+	HotBytes int64
 	// FreeBytes is what ordinary writes can still take, a file's room to grow included.
 	FreeBytes int64
 	Tracts    int64
@@ -94,7 +96,10 @@ func (d *Disk) Usage() Usage {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	used := d.index.Blocks() * format.BlockBytes
-	return Usage{CapacityBytes: used + free, UsedBytes: used, FreeBytes: free, Tracts: d.index.Tracts()}
+	return Usage{
+		CapacityBytes: used + free, UsedBytes: used, HotBytes: d.index.TableBlocks(tlt.Hot) * format.BlockBytes,
+		FreeBytes: free, Tracts: d.index.Tracts(),
+	}
 }
 
 // Failure returns an error that wraps wire.ErrDiskFailed once a write or a

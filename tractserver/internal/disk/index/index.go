@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -22,6 +23,7 @@ type Index struct {
 	named  map[string]namedValue
 
 	tracts, blocks, liveBytes int64
+	tableBlocks               map[tlt.TableID]int64
 
 	// What was last logged before checkpoint is stale, and has yet to be carried.
 	checkpoint int64
@@ -106,6 +108,9 @@ func (x *Index) Tracts() int64 { return x.tracts }
 // Blocks returns the number of blocks that tracts hold.
 func (x *Index) Blocks() int64 { return x.blocks }
 
+// TableBlocks returns the number of blocks that the tracts of one table hold.
+func (x *Index) TableBlocks(table tlt.TableID) int64 { return x.tableBlocks[table] }
+
 // LiveBytes returns the length of the records of a whole checkpoint.
 func (x *Index) LiveBytes() int64 { return x.liveBytes }
 
@@ -127,14 +132,24 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 		delete(s.entries, t.ID)
 	} else {
 		s.put(t, position)
-		x.tracts, x.blocks = x.tracts+1, x.blocks+format.Blocks(t.Length)
+		x.count(t.ID.Table, 1, t.Length)
 		x.liveBytes += int64(format.TractBytes(len(t.Placement)))
 	}
 	if existed {
 		s.discard(&old)
-		x.tracts, x.blocks = x.tracts-1, x.blocks-format.Blocks(int(old.length))
+		x.count(t.ID.Table, -1, int(old.length))
 		x.forget(format.TractBytes(old.placementBytes()), old.logged)
 	}
+}
+
+// count adds (sign 1) or removes (sign -1) a tract.
+func (x *Index) count(table tlt.TableID, sign int64, length int) {
+	if x.tableBlocks == nil {
+		x.tableBlocks = map[tlt.TableID]int64{}
+	}
+	x.tracts += sign
+	x.blocks += sign * format.Blocks(length)
+	x.tableBlocks[table] += sign * format.Blocks(length)
 }
 
 func (x *Index) applyNamed(r *format.Record, position int64) {

@@ -1,29 +1,30 @@
-package objects
+package catalog
 
 import (
 	"context"
 	"time"
-
-	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// A history tells which of the catalog's commits are at least a certain age. It
+// A History tells which of the catalog's commits are at least a certain age. It
 // goes by what this process has watched, on its monotonic clock, so no wall
 // clock can make a commit look older than it is.
-type history struct {
-	catalog *catalog.Catalog
+type History struct {
+	catalog *Catalog
 	age     time.Duration
 	// samples are oldest first, and at most the first is old enough.
 	samples []sample
 }
 
 type sample struct {
-	mark catalog.Mark
+	mark Mark
 	seen time.Time
 }
 
-// aged notes the present, and returns the latest mark known to be old enough, or 0.
-func (h *history) aged(ctx context.Context) (catalog.Mark, error) {
+// NewHistory returns a History for one goroutine.
+func (c *Catalog) NewHistory(age time.Duration) *History { return &History{catalog: c, age: age} }
+
+// Aged notes the present, and returns the latest mark known to be old enough, or 0.
+func (h *History) Aged(ctx context.Context) (Mark, error) {
 	mark, err := h.catalog.Mark(ctx)
 	if err != nil {
 		return 0, err

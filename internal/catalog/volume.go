@@ -1,0 +1,189 @@
+package catalog
+
+import (
+	"context"
+	"encoding/binary"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/kv"
+)
+
+// MaxMoves bounds the blobs of one volume, so that one commit can move them all.
+const MaxMoves = 4096
+
+// A Warm place is a range of a volume that holds a blob, encrypted.
+type Warm struct {
+	Volume         Place
+	Offset, Length int64
+	// Key is kept nowhere else, so deleting the blob's record deletes its bytes.
+	Key [32]byte
+}
+
+// A Volume is a write-once blob in a cell, packed with others.
+type Volume struct {
+	Place
+	// LiveBytes is how much of it blobs with references take. It only ever falls.
+	LiveBytes int64
+}
+
+// A Move takes a blob from where it was read to a range of a new volume.
+type Move struct {
+	From Blob
+	// To is complete but for its Volume.
+	To Warm
+}
+
+// A Due blob is an entry of the index of hot blobs, which is in order of age.
+type Due struct {
+	ID      BlobID
+	Size    int64
+	Created time.Time
+}
+
+// HotBlobs visits, in batches and oldest first, the hot blobs created by a time.
+func (c *Catalog) HotBlobs(ctx context.Context, by time.Time, visit func([]Due) error) error {
+	end := hotKey(Blob{Created: by.Add(time.Millisecond)})
+	return c.scanRange(ctx, []byte{hotSpace}, end, func(entries []kv.Entry) error {
+		due := make([]Due, len(entries))
+		for i, entry := range entries {
+			place, err := decodePlace(entry)
+			if err != nil {
+				return err
+			}
+			created := time.UnixMilli(int64(binary.BigEndian.Uint64(entry.Key[1:])))
+			due[i] = Due{ID: BlobID(entry.Key[9:]), Size: place.Size, Created: created}
+		}
+		return visit(due)
+	})
+}
+
+// CommitVolume names a volume whose shards are all durable, and moves blobs into
+// it: those that are still where they were read. Their hot copies join the queue.
+// It returns how many it moved. If that is none, the volume has no name, and never will.
+//
+// No blob enters a volume later. So one that is empty stays empty, and can be freed.
+func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) (moved int, err error) {
+	keys := [][]byte{{epochSpace}, tableKey(closedSpace, volume.Table)}
+	for _, move := range moves {
+		keys = append(keys, idKey(blobSpace, move.From.ID))
+	}
+	err = c.update(ctx, func() (*kv.Txn, error) {
+		result, err := c.get(ctx, keys...)
+		if err != nil {
+			return nil, err
+		}
+		if err := checkBirth(volume.ID, result.Entries[0]); err != nil {
+			return nil, err
+		}
+		if result.Entries[1].Exists() {
+			return nil, ErrCellClosed
+		}
+		books := newLedger(result.Revision)
+		books.txn.IfUnchanged(result.Entries[:2]...)
+		moved = 0
+		for i, entry := range result.Entries[2:] {
+			if ok, err := books.move(entry, moves[i], volume); err != nil {
+				return nil, err
+			} else if ok {
+				moved++
+			}
+		}
+		if moved == 0 {
+			return nil, nil
+		}
+		books.txn.Put(idKey(volumeSpace, volume.ID), encodePlace(volume))
+		books.add(tableKey(cellCounter, volume.Table), 1)
+		books.add([]byte{deadCounter}, volume.Size)
+		return books.close(), nil
+	})
+	return moved, err
+}
+
+// move reports false if the blob has been deleted, or moved by a rival, since it was read.
+func (l *ledger) move(entry kv.Entry, move Move, volume Place) (bool, error) {
+	if !entry.Exists() {
+		return false, nil
+	}
+	blob, references, err := decodeBlob(entry)
+	if err != nil || blob.Place() != move.From.Place() {
+		return false, err
+	}
+	l.txn.IfUnchanged(entry)
+	l.leave(blob)
+	move.To.Volume = volume
+	blob.Warm = &move.To
+	l.arrive(blob, references)
+	return true, nil
+}
+
+// Volumes visits every volume, in batches.
+func (c *Catalog) Volumes(ctx context.Context, visit func([]Volume) error) error {
+	return c.scan(ctx, []byte{volumeSpace}, func(entries []kv.Entry) (err error) {
+		volumes, counters := make([]Volume, len(entries)), make([][]byte, len(entries))
+		for i, entry := range entries {
+			if volumes[i].Place, err = decodePlace(entry); err != nil {
+				return err
+			}
+			counters[i] = idKey(liveCounter, volumes[i].ID)
+		}
+		result, err := c.read(ctx, kv.Query{Counters: counters})
+		if err != nil {
+			return err
+		}
+		for i, live := range result.Counters {
+			volumes[i].LiveBytes = live
+		}
+		return visit(volumes)
+	})
+}
+
+// Members returns the blobs that are in a volume, in order of offset.
+func (c *Catalog) Members(ctx context.Context, volume BlobID) (ids []BlobID, err error) {
+	err = c.scan(ctx, idKey(memberSpace, volume), func(entries []kv.Entry) error {
+		for _, entry := range entries {
+			member, err := decodeIDs[BlobID](entry)
+			if err != nil {
+				return err
+			}
+			ids = append(ids, member...)
+		}
+		return nil
+	})
+	return ids, err
+}
+
+// FreeVolume puts a volume in the queue if no blob is in it, and reports whether it is gone.
+func (c *Catalog) FreeVolume(ctx context.Context, volume Place) (gone bool, err error) {
+	err = c.update(ctx, func() (*kv.Txn, error) {
+		result, err := c.read(ctx, kv.Query{
+			Keys: [][]byte{idKey(volumeSpace, volume.ID)}, Counters: [][]byte{idKey(liveCounter, volume.ID)},
+		})
+		if err != nil {
+			return nil, err
+		}
+		if gone = result.Counters[0] == 0; !gone || !result.Entries[0].Exists() {
+			return nil, nil
+		}
+		txn := kv.NewTxn(result.Revision)
+		txn.IfUnchanged(result.Entries...)
+		txn.Delete(result.Entries[0].Key)
+		txn.Put(queueKey(volume), encodePlace(volume))
+		return txn, nil
+	})
+	return gone, err
+}
+
+// CloseCell makes sure that no volume is ever committed to a cell, provided that
+// it has none, named or in the queue. It reports whether the cell is closed, and
+// may so be dropped.
+func (c *Catalog) CloseCell(ctx context.Context, table uint16) (bool, error) {
+	counter := tableKey(cellCounter, table)
+	result, err := c.read(ctx, kv.Query{Counters: [][]byte{counter}})
+	if err != nil || result.Counters[0] > 0 {
+		return false, err
+	}
+	txn := kv.NewTxn(result.Revision)
+	txn.AtMost = []kv.CounterAmount{{Counter: counter}}
+	txn.Put(tableKey(closedSpace, table), encodeIDs[BlobID](nil))
+	return won(c.commit(ctx, txn))
+}

@@ -1,0 +1,77 @@
+package warm
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// errLeaseHeld ends a pass in the background.
+var errLeaseHeld = errors.New("another gateway holds the lease")
+
+const (
+	leaseName = "warm"
+	// leaseTime is how long a gateway may go between volumes before another takes over.
+	leaseTime = 2 * time.Minute
+	// maxOverdue is the longest that cooled blobs wait for enough others to fill a volume.
+	maxOverdue = 24 * time.Hour
+)
+
+// Run packs and compacts in the background until ctx ends. While there is
+// nothing to do, it writes nothing.
+func (t *Tier) Run(ctx context.Context) {
+	history := t.catalog.NewHistory(leaseTime)
+	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
+	var survey survey
+	for rest, warned := period, false; ; {
+		select {
+		case <-time.After(rest):
+		case <-ctx.Done():
+			return
+		}
+		err := t.background(ctx, history, &survey)
+		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, fds.ErrNoCode) {
+			rest, warned = period, false
+			continue
+		}
+		if rest = min(2*rest, 10*time.Minute); !warned && ctx.Err() == nil {
+			t.log.Warn("the warm tier's work is held up, and will be tried again", zap.Error(err))
+			warned = true
+		}
+	}
+}
+
+func (t *Tier) background(ctx context.Context, history *catalog.History, survey *survey) error {
+	abandoned, err := history.Aged(ctx)
+	if err != nil {
+		return err
+	}
+	by := time.Now().Add(-t.config.After)
+	p := &pass{
+		Tier: t, packBy: by, sealBy: by.Add(-min(t.config.After, maxOverdue)), deadShare: 0.5, survey: survey,
+		throttle: throttle{bytesPerSecond: t.config.BytesPerSecond}, report: func(Progress) {},
+		proceed: func(ctx context.Context) error {
+			held, err := t.catalog.TakeLease(ctx, leaseName, t.id, abandoned)
+			if err == nil && !held {
+				return errLeaseHeld
+			}
+			return err
+		},
+	}
+	if err := p.choose(ctx); err != nil {
+		return err
+	}
+	if err := p.run(ctx); err != nil {
+		return err
+	}
+	if p.progress.Volumes+p.progress.Compacted > 0 {
+		t.log.Info("packed and compacted", zap.Int64("blobs", p.progress.Packed),
+			zap.Int64("new_volumes", p.progress.Volumes), zap.Int64("old_volumes", p.progress.Compacted))
+	}
+	return p.lastFault
+}

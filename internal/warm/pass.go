@@ -1,0 +1,169 @@
+package warm
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// A pass is one round of packing and compacting. It keeps no state of its own:
+// what is left to do is what the catalog's indexes still show.
+type pass struct {
+	*Tier
+	// Blobs created by packBy are packed. Too few to fill a volume wait for more,
+	// unless one was created by sealBy.
+	packBy, sealBy time.Time
+	// deadShare is how much of a volume must be dead for it to be rewritten.
+	deadShare float64
+	recode    bool
+	// survey, if not nil, spares the pass a look at the volumes when little has changed.
+	survey   *survey
+	throttle throttle
+	// proceed is asked before each change.
+	proceed func(context.Context) error
+	report  func(Progress)
+
+	// code is that of new volumes, unless noCode says why there can be none.
+	code   fds.Code
+	noCode error
+	cells  []fds.Cell
+	// unwanted lists the cells whose volumes are to be moved, however live.
+	unwanted []fds.TableID
+
+	progress  Progress
+	lastFault error
+}
+
+func (p *pass) choose(ctx context.Context) (err error) {
+	if p.code, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, fds.ErrNoCode) {
+		return p.noCode
+	}
+	if p.cells, err = p.blobs.Cells(ctx); err != nil {
+		return err
+	}
+	for _, cell := range p.cells {
+		if p.noCode == nil && cell.Code != p.code && (p.recode || !cell.Fits) {
+			p.unwanted = append(p.unwanted, cell.Table)
+		}
+	}
+	return nil
+}
+
+// measure finds out how much there is to do.
+func (p *pass) measure(ctx context.Context) error {
+	err := p.catalog.HotBlobs(ctx, p.packBy, func(due []catalog.Due) error {
+		for _, blob := range due {
+			p.progress.TotalBytes += blob.Size
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return p.eachStaleVolume(ctx, func(volume catalog.Volume) error {
+		p.progress.TotalBytes += volume.LiveBytes
+		return nil
+	})
+}
+
+// run frees what it can even when it cannot write.
+func (p *pass) run(ctx context.Context) error {
+	compacted := p.compact(ctx)
+	if errors.Is(compacted, errLeaseHeld) {
+		return compacted
+	}
+	if err := p.dropEmptyCells(ctx); err != nil {
+		return err
+	}
+	if err := p.pack(ctx); err != nil {
+		return err
+	}
+	return compacted
+}
+
+func (p *pass) pack(ctx context.Context) error {
+	if p.noCode != nil {
+		return p.noCode
+	}
+	var next batch
+	var oldest time.Time
+	err := p.catalog.HotBlobs(ctx, p.packBy, func(due []catalog.Due) error {
+		for _, blob := range due {
+			if len(next.ids) == 0 {
+				oldest = blob.Created
+			}
+			if err := p.add(ctx, &next, blob.Size, blob.ID); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil || oldest.After(p.sealBy) {
+		return err
+	}
+	return p.flush(ctx, &next)
+}
+
+// A batch is the blobs of the next volume.
+type batch struct {
+	ids   []catalog.BlobID
+	bytes int64
+	// from has the volumes that they are in, if they are warm.
+	from []catalog.Place
+}
+
+// add puts blobs that take so many bytes in the batch, and writes it when it is full.
+func (p *pass) add(ctx context.Context, b *batch, bytes int64, ids ...catalog.BlobID) error {
+	if b.ids, b.bytes = append(b.ids, ids...), b.bytes+bytes; b.bytes < p.volumeBytes && len(b.ids) < catalog.MaxMoves {
+		return nil
+	}
+	return p.flush(ctx, b)
+}
+
+// flush writes the batch as a volume, frees those that it has emptied, and clears it.
+func (p *pass) flush(ctx context.Context, b *batch) error {
+	ids, from, end := b.ids, b.from, p.progress.DoneBytes+b.bytes
+	*b = batch{}
+	// A rival may have moved some since they were chosen.
+	elsewhere := func(blob catalog.Blob) bool {
+		return (blob.Warm != nil || len(from) > 0) && !slices.Contains(from, blob.Place())
+	}
+	if len(ids) > 0 {
+		if err := p.writeVolume(ctx, ids, elsewhere); err != nil {
+			return err
+		}
+	}
+	for _, volume := range from {
+		if err := p.free(ctx, volume); err != nil {
+			return err
+		}
+	}
+	p.progress.DoneBytes = end
+	p.report(p.progress)
+	return nil
+}
+
+// dropEmptyCells takes out the cells of other codes, once their last volume has been freed.
+func (p *pass) dropEmptyCells(ctx context.Context) error {
+	for _, cell := range p.cells {
+		if cell.Code == p.code && p.noCode == nil {
+			continue
+		}
+		if err := p.drop(ctx, cell.Table); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *pass) drop(ctx context.Context, table fds.TableID) error {
+	closed, err := p.catalog.CloseCell(ctx, uint16(table))
+	if err != nil || !closed {
+		return err
+	}
+	return p.blobs.DropCell(ctx, table)
+}
