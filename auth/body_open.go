@@ -19,6 +19,9 @@ type BodyOptions struct {
 // Body validates the headers that describe the body, and returns its reader.
 // It reads nothing yet. Call it once for a request.
 func (r *Request) Body(options BodyOptions) (*Body, error) {
+	if r.raw == nil {
+		return nil, invalidRequest.errorf("A form's file is not the body of a request.")
+	}
 	body := &Body{source: r.raw.Body, payload: &r.payload}
 	if r.raw.Body == nil {
 		body.source = http.NoBody

@@ -3,14 +3,31 @@ package auth
 import (
 	"net/http"
 	"net/url"
+	"time"
 )
 
-// Request is a request that passed [Verifier.Verify].
+// The values of [Request.AuthType].
+const (
+	authTypeHeader = "REST-HEADER"
+	authTypeQuery  = "REST-QUERY-STRING"
+	authTypeForm   = "POST"
+)
+
+// Request is a request that passed [Verifier.Verify] or [Verifier.VerifyForm].
 type Request struct {
 	// AccessKey signed the request. It is empty if nobody did.
 	AccessKey string
 	// Principal is that key's [Key.Principal].
 	Principal any
+	// AuthType says where the signature was: "REST-HEADER", "REST-QUERY-STRING"
+	// or "POST". It is empty if there was none.
+	AuthType string
+	// SignatureVersion is "AWS" for V2 and "AWS4-HMAC-SHA256" for V4. It is empty
+	// if there was no signature.
+	SignatureVersion string
+	// SignedAt is when the signer says that it signed, which can be ahead of the
+	// clock. It is zero if unknown, as for V2's presigned URLs and forms.
+	SignedAt time.Time
 	// Query holds the operation's parameters, as [ParseQuery] gives them, less
 	// the credentials and the x-amz-* parameters.
 	//
@@ -23,13 +40,17 @@ type Request struct {
 	// entry. The map may be the http.Request's own: do not change it.
 	Header http.Header
 
-	raw     *http.Request
+	raw     *http.Request // nil for a form
 	payload payload
 	chain   *signatureChain // set if the payload's chunks are signed
 }
 
 // Anonymous reports whether the request carried no credentials.
 func (r *Request) Anonymous() bool { return r.AccessKey == "" }
+
+func (r *Request) signedBy(accessKey string, key Key, version string, at time.Time) {
+	r.AccessKey, r.Principal, r.SignatureVersion, r.SignedAt = accessKey, key.Principal, version, at
+}
 
 // tidy removes what only the signature needed.
 func (r *Request) tidy(scheme scheme) {

@@ -8,6 +8,7 @@ import (
 )
 
 const (
+	algorithmV2  = "AWS"
 	algorithmV4  = "AWS4-HMAC-SHA256"
 	algorithmV4A = "AWS4-ECDSA-P256-SHA256"
 )
@@ -50,7 +51,7 @@ func headerScheme(authorization string) (scheme, error) {
 	switch name, _, _ := strings.Cut(authorization, " "); name {
 	case algorithmV4:
 		return headerV4, nil
-	case "AWS":
+	case algorithmV2:
 		return headerV2, nil
 	case algorithmV4A:
 		return 0, unsupportedV4A()
@@ -62,6 +63,16 @@ func headerScheme(authorization string) (scheme, error) {
 
 func unsupportedV4A() error {
 	return notImplemented.errorf("Signature V4A is not supported. Use %s.", algorithmV4)
+}
+
+func (s scheme) authType() string {
+	switch s {
+	case headerV4, headerV2:
+		return authTypeHeader
+	case presignedV4, presignedV2:
+		return authTypeQuery
+	}
+	return ""
 }
 
 // parameters lists the query parameters that make up the credentials.

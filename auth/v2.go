@@ -8,13 +8,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // claimV2 is what a request says of its V2 signature.
 type claimV2 struct {
 	accessKey string
 	signature string
-	dateLine  string // of the string to sign
+	dateLine  string    // of the string to sign
+	signedAt  time.Time // zero in a presigned URL
 }
 
 func (v *Verifier) verifyV2(request *Request, scheme scheme, hostBucket string) error {
@@ -37,7 +39,7 @@ func (v *Verifier) verifyV2(request *Request, scheme scheme, hostBucket string) 
 	method, paths := request.raw.Method, pathsV2(request.raw.URL, hostBucket)
 	for _, path := range paths {
 		if claim.matches(key.Secret, claim.stringToSign(method, request.Header, path+subresources)) {
-			request.AccessKey, request.Principal = claim.accessKey, key.Principal
+			request.signedBy(claim.accessKey, key, algorithmV2, claim.signedAt)
 			return nil
 		}
 	}
@@ -58,11 +60,11 @@ func (v *Verifier) admitHeaderV2(request *Request) (claimV2, error) {
 	if len(request.Header[dateHeader]) == 0 {
 		claim.dateLine = request.Header.Get("Date")
 	}
-	signedAt, err := requestTime(request.Header)
-	if err != nil {
+	var err error
+	if claim.signedAt, err = requestTime(request.Header); err != nil {
 		return claim, err
 	}
-	return claim, checkSkew(signedAt, v.config.Now())
+	return claim, checkSkew(claim.signedAt, v.config.Now())
 }
 
 // admitQueryV2 parses a presigned URL and checks its expiry. The URL does not

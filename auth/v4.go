@@ -27,7 +27,7 @@ func (v *Verifier) verifyV4(request *Request, scheme scheme) error {
 	if !cached {
 		v.keys.put(key.Secret, claim.scope, signingKey)
 	}
-	request.AccessKey, request.Principal = claim.accessKey, key.Principal
+	request.signedBy(claim.accessKey, key, algorithmV4, claim.signedAt)
 	if request.payload.signedChunks {
 		request.chain = newSignatureChain(&claim, signingKey)
 	}

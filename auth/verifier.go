@@ -73,10 +73,10 @@ func (v *Verifier) Verify(r *http.Request, hostBucket string) (*Request, error) 
 	if err != nil {
 		return nil, err
 	}
-	if header.Get("X-Amz-Security-Token") != "" || header.Get("X-Amz-S3session-Token") != "" {
-		return nil, invalidToken.errorf("Session tokens are not supported. Sign with an access key and its secret alone.")
+	if err := refuseSessionToken(header); err != nil {
+		return nil, err
 	}
-	request := &Request{Query: query, Header: header, raw: r}
+	request := &Request{AuthType: scheme.authType(), Query: query, Header: header, raw: r}
 	if request.payload, err = parsePayload(header.Get(contentSHA256Header), scheme); err != nil {
 		return nil, err
 	}
@@ -91,6 +91,13 @@ func (v *Verifier) Verify(r *http.Request, hostBucket string) (*Request, error) 
 	}
 	request.tidy(scheme)
 	return request, nil
+}
+
+func refuseSessionToken(header http.Header) error {
+	if header.Get("X-Amz-Security-Token") != "" || header.Get("X-Amz-S3session-Token") != "" {
+		return invalidToken.errorf("Session tokens are not supported. Sign with an access key and its secret alone.")
+	}
+	return nil
 }
 
 func (v *Verifier) lookup(ctx context.Context, accessKey string) (Key, error) {

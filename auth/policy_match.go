@@ -1,0 +1,120 @@
+package auth
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// Matching costs at most the pattern's length times the text's, but a bucket's
+// owner writes the one and can send the other. A full policy of ordinary
+// patterns takes under a million steps on the longest key.
+const (
+	maxMatchSteps = 1 << 22
+	bytesPerStep  = 64
+)
+
+// matcher is the state of one evaluation.
+type matcher struct {
+	values func(name string) []string
+	steps  int
+}
+
+// exhausted means that matches have been cut short, and prove nothing.
+func (m *matcher) exhausted() bool { return m.steps > maxMatchSteps }
+
+func (m *matcher) lookup(key string) []string {
+	if m.values == nil {
+		return nil
+	}
+	return m.values(key)
+}
+
+// textOf returns a literal's text or a variable's value.
+func (m *matcher) textOf(t token) (string, bool) {
+	if t.kind != variable {
+		return t.text, true
+	}
+	if values := m.lookup(t.key); len(values) > 0 {
+		return values[0], true
+	}
+	return t.text, t.hasDefault
+}
+
+// match reports whether all of text fits p. A variable's value is taken
+// literally, and a variable with no value fits nothing.
+func match[T string | []byte](m *matcher, p pattern, text T) bool {
+	if !slices.ContainsFunc(p, func(t token) bool { return t.kind == variable }) {
+		return matchResolved(m, p, text)
+	}
+	resolved := append(make(pattern, 0, 16), p...)
+	for i, t := range p {
+		var ok bool
+		if resolved[i].text, ok = m.textOf(t); !ok {
+			return false
+		}
+	}
+	return matchResolved(m, resolved, text)
+}
+
+// matchResolved only ever goes back to the latest *, since that one can take up
+// whatever an earlier one could have.
+func matchResolved[T string | []byte](m *matcher, p pattern, text T) bool {
+	next, at := 0, 0
+	afterRun, runEnd := -1, 0
+	for !m.exhausted() {
+		m.steps++
+		if next == len(p) {
+			if at == len(text) || afterRun == len(p) {
+				return true
+			}
+		} else if p[next].kind == anyRun {
+			next++
+			afterRun, runEnd = next, at
+			continue
+		} else if length, ok := matchToken(m, &p[next], text[at:]); ok {
+			next, at = next+1, at+length
+			continue
+		}
+		if afterRun < 0 || runEnd == len(text) {
+			return false
+		}
+		runEnd += characterLength(text[runEnd:])
+		next, at = afterRun, runEnd
+	}
+	return false
+}
+
+// matchToken returns how much of the start of text a token other than * takes.
+func matchToken[T string | []byte](m *matcher, t *token, text T) (int, bool) {
+	if t.kind == anyCharacter {
+		return characterLength(text), len(text) > 0
+	}
+	m.steps += len(t.text) / bytesPerStep
+	return len(t.text), len(text) >= len(t.text) && string(text[:len(t.text)]) == t.text
+}
+
+func characterLength[T string | []byte](text T) int {
+	_, length := utf8.DecodeRuneInString(string(text[:min(len(text), utf8.UTFMax)]))
+	return length
+}
+
+// matchFold is match for a pattern with no wildcards, ignoring case.
+func matchFold(m *matcher, p pattern, text string) bool {
+	for _, t := range p {
+		want, ok := m.textOf(t)
+		if m.steps += 1 + len(want); !ok || m.exhausted() {
+			return false
+		}
+		// A letter's cases can differ in length, so count characters.
+		end := 0
+		for range want {
+			end += characterLength(text[end:])
+		}
+		if !strings.EqualFold(text[:end], want) {
+			return false
+		}
+		text = text[end:]
+	}
+	return text == ""
+}
