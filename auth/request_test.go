@@ -1,10 +1,14 @@
 package auth_test
 
 import (
+	"net/http"
 	"net/url"
 	"reflect"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/minio/minio-go/v7/pkg/signer"
 
 	"github.com/flatstore/flatstore/auth"
 )
@@ -91,5 +95,28 @@ func TestStripAWSChunked(t *testing.T) {
 		"deflate, aws-chunked, gzip": "deflate, gzip", "deflate, gzip": "deflate, gzip",
 	} {
 		equal(t, auth.StripAWSChunked(encoding), want)
+	}
+}
+
+func TestRequestSaysHowItWasSigned(t *testing.T) {
+	const v2, v4 = "AWS", "AWS4-HMAC-SHA256"
+	dated := newRequest(t, "GET", "/bucket/key", "", "Date", exampleTime.Format(http.TimeFormat))
+	for _, test := range []struct {
+		request           *auth.Request
+		authType, version string
+		signedAt          time.Time
+	}{
+		{mustVerify(t, signedRequest(t)), "REST-HEADER", v4, exampleTime},
+		{mustVerify(t, presignedRequest(t)), "REST-QUERY-STRING", v4, exampleTime},
+		{wantForm(t, formV4(formPolicy(anyKeyInPhotos+coversV4)), "").Request, "POST", v4, exampleTime},
+		{mustVerify(t, signer.SignV2(*dated, accessKey, secret, false)), "REST-HEADER", v2, exampleTime},
+		{mustVerify(t, newRequest(t, "GET", botoGet, "")), "REST-QUERY-STRING", v2, time.Time{}},
+		{wantForm(t, formV2(formPolicy(anyKeyInPhotos)), "").Request, "POST", v2, time.Time{}},
+		{mustVerify(t, newRequest(t, "GET", "/bucket/key", "")), "", "", time.Time{}},
+		{wantForm(t, newFields(), "").Request, "", "", time.Time{}},
+	} {
+		equal(t, test.request.AuthType, test.authType)
+		equal(t, test.request.SignatureVersion, test.version)
+		equal(t, test.request.SignedAt.Equal(test.signedAt), true)
 	}
 }

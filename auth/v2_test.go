@@ -78,6 +78,27 @@ func TestV2SubresourcesAreUnambiguous(t *testing.T) {
 	wantCode(t, read(newRequest(t, "GET", botoGet+"&versionId=v2", "")).err, "InvalidArgument")
 }
 
+func TestV2CoversEverySubresource(t *testing.T) {
+	date := exampleTime.Format(http.TimeFormat)
+	signed := func(target, resource string) *http.Request {
+		signature := signer.PostPresignSignatureV2("GET\n\n\n"+date+"\n"+resource, secret) // a bare HMAC-SHA1
+		return newRequest(t, "GET", target, "", "Date", date, "Authorization", "AWS "+accessKey+":"+signature)
+	}
+	for name := range strings.FieldsSeq(`accelerate acl attributes cors encryption legal-hold lifecycle logging
+		notification object-lock ownershipControls policy policyStatus publicAccessBlock replication
+		requestPayment restore retention tagging versioning versions website`) {
+		t.Run(name, func(t *testing.T) {
+			mustVerify(t, signed("/bucket?"+name, "/bucket/?"+name))
+			mustVerify(t, signed("/bucket/?"+name+"=", "/bucket/?"+name))
+			wantCode(t, read(signed("/bucket/?"+name, "/bucket/")).err, "SignatureDoesNotMatch")
+		})
+	}
+	for _, query := range []string{"versionId=v&retention", "legal-hold&versionId=v", "versionId=v&acl", "encryption", "versions&key-marker=k"} {
+		r := signer.SignV2(*newRequest(t, "GET", "/bucket/key?"+query, "", "Date", date), accessKey, secret, false)
+		mustVerify(t, r)
+	}
+}
+
 func TestV2URLExpires(t *testing.T) {
 	r := newRequest(t, "GET", botoGet, "")
 	_, err := verifierAt(exampleTime.Add(time.Hour)).Verify(r, "")
