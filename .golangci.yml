@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -113,11 +113,20 @@ linters:
           deny: *ours
         objects:
           list-mode: lax
-          files: ["**/internal/objects/**", "**/internal/warm/**", "!$test"]
+          files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/internal/seal
             - github.com/flatstore/flatstore/fds
             - github.com/flatstore/flatstore/internal/catalog
+          deny: *ours
+        accounts:
+          list-mode: lax
+          files: ["**/internal/accounts/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/auth
+            - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/keyring
+            - github.com/flatstore/flatstore/internal/memo
           deny: *ours
         gateway:
           list-mode: lax
@@ -125,7 +134,11 @@ linters:
           allow:
             - github.com/flatstore/flatstore/auth
             - github.com/flatstore/flatstore/gateway/internal
+            - github.com/flatstore/flatstore/internal/accounts
             - github.com/flatstore/flatstore/internal/certs
+            - github.com/flatstore/flatstore/internal/keyring
+            - github.com/flatstore/flatstore/internal/lifecycle
+            - github.com/flatstore/flatstore/internal/memo
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
           deny: *ours
@@ -138,6 +151,8 @@ linters:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
+            - github.com/flatstore/flatstore/internal/accounts
+            - github.com/flatstore/flatstore/internal/keyring
             - github.com/flatstore/flatstore/internal/warm
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours

@@ -2,9 +2,8 @@ package gateway
 
 import (
 	"cmp"
-	"encoding/xml"
-	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/flatstore/flatstore/auth"
@@ -14,64 +13,6 @@ import (
 
 // defaultRegion is the one that S3 writes as an empty location.
 const defaultRegion = "us-east-1"
-
-func (s *Server) createBucket(c *call) error {
-	if err := checkBucketName(c.target.bucket); err != nil {
-		return err
-	}
-	region, err := s.requestedRegion(c)
-	if err != nil {
-		return err
-	}
-	bucket, err := s.catalog.CreateBucket(c.ctx, c.target.bucket, c.account, region)
-	switch {
-	case err == nil:
-	case !errors.Is(err, catalog.ErrBucketExists):
-		return err
-	case bucket.Owner != c.account:
-		return bucketAlreadyExists.errorf("Another account has a bucket of this name.")
-	case region != defaultRegion || s.regionOf(bucket) != defaultRegion:
-		// In its first region alone, S3 answers 200.
-		return bucketAlreadyOwnedByYou.errorf("You already own a bucket of this name.")
-	}
-	c.set("Location", "/"+bucket.Name)
-	return c.reply(http.StatusOK)
-}
-
-func (s *Server) requestedRegion(c *call) (string, error) {
-	body, err := c.Body(auth.BodyOptions{})
-	if err != nil {
-		return "", err
-	}
-	var request struct {
-		XMLName            xml.Name `xml:"CreateBucketConfiguration"`
-		LocationConstraint string
-		Others             []struct {
-			XMLName  xml.Name
-			Children []struct{} `xml:",any"`
-		} `xml:",any"`
-	}
-	data, err := body.ReadAll(maxSettingXMLBytes)
-	if err == nil && len(data) > 0 {
-		err = s3xml.Decode(data, &request)
-	}
-	if err != nil {
-		return "", err
-	}
-	for _, other := range request.Others {
-		if other.XMLName.Local != "Tags" || len(other.Children) > 0 {
-			return "", notImplemented.errorf("The bucket setting %.64q is not implemented.", other.XMLName.Local)
-		}
-	}
-	region := cmp.Or(strings.TrimSpace(request.LocationConstraint), s.region, defaultRegion)
-	switch {
-	case !isRegionName(region):
-		return "", invalidLocation.errorf("The location %.64q is not the name of a region.", region)
-	case s.region != "" && region != s.region:
-		return "", illegalLocation.errorf("The location %q is not this endpoint's region, %q.", region, s.region)
-	}
-	return region, nil
-}
 
 // regionOf returns the region that clients are to sign for.
 func (s *Server) regionOf(bucket *catalog.Bucket) string {
@@ -98,11 +39,6 @@ func (s *Server) getBucketLocation(c *call) error {
 	return c.replyXML(document)
 }
 
-// getBucketVersioning gives the answer for a bucket that never had versioning.
-func (s *Server) getBucketVersioning(c *call) error {
-	return c.replyXML(s3xml.New("VersioningConfiguration"))
-}
-
 func (s *Server) listBuckets(c *call) error {
 	limit, err := c.number("max-buckets", maxPageBuckets, 1, maxPageBuckets)
 	if err != nil {
@@ -119,13 +55,13 @@ func (s *Server) listBuckets(c *call) error {
 	prefix, region := c.Query.Get("prefix"), c.Query.Get("bucket-region")
 	var page []*catalog.Bucket
 	for _, bucket := range buckets {
-		if bucket.Owner == c.account && bucket.Name > after && strings.HasPrefix(bucket.Name, prefix) &&
+		if (bucket.Owner == c.identity.Account || c.identity.Root) && c.sees(bucket) && bucket.Name > after && strings.HasPrefix(bucket.Name, prefix) &&
 			(region == "" || region == s.regionOf(bucket)) {
 			page = append(page, bucket)
 		}
 	}
 	document := s3xml.New("ListAllMyBucketsResult")
-	writeAccount(document, "Owner", c.account)
+	writeAccount(document, "Owner", c.identity.Account)
 	document.Open("Buckets")
 	for _, bucket := range page[:min(limit, len(page))] {
 		document.Open("Bucket")
@@ -142,6 +78,13 @@ func (s *Server) listBuckets(c *call) error {
 		document.Text("Prefix", s3xml.Legible(prefix))
 	}
 	return c.replyXML(document)
+}
+
+// sees keeps from a limited key the names of the buckets that it can neither list nor locate.
+func (c *call) sees(bucket *catalog.Bucket) bool {
+	return c.identity.Bound == nil || slices.ContainsFunc([]string{"ListBucket", "GetBucketLocation"}, func(action string) bool {
+		return c.identity.Bound.Evaluate(question{call: c, ref: ref{bucket: bucket}, rule: ownerOnly(action)}.access()) == auth.Allow
+	})
 }
 
 func writeAccount(document *s3xml.Document, element, account string) {

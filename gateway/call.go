@@ -6,10 +6,12 @@ import (
 	"encoding/hex"
 	"net/http"
 	"strconv"
+	"sync"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/gateway/internal/transport"
+	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
@@ -24,13 +26,23 @@ type call struct {
 	raw    *http.Request
 	conn   *transport.Conn
 
-	origin  origin
-	target  target
-	account string
-	route   *route
+	origin    origin
+	target    target
+	versionID *catalog.VersionID
+	identity  accounts.Identity
+	route     *route
 	// bucket is the target's, unless the route is the one that makes it.
 	bucket *catalog.Bucket
+	// object is the target, if the route's rule is on it. The handler may alter it.
+	object *catalog.Object
+	// form is nil unless the request is one.
+	form *form
+	// readDocument returns the same body each time.
+	readDocument func() ([]byte, error)
+	corsAllows   bool
 
+	// always are the headers that an error has too.
+	always   []catalog.Header
 	response http.ResponseWriter
 	// status is zero until the response has begun.
 	status int
@@ -49,6 +61,8 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	}
 	return c
 }
+
+func (c *call) ref() ref { return ref{bucket: c.bucket, key: c.target.key, version: c.versionID} }
 
 // header is Header.Get for a name that is already in canonical form.
 func (c *call) header(name string) string {
@@ -70,9 +84,33 @@ func (c *call) number(name string, fallback, least, most int) (int, error) {
 	return number, nil
 }
 
+// document returns the body of a request that sets something. A policy's
+// condition may have read it before the handler does.
+func (c *call) document() ([]byte, error) {
+	if c.readDocument == nil {
+		c.readDocument = sync.OnceValues(func() ([]byte, error) {
+			body, err := c.Body(auth.BodyOptions{})
+			if err != nil {
+				return nil, err
+			}
+			return body.ReadAll(maxSettingXMLBytes)
+		})
+	}
+	return c.readDocument()
+}
+
+// readSetting decodes the document, all of which must be understood.
+func (c *call) readSetting(into any) error {
+	body, err := c.document()
+	if err != nil {
+		return err
+	}
+	return s3xml.DecodeStrict(body, into)
+}
+
 // readXML reads a request's document, with all that vouches for it verified.
 // Large ones share a budget, since each is held whole while it arrives.
-func (c *call) readXML(body *auth.Body, limitBytes int64, into any) error {
+func (c *call) readXML(body *auth.Body, limitBytes int64, decode func([]byte, any) error, into any) error {
 	size := body.Size()
 	if size < 0 {
 		size = limitBytes
@@ -89,5 +127,5 @@ func (c *call) readXML(body *auth.Body, limitBytes int64, into any) error {
 	if err != nil {
 		return err
 	}
-	return s3xml.Decode(data, into)
+	return decode(data, into)
 }

@@ -96,10 +96,10 @@ func writeChecksumKind(document *s3xml.Document, stored catalog.Checksum) {
 }
 
 // rehashed returns what a reader streams as content with a new checksum.
-func rehashed(reader *objects.Reader, algorithm auth.Algorithm) objects.Content {
+func rehashed(reader io.Reader, span objects.Span, algorithm auth.Algorithm) objects.Content {
 	hash := algorithm.New()
 	return objects.Content{
-		Body: io.TeeReader(reader, hash), Size: reader.Span.Length,
+		Body: io.TeeReader(reader, hash), Size: span.Length,
 		Checksum: func() catalog.Checksum { return catalog.Checksum{Algorithm: uint8(algorithm), Digest: hash.Sum(nil)} },
 	}
 }

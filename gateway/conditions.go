@@ -73,11 +73,11 @@ func (c *call) writePrecondition() catalog.Precondition {
 	if match == "" && noneMatch == "" {
 		return nil
 	}
-	return func(current *catalog.Object) error { return checkTags(match, noneMatch, current) }
+	return func(current *catalog.Object) error { return checkETags(match, noneMatch, current) }
 }
 
-// checkTags applies a write's If-Match and If-None-Match, either of which may be empty.
-func checkTags(match, noneMatch string, current *catalog.Object) error {
+// checkETags applies a write's If-Match and If-None-Match, either of which may be empty.
+func checkETags(match, noneMatch string, current *catalog.Object) error {
 	switch {
 	case noneMatch != "" && current != nil && listsETag(noneMatch, &current.Summary, true):
 		return failed("If-None-Match")
@@ -108,11 +108,13 @@ func (d deleteConditions) precondition() (catalog.Precondition, error) {
 	return func(current *catalog.Object) error {
 		switch {
 		case current == nil:
+		case current.Marker:
+			return failed("If-Match")
 		case d.Size != "" && current.Size != size:
 			return failed("x-amz-if-match-size")
 		case d.LastModifiedTime != "" && current.Modified.Unix() != modified.Unix():
 			return failed("x-amz-if-match-last-modified-time")
 		}
-		return checkTags(d.ETag, "", current)
+		return checkETags(d.ETag, "", current)
 	}, nil
 }

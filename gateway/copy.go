@@ -1,8 +1,8 @@
 package gateway
 
 import (
+	"bytes"
 	"cmp"
-	"errors"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
@@ -11,112 +11,125 @@ import (
 
 // An objectCopy is a CopyObject request.
 type objectCopy struct {
+	*call
 	source copySource
-	// replace says that the copy has headers in place of its source's.
-	replace   bool
-	headers   []catalog.Header
-	algorithm auth.Algorithm
+	draft  *draft
+	// These say that the copy has the draft's headers and tags in place of its source's.
+	newHeaders, newTags bool
+	algorithm           auth.Algorithm
 }
-
-// errMustRehash means that a copy cannot share its source's bytes.
-var errMustRehash = errors.New("the copy needs another checksum")
 
 func (s *Server) copyObject(c *call) error {
 	request, err := s.parseCopy(c)
 	if err != nil {
 		return err
 	}
-	object, err := s.copyByReference(c, request)
-	if errors.Is(err, errMustRehash) {
-		object, err = s.copyBytes(c, request)
-	}
-	if err != nil {
-		return err
-	}
-	document := s3xml.New("CopyObjectResult")
-	document.Time("LastModified", object.Modified)
-	writeETag(document, &object.Summary)
-	writeObjectChecksum(document, &object.Summary)
-	return c.replyXML(document)
-}
-
-func (s *Server) parseCopy(c *call) (request objectCopy, err error) {
-	if text := c.header(copyRangeHeader); text != "" {
-		return request, badArgument("x-amz-copy-source-range", text, "is only for UploadPartCopy")
-	}
-	switch directive := c.header("X-Amz-Metadata-Directive"); directive {
-	case "", "COPY":
-	case "REPLACE":
-		request.replace = true
-		if request.headers, err = c.headersToStore(); err != nil {
-			return request, err
-		}
-	default:
-		return request, badArgument("x-amz-metadata-directive", directive, "must be COPY or REPLACE")
-	}
-	if request.algorithm, err = c.requestedAlgorithm(); err != nil {
-		return request, err
-	}
-	if request.source, err = s.openSource(c); err != nil {
-		return request, err
-	}
-	changes := request.replace || request.algorithm != 0 || c.header("X-Amz-Storage-Class") != ""
-	if !changes && request.ontoItself(c) {
-		return request, invalidRequest.errorf("A copy of an object onto itself must change its metadata or its checksum.")
-	}
-	return request, nil
-}
-
-func (r objectCopy) headersFor(source *catalog.Object) []catalog.Header {
-	if r.replace {
-		return r.headers
-	}
-	return source.Headers
-}
-
-// copyByReference gives the source's blobs a second name, and moves no data.
-func (s *Server) copyByReference(c *call, request objectCopy) (object *catalog.Object, err error) {
-	err = s.objects.WithObject(c.ctx, request.source.bucket, request.source.key, func(source *catalog.Object) error {
-		if _, err := request.source.choose(source); err != nil {
-			return err
-		}
-		if request.algorithm != 0 && request.algorithm != algorithmOf(source.Checksum) {
-			return errMustRehash
-		}
-		object = &catalog.Object{Summary: source.Summary, Headers: request.headersFor(source), Parts: source.Parts}
-		object.Key = c.target.key
-		return s.catalog.PutObject(c.ctx, c.bucket, object, nil, request.precondition(c, source))
-	})
-	return object, err
-}
-
-func (s *Server) copyBytes(c *call, request objectCopy) (object *catalog.Object, err error) {
-	err = s.objects.WithObject(c.ctx, request.source.bucket, request.source.key, func(*catalog.Object) error {
-		reader, err := s.objects.Get(c.ctx, request.source.bucket, request.source.key, request.source.choose)
+	return request.source.with(c, func(source sourceObject) error {
+		object, err := request.copy(source)
 		if err != nil {
 			return err
 		}
-		defer reader.Close()
-		object, err = s.objects.Put(c.ctx, c.bucket, c.target.key, request.headersFor(reader.Object),
-			rehashed(reader, request.algorithm), request.precondition(c, reader.Object))
-		return err
+		c.setWritten(object)
+		source.describe(c)
+		document := s3xml.New("CopyObjectResult")
+		document.Time("LastModified", object.Modified)
+		writeETag(document, &object.Summary)
+		writeObjectChecksum(document, &object.Summary)
+		return c.replyXML(document)
 	})
-	return object, err
 }
 
-func (r objectCopy) ontoItself(c *call) bool {
-	return r.source.bucket.ID == c.bucket.ID && r.source.key == c.target.key
+func (s *Server) parseCopy(c *call) (r objectCopy, err error) {
+	if text := c.header(copyRangeHeader); text != "" {
+		return r, badArgument("x-amz-copy-source-range", text, "is only for UploadPartCopy")
+	}
+	r.call = c
+	if r.newHeaders, err = c.replaces("x-amz-metadata-directive"); err != nil {
+		return r, err
+	}
+	if r.newTags, err = c.replaces("x-amz-tagging-directive"); err != nil {
+		return r, err
+	}
+	if r.algorithm, err = c.requestedAlgorithm(); err != nil {
+		return r, err
+	}
+	if r.draft, err = c.newDraft(); err != nil {
+		return r, err
+	}
+	r.source, err = s.openSource(c)
+	return r, err
+}
+
+func (c *call) replaces(header string) (bool, error) {
+	directive := c.Header.Get(header)
+	if directive != "" && directive != "COPY" && directive != "REPLACE" {
+		return false, badArgument(header, directive, "must be COPY or REPLACE")
+	}
+	return directive == "REPLACE", nil
+}
+
+func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
+	changes := r.newHeaders || r.algorithm != 0 || r.header(classHeader) != "" || r.draft.Encryption.Kind != 0 || source.Encryption.Kind != 0
+	if !changes && r.ontoItself() {
+		return nil, invalidRequest.errorf("A copy of an object onto itself must change its metadata, storage class, encryption or checksum.")
+	}
+	object := new(r.draft.Object)
+	if !r.newHeaders {
+		object.Headers = source.Headers
+	}
+	if !r.newTags {
+		if object.Tags = source.Tags; len(source.Tags) > 0 {
+			reading := question{call: r.call, ref: r.source.ref, rule: readTagsRule(), object: source.Object}
+			if err := cmp.Or(reading.ask(), r.need(onBucket("PutObjectTagging", writePermission))); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if r.canShare(source) {
+		return object, r.share(object, source)
+	}
+	reader, err := r.server.objects.Open(r.ctx, source.Object, source.span, source.customerKey)
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	content := rehashed(reader, source.span, cmp.Or(r.algorithm, algorithmOf(source.Checksum), defaultAlgorithm))
+	content.CustomerKey = r.draft.customerKey
+	return object, r.server.objects.Put(r.ctx, r.bucket, object, content, r.precondition(source.Object))
+}
+
+// canShare reports whether the source's bytes are stored as the copy's must be.
+func (r objectCopy) canShare(source sourceObject) bool {
+	from, to := source.Encryption, r.draft.Encryption
+	return (r.algorithm == 0 || r.algorithm == algorithmOf(source.Checksum)) &&
+		from.Kind == to.Kind && from.KeyName == to.KeyName && from.Context == to.Context &&
+		bytes.Equal(source.customerKey, r.draft.customerKey)
+}
+
+// share gives the source's blobs a second name, and moves no data.
+func (r objectCopy) share(object *catalog.Object, source sourceObject) error {
+	if err := r.server.catalog.LoadParts(r.ctx, source.Object); err != nil {
+		return err
+	}
+	object.Size, object.MD5, object.Checksum = source.Size, source.MD5, source.Checksum
+	object.Parts, object.PartCount = source.Parts, source.PartCount
+	return r.server.catalog.PutObject(r.ctx, r.bucket, object, nil, r.precondition(source.Object))
+}
+
+// ontoItself is false for a copy of a named version, which is how one is restored.
+func (r objectCopy) ontoItself() bool {
+	return r.source.bucket.ID == r.bucket.ID && r.source.key == r.target.key && r.source.version == nil
 }
 
 // precondition keeps a copy onto itself from undoing a PUT or a DELETE that was
 // acknowledged after its source was read. It starts again from what they left.
-func (r objectCopy) precondition(c *call, source *catalog.Object) catalog.Precondition {
-	check := c.writePrecondition()
-	if !r.ontoItself(c) {
+func (r objectCopy) precondition(source *catalog.Object) catalog.Precondition {
+	check := r.writePrecondition()
+	if !r.ontoItself() {
 		return check
 	}
 	return func(current *catalog.Object) error {
-		if current == nil || current.MD5 != source.MD5 || !current.Modified.Equal(source.Modified) {
+		if !current.Unchanged(source) {
 			return catalog.ErrReplaced
 		}
 		if check != nil {
@@ -127,27 +140,32 @@ func (r objectCopy) precondition(c *call, source *catalog.Object) catalog.Precon
 }
 
 func (s *Server) uploadPartCopy(c *call) error {
-	upload, number, err := s.openPart(c)
+	upload, number, customerKey, err := s.openPart(c)
 	if err != nil {
 		return err
 	}
-	source, err := s.openSource(c)
+	from, err := s.openSource(c)
 	if err != nil {
 		return err
 	}
-	reader, err := s.objects.Get(c.ctx, source.bucket, source.key, source.choose)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-	content := rehashed(reader, cmp.Or(algorithmOf(upload.Checksum), defaultAlgorithm))
-	part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
-	if err != nil {
-		return err
-	}
-	document := s3xml.New("CopyPartResult")
-	document.Time("LastModified", part.Modified)
-	writeETag(document, summarize(part))
-	writeChecksum(document, fromStored(part.Checksum, 0))
-	return c.replyXML(document)
+	return from.with(c, func(source sourceObject) error {
+		reader, err := s.objects.Open(c.ctx, source.Object, source.span, source.customerKey)
+		if err != nil {
+			return err
+		}
+		defer reader.Close()
+		content := rehashed(reader, source.span, cmp.Or(algorithmOf(upload.Checksum), defaultAlgorithm))
+		content.CustomerKey = customerKey
+		part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
+		if err != nil {
+			return err
+		}
+		c.setEncryption(upload.Encryption)
+		source.describe(c)
+		document := s3xml.New("CopyPartResult")
+		document.Time("LastModified", part.Modified)
+		writeETag(document, summarize(part))
+		writeChecksum(document, fromStored(part.Checksum, 0))
+		return c.replyXML(document)
+	})
 }

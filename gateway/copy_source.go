@@ -15,8 +15,7 @@ const (
 
 // A copySource is what CopyObject or UploadPartCopy reads.
 type copySource struct {
-	bucket     *catalog.Bucket
-	key        string
+	ref
 	conditions readConditions
 	// rangeText is empty if all of the object is wanted.
 	rangeText string
@@ -25,11 +24,11 @@ type copySource struct {
 
 // openSource is the one way in which a request reaches a second object.
 func (s *Server) openSource(c *call) (copySource, error) {
-	from, err := parseCopySource(c.header(copySourceHeader))
+	from, version, err := parseCopySource(c.header(copySourceHeader))
 	if err != nil {
 		return copySource{}, err
 	}
-	source := copySource{key: from.key, conditions: c.sourceConditions(), rangeText: c.header(copyRangeHeader)}
+	source := copySource{ref: ref{key: from.key, version: version}, conditions: c.sourceConditions(), rangeText: c.header(copyRangeHeader)}
 	if source.rangeText != "" {
 		wanted, ok := parseRange(source.rangeText)
 		if !ok || wanted.first == absent || wanted.last == absent {
@@ -42,20 +41,47 @@ func (s *Server) openSource(c *call) (copySource, error) {
 }
 
 // parseCopySource reads [/]bucket/key[?versionId=id], escaped as a path is: a plus is a plus.
-func parseCopySource(header string) (target, error) {
-	escaped, version, versioned := strings.Cut(header, "?versionId=")
+func parseCopySource(header string) (from target, version *catalog.VersionID, err error) {
+	escaped, id, versioned := strings.Cut(header, "?versionId=")
 	path, err := url.PathUnescape(escaped)
 	bucket, key, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
 	if err != nil || bucket == "" || key == "" {
-		return target{}, badArgument("x-amz-copy-source", header, "must be bucket/key, percent-encoded")
+		return target{}, nil, badArgument("x-amz-copy-source", header, "must be bucket/key, percent-encoded")
 	}
 	if versioned {
-		err = checkVersion(version)
+		version, err = parseVersion("The versionId of x-amz-copy-source", id)
 	}
-	return target{bucket, key}, err
+	return target{bucket, key}, version, err
 }
 
-// choose is an objects.Chooser.
+// A sourceObject is a source that the caller may read, and whose conditions hold.
+type sourceObject struct {
+	*catalog.Object
+	span        objects.Span
+	customerKey []byte
+	versioned   bool
+}
+
+// with calls use on the source, and again while use returns catalog.ErrReplaced.
+func (s copySource) with(c *call, use func(sourceObject) error) error {
+	return c.withObject(s.ref, readRule(), func(object *catalog.Object) (err error) {
+		source := sourceObject{Object: object, versioned: s.bucket.Versioning != catalog.Unversioned}
+		if source.customerKey, err = c.keyFor(object.Encryption, sourceKeyHeaders()); err != nil {
+			return err
+		}
+		if source.span, err = s.choose(object); err != nil {
+			return err
+		}
+		return use(source)
+	})
+}
+
+func (s sourceObject) describe(c *call) {
+	if s.versioned {
+		c.set("x-amz-copy-source-version-id", s.Version.String())
+	}
+}
+
 func (s copySource) choose(object *catalog.Object) (objects.Span, error) {
 	span := objects.Span{Length: object.Size}
 	if unchanged, err := s.conditions.check(&object.Summary); err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/catalog"
 )
 
 // parallelDeletes is how many keys of a batch are deleted at once, to share flushes.
@@ -20,29 +21,55 @@ type deletion struct {
 	deleteConditions
 }
 
-// remove is the one way in which a client deletes an object.
-func (s *Server) remove(c *call, d deletion) error {
-	if d.VersionID != "" {
-		if err := checkVersion(d.VersionID); err != nil {
-			return err
-		}
+// remove is the one way in which a client deletes an object. It returns the
+// marker that it made or the version that it removed, if either.
+func (s *Server) remove(c *call, at ref, conditions deleteConditions) (_ *catalog.Object, err error) {
+	wanted := catalog.Deletion{Key: at.key, Version: at.version, Owner: c.newOwner()}
+	if err := c.needToMatch(at, conditions.ETag); err != nil {
+		return nil, err
 	}
-	check, err := d.precondition()
-	if err != nil {
-		return err
+	if wanted.Check, err = conditions.precondition(); err != nil {
+		return nil, err
 	}
-	return s.catalog.DeleteObject(c.ctx, c.bucket, d.Key, check)
+	if wanted.BypassGovernance, err = c.bypassesGovernance(at); err != nil {
+		return nil, err
+	}
+	return s.catalog.DeleteObject(c.ctx, c.bucket, wanted)
 }
 
 func (s *Server) deleteObject(c *call) error {
-	conditions := deleteConditions{
+	outcome, err := s.remove(c, c.ref(), deleteConditions{
 		ETag: c.header("If-Match"), Size: c.header("X-Amz-If-Match-Size"),
 		LastModifiedTime: c.header("X-Amz-If-Match-Last-Modified-Time"),
-	}
-	if err := s.remove(c, deletion{c.target.key, c.Query.Get("versionId"), conditions}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
+	if outcome != nil {
+		if c.setVersion(outcome); outcome.Marker {
+			c.set("x-amz-delete-marker", "true")
+		}
+	} else if c.versionID != nil && !c.versionID.IsNull() {
+		c.set("x-amz-version-id", c.versionID.String())
+	}
 	return c.reply(http.StatusNoContent)
+}
+
+// removeListed authorises and deletes one object of a batch.
+func (s *Server) removeListed(c *call, listed deletion) (_ *catalog.Object, err error) {
+	at := ref{bucket: c.bucket, key: listed.Key}
+	if err := catalog.CheckKey(at.key); err != nil {
+		return nil, err
+	}
+	if listed.VersionID != "" {
+		if at.version, err = parseVersion("VersionId", listed.VersionID); err != nil {
+			return nil, noSuchVersion.errorf("%.64q is not the id of a version.", listed.VersionID)
+		}
+	}
+	if err := (question{call: c, ref: at, rule: deleteRule()}).ask(); err != nil {
+		return nil, err
+	}
+	return s.remove(c, at, listed.deleteConditions)
 }
 
 type deleteRequest struct {
@@ -56,12 +83,15 @@ func (s *Server) deleteObjects(c *call) error {
 	if err != nil {
 		return err
 	}
-	outcomes := make([]error, len(request.Objects))
+	outcomes, affected := make([]error, len(request.Objects)), make([]*catalog.Object, len(request.Objects))
 	var group errgroup.Group
 	group.SetLimit(parallelDeletes)
 	for i, object := range request.Objects {
 		group.Go(func() error {
-			outcomes[i] = recovered(func() error { return s.remove(c, object) })
+			outcomes[i] = recovered(func() (err error) {
+				affected[i], err = s.removeListed(c, object)
+				return err
+			})
 			if outcomes[i] != nil && toRefusal(outcomes[i]).Status >= http.StatusInternalServerError {
 				return outcomes[i]
 			}
@@ -74,7 +104,7 @@ func (s *Server) deleteObjects(c *call) error {
 	document := s3xml.New("DeleteResult")
 	for i, object := range request.Objects {
 		if outcomes[i] != nil || !request.Quiet {
-			writeDeletion(document, object, outcomes[i])
+			writeDeletion(document, object, affected[i], outcomes[i])
 		}
 	}
 	return c.replyXML(document)
@@ -89,7 +119,7 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	if body.ContentMD5() == nil && body.Declared().Algorithm == 0 {
 		return request, invalidRequest.errorf("Missing required header for this request: Content-MD5 or x-amz-checksum-*.")
 	}
-	if err := c.readXML(body, maxDeleteXMLBytes, &request); err != nil {
+	if err := c.readXML(body, maxDeleteXMLBytes, s3xml.Decode, &request); err != nil {
 		return request, err
 	}
 	if count := len(request.Objects); count == 0 || count > maxDeleteKeys {
@@ -98,7 +128,7 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	return request, nil
 }
 
-func writeDeletion(document *s3xml.Document, object deletion, outcome error) {
+func writeDeletion(document *s3xml.Document, object deletion, affected *catalog.Object, outcome error) {
 	element := "Deleted"
 	if outcome != nil {
 		element = "Error"
@@ -112,6 +142,9 @@ func writeDeletion(document *s3xml.Document, object deletion, outcome error) {
 		refusal := toRefusal(outcome)
 		document.Text("Code", refusal.Code)
 		document.Text("Message", refusal.Message)
+	} else if affected != nil && affected.Marker {
+		document.Bool("DeleteMarker", true)
+		document.Text("DeleteMarkerVersionId", affected.Version.String())
 	}
 	document.Close(element)
 }

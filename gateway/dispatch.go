@@ -9,6 +9,8 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
@@ -38,7 +40,17 @@ func recovered(run func() error) (err error) {
 }
 
 func (s *Server) dispatch(c *call) (err error) {
-	if err := s.authenticate(c); err != nil {
+	hostBucket := s.domains.bucketOf(c.origin.host)
+	if c.target, err = parseTarget(hostBucket, c.raw.URL.Path); err != nil {
+		return err
+	}
+	if c.raw.Header["Origin"] != nil && c.target.bucket != "" {
+		// Whatever fails here fails again below, once the caller is known.
+		if bucket, err := s.catalog.Bucket(c.ctx, c.target.bucket); err == nil {
+			c.corsAllows, _ = s.applyCORS(c, bucket)
+		}
+	}
+	if err := s.authenticate(c, hostBucket); err != nil {
 		return err
 	}
 	if c.route, err = s.router.find(c); err != nil {
@@ -47,39 +59,47 @@ func (s *Server) dispatch(c *call) (err error) {
 	if err := c.route.checkSupported(c); err != nil {
 		return err
 	}
-	// Admission comes after the signature, so that strangers cannot fill the places.
+	if c.Query.Has("versionId") {
+		if c.versionID, err = parseVersion("versionId", c.Query.Get("versionId")); err != nil {
+			return err
+		}
+	}
+	// Admission comes after the signature, so that forgers cannot fill the places.
 	if err := s.admit(c); err != nil {
 		return err
 	}
 	defer func() { <-s.running }()
-	if c.route.level != serviceLevel && !c.route.makesBucket {
+	if c.route.rule.subject != anAccount {
 		if c.bucket, err = s.openBucket(c, c.target.bucket, "X-Amz-Expected-Bucket-Owner"); err != nil {
 			return err
 		}
+		if c.raw.Header["Origin"] == nil {
+			c.varyByOrigin(c.bucket)
+		}
 	}
-	return c.route.handle(s, c)
+	return s.authorizeAndRun(c)
 }
 
 // authenticate is the only place where a signature is verified. The payload's
 // part of it is checked by the only reader that handlers can get.
-func (s *Server) authenticate(c *call) (err error) {
-	signed := c.raw
-	if c.origin.host != signed.Host {
-		signed = signed.WithContext(c.ctx)
-		signed.Host = c.origin.host
+func (s *Server) authenticate(c *call, hostBucket string) (err error) {
+	if c.raw.Method == http.MethodOptions {
+		// The signature in a preflight's URL is that of the request to come.
+		c.Request = &auth.Request{Header: c.raw.Header}
+	} else if boundary := c.formBoundary(); boundary != "" {
+		err = s.verifyForm(c, boundary)
+	} else {
+		signed := c.raw
+		if c.origin.host != signed.Host {
+			signed = signed.WithContext(c.ctx)
+			signed.Host = c.origin.host
+		}
+		c.Request, err = s.verifier.Verify(signed, hostBucket)
 	}
-	hostBucket := s.domains.bucketOf(c.origin.host)
-	if c.target, err = parseTarget(hostBucket, signed.URL.Path); err != nil {
-		return err
+	if err == nil && !c.Anonymous() {
+		c.identity = c.Principal.(accounts.Identity)
 	}
-	if c.Request, err = s.verifier.Verify(signed, hostBucket); err != nil {
-		return err
-	}
-	if c.Anonymous() {
-		return accessDenied.errorf("Anonymous requests are denied. Sign the request.")
-	}
-	c.account = c.Principal.(string)
-	return nil
+	return err
 }
 
 // admit takes a place among the running requests.

@@ -1,19 +1,23 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"strings"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/objects"
 )
 
-// causes maps the errors of the layers below to S3's. The first match wins.
+// causes maps the errors of the layers below to S3's. The first match wins. With
+// no message, the error's own text is fit for clients.
 var causes = [...]struct {
 	cause   error
 	code    errorCode
@@ -21,6 +25,13 @@ var causes = [...]struct {
 }{
 	{catalog.ErrOutcomeUnknown, serviceUnavailable, "The change was not confirmed, and may or may not have been made. Try again."},
 	{catalog.ErrNoSuchKey, noSuchKey, "The specified key does not exist."},
+	{catalog.ErrNoSuchVersion, noSuchVersion, "The specified version does not exist."},
+	{catalog.ErrLocked, accessDenied, ""},
+	{catalog.ErrBucketState, invalidBucketState, ""},
+	{catalog.ErrQuota, quotaExceeded, ""},
+	{catalog.ErrNoLocking, invalidRequest, "The bucket does not have object lock."},
+	{objects.ErrWrongKey, invalidArgument, "The customer's key is not the one that the object is encrypted with."},
+	{keyring.ErrWrongMasterKey, internalError, "The gateway has the wrong master key, so it can use neither encrypted objects nor issued keys."},
 	{catalog.ErrNoSuchBucket, noSuchBucket, "The specified bucket does not exist."},
 	{catalog.ErrNoSuchUpload, noSuchUpload, "The upload does not exist. It may have been completed or aborted."},
 	{catalog.ErrBucketNotEmpty, bucketNotEmpty, "The bucket you tried to delete is not empty."},
@@ -49,7 +60,8 @@ func toRefusal(err error) *auth.Error {
 	}
 	for _, row := range causes {
 		if errors.Is(err, row.cause) {
-			return row.code.errorf("%s", row.message)
+			text := err.Error()
+			return row.code.errorf("%s", cmp.Or(row.message, strings.ToUpper(text[:1])+text[1:]+"."))
 		}
 	}
 	return internalError.errorf("The server failed. Its log has the cause, under this request's id.")
@@ -74,7 +86,7 @@ func (s *Server) refuse(c *call, err error) {
 		c.set("x-amz-bucket-region", s.region) // The answer to a HEAD has no body to name it in.
 	}
 	refusal := toRefusal(err)
-	document := s3xml.NewError()
+	document := s3xml.NewBare("Error")
 	document.Text("Code", refusal.Code)
 	document.Text("Message", s3xml.Legible(refusal.Message))
 	for _, field := range refusal.Fields {

@@ -16,7 +16,11 @@ func (s *Server) RunningRequests() int { return len(s.running) }
 
 // BreakOperation makes an operation's handler panic.
 func (s *Server) BreakOperation(name, message string) {
-	s.router.rows[s.router.mux.Get(name)].handle = func(*Server, *call) error { panic(message) }
+	for _, row := range s.router.rows {
+		if row.name == name {
+			row.handle = func(*Server, *call) error { panic(message) }
+		}
+	}
 }
 
 // A Sample is a request that selects an operation.

@@ -22,6 +22,7 @@ import (
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flatstore/flatstore/gateway"
+	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/certs/certstest"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
@@ -31,6 +32,7 @@ import (
 const (
 	accessKey = "test-access-key"
 	secretKey = "test-secret-key-that-is-long-enough"
+	masterKey = "test-master-key-that-is-long-enough"
 	bucket    = "photos"
 	mebibyte  = 1 << 20
 )
@@ -71,6 +73,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 	if s.node.Dir == "" {
 		s.node.Dir = tb.TempDir()
 	}
+	s.node.Secrets = node.Secrets{AccessKey: accessKey, SecretKey: secretKey, MasterKey: masterKey}
 	node, err := standalone.Open(tb.Context(), s.node)
 	check(tb, err)
 	tb.Cleanup(func() {
@@ -83,7 +86,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 		check(tb, node.Close())
 	})
 	f := serve(tb, node, s)
-	_, err = node.Catalog.CreateBucket(tb.Context(), bucket, "root", "us-east-1")
+	_, err = node.Catalog.CreateBucket(tb.Context(), catalog.Bucket{Name: bucket, Owner: "root", Region: "us-east-1"}, nil)
 	check(tb, err)
 	return f
 }
@@ -98,7 +101,7 @@ func serve(tb testing.TB, node *node.Node, s setup) *fixture {
 	core, logs := observer.New(level)
 	f := &fixture{TB: tb, node: node, config: s.gateway, scheme: "http", roots: x509.NewCertPool(), logs: logs}
 	f.config.Catalog, f.config.Objects, f.config.Logger = node.Catalog, node.Objects, zap.New(core)
-	f.config.AccessKey, f.config.SecretKey = accessKey, secretKey
+	f.config.Keys = node.Keys
 	if s.tls {
 		dir := tb.TempDir()
 		f.scheme, f.config.CertFile, f.config.KeyFile = "https", filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/objects"
 )
@@ -14,11 +13,11 @@ import (
 // A read is a GET or a HEAD of an object.
 type read struct {
 	*call
-	partNumber int
-	overrides  []catalog.Header
+	partNumber  int
+	overrides   []catalog.Header
+	customerKey []byte
 
 	// What choose decided.
-	object *catalog.Object
 	span   objects.Span
 	answer int
 }
@@ -31,8 +30,22 @@ func newRead(c *call) (r *read, err error) {
 	if r.partNumber != 0 && c.header("Range") != "" {
 		return nil, invalidRequest.errorf("A request cannot have both a Range and a partNumber.")
 	}
-	r.overrides, err = c.overrides()
-	return r, err
+	if r.overrides, err = c.overrides(); err != nil {
+		return nil, err
+	}
+	if r.overrides != nil && c.Anonymous() {
+		return nil, invalidRequest.errorf("Only a signed request may override the response's headers.")
+	}
+	if r.customerKey, err = c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {
+		return nil, err
+	}
+	// The whole object's headers need none of its parts.
+	if r.partNumber != 0 || c.header("Range") != "" {
+		if err := c.server.catalog.LoadParts(c.ctx, c.object); err != nil {
+			return nil, err
+		}
+	}
+	return r, r.choose()
 }
 
 func (s *Server) getObject(c *call) error {
@@ -40,7 +53,7 @@ func (s *Server) getObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	reader, err := s.objects.Get(c.ctx, c.bucket, c.target.key, r.choose)
+	reader, err := s.objects.Open(c.ctx, c.object, r.span, r.customerKey)
 	if err != nil {
 		return err
 	}
@@ -70,27 +83,16 @@ func (r *read) Write(p []byte) (int, error) {
 
 func (s *Server) headObject(c *call) error {
 	r, err := newRead(c)
-	if err != nil {
-		return err
-	}
-	choose := func(object *catalog.Object) error {
-		_, err := r.choose(object)
-		return err
-	}
-	if r.partNumber != 0 || c.header("Range") != "" {
-		err = s.objects.WithObject(c.ctx, c.bucket, c.target.key, choose)
-	} else if r.object, err = s.catalog.Object(c.ctx, c.bucket, c.target.key); err == nil {
-		err = choose(r.object) // The whole object's headers need none of its parts.
-	}
 	if err == nil {
 		r.sendHeaders()
 	}
 	return err
 }
 
-// choose is an objects.Chooser.
-func (r *read) choose(object *catalog.Object) (objects.Span, error) {
-	r.object, r.span, r.answer = object, objects.Span{Length: object.Size}, http.StatusOK
+// choose decides what to answer, and with which bytes.
+func (r *read) choose() error {
+	object := r.object
+	r.span, r.answer = objects.Span{Length: object.Size}, http.StatusOK
 	unchanged, err := r.readConditions().check(&object.Summary)
 	switch wanted, ranged := parseRange(r.header("Range")); {
 	case err != nil:
@@ -107,7 +109,7 @@ func (r *read) choose(object *catalog.Object) (objects.Span, error) {
 		}
 		r.answer = http.StatusPartialContent
 	}
-	return r.span, err
+	return err
 }
 
 // ifRangeHolds keeps a resumed download from joining two versions of an object.
@@ -122,8 +124,10 @@ func (r *read) ifRangeHolds() bool {
 func (r *read) sendHeaders() {
 	r.setETag(&r.object.Summary)
 	r.set("Last-Modified", r.object.Modified.UTC().Format(http.TimeFormat))
+	r.setVersion(r.object)
 	if r.answer != http.StatusNotModified {
 		r.describeContent()
+		r.describeObject()
 	}
 	for _, headers := range [...][]catalog.Header{r.object.Headers, r.overrides} {
 		for _, header := range headers {
@@ -151,12 +155,18 @@ func (r *read) describeContent() {
 	}
 }
 
-// getObjectTagging is truthful: every request that would set a tag is refused.
-func (s *Server) getObjectTagging(c *call) error {
-	if _, err := s.catalog.Object(c.ctx, c.bucket, c.target.key); err != nil {
-		return err
+func (r *read) describeObject() {
+	r.setEncryption(r.object.Encryption)
+	r.setLock()
+	if r.versionID == nil {
+		r.setExpiration(r.object)
 	}
-	document := s3xml.New("Tagging")
-	document.Text("TagSet", "")
-	return c.replyXML(document)
+	if count := len(r.object.Tags); count > 0 && r.mayAlso(readTagsRule()) {
+		r.set("x-amz-tagging-count", strconv.Itoa(count))
+	}
+	if class := r.object.Class; class != "" {
+		if r.set("x-amz-storage-class", class); isArchived(class) {
+			r.set("x-amz-restore", restoredForGood)
+		}
+	}
 }

@@ -22,6 +22,7 @@ const (
 	maxHeaderBytes     = 32 << 10
 	maxRunningRequests = 4096
 
+	maxFormFieldBytes   = 64 << 10
 	maxSettingXMLBytes  = 64 << 10
 	maxCompleteXMLBytes = 4 << 20
 	// A batch delete fits even if every byte of every key is escaped.

@@ -8,16 +8,13 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// storageClass is the only one that there is.
-const storageClass = "STANDARD"
-
 // An objectPage is a listing whose document has all but its markers and entries.
 type objectPage struct {
 	catalog.Listing[catalog.Summary]
 	document *s3xml.Document
 }
 
-func (s *Server) beginObjectPage(c *call, root, after string) (objectPage, error) {
+func (s *Server) beginObjectPage(c *call, after string) (objectPage, error) {
 	query, err := c.pageQuery("max-keys", after)
 	if err != nil {
 		return objectPage{}, err
@@ -26,16 +23,12 @@ func (s *Server) beginObjectPage(c *call, root, after string) (objectPage, error
 	if err != nil {
 		return objectPage{}, err
 	}
-	document := query.begin(root, listing.Truncated)
-	document.Text("Name", c.bucket.Name)
-	query.writeFilters(document)
-	document.Int("MaxKeys", int64(query.Limit))
-	return objectPage{listing, document}, nil
+	return objectPage{listing, query.beginKeys("ListBucketResult", c.bucket, listing.Truncated)}, nil
 }
 
 func (s *Server) listObjects(c *call) error {
 	marker := c.Query.Get("marker")
-	page, err := s.beginObjectPage(c, "ListBucketResult", marker)
+	page, err := s.beginObjectPage(c, marker)
 	if err != nil {
 		return err
 	}
@@ -43,7 +36,7 @@ func (s *Server) listObjects(c *call) error {
 	if page.Truncated && c.Query.Get("delimiter") != "" {
 		page.document.Key("NextMarker", page.Last)
 	}
-	page.writeContents(c.bucket.Owner)
+	page.writeContents(c.bucket, true)
 	return c.replyXML(page.document)
 }
 
@@ -56,7 +49,7 @@ func (s *Server) listObjectsV2(c *call) error {
 		return err
 	}
 	startAfter := c.Query.Get("start-after")
-	page, err := s.beginObjectPage(c, "ListBucketResult", cmp.Or(resumed, startAfter))
+	page, err := s.beginObjectPage(c, cmp.Or(resumed, startAfter))
 	if err != nil {
 		return err
 	}
@@ -70,45 +63,16 @@ func (s *Server) listObjectsV2(c *call) error {
 	if catalog.CheckKey(startAfter) == nil {
 		page.document.Key("StartAfter", startAfter)
 	}
-	owner := ""
-	if strings.EqualFold(c.Query.Get("fetch-owner"), "true") {
-		owner = c.bucket.Owner
-	}
-	page.writeContents(owner)
+	page.writeContents(c.bucket, strings.EqualFold(c.Query.Get("fetch-owner"), "true"))
 	return c.replyXML(page.document)
 }
 
-// listObjectVersions shows each object as its null version, as S3 does for a
-// bucket that never had versioning.
-func (s *Server) listObjectVersions(c *call) error {
-	keyMarker, versionMarker := c.Query.Get("key-marker"), c.Query.Get("version-id-marker")
-	if versionMarker != "" && (versionMarker != nullVersion || keyMarker == "") {
-		return badArgument("version-id-marker", versionMarker, "must be %s and come with a key-marker", nullVersion)
-	}
-	page, err := s.beginObjectPage(c, "ListVersionsResult", keyMarker)
-	if err != nil {
-		return err
-	}
-	document := page.document
-	document.Key("KeyMarker", keyMarker)
-	document.Text("VersionIdMarker", versionMarker)
-	if page.Truncated {
-		document.Key("NextKeyMarker", page.Last)
-		document.Text("NextVersionIdMarker", nullVersion)
-	}
-	for i := range page.Items {
-		document.Open("Version")
-		writeSummary(document, &page.Items[i], c.bucket.Owner)
-		document.Text("VersionId", nullVersion)
-		document.Bool("IsLatest", true)
-		document.Close("Version")
-	}
-	writeCommonPrefixes(document, page.Prefixes)
-	return c.replyXML(document)
-}
-
-func (p objectPage) writeContents(owner string) {
+func (p objectPage) writeContents(bucket *catalog.Bucket, withOwners bool) {
 	for i := range p.Items {
+		owner := ""
+		if withOwners {
+			owner = ownerOf(bucket, &p.Items[i])
+		}
 		p.document.Open("Contents")
 		writeSummary(p.document, &p.Items[i], owner)
 		p.document.Close("Contents")
@@ -126,5 +90,5 @@ func writeSummary(document *s3xml.Document, object *catalog.Summary, owner strin
 	if owner != "" {
 		writeAccount(document, "Owner", owner)
 	}
-	document.Text("StorageClass", storageClass)
+	document.Text("StorageClass", classOf(object.Class))
 }

@@ -8,16 +8,20 @@ import (
 )
 
 func (s *Server) createUpload(c *call) (err error) {
-	// minio-go states its conditions here, and not again when it completes.
-	upload := &catalog.Upload{Key: c.target.key, IfMatch: c.header("If-Match"), IfNoneMatch: c.header("If-None-Match")}
-	if upload.Headers, err = c.headersToStore(); err != nil {
+	draft, err := c.newDraft()
+	if err != nil {
 		return err
+	}
+	upload := &catalog.Upload{
+		Key: draft.Key, Initiator: c.identity.Account, Details: draft.Details, Owner: draft.Owner, Class: draft.Class,
+		// minio-go states its conditions here, and not again when it completes.
+		IfMatch: c.header("If-Match"), IfNoneMatch: c.header("If-None-Match"),
 	}
 	if upload.Checksum, err = c.uploadChecksumKind(); err != nil {
 		return err
 	}
 	if check := c.writePrecondition(); check != nil {
-		if _, err := s.catalog.BeginPut(c.ctx, c.bucket, upload.Key, check); err != nil {
+		if _, err := s.catalog.BeginPut(c.ctx, c.bucket, upload.Key, 0, check); err != nil {
 			return err
 		}
 	}
@@ -28,6 +32,8 @@ func (s *Server) createUpload(c *call) (err error) {
 		c.set("x-amz-checksum-algorithm", algorithmOf(upload.Checksum).String())
 		c.set("x-amz-checksum-type", typeOf(upload.Checksum))
 	}
+	c.setEncryption(upload.Encryption)
+	c.setAbortDate(upload)
 	document := s3xml.New("InitiateMultipartUploadResult")
 	document.Text("Bucket", c.bucket.Name)
 	document.Text("Key", s3xml.Legible(upload.Key))
@@ -47,18 +53,39 @@ func (s *Server) openUpload(c *call) (*catalog.Upload, error) {
 	return s.catalog.Upload(c.ctx, c.bucket, c.target.key, id)
 }
 
-func (s *Server) openPart(c *call) (upload *catalog.Upload, number int, err error) {
+func (s *Server) openPart(c *call) (upload *catalog.Upload, number int, customerKey []byte, err error) {
 	if number, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
-		return nil, 0, err
+		return nil, 0, nil, err
 	} else if number == 0 {
-		return nil, 0, invalidArgument.errorf("A part needs a partNumber.")
+		return nil, 0, nil, invalidArgument.errorf("A part needs a partNumber.")
 	}
-	upload, err = s.openUpload(c)
-	return upload, number, err
+	if upload, err = s.openUpload(c); err != nil {
+		return nil, 0, nil, err
+	}
+	if err := c.checkRepeated(upload); err != nil {
+		return nil, 0, nil, err
+	}
+	customerKey, err = c.keyFor(upload.Encryption, ownKeyHeaders())
+	return upload, number, customerKey, err
+}
+
+// checkRepeated refuses to go on with an upload that lacks a protection which the
+// request asks for. Only the request that begins an upload can give it one.
+func (c *call) checkRepeated(upload *catalog.Upload) error {
+	lock, err := c.requestedLock()
+	if err != nil {
+		return err
+	}
+	encrypted := upload.Encryption.Kind == catalog.ServerKey || upload.Encryption.Kind == catalog.NamedKey
+	if c.header(encryptionHeader) != "" && !encrypted || lock.Mode != 0 && lock.Mode != upload.Lock.Mode ||
+		lock.Hold == catalog.HoldOn && upload.Lock.Hold != catalog.HoldOn {
+		return invalidArgument.errorf("Encryption and object lock must be asked for when the upload begins.")
+	}
+	return nil
 }
 
 func (s *Server) uploadPart(c *call) error {
-	upload, number, err := s.openPart(c)
+	upload, number, customerKey, err := s.openPart(c)
 	if err != nil {
 		return err
 	}
@@ -66,10 +93,12 @@ func (s *Server) uploadPart(c *call) error {
 	if err != nil {
 		return err
 	}
+	content.CustomerKey = customerKey
 	part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
 	if err != nil {
 		return blameBody(content, err)
 	}
+	c.setEncryption(upload.Encryption)
 	c.setETag(summarize(part))
 	c.setChecksum(fromStored(part.Checksum, 0))
 	return c.reply(http.StatusOK)

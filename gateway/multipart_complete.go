@@ -49,9 +49,9 @@ func (s *Server) completeUpload(c *call) error {
 	if err != nil {
 		return err
 	}
-	location := c.origin.scheme + "://" + c.origin.host + string(s3xml.AppendPercentEncoded(nil, c.raw.URL.Path))
+	c.setWritten(object)
 	document := s3xml.New("CompleteMultipartUploadResult")
-	document.Text("Location", s3xml.Legible(location))
+	document.Text("Location", s3xml.Legible(c.urlOf(c.raw.URL.Path)))
 	document.Text("Bucket", c.bucket.Name)
 	document.Text("Key", s3xml.Legible(object.Key))
 	writeETag(document, &object.Summary)
@@ -61,16 +61,26 @@ func (s *Server) completeUpload(c *call) error {
 
 // completionPrecondition joins the request's conditions to those that began the upload.
 func (s *Server) completionPrecondition(c *call) (catalog.Precondition, error) {
+	if err := c.needToMatch(c.ref(), c.header("If-Match")); err != nil {
+		return nil, err
+	}
 	upload, err := s.openUpload(c)
 	if errors.Is(err, catalog.ErrNoSuchUpload) {
 		return c.writePrecondition(), nil // This may be a repeat, which the catalog knows how to answer.
 	} else if err != nil {
 		return nil, err
 	}
+	// Completing reads no bytes, so it needs no key. One that is sent must be right.
+	if c.header(ownKeyHeaders().key) != "" {
+		_, err = c.keyFor(upload.Encryption, ownKeyHeaders())
+	}
+	if err := cmp.Or(err, c.checkRepeated(upload)); err != nil {
+		return nil, err
+	}
 	return func(current *catalog.Object) error {
 		return cmp.Or(
-			checkTags(upload.IfMatch, upload.IfNoneMatch, current),
-			checkTags(c.header("If-Match"), c.header("If-None-Match"), current))
+			checkETags(upload.IfMatch, upload.IfNoneMatch, current),
+			checkETags(c.header("If-Match"), c.header("If-None-Match"), current))
 	}, nil
 }
 
@@ -92,7 +102,7 @@ func readCompletion(c *call) (*completion, error) {
 		XMLName xml.Name     `xml:"CompleteMultipartUpload"`
 		Parts   []listedPart `xml:"Part"`
 	}
-	if err := c.readXML(body, maxCompleteXMLBytes, &document); err != nil {
+	if err := c.readXML(body, maxCompleteXMLBytes, s3xml.Decode, &document); err != nil {
 		return nil, err
 	}
 	request.parts = document.Parts
@@ -114,7 +124,7 @@ func (r *completion) checkOrder() error {
 // assemble is a catalog.Assembler. It runs on the parts that the commit will
 // hold to, so a retried part that lands meanwhile cannot slip into the object.
 func (r *completion) assemble(upload *catalog.Upload, stored []catalog.Part) (*catalog.Object, error) {
-	object := &catalog.Object{Headers: upload.Headers, Parts: make([]catalog.Part, 0, len(r.parts))}
+	object := &catalog.Object{Parts: make([]catalog.Part, 0, len(r.parts))}
 	digests := md5.New()
 	for _, listed := range r.parts {
 		part, err := listed.find(stored)

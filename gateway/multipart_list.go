@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
@@ -27,9 +28,10 @@ func (s *Server) listParts(c *call) error {
 			return err
 		}
 	}
+	c.setAbortDate(upload)
 	document := query.begin("ListPartsResult", more)
 	document.Text("Bucket", c.bucket.Name)
-	writeUpload(document, upload, c.bucket.Owner)
+	writeUpload(document, upload, c.bucket)
 	document.Int("MaxParts", int64(query.Limit))
 	document.Int("PartNumberMarker", int64(after))
 	if len(parts) > 0 {
@@ -84,7 +86,7 @@ func (s *Server) listUploads(c *call) error {
 	document.Text("NextUploadIdMarker", nextID)
 	for _, upload := range listing.Items {
 		document.Open("Upload")
-		writeUpload(document, upload, c.bucket.Owner)
+		writeUpload(document, upload, c.bucket)
 		document.Time("Initiated", upload.Initiated)
 		document.Close("Upload")
 	}
@@ -92,11 +94,12 @@ func (s *Server) listUploads(c *call) error {
 	return c.replyXML(document)
 }
 
-func writeUpload(document *s3xml.Document, upload *catalog.Upload, owner string) {
+func writeUpload(document *s3xml.Document, upload *catalog.Upload, bucket *catalog.Bucket) {
+	owner := ownerOf(bucket, &catalog.Summary{Owner: upload.Owner})
 	document.Key("Key", upload.Key)
 	document.Text("UploadId", upload.ID.String())
-	writeAccount(document, "Initiator", owner)
+	writeAccount(document, "Initiator", cmp.Or(upload.Initiator, owner))
 	writeAccount(document, "Owner", owner)
-	document.Text("StorageClass", storageClass)
+	document.Text("StorageClass", classOf(upload.Class))
 	writeChecksumKind(document, upload.Checksum)
 }

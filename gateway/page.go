@@ -41,6 +41,15 @@ func (q pageQuery) begin(root string, truncated bool) *s3xml.Document {
 	return document
 }
 
+// beginKeys starts the document of a page of objects or versions.
+func (q pageQuery) beginKeys(root string, bucket *catalog.Bucket, truncated bool) *s3xml.Document {
+	document := q.begin(root, truncated)
+	document.Text("Name", bucket.Name)
+	q.writeFilters(document)
+	document.Int("MaxKeys", int64(q.Limit))
+	return document
+}
+
 func (q pageQuery) writeFilters(document *s3xml.Document) {
 	document.Key("Prefix", q.Prefix)
 	if q.Delimiter != "" {

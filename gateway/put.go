@@ -12,7 +12,7 @@ import (
 )
 
 func (s *Server) putObject(c *call) error {
-	headers, err := c.headersToStore()
+	draft, err := c.newDraft()
 	if err != nil {
 		return err
 	}
@@ -24,10 +24,12 @@ func (s *Server) putObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.objects.Put(c.ctx, c.bucket, c.target.key, headers, content, c.writePrecondition())
-	if err != nil {
+	object := &draft.Object
+	content.CustomerKey = draft.customerKey
+	if err := s.objects.Put(c.ctx, c.bucket, object, content, c.writePrecondition()); err != nil {
 		return blameBody(content, err)
 	}
+	c.setWritten(object)
 	c.setETag(&object.Summary)
 	c.setChecksumOf(object, objects.Span{Length: object.Size}, false)
 	return c.reply(http.StatusOK)

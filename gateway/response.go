@@ -6,7 +6,10 @@ import (
 	"strconv"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/catalog"
 )
+
+const xmlType = "application/xml"
 
 // set sets a response header, with the name spelled as given: clients show the
 // names of metadata as they arrive, and S3's are in lower case.
@@ -20,6 +23,11 @@ func (c *call) set(name, value string) {
 	c.usedValues++
 }
 
+// setAlways sets a header that the response has even if it is an error.
+func (c *call) setAlways(name, value string) {
+	c.always = append(c.always, catalog.Header{Name: name, Value: value})
+}
+
 func (c *call) expectsContinue() bool { return len(c.raw.Header["Expect"]) > 0 }
 
 // begin commits to a status and the headers. All else can only abort the connection.
@@ -28,6 +36,9 @@ func (c *call) begin(status int) {
 		c.sendContinue()
 	}
 	c.status = status
+	for _, header := range c.always {
+		c.set(header.Name, header.Value)
+	}
 	c.set("x-amz-request-id", c.id)
 	c.response.WriteHeader(status)
 }
@@ -55,8 +66,11 @@ func (c *call) replyXML(document *s3xml.Document) error {
 
 func (c *call) sendXML(status int, document *s3xml.Document) error {
 	defer document.Release()
-	body := document.Finish()
-	c.set("Content-Type", "application/xml")
+	return c.send(status, xmlType, document.Finish())
+}
+
+func (c *call) send(status int, contentType string, body []byte) error {
+	c.set("Content-Type", contentType)
 	c.set("Content-Length", strconv.Itoa(len(body)))
 	c.begin(status)
 	c.conn.Cork()

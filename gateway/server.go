@@ -1,13 +1,13 @@
 // Package gateway serves S3 over HTTP.
 //
 // Every request takes one path: its signature is verified, a row of the route
-// table is chosen, whatever that row does not support is refused, and only then
-// does a handler run. A gateway keeps no state, so any number may share a catalog.
+// table is chosen, whatever that row does not support is refused, the row's rule
+// decides whether the caller may, and only then does a handler run.
+// A gateway keeps no state, so any number may share a catalog.
 package gateway
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -20,13 +20,16 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/certs"
+	"github.com/flatstore/flatstore/internal/memo"
 	"github.com/flatstore/flatstore/internal/objects"
 )
 
 const (
-	rootAccount         = "root"
+	// parsedDocumentBytes bounds the text of the policies and rules that are kept parsed.
+	parsedDocumentBytes = 8 << 20
 	defaultDrainTimeout = 30 * time.Second
 )
 
@@ -34,8 +37,8 @@ const (
 type Config struct {
 	Catalog *catalog.Catalog
 	Objects *objects.Store
-	// AccessKey and SecretKey are the root key, whose account is "root".
-	AccessKey, SecretKey string
+	// Keys says whose an access key is.
+	Keys *accounts.Directory
 	// Region, if set, is the only one that signatures and new buckets may name.
 	Region string
 	// Domains are the names under which BUCKET.domain is a virtual host.
@@ -62,6 +65,7 @@ type Server struct {
 	tls      *tls.Config
 	limits   limits
 	log      *zap.Logger
+	parsed   *memo.Memo[catalog.DocumentID, any]
 
 	// running has an element for each request that has been admitted.
 	running       chan struct{}
@@ -77,12 +81,13 @@ func New(config Config) (*Server, error) {
 	s := &Server{
 		catalog:   config.Catalog,
 		objects:   config.Objects,
-		verifier:  auth.NewVerifier(auth.Config{Lookup: config.lookUpKey, Region: config.Region}),
+		verifier:  auth.NewVerifier(auth.Config{Lookup: config.Keys.Lookup, Region: config.Region}),
 		router:    newRouter(routes()),
 		region:    config.Region,
 		proxies:   config.TrustedProxies,
 		limits:    defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
 		log:       cmp.Or(config.Logger, zap.NewNop()),
+		parsed:    memo.New[catalog.DocumentID, any](parsedDocumentBytes),
 		running:   make(chan struct{}, maxRunningRequests),
 		documents: semaphore.NewWeighted(allXMLBytes),
 	}
@@ -106,10 +111,8 @@ func New(config Config) (*Server, error) {
 
 func (c *Config) validate() error {
 	switch {
-	case c.Catalog == nil || c.Objects == nil:
-		return errors.New("a catalog and an object store are required")
-	case c.AccessKey == "" || c.SecretKey == "":
-		return errors.New("an access key and a secret key are required")
+	case c.Catalog == nil || c.Objects == nil || c.Keys == nil:
+		return errors.New("a catalog, an object store and a directory of keys are required")
 	case c.Region != "" && !isRegionName(c.Region):
 		return fmt.Errorf("region %q: want up to 63 letters, digits, hyphens, dots and underscores", c.Region)
 	case (c.CertFile == "") != (c.KeyFile == ""):
@@ -118,11 +121,4 @@ func (c *Config) validate() error {
 		return errors.New("the drain timeout is negative")
 	}
 	return nil
-}
-
-func (c *Config) lookUpKey(_ context.Context, accessKey string) (auth.Key, error) {
-	if accessKey != c.AccessKey {
-		return auth.Key{}, auth.ErrUnknownKey
-	}
-	return auth.Key{Secret: c.SecretKey, Principal: rootAccount}, nil
 }

@@ -1,37 +1,54 @@
 package gateway
 
 import (
-	"net/http"
 	"slices"
 	"strings"
 )
 
 // A client that asks for encryption, or for a lock, and is told 200 believes that
-// it has one. So whatever is not built is refused here, before any handler runs.
+// it has one. So whatever a route would not apply is refused here, before its handler runs.
 
-const nullVersion = "null"
+// A protection is a set of things that headers ask for.
+type protection uint8
 
-// unbuilt lists the headers that ask for such features, by how their names
-// begin, with the values that ask only for what Flatstore does anyway.
-var unbuilt = [...]struct {
-	prefix, feature string
-	harmless        []string
-}{
-	{"X-Amz-Acl", "ACLs", []string{"private", "bucket-owner-full-control"}},
-	{"X-Amz-Grant-", "ACLs", nil},
-	{"X-Amz-Object-Ownership", "ACLs", []string{"BucketOwnerEnforced"}},
-	{"X-Amz-Server-Side-Encryption", "encryption", nil},
-	{"X-Amz-Copy-Source-Server-Side-Encryption", "encryption", nil},
-	{"X-Amz-Object-Lock-", "object lock", nil},
-	{"X-Amz-Bucket-Object-Lock-", "object lock", []string{"false", "False"}},
-	{"X-Amz-Tagging-Directive", "tags", []string{"COPY", "REPLACE"}},
-	{"X-Amz-Tagging", "tags", nil},
-	{"X-Amz-Storage-Class", "storage classes", []string{storageClass}},
-	{"X-Amz-Website-Redirect-Location", "websites", nil},
-	{"X-Amz-Write-Offset-Bytes", "appends", nil},
-	{"X-Amz-Rename-Source", "renames", nil},
-	{"X-Amz-Mfa", "MFA", nil},
-	{"X-Amz-Bucket-Namespace", "bucket namespaces", []string{"global"}},
+const (
+	anACL protection = 1 << iota
+	aLock
+	serverEncryption
+	aCustomerKey
+	aSourceKey
+	// labels are tags and a storage class.
+	labels
+	bucketSettings
+
+	whatObjectHas = anACL | aLock | serverEncryption | aCustomerKey | labels
+	// Some clients repeat with each part all that they said when its upload began.
+	whatUploadHas = whatObjectHas
+)
+
+// protections lists those headers. One that only begins like them is unknown, and refused.
+var protections = map[string]protection{
+	cannedHeader: anACL, "X-Amz-Grant-Read": anACL, "X-Amz-Grant-Write": anACL,
+	"X-Amz-Grant-Read-Acp": anACL, "X-Amz-Grant-Write-Acp": anACL, "X-Amz-Grant-Full-Control": anACL,
+	"X-Amz-Object-Lock-Mode": aLock, "X-Amz-Object-Lock-Retain-Until-Date": aLock, "X-Amz-Object-Lock-Legal-Hold": aLock,
+	encryptionHeader: serverEncryption, keyNameHeader: serverEncryption, contextHeader: serverEncryption, bucketKeyHeader: serverEncryption,
+	ownKeyHeaders().algorithm: aCustomerKey, ownKeyHeaders().key: aCustomerKey, ownKeyHeaders().md5: aCustomerKey,
+	sourceKeyHeaders().algorithm: aSourceKey, sourceKeyHeaders().key: aSourceKey, sourceKeyHeaders().md5: aSourceKey,
+	"X-Amz-Tagging": labels, classHeader: labels,
+	"X-Amz-Object-Ownership": bucketSettings, "X-Amz-Bucket-Object-Lock-Enabled": bucketSettings,
+}
+
+// unbuilt lists the headers that ask for what no route has, by how their names
+// begin, with a value that asks only for what Flatstore does anyway.
+var unbuilt = [...]struct{ prefix, feature, harmless string }{
+	{"X-Amz-Grant-", "an unknown permission", ""},
+	{"X-Amz-Object-Lock-", "an unknown kind of lock", ""},
+	{encryptionHeader, "an unknown kind of encryption", ""},
+	{"X-Amz-Website-Redirect-Location", "websites", ""},
+	{"X-Amz-Write-Offset-Bytes", "appends", ""},
+	{"X-Amz-Rename-Source", "renames", ""},
+	{"X-Amz-Mfa", "MFA", ""},
+	{"X-Amz-Bucket-Namespace", "bucket namespaces", "global"},
 }
 
 func (r *route) checkSupported(c *call) error {
@@ -55,15 +72,6 @@ func (r *route) checkParameter(name string, values []string) error {
 		return notImplemented.errorf("The parameter or subresource %.64q is not implemented for this request.", name)
 	case len(values) > 1:
 		return invalidArgument.errorf("The parameter %s is given more than once.", name)
-	case name == "versionId":
-		return checkVersion(values[0])
-	}
-	return nil
-}
-
-func checkVersion(id string) error {
-	if id != nullVersion {
-		return notImplemented.errorf("Versioning is not implemented. An object's only version id is %q.", nullVersion)
 	}
 	return nil
 }
@@ -75,9 +83,19 @@ func (r *route) checkHeader(name, value string) error {
 	if r.ignores(name) {
 		return notImplemented.errorf("The header %.64q is not implemented for %s.", strings.ToLower(name), r.name)
 	}
+	if !strings.HasPrefix(name, "X-Amz-") {
+		return nil
+	}
+	if asked, ok := protections[name]; ok {
+		// A read or a delete leaves nothing that could be taken to have an ACL or tags.
+		if leavesNothing := r.method != put && r.method != post; r.takes&asked == 0 && (!leavesNothing || asked == serverEncryption) {
+			return invalidArgument.errorf("The header %s does not apply to %s.", strings.ToLower(name), r.name)
+		}
+		return nil
+	}
 	for i := range unbuilt {
 		if row := &unbuilt[i]; strings.HasPrefix(name, row.prefix) {
-			if slices.Contains(row.harmless, value) {
+			if row.harmless == value {
 				return nil
 			}
 			return notImplemented.errorf("The header %.64q asks for %s, which Flatstore does not implement.", strings.ToLower(name), row.feature)
@@ -88,7 +106,7 @@ func (r *route) checkHeader(name, value string) error {
 
 // ignores reports whether a write would go ahead as if the header were absent.
 func (r *route) ignores(name string) bool {
-	if r.method == http.MethodGet || r.method == http.MethodHead {
+	if r.isRead() {
 		return false
 	}
 	if strings.HasPrefix(name, "If-") || strings.HasPrefix(name, "X-Amz-If-") {

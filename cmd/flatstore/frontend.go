@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/warm"
 )
 
@@ -68,6 +69,25 @@ func (f *frontendFlags) validate() error {
 		f.gateway.TrustedProxies = append(f.gateway.TrustedProxies, network)
 	}
 	return nil
+}
+
+// findSecrets returns those of the object layer.
+func findSecrets(find func(secret.Name, string) (secret.Secret, error), dir string) (rootKey, node.Secrets, error) {
+	key, err := findRootKey(find, dir)
+	if err != nil {
+		return key, node.Secrets{}, err
+	}
+	master, err := find(secret.MasterKey, dir)
+	if err != nil {
+		return key, node.Secrets{}, err
+	}
+	previous, err := secret.Find(secret.PreviousMasterKey, dir)
+	if errors.Is(err, secret.ErrNotSet) {
+		err = nil
+	}
+	return key, node.Secrets{
+		AccessKey: key.access.Value, SecretKey: key.secret.Value, MasterKey: master.Value, PreviousMasterKey: previous.Value,
+	}, err
 }
 
 // A frontend is the two ports. They are bound first, so that one that is taken
@@ -123,14 +143,14 @@ func localAddress(listener net.Listener) string {
 func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *zap.Logger, ready func()) error {
 	config := f.flags.gateway
 	config.Catalog, config.Objects, config.Logger = n.Catalog, n.Objects, log.Named("gateway")
-	config.AccessKey, config.SecretKey = key.access.Value, key.secret.Value
+	config.Keys = n.Keys
 	s3, err := gateway.New(config)
 	if err != nil {
 		return err
 	}
 	adminServer := admin.New(admin.Config{
 		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm,
-		AccessKey: config.AccessKey, SecretKey: config.SecretKey, Logger: log.Named("admin"),
+		AccessKey: key.access.Value, SecretKey: key.secret.Value, Logger: log.Named("admin"),
 	})
 	ready()
 	defer context.AfterFunc(ctx, func() { log.Info("stopping, once the requests under way are done") })()

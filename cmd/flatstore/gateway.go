@@ -24,7 +24,7 @@ func newGatewayCommand() *cobra.Command {
 		Use:   "gateway",
 		Short: "Serve S3 from a cluster",
 		Long: "Serve S3 from a cluster. A gateway keeps nothing, so run as many as you like, all with\n" +
-			"the same FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY.\n\n" + clusterSecretHelp,
+			"the same FLATSTORE_ACCESS_KEY, FLATSTORE_SECRET_KEY and FLATSTORE_MASTER_KEY.\n\n" + clusterSecretHelp,
 		Example: "  flatstore gateway --listen :9000 --meta a:7000,b:7000,c:7000",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
@@ -48,7 +48,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	key, err := findRootKey(secret.Find, "")
+	key, secrets, err := findSecrets(secret.Find, "")
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		n.StartObjects(f.frontend.objects, f.frontend.warm, f.spillDir)
+		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.spillDir)
 		return ports.serve(cmd.Context(), n, key, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
 	})
 }

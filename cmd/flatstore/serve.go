@@ -81,7 +81,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	key, err := findRootKey(secret.FindOrCreate, f.node.Dir)
+	key, secrets, err := findSecrets(secret.FindOrCreate, f.node.Dir)
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	f.node.Objects, f.node.Warm, f.node.Cluster = f.frontend.objects, f.frontend.warm, cluster
+	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {
 		return err

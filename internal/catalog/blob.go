@@ -46,8 +46,11 @@ type Place struct {
 type Blob struct {
 	ID   BlobID
 	Size int64
-	// Created is set when it gets its first name. It only decides when the blob has cooled.
+	// Created is set when it gets its first name. It only decides when the blob
+	// has cooled, and a lifecycle rule may move it.
 	Created time.Time
+	// Cold says that a storage class has asked for the warm tier.
+	Cold bool
 	// Warm is nil while the blob is in the hot table, under its own id.
 	Warm *Warm
 }

@@ -23,13 +23,22 @@ type Bucket struct {
 	Owner   string
 	Region  string
 	Created time.Time
+	Settings
+
+	documents [documentKinds]DocumentID
+	revision  kv.Revision
 }
 
-// CreateBucket makes a bucket. With ErrBucketExists it returns the one that has the name.
-func (c *Catalog) CreateBucket(ctx context.Context, name, owner, region string) (*Bucket, error) {
+// CreateBucket makes a bucket with the Name, Owner, Region and Settings of wanted,
+// and with tags, unless that is nil, as its TagsDocument. With ErrBucketExists it
+// returns the one that has the name.
+func (c *Catalog) CreateBucket(ctx context.Context, wanted Bucket, tags []byte) (*Bucket, error) {
+	if err := new(Settings).checkChange(&wanted.Settings); err != nil {
+		return nil, err
+	}
 	var bucket *Bucket
 	err := c.update(ctx, func() (*kv.Txn, error) {
-		result, err := c.get(ctx, nameKey(bucketSpace, name))
+		result, err := c.get(ctx, nameKey(bucketSpace, wanted.Name))
 		if err != nil {
 			return nil, err
 		}
@@ -43,10 +52,13 @@ func (c *Catalog) CreateBucket(ctx context.Context, name, owner, region string) 
 		if result.Tight {
 			return nil, ErrFull
 		}
-		id := 1 + rand.N[BucketID](math.MaxUint64)
-		bucket = &Bucket{Name: name, ID: id, Owner: owner, Region: region, Created: now()}
+		bucket = new(wanted)
+		bucket.ID, bucket.Created = 1+rand.N[BucketID](math.MaxUint64), now()
 		txn := kv.NewTxn(result.Revision)
 		txn.IfUnchanged(entry)
+		if tags != nil {
+			bucket.setDocument(txn, TagsDocument, tags)
+		}
 		txn.Put(entry.Key, encodeBucket(bucket))
 		return txn, nil
 	})
@@ -55,43 +67,26 @@ func (c *Catalog) CreateBucket(ctx context.Context, name, owner, region string) 
 
 // Bucket looks a bucket up.
 func (c *Catalog) Bucket(ctx context.Context, name string) (*Bucket, error) {
-	if len(name) > MaxKeyBytes {
-		return nil, ErrNoSuchBucket
-	}
-	result, err := c.get(ctx, nameKey(bucketSpace, name))
-	if err != nil {
-		return nil, err
-	}
-	return decodeBucket(result.Entries[0])
+	return lookUp(ctx, c, nameKey(bucketSpace, name), ErrNoSuchBucket, decodeBucket)
 }
 
 // Buckets returns every bucket, in order of name.
 func (c *Catalog) Buckets(ctx context.Context) ([]*Bucket, error) {
-	var buckets []*Bucket
-	err := c.scan(ctx, []byte{bucketSpace}, func(entries []kv.Entry) error {
-		for _, entry := range entries {
-			bucket, err := decodeBucket(entry)
-			if err != nil {
-				return err
-			}
-			buckets = append(buckets, bucket)
-		}
-		return nil
-	})
-	return buckets, err
+	return all(ctx, c, bucketSpace, decodeBucket)
 }
 
-// DeleteBucket removes a bucket that has no objects. It first aborts the
+// DeleteBucket removes a bucket that has no versions or markers. It first aborts the
 // bucket's unfinished uploads, and they stay aborted whatever happens next.
 func (c *Catalog) DeleteBucket(ctx context.Context, bucket *Bucket) error {
-	objects := bucketKey(objectSpace, bucket.ID, "")
+	objects, versions := bucketKey(objectSpace, bucket.ID, ""), bucketKey(versionSpace, bucket.ID, "")
 	return c.update(ctx, func() (*kv.Txn, error) {
-		first := kv.Range{Start: objects, End: kv.PrefixEnd(objects), Limit: 1}
-		result, err := c.readIn(ctx, bucket, kv.Query{Ranges: []kv.Range{first}})
+		result, err := c.readIn(ctx, bucket, kv.Query{Ranges: []kv.Range{
+			{Start: objects, End: kv.PrefixEnd(objects), Limit: 1}, {Start: versions, End: kv.PrefixEnd(versions), Limit: 1},
+		}})
 		if err != nil {
 			return nil, err
 		}
-		if len(result.Pages[0].Entries) > 0 {
+		if len(result.Pages[0].Entries)+len(result.Pages[1].Entries) > 0 {
 			return nil, ErrBucketNotEmpty
 		}
 		if aborted, err := c.abortUploads(ctx, bucket); err != nil {
@@ -105,8 +100,13 @@ func (c *Catalog) DeleteBucket(ctx context.Context, bucket *Bucket) error {
 		txn := kv.NewTxn(result.Revision)
 		txn.IfUnchanged(result.Entries...)
 		txn.IfEmpty(objects)
+		txn.IfEmpty(versions)
 		txn.IfEmpty(bucketKey(uploadSpace, bucket.ID, ""))
 		txn.Delete(nameKey(bucketSpace, bucket.Name))
+		txn.Delete(bucketKey(progressSpace, bucket.ID, ""))
+		for kind := range documentKinds {
+			txn.Delete(documentKey(bucket.ID, kind))
+		}
 		return txn, nil
 	})
 }
@@ -136,7 +136,11 @@ func (c *Catalog) readIn(ctx context.Context, bucket *Bucket, query kv.Query) (k
 	if err != nil {
 		return result, err
 	}
-	found, err := decodeBucket(result.Entries[len(result.Entries)-1])
+	entry := result.Entries[len(result.Entries)-1]
+	if entry.Exists() && entry.Revision == bucket.revision {
+		return result, nil
+	}
+	found, err := decodeBucket(entry)
 	if err == nil && found.ID != bucket.ID {
 		err = ErrNoSuchBucket
 	}

@@ -1,9 +1,9 @@
-// Package catalog keeps the names of an S3 store: buckets, objects and uploads,
+// Package catalog keeps the names of an S3 store: accounts, buckets, objects and uploads,
 // and the blobs that they point at.
 //
 // Every change reads, decides, and commits on condition that what it read still
-// holds. So preconditions and the bucket's existence are decided in the commit
-// that names the data, and the key-value store needs to know nothing of S3.
+// holds. So preconditions, object lock, quotas and the bucket's existence are decided
+// in the commit that names the data, and the key-value store needs to know nothing of S3.
 package catalog
 
 import (
@@ -37,6 +37,36 @@ func (c *Catalog) read(ctx context.Context, query kv.Query) (kv.Result, error) {
 
 func (c *Catalog) get(ctx context.Context, keys ...[]byte) (kv.Result, error) {
 	return c.read(ctx, kv.Query{Keys: keys})
+}
+
+// lookUp reads one record, whose key holds a client's text.
+func lookUp[Record any](ctx context.Context, c *Catalog, key []byte, missing error, decode func(kv.Entry) (*Record, error)) (*Record, error) {
+	if len(key) > MaxKeyBytes {
+		return nil, missing
+	}
+	result, err := c.get(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	if !result.Entries[0].Exists() {
+		return nil, missing
+	}
+	return decode(result.Entries[0])
+}
+
+// all reads every record of a space.
+func all[Record any](ctx context.Context, c *Catalog, space byte, decode func(kv.Entry) (Record, error)) (records []Record, err error) {
+	err = c.scan(ctx, []byte{space}, func(entries []kv.Entry) error {
+		for _, entry := range entries {
+			record, err := decode(entry)
+			if err != nil {
+				return err
+			}
+			records = append(records, record)
+		}
+		return nil
+	})
+	return records, err
 }
 
 // scan visits the keys under a prefix, a page at a time. Each page is a read of its own.
@@ -117,5 +147,5 @@ func (b *backoff) wait(ctx context.Context) bool {
 	}
 }
 
-// now is the time as records keep it. No decision about data depends on it.
+// now is the time as records keep it. Only the end of a retention depends on it.
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }

@@ -12,11 +12,13 @@ import (
 // whatever parts come and go, finish settles the references and the usage.
 type change struct {
 	catalog *Catalog
-	bucket  *Bucket
+	// bucket is as the commit will find it.
+	bucket *Bucket
 	ledger
 
 	fresh      *Blob
 	references map[BlobID]int64
+	cooled     map[BlobID]bool
 	objects    int64
 	bytes      int64
 }
@@ -27,6 +29,11 @@ func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*c
 	read, err := c.readIn(ctx, bucket, query)
 	if err != nil {
 		return nil, read, err
+	}
+	if entry := read.Entries[len(read.Entries)-1]; entry.Revision != bucket.revision {
+		if bucket, err = decodeBucket(entry); err != nil {
+			return nil, read, err
+		}
 	}
 	ch := &change{catalog: c, bucket: bucket, ledger: newLedger(read.Revision), references: map[BlobID]int64{}}
 	ch.txn.IfUnchanged(read.Entries...)
@@ -62,48 +69,23 @@ func (ch *change) countParts(sign int64, parts ...Part) {
 	}
 }
 
-// replace puts next, or nothing if it is nil, in the place of the object in
-// entry. Every write to an object comes through here.
-func (ch *change) replace(ctx context.Context, entry kv.Entry, next *Object, check Precondition) error {
-	current, err := checkCurrent(entry, check)
-	if err != nil {
-		return err
+// loadParts loads those of an object that the change has read.
+func (ch *change) loadParts(ctx context.Context, object *Object) error {
+	err := ch.catalog.LoadParts(ctx, object)
+	if errors.Is(err, ErrReplaced) {
+		return fmt.Errorf("parts of %q are gone: %w", object.Key, kv.ErrConflict)
 	}
-	if current != nil {
-		if err := ch.drop(ctx, entry, current); err != nil {
-			return err
-		}
-	}
-	if next == nil {
-		ch.txn.Delete(entry.Key)
-		return nil
-	}
-	next.Modified = now()
-	ch.objects++
-	ch.countParts(1, next.Parts...)
-	ch.txn.Put(entry.Key, encodeObject(next))
-	if next.PartCount > 0 {
-		ch.txn.Put(idKey(manifestSpace, next.manifest), encodeManifest(next.Parts))
-	}
-	return nil
-}
-
-func (ch *change) drop(ctx context.Context, entry kv.Entry, object *Object) error {
-	if err := ch.catalog.LoadParts(ctx, object); errors.Is(err, ErrReplaced) {
-		return fmt.Errorf("parts of %q are gone: %w", entry.Key, kv.ErrConflict)
-	} else if err != nil {
-		return err
-	}
-	ch.objects--
-	ch.countParts(-1, object.Parts...)
-	if object.PartCount > 0 {
-		ch.txn.Delete(idKey(manifestSpace, object.manifest))
-	}
-	return nil
+	return err
 }
 
 // finish returns the transaction, with the references and usage settled.
 func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
+	if err := ch.holdToQuota(ctx, sizeCounter, ch.bytes, ch.bucket.Quota.Bytes, "bytes"); err != nil {
+		return nil, err
+	}
+	if err := ch.holdToQuota(ctx, objectCounter, ch.objects, ch.bucket.Quota.Objects, "objects"); err != nil {
+		return nil, err
+	}
 	for _, bucket := range []BucketID{ch.bucket.ID, allBuckets} {
 		ch.txn.Add(bucketKey(objectCounter, bucket, ""), ch.objects)
 		ch.txn.Add(bucketKey(sizeCounter, bucket, ""), ch.bytes)
@@ -112,8 +94,9 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 	for id, delta := range ch.references {
 		switch {
 		case ch.fresh != nil && id == ch.fresh.ID:
+			ch.fresh.Cold = ch.cooled[id]
 			ch.arrive(*ch.fresh, delta)
-		case delta != 0:
+		case delta != 0 || ch.cooled[id]:
 			keys = append(keys, idKey(blobSpace, id))
 		}
 	}
@@ -148,11 +131,14 @@ func (ch *change) settle(entry kv.Entry) error {
 	if err != nil {
 		return err
 	}
-	if references+delta > 0 {
-		ch.txn.Put(entry.Key, encodeBlob(blob, references+delta))
-		return nil
+	switch references += delta; {
+	case references <= 0:
+		ch.txn.Delete(entry.Key)
+		ch.leave(blob)
+	case ch.cooled[blob.ID] && blob.Warm == nil && !blob.Cold:
+		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), Cold: true}, references)
+	default:
+		ch.txn.Put(entry.Key, encodeBlob(blob, references))
 	}
-	ch.txn.Delete(entry.Key)
-	ch.leave(blob)
 	return nil
 }

@@ -8,10 +8,26 @@ var (
 	ErrNoSuchBucket = errors.New("no such bucket")
 	// ErrBucketExists refuses a name that is taken.
 	ErrBucketExists = errors.New("bucket exists")
-	// ErrBucketNotEmpty refuses to delete a bucket that has objects.
+	// ErrBucketNotEmpty refuses to delete a bucket that has objects, versions or delete markers.
 	ErrBucketNotEmpty = errors.New("bucket is not empty")
 	// ErrNoSuchKey means that a bucket has no such object.
 	ErrNoSuchKey = errors.New("no such key")
+	// ErrNoSuchVersion means that a key has no such version.
+	ErrNoSuchVersion = errors.New("no such version")
+	// ErrLocked refuses to remove a locked version, or to weaken its lock.
+	ErrLocked = errors.New("the version is protected by object lock")
+	// ErrNoLocking refuses a lock in a bucket that does not have object lock.
+	ErrNoLocking = errors.New("bucket does not have object lock")
+	// ErrBucketState refuses settings that would undo versioning or object lock.
+	ErrBucketState = errors.New("the bucket's state does not allow that")
+	// ErrQuota refuses a write that would take a bucket past its quota.
+	ErrQuota = errors.New("quota exceeded")
+	// ErrExists refuses an account or a key whose name is taken.
+	ErrExists = errors.New("exists already")
+	// ErrNoSuchAccount means that no account has the name or the address.
+	ErrNoSuchAccount = errors.New("no such account")
+	// ErrNoSuchAccessKey means that a key was never issued, or has been revoked.
+	ErrNoSuchAccessKey = errors.New("no such access key")
 	// ErrNoSuchUpload means that an upload never began, or has ended.
 	ErrNoSuchUpload = errors.New("no such upload")
 	// ErrKeyTooLong refuses a key of more than MaxKeyBytes.

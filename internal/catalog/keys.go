@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/flatstore/flatstore/internal/kv"
 )
 
 // MaxKeyBytes is the length of the longest object key.
@@ -11,13 +13,22 @@ const MaxKeyBytes = 1024
 
 // The first byte of a key says what it names. Numbers are big-endian.
 //
+//	A name                          an account
+//	I email                         the same, by its address
+//	K access key                    an issued key
+//	Y                               the keyring
 //	B name                          a bucket
+//	S bucket id, kind               one of its documents
+//	J bucket id                     how far its lifecycle rules have been applied
 //	O bucket id, key                the current version of an object
+//	V bucket id, key, suffix(^id)   a noncurrent version, or a delete marker
+//	N bucket id, key                the id of the null version, if that is in V
 //	M manifest id                   the parts of a multipart object
 //	U bucket id, key, suffix(id)    an unfinished upload
 //	P upload id, part number        one of its parts
 //	D blob id                       a blob with references
 //	H time created, blob id         a hot one, for the packer
+//	G time created, blob id         a hot one of a cold storage class, likewise
 //	W volume id                     a volume
 //	X volume id, offset             a blob in it
 //	C table                         a cell that takes no more volumes
@@ -26,16 +37,24 @@ const MaxKeyBytes = 1024
 //	L name                          a lease
 //	E                               the epoch
 //
-// V is kept for noncurrent versions and delete markers, so that they never
-// lie in the way of a listing of O. Lower-case letters are the metaserver's.
+// Lower-case letters are the metaserver's.
 const (
+	accountSpace  = 'A'
+	emailSpace    = 'I'
+	keySpace      = 'K'
+	keyringSpace  = 'Y'
 	bucketSpace   = 'B'
+	documentSpace = 'S'
+	progressSpace = 'J'
 	objectSpace   = 'O'
+	versionSpace  = 'V'
+	nullSpace     = 'N'
 	manifestSpace = 'M'
 	uploadSpace   = 'U'
 	partSpace     = 'P'
 	blobSpace     = 'D'
 	hotSpace      = 'H'
+	coldSpace     = 'G'
 	volumeSpace   = 'W'
 	memberSpace   = 'X'
 	closedSpace   = 'C'
@@ -47,7 +66,7 @@ const (
 
 // Counters, likewise. Bucket id 0 stands for all buckets together.
 //
-//	N bucket id    objects
+//	N bucket id    objects, each version counted
 //	S bucket id    bytes in objects and in the parts of unfinished uploads
 //	H, W           bytes in hot and in warm blobs
 //	Q              bytes in hot copies that wait to be freed
@@ -79,6 +98,20 @@ func bucketKey(space byte, bucket BucketID, name string) []byte {
 
 const bucketPrefixBytes = 1 + 8
 
+func documentKey(bucket BucketID, kind DocumentKind) []byte {
+	return append(bucketKey(documentSpace, bucket, ""), byte(kind))
+}
+
+func versionKey(bucket BucketID, key string, id VersionID) []byte {
+	return appendSuffix(bucketKey(versionSpace, bucket, key), id.inverted())
+}
+
+// versionsOf asks for the newest of a key's entries in versionSpace.
+func versionsOf(bucket BucketID, key string, limit int) kv.Range {
+	start := append(bucketKey(versionSpace, bucket, key), 0)
+	return kv.Range{Start: start, End: kv.PrefixEnd(start), Limit: limit}
+}
+
 func uploadKey(bucket BucketID, key string, id UploadID) []byte {
 	return appendSuffix(bucketKey(uploadSpace, bucket, key), id)
 }
@@ -92,7 +125,11 @@ func queueKey(place Place) []byte {
 }
 
 func hotKey(blob Blob) []byte {
-	return append(binary.BigEndian.AppendUint64([]byte{hotSpace}, uint64(max(0, blob.Created.UnixMilli()))), blob.ID[:]...)
+	space := byte(hotSpace)
+	if blob.Cold {
+		space = coldSpace
+	}
+	return append(binary.BigEndian.AppendUint64([]byte{space}, uint64(max(0, blob.Created.UnixMilli()))), blob.ID[:]...)
 }
 
 func memberKey(warm *Warm) []byte {

@@ -40,6 +40,13 @@ func (l *ledger) leave(blob Blob) {
 	l.count(blob, -1)
 }
 
+// reindex changes when a hot blob is due to be packed.
+func (l *ledger) reindex(from, to Blob, references int64) {
+	l.txn.Delete(hotKey(from))
+	l.count(from, -1)
+	l.arrive(to, references)
+}
+
 func (l *ledger) count(blob Blob, sign int64) {
 	if blob.Warm == nil {
 		l.add([]byte{hotCounter}, sign*blob.Size)

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"strings"
 
@@ -19,7 +20,7 @@ type ListQuery struct {
 	Limit int
 }
 
-// A Listing is a page of objects or uploads.
+// A Listing is a page of objects, versions or uploads.
 type Listing[Item any] struct {
 	Items    []Item
 	Prefixes []string
@@ -53,10 +54,8 @@ func list[Item any](
 	decode func(key string, entry kv.Entry) (Item, error),
 ) (Listing[Item], error) {
 	var listing Listing[Item]
-	for _, text := range []string{query.Prefix, query.Delimiter, query.After} {
-		if err := checkText(text); err != nil {
-			return listing, err
-		}
+	if err := query.check(); err != nil {
+		return listing, err
 	}
 	span := query.span(bucket.ID, start)
 	if query.Limit <= 0 || bytes.Compare(span.Start, span.End) >= 0 {
@@ -82,6 +81,10 @@ func list[Item any](
 		listing.Items, listing.Last = append(listing.Items, item), key
 	}
 	return listing, nil
+}
+
+func (q ListQuery) check() error {
+	return cmp.Or(checkText(q.Prefix), checkText(q.Delimiter), checkText(q.After))
 }
 
 func (q ListQuery) span(bucket BucketID, start []byte) kv.Range {

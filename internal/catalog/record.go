@@ -19,43 +19,12 @@ func decoded(entry kv.Entry, d *codec.Decoder) error {
 	return nil
 }
 
-func encodeBucket(bucket *Bucket) []byte {
-	e := codec.NewEncoder(recordVersion)
-	e.Uint(1, uint64(bucket.ID))
-	e.Text(2, bucket.Owner)
-	e.Text(3, bucket.Region)
-	e.Time(4, bucket.Created)
-	return e.Record()
-}
-
-func decodeBucket(entry kv.Entry) (*Bucket, error) {
-	if !entry.Exists() {
-		return nil, ErrNoSuchBucket
-	}
-	bucket := &Bucket{Name: string(entry.Key[1:])}
-	d := codec.NewDecoder(entry.Value, recordVersion)
-	for d.Next() {
-		switch d.Field() {
-		case 1:
-			bucket.ID = BucketID(d.Uint())
-		case 2:
-			bucket.Owner = d.Text()
-		case 3:
-			bucket.Region = d.Text()
-		case 4:
-			bucket.Created = d.Time()
-		default:
-			d.Unknown()
-		}
-	}
-	return bucket, decoded(entry, &d)
-}
-
 func encodeBlob(blob Blob, references int64) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Int(1, references)
 	e.Int(2, blob.Size)
 	e.Time(3, blob.Created)
+	e.Bool(5, blob.Cold)
 	if warm := blob.Warm; warm != nil {
 		e.Group(4, func() {
 			e.ID(1, warm.Volume.ID)
@@ -83,6 +52,8 @@ func decodeBlob(entry kv.Entry) (blob Blob, references int64, err error) {
 		case 4:
 			blob.Warm = new(Warm)
 			d.Group(func() { readWarmField(&d, blob.Warm) })
+		case 5:
+			blob.Cold = d.Bool()
 		default:
 			d.Unknown()
 		}

@@ -7,7 +7,7 @@ import (
 
 // An object's summary comes first, in fields below firstDetailField, so that a
 // listing can stop reading there.
-const firstDetailField = 10
+const firstDetailField = 16
 
 func encodeObject(object *Object) []byte {
 	e := codec.NewEncoder(recordVersion)
@@ -16,12 +16,16 @@ func encodeObject(object *Object) []byte {
 	e.ID(3, object.MD5)
 	e.Int(4, int64(object.PartCount))
 	writeChecksum(e, 5, object.Checksum)
-	writeHeaders(e, 10, object.Headers)
+	e.ID(6, object.Version)
+	e.Text(7, object.Owner)
+	e.Text(8, object.Class)
+	e.Bool(9, object.Marker)
 	if object.PartCount > 0 {
-		e.ID(11, object.manifest)
-	} else {
-		e.Group(12, func() { writePart(e, &object.Parts[0]) })
+		e.ID(16, object.manifest)
+	} else if !object.Marker {
+		e.Group(17, func() { writePart(e, &object.Parts[0]) })
 	}
+	writeDetails(e, &object.Details)
 	return e.Record()
 }
 
@@ -30,19 +34,19 @@ func decodeObject(entry kv.Entry) (*Object, error) {
 	if !entry.Exists() {
 		return nil, nil
 	}
-	object := &Object{Summary: Summary{Key: objectKeyOf(entry.Key)}}
+	object := &Object{Summary: Summary{Key: objectKeyOf(entry.Key)}, record: kv.KeyRevision{Key: entry.Key, Revision: entry.Revision}}
 	d := codec.NewDecoder(entry.Value, recordVersion)
 	for d.Next() {
-		switch d.Field() {
-		case 10:
-			object.Headers = append(object.Headers, readHeader(&d))
-		case 11:
+		switch field := d.Field(); {
+		case field < firstDetailField:
+			readSummaryField(&d, &object.Summary)
+		case field == 16:
 			object.manifest = d.ID()
-		case 12:
+		case field == 17:
 			object.Parts = make([]Part, 1)
 			d.Group(func() { readPartField(&d, &object.Parts[0]) })
 		default:
-			readSummaryField(&d, &object.Summary)
+			readDetailsField(&d, &object.Details)
 		}
 	}
 	return object, decoded(entry, &d)
@@ -69,9 +73,31 @@ func readSummaryField(d *codec.Decoder, summary *Summary) {
 		summary.PartCount = int(d.Int())
 	case 5:
 		summary.Checksum = readChecksum(d)
+	case 6:
+		summary.Version = d.ID()
+	case 7:
+		summary.Owner = d.Text()
+	case 8:
+		summary.Class = d.Text()
+	case 9:
+		summary.Marker = d.Bool()
 	default:
 		d.Unknown()
 	}
+}
+
+func encodeNullPointer(id VersionID) []byte { return encodeIDs([]VersionID{id}) }
+
+// decodeNullPointer returns nil if the entry is absent.
+func decodeNullPointer(entry kv.Entry) (*VersionID, error) {
+	if !entry.Exists() {
+		return nil, nil
+	}
+	ids, err := decodeIDs[VersionID](entry)
+	if len(ids) == 0 {
+		return new(VersionID), err // An id of zeros is left out.
+	}
+	return &ids[0], err
 }
 
 func encodeManifest(parts []Part) []byte {
@@ -118,6 +144,7 @@ func writePart(e *codec.Encoder, part *Part) {
 	e.Time(5, part.Modified)
 	e.ID(6, part.MD5)
 	writeChecksum(e, 7, part.Checksum)
+	e.Bytes(8, part.WrappedKey)
 }
 
 func readPartField(d *codec.Decoder, part *Part) {
@@ -136,6 +163,8 @@ func readPartField(d *codec.Decoder, part *Part) {
 		part.MD5 = d.ID()
 	case 7:
 		part.Checksum = readChecksum(d)
+	case 8:
+		part.WrappedKey = d.Bytes()
 	default:
 		d.Unknown()
 	}
@@ -146,9 +175,12 @@ func encodeUpload(upload *Upload) []byte {
 	e.ID(1, upload.ID)
 	e.Time(2, upload.Initiated)
 	writeChecksum(e, 3, upload.Checksum)
-	writeHeaders(e, 4, upload.Headers)
+	e.Text(4, upload.Initiator)
 	e.Text(5, upload.IfMatch)
 	e.Text(6, upload.IfNoneMatch)
+	e.Text(7, upload.Owner)
+	e.Text(8, upload.Class)
+	writeDetails(e, &upload.Details)
 	return e.Record()
 }
 
@@ -167,13 +199,17 @@ func decodeUpload(entry kv.Entry) (*Upload, error) {
 		case 3:
 			upload.Checksum = readChecksum(&d)
 		case 4:
-			upload.Headers = append(upload.Headers, readHeader(&d))
+			upload.Initiator = d.Text()
 		case 5:
 			upload.IfMatch = d.Text()
 		case 6:
 			upload.IfNoneMatch = d.Text()
+		case 7:
+			upload.Owner = d.Text()
+		case 8:
+			upload.Class = d.Text()
 		default:
-			d.Unknown()
+			readDetailsField(&d, &upload.Details)
 		}
 	}
 	return upload, decoded(entry, &d)
@@ -204,27 +240,4 @@ func readChecksum(d *codec.Decoder) (checksum Checksum) {
 		}
 	})
 	return checksum
-}
-
-func writeHeaders(e *codec.Encoder, field int, headers []Header) {
-	for _, header := range headers {
-		e.Group(field, func() {
-			e.Text(1, header.Name)
-			e.Text(2, header.Value)
-		})
-	}
-}
-
-func readHeader(d *codec.Decoder) (header Header) {
-	d.Group(func() {
-		switch d.Field() {
-		case 1:
-			header.Name = d.Text()
-		case 2:
-			header.Value = d.Text()
-		default:
-			d.Unknown()
-		}
-	})
-	return header
 }

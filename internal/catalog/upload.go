@@ -34,8 +34,11 @@ type Upload struct {
 	Key       string
 	ID        UploadID
 	Initiated time.Time
-	// Headers are those that the object will have.
-	Headers []Header
+	// Initiator is the account that began it.
+	Initiator string
+	// These are what the object will have.
+	Details
+	Owner, Class string
 	// Checksum is the kind that the object will have. It has no digest.
 	Checksum Checksum
 	// IfMatch and IfNoneMatch are conditions that were stated when the upload
@@ -119,7 +122,7 @@ func (c *Catalog) Parts(ctx context.Context, upload *Upload, after, limit int) (
 	return parts, result.Pages[0].More, err
 }
 
-// An Assembler makes an object from an upload and all its parts, in order of
+// An Assembler makes the content of an object from an upload and all its parts, in order of
 // number. The object's Parts must be some of those. It may be called more than
 // once, and its error is returned as it is.
 type Assembler func(upload *Upload, parts []Part) (*Object, error)
@@ -146,7 +149,8 @@ func (c *Catalog) CompleteUpload(
 			return nil, err
 		}
 		object.Key, object.PartCount, object.manifest = key, len(object.Parts), id
-		if err := end.replace(ctx, end.current, object, check); err != nil {
+		object.Details, object.Owner, object.Class = end.upload.Details, end.upload.Owner, end.upload.Class
+		if err := end.put(ctx, end.current, object, check); err != nil {
 			return nil, err
 		}
 		return end.finish(ctx)
@@ -166,7 +170,7 @@ func (c *Catalog) completedBefore(ctx context.Context, entry kv.Entry, id Upload
 		return nil, err
 	}
 	kind := Checksum{Algorithm: current.Checksum.Algorithm, Composite: current.Checksum.Composite}
-	again, err := assemble(&Upload{Key: current.Key, ID: id, Headers: current.Headers, Checksum: kind}, current.Parts)
+	again, err := assemble(&Upload{Key: current.Key, ID: id, Details: current.Details, Checksum: kind}, current.Parts)
 	if err != nil || again.MD5 != current.MD5 {
 		return nil, ErrNoSuchUpload
 	}

@@ -14,9 +14,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/remote"
@@ -51,6 +52,8 @@ type Node struct {
 	Catalog *catalog.Catalog
 	Objects *objects.Store
 	Warm    *warm.Tier
+	Ring    *keyring.Ring
+	Keys    *accounts.Directory
 
 	config       Config
 	log          *zap.Logger
@@ -190,29 +193,6 @@ func (n *Node) Reach(ctx context.Context) (*wire.Layout, error) {
 // stranger reports whether a peer has answered, and has another secret or protocol.
 func stranger(err error) bool {
 	return errors.Is(err, wire.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
-}
-
-// StartObjects starts the object layer, and its background work.
-func (n *Node) StartObjects(config objects.Config, tiering warm.Config, spillDir string) {
-	blobs := fds.New(n.View, fds.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
-	n.onClose(func() error { blobs.Close(); return nil })
-	config.Logger = n.log.Named("objects")
-	n.Catalog = catalog.New(n.store)
-	n.Objects = objects.New(n.Catalog, blobs, config)
-	n.Go(func(ctx context.Context) error {
-		// A gateway with the wrong secret should say so and stop.
-		if _, err := n.Reach(ctx); err != nil {
-			return err
-		}
-		n.Objects.Run(ctx)
-		return nil
-	})
-	tiering.NoteBirth, tiering.Logger = n.Objects.NoteBirth, n.log.Named("warm")
-	n.Warm = warm.New(n.Catalog, blobs, tiering)
-	n.Go(func(ctx context.Context) error {
-		n.Warm.Run(ctx)
-		return nil
-	})
 }
 
 // pause spaces the attempts to reach other nodes, and reports whether to go on.

@@ -14,11 +14,15 @@ import (
 const (
 	checkConcurrency = 16
 	checkPage        = 1000
+	// maxLookups bounds the attempts to check an object that keeps being overwritten.
+	maxLookups = 32
 )
 
-// A Finding is what Check found of one object or unfinished upload.
+// A Finding is what Check found of one version or unfinished upload.
 type Finding struct {
 	Bucket, Key string
+	// Version is set in a bucket with versioning.
+	Version string
 	// Upload is set for an unfinished upload.
 	Upload string
 	Bytes  int64
@@ -31,7 +35,7 @@ type Finding struct {
 }
 
 // Check reads every copy of everything that the catalog names, and calls report
-// once for each object and unfinished upload, never concurrently. With repair,
+// once for each version and unfinished upload, never concurrently. With repair,
 // it rewrites bad copies from good ones. It is safe beside any other use.
 func (s *Store) Check(ctx context.Context, repair bool, report func(Finding) error) error {
 	buckets, err := s.catalog.Buckets(ctx)
@@ -67,15 +71,21 @@ type checker struct {
 
 // vanished reports whether something was deleted after it was listed.
 func vanished(err error) bool {
-	return errors.Is(err, catalog.ErrNoSuchBucket) || errors.Is(err, catalog.ErrNoSuchKey)
+	return errors.Is(err, catalog.ErrNoSuchBucket) || errors.Is(err, catalog.ErrNoSuchKey) || errors.Is(err, catalog.ErrNoSuchVersion)
 }
 
 func (c *checker) walkObjects(ctx context.Context, bucket *catalog.Bucket) error {
-	for query := (catalog.ListQuery{Limit: checkPage}); ctx.Err() == nil; {
-		page, err := c.catalog.ListObjects(ctx, bucket, query)
-		for _, listed := range page.Items {
-			c.start(ctx, Finding{Bucket: bucket.Name, Key: listed.Key}, func() ([]catalog.Part, error) {
-				object, err := c.catalog.Object(ctx, bucket, listed.Key)
+	return c.catalog.WalkVersions(ctx, bucket, "", "", func(versions []*catalog.Object) error {
+		for _, listed := range versions {
+			if listed.Marker {
+				continue
+			}
+			finding := Finding{Bucket: bucket.Name, Key: listed.Key}
+			if bucket.Versioning != catalog.Unversioned {
+				finding.Version = listed.Version.String()
+			}
+			c.start(ctx, finding, func() ([]catalog.Part, error) {
+				object, err := c.catalog.Object(ctx, bucket, listed.Key, &listed.Version)
 				if err != nil {
 					return nil, err
 				}
@@ -83,12 +93,8 @@ func (c *checker) walkObjects(ctx context.Context, bucket *catalog.Bucket) error
 				return object.Parts, err
 			})
 		}
-		if err != nil || !page.Truncated {
-			return err
-		}
-		query.After = page.Last
-	}
-	return ctx.Err()
+		return ctx.Err()
+	})
 }
 
 func (c *checker) walkUploads(ctx context.Context, bucket *catalog.Bucket) error {

@@ -3,7 +3,6 @@ package objects
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -11,27 +10,14 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// maxLookups bounds the attempts to open an object that keeps being overwritten.
-const maxLookups = 32
-
 // A Span is a range of an object's bytes.
 type Span struct{ Offset, Length int64 }
-
-// A Chooser decides what to read of an object, which has its Parts. It may be
-// called more than once, and its error is returned as it is.
-type Chooser func(*catalog.Object) (Span, error)
-
-// Whole is the Chooser of all of an object.
-func Whole(object *catalog.Object) (Span, error) { return Span{Length: object.Size}, nil }
 
 // A Reader streams a span of one version of an object. It reads to its end
 // whatever is overwritten or deleted meanwhile, and must be closed. Damage that
 // cannot be read around is an error of Read or WriteTo, perhaps of the first.
 type Reader struct {
-	Object *catalog.Object
-	Span   Span
 	source
-
 	read *openRead
 }
 
@@ -45,69 +31,60 @@ func (r *Reader) Close() error {
 	if r.read != nil {
 		defer r.read.close()
 	}
-	if closer, ok := r.source.(io.Closer); ok {
+	return closeSource(r.source)
+}
+
+func closeSource(s source) error {
+	if closer, ok := s.(io.Closer); ok {
 		return closer.Close()
 	}
 	return nil
 }
 
-// Get opens the current version of a key.
-func (s *Store) Get(ctx context.Context, bucket *catalog.Bucket, key string, choose Chooser) (*Reader, error) {
-	return lookUp(ctx, s, bucket, key, func(object *catalog.Object) (*Reader, error) {
-		span, err := choose(object)
-		if err != nil {
-			return nil, err
-		}
-		return s.open(ctx, object, span)
-	})
-}
-
-// WithObject calls use on the current version of a key, with its Parts, and
-// again on the next version if use returns catalog.ErrReplaced. A copy that
-// shares its source's blobs is a catalog.PutObject within use.
-func (s *Store) WithObject(ctx context.Context, bucket *catalog.Bucket, key string, use func(*catalog.Object) error) error {
-	_, err := lookUp(ctx, s, bucket, key, func(object *catalog.Object) (struct{}, error) {
-		return struct{}{}, use(object)
-	})
-	return err
-}
-
-func lookUp[Result any](
-	ctx context.Context, s *Store, bucket *catalog.Bucket, key string, use func(*catalog.Object) (Result, error),
-) (result Result, err error) {
-	for range maxLookups {
-		object, err := s.catalog.Object(ctx, bucket, key)
-		if err == nil {
-			err = s.catalog.LoadParts(ctx, object)
-		}
-		if err == nil {
-			result, err = use(object)
-		}
-		if !errors.Is(err, catalog.ErrReplaced) {
-			return result, err
-		}
-	}
-	return result, fmt.Errorf("%w: %w", catalog.ErrContended, catalog.ErrReplaced)
-}
-
-// open resolves every blob of the span now. A blob that is looked up later, when
-// the read reaches it, might be gone.
-func (s *Store) open(ctx context.Context, object *catalog.Object, span Span) (*Reader, error) {
+// Open starts to read a span of an object that was looked up. If that has been
+// deleted meanwhile, the error is catalog.ErrReplaced. CustomerKey is needed if
+// the object's Encryption is of that kind.
+//
+// It resolves every blob of the span now. A blob that is looked up later, when the
+// read reaches it, might be gone.
+func (s *Store) Open(ctx context.Context, object *catalog.Object, span Span, customerKey []byte) (*Reader, error) {
 	if span.Offset < 0 || span.Length < 0 || span.Length > object.Size-span.Offset {
 		return nil, fmt.Errorf("%d bytes at %d of an object of %d: %w", span.Length, span.Offset, object.Size, ErrSize)
 	}
-	reader := &Reader{Object: object, Span: span}
-	if inline := object.Parts[0].Inline; len(inline) > 0 {
-		reader.source = bytes.NewReader(inline[span.Offset:][:span.Length])
-		return reader, nil
-	}
-	ids, spans := cut(object.Parts, span)
-	blobs, read, err := s.hold(ctx, ids)
+	keys, err := s.wrapperFor(object.Encryption, customerKey)
 	if err != nil {
 		return nil, err
 	}
-	reader.source, reader.read = s.newSource(ctx, blobs, spans), read
-	return reader, nil
+	if err := s.catalog.LoadParts(ctx, object); err != nil {
+		return nil, err
+	}
+	parts, spans := cut(object.Parts, span)
+	var runs []run
+	for i := 0; keys != nil && i < len(parts); i++ {
+		key, err := keys.keyOf(ctx, parts[i])
+		if err != nil {
+			return nil, err
+		}
+		runs = append(runs, run{key: key, size: parts[i].Size, span: spans[i]})
+		spans[i] = runs[i].stored()
+	}
+	reader, err := s.openStored(ctx, parts, spans)
+	if err == nil && runs != nil {
+		reader.source = s.newUnsealer(reader.source, runs)
+	}
+	return reader, err
+}
+
+// openStored reads a span of each part, as it was stored.
+func (s *Store) openStored(ctx context.Context, parts []*catalog.Part, spans []Span) (*Reader, error) {
+	if len(parts) == 1 && len(parts[0].Inline) > 0 {
+		return &Reader{source: bytes.NewReader(parts[0].Inline[spans[0].Offset:][:spans[0].Length])}, nil
+	}
+	blobs, read, err := s.hold(ctx, convert(parts, func(part *catalog.Part) catalog.BlobID { return part.Blob }))
+	if err != nil {
+		return nil, err
+	}
+	return &Reader{source: s.newSource(ctx, blobs, spans), read: read}, nil
 }
 
 // hold looks blobs up, and keeps their places from being freed until the read is closed.
@@ -121,14 +98,14 @@ func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob,
 	return blobs, s.reads.open(began, convert(blobs, func(blob catalog.Blob) catalog.BlobID { return blob.Place().ID })), nil
 }
 
-// cut returns the blobs that a span touches, and the range of each.
-func cut(parts []catalog.Part, span Span) (ids []catalog.BlobID, spans []Span) {
-	for _, part := range parts {
-		if length := min(span.Length, part.Size-span.Offset); length > 0 {
-			ids, spans = append(ids, part.Blob), append(spans, Span{Offset: span.Offset, Length: length})
+// cut returns the parts that a span touches, and the range of each.
+func cut(all []catalog.Part, span Span) (parts []*catalog.Part, spans []Span) {
+	for i := range all {
+		if length := min(span.Length, all[i].Size-span.Offset); length > 0 {
+			parts, spans = append(parts, &all[i]), append(spans, Span{Offset: span.Offset, Length: length})
 			span.Length -= length
 		}
-		span.Offset = max(0, span.Offset-part.Size)
+		span.Offset = max(0, span.Offset-all[i].Size)
 	}
-	return ids, spans
+	return parts, spans
 }

@@ -6,15 +6,21 @@ import (
 	"crypto/md5"
 	"errors"
 	"fmt"
+	"hash"
 	"io"
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/seal"
 )
 
 // MaxInlineBytes is the size up to which an object lives in its catalog record.
 const MaxInlineBytes = 1 << 10
+
+// UnknownSize is that of Content that is read until it ends.
+const UnknownSize = fds.UnknownSize
 
 // Content is the bytes of an object or a part.
 type Content struct {
@@ -25,91 +31,151 @@ type Content struct {
 	MD5 []byte
 	// Checksum, if not nil, is called after Body has ended, for the checksum to store.
 	Checksum func() catalog.Checksum
+	// CustomerKey is needed if the object's Encryption is of that kind.
+	CustomerKey []byte
 }
 
-// Put stores an object, and returns once it is durable and has its name. A
-// write that could not be committed now is refused before its body is read.
-func (s *Store) Put(
-	ctx context.Context, bucket *catalog.Bucket, key string, headers []catalog.Header,
-	content Content, check catalog.Precondition,
-) (*catalog.Object, error) {
-	epoch, err := s.catalog.BeginPut(ctx, bucket, key, check)
+// Put stores an object that has its Key, Owner, Class and Details, and fills in the
+// rest. It returns once the object is durable and has its name. A write that could
+// not be committed now is refused before its body is read.
+func (s *Store) Put(ctx context.Context, bucket *catalog.Bucket, object *catalog.Object, content Content, check catalog.Precondition) error {
+	epoch, err := s.catalog.BeginPut(ctx, bucket, object.Key, content.Size, check)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	part, fresh, err := s.store(ctx, epoch, content, content.Size <= MaxInlineBytes)
-	if err != nil {
-		return nil, err
+	w := write{Store: s, epoch: epoch, encryption: object.Encryption, inlineBytes: MaxInlineBytes}
+	if err := w.receive(ctx, content); err != nil {
+		return s.abandon(ctx, w.fresh, err)
 	}
-	object := &catalog.Object{
-		Summary: catalog.Summary{Key: key, Size: part.Size, MD5: part.MD5, Checksum: part.Checksum},
-		Headers: headers,
-		Parts:   []catalog.Part{{Size: part.Size, Blob: part.Blob, Inline: part.Inline}},
+	part := &w.part
+	object.Size, object.MD5, object.Checksum, object.PartCount = part.Size, part.MD5, part.Checksum, 0
+	object.Parts = []catalog.Part{{Size: part.Size, Blob: part.Blob, Inline: part.Inline, WrappedKey: part.WrappedKey}}
+	if err := s.catalog.PutObject(ctx, bucket, object, w.fresh, check); err != nil {
+		return s.abandon(ctx, w.fresh, err)
 	}
-	if err := s.catalog.PutObject(ctx, bucket, object, fresh, check); err != nil {
-		return nil, s.abandon(ctx, fresh, err)
-	}
-	return object, nil
+	return nil
 }
 
 // PutPart stores a part of an upload.
 func (s *Store) PutPart(
 	ctx context.Context, bucket *catalog.Bucket, upload *catalog.Upload, number int, content Content,
 ) (*catalog.Part, error) {
-	epoch, err := s.catalog.BeginPut(ctx, bucket, upload.Key, nil)
+	// The quota waits for the commit, since a part that is sent again adds nothing.
+	epoch, err := s.catalog.BeginPut(ctx, bucket, upload.Key, 0, nil)
 	if err != nil {
 		return nil, err
 	}
 	// Only an empty part is inline: 10,000 small ones would swell the object's manifest.
-	part, fresh, err := s.store(ctx, epoch, content, content.Size == 0)
+	w := write{Store: s, epoch: epoch, encryption: upload.Encryption, part: catalog.Part{Number: number}}
+	if err = w.receive(ctx, content); err == nil {
+		err = s.catalog.PutPart(ctx, bucket, upload, &w.part, w.fresh)
+	}
 	if err != nil {
-		return nil, err
+		return nil, s.abandon(ctx, w.fresh, err)
 	}
-	part.Number = number
-	if err := s.catalog.PutPart(ctx, bucket, upload, &part, fresh); err != nil {
-		return nil, s.abandon(ctx, fresh, err)
-	}
-	return &part, nil
+	return &w.part, nil
 }
 
-// store receives content, into a new blob unless it is to be inline.
-func (s *Store) store(
-	ctx context.Context, epoch catalog.Epoch, content Content, inline bool,
-) (part catalog.Part, fresh *catalog.Blob, err error) {
-	if content.Size < 0 {
-		return part, nil, fmt.Errorf("a body of %d bytes: %w", content.Size, ErrSize)
+// A write turns content into a part.
+type write struct {
+	*Store
+	epoch       catalog.Epoch
+	encryption  catalog.Encryption
+	inlineBytes int64
+
+	part catalog.Part
+	// fresh is set once a blob is durable.
+	fresh *catalog.Blob
+}
+
+func (w *write) receive(ctx context.Context, content Content) error {
+	keys, err := w.wrapperFor(w.encryption, content.CustomerKey)
+	if err != nil {
+		return err
 	}
-	part.Size = content.Size
+	if content.Size == UnknownSize {
+		if content.Body, content.Size, err = measureIfShort(content.Body, w.inlineBytes); err != nil {
+			return err
+		}
+	} else if content.Size < 0 {
+		return fmt.Errorf("a body of %d bytes: %w", content.Size, ErrSize)
+	}
+	inline := content.Size != UnknownSize && content.Size <= w.inlineBytes
 	digest := md5.New()
-	if inline {
-		if part.Inline, err = readInline(content); err != nil {
-			return part, nil, err
-		}
-		digest.Write(part.Inline)
+	var key seal.Key
+	if keys == nil {
+		w.part.Size, err = w.keep(ctx, content.Body, content.Size, inline, digest)
 	} else {
-		s.NoteBirth(epoch)
-		fresh = &catalog.Blob{ID: catalog.NewBlobID(epoch), Size: content.Size}
-		if _, err := s.blobs.Write(ctx, toFDS(fresh.Place()), content.Body, digest); err != nil {
-			return part, nil, err
-		}
-		part.Blob = fresh.ID
+		key, err = w.keepSealed(ctx, io.TeeReader(content.Body, digest), content.Size, inline, keys)
 	}
-	digest.Sum(part.MD5[:0])
-	if content.MD5 != nil && !bytes.Equal(content.MD5, part.MD5[:]) {
-		return part, nil, s.abandon(ctx, fresh, ErrBadDigest)
+	if err != nil {
+		return err
+	}
+	if digest.Sum(w.part.MD5[:0]); content.MD5 != nil && !bytes.Equal(content.MD5, w.part.MD5[:]) {
+		return ErrBadDigest
+	}
+	if keys != nil && w.encryption.Kind != catalog.ServerKey {
+		disguise(&w.part.MD5, key)
 	}
 	if content.Checksum != nil {
-		part.Checksum = content.Checksum()
+		w.part.Checksum = content.Checksum()
 	}
-	return part, fresh, nil
+	return nil
 }
 
-func readInline(content Content) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(content.Body, content.Size+1))
-	if err == nil && int64(len(data)) != content.Size {
-		err = fmt.Errorf("the body does not end after %d bytes: %w", content.Size, ErrSize)
+func (w *write) keepSealed(ctx context.Context, plain io.Reader, size int64, inline bool, keys *wrapper) (key seal.Key, err error) {
+	buf := w.frameBuffer()
+	defer w.frames.Put(buf)
+	sealer, err := seal.NewSealer(plain, buf)
+	if err != nil {
+		return key, err
+	}
+	key = sealer.Key()
+	if w.part.WrappedKey, err = keys.Wrap(ctx, keys.purpose, key[:]); err != nil {
+		return key, err
+	}
+	if size != UnknownSize {
+		size = seal.Size(size)
+	}
+	_, err = w.keep(ctx, sealer, size, inline, nil)
+	w.part.Size = sealer.PlainBytes()
+	return key, err
+}
+
+// keep puts bytes in the part or in a new blob, and returns how many there were.
+func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline bool, digest hash.Hash) (_ int64, err error) {
+	if inline {
+		if w.part.Inline, err = readExactly(body, size); digest != nil {
+			digest.Write(w.part.Inline)
+		}
+		return size, err
+	}
+	w.NoteBirth(w.epoch)
+	blob := catalog.Blob{ID: catalog.NewBlobID(w.epoch), Size: size}
+	written, err := w.blobs.Write(ctx, toFDS(blob.Place()), body, digest)
+	if err != nil {
+		return 0, err
+	}
+	blob.Size = written.Size
+	w.fresh, w.part.Blob = &blob, blob.ID
+	return blob.Size, nil
+}
+
+func readExactly(body io.Reader, size int64) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(body, size+1))
+	if err == nil && int64(len(data)) != size {
+		err = fmt.Errorf("the body does not end after %d bytes: %w", size, ErrSize)
 	}
 	return data, err
+}
+
+// measureIfShort returns the same bytes, and their size unless it is above limit.
+func measureIfShort(body io.Reader, limit int64) (io.Reader, int64, error) {
+	start, err := io.ReadAll(io.LimitReader(body, limit+1))
+	if int64(len(start)) <= limit {
+		return bytes.NewReader(start), int64(len(start)), err
+	}
+	return io.MultiReader(bytes.NewReader(start), body), UnknownSize, err
 }
 
 // abandon deletes a blob that was refused a name, and returns the cause. If it

@@ -33,20 +33,47 @@ func (s *Store) newSource(ctx context.Context, blobs []catalog.Blob, spans []Spa
 	if !slices.ContainsFunc(blobs, func(blob catalog.Blob) bool { return blob.Warm != nil }) {
 		return stored
 	}
-	buf, ok := s.frames.Get().(*seal.Buffer)
-	if !ok {
-		buf = new(seal.Buffer)
+	runs := make([]run, len(blobs))
+	for i, blob := range blobs {
+		if runs[i] = (run{size: blob.Size, span: spans[i]}); blob.Warm != nil {
+			runs[i].key = (*seal.Key)(&blob.Warm.Key)
+		}
 	}
-	return &unsealer{store: s, stored: stored, blobs: blobs, spans: spans, buf: buf}
+	return s.newUnsealer(stored, runs)
 }
 
-// An unsealer decrypts the blobs that are warm. Those of one object may be in both tiers.
+// A run is a span of a blob or a part, which is sealed unless key is nil.
+type run struct {
+	key *seal.Key
+	// size is that of all its plain text.
+	size int64
+	span Span
+}
+
+// stored returns the sealed bytes that hold the span.
+func (r run) stored() (span Span) {
+	span.Offset, span.Length = seal.Cover(r.size, r.span.Offset, r.span.Length)
+	return span
+}
+
+func (s *Store) frameBuffer() *seal.Buffer {
+	if buf, ok := s.frames.Get().(*seal.Buffer); ok {
+		return buf
+	}
+	return new(seal.Buffer)
+}
+
+func (s *Store) newUnsealer(stored source, runs []run) source {
+	return &unsealer{store: s, stored: stored, runs: runs, buf: s.frameBuffer()}
+}
+
+// An unsealer takes off one layer of encryption. The blobs of one object may be
+// in both tiers, so some runs may not have it.
 type unsealer struct {
 	store  *Store
-	stored *fds.Reader
-	// blobs and spans are what is left. The first has opener, if it is warm and begun.
-	blobs  []catalog.Blob
-	spans  []Span
+	stored source
+	// runs are what is left. The first has opener, if it is sealed and begun.
+	runs   []run
 	opener *seal.Opener
 
 	buf *seal.Buffer
@@ -79,22 +106,23 @@ func (u *unsealer) Close() error {
 		u.store.frames.Put(u.buf)
 	}
 	u.buf, u.plain, u.err = nil, nil, io.ErrClosedPipe
-	return u.stored.Close()
+	return closeSource(u.stored)
 }
 
 // advance reports whether there is plain text to consume.
 func (u *unsealer) advance() bool {
-	for len(u.plain) == 0 && len(u.blobs) > 0 && u.err == nil {
-		if u.plain, u.err = u.next(u.blobs[0], &u.spans[0]); len(u.plain) == 0 {
-			u.blobs, u.spans, u.opener = u.blobs[1:], u.spans[1:], nil
+	for len(u.plain) == 0 && len(u.runs) > 0 && u.err == nil {
+		if u.plain, u.err = u.next(&u.runs[0]); len(u.plain) == 0 {
+			u.runs, u.opener = u.runs[1:], nil
 		}
 	}
 	return len(u.plain) > 0
 }
 
-// next returns the blob's next bytes, or none at the end of its span.
-func (u *unsealer) next(blob catalog.Blob, span *Span) (plain []byte, err error) {
-	if blob.Warm == nil {
+// next returns the run's next bytes, or none at the end of its span.
+func (u *unsealer) next(r *run) (plain []byte, err error) {
+	span := &r.span
+	if r.key == nil {
 		plain = u.buf[:min(span.Length, seal.FrameBytes)]
 		if _, err := io.ReadFull(u.stored, plain); err != nil {
 			return nil, err
@@ -103,12 +131,12 @@ func (u *unsealer) next(blob catalog.Blob, span *Span) (plain []byte, err error)
 		return plain, nil
 	}
 	if u.opener == nil {
-		if u.opener, err = seal.NewOpener(blob.Warm.Key, blob.Size, span.Offset, span.Length); err != nil {
+		if u.opener, err = seal.NewOpener(*r.key, r.size, span.Offset, span.Length); err != nil {
 			return nil, err
 		}
 	}
 	if plain, err = u.opener.Next(u.stored, u.buf); errors.Is(err, seal.ErrForged) {
-		err = fmt.Errorf("%w: blob %x: %w", ErrLost, blob.ID, err)
+		err = fmt.Errorf("%w: %w", ErrLost, err)
 	}
 	return plain, err
 }

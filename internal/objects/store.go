@@ -47,7 +47,9 @@ type Config struct {
 	Grace time.Duration
 	// OrphanAge is how long an upload has to get its blob a name.
 	OrphanAge time.Duration
-	Logger    *zap.Logger
+	// Keyring serves the encryption that does not use a customer's key.
+	Keyring Keyring
+	Logger  *zap.Logger
 }
 
 // A Store is safe for concurrent use.

@@ -26,6 +26,10 @@ const (
 	SecretKey Name = "secret-key"
 	// ClusterSecret is what the servers of a cluster prove to each other.
 	ClusterSecret Name = "cluster-secret"
+	// MasterKey wraps the keys of encrypted objects and the secrets of issued keys.
+	MasterKey Name = "master-key"
+	// PreviousMasterKey is the one that MasterKey replaces, until a rotation is done.
+	PreviousMasterKey Name = "previous-master-key"
 )
 
 // ErrNotSet means that a secret is in none of the places where it may be.

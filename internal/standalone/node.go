@@ -36,6 +36,7 @@ type Config struct {
 	ReplaceAfter time.Duration
 	Objects      objects.Config
 	Warm         warm.Config
+	Secrets      node.Secrets
 
 	// Cluster has the logger and, if other servers may join, the port for them.
 	Cluster node.Config
@@ -75,7 +76,7 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	if err := start(ctx, n, config); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	n.StartObjects(config.Objects, config.Warm, spillDir)
+	n.StartObjects(config.Objects, config.Warm, config.Secrets, spillDir)
 	return n, nil
 }
 

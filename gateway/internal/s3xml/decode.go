@@ -19,11 +19,15 @@ func malformed(format string, args ...any) error {
 // Decode fills in a struct as xml.Unmarshal does. It ignores namespaces, keeps
 // text exactly, refuses DTDs, and bounds depth and the number of elements.
 func Decode(data []byte, into any) error {
+	return decode(data, into, func(tokens xml.TokenReader) xml.TokenReader { return tokens })
+}
+
+func decode(data []byte, into any, filter func(xml.TokenReader) xml.TokenReader) error {
 	if !utf8.Valid(data) {
 		return malformed("the document is not UTF-8")
 	}
 	tokens := &scanner{rest: strings.TrimPrefix(string(data), "\uFEFF")}
-	err := xml.NewTokenDecoder(tokens).Decode(into)
+	err := xml.NewTokenDecoder(filter(tokens)).Decode(into)
 	if errors.Is(err, io.EOF) {
 		return malformed("the document is empty")
 	}

@@ -6,10 +6,14 @@
 package s3xml
 
 import (
+	"bytes"
+	"encoding/xml"
 	"strconv"
 	"sync"
 	"time"
 )
+
+const namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
 
 // maxPooledBytes fits a page of 1,000 keys of ordinary length.
 const maxPooledBytes = 1 << 20
@@ -27,11 +31,18 @@ type Document struct {
 
 // New begins a document in S3's namespace.
 func New(root string) *Document {
-	return begin(root, ` xmlns="http://s3.amazonaws.com/doc/2006-03-01/"`)
+	return begin(root, ` xmlns="`+namespace+`"`)
 }
 
-// NewError begins an error response, which has no namespace.
-func NewError() *Document { return begin("Error", "") }
+// NewBare begins a document with no namespace, as S3's errors have none.
+func NewBare(root string) *Document { return begin(root, "") }
+
+// Marshal writes a struct as a whole document in S3's namespace.
+func Marshal(root string, value any) ([]byte, error) {
+	text := bytes.NewBufferString(xml.Header)
+	err := xml.NewEncoder(text).EncodeElement(value, xml.StartElement{Name: xml.Name{Space: namespace, Local: root}})
+	return text.Bytes(), err
+}
 
 func begin(root, attributes string) *Document {
 	d := documents.Get().(*Document)
@@ -53,7 +64,7 @@ func (d *Document) Release() {
 	}
 }
 
-// Open begins an element.
+// Open begins an element. Attributes may follow the name.
 func (d *Document) Open(name string) { d.text = append(append(append(d.text, '<'), name...), '>') }
 
 // Close ends an element.

@@ -1,0 +1,181 @@
+package gateway
+
+import (
+	"crypto/tls"
+	"math"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// values gives a policy the value of a condition key. A request that cannot be
+// parsed has no values, and its handler refuses it for the same reason.
+func (q question) values(name string) []string {
+	if key, ok := strings.CutPrefix(name, "s3:existingobjecttag/"); ok && q.object != nil {
+		return valueOfTag(q.object.Tags, key)
+	}
+	if key, ok := strings.CutPrefix(name, "s3:requestobjecttag/"); ok {
+		tags, _ := q.requestedTags()
+		return valueOfTag(tags, key)
+	}
+	switch name {
+	case "s3:requestobjecttagkeys":
+		tags, _ := q.requestedTags()
+		var keys []string
+		for _, tag := range tags {
+			keys = append(keys, tag.Key)
+		}
+		return keys
+	case "s3:prefix", "s3:delimiter", "s3:max-keys":
+		if !q.listing {
+			return q.Query[name[len("s3:"):]]
+		} else if name == "s3:prefix" {
+			return []string{q.key}
+		}
+		return nil
+	}
+	if value := q.value(name); value != "" {
+		return []string{value}
+	}
+	return nil
+}
+
+func valueOfTag(tags []catalog.Tag, key string) []string {
+	for _, tag := range tags {
+		if tag.Key == key {
+			return []string{tag.Value}
+		}
+	}
+	return nil
+}
+
+// value returns "" for a key that the request lacks.
+func (q question) value(name string) string {
+	switch name {
+	case "s3:x-amz-copy-source":
+		// As the gateway reads it, so that no other spelling gets past a Deny.
+		source, _, err := parseCopySource(q.header(copySourceHeader))
+		if err != nil {
+			return ""
+		}
+		return source.bucket + "/" + source.key
+	case "s3:versionid":
+		if q.version != nil {
+			return q.version.String()
+		}
+	case "s3:locationconstraint":
+		if q.route.makesBucket() {
+			request, _ := q.bucketConfiguration()
+			return strings.TrimSpace(request.LocationConstraint)
+		}
+	case "aws:resourceaccount", "s3:resourceaccount":
+		if q.ref.bucket != nil {
+			return q.ref.bucket.Owner
+		}
+	case "aws:requestedregion":
+		if q.ref.bucket != nil {
+			return q.server.regionOf(q.ref.bucket)
+		}
+	case "s3:objectcreationoperation":
+		if q.action == "s3:PutObject" {
+			return strconv.FormatBool(!q.Query.Has("uploads") && !q.Query.Has("partNumber"))
+		}
+	}
+	if strings.HasPrefix(name, "s3:x-amz-") || strings.HasPrefix(name, "s3:if-") {
+		return q.headerValue(name[len("s3:"):])
+	}
+	if strings.HasPrefix(name, "s3:object-lock-") {
+		return q.lockValue(name)
+	}
+	return q.callerValue(name)
+}
+
+// headerValue takes the encryption of a part from its upload, since that is where it is stated.
+func (q question) headerValue(name string) string {
+	if strings.HasPrefix(name, "x-amz-server-side-encryption") && q.action == "s3:PutObject" && q.Query.Has("uploadId") {
+		if upload, err := q.server.openUpload(q.call); err == nil {
+			for _, header := range encryptionHeaders(upload.Encryption) {
+				if header.Name == name {
+					return header.Value
+				}
+			}
+			return ""
+		}
+	}
+	return q.Header.Get(name)
+}
+
+func (q question) lockValue(name string) string {
+	lock, _ := q.requestedLock()
+	if q.object != nil && lock == (catalog.Lock{}) && q.route.isRead() {
+		lock = q.object.Lock
+	}
+	switch {
+	case name == "s3:object-lock-legal-hold":
+		return holdName(lock.Hold)
+	case lock.Mode == 0:
+		return ""
+	case name == "s3:object-lock-mode":
+		return modeName(lock.Mode)
+	case name == "s3:object-lock-retain-until-date":
+		return lock.Until.Format(time.RFC3339)
+	}
+	return strconv.Itoa(int(math.Ceil(float64(lock.Until.Unix()-time.Now().Unix()) / (24 * 60 * 60))))
+}
+
+func (c *call) callerValue(name string) string {
+	account := c.identity.Account
+	switch name {
+	case "aws:sourceip":
+		if address := c.origin.address(); address.IsValid() {
+			return address.String()
+		}
+	case "aws:securetransport":
+		return strconv.FormatBool(c.origin.scheme == "https")
+	case "s3:tlsversion":
+		if c.raw.TLS != nil {
+			return strings.TrimPrefix(tls.VersionName(c.raw.TLS.Version), "TLS ")
+		}
+	case "aws:currenttime":
+		return time.Now().UTC().Format(time.RFC3339)
+	case "aws:epochtime":
+		return strconv.FormatInt(time.Now().Unix(), 10)
+	case "aws:referer":
+		return c.raw.Referer()
+	case "aws:useragent":
+		return c.raw.UserAgent()
+	case "aws:username":
+		return account
+	case "aws:userid", "aws:principalaccount":
+		return ifSigned(account, account, "anonymous")
+	case "aws:principalarn":
+		return ifSigned(account, "arn:aws:iam::"+account+":root", "")
+	case "aws:principaltype":
+		return ifSigned(account, "Account", "Anonymous")
+	case "s3:authtype":
+		return c.AuthType
+	case "s3:signatureversion":
+		return c.SignatureVersion
+	case "s3:signatureage":
+		if !c.SignedAt.IsZero() {
+			return strconv.FormatInt(max(0, time.Since(c.SignedAt).Milliseconds()), 10)
+		}
+	}
+	return ""
+}
+
+func ifSigned(account, signed, anonymous string) string {
+	if account == "" {
+		return anonymous
+	}
+	return signed
+}
+
+// address returns the client's, which is not valid if it did not come over IP.
+func (o origin) address() netip.Addr {
+	address, _ := netip.ParseAddr(strings.Trim(withoutPort(o.client), "[]"))
+	return address.Unmap().WithZone("")
+}

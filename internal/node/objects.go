@@ -1,0 +1,51 @@
+package node
+
+import (
+	"context"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/warm"
+)
+
+// Secrets are those of the object layer.
+type Secrets struct {
+	// AccessKey and SecretKey are the root key.
+	AccessKey, SecretKey string
+	// PreviousMasterKey is empty, except during a rotation.
+	MasterKey, PreviousMasterKey string
+}
+
+// StartObjects starts the object layer, and its background work.
+func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, spillDir string) {
+	blobs := fds.New(n.View, fds.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
+	n.onClose(func() error { blobs.Close(); return nil })
+	n.Catalog = catalog.New(n.store)
+	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
+	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
+	config.Keyring, config.Logger = n.Ring, n.log.Named("objects")
+	n.Objects = objects.New(n.Catalog, blobs, config)
+	n.Go(func(ctx context.Context) error {
+		// A gateway with the wrong secret should say so and stop.
+		if _, err := n.Reach(ctx); err != nil {
+			return err
+		}
+		// With the wrong master key it goes on, since all else can still be served.
+		if _, err := n.Ring.State(ctx); err != nil && ctx.Err() == nil {
+			n.log.Warn("encrypted objects and issued keys cannot be used", zap.Error(err))
+		}
+		n.Objects.Run(ctx)
+		return nil
+	})
+	tiering.NoteBirth, tiering.Logger = n.Objects.NoteBirth, n.log.Named("warm")
+	n.Warm = warm.New(n.Catalog, blobs, tiering)
+	n.Go(func(ctx context.Context) error {
+		n.Warm.Run(ctx)
+		return nil
+	})
+}
