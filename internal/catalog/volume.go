@@ -3,6 +3,7 @@ package catalog
 import (
 	"context"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
@@ -64,6 +65,12 @@ func (c *Catalog) HotBlobs(ctx context.Context, by time.Time, visit func([]Due) 
 // No blob enters a volume later. So one that is empty stays empty, and can be freed.
 func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) (moved int, err error) {
 	keys := [][]byte{{epochSpace}, tableKey(closedSpace, volume.Table)}
+	// A blob that moved twice would leave its place twice, and that might then seem empty.
+	listed := map[BlobID]bool{}
+	moves = slices.DeleteFunc(slices.Clone(moves), func(move Move) (again bool) {
+		again, listed[move.From.ID] = listed[move.From.ID], true
+		return again
+	})
 	for _, move := range moves {
 		keys = append(keys, idKey(blobSpace, move.From.ID))
 	}
