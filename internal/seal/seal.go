@@ -61,7 +61,7 @@ func Seal(dst io.Writer, src io.Reader, size int64, buf *Buffer) (Key, error) {
 	}
 	for number := int64(0); number*FrameBytes < size; number++ {
 		plain := buf[:frames.length(number)]
-		if _, err := io.ReadFull(src, plain); err != nil {
+		if err := readFrame(src, plain, number); err != nil {
 			return Key{}, err
 		}
 		if _, err := dst.Write(frames.aead.Seal(plain[:0], frames.nonceOf(number), plain, nil)); err != nil {
@@ -91,9 +91,7 @@ func (o *Opener) Next(src io.Reader, buf *Buffer) ([]byte, error) {
 	}
 	number := o.offset / FrameBytes
 	sealed := buf[:o.frames.length(number)+tagBytes]
-	if _, err := io.ReadFull(src, sealed); errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("frame %d is missing: %w", number, io.ErrUnexpectedEOF)
-	} else if err != nil {
+	if err := readFrame(src, sealed, number); err != nil {
 		return nil, err
 	}
 	plain, err := o.frames.aead.Open(sealed[:0], o.frames.nonceOf(number), sealed, nil)
@@ -104,6 +102,14 @@ func (o *Opener) Next(src io.Reader, buf *Buffer) ([]byte, error) {
 	plain = plain[o.offset-start : min(int64(len(plain)), o.end-start)]
 	o.offset += int64(len(plain))
 	return plain, nil
+}
+
+func readFrame(src io.Reader, frame []byte, number int64) error {
+	_, err := io.ReadFull(src, frame)
+	if err == io.EOF { //nolint:errorlint // A source's error that wraps io.EOF is not its end.
+		return fmt.Errorf("frame %d is missing: %w", number, io.ErrUnexpectedEOF)
+	}
+	return err
 }
 
 type frames struct {

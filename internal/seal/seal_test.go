@@ -5,8 +5,11 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"errors"
+	"fmt"
+	"io"
 	"slices"
 	"testing"
+	"testing/iotest"
 
 	"github.com/flatstore/flatstore/internal/seeded"
 )
@@ -81,6 +84,20 @@ func TestTamperingIsNoticed(t *testing.T) {
 	} {
 		if _, err := try(); !errors.Is(err, ErrForged) {
 			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestASourceThatFailsIsToldFromOneThatEnds(t *testing.T) {
+	// A lost connection wraps io.EOF.
+	lost := fmt.Errorf("the disk hung up: %w", io.EOF)
+	for cause, want := range map[error]error{lost: lost, io.EOF: io.ErrUnexpectedEOF} {
+		if _, err := Seal(io.Discard, iotest.ErrReader(cause), 1, new(Buffer)); !errors.Is(err, want) {
+			t.Errorf("sealing met %q, and gave %q", cause, err)
+		}
+		opener, _ := NewOpener(Key{}, 1, 0, 1)
+		if _, err := opener.Next(iotest.ErrReader(cause), new(Buffer)); !errors.Is(err, want) {
+			t.Errorf("opening met %q, and gave %q", cause, err)
 		}
 	}
 }
