@@ -54,7 +54,8 @@ func (c *Client) BestCode(ctx context.Context, want Code) (Code, error) {
 }
 
 // OpenCell returns the cell of a code, and has one built if there is none. Its
-// error wraps ErrUnavailable while a blob would be less safe there than in the hot table.
+// error wraps ErrUnavailable while a blob would be less safe there than in the hot
+// table, or ErrNoCode if the code has ceased to fit.
 func (c *Client) OpenCell(ctx context.Context, code Code) (TableID, error) {
 	if err := c.cluster.Metaserver().Execute(ctx, wire.Command{Kind: wire.AddCell, Code: code}); err != nil {
 		return 0, err
@@ -66,6 +67,9 @@ func (c *Client) OpenCell(ctx context.Context, code Code) (TableID, error) {
 	cell := layout.Cell(code)
 	if cell == nil {
 		return 0, fmt.Errorf("the cell of %s has just been dropped: %w", code, ErrUnavailable)
+	}
+	if err := code.Fits(layout.Active(), layout.Table(Hot).Width); err != nil {
+		return 0, err
 	}
 	for _, row := range cell.Rows {
 		if !allPresent(row, cell.Width) {

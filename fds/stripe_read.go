@@ -58,7 +58,30 @@ func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 	others := slices.DeleteFunc(slices.Clone(row.Slots[:s.code.Width()]), func(slot tlt.Slot) bool { return slot.Column == s.shard })
 	c.loads.Sort(others)
 	for at := 0; at < len(s.buf); at += decodeBytes {
-		if err := c.decodeSlice(ctx, s.slice(at, decodeBytes), others); err != nil {
+		corrupt, err := c.decodeSlice(ctx, s.slice(at, decodeBytes), others)
+		if err != nil && corrupt && len(s.buf) > wire.ChunkBytes {
+			err = c.decodeChunks(ctx, s.slice(at, decodeBytes), row.Slots[s.shard], others)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// decodeChunks pieces a span together from shards that are damaged in different
+// places, its own among them.
+func (c *Client) decodeChunks(ctx context.Context, s span, own tlt.Slot, others []tlt.Slot) error {
+	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
+		chunk := s.slice(at, wire.ChunkBytes)
+		_, err := c.decodeSlice(ctx, chunk, others)
+		if err != nil && own.State != tlt.Away {
+			// Silence is not loss, so it takes the place of errTooFewShards.
+			if direct := c.readSlotWithin(ctx, own.Disk, chunk, true); !isDamage(direct) {
+				err = direct
+			}
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -66,11 +89,11 @@ func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 }
 
 // decodeSlice reads from the first slots. For each that fails it asks the next,
-// and when some are late, all the rest.
-func (c *Client) decodeSlice(ctx context.Context, s span, others []tlt.Slot) error {
+// and when some are late, all the rest. It reports whether one failed its checksum.
+func (c *Client) decodeSlice(ctx context.Context, s span, others []tlt.Slot) (corrupt bool, err error) {
 	bufs, err := c.decoding.GetAll(ctx, len(others), len(s.buf))
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer c.decoding.PutAll(bufs)
 	type outcome struct {
@@ -96,13 +119,13 @@ func (c *Client) decodeSlice(ctx context.Context, s span, others []tlt.Slot) err
 	failure := errTooFewShards
 	for have := 0; have < s.code.Data; {
 		if ask(s.code.Data - have - running); running == 0 {
-			return failure
+			return corrupt, failure
 		}
 		select {
 		case <-late:
 			ask(len(others))
 		case o := <-outcomes:
-			running--
+			running, corrupt = running-1, corrupt || errors.Is(o.err, wire.ErrCorrupt)
 			if slot := others[o.index]; o.err == nil {
 				shards[slot.Column], have = bufs[o.index], have+1
 			} else if slot.State == tlt.Current && !isDamage(o.err) {
@@ -110,7 +133,7 @@ func (c *Client) decodeSlice(ctx context.Context, s span, others []tlt.Slot) err
 			}
 		}
 	}
-	return c.coders.Rebuild(s.code, shards, int(s.shard), s.buf)
+	return corrupt, c.coders.Rebuild(s.code, shards, int(s.shard), s.buf)
 }
 
 // slice returns up to length bytes of the span, from a whole number of chunks in.

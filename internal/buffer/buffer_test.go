@@ -45,3 +45,27 @@ func TestASpentBudgetMakesOnlyLargeBuffersWait(t *testing.T) {
 		}
 	})
 }
+
+func TestSetsOfBuffersAreCountedWholeAndTakeTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		budget := NewBudget(new(Pool), MaxBytes)
+		small, _ := budget.GetAll(t.Context(), 3, 1)
+		if budget.Spent() != 3*Alignment {
+			t.Fatalf("%d bytes are counted", budget.Spent())
+		}
+		got := make(chan [][]byte, 1)
+		go func() {
+			beyond, _ := budget.GetAll(t.Context(), 5, MaxBytes/4)
+			got <- beyond
+		}()
+		if synctest.Wait(); len(got) > 0 {
+			t.Fatal("more than the budget was given out beside others")
+		}
+		budget.PutAll(small)
+		beyond := <-got
+		beyond[0] = beyond[0][:1]
+		if budget.PutAll(beyond); len(beyond) != 5 || budget.Spent() != 0 {
+			t.Fatalf("%d buffers, and %d bytes are still counted", len(beyond), budget.Spent())
+		}
+	})
+}
