@@ -31,8 +31,8 @@ func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve boo
 	err = s.copyWhole(ctx, info, store)
 	if cell := s.rows.adopted.Load().Table(info.ID.Table); err != nil && cell != nil && cell.Data > 0 {
 		direct := err
-		if err = s.rebuild(ctx, info, cell, store); err != nil && errors.Is(direct, errSilent) {
-			err = direct
+		if err = s.rebuild(ctx, info, cell, store); err != nil {
+			err = errors.Join(err, direct)
 		}
 	}
 	switch {
@@ -40,11 +40,11 @@ func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve boo
 		return stored == nil, stored
 	case errors.Is(err, errSilent) || ctx.Err() != nil:
 		return false, err
-	case errors.Is(err, errUnfinished):
-		return false, nil
-	case errors.Is(err, wire.ErrCorrupt):
+	case errors.Is(err, wire.ErrCorrupt) || errors.Is(err, errTooFewShards):
 		s.lostTracts.Add(1)
 		s.log.Error("a tract has no good copy; `flatstore check` names its object", zap.Stringer("tract", info.ID), zap.Error(err))
+		return false, nil
+	case errors.Is(err, errUnfinished):
 		return false, nil
 	}
 	return false, fmt.Errorf("%w: %w", errVanished, err)
@@ -71,34 +71,41 @@ var (
 // fetch returns a tract whole from one holder or, failing that, pieced together
 // from several, this disk among them.
 func (s *Server) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tract *wire.Tract, err error) {
-	holders := s.holders(info.ID)
-	err = s.askEach(ctx, holders, info.Length, func(ctx context.Context, peer wire.Disk) (err error) {
+	err = s.askEach(ctx, s.holders(info.ID), info.Length, func(ctx context.Context, peer wire.Disk) (err error) {
 		tract, err = peer.FetchTract(ctx, info.ID, buf)
 		return err
 	})
 	if _, own := s.disk.Stat(info.ID); own && err != nil {
-		holders, err = append(holders, s.id), errors.Join(err, wire.ErrCorrupt)
+		err = errors.Join(err, wire.ErrCorrupt)
 	}
 	if !errors.Is(err, wire.ErrCorrupt) || info.Kind != wire.WriteOnce {
 		return tract, err
 	}
 	tract = &wire.Tract{TractInfo: info, Data: [][]byte{buf}}
 	for at := 0; at < len(buf); at += wire.ChunkBytes {
-		chunk := buf[at:min(at+wire.ChunkBytes, len(buf))]
-		err := s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) error {
-			n, sums, err := peer.ReadTract(ctx, info.ID, at, chunk)
-			if err == nil && n < len(chunk) {
-				err = fmt.Errorf("tract %s is short: %w", info.ID, wire.ErrCorrupt)
-			} else if err == nil {
-				tract.Sums = append(tract.Sums, sums...)
-			}
-			return err
-		})
+		sums, err := s.fetchChunk(ctx, info.ID, at, buf[at:min(at+wire.ChunkBytes, len(buf))])
 		if err != nil {
 			return nil, err
 		}
+		tract.Sums = append(tract.Sums, sums...)
 	}
 	return tract, nil
+}
+
+// fetchChunk reads a chunk from any holder, this disk among them.
+func (s *Server) fetchChunk(ctx context.Context, id wire.TractID, offset int, chunk []byte) (sums []uint32, err error) {
+	holders := s.holders(id)
+	if _, own := s.disk.Stat(id); own {
+		holders = append(holders, s.id)
+	}
+	err = s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) (err error) {
+		var n int
+		if n, sums, err = peer.ReadTract(ctx, id, offset, chunk); err == nil && n < len(chunk) {
+			return fmt.Errorf("tract %s is short: %w", id, wire.ErrCorrupt)
+		}
+		return err
+	})
+	return sums, err
 }
 
 // askEach tries the holders in turn until one succeeds.

@@ -12,9 +12,16 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// errUnfinished means that too few of a stripe's shards exist, and none is
-// damaged. Its packer crashed, or it is being deleted: either way it has no name.
-var errUnfinished = errors.New("the stripe is unfinished")
+var (
+	// errUnfinished means that a current slot lacks its shard of a stripe, and that too
+	// few others can exist. Its packer crashed, or it is being deleted: either way it has no name.
+	errUnfinished = errors.New("the stripe is unfinished")
+	// errTooFewShards means that every holder has answered, and the stripe is lost.
+	errTooFewShards = errors.New("too few of the stripe's shards are left")
+)
+
+// A shardReader fills a buffer from one column of a stripe.
+type shardReader func(id wire.TractID, buf []byte) error
 
 // rebuild computes a shard from the others of its stripe, and passes it to store.
 func (s *Server) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
@@ -23,52 +30,105 @@ func (s *Server) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Tab
 		return err
 	}
 	defer s.config.RepairMemory.PutAll(bufs)
+	shard, scratch := bufs[0], bufs[1:]
+	err = s.decode(cell, info.ID, shard, scratch, func(id wire.TractID, buf []byte) error {
+		other := info
+		other.ID = id
+		got, err := s.fetch(ctx, other, buf)
+		if err == nil && got.Length != info.Length {
+			return fmt.Errorf("shard %s has %d bytes, not %d: %w", id, got.Length, info.Length, wire.ErrCorrupt)
+		}
+		return err
+	})
+	if errors.Is(err, wire.ErrCorrupt) {
+		err = s.decodeChunks(ctx, cell, info.ID, shard, scratch)
+	}
+	if err == nil {
+		store(&wire.Tract{TractInfo: info, Data: [][]byte{shard}, Sums: wire.AppendSums(nil, info.ID, 0, shard)})
+	}
+	return err
+}
 
+// decodeChunks pieces a shard together from shards that are damaged in different
+// places, its own damaged copies among them.
+func (s *Server) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
+	for at := 0; at < len(shard); at += wire.ChunkBytes {
+		chunk := shard[at:min(at+wire.ChunkBytes, len(shard))]
+		read := func(id wire.TractID, buf []byte) error {
+			_, err := s.fetchChunk(ctx, id, at, buf)
+			return err
+		}
+		if direct := read(id, chunk); direct != nil {
+			if err := s.decode(cell, id, chunk, scratch, read); err != nil {
+				return errors.Join(err, direct)
+			}
+		}
+	}
+	return nil
+}
+
+// decode computes a range of a shard from that range of others, one in each scratch buffer.
+func (s *Server) decode(cell *tlt.Table, id wire.TractID, into []byte, scratch [][]byte, read shardReader) error {
+	row := cell.Rows[cell.Locate(id.Blob, int64(id.Tract))]
 	// Each reader takes the next column until it has one, so only as many are read as are needed.
-	columns := s.columnsToRead(cell, info.ID)
+	columns := s.columnsToRead(row.Slots[:cell.Width], id.Shard)
 	shards, errs := make([][]byte, cell.Width), make([]error, cell.Width)
 	var readers sync.WaitGroup
-	for _, buf := range bufs[1:] {
+	for _, buf := range scratch {
 		readers.Go(func() {
-			for column := range columns {
-				if errs[column] = s.fetchShard(ctx, info, column, buf); errs[column] == nil {
-					shards[column] = buf
+			other, buf := id, buf[:len(into)]
+			for other.Shard = range columns {
+				if errs[other.Shard] = read(other, buf); errs[other.Shard] == nil {
+					shards[other.Shard] = buf
 					return
 				}
 			}
 		})
 	}
 	readers.Wait()
-	if err := s.coders.Rebuild(cell.Code(), shards, int(info.ID.Shard), bufs[0]); err != nil {
-		if cause := errors.Join(errs...); errors.Is(cause, errSilent) || errors.Is(cause, wire.ErrCorrupt) {
-			return cause
-		}
-		return fmt.Errorf("%w: %w", errUnfinished, err)
+	if err := shortfall(row, cell.Data, shards, errs); err != nil {
+		return err
 	}
-	store(&wire.Tract{TractInfo: info, Data: bufs[:1], Sums: wire.AppendSums(nil, info.ID, 0, bufs[0])})
-	return nil
+	return s.coders.Rebuild(cell.Code(), shards, int(id.Shard), into)
 }
 
-// columnsToRead returns the stripe's other columns, the best to ask first.
-func (s *Server) columnsToRead(cell *tlt.Table, id wire.TractID) <-chan uint8 {
-	slots := slices.Clone(cell.Rows[cell.Locate(id.Blob, int64(id.Tract))].Slots[:cell.Width])
+// shortfall says why there are fewer shards than are needed, if there are.
+func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
+	have, possible, denied := 0, 0, false
+	for column, err := range errs {
+		switch {
+		case shards[column] != nil:
+			have++
+		case errors.Is(err, errSilent) || errors.Is(err, wire.ErrCorrupt):
+			possible++
+		case err != nil && row.Slots[column].State == tlt.Current:
+			denied = true
+		}
+	}
+	switch cause := errors.Join(errs...); {
+	case have >= needed:
+		return nil
+	case denied && have+possible < needed:
+		// No answer could change this, so a dead disk must not hold up the row.
+		return errUnfinished
+	case errors.Is(cause, errSilent):
+		return cause
+	default:
+		return fmt.Errorf("%w: %w", errTooFewShards, cause)
+	}
+}
+
+// columnsToRead returns all the columns but one, the best to ask first.
+func (s *Server) columnsToRead(slots []tlt.Slot, except uint8) <-chan uint8 {
+	slots = slices.Clone(slots)
 	rand.Shuffle(len(slots), func(i, j int) { slots[i], slots[j] = slots[j], slots[i] })
 	s.fetching.Sort(slots)
 	columns := make(chan uint8, len(slots))
 	for _, slot := range slots {
-		if slot.Column != id.Shard {
+		if slot.Column != except {
 			columns <- slot.Column
 		}
 	}
 	close(columns)
 	return columns
-}
-
-func (s *Server) fetchShard(ctx context.Context, info wire.TractInfo, column uint8, buf []byte) error {
-	info.ID.Shard = column
-	shard, err := s.fetch(ctx, info, buf)
-	if err == nil && shard.Length != info.Length {
-		return fmt.Errorf("shard %s has %d bytes, not %d: %w", info.ID, shard.Length, info.Length, wire.ErrCorrupt)
-	}
-	return err
 }

@@ -78,8 +78,10 @@ func (r *round) list(ctx context.Context) {
 		_ = group.Wait() // Errors are in the fills.
 	}
 	for _, fill := range r.fills {
-		// One current peer vouches for a repair. A move lets a holder go, and can wait for all.
-		if fill.listErr != nil && (fill.listings == 0 || fill.pending || fill.safety() < 0) {
+		// One current peer vouches for a repair. In a cell it takes as many as a rebuild does: a
+		// peer that has not listed may yet commit its shard of a stripe that looks unfinished.
+		// A move lets a holder go, and can wait for all.
+		if fill.listErr != nil && (fill.listings < fill.table.Needed() || fill.pending || fill.safety() < 0) {
 			r.fail(fill.listErr, fill)
 		}
 	}
