@@ -106,7 +106,7 @@ func (o *Opener) Next(src io.Reader, buf *Buffer) ([]byte, error) {
 
 func readFrame(src io.Reader, frame []byte, number int64) error {
 	_, err := io.ReadFull(src, frame)
-	if err == io.EOF { //nolint:errorlint // A source's error that wraps io.EOF is not its end.
+	if err == io.EOF { // A source's error that wraps io.EOF is not its end.
 		return fmt.Errorf("frame %d is missing: %w", number, io.ErrUnexpectedEOF)
 	}
 	return err

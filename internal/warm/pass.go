@@ -23,7 +23,7 @@ type pass struct {
 	// survey, if not nil, spares the pass a look at the volumes when little has changed.
 	survey   *survey
 	throttle throttle
-	// proceed is asked before each change.
+	// proceed is asked before each volume is written.
 	proceed func(context.Context) error
 	report  func(Progress)
 

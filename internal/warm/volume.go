@@ -124,6 +124,10 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 		p.progress.Unreadable++
 		p.lastFault = fault
 	}
+	if err == nil && errors.Is(fault, fds.ErrUnavailable) {
+		// Each such blob takes seconds to fail, and the volume may be doomed by the same disks.
+		_, err = p.blobs.OpenCell(ctx, p.code)
+	}
 	return err
 }
 
