@@ -17,7 +17,7 @@ type Spec struct {
 	Epoch Epoch
 	// Width is the number of columns, from 1 to 32.
 	Width int
-	// Data makes the table a cell, with so many columns of data.
+	// Data makes the table a cell, with so many columns of data: from 2 to Width-1.
 	Data int
 	// Disks lists at least Width disks, in any order.
 	Disks []Disk
@@ -37,6 +37,9 @@ func Build(spec Spec) (*Table, error) {
 	disks := sortedByID(spec.Disks)
 	if err := checkSpec(spec.Width, disks); err != nil {
 		return nil, err
+	}
+	if !validData(spec.Data, spec.Width) {
+		return nil, fmt.Errorf("%w: %d of %d columns cannot be data", ErrWidth, spec.Data, spec.Width)
 	}
 	random := rand.New(rand.NewPCG(spec.Seed, uint64(spec.ID)))
 	rows := chooseRows(disks, spec.Width, random)

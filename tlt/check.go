@@ -23,11 +23,13 @@ func corrupt(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrCorrupt, fmt.Sprintf(format, args...))
 }
 
+func validData(data, width int) bool { return data == 0 || (data >= 2 && data < width) }
+
 func (h header) check() error {
 	if h.width < 1 || h.width > maxWidth {
 		return corrupt("width %d is not from 1 to %d", h.width, maxWidth)
 	}
-	if h.needed != 0 && (h.needed < 2 || h.needed >= h.width) {
+	if !validData(h.needed, h.width) {
 		return corrupt("%d of %d columns cannot be data", h.needed, h.width)
 	}
 	if h.length < 1 || h.length > maxLength {

@@ -17,6 +17,9 @@
 // [Table.Rebalance] pursues the same aims with few moves as disks come and go,
 // and [Table.Doubled] lengthens a table that they have outgrown.
 //
+// A cell is a table whose rows hold the shards of an erasure [Code] in place of
+// copies. [ChooseCode] picks one that survives no less than the copies do.
+//
 // A table has a compact binary form, and so has the [Share] of it that each
 // disk keeps.
 //

@@ -4,7 +4,8 @@ import "errors"
 
 // The errors of [Build] and [Table.Rebalance] wrap one of these.
 var (
-	// ErrWidth means that a width is not from 1 to 32, or would narrow a table.
+	// ErrWidth means that a width is not from 1 to 32, would narrow a table,
+	// or does not suit a cell.
 	ErrWidth = errors.New("bad table width")
 	// ErrTooFewDisks means that there are fewer disks than columns.
 	ErrTooFewDisks = errors.New("too few disks")

@@ -25,7 +25,8 @@ func (l Level) String() string {
 }
 
 // Survives returns the widest level at which the loss of any one domain leaves
-// every row enough current slots to read it: one, or a cell's Data. A disk that is not listed counts as lost already.
+// every row enough current slots to read it: one, or a cell's Data. A disk
+// that is not listed counts as lost already.
 func (t *Table) Survives(disks []Disk) Level {
 	if len(t.Rows) == 0 {
 		return None

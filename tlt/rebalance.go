@@ -32,6 +32,9 @@ func (t *Table) Rebalance(disks []Disk, width int, seed uint64) ([]Move, error) 
 	if width < t.Width {
 		return nil, fmt.Errorf("%w: %d is less than the table's %d", ErrWidth, width, t.Width)
 	}
+	if width > t.Width && t.Data > 0 {
+		return nil, fmt.Errorf("%w: a cell of %s cannot widen", ErrWidth, t.Code())
+	}
 	b := newBalancer(disks, width, rand.New(rand.NewPCG(seed, uint64(t.ID))))
 	b.read(t, disks)
 	b.evictCrowded()

@@ -15,6 +15,10 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
+// maxCachedWidth bounds memory. The library keeps an inverse for every choice of
+// shards that it has decoded from, for good: 10+4 has 1,001, but 24+8 ten million.
+const maxCachedWidth = 14
+
 // Coders keeps a coder for each code, since making one inverts a matrix. The
 // zero value is ready to use, and it is safe for concurrent use.
 type Coders struct{ byCode sync.Map }
@@ -24,7 +28,8 @@ func (c *Coders) of(code tlt.Code) (reedsolomon.Encoder, error) {
 		return coder.(reedsolomon.Encoder), nil
 	}
 	// Callers bring their own concurrency.
-	coder, err := reedsolomon.New(code.Data, code.Parity, reedsolomon.WithMaxGoroutines(1))
+	coder, err := reedsolomon.New(code.Data, code.Parity,
+		reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(code.Width() <= maxCachedWidth))
 	if err != nil {
 		return nil, fmt.Errorf("code %s: %w", code, err)
 	}
@@ -48,13 +53,17 @@ func (c *Coders) Rebuild(code tlt.Code, shards [][]byte, column int, into []byte
 	if err != nil {
 		return err
 	}
-	// The library fills an empty shard in place if it has the capacity.
+	// The library fills an empty shard in place if it has the capacity, and
+	// otherwise succeeds in a buffer of its own.
 	shards = append([][]byte(nil), shards...)
-	shards[column] = into[:0]
+	shards[column] = into[:0:len(into)]
 	wanted := make([]bool, code.Width())
 	wanted[column] = true
 	if err := coder.ReconstructSome(shards, wanted); err != nil {
 		return fmt.Errorf("rebuild column %d of %s: %w", column, code, err)
+	}
+	if got := len(shards[column]); got != len(into) {
+		return fmt.Errorf("rebuild %d bytes of %s from shards of %d: %w", len(into), code, got, reedsolomon.ErrShardSize)
 	}
 	return nil
 }

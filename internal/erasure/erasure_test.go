@@ -3,6 +3,7 @@ package erasure
 import (
 	"bytes"
 	"encoding/hex"
+	"runtime"
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/seeded"
@@ -49,4 +50,39 @@ func TestAnyRangeOfAnyColumnComesFromAnyDataShards(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestABufferThatDoesNotMatchTheShardsIsRefused(t *testing.T) {
+	coders, code := new(Coders), tlt.Code{Data: 2, Parity: 2}
+	shards := encoded(t, coders, code, func(int) []byte { return make([]byte, 100) })
+	for _, into := range [][]byte{make([]byte, 99), make([]byte, 99, 100), make([]byte, 101)} {
+		if coders.Rebuild(code, shards, 0, into) == nil {
+			t.Errorf("shards of 100 bytes filled a buffer of %d", len(into))
+		}
+	}
+}
+
+func TestAWideCodeRemembersNothingOfItsDecodes(t *testing.T) {
+	coders, code, random := new(Coders), tlt.Code{Data: 24, Parity: 8}, seeded.Rand(t)
+	shards := encoded(t, coders, code, func(int) []byte { return []byte{1} })
+	heapBytes := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before := heapBytes()
+	for range 1000 {
+		have, order := make([][]byte, code.Width()), random.Perm(code.Width())
+		for _, column := range order[:code.Data] {
+			have[column] = shards[column]
+		}
+		if err := coders.Rebuild(code, have, order[code.Data], make([]byte, 1)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if kept := heapBytes() - before; kept > 1<<20 {
+		t.Errorf("1,000 decodes have left %d bytes behind", kept)
+	}
+	runtime.KeepAlive(coders)
 }

@@ -113,6 +113,12 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			return nil, fmt.Errorf("decode the layout: %w", err)
 		}
 	}
+	for _, id := range cells {
+		// A cell that seemed to be dropped would have its shards deleted.
+		if cell := next.Table(id); cell == nil || cell.Data == 0 {
+			return nil, fmt.Errorf("the layout lacks cell %d: %w", id, wire.ErrCorrupt)
+		}
+	}
 	next.Tables = slices.DeleteFunc(next.Tables, func(table *tlt.Table) bool { return table.Data > 0 && !slices.Contains(cells, table.ID) })
 	return next, nil
 }
@@ -150,7 +156,7 @@ func setRows(layout *wire.Layout, data []byte) error {
 		return err
 	}
 	old := layout.Table(changed.Table)
-	if old == nil || old.Width != changed.Width || len(old.Rows) != changed.Length {
+	if old == nil || old.Width != changed.Width || old.Data != changed.Data || len(old.Rows) != changed.Length {
 		return fmt.Errorf("rows do not fit table %d: %w", changed.Table, wire.ErrCorrupt)
 	}
 	table := &tlt.Table{ID: old.ID, Epoch: changed.Epoch, Width: old.Width, Data: old.Data, Rows: slices.Clone(old.Rows)}
