@@ -125,7 +125,7 @@ func (s *Server) Execute(ctx context.Context, command wire.Command) error {
 	// The first consequences go into the same commit, so that whoever gave the
 	// command never sees a cluster that looks finished with it.
 	return s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
-		ordered, err := planner.Execute(layout, command)
+		ordered, err := p.Execute(layout, command)
 		if err != nil || ordered == nil {
 			return nil, err
 		}

@@ -38,6 +38,16 @@ func logChanges(log *zap.Logger, old, next *wire.Layout) {
 	for _, member := range next.Disks[len(old.Disks):] {
 		log.Info("a disk has joined", zap.Stringer("disk", member.ID), zap.String("host", member.Domain.Host), zap.String("path", member.Path))
 	}
+	for _, table := range next.Tables {
+		if table.Data > 0 && old.Table(table.ID) == nil {
+			log.Info("a cell has been built", zap.Stringer("code", table.Code()))
+		}
+	}
+	for _, table := range old.Tables {
+		if next.Dropped(table.ID) {
+			log.Info("a cell has been dropped", zap.Stringer("code", table.Code()))
+		}
+	}
 	before, hot := old.Table(tlt.Hot), next.Table(tlt.Hot)
 	if hot != nil && (before == nil || before.Width != hot.Width || len(before.Rows) != len(hot.Rows)) {
 		log.Info("the table has a new shape", zap.Int("copies", hot.Width), zap.Int("rows", len(hot.Rows)))

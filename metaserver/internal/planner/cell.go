@@ -8,7 +8,7 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-func addCell(d *draft, code tlt.Code) error {
+func (p *Planner) addCell(d *draft, code tlt.Code) error {
 	hot := d.Table(tlt.Hot)
 	switch {
 	case d.Cell(code) != nil:
@@ -21,13 +21,31 @@ func addCell(d *draft, code tlt.Code) error {
 	if err := code.Fits(d.Active(), hot.Width); err != nil {
 		return refuse("%v", err)
 	}
+	// A row that starts with more dead disks than it has parity could never replace them.
+	disks := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return p.watch(disk.ID).condition == down })
+	if code.Fits(disks, hot.Width) != nil {
+		if away := len(d.Active()) - len(disks); away > code.Parity {
+			return refuse("a cell of %s needs disks that are away, and %d are", code, away)
+		}
+		disks = d.Active()
+	}
 	id := max(d.LastTable, tlt.Hot) + 1
-	cell, err := tlt.Build(tlt.Spec{ID: id, Epoch: d.Epoch, Width: code.Width(), Data: code.Data, Disks: d.Active(), Seed: seed(d.Layout)})
+	cell, err := tlt.Build(tlt.Spec{ID: id, Epoch: d.Epoch, Width: code.Width(), Data: code.Data, Disks: disks, Seed: seed(d.Layout)})
 	if err != nil {
 		return fmt.Errorf("build a cell of %s: %w", code, err)
 	}
 	d.Tables, d.LastTable, d.changed = append(d.Tables, cell), id, true
 	return nil
+}
+
+// needsMore reports whether a table is a cell that cannot be moved onto these
+// disks alone: they are too few, or it would survive less there than it does now.
+func needsMore(table *tlt.Table, disks []tlt.Disk, d *draft) bool {
+	if table.Data == 0 {
+		return false
+	}
+	code, replicas := table.Code(), d.Table(tlt.Hot).Width
+	return table.Width > len(disks) || (code.Fits(disks, replicas) != nil && code.Fits(d.Holders(), replicas) == nil)
 }
 
 func dropCell(d *draft, id tlt.TableID) error {

@@ -159,7 +159,7 @@ func (c *cluster) damage(disk tlt.DiskID) {
 
 func (c *cluster) execute(command wire.Command) {
 	c.t.Helper()
-	next, err := planner.Execute(c.layout, command)
+	next, err := c.Execute(c.layout, command)
 	if err != nil {
 		c.t.Fatalf("%+v: %v", command, err)
 	}

@@ -13,7 +13,7 @@ const MaxReplicas = 8
 
 // Execute returns the layout after an operator's command, or nil if it is so
 // already. Its error wraps wire.ErrRefused.
-func Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
+func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
 	d := newDraft(layout)
 	member, joined := layout.Member(command.Disk)
 	var err error
@@ -21,7 +21,7 @@ func Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
 	case command.Kind == wire.SetReplicas:
 		err = setReplicas(d, command.Replicas)
 	case command.Kind == wire.AddCell:
-		err = addCell(d, command.Code)
+		err = p.addCell(d, command.Code)
 	case command.Kind == wire.DropCell:
 		err = dropCell(d, command.Table)
 	case !slices.Contains([]wire.CommandKind{wire.LoseDisk, wire.DrainDisk, wire.UndrainDisk}, command.Kind):
@@ -70,8 +70,8 @@ func drain(d *draft, member wire.Member) error {
 	if hot != nil && len(others) < hot.Width {
 		return refuse("%d copies need %d disks, and %d would be left: add one first", hot.Width, hot.Width, len(others))
 	}
-	// The volumes of a cell that is too wide for the rest are moved to a narrower one.
-	if slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return table.Data > 0 && table.Width > len(others) }) {
+	// The volumes of a cell that cannot do without the disk are moved to another.
+	if slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return needsMore(table, others, d) }) {
 		if _, err := tlt.ChooseCode(others, hot.Width); err != nil {
 			return refuse("the warm tier would have nowhere to go (%v): add a disk first", err)
 		}

@@ -112,7 +112,7 @@ func TestImpossibleCommandsAreRefusedWithTheReason(t *testing.T) {
 		{wire.Command{Kind: wire.SetReplicas, Replicas: 4}, "there are 3"},
 		{wire.Command{Kind: "polish"}, "unknown command"},
 	} {
-		next, err := planner.Execute(c.layout, test.command)
+		next, err := c.Execute(c.layout, test.command)
 		if next != nil || !errors.Is(err, wire.ErrRefused) || !strings.Contains(err.Error(), test.reason) {
 			t.Errorf("%+v: got %v, want a refusal that says %q", test.command, err, test.reason)
 		}
@@ -128,7 +128,7 @@ func TestRepeatingACommandChangesNothing(t *testing.T) {
 		{Kind: wire.SetReplicas, Replicas: 4},
 	} {
 		c.execute(command)
-		if next, err := planner.Execute(c.layout, command); next != nil || err != nil {
+		if next, err := c.Execute(c.layout, command); next != nil || err != nil {
 			t.Errorf("%+v again: %v, %v", command, next, err)
 		}
 	}

@@ -40,6 +40,13 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 	if width > table.Width {
 		moves = widen(table, width, moves, receivers)
 	}
+	pairByDomain(table, moves)
+	// These were planned as if the row's pending slots had filled. One that overtook
+	// them could crowd a domain, and a cell has no slot to spare there.
+	moves = slices.DeleteFunc(moves, func(move tlt.Move) bool {
+		row := table.Rows[move.Row].Slots
+		return table.Data > 0 && len(row) > table.Width && !p.gone(row[move.Column], d)
+	})
 	for _, move := range moves {
 		table.edit(move.Row, func(row slots) slots { return p.move(row, move, receivers, table) })
 	}
@@ -50,7 +57,8 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 // targets returns the disks that should share the table. Those that are away
 // keep their share until they expire, if they have one: a new leader must not
 // save a place for a disk that its predecessor replaced. If that leaves too few
-// for a row, some that should go must stay.
+// for a row, some that should go must stay. A cell whose spread needs the draining
+// disks keeps them, until its volumes have moved and it is dropped.
 func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 	var targets, draining, absent []tlt.Disk
 	empty := emptyAmong(table, d, func(member wire.Member) bool {
@@ -66,6 +74,9 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 		default:
 			targets = append(targets, member.Disk)
 		}
+	}
+	if len(draining) > 0 && needsMore(table.Table, d.Active(), d) {
+		targets, draining = append(targets, draining...), nil
 	}
 	spare := slices.Concat(draining, absent, lostWithSlots(table, d))
 	return append(targets, spare[:min(len(spare), max(0, width-len(targets)))]...)

@@ -12,7 +12,8 @@
 //     slot that is not away, at one version of the row.
 //   - A slot becomes current only by naming the version at which it began to
 //     fill. So it has had every write since, and has copied all those before.
-//   - A row keeps a current slot until the operator declares that disk lost.
+//   - A row keeps a current slot, or in a cell as many as it has data columns,
+//     until the operator declares one of those disks lost.
 //
 // A wrong belief about a disk can therefore cost time, but no data.
 package planner

@@ -30,6 +30,11 @@ func (c *client) work() {
 		c.w.begun.add(t)
 		c.write(t, clientTries)
 	}
+	if t := tract(c.w.random.IntN(maxTracts)); c.layout.Table(cellID) != nil && !c.w.stripes.begun.has(t) {
+		c.w.stripes.begun.add(t)
+		// A packer that gives up early leaves its stripe unfinished.
+		c.writeStripe(t, 1+c.w.random.IntN(clientTries))
+	}
 }
 
 // refresh fetches the layout after a pause, and says whether that worked.

@@ -56,6 +56,7 @@ type disk struct {
 	tlt.Disk
 	w       *world
 	tracts  tractSet
+	shards  [maxColumns]tractSet
 	damaged bool
 	runs    wire.RunID
 	// server is nil while none runs.
@@ -77,6 +78,14 @@ type server struct {
 }
 
 func (d *disk) host() host { return host(d.ID) }
+
+func (d *disk) stored() int64 {
+	count := d.tracts.size()
+	for _, shards := range d.shards {
+		count += shards.size()
+	}
+	return int64(count)
+}
 
 // start runs a server, from a layout that is fresh.
 func (d *disk) start() {
@@ -111,13 +120,14 @@ func (s *server) work() {
 	s.beat()
 	if !s.failed {
 		s.drop()
+		s.dropShards()
 		s.fill()
 	}
 }
 
 func (s *server) beat() {
 	beat := &wire.Heartbeat{
-		Disk: s.Disk, Run: s.run, Damaged: s.damaged, Filled: s.claims(), Usage: wire.Usage{Tracts: int64(s.tracts.size())},
+		Disk: s.Disk, Run: s.run, Damaged: s.damaged, Filled: s.claims(), Usage: wire.Usage{Tracts: s.stored()},
 	}
 	if s.failed {
 		beat.Failure = "a flush failed"
@@ -187,6 +197,10 @@ func (d *disk) probe(reply func(struct{}, error)) {
 
 // store commits a tract if admit allows, and reports the outcome.
 func (s *server) store(t tract, admit func() bool, done func(error)) {
+	s.storeIn(&s.tracts, t, admit, done)
+}
+
+func (s *server) storeIn(set *tractSet, t tract, admit func() bool, done func(error)) {
 	if !admit() {
 		done(wire.ErrStaleRow)
 		return
@@ -196,7 +210,7 @@ func (s *server) store(t tract, admit func() bool, done func(error)) {
 			done(wire.ErrDiskFailed)
 			return
 		}
-		s.tracts.add(t)
+		set.add(t)
 		done(nil)
 	})
 }
@@ -243,19 +257,25 @@ func (d *disk) list(query wire.RowQuery, reply func(tractSet, error)) {
 		query.Epoch = 0
 	}
 	s.await(query.Epoch, awaitTries, func() {
-		rows, index := rowsOf(s.adopted), query.Rows[0]
-		if len(rows) != query.Length {
+		table := s.adopted.Table(query.Table)
+		if table == nil || len(table.Rows) != query.Length {
 			reply(tractSet{}, wire.ErrStaleRow)
 			return
+		}
+		rows, index, sets := table.Rows, query.Rows[0], []tractSet{s.tracts}
+		if table.Data > 0 {
+			sets = s.shards[:]
 		}
 		if slot, ok := rows[index].Slot(s.ID); !query.AnyHolder && (!ok || slot.State != tlt.Current) {
 			reply(tractSet{}, wire.ErrStaleRow)
 			return
 		}
 		var listed tractSet
-		for t := range s.tracts.all() {
-			if int(t)%len(rows) == index {
-				listed.add(t)
+		for _, set := range sets {
+			for t := range set.all() {
+				if int(t)%len(rows) == index {
+					listed.add(t)
+				}
 			}
 		}
 		reply(listed, nil)

@@ -44,17 +44,13 @@ func (w *world) found() {
 	w.dropRate = []float64{0, 0.01, 0.05}[w.random.IntN(3)]
 	w.slowRate = []float64{0.01, 0.05, 0.2}[w.random.IntN(3)]
 	width := []int{1, 2, 3, 3, 3, 4}[w.random.IntN(6)]
-	table := &tlt.Table{ID: tlt.Hot, Epoch: 1, Width: width}
-	w.layout = &wire.Layout{Epoch: 1, Replicas: width, Tables: []*tlt.Table{table}}
+	w.layout = &wire.Layout{Epoch: 1, Replicas: width}
 	for range width + w.random.IntN(4) {
 		w.layout.Disks = append(w.layout.Disks, wire.Member{Disk: w.newDisk().Disk, Version: 1})
 	}
-	for i := range simRowsPerDisk * len(w.disks) {
-		row := tlt.Row{Version: 1}
-		for column := range width {
-			row.Slots = append(row.Slots, tlt.Slot{Disk: w.disks[(i+column)%len(w.disks)].ID, Since: 1, Column: uint8(column)})
-		}
-		table.Rows = append(table.Rows, row)
+	w.layout.Tables = []*tlt.Table{w.shortTable(tlt.Hot, width)}
+	if w.chance(0.5) {
+		w.foundCell()
 	}
 	w.history = []*wire.Layout{w.layout}
 	w.elect()
@@ -64,6 +60,18 @@ func (w *world) found() {
 	for i := range host(clientCount) {
 		(&client{w: w, host: firstClient + i, layout: w.layout}).work()
 	}
+}
+
+func (w *world) shortTable(id tlt.TableID, width int) *tlt.Table {
+	table := &tlt.Table{ID: id, Epoch: 1, Width: width}
+	for i := range simRowsPerDisk * len(w.disks) {
+		row := tlt.Row{Version: 1}
+		for column := range width {
+			row.Slots = append(row.Slots, tlt.Slot{Disk: w.disks[(i+column)%len(w.disks)].ID, Since: 1, Column: uint8(column)})
+		}
+		table.Rows = append(table.Rows, row)
+	}
+	return table
 }
 
 func (w *world) newDisk() *disk {
@@ -108,6 +116,15 @@ func (w *world) damage() {
 			w.note("%v loses tract %d", d, t)
 			d.tracts.remove(t)
 			w.harmed.add(t)
+		}
+	}
+	for column := range d.shards {
+		for t := range d.shards[column].all() {
+			if w.chance(0.3) {
+				w.note("%v loses shard %d of stripe %d", d, column, t)
+				d.shards[column].remove(t)
+				w.stripes.harmed.add(t)
+			}
 		}
 	}
 	w.checkTracts()
@@ -218,14 +235,12 @@ func (w *world) settle() {
 	if len(w.layout.Holders()) == 0 {
 		w.newDisk().start()
 	}
-	for deadline := w.now + calmLimit; w.violation == nil; w.runFor(time.Second) {
-		unrest := w.unrest()
-		if unrest == "" {
-			break
-		}
-		if w.now > deadline {
-			w.violate(calmSettles, "%s", unrest)
-		}
+	w.awaitRest()
+	if w.cellIsStranded() && w.violation == nil {
+		w.seen["dropped cell"]++
+		w.droppingCell = true
+		w.command(wire.Command{Kind: wire.DropCell, Table: cellID})
+		w.awaitRest()
 	}
 	rest := w.layout
 	if w.chance(0.5) {
@@ -235,4 +250,16 @@ func (w *world) settle() {
 		w.violate(restLasts, "epoch %d was followed by %d", rest.Epoch, w.layout.Epoch)
 	}
 	w.checkHistory()
+}
+
+func (w *world) awaitRest() {
+	for deadline := w.now + calmLimit; w.violation == nil; w.runFor(time.Second) {
+		unrest := w.unrest()
+		if unrest == "" {
+			break
+		}
+		if w.now > deadline {
+			w.violate(calmSettles, "%s", unrest)
+		}
+	}
 }

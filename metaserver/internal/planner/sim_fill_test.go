@@ -9,9 +9,11 @@ import (
 
 // fills returns the disk's filling slots, as the claims that would promote them.
 func fills(layout *wire.Layout, disk tlt.DiskID) (claims []wire.Filled) {
-	for i, row := range rowsOf(layout) {
-		if slot, _ := row.Slot(disk); slot.State == tlt.Filling {
-			claims = append(claims, wire.Filled{Table: tlt.Hot, Row: i, Since: slot.Since})
+	for _, table := range layout.Tables {
+		for i, row := range table.Rows {
+			if slot, _ := row.Slot(disk); slot.State == tlt.Filling {
+				claims = append(claims, wire.Filled{Table: table.ID, Row: i, Since: slot.Since})
+			}
 		}
 	}
 	return claims
@@ -36,7 +38,11 @@ func (s *server) fill() {
 	for _, claim := range fills(s.adopted, s.ID) {
 		if !s.full[s.name(claim)] && !s.filling[claim] {
 			s.filling[claim] = true
-			(&round{server: s, claim: claim}).start()
+			if r := (round{server: s, claim: claim}); claim.Table == tlt.Hot {
+				r.start()
+			} else {
+				(&cellRound{round: r}).start()
+			}
 		}
 	}
 }
@@ -52,7 +58,7 @@ type round struct {
 
 func (r *round) start() {
 	rows := rowsOf(r.adopted)
-	query := wire.RowQuery{Length: len(rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
+	query := wire.RowQuery{Table: tlt.Hot, Length: len(rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
 	peers := disksIn(rows[r.claim.Row], tlt.Current)
 	if query.AnyHolder = len(peers) == 0; query.AnyHolder {
 		peers = r.holders(rows[r.claim.Row])

@@ -38,8 +38,11 @@ type oracle struct {
 	// with no current slot. That excuses nothing, so long as a copy can be found.
 	harmed, bereft tractSet
 	// excused tracts are those that damage or an accepted loss has taken.
-	excused   tractSet
-	violation *violation
+	excused tractSet
+
+	stripes      stripes
+	droppingCell bool
+	violation    *violation
 }
 
 func (w *world) violate(rule rule, format string, args ...any) {
@@ -92,6 +95,9 @@ func (w *world) checkTracts() {
 	for t := range w.begun.all() {
 		w.checkTract(t)
 	}
+	for t := range w.stripes.acknowledged.all() {
+		w.checkStripe(t)
+	}
 }
 
 func (w *world) checkTract(t tract) {
@@ -138,18 +144,8 @@ func (w *world) checkCommit(last, next *wire.Layout) {
 			w.seen[what]++
 		}
 	}
-	if _, err := table.MarshalBinary(); err != nil || next.Epoch <= last.Epoch || table.Epoch > next.Epoch {
-		w.violate(layoutsAreValid, "epoch %d after %d: %v", next.Epoch, last.Epoch, err)
-		return
-	}
-	for i, row := range table.Rows {
-		before := old.Rows[i%len(old.Rows)]
-		changed := len(table.Rows) != len(old.Rows) || !slices.Equal(before.Slots, row.Slots)
-		if row.Version < before.Version || changed && row.Version <= last.Epoch {
-			w.violate(changesHaveVersions, "row %d has version %d after epoch %d", i, row.Version, last.Epoch)
-		}
-		w.checkRow(i, before, row)
-	}
+	w.checkTable(last, next, tlt.Hot)
+	w.checkCell(last, next)
 	for t := range w.begun.all() {
 		if rowOf(next, t).CurrentSlots() == 0 {
 			w.bereft.add(t)
@@ -163,10 +159,28 @@ func (w *world) checkCommit(last, next *wire.Layout) {
 	w.checkDelta(w.history[w.random.IntN(len(w.history)-1)], next)
 }
 
-func (w *world) checkRow(i int, before, row tlt.Row) {
+func (w *world) checkTable(last, next *wire.Layout, id tlt.TableID) {
+	old, table := last.Table(id), next.Table(id)
+	if _, err := table.MarshalBinary(); err != nil || next.Epoch <= last.Epoch || table.Epoch > next.Epoch {
+		w.violate(layoutsAreValid, "epoch %d after %d: %v", next.Epoch, last.Epoch, err)
+		return
+	}
+	for i, row := range table.Rows {
+		before := old.Rows[i%len(old.Rows)]
+		changed := len(table.Rows) != len(old.Rows) || !slices.Equal(before.Slots, row.Slots)
+		if row.Version < before.Version || changed && row.Version <= last.Epoch {
+			w.violate(changesHaveVersions, "row %d has version %d after epoch %d", i, row.Version, last.Epoch)
+		}
+		w.checkRow(i, before, row, table.Data)
+	}
+}
+
+func (w *world) checkRow(i int, before, row tlt.Row, data int) {
 	lost := func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) == wire.Lost }
 	kept := func(disk tlt.DiskID) bool { return !lost(disk) }
-	if row.CurrentSlots() == 0 && slices.ContainsFunc(disksIn(before, tlt.Current), kept) {
+	if data > 0 {
+		w.checkCellRow(i, before, row, data)
+	} else if row.CurrentSlots() == 0 && slices.ContainsFunc(disksIn(before, tlt.Current), kept) {
 		w.violate(lastCurrentSlotStays, "row %d went from %s to %s", i, draw(before), draw(row))
 	}
 	for _, slot := range row.Slots {
@@ -190,9 +204,10 @@ func (w *world) checkDelta(from, to *wire.Layout) {
 func sameLayout(a, b *wire.Layout) bool {
 	sameRow := func(a, b tlt.Row) bool { return a.Version == b.Version && slices.Equal(a.Slots, b.Slots) }
 	sameTable := func(a, b *tlt.Table) bool {
-		return a.ID == b.ID && a.Epoch == b.Epoch && a.Width == b.Width && slices.EqualFunc(a.Rows, b.Rows, sameRow)
+		return a.ID == b.ID && a.Epoch == b.Epoch && a.Width == b.Width && a.Data == b.Data && slices.EqualFunc(a.Rows, b.Rows, sameRow)
 	}
-	return a.Epoch == b.Epoch && a.Replicas == b.Replicas && slices.Equal(a.Disks, b.Disks) && slices.EqualFunc(a.Tables, b.Tables, sameTable)
+	return a.Epoch == b.Epoch && a.Replicas == b.Replicas && a.LastTable == b.LastTable &&
+		slices.Equal(a.Disks, b.Disks) && slices.EqualFunc(a.Tables, b.Tables, sameTable)
 }
 
 // checkHistory also finds a layout that was changed in place after its commit.
@@ -208,6 +223,9 @@ func (w *world) unrest() string {
 	if i := slices.IndexFunc(table.Rows, func(row tlt.Row) bool { return !row.Settled() }); i >= 0 {
 		return fmt.Sprintf("row %d is %s", i, draw(table.Rows[i]))
 	}
+	if unrest := w.cellUnrest(); unrest != "" {
+		return unrest
+	}
 	var active []tlt.Disk
 	for _, member := range w.layout.Disks {
 		if member.Phase == wire.Active {
@@ -217,7 +235,7 @@ func (w *world) unrest() string {
 	// With too few active disks for a row, some that are draining have to stay.
 	short := len(active) < table.Width
 	for _, d := range w.disks {
-		if unrest := w.diskUnrest(d, short); unrest != "" {
+		if unrest := w.diskUnrest(d, short || w.cellIsStranded()); unrest != "" {
 			return fmt.Sprint(d, " ", unrest)
 		}
 	}
@@ -257,7 +275,7 @@ func (w *world) leaderUnrest() string {
 		if report.State == wire.DiskAway || report.State == wire.DiskFailed {
 			return fmt.Sprintf("the leader sees %+v", report)
 		}
-		if report.State == wire.DiskDraining && report.Usage.Tracts != int64(w.disk(report.ID).tracts.size()) {
+		if report.State == wire.DiskDraining && report.Usage.Tracts != w.disk(report.ID).stored() {
 			return fmt.Sprintf("the leader has an old count of %+v", report)
 		}
 	}

@@ -21,8 +21,9 @@ import (
 //	sim_disk_test.go     tractservers: adopting, writing and dropping
 //	sim_fill_test.go     their filling
 //	sim_client_test.go   writers and readers
+//	sim_cell_test.go     the same for stripes, in the clusters that have a cell
 //	sim_faults_test.go   the schedule
-//	sim_oracle_test.go   what must hold
+//	sim_oracle_test.go   what must hold, and sim_cell_oracle_test.go for a cell
 //
 // FLATSTORE_SIM_SCHEDULES sets the number of schedules. With FLATSTORE_TEST_SEED
 // set to a schedule's seed, that schedule is the first.
@@ -69,13 +70,19 @@ func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T
 	if t.Failed() || count < 100 {
 		return
 	}
-	for _, what := range []string{"write", "read", "copy", "drop", "doubling", "widening", "narrowing", "conflict", "refill", "drained"} {
+	for _, what := range []string{
+		"write", "read", "copy", "drop", "doubling", "widening", "narrowing", "conflict", "refill", "drained",
+		"stripe", "shard copy", "rebuild", "shard drop",
+	} {
 		if seen[what] == 0 {
 			t.Errorf("no schedule had a %s", what)
 		}
 	}
 	if seen["excused"]*10 > seen["write"] {
 		t.Errorf("%d of %d writes were excused, so too few were checked", seen["excused"], seen["write"])
+	}
+	if seen["excused stripe"]*4 > seen["stripe"] {
+		t.Errorf("%d of %d stripes were excused, so too few were checked", seen["excused stripe"], seen["stripe"])
 	}
 }
 
@@ -94,6 +101,10 @@ const (
 	acknowledgeAMinority
 	fillFromTheRowAlone
 	neverDrop
+	dropShardsOnceOutOfTheColumn
+	keepShardsOfOtherColumns
+	takeSilenceForNoShard
+	rebuildFromTheRowAlone
 )
 
 func TestPlantedBugsAreCaught(t *testing.T) {
@@ -111,6 +122,11 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 		"acknowledging a minority":     {acknowledgeAMinority, majorityAcknowledges},
 		"filling from the row alone":   {fillFromTheRowAlone, currentSlotsHoldWrites},
 		"never dropping":               {neverDrop, calmSettles},
+
+		"dropping a shard once out of its column": {dropShardsOnceOutOfTheColumn, lastShardStays},
+		"keeping shards of other columns":         {keepShardsOfOtherColumns, calmSettles},
+		"taking silence for no shard":             {takeSilenceForNoShard, currentSlotsHoldShards},
+		"rebuilding from the row alone":           {rebuildFromTheRowAlone, currentSlotsHoldShards},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if raceDetector || testing.Short() {

@@ -213,13 +213,19 @@ func (w *world) propose(l *leader, next *wire.Layout) {
 func (w *world) commit(next *wire.Layout) {
 	last := w.layout
 	w.layout, w.history = next, append(w.history, next)
-	w.log = append(w.log, logEntry{w.now, func() string { return fmt.Sprint("epoch ", next.Epoch, ": ", draw(next.Table(tlt.Hot).Rows...)) }})
+	w.log = append(w.log, logEntry{w.now, func() string {
+		text := fmt.Sprint("epoch ", next.Epoch, ": ", draw(next.Table(tlt.Hot).Rows...))
+		if cell := next.Table(cellID); cell != nil {
+			text += fmt.Sprint("; the cell of ", cell.Code(), ": ", draw(cell.Rows...))
+		}
+		return text
+	}})
 	w.checkCommit(last, next)
 }
 
 // command commits an order together with its first consequences.
 func (w *world) command(command wire.Command) {
-	ordered, err := planner.Execute(w.layout, command)
+	ordered, err := w.leader.Execute(w.layout, command)
 	w.note("command %+v: %v", command, err)
 	if ordered == nil {
 		return

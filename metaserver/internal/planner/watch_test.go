@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -146,7 +145,7 @@ func TestADiskMayReturnAtAnotherAddress(t *testing.T) {
 
 func TestALayoutThatWasNeverCommittedDoesNotHideAnotherOfItsEpoch(t *testing.T) {
 	c := clusterOf(t, 5, "1 2 3")
-	abandoned, _ := planner.Execute(c.layout, wire.Command{Kind: wire.LoseDisk, Disk: 5})
+	abandoned, _ := c.Execute(c.layout, wire.Command{Kind: wire.LoseDisk, Disk: 5})
 	if next, err := c.Next(abandoned); next != nil || err != nil {
 		t.Fatalf("Next: %v, %v", next, err)
 	}
