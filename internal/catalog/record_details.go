@@ -2,12 +2,21 @@ package catalog
 
 import "github.com/flatstore/flatstore/internal/codec"
 
-// Details have the same fields in the records of objects and of uploads: from 20 on.
+// Details have the same fields in the records of objects and of uploads: from 21 on.
+// Only their headers have a different one in each.
+
+func writeHeaders(e *codec.Encoder, field int, headers []Header) {
+	for _, header := range headers {
+		writePair(e, field, header.Name, header.Value)
+	}
+}
+
+func readHeader(d *codec.Decoder) (header Header) {
+	header.Name, header.Value = readPair(d)
+	return header
+}
 
 func writeDetails(e *codec.Encoder, details *Details) {
-	for _, header := range details.Headers {
-		writePair(e, 20, header.Name, header.Value)
-	}
 	for _, tag := range details.Tags {
 		writePair(e, 21, tag.Key, tag.Value)
 	}
@@ -24,9 +33,6 @@ func writeDetails(e *codec.Encoder, details *Details) {
 
 func readDetailsField(d *codec.Decoder, details *Details) {
 	switch d.Field() {
-	case 20:
-		name, value := readPair(d)
-		details.Headers = append(details.Headers, Header{name, value})
 	case 21:
 		key, value := readPair(d)
 		details.Tags = append(details.Tags, Tag{key, value})

@@ -7,7 +7,7 @@ import (
 
 // An object's summary comes first, in fields below firstDetailField, so that a
 // listing can stop reading there.
-const firstDetailField = 16
+const firstDetailField = 10
 
 func encodeObject(object *Object) []byte {
 	e := codec.NewEncoder(recordVersion)
@@ -20,10 +20,11 @@ func encodeObject(object *Object) []byte {
 	e.Text(7, object.Owner)
 	e.Text(8, object.Class)
 	e.Bool(9, object.Marker)
+	writeHeaders(e, 10, object.Headers)
 	if object.PartCount > 0 {
-		e.ID(16, object.manifest)
+		e.ID(11, object.manifest)
 	} else if !object.Marker {
-		e.Group(17, func() { writePart(e, &object.Parts[0]) })
+		e.Group(12, func() { writePart(e, &object.Parts[0]) })
 	}
 	writeDetails(e, &object.Details)
 	return e.Record()
@@ -40,9 +41,11 @@ func decodeObject(entry kv.Entry) (*Object, error) {
 		switch field := d.Field(); {
 		case field < firstDetailField:
 			readSummaryField(&d, &object.Summary)
-		case field == 16:
+		case field == 10:
+			object.Headers = append(object.Headers, readHeader(&d))
+		case field == 11:
 			object.manifest = d.ID()
-		case field == 17:
+		case field == 12:
 			object.Parts = make([]Part, 1)
 			d.Group(func() { readPartField(&d, &object.Parts[0]) })
 		default:
@@ -175,11 +178,12 @@ func encodeUpload(upload *Upload) []byte {
 	e.ID(1, upload.ID)
 	e.Time(2, upload.Initiated)
 	writeChecksum(e, 3, upload.Checksum)
-	e.Text(4, upload.Initiator)
+	writeHeaders(e, 4, upload.Headers)
 	e.Text(5, upload.IfMatch)
 	e.Text(6, upload.IfNoneMatch)
 	e.Text(7, upload.Owner)
 	e.Text(8, upload.Class)
+	e.Text(9, upload.Initiator)
 	writeDetails(e, &upload.Details)
 	return e.Record()
 }
@@ -199,7 +203,7 @@ func decodeUpload(entry kv.Entry) (*Upload, error) {
 		case 3:
 			upload.Checksum = readChecksum(&d)
 		case 4:
-			upload.Initiator = d.Text()
+			upload.Headers = append(upload.Headers, readHeader(&d))
 		case 5:
 			upload.IfMatch = d.Text()
 		case 6:
@@ -208,6 +212,8 @@ func decodeUpload(entry kv.Entry) (*Upload, error) {
 			upload.Owner = d.Text()
 		case 8:
 			upload.Class = d.Text()
+		case 9:
+			upload.Initiator = d.Text()
 		default:
 			readDetailsField(&d, &upload.Details)
 		}

@@ -15,9 +15,9 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 	checksum, headers := Checksum{Algorithm: 2, Composite: true, Digest: []byte{9}}, []Header{{"n", "v"}}
 	part := Part{Size: 3, Blob: id, Inline: []byte("abc"), Number: 4, Modified: when, MD5: id, Checksum: checksum}
 	bucket := &Bucket{Name: "b", ID: 7, Owner: "o", Region: "r", Created: when}
-	plain := &Object{Summary: Summary{Key: "k", Size: 3}, Headers: headers, Parts: []Part{{Size: 3, Blob: id}}}
-	multipart := &Object{Summary: Summary{"k", 3, when, id, 1, checksum}, manifest: id}
-	upload := &Upload{Key: "k", ID: id, Initiated: when, Headers: headers, Checksum: checksum}
+	plain := &Object{Summary: Summary{Key: "k", Size: 3}, Details: Details{Headers: headers}, Parts: []Part{{Size: 3, Blob: id}}}
+	multipart := &Object{Summary: Summary{Key: "k", Size: 3, Modified: when, MD5: id, PartCount: 1, Checksum: checksum}, manifest: id}
+	upload := &Upload{Key: "k", ID: id, Initiated: when, Details: Details{Headers: headers}, Checksum: checksum}
 	place, epoch := Place{ID: id, Table: 2, Size: 9}, EpochState{5, when, 2}
 	blob := Blob{ID: id, Size: 3, Created: when, Warm: &Warm{Volume: place, Offset: 4, Length: 5, Key: [32]byte{6}}}
 
@@ -56,7 +56,18 @@ func pin[Record any](t *testing.T, stored string, key []byte, record Record, enc
 	if got := hex.EncodeToString(key) + "=" + hex.EncodeToString(value); got != stored {
 		t.Errorf("%s is now %s", stored, got)
 	}
-	if got, err := decode(kv.Entry{Key: key, Value: value, Revision: 1}); err != nil || !reflect.DeepEqual(got, record) {
+	if got, err := decode(kv.Entry{Key: key, Value: value, Revision: 1}); err != nil || !reflect.DeepEqual(withoutOrigin(got), withoutOrigin(record)) {
 		t.Errorf("%+v came back as %+v, %v", record, got, err)
 	}
+}
+
+// withoutOrigin forgets which entry a record was read from.
+func withoutOrigin(record any) any {
+	switch record := record.(type) {
+	case *Object:
+		record.record = kv.KeyRevision{}
+	case *Bucket:
+		record.revision = 0
+	}
+	return record
 }
