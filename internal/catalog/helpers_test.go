@@ -50,7 +50,7 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{t: t, ctx: context.WithoutCancel(t.Context()), store: &scriptedStore{Store: kvtest.NewMemory()}}
 	f.Catalog = New(f.store)
 	var err error
-	f.bucket, err = f.CreateBucket(f.ctx, "bucket", "root", "")
+	f.bucket, err = f.CreateBucket(f.ctx, Bucket{Name: "bucket", Owner: "root"}, nil)
 	f.must(err)
 	t.Cleanup(f.audit)
 	return f
@@ -74,6 +74,11 @@ func (f *fixture) put(key string, size int64) *Blob {
 	blob := newBlob(size)
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf(key, blob), blob, nil))
 	return blob
+}
+
+func (f *fixture) delete(key string) error {
+	_, err := f.DeleteObject(f.ctx, f.bucket, Deletion{Key: key})
+	return err
 }
 
 func (f *fixture) upload(key string) *Upload {
@@ -157,6 +162,7 @@ func (f *fixture) audit() {
 		}
 	})
 	f.each(hotSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
+	f.each(coldSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
 	f.each(memberSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
 	f.must(f.Volumes(f.ctx, func(volumes []Volume) error {
 		for _, volume := range volumes {

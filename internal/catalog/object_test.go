@@ -28,7 +28,7 @@ func TestAPreconditionIsDecidedInTheCommit(t *testing.T) {
 	if err := f.PutObject(f.ctx, f.bucket, objectOf("key", blob), blob, ifAbsent); !errors.Is(err, errTaken) {
 		t.Fatal(err)
 	}
-	if _, err := f.BeginPut(f.ctx, f.bucket, "key", ifAbsent); !errors.Is(err, errTaken) {
+	if _, err := f.BeginPut(f.ctx, f.bucket, "key", 0, ifAbsent); !errors.Is(err, errTaken) {
 		t.Fatal(err)
 	}
 }
@@ -37,7 +37,7 @@ func TestTheBucketsExistenceIsDecidedInTheCommit(t *testing.T) {
 	f := newFixture(t)
 	f.store.race(func() {
 		f.must(f.DeleteBucket(f.ctx, f.bucket))
-		_, err := f.CreateBucket(f.ctx, "bucket", "another", "")
+		_, err := f.CreateBucket(f.ctx, Bucket{Name: "bucket", Owner: "another"}, nil)
 		f.must(err)
 	})
 	blob := newBlob(2)
@@ -84,11 +84,11 @@ func TestACopySharesItsBlobUntilTheLastNameGoes(t *testing.T) {
 	blob := f.put("source", 5)
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", blob), nil, nil))
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", blob), nil, nil))
-	f.must(f.DeleteObject(f.ctx, f.bucket, "source", nil))
+	f.must(f.delete("source"))
 	if usage := f.usage(); usage.HotBytes != 5 || usage.QueuedBytes != 0 {
 		t.Fatalf("%+v", usage)
 	}
-	f.must(f.DeleteObject(f.ctx, f.bucket, "copy", nil))
+	f.must(f.delete("copy"))
 	if usage := f.usage(); usage != (Usage{QueuedBytes: 5}) {
 		t.Fatalf("%+v", usage)
 	}
@@ -97,7 +97,7 @@ func TestACopySharesItsBlobUntilTheLastNameGoes(t *testing.T) {
 func TestACopyCannotReviveABlobWithNoReferences(t *testing.T) {
 	f := newFixture(t)
 	blob := f.put("source", 5)
-	f.store.race(func() { f.must(f.DeleteObject(f.ctx, f.bucket, "source", nil)) })
+	f.store.race(func() { f.must(f.delete("source")) })
 	if err := f.PutObject(f.ctx, f.bucket, objectOf("copy", blob), nil, nil); !errors.Is(err, ErrReplaced) {
 		t.Fatal(err)
 	}
@@ -106,7 +106,7 @@ func TestACopyCannotReviveABlobWithNoReferences(t *testing.T) {
 func TestABlobIsEitherNamedOrAnOrphanNeverBoth(t *testing.T) {
 	f := newFixture(t)
 	named, queued, inTime, late := f.put("named", 1), f.put("queued", 1), newBlob(1), newBlob(1)
-	f.must(f.DeleteObject(f.ctx, f.bucket, "queued", nil))
+	f.must(f.delete("queued"))
 	for epoch := range Epoch(OrphanEpochs - 1) {
 		f.must(f.AdvanceEpoch(f.ctx, epoch))
 		f.must(f.AdvanceEpoch(f.ctx, epoch))
@@ -155,7 +155,7 @@ func (f *fixture) randomChange(random *rand.Rand) error {
 		blob := newBlob(size)
 		return f.PutObject(f.ctx, f.bucket, objectOf(key, blob), blob, nil)
 	case 1:
-		return f.DeleteObject(f.ctx, f.bucket, key, nil)
+		return f.delete(key)
 	case 2:
 		upload := &Upload{Key: key}
 		err := errors.Join(f.CreateUpload(f.ctx, f.bucket, upload), f.putPart(upload, 1, size), f.putPart(upload, 1+random.IntN(2), size))
@@ -164,7 +164,7 @@ func (f *fixture) randomChange(random *rand.Rand) error {
 		}
 		return err
 	}
-	object, err := f.Object(f.ctx, f.bucket, key)
+	object, err := f.Object(f.ctx, f.bucket, key, nil)
 	if err == nil {
 		err = f.LoadParts(f.ctx, object)
 	}

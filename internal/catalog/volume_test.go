@@ -70,7 +70,7 @@ func TestTheAgeIndexHasTheHotBlobsOldestFirst(t *testing.T) {
 			time.Sleep(time.Millisecond)
 		}
 		f.must(f.PutObject(f.ctx, f.bucket, objectOf("a copy is no younger", blobs[0]), nil, nil))
-		f.must(f.DeleteObject(f.ctx, f.bucket, "d", nil))
+		f.must(f.delete("d"))
 		f.pack(blobs[2].ID)
 		for by, want := range map[time.Time][]*Blob{
 			{}:                                      nil,
@@ -103,7 +103,7 @@ func TestAVolumeFromItsCommitToItsEnd(t *testing.T) {
 		t.Fatalf("queued: %+v", queued)
 	}
 	f.must(f.Forget(f.ctx, f.queuedPlaces()))
-	f.must(f.DeleteObject(f.ctx, f.bucket, "b", nil))
+	f.must(f.delete("b"))
 	if got := f.usage(); got != (Usage{Objects: 1, ObjectBytes: 100, WarmBytes: 100, DeadBytes: 216}) {
 		t.Fatalf("%+v", got)
 	}
@@ -138,7 +138,7 @@ func TestACommitMovesOnlyWhatIsStillWhereItWasRead(t *testing.T) {
 		volume, moves := f.plan(ids...)
 		var rival Place
 		f.store.race(func() {
-			f.must(f.DeleteObject(f.ctx, f.bucket, "deleted", nil))
+			f.must(f.delete("deleted"))
 			f.put("replaced", 16)
 			rival = f.pack(taken.ID)
 			f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", copied), nil, nil))
@@ -156,11 +156,11 @@ func TestADeleteOrACopyThatAMoveOvertakesFindsTheNewPlace(t *testing.T) {
 	deleted, copied := f.put("deleted", 100), f.put("copied", 200)
 	var volume Place
 	f.store.race(func() { volume = f.pack(deleted.ID) })
-	f.must(f.DeleteObject(f.ctx, f.bucket, "deleted", nil))
+	f.must(f.delete("deleted"))
 	f.expectFreed(volume, true)
 	f.store.race(func() { volume = f.pack(copied.ID) })
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("copy", copied), nil, nil))
-	f.must(f.DeleteObject(f.ctx, f.bucket, "copied", nil))
+	f.must(f.delete("copied"))
 	f.expectMembers(volume, copied.ID)
 }
 
@@ -181,7 +181,7 @@ func TestAVolumeIsNamedOrSweptAndNeverBoth(t *testing.T) {
 	f := newFixture(t)
 	moved, hot, dead := f.put("moved", 100), f.put("hot", 100), f.put("dead", 100)
 	named, queued := f.pack(moved.ID), f.pack(dead.ID)
-	f.must(f.DeleteObject(f.ctx, f.bucket, "dead", nil))
+	f.must(f.delete("dead"))
 	f.expectFreed(queued, true)
 	f.must(f.Forget(f.ctx, []Place{moved.Place()}))
 	late, moves := f.plan(hot.ID)
@@ -215,7 +215,7 @@ func TestACellClosesOnlyWhenEmptyAndThenTakesNothing(t *testing.T) {
 	var volume Place
 	f.store.race(func() { volume = f.pack(first.ID) })
 	expectClosed("as a volume arrives", false)
-	f.must(f.DeleteObject(f.ctx, f.bucket, "first", nil))
+	f.must(f.delete("first"))
 	f.expectFreed(volume, true)
 	expectClosed("while a read may still need the volume", false)
 	f.must(f.Forget(f.ctx, []Place{volume}))

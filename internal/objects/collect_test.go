@@ -22,7 +22,7 @@ func TestDeletedDataIsFreedAfterTheGracePeriodAndNoSooner(t *testing.T) {
 		f.put(store, "kept", make([]byte, 5000))
 		f.put(store, "deleted", make([]byte, 5000))
 		time.Sleep(time.Hour + time.Second)
-		f.must(f.catalog.DeleteObject(t.Context(), f.bucket, "deleted", nil))
+		f.delete("deleted")
 		time.Sleep(DefaultGrace)
 		f.expectBlobs("at the end of the grace period", 2)
 		time.Sleep(DefaultGrace / 5)
@@ -38,7 +38,7 @@ func TestADeleteThatADiskMissedIsRepeated(t *testing.T) {
 		f := newFixture(t)
 		store, _ := f.gateway()
 		f.put(store, "key", make([]byte, 5000))
-		f.must(f.catalog.DeleteObject(t.Context(), f.bucket, "key", nil))
+		f.delete("key")
 		f.cluster.Disks[0].Fail(wire.ErrUnavailable)
 		time.Sleep(5 * DefaultGrace)
 		f.cluster.Disks[0].Fail(nil)
@@ -53,7 +53,7 @@ func TestALongReadOutlivesAnOverwriteOnAnotherGateway(t *testing.T) {
 		reading, _ := f.gateway()
 		writing, _ := f.gateway()
 		f.put(writing, "key", old)
-		reader := f.open(reading, "key", Whole)
+		reader := f.open(reading, "key", whole)
 		f.put(writing, "key", []byte("new"))
 		time.Sleep(3 * time.Hour)
 		f.expect(reader, old)
@@ -68,7 +68,7 @@ func TestThePinAndLeaseOfACrashedGatewayLapse(t *testing.T) {
 		store, crash := f.gateway()
 		f.put(store, "pinned", make([]byte, 5000))
 		f.put(store, "plain", make([]byte, 5000))
-		defer f.open(store, "pinned", Whole).Close()
+		defer f.open(store, "pinned", whole).Close()
 		f.put(store, "pinned", nil)
 		f.put(store, "plain", nil)
 		time.Sleep(2 * DefaultGrace)
@@ -94,7 +94,7 @@ func TestOrphansAreSweptAndThenNothingIsWritten(t *testing.T) {
 		f.expectBlobs("while it could still be named", 2)
 		time.Sleep(2 * DefaultOrphanAge)
 		f.expectBlobs("after two sweeps", 1)
-		f.expect(f.open(store, "named", Whole), data)
+		f.expect(f.open(store, "named", whole), data)
 
 		before := f.store.commits.Load()
 		time.Sleep(DefaultOrphanAge)
@@ -115,7 +115,7 @@ func TestAnUploadThatOutlastsTheOrphanAgeIsRefused(t *testing.T) {
 				_, _ = sink.Write(make([]byte, 5000))
 				sink.Close()
 			}()
-			if _, err := store.Put(t.Context(), f.bucket, "key", nil, Content{Body: body, Size: 5000}, nil); !errors.Is(err, want) {
+			if err := store.Put(t.Context(), f.bucket, named("key"), Content{Body: body, Size: 5000}, nil); !errors.Is(err, want) {
 				t.Fatalf("after %v: %v", wait, err)
 			}
 		}

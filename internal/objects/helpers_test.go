@@ -44,7 +44,7 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{t: t, store: &watchedStore{Store: kvtest.NewMemory()}, cluster: wiretest.NewCluster(2)}
 	f.catalog = catalog.New(f.store)
 	var err error
-	f.bucket, err = f.catalog.CreateBucket(t.Context(), "bucket", "root", "")
+	f.bucket, err = f.catalog.CreateBucket(t.Context(), catalog.Bucket{Name: "bucket", Owner: "root"}, nil)
 	f.must(err)
 	return f
 }
@@ -74,14 +74,28 @@ func contentOf(data []byte) Content {
 
 func (f *fixture) put(store *Store, key string, data []byte) {
 	f.t.Helper()
-	_, err := store.Put(f.t.Context(), f.bucket, key, nil, contentOf(data), nil)
+	f.must(store.Put(f.t.Context(), f.bucket, named(key), contentOf(data), nil))
+}
+
+func named(key string) *catalog.Object { return &catalog.Object{Summary: catalog.Summary{Key: key}} }
+
+func (f *fixture) delete(key string) {
+	f.t.Helper()
+	_, err := f.catalog.DeleteObject(f.t.Context(), f.bucket, catalog.Deletion{Key: key})
 	f.must(err)
 }
 
-func (f *fixture) open(store *Store, key string, choose Chooser) *Reader {
+func whole(object *catalog.Object) Span { return Span{Length: object.Size} }
+
+// open begins a GET of the span that choose picks.
+func (f *fixture) open(store *Store, key string, choose func(*catalog.Object) Span) (reader *Reader) {
 	f.t.Helper()
-	reader, err := store.Get(f.t.Context(), f.bucket, key, choose)
-	f.must(err)
+	f.must(f.catalog.WithObject(f.t.Context(), f.bucket, key, nil, func(object *catalog.Object, err error) error {
+		if err == nil {
+			reader, err = store.Open(f.t.Context(), object, choose(object), nil)
+		}
+		return err
+	}))
 	return reader
 }
 

@@ -18,7 +18,7 @@ func TestTinyObjectsLiveInTheirRecord(t *testing.T) {
 		for _, size := range []int{0, MaxInlineBytes, MaxInlineBytes + 1} {
 			f.expectBlobs("before", 0)
 			f.put(store, "key", seeded.Bytes(1, size))
-			f.expect(f.open(store, "key", Whole), seeded.Bytes(1, size))
+			f.expect(f.open(store, "key", whole), seeded.Bytes(1, size))
 		}
 		f.expectBlobs("after", 1)
 	})
@@ -42,7 +42,7 @@ func TestSpansOfAMultipartObject(t *testing.T) {
 		for range 200 {
 			offset := random.Int64N(31)
 			span := Span{offset, random.Int64N(31 - offset)}
-			f.expect(f.open(store, "key", func(*catalog.Object) (Span, error) { return span, nil }), data[offset:][:span.Length])
+			f.expect(f.open(store, "key", func(*catalog.Object) Span { return span }), data[offset:][:span.Length])
 		}
 	})
 }
@@ -52,10 +52,10 @@ func TestDataIsDurableBeforeItHasAName(t *testing.T) {
 		f := newFixture(t)
 		store, _ := f.gateway()
 		f.cluster.Disks[1].Fail(wire.ErrDiskFailed)
-		if _, err := store.Put(t.Context(), f.bucket, "key", nil, contentOf(make([]byte, 5000)), nil); !errors.Is(err, ErrUnavailable) {
+		if err := store.Put(t.Context(), f.bucket, named("key"), contentOf(make([]byte, 5000)), nil); !errors.Is(err, ErrUnavailable) {
 			t.Fatal(err)
 		}
-		if _, err := f.catalog.Object(t.Context(), f.bucket, "key"); !errors.Is(err, catalog.ErrNoSuchKey) {
+		if _, err := f.catalog.Object(t.Context(), f.bucket, "key", nil); !errors.Is(err, catalog.ErrNoSuchKey) {
 			t.Fatal(err)
 		}
 	})
@@ -67,7 +67,7 @@ func TestARefusedBlobIsDeletedAtOnce(t *testing.T) {
 		store, _ := f.gateway()
 		content := contentOf(make([]byte, 5000))
 		content.MD5 = make([]byte, 16)
-		if _, err := store.Put(t.Context(), f.bucket, "key", nil, content, nil); !errors.Is(err, ErrBadDigest) {
+		if err := store.Put(t.Context(), f.bucket, named("key"), content, nil); !errors.Is(err, ErrBadDigest) {
 			t.Fatal(err)
 		}
 		f.cluster.Disks[0].Before(func(op wiretest.Op) error {
@@ -76,7 +76,7 @@ func TestARefusedBlobIsDeletedAtOnce(t *testing.T) {
 			}
 			return nil
 		})
-		if _, err := store.Put(t.Context(), f.bucket, "key", nil, contentOf(make([]byte, 5000)), nil); !errors.Is(err, catalog.ErrNoSuchBucket) {
+		if err := store.Put(t.Context(), f.bucket, named("key"), contentOf(make([]byte, 5000)), nil); !errors.Is(err, catalog.ErrNoSuchBucket) {
 			t.Fatal(err)
 		}
 		f.expectBlobs("after both", 0)
@@ -88,10 +88,10 @@ func TestAnUnknownOutcomeKeepsTheBlob(t *testing.T) {
 		f, data := newFixture(t), seeded.Bytes(1, 5000)
 		store, _ := f.gateway()
 		f.store.forgetful.Store(true)
-		if _, err := store.Put(t.Context(), f.bucket, "key", nil, contentOf(data), nil); !errors.Is(err, catalog.ErrOutcomeUnknown) {
+		if err := store.Put(t.Context(), f.bucket, named("key"), contentOf(data), nil); !errors.Is(err, catalog.ErrOutcomeUnknown) {
 			t.Fatal(err)
 		}
-		f.expect(f.open(store, "key", Whole), data)
+		f.expect(f.open(store, "key", whole), data)
 	})
 }
 
@@ -100,11 +100,11 @@ func TestAGetThatLosesARaceReadsTheNextVersion(t *testing.T) {
 		f, next := newFixture(t), seeded.Bytes(2, 6000)
 		store, _ := f.gateway()
 		f.put(store, "key", seeded.Bytes(1, 5000))
-		f.expect(f.open(store, "key", func(object *catalog.Object) (Span, error) {
+		f.expect(f.open(store, "key", func(object *catalog.Object) Span {
 			if object.Size == 5000 {
 				f.put(store, "key", next)
 			}
-			return Whole(object)
+			return whole(object)
 		}), next)
 	})
 }

@@ -56,7 +56,7 @@ func simulate(t *testing.T, disks int, test func(*fixture)) {
 		f.gateway = objects.New(f.catalog, f.blobs, objects.Config{Grace: grace, OrphanAge: orphanAge})
 		t.Cleanup(f.blobs.Close)
 		var err error
-		f.bucket, err = f.catalog.CreateBucket(f.ctx, "bucket", "root", "")
+		f.bucket, err = f.catalog.CreateBucket(f.ctx, catalog.Bucket{Name: "bucket", Owner: "root"}, nil)
 		f.must(err)
 		f.start(f.gateway.Run)
 		test(f)
@@ -141,8 +141,7 @@ func (f *fixture) put(size int, keys ...string) {
 	f.t.Helper()
 	for _, key := range keys {
 		data, content := f.content(size)
-		_, err := f.gateway.Put(f.ctx, f.bucket, key, nil, content, nil)
-		f.must(err)
+		f.must(f.gateway.Put(f.ctx, f.bucket, &catalog.Object{Summary: catalog.Summary{Key: key}}, content, nil))
 		f.want[key] = data
 		time.Sleep(time.Millisecond)
 	}
@@ -151,27 +150,47 @@ func (f *fixture) put(size int, keys ...string) {
 func (f *fixture) delete(keys ...string) {
 	f.t.Helper()
 	for _, key := range keys {
-		f.must(f.catalog.DeleteObject(f.ctx, f.bucket, key, nil))
+		_, err := f.catalog.DeleteObject(f.ctx, f.bucket, catalog.Deletion{Key: key})
+		f.must(err)
 		f.want[key] = nil
 	}
 }
 
 func (f *fixture) copy(from, to string) {
 	f.t.Helper()
-	f.must(f.gateway.WithObject(f.ctx, f.bucket, from, func(object *catalog.Object) error {
+	f.must(f.withObject(from, func(object *catalog.Object) error {
 		object.Key = to
 		return f.catalog.PutObject(f.ctx, f.bucket, object, nil, nil)
 	}))
 	f.want[to] = f.want[from]
 }
 
+// withObject calls use on a key's current version, with its parts loaded.
+func (f *fixture) withObject(key string, use func(*catalog.Object) error) error {
+	return f.catalog.WithObject(f.ctx, f.bucket, key, nil, func(object *catalog.Object, err error) error {
+		if err == nil {
+			err = f.catalog.LoadParts(f.ctx, object)
+		}
+		if err != nil {
+			return err
+		}
+		return use(object)
+	})
+}
+
+func (f *fixture) get(key string, span objects.Span) (reader *objects.Reader, err error) {
+	err = f.withObject(key, func(object *catalog.Object) error {
+		reader, err = f.gateway.Open(f.ctx, object, span, nil)
+		return err
+	})
+	return reader, err
+}
+
 // open begins a GET of a range. Finish reads it, and expects the bytes that the key had then.
 func (f *fixture) open(key string, offset, length int) (finish func()) {
 	f.t.Helper()
 	want := f.want[key][offset:][:length]
-	reader, err := f.gateway.Get(f.ctx, f.bucket, key, func(*catalog.Object) (objects.Span, error) {
-		return objects.Span{Offset: int64(offset), Length: int64(length)}, nil
-	})
+	reader, err := f.get(key, objects.Span{Offset: int64(offset), Length: int64(length)})
 	f.must(err)
 	return func() {
 		f.t.Helper()
@@ -186,7 +205,7 @@ func (f *fixture) open(key string, offset, length int) (finish func()) {
 func (f *fixture) blobsOf(key string) []catalog.Blob {
 	f.t.Helper()
 	var ids []catalog.BlobID
-	f.must(f.gateway.WithObject(f.ctx, f.bucket, key, func(object *catalog.Object) error {
+	f.must(f.withObject(key, func(object *catalog.Object) error {
 		for _, part := range object.Parts {
 			ids = append(ids, part.Blob)
 		}
@@ -210,7 +229,7 @@ func (f *fixture) expectObjects() {
 	for key, want := range f.want {
 		if want != nil {
 			f.open(key, 0, len(want))()
-		} else if _, err := f.catalog.Object(f.ctx, f.bucket, key); !errors.Is(err, catalog.ErrNoSuchKey) {
+		} else if _, err := f.catalog.Object(f.ctx, f.bucket, key, nil); !errors.Is(err, catalog.ErrNoSuchKey) {
 			f.t.Fatalf("%s was deleted: %v", key, err)
 		}
 	}

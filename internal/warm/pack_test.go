@@ -83,7 +83,7 @@ func TestWithTooFewDisksAGetFailsAndTheCheckNamesItsObject(t *testing.T) {
 			defer disk.Fail(nil)
 		}
 		f.open("in shard 0", 0, blobBytes)()
-		reader, err := f.gateway.Get(f.ctx, f.bucket, "in shard 1", objects.Whole)
+		reader, err := f.get("in shard 1", objects.Span{Length: blobBytes})
 		f.must(err)
 		defer reader.Close()
 		if n, err := io.Copy(io.Discard, reader); n > 0 || !errors.Is(err, objects.ErrUnavailable) {
