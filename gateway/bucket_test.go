@@ -8,6 +8,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/flatstore/flatstore/gateway"
+	"github.com/flatstore/flatstore/internal/catalog"
 )
 
 func location(region string) string {
@@ -40,10 +41,10 @@ func TestBucketKeepsItsRegionAndCannotBeMadeAgainThere(t *testing.T) {
 	f.do("PUT", "/other", location("a&#10;b")).fails(400, "InvalidLocationConstraint")
 	f.do("PUT", "/other", "<Create").fails(400, "MalformedXML")
 
-	_, err = f.node.Catalog.CreateBucket(t.Context(), "theirs", "someone", "us-east-1")
+	_, err = f.node.Catalog.CreateBucket(t.Context(), catalog.Bucket{Name: "theirs", Owner: "someone", Region: "us-east-1"}, nil)
 	check(t, err)
 	f.do("PUT", "/theirs", "").fails(409, "BucketAlreadyExists")
-	f.do("GET", "/", "").lists("Name", "europe", "photos")
+	f.do("GET", "/", "").lists("Name", "europe", "photos", "theirs")
 }
 
 func TestAnyRegionIsAcceptedUnlessOneIsFixed(t *testing.T) {

@@ -87,7 +87,8 @@ func TestUploadPartCopy(t *testing.T) {
 // repeat stores an object of so many parts, which all share the blob of a small one.
 func (f *fixture) repeat(key, body string, parts int) {
 	f.put(key, body)
-	check(f, f.node.Objects.WithObject(f.Context(), f.bucket(), key, func(object *catalog.Object) error {
+	check(f, f.node.Catalog.WithObject(f.Context(), f.bucket(), key, nil, func(object *catalog.Object, err error) error {
+		check(f, err)
 		object.Size, object.PartCount, object.Parts = int64(parts*len(body)), parts, slices.Repeat(object.Parts, parts)
 		return f.node.Catalog.PutObject(f.Context(), f.bucket(), object, nil, nil)
 	}))

@@ -40,7 +40,7 @@ func TestBatchDeleteReportsEachKey(t *testing.T) {
 		outcomes = append(outcomes, *failure.Key+":"+*failure.Code)
 	}
 	equal(t, "outcomes", fmt.Sprint(outcomes),
-		"[plain missing matched changed:PreconditionFailed resized:PreconditionFailed versioned:NotImplemented :InvalidArgument]")
+		"[plain missing matched changed:PreconditionFailed resized:PreconditionFailed versioned:NoSuchVersion :InvalidArgument]")
 	f.do("GET", "/photos", "").lists("Key", "changed", "resized", "versioned")
 }
 

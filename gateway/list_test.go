@@ -84,7 +84,7 @@ func TestListingsAgreeWithAModel(t *testing.T) {
 func TestListingDescribesAnObject(t *testing.T) {
 	f := start(t)
 	etag := f.put("dir/key", "body")
-	stored, err := f.node.Catalog.Object(t.Context(), f.bucket(), "dir/key")
+	stored, err := f.node.Catalog.Object(t.Context(), f.bucket(), "dir/key", nil)
 	check(t, err)
 	page, err := f.sdk().ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: new(bucket), FetchOwner: new(true), StartAfter: new("a")})
 	check(t, err)
@@ -120,8 +120,8 @@ func (f *fixture) fill(count int) (keys []string) {
 		keys = append(keys, key)
 		group.Go(func() error {
 			checksum := func() catalog.Checksum { return catalog.Checksum{Algorithm: 3, Digest: make([]byte, 8)} }
-			_, err := f.node.Objects.Put(f.Context(), into, key, nil, objects.Content{Body: strings.NewReader(""), Checksum: checksum}, nil)
-			return err
+			object := &catalog.Object{Summary: catalog.Summary{Key: key}}
+			return f.node.Objects.Put(f.Context(), into, object, objects.Content{Body: strings.NewReader(""), Checksum: checksum}, nil)
 		})
 	}
 	check(f, group.Wait())

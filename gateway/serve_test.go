@@ -16,7 +16,7 @@ func TestNewRefusesABadConfig(t *testing.T) {
 	f := start(t)
 	for want, spoil := range map[string]func(*gateway.Config){
 		"catalog":       func(c *gateway.Config) { c.Catalog = nil },
-		"secret key":    func(c *gateway.Config) { c.SecretKey = "" },
+		"keys":          func(c *gateway.Config) { c.Keys = nil },
 		"region":        func(c *gateway.Config) { c.Region = "a/b" },
 		"domain":        func(c *gateway.Config) { c.Domains = []string{"s3.example.com:9000"} },
 		"key file":      func(c *gateway.Config) { c.CertFile = "cert.pem" },
@@ -113,7 +113,8 @@ func TestRequestsPastTheBoundAreToldToSlowDown(t *testing.T) {
 
 func TestPanicIsLoggedAndAnswered(t *testing.T) {
 	f := startWith(t, setup{damaged: true, tune: func(s *gateway.Server) { s.BreakOperation("GetObject", "private detail") }})
-	got := f.get("key").fails(500, "InternalError")
+	got := f.put("key", "body")
+	f.get("key").fails(500, "InternalError")
 	equal(t, "the client sees the panic", strings.Contains(got.body, "private detail"), false)
 	f.put("key", "still serving")
 	f.wantLogged(got, "private detail")

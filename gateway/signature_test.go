@@ -13,17 +13,19 @@ import (
 	"github.com/flatstore/flatstore/gateway"
 )
 
-func TestEveryRouteNeedsASignatureBeforeItRevealsAnything(t *testing.T) {
+func TestEveryRouteVerifiesTheSignatureBeforeItRevealsAnything(t *testing.T) {
 	f := start(t)
 	f.put("key", "old")
 	for _, sample := range append(gateway.Samples(bucket, "key"), gateway.Samples("missing", "key")...) {
+		if sample.Method == "OPTIONS" {
+			continue // A preflight has no signature of its own.
+		}
 		request := func(headers ...string) *http.Request {
 			if sample.Copies {
 				headers = append(headers, "x-amz-copy-source: photos/key")
 			}
 			return f.request(sample.Method, sample.Path, "", append(headers, `If-Match: "other"`)...)
 		}
-		f.send(request()).is(403)
 		for _, payload := range []string{"", "UNSIGNED-PAYLOAD", "STREAMING-UNSIGNED-PAYLOAD-TRAILER", "STREAMING-AWS4-HMAC-SHA256-PAYLOAD"} {
 			f.send(f.signAs(request("x-amz-content-sha256: "+payload), "wrong", "us-east-1")).is(403)
 		}
@@ -104,7 +106,7 @@ func TestPresignedURLs(t *testing.T) {
 	}
 	f.presigned("PUT", presign("x-amz-checksum-crc32=AAAAAA%3D%3D&x-amz-sdk-checksum-algorithm=CRC32&x-amz-meta-a=b"), "body").is(200)
 	f.presigned("PUT", presign("x-amz-checksum-crc32=AAAAAQ%3D%3D"), "other").fails(400, "BadDigest")
-	f.presigned("PUT", presign("x-amz-acl=public-read"), "other").fails(501, "NotImplemented")
+	f.presigned("PUT", presign("x-amz-website-redirect-location=%2Fother"), "other").fails(501, "NotImplemented")
 	f.presigned("PUT", presign(""), "", "x-amz-copy-source: photos/a%20b").fails(403, "AccessDenied")
 	f.get("key").holds("body").has("x-amz-meta-a: b")
 }

@@ -15,7 +15,10 @@ func TestEveryRouteRefusesAnUnknownSubresource(t *testing.T) {
 	f.put("key", "old")
 	f.do("PUT", "/empty", "").is(200)
 	for _, sample := range append(gateway.Samples(bucket, "key"), gateway.Samples("empty", "key")...) {
-		for _, subresource := range []string{"foo-config", "analytics", "acl", "=x"} {
+		if sample.Method == "OPTIONS" {
+			continue // The query of a preflight is that of the request to come.
+		}
+		for _, subresource := range []string{"foo-config", "torrent", "=x"} {
 			var headers []string
 			if sample.Copies {
 				headers = append(headers, "x-amz-copy-source: photos/key")
@@ -24,9 +27,12 @@ func TestEveryRouteRefusesAnUnknownSubresource(t *testing.T) {
 		}
 	}
 	for _, method := range []string{"PUT", "DELETE", "POST"} {
-		f.do(method, "/photos/key?tagging", "").fails(501, "NotImplemented")
-		f.do(method, "/empty?versioning", "").fails(501, "NotImplemented")
+		f.do(method, "/photos/key?attributes", "").fails(501, "NotImplemented")
+		f.do(method, "/empty?analytics", "").fails(501, "NotImplemented")
 	}
+	f.do("DELETE", "/photos/key?acl", "").fails(501, "NotImplemented")
+	f.do("DELETE", "/empty?versioning", "").fails(501, "NotImplemented")
+	f.do("PUT", "/photos/key?acl&tagging", "").fails(501, "NotImplemented")
 	f.do("PUT", "/photos/key?partNumber=1", "new").fails(501, "NotImplemented")
 	f.do("PATCH", "/photos/key", "new").fails(405, "MethodNotAllowed")
 	f.do("DELETE", "/", "").fails(405, "MethodNotAllowed")
@@ -40,31 +46,19 @@ func TestSettingThatIsNotBuiltIsRefused(t *testing.T) {
 	f.put("key", "old")
 	f.put("source", "new")
 	for _, header := range []string{
-		"x-amz-server-side-encryption: AES256", "x-amz-server-side-encryption-customer-key: c2VjcmV0",
-		"x-amz-copy-source-server-side-encryption-customer-algorithm: AES256", "x-amz-object-lock-mode: COMPLIANCE",
-		"x-amz-object-lock-legal-hold: ON", "x-amz-tagging: a=b", "x-amz-grant-read: id=someone", "x-amz-acl: public-read",
-		"x-amz-storage-class: GLACIER", "x-amz-website-redirect-location: /other", "x-amz-write-offset-bytes: 0",
+		"x-amz-server-side-encryption: aws:kms:dsse", "x-amz-server-side-encryption-novel: on", "x-amz-object-lock-novel: on",
+		"x-amz-grant-novel: id=root", "x-amz-website-redirect-location: /other", "x-amz-write-offset-bytes: 0",
 		"If-Unmodified-Since: Sat, 01 Jan 2000 00:00:00 GMT", "Content-Range: bytes 0-2/9",
 	} {
 		f.do("PUT", "/photos/key", "new", header).fails(501, "NotImplemented")
 		f.do("PUT", "/photos/key", "", "x-amz-copy-source: photos/source", header).fails(501, "NotImplemented")
 		f.do("POST", "/photos/key?uploads", "", header).fails(501, "NotImplemented")
 	}
-	for _, header := range []string{"x-amz-bucket-object-lock-enabled: true", "x-amz-acl: public-read", "x-amz-object-ownership: ObjectWriter"} {
-		f.do("PUT", "/new", "", header).fails(501, "NotImplemented")
-	}
-	const tagged = "<CreateBucketConfiguration><Tags><Tag><Key>a</Key><Value>b</Value></Tag></Tags></CreateBucketConfiguration>"
-	f.do("PUT", "/new", tagged).fails(501, "NotImplemented")
+	f.do("PUT", "/new", "<CreateBucketConfiguration><Location/></CreateBucketConfiguration>").fails(501, "NotImplemented")
 	f.do("DELETE", "/photos/key", "", "If-None-Match: *").fails(501, "NotImplemented")
-	f.do("DELETE", "/photos/key?versionId=3", "").fails(501, "NotImplemented")
-	f.do("PUT", "/photos/key", "", "x-amz-copy-source: photos/source?versionId=3").fails(501, "NotImplemented")
-	f.get("key?versionId=3").fails(501, "NotImplemented")
+	f.do("DELETE", "/photos/key", "", "x-amz-mfa: device 123456").fails(501, "NotImplemented")
 	f.get("key?versionId=null").holds("old")
 	f.do("HEAD", "/new", "").is(404)
-
-	f.put("key", "new", "x-amz-acl: private", "x-amz-storage-class: STANDARD")
-	f.put("key", "", "x-amz-acl: bucket-owner-full-control", "x-amz-tagging-directive: REPLACE", "x-amz-copy-source: photos/source?versionId=null")
-	f.do("PUT", "/new", "", "x-amz-bucket-object-lock-enabled: false", "x-amz-object-ownership: BucketOwnerEnforced").is(200)
 }
 
 func TestNamesReachNoFileAndNoInternalState(t *testing.T) {

@@ -67,7 +67,7 @@ func TestDecodeRefuses(t *testing.T) {
 }
 
 func TestDocumentIsWrittenAsS3WritesIt(t *testing.T) {
-	document := s3xml.NewError()
+	document := s3xml.NewBare("Error")
 	defer document.Release()
 	document.Time("T", time.Date(2024, 2, 3, 5, 5, 6, 7_900_000, time.FixedZone("", 3600)))
 	document.ETag([]byte("ab-2"))
