@@ -113,8 +113,8 @@ func TestRequestsPastTheBoundAreToldToSlowDown(t *testing.T) {
 
 func TestPanicIsLoggedAndAnswered(t *testing.T) {
 	f := startWith(t, setup{damaged: true, tune: func(s *gateway.Server) { s.BreakOperation("GetObject", "private detail") }})
-	got := f.put("key", "body")
-	f.get("key").fails(500, "InternalError")
+	f.put("key", "body")
+	got := f.get("key").fails(500, "InternalError")
 	equal(t, "the client sees the panic", strings.Contains(got.body, "private detail"), false)
 	f.put("key", "still serving")
 	f.wantLogged(got, "private detail")
