@@ -16,6 +16,9 @@ const (
 	defaultDataDir = "flatstore-data"
 	defaultListen  = "127.0.0.1:9000"
 	defaultAdmin   = "127.0.0.1:9001"
+
+	// noVariable is the annotation of a flag that the environment does not set.
+	noVariable = "no-variable"
 )
 
 // flagsFromEnvironment sets each flag that was not given from FLATSTORE_<FLAG>.
@@ -25,7 +28,7 @@ func flagsFromEnvironment(flags *pflag.FlagSet) error {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		variable := "FLATSTORE_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		text := strings.TrimSpace(os.Getenv(variable))
-		if flag.Changed || text == "" {
+		if flag.Changed || text == "" || flag.Annotations[noVariable] != nil {
 			return
 		}
 		values := []string{text}
@@ -39,6 +42,13 @@ func flagsFromEnvironment(flags *pflag.FlagSet) error {
 		}
 	})
 	return errors.Join(errs...)
+}
+
+// keepFromEnvironment exempts flags whose variables mean something else.
+func keepFromEnvironment(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		flags.Lookup(name).Annotations = map[string][]string{noVariable: {}}
+	}
 }
 
 // A byteSize is a flag such as 500GB or 64MiB.

@@ -149,7 +149,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *za
 		return err
 	}
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm,
+		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys,
 		AccessKey: key.access.Value, SecretKey: key.secret.Value, Logger: log.Named("admin"),
 	})
 	ready()

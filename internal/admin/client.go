@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -25,13 +26,13 @@ type Client struct {
 // Status returns the state of the cluster.
 func (c *Client) Status(ctx context.Context) (*Status, error) {
 	status := new(Status)
-	return status, c.call(ctx, http.MethodGet, statusPath, status)
+	return status, c.call(ctx, http.MethodGet, statusPath, nil, status)
 }
 
 // Execute gives the cluster an order. It returns once that is committed, not once it is carried out.
 func (c *Client) Execute(ctx context.Context, kind wire.CommandKind, argument string) error {
 	query := url.Values{"kind": {string(kind)}, "argument": {argument}}
-	return c.call(ctx, http.MethodPost, commandPath+"?"+query.Encode(), new(struct{}))
+	return c.call(ctx, http.MethodPost, commandPath+"?"+query.Encode(), nil, new(struct{}))
 }
 
 // Check reads every copy of every object. It calls progress with the totals so
@@ -42,10 +43,10 @@ func (c *Client) Check(ctx context.Context, repair bool, progress func(CheckTota
 }
 
 // call makes a request that has one short answer.
-func (c *Client) call(ctx context.Context, method, path string, answer any) error {
+func (c *Client) call(ctx context.Context, method, path string, request []byte, answer any) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	body, err := c.open(ctx, method, path)
+	body, err := c.open(ctx, method, path, request)
 	if err != nil {
 		return err
 	}
@@ -56,16 +57,16 @@ func (c *Client) call(ctx context.Context, method, path string, answer any) erro
 	return nil
 }
 
-func (c *Client) open(ctx context.Context, method, path string) (io.ReadCloser, error) {
+func (c *Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
 	base := strings.TrimSuffix(c.Address, "/")
 	if !strings.Contains(base, "://") {
 		base = "http://" + base
 	}
-	request, err := http.NewRequestWithContext(ctx, method, base+path, nil)
+	request, err := http.NewRequestWithContext(ctx, method, base+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	if err := c.Signer.Sign(request, nil, time.Now()); err != nil {
+	if err := c.Signer.Sign(request, body, time.Now()); err != nil {
 		return nil, err
 	}
 	response, err := http.DefaultClient.Do(request)

@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
@@ -29,6 +30,7 @@ type Config struct {
 	Catalog              *catalog.Catalog
 	Objects              *objects.Store
 	Warm                 *warm.Tier
+	Keys                 *accounts.Directory
 	AccessKey, SecretKey string
 	Logger               *zap.Logger
 }
@@ -54,6 +56,11 @@ func New(config Config) *Server {
 	s.routes.HandleFunc("POST "+checkPath, s.check)
 	s.routes.HandleFunc("POST "+warmPath, s.runWarm)
 	s.routes.HandleFunc("POST "+commandPath, s.command)
+	s.routes.HandleFunc("GET "+accountsPath, exchange(s, s.listAccounts))
+	s.routes.HandleFunc("POST "+accountsPath, exchange(s, s.addAccount))
+	s.routes.HandleFunc("GET "+keysPath, exchange(s, s.listKeys))
+	s.routes.HandleFunc("POST "+keysPath, exchange(s, s.addKey))
+	s.routes.HandleFunc("POST "+revokePath, exchange(s, s.revokeKey))
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s

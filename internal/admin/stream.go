@@ -51,7 +51,7 @@ func (s *stream[Progress]) write(e event[Progress]) error {
 
 // follow starts long work, reports its progress, and returns the last.
 func follow[Progress any](ctx context.Context, c *Client, path string, report func(Progress)) (last Progress, err error) {
-	body, err := c.open(ctx, http.MethodPost, path)
+	body, err := c.open(ctx, http.MethodPost, path, nil)
 	if err != nil {
 		return last, err
 	}

@@ -1,5 +1,5 @@
 // Package secret finds Flatstore's secrets in the environment and in files.
-// There are no built-in ones, and none is ever taken from a flag, which every
+// There are no built-in ones, and no server takes one from a flag, which every
 // user of the machine could read.
 package secret
 
@@ -30,6 +30,9 @@ const (
 	MasterKey Name = "master-key"
 	// PreviousMasterKey is the one that MasterKey replaces, until a rotation is done.
 	PreviousMasterKey Name = "previous-master-key"
+	// NewAccessKey and NewSecretKey are a key that is about to be issued.
+	NewAccessKey Name = "new-access-key"
+	NewSecretKey Name = "new-secret-key"
 )
 
 // ErrNotSet means that a secret is in none of the places where it may be.
@@ -44,9 +47,9 @@ func (n Name) Variable() string {
 // minLength is MinIO's for the root key, so that its users can keep theirs.
 func (n Name) minLength() int {
 	switch n {
-	case AccessKey:
+	case AccessKey, NewAccessKey:
 		return 3
-	case SecretKey:
+	case SecretKey, NewSecretKey:
 		return 8
 	}
 	return 16

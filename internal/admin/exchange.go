@@ -1,0 +1,96 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// maxRequestBytes has room for the largest policy, however JSON escapes it.
+	maxRequestBytes = 256 << 10
+	requestTimeout  = 10 * time.Second
+)
+
+// none is the request of a route that takes no arguments, or the answer of one that has nothing to say.
+type none struct{}
+
+// exchange makes a handler of a function. Its request comes as JSON in the body,
+// and not in the URL, which proxies log.
+func exchange[Request, Answer any](s *Server, handle func(context.Context, Request) (Answer, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var request Request
+		if err := readRequest(w, r, &request); err != nil {
+			s.reply(w, http.StatusBadRequest, &Error{Code: "InvalidArgument", Message: err.Error()})
+			return
+		}
+		answer, err := handle(r.Context(), request)
+		if isRefusal(err) {
+			err = fmt.Errorf("%w: %w", wire.ErrRefused, err)
+		}
+		if err != nil {
+			s.fail(w, err)
+			return
+		}
+		w.Header().Set("Cache-Control", "no-store")
+		s.reply(w, http.StatusOK, answer)
+	}
+}
+
+// readRequest holds the body to the hash that was signed, so UNSIGNED-PAYLOAD does not do.
+func readRequest(w http.ResponseWriter, r *http.Request, request any) error {
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(requestTimeout))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBytes))
+	if err != nil {
+		return fmt.Errorf("read the request: %w", err)
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	if digest := sha256.Sum256(body); hex.EncodeToString(digest[:]) != r.Header.Get("X-Amz-Content-Sha256") {
+		return errors.New("x-amz-content-sha256 must be the SHA-256 of the body")
+	}
+	if len(body) == 0 {
+		return nil
+	}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	// A limit that this version does not know must not be dropped from a key.
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(request)
+}
+
+// isRefusal reports whether asking again would not help.
+func isRefusal(err error) bool {
+	for _, refusal := range []error{
+		catalog.ErrExists, catalog.ErrNoSuchAccount, catalog.ErrNoSuchAccessKey, catalog.ErrNoSuchBucket, keyring.ErrWrongMasterKey,
+	} {
+		if errors.Is(err, refusal) {
+			return true
+		}
+	}
+	_, invalid := errors.AsType[*accounts.InvalidError](err)
+	return invalid
+}
+
+// ask calls a route that exchange serves. A nil request sends no body.
+func ask[Answer any](ctx context.Context, c *Client, method, path string, request any) (answer Answer, err error) {
+	var body []byte
+	if request != nil {
+		if body, err = json.Marshal(request); err != nil {
+			return answer, err
+		}
+	}
+	err = c.call(ctx, method, path, body, &answer)
+	return answer, err
+}
