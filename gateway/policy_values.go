@@ -110,8 +110,8 @@ func (q question) headerValue(name string) string {
 
 func (q question) lockValue(name string) string {
 	lock, _ := q.requestedLock()
-	if q.object != nil && lock == (catalog.Lock{}) && q.route.isRead() {
-		lock = q.object.Lock
+	if q.object != nil && strings.HasPrefix(q.action, "s3:Get") {
+		lock = q.object.Lock // whatever the headers say, or ask for a copy
 	}
 	switch {
 	case name == "s3:object-lock-legal-hold":
