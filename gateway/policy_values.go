@@ -79,6 +79,11 @@ func (q question) value(name string) string {
 		if q.ref.bucket != nil {
 			return q.server.regionOf(q.ref.bucket)
 		}
+	case "s3:if-none-match":
+		// Any other value lets a write replace an object, which is what such a policy is to prevent.
+		if q.action == "s3:PutObject" && q.header("If-None-Match") != "*" {
+			return ""
+		}
 	case "s3:objectcreationoperation":
 		if q.action == "s3:PutObject" {
 			return strconv.FormatBool(!q.Query.Has("uploads") && !q.Query.Has("partNumber"))
