@@ -26,6 +26,8 @@ type question struct {
 	object *catalog.Object
 	// initiator is the account that began the upload, for a rule on theUpload.
 	initiator string
+	// inherited, unless it is nil, is the source whose tags a copy takes in place of the request's.
+	inherited *catalog.Object
 	// listing says that the key stands for the prefix of a listing.
 	listing bool
 }

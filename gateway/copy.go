@@ -78,11 +78,9 @@ func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
 		object.Headers = source.Headers
 	}
 	if !r.newTags {
-		if object.Tags = source.Tags; len(source.Tags) > 0 {
-			reading := question{call: r.call, ref: r.source.ref, rule: readTagsRule(), object: source.Object}
-			if err := cmp.Or(reading.ask(), r.need(onBucket("PutObjectTagging", writePermission))); err != nil {
-				return nil, err
-			}
+		object.Tags = source.Tags
+		if err := r.needToInheritTags(source.Object); err != nil {
+			return nil, err
 		}
 	}
 	if r.canShare(source) {
@@ -96,6 +94,17 @@ func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
 	content := rehashed(reader, source.span, cmp.Or(r.algorithm, algorithmOf(source.Checksum), defaultAlgorithm))
 	content.CustomerKey = r.draft.customerKey
 	return object, r.server.objects.Put(r.ctx, r.bucket, object, content, r.precondition(source.Object))
+}
+
+// needToInheritTags decides on the write again, now that its tags are known.
+func (r objectCopy) needToInheritTags(source *catalog.Object) error {
+	writing := question{call: r.call, ref: r.ref(), rule: r.route.rule, inherited: source}
+	if len(source.Tags) == 0 {
+		return writing.ask()
+	}
+	reading := question{call: r.call, ref: r.source.ref, rule: readTagsRule(), object: source}
+	tagging := question{call: r.call, ref: r.ref(), rule: onBucket("PutObjectTagging", writePermission), inherited: source}
+	return cmp.Or(reading.ask(), writing.ask(), tagging.ask())
 }
 
 // canShare reports whether the source's bytes are stored as the copy's must be.

@@ -18,14 +18,12 @@ func (q question) values(name string) []string {
 		return valueOfTag(q.object.Tags, key)
 	}
 	if key, ok := strings.CutPrefix(name, "s3:requestobjecttag/"); ok {
-		tags, _ := q.requestedTags()
-		return valueOfTag(tags, key)
+		return valueOfTag(q.newTags(), key)
 	}
 	switch name {
 	case "s3:requestobjecttagkeys":
-		tags, _ := q.requestedTags()
 		var keys []string
-		for _, tag := range tags {
+		for _, tag := range q.newTags() {
 			keys = append(keys, tag.Key)
 		}
 		return keys
@@ -41,6 +39,15 @@ func (q question) values(name string) []string {
 		return []string{value}
 	}
 	return nil
+}
+
+// newTags returns those that the object will have.
+func (q question) newTags() []catalog.Tag {
+	if q.inherited != nil {
+		return q.inherited.Tags
+	}
+	tags, _ := q.requestedTags()
+	return tags
 }
 
 func valueOfTag(tags []catalog.Tag, key string) []string {
