@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/flatstore/flatstore/internal/catalog"
@@ -45,7 +46,7 @@ func (c *call) newDraft() (d *draft, err error) {
 	if len(d.Tags) > 0 {
 		err = c.need(onBucket("PutObjectTagging", writePermission))
 	}
-	return d, cmp.Or(err, c.needToMatch(c.ref(), c.header("If-Match")))
+	return d, cmp.Or(err, c.needToMatch(c.ref(), c.header("If-Match"), c.header("If-None-Match")))
 }
 
 func (c *call) newACL(owner string) (catalog.ACL, error) {
@@ -72,12 +73,20 @@ func (c *call) newLock() (catalog.Lock, error) {
 }
 
 // needToMatch keeps those who may only write from testing guesses at an object's content.
-func (c *call) needToMatch(at ref, etags string) error {
-	if etags == "" || strings.TrimSpace(etags) == "*" {
+func (c *call) needToMatch(at ref, conditions ...string) error {
+	if !slices.ContainsFunc(conditions, func(etags string) bool { return etags != "" && strings.TrimSpace(etags) != "*" }) {
 		return nil
 	}
 	at.version = nil
-	return question{call: c, ref: at, rule: onBucket("GetObject", writePermission)}.ask()
+	q := question{call: c, ref: at, rule: onBucket("GetObject", readPermission)}
+	if allowed, err := q.decide(); allowed || err != nil {
+		return err
+	}
+	// The object may be the writer's own, or have an ACL that lets it read.
+	if object, err := c.server.catalog.Object(c.ctx, at.bucket, at.key, nil); err == nil {
+		q.object = object
+	}
+	return q.ask()
 }
 
 // setWritten describes an object that the call has made.
