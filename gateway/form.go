@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/catalog"
 )
 
 // A form is a browser's upload whose fields have been read and verified, and whose file has not.
@@ -46,7 +47,15 @@ func (s *Server) verifyForm(c *call, boundary string) error {
 	if len(fields["Key"]) != 1 || fields.Get("Key") == "" {
 		return invalidArgument.errorf("A form needs one field named key, before its file.")
 	}
+	if strings.Count(fields.Get("Key"), "${filename}")*len(fileName(file)) > catalog.MaxKeyBytes {
+		return catalog.ErrKeyTooLong // before it is built, since it could be a thousand times the form's size
+	}
 	fields.Set("Key", strings.ReplaceAll(fields.Get("Key"), "${filename}", fileName(file)))
+	for name, values := range c.raw.Header {
+		if protections[name]&(aLock|serverEncryption|aCustomerKey) != 0 && values[0] != fields.Get(name) {
+			return invalidArgument.errorf("A form must have %s as a field, and not as a header.", strings.ToLower(name))
+		}
+	}
 	verified, err := s.verifier.VerifyForm(c.ctx, c.target.bucket, fields)
 	if err != nil {
 		return err
