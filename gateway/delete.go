@@ -119,7 +119,12 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	if body.ContentMD5() == nil && body.Declared().Algorithm == 0 {
 		return request, invalidRequest.errorf("Missing required header for this request: Content-MD5 or x-amz-checksum-*.")
 	}
-	if err := c.readXML(body, maxDeleteXMLBytes, s3xml.Decode, &request); err != nil {
+	// No right has been shown yet, so a stranger gets no share of the budget for large documents.
+	limitBytes := int64(maxDeleteXMLBytes)
+	if c.Anonymous() {
+		limitBytes = maxSettingXMLBytes
+	}
+	if err := c.readXML(body, limitBytes, s3xml.Decode, &request); err != nil {
 		return request, err
 	}
 	if count := len(request.Objects); count == 0 || count > maxDeleteKeys {
