@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
@@ -76,8 +78,12 @@ func (c *call) checkRepeated(upload *catalog.Upload) error {
 	if err != nil {
 		return err
 	}
-	encrypted := upload.Encryption.Kind == catalog.ServerKey || upload.Encryption.Kind == catalog.NamedKey
-	if c.header(encryptionHeader) != "" && !encrypted || lock.Mode != 0 && lock.Mode != upload.Lock.Mode ||
+	differs := func(name string) bool {
+		asked := catalog.Header{Name: strings.ToLower(name), Value: c.header(name)}
+		return asked.Value != "" && !slices.Contains(encryptionHeaders(upload.Encryption), asked)
+	}
+	if differs(encryptionHeader) || differs(keyNameHeader) || differs(contextHeader) ||
+		lock.Mode != 0 && (lock.Mode != upload.Lock.Mode || lock.Until.After(upload.Lock.Until)) ||
 		lock.Hold == catalog.HoldOn && upload.Lock.Hold != catalog.HoldOn {
 		return invalidArgument.errorf("Encryption and object lock must be asked for when the upload begins.")
 	}
