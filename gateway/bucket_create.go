@@ -46,7 +46,7 @@ func (s *Server) createBucket(c *call) error {
 	case bucket.Owner != wanted.Owner:
 		return bucketAlreadyExists.errorf("Another account has a bucket of this name.")
 	case wanted.Region != defaultRegion || s.regionOf(bucket) != defaultRegion,
-		tags != nil || !reflect.ValueOf(wanted.Settings).IsZero():
+		tags != nil || !reflect.ValueOf(wanted.Settings).IsZero() || c.header(cannedHeader) != "" && bucket.ACL != nil:
 		// In its first region alone, S3 answers 200. That must not pass for settings applied.
 		return bucketAlreadyOwnedByYou.errorf("You already own a bucket of this name.")
 	}
