@@ -9,6 +9,7 @@ import (
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/lifecycle"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
 )
@@ -46,6 +47,11 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 	n.Warm = warm.New(n.Catalog, blobs, tiering)
 	n.Go(func(ctx context.Context) error {
 		n.Warm.Run(ctx)
+		return nil
+	})
+	rules := lifecycle.New(n.Catalog, lifecycle.Config{WarmAfter: n.Warm.After(), Logger: n.log.Named("lifecycle")})
+	n.Go(func(ctx context.Context) error {
+		rules.Run(ctx)
 		return nil
 	})
 }

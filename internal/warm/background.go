@@ -20,6 +20,8 @@ const (
 	leaseTime = 2 * time.Minute
 	// maxOverdue is the longest that cooled blobs wait for enough others to fill a volume.
 	maxOverdue = 24 * time.Hour
+	// maxColdOverdue is the same for blobs whose storage class has asked for the move.
+	maxColdOverdue = 10 * time.Minute
 )
 
 // Run packs and compacts in the background until ctx ends. While there is
@@ -28,13 +30,14 @@ func (t *Tier) Run(ctx context.Context) {
 	history := t.catalog.NewHistory(leaseTime)
 	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
 	var survey survey
+	unreadable := backoff{}
 	for rest, warned := period, false; ; {
 		select {
 		case <-time.After(rest):
 		case <-ctx.Done():
 			return
 		}
-		err := t.background(ctx, history, &survey)
+		err := t.background(ctx, history, &survey, unreadable)
 		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, fds.ErrNoCode) {
 			rest, warned = period, false
 			continue
@@ -46,14 +49,18 @@ func (t *Tier) Run(ctx context.Context) {
 	}
 }
 
-func (t *Tier) background(ctx context.Context, history *catalog.History, survey *survey) error {
+func (t *Tier) background(ctx context.Context, history *catalog.History, survey *survey, unreadable backoff) error {
 	abandoned, err := history.Aged(ctx)
 	if err != nil {
 		return err
 	}
-	by := time.Now().Add(-t.config.After)
+	unreadable.prune()
+	now := time.Now()
+	by := now.Add(-t.config.After)
 	p := &pass{
-		Tier: t, packBy: by, sealBy: by.Add(-min(t.config.After, maxOverdue)), deadShare: 0.5, survey: survey,
+		Tier: t, deadShare: 0.5, survey: survey, backoff: unreadable,
+		aged:     cutoff{packBy: by, sealBy: by.Add(-min(t.config.After, maxOverdue))},
+		cold:     cutoff{packBy: now, sealBy: now.Add(-min(t.config.After, maxColdOverdue))},
 		throttle: throttle{bytesPerSecond: t.config.BytesPerSecond}, report: func(Progress) {},
 		proceed: func(ctx context.Context) error {
 			held, err := t.catalog.TakeLease(ctx, leaseName, t.id, abandoned)

@@ -9,9 +9,11 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// A survey is the last look at all the volumes that left nothing to do.
+// A survey is the last look at all the volumes that left nothing to do for now.
 type survey struct {
 	usage catalog.Usage
+	// deferred says that there will be more to do even if nothing changes.
+	deferred bool
 	// nextAt keeps the looks to a hundredth of the time.
 	nextAt time.Time
 }
@@ -24,7 +26,7 @@ func (p *pass) compact(ctx context.Context) error {
 		return err
 	}
 	if last := p.survey; last != nil && len(p.unwanted) == 0 {
-		unchanged := usage.DeadBytes == last.usage.DeadBytes && usage.WarmBytes == last.usage.WarmBytes
+		unchanged := !last.deferred && usage.DeadBytes == last.usage.DeadBytes && usage.WarmBytes == last.usage.WarmBytes
 		if usage.DeadBytes == 0 || unchanged || time.Now().Before(last.nextAt) {
 			return nil
 		}
@@ -43,7 +45,7 @@ func (p *pass) compact(ctx context.Context) error {
 		err = p.rewrite(ctx)
 	}
 	if err == nil && p.survey != nil && p.lastFault == nil {
-		*p.survey = survey{usage: usage, nextAt: time.Now().Add(min(100*took, time.Minute))}
+		*p.survey = survey{usage: usage, deferred: p.deferred, nextAt: time.Now().Add(min(100*took, time.Minute))}
 	}
 	return err
 }
@@ -55,6 +57,13 @@ func (p *pass) rewrite(ctx context.Context) error {
 	var next batch
 	err := p.eachStaleVolume(ctx, func(volume catalog.Volume) error {
 		members, err := p.catalog.Members(ctx, volume.ID)
+		all := len(members)
+		if members = slices.DeleteFunc(members, p.backoff.holds); len(members) < all {
+			p.deferred = true
+			if len(members) == 0 {
+				return err
+			}
+		}
 		if err == nil && len(next.ids)+len(members) > catalog.MaxMoves {
 			err = p.flush(ctx, &next)
 		}

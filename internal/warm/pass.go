@@ -14,14 +14,14 @@ import (
 // what is left to do is what the catalog's indexes still show.
 type pass struct {
 	*Tier
-	// Blobs created by packBy are packed. Too few to fill a volume wait for more,
-	// unless one was created by sealBy.
-	packBy, sealBy time.Time
+	// aged is for blobs that have only grown old, and cold for those of a cold storage class.
+	aged, cold cutoff
 	// deadShare is how much of a volume must be dead for it to be rewritten.
 	deadShare float64
 	recode    bool
 	// survey, if not nil, spares the pass a look at the volumes when little has changed.
 	survey   *survey
+	backoff  backoff
 	throttle throttle
 	// proceed is asked before each volume is written.
 	proceed func(context.Context) error
@@ -36,6 +36,34 @@ type pass struct {
 
 	progress  Progress
 	lastFault error
+	// deferred says that the backoff has kept a volume from being emptied.
+	deferred bool
+}
+
+// A cutoff says that blobs created by packBy are packed. Too few to fill a volume
+// wait for more, unless one was created by sealBy.
+type cutoff struct{ packBy, sealBy time.Time }
+
+// eachDue visits the blobs to be packed, and says of each whether it has waited long enough.
+func (p *pass) eachDue(ctx context.Context, visit func(blob catalog.Due, overdue bool) error) error {
+	by := func(sealBy time.Time) func([]catalog.Due) error {
+		return func(due []catalog.Due) error {
+			for _, blob := range due {
+				if p.backoff.holds(blob.ID) {
+					continue
+				}
+				if err := visit(blob, !blob.Created.After(sealBy)); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	}
+	// Blobs only ever become cold, so in this order none is met twice.
+	if err := p.catalog.ColdBlobs(ctx, p.cold.packBy, by(p.cold.sealBy)); err != nil {
+		return err
+	}
+	return p.catalog.HotBlobs(ctx, p.aged.packBy, by(p.aged.sealBy))
 }
 
 func (p *pass) choose(ctx context.Context) (err error) {
@@ -55,10 +83,8 @@ func (p *pass) choose(ctx context.Context) (err error) {
 
 // measure finds out how much there is to do.
 func (p *pass) measure(ctx context.Context) error {
-	err := p.catalog.HotBlobs(ctx, p.packBy, func(due []catalog.Due) error {
-		for _, blob := range due {
-			p.progress.TotalBytes += blob.Size
-		}
+	err := p.eachDue(ctx, func(blob catalog.Due, _ bool) error {
+		p.progress.TotalBytes += blob.Size
 		return nil
 	})
 	if err != nil {
@@ -90,19 +116,11 @@ func (p *pass) pack(ctx context.Context) error {
 		return p.noCode
 	}
 	var next batch
-	var oldest time.Time
-	err := p.catalog.HotBlobs(ctx, p.packBy, func(due []catalog.Due) error {
-		for _, blob := range due {
-			if len(next.ids) == 0 {
-				oldest = blob.Created
-			}
-			if err := p.add(ctx, &next, blob.Size, blob.ID); err != nil {
-				return err
-			}
-		}
-		return nil
+	err := p.eachDue(ctx, func(blob catalog.Due, overdue bool) error {
+		next.overdue = next.overdue || overdue
+		return p.add(ctx, &next, blob.Size, blob.ID)
 	})
-	if err != nil || oldest.After(p.sealBy) {
+	if err != nil || !next.overdue {
 		return err
 	}
 	return p.flush(ctx, &next)
@@ -112,6 +130,8 @@ func (p *pass) pack(ctx context.Context) error {
 type batch struct {
 	ids   []catalog.BlobID
 	bytes int64
+	// overdue says that one of them should wait no longer for the volume to fill.
+	overdue bool
 	// from has the volumes that they are in, if they are warm.
 	from []catalog.Place
 }

@@ -66,6 +66,9 @@ func New(names *catalog.Catalog, blobs *fds.Client, config Config) *Tier {
 	return t
 }
 
+// After returns the age at which blobs are packed.
+func (t *Tier) After() time.Duration { return t.config.After }
+
 // Code returns the code of new volumes. If data must stay hot, its error wraps
 // fds.ErrNoCode, and says why.
 func (t *Tier) Code(ctx context.Context) (fds.Code, error) {
@@ -94,13 +97,14 @@ type Progress struct {
 	Unreadable int64
 }
 
-// RunOnce packs every blob that is old enough, even if that leaves a volume
-// part-filled, and compacts the volumes that are a quarter dead. It calls report,
-// from one goroutine at a time, as it goes.
+// RunOnce packs every blob that is old enough or of a cold storage class, even if
+// that leaves a volume part-filled, and compacts the volumes that are a quarter
+// dead. It calls report, from one goroutine at a time, as it goes.
 func (t *Tier) RunOnce(ctx context.Context, options Options, report func(Progress)) (Progress, error) {
-	by := time.Now().Add(-options.OlderThan)
+	now := time.Now()
+	by := now.Add(-options.OlderThan)
 	p := &pass{
-		Tier: t, packBy: by, sealBy: by, deadShare: 0.25, recode: options.Recode,
+		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode,
 		throttle: throttle{bytesPerSecond: options.BytesPerSecond}, report: report,
 		proceed: func(context.Context) error { return nil },
 	}

@@ -123,6 +123,7 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 	if err == nil && len(now) == 1 && now[0].Place() == blob.Place() {
 		p.progress.Unreadable++
 		p.lastFault = fault
+		p.backoff.failed(blob.ID)
 	}
 	if err == nil && errors.Is(fault, fds.ErrUnavailable) {
 		// Each such blob takes seconds to fail, and the volume may be doomed by the same disks.
