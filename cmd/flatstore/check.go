@@ -54,6 +54,9 @@ func newCheckCommand() *cobra.Command {
 
 func printProblem(out io.Writer, problem *admin.Problem) {
 	name := printable("s3://" + problem.Bucket + "/" + problem.Key)
+	if problem.Version != "" {
+		name += " (version " + problem.Version + ")"
+	}
 	if problem.UploadID != "" {
 		name += " (unfinished upload " + problem.UploadID + ")"
 	}

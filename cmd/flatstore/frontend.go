@@ -140,7 +140,7 @@ func localAddress(listener net.Listener) string {
 
 // serve calls ready, and serves both ports until ctx ends or the node fails, and
 // the requests under way are done.
-func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *zap.Logger, ready func()) error {
+func (f *frontend) serve(ctx context.Context, n *node.Node, secrets node.Secrets, log *zap.Logger, ready func()) error {
 	config := f.flags.gateway
 	config.Catalog, config.Objects, config.Logger = n.Catalog, n.Objects, log.Named("gateway")
 	config.Keys = n.Keys
@@ -149,8 +149,9 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, key rootKey, log *za
 		return err
 	}
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys,
-		AccessKey: key.access.Value, SecretKey: key.secret.Value, Logger: log.Named("admin"),
+		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
+		MasterKeys: admin.Fingerprints{Current: secret.Fingerprint(secrets.MasterKey), Previous: secret.Fingerprint(secrets.PreviousMasterKey)},
+		AccessKey:  secrets.AccessKey, SecretKey: secrets.SecretKey, Logger: log.Named("admin"),
 	})
 	ready()
 	defer context.AfterFunc(ctx, func() { log.Info("stopping, once the requests under way are done") })()

@@ -48,7 +48,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	key, secrets, err := findSecrets(secret.Find, "")
+	_, secrets, err := findSecrets(secret.Find, "")
 	if err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.spillDir)
-		return ports.serve(cmd.Context(), n, key, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
+		return ports.serve(cmd.Context(), n, secrets, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
 	})
 }
 

@@ -27,8 +27,9 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Serve S3 from this machine's disks",
 		Long: "Serve S3 from this machine's disks, in one process.\n\n" +
-			"The root key comes from FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY, or the files\n" +
-			"named by the same with _FILE. What is not set is generated into the data directory.",
+			"The root key comes from FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY, and the master key\n" +
+			"from FLATSTORE_MASTER_KEY, or from the files named by the same with _FILE. What is not set\n" +
+			"is generated into the data directory.",
 		Example: "  flatstore serve\n" +
 			"  flatstore serve --data /var/lib/flatstore --listen :9000 \\\n" +
 			"      --disk /dev/sdb --disk /dev/sdc --disk /dev/sdd",
@@ -95,5 +96,5 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
-	return ports.serve(cmd.Context(), n, key, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
+	return ports.serve(cmd.Context(), n, secrets, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
 }

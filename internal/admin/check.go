@@ -31,6 +31,7 @@ const (
 type Problem struct {
 	Bucket   string   `json:"bucket"`
 	Key      string   `json:"key"`
+	Version  string   `json:"version_id,omitempty"`
 	UploadID string   `json:"upload_id,omitempty"`
 	Verdict  Verdict  `json:"verdict"`
 	Faults   []string `json:"faults,omitempty"`
@@ -71,7 +72,7 @@ func (s *Server) check(w http.ResponseWriter, r *http.Request) {
 func (t *CheckTotals) add(finding objects.Finding) *Problem {
 	t.Objects++
 	t.Bytes += finding.Bytes
-	problem := &Problem{Bucket: finding.Bucket, Key: finding.Key, UploadID: finding.Upload}
+	problem := &Problem{Bucket: finding.Bucket, Key: finding.Key, Version: finding.Version, UploadID: finding.Upload}
 	switch {
 	case finding.Unreadable:
 		t.Lost++

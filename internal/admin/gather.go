@@ -28,6 +28,8 @@ func (s *Server) status(w http.ResponseWriter, r *http.Request) {
 	if err := s.gather(r.Context(), status); err != nil {
 		status.Health = HealthUnavailable
 		status.note("%v", err)
+	} else {
+		s.noteMasterKey(r.Context(), status)
 	}
 	s.reply(w, http.StatusOK, status)
 }

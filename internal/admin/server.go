@@ -19,6 +19,7 @@ import (
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -31,6 +32,8 @@ type Config struct {
 	Objects              *objects.Store
 	Warm                 *warm.Tier
 	Keys                 *accounts.Directory
+	Ring                 *keyring.Ring
+	MasterKeys           Fingerprints
 	AccessKey, SecretKey string
 	Logger               *zap.Logger
 }
@@ -61,6 +64,10 @@ func New(config Config) *Server {
 	s.routes.HandleFunc("GET "+keysPath, exchange(s, s.listKeys))
 	s.routes.HandleFunc("POST "+keysPath, exchange(s, s.addKey))
 	s.routes.HandleFunc("POST "+revokePath, exchange(s, s.revokeKey))
+	s.routes.HandleFunc("GET "+bucketsPath, exchange(s, s.listBuckets))
+	s.routes.HandleFunc("POST "+quotaPath, exchange(s, s.quota))
+	s.routes.HandleFunc("GET "+masterKeyPath, exchange(s, s.masterKey))
+	s.routes.HandleFunc("POST "+rotatePath, exchange(s, s.rotate))
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s

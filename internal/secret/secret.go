@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"unicode"
 
@@ -74,7 +73,7 @@ func Find(name Name, dir string) (Secret, error) {
 	case file != "":
 		return name.read(file)
 	case dir != "":
-		found, err := name.read(filepath.Join(dir, string(name)))
+		found, err := name.read(name.pathIn(dir))
 		if !errors.Is(err, fs.ErrNotExist) {
 			return found, err
 		}
@@ -88,14 +87,17 @@ func FindOrCreate(name Name, dir string) (Secret, error) {
 	if !errors.Is(err, ErrNotSet) {
 		return found, err
 	}
-	value := rand.Text() + rand.Text()[:14]
-	if name == AccessKey {
-		value = "FS" + rand.Text()[:18]
-	}
-	if err := atomicfile.Create(filepath.Join(dir, string(name)), []byte(value+"\n")); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := atomicfile.Create(name.pathIn(dir), []byte(name.generate()+"\n")); err != nil && !errors.Is(err, fs.ErrExist) {
 		return Secret{}, fmt.Errorf("generate the %s: %w", name, err)
 	}
 	return Find(name, dir)
+}
+
+func (n Name) generate() string {
+	if n == AccessKey {
+		return "FS" + rand.Text()[:18]
+	}
+	return rand.Text() + rand.Text()[:14]
 }
 
 func (n Name) read(path string) (Secret, error) {

@@ -1,0 +1,98 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	masterKeyPath = "/v1/master-key"
+	rotatePath    = "/v1/master-key/rotate"
+)
+
+// A MasterKeyState says how a gateway's master key stands to the cluster's keyring.
+type MasterKeyState string
+
+// The values are promised to scripts.
+const (
+	// MasterKeyUnused means that nothing has been wrapped yet, so any key would do.
+	MasterKeyUnused MasterKeyState = "unused"
+	// MasterKeyOK means that it opens the keyring.
+	MasterKeyOK MasterKeyState = "ok"
+	// MasterKeyRotating means that it takes the previous one, until a rotation.
+	MasterKeyRotating MasterKeyState = "rotating"
+	// MasterKeyWrong means that neither does.
+	MasterKeyWrong MasterKeyState = "wrong"
+)
+
+// Fingerprints tell a gateway's master keys from others. Previous is empty if it has none.
+type Fingerprints struct {
+	Current  string `json:"fingerprint"`
+	Previous string `json:"previous_fingerprint,omitempty"`
+}
+
+// MasterKey is the state of one gateway's master key.
+type MasterKey struct {
+	State MasterKeyState `json:"state"`
+	Fingerprints
+	// Generations counts the keys in the keyring. Each rotation adds one.
+	Generations int `json:"generations"`
+}
+
+func (s *Server) masterKey(ctx context.Context, _ none) (MasterKey, error) {
+	ring, err := s.config.Ring.State(ctx)
+	key := MasterKey{State: MasterKeyOK, Fingerprints: s.config.MasterKeys, Generations: ring.Generations}
+	switch {
+	case errors.Is(err, keyring.ErrWrongMasterKey):
+		key.State, err = MasterKeyWrong, nil
+	case ring.Outdated:
+		key.State = MasterKeyRotating
+	case ring.Generations == 0:
+		key.State = MasterKeyUnused
+	}
+	return key, err
+}
+
+// rotate refuses without a new key: its caller would take the old one for retired, and discard it.
+func (s *Server) rotate(ctx context.Context, _ none) (MasterKey, error) {
+	if keys := s.config.MasterKeys; keys.Previous == "" || keys.Previous == keys.Current {
+		return MasterKey{}, fmt.Errorf("%w: the gateway has no new master key to rotate to: see `flatstore master-key --help`", wire.ErrRefused)
+	}
+	ring, err := s.config.Ring.Rotate(ctx)
+	if err != nil {
+		return MasterKey{}, err
+	}
+	s.log.Info("rotated the master key", zap.String("fingerprint", s.config.MasterKeys.Current))
+	return MasterKey{State: MasterKeyOK, Fingerprints: s.config.MasterKeys, Generations: ring.Generations}, nil
+}
+
+// noteMasterKey adds to a status what needs attention.
+func (s *Server) noteMasterKey(ctx context.Context, status *Status) {
+	switch key, err := s.masterKey(ctx, none{}); {
+	case err != nil:
+		status.Health = HealthUnavailable
+		status.note("the keyring cannot be opened: %v", err)
+	case key.State == MasterKeyWrong:
+		status.Health = HealthUnavailable
+		status.note("this gateway has the wrong master key, so it can use neither encrypted objects nor issued keys: restart it with the right FLATSTORE_MASTER_KEY")
+	case key.State == MasterKeyRotating:
+		status.note("the previous master key is still needed: once every gateway has the new one, run `flatstore master-key rotate`")
+	}
+}
+
+// MasterKey returns the state of the gateway's master key.
+func (c *Client) MasterKey(ctx context.Context) (MasterKey, error) {
+	return ask[MasterKey](ctx, c, http.MethodGet, masterKeyPath, nil)
+}
+
+// RotateMasterKey wraps the keyring under the gateway's master key, in place of its previous one.
+func (c *Client) RotateMasterKey(ctx context.Context) (MasterKey, error) {
+	return ask[MasterKey](ctx, c, http.MethodPost, rotatePath, nil)
+}
