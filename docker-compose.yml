@@ -34,7 +34,7 @@ x-gateway: &gateway
   stop_grace_period: 40s
   # So the gateways stop first, and drain while the others still answer.
   depends_on: [meta1, meta2, meta3, tract1, tract2, tract3, tract4, tract5, tract6]
-  secrets: [cluster-secret, access-key, secret-key]
+  secrets: [cluster-secret, access-key, secret-key, master-key]
   healthcheck:
     <<: *healthcheck
     test: [CMD, flatstore, ping, "http://127.0.0.1:9001"]
@@ -42,6 +42,7 @@ x-gateway: &gateway
     <<: *environment
     FLATSTORE_ACCESS_KEY_FILE: /run/secrets/access-key
     FLATSTORE_SECRET_KEY_FILE: /run/secrets/secret-key
+    FLATSTORE_MASTER_KEY_FILE: /run/secrets/master-key
 
 services:
   meta1:
@@ -111,3 +112,5 @@ secrets:
     file: ${FLATSTORE_SECRETS_DIR:-./cluster-secrets}/access-key
   secret-key:
     file: ${FLATSTORE_SECRETS_DIR:-./cluster-secrets}/secret-key
+  master-key:
+    file: ${FLATSTORE_SECRETS_DIR:-./cluster-secrets}/master-key

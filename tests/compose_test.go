@@ -88,7 +88,7 @@ func (p *project) up() {
 	output := p.run("make", "--no-print-directory", "cluster")
 	_, p.pasted, _ = strings.Cut(output, "paste:\n")
 	public := output + p.run("docker", append([]string{"inspect", p.name}, p.containers()...)...)
-	for _, name := range []string{"access-key", "secret-key", "cluster-secret"} {
+	for _, name := range []string{"access-key", "secret-key", "cluster-secret", "master-key"} {
 		secret, err := os.ReadFile(filepath.Join(p.secrets, name))
 		must(p.t, err)
 		if strings.Contains(public, string(secret)) {

@@ -18,6 +18,7 @@ const (
 	accessKey     = "test-access-key"
 	secretKey     = "test-secret-key"
 	clusterSecret = "test-cluster-secret"
+	masterKey     = "test-master-key-1"
 	// patience bounds every wait. It is generous because nothing here measures speed.
 	patience = 90 * time.Second
 )
@@ -59,7 +60,7 @@ func cleanEnvironment(extra ...string) (env []string) {
 func flatstore(args ...string) *exec.Cmd {
 	cmd := exec.Command(binary, args...)
 	cmd.Env = cleanEnvironment("FLATSTORE_ACCESS_KEY="+accessKey, "FLATSTORE_SECRET_KEY="+secretKey,
-		"FLATSTORE_CLUSTER_SECRET="+clusterSecret)
+		"FLATSTORE_CLUSTER_SECRET="+clusterSecret, "FLATSTORE_MASTER_KEY="+masterKey)
 	return cmd
 }
 
