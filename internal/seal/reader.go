@@ -2,7 +2,6 @@ package seal
 
 import (
 	"crypto/rand"
-	"errors"
 	"io"
 )
 
@@ -15,6 +14,7 @@ type Sealer struct {
 	buf    *Buffer
 	// ahead is the first byte of the next frame, which showed that the last was not the end.
 	ahead  []byte
+	ended  bool
 	number int64
 	sealed []byte
 	err    error
@@ -46,21 +46,23 @@ func (s *Sealer) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (s *Sealer) next() (err error) {
+func (s *Sealer) next() error {
 	filled := copy(s.buf[:], s.ahead)
-	for filled <= FrameBytes && err == nil {
-		var n int
-		n, err = s.src.Read(s.buf[filled : FrameBytes+1])
+	for filled <= FrameBytes && !s.ended {
+		n, err := s.src.Read(s.buf[filled : FrameBytes+1])
+		// A source's error that wraps io.EOF is not its end.
+		if s.ended = err == io.EOF; err != nil && !s.ended {
+			return err
+		}
 		filled, s.frames.size = filled+n, s.frames.size+int64(n)
 	}
-	if filled == 0 || err != nil && !errors.Is(err, io.EOF) {
-		return err
+	if filled == 0 {
+		return io.EOF
 	}
-	if filled > FrameBytes {
-		// If the source has ended with this byte, it will say so again.
-		s.ahead, filled, err = append(s.ahead[:0], s.buf[FrameBytes]), FrameBytes, nil
+	if s.ahead = s.ahead[:0]; filled > FrameBytes {
+		s.ahead, filled = append(s.ahead, s.buf[FrameBytes]), FrameBytes
 	}
 	s.sealed = s.frames.aead.Seal(s.buf[:0], s.frames.nonceOf(s.number), s.buf[:filled], nil)
 	s.number++
-	return err
+	return nil
 }
