@@ -161,8 +161,10 @@ func (r *Ring) open(record []byte) (*opened, error) {
 	}
 	for i, master := range r.masters {
 		keys, err := seal.Unwrap(master, ringPurpose, record[1:])
-		if !errors.Is(err, seal.ErrForged) {
-			return &opened{record: record, keys: keys, outdated: i > 0}, err
+		if err == nil {
+			return &opened{record: record, keys: keys, outdated: i > 0}, nil
+		} else if !errors.Is(err, seal.ErrForged) {
+			return nil, err
 		}
 	}
 	return nil, ErrWrongMasterKey

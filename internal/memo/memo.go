@@ -9,9 +9,9 @@ const overheadBytes = 512
 // A Memo is a map of bounded weight, safe for concurrent use. When it is full, it
 // forgets entries at random.
 type Memo[Key comparable, Value any] struct {
-	mu        sync.RWMutex
-	entries   map[Key]entry[Value]
-	freeBytes int
+	mu                    sync.RWMutex
+	entries               map[Key]entry[Value]
+	limitBytes, freeBytes int
 }
 
 type entry[Value any] struct {
@@ -21,7 +21,7 @@ type entry[Value any] struct {
 
 // New returns an empty memo.
 func New[Key comparable, Value any](limitBytes int) *Memo[Key, Value] {
-	return &Memo[Key, Value]{entries: map[Key]entry[Value]{}, freeBytes: limitBytes}
+	return &Memo[Key, Value]{entries: map[Key]entry[Value]{}, limitBytes: limitBytes, freeBytes: limitBytes}
 }
 
 // Get returns a value, if it is still there.
@@ -32,11 +32,13 @@ func (m *Memo[Key, Value]) Get(key Key) (Value, bool) {
 	return found.value, ok
 }
 
-// Put keeps a value that weighs so many bytes.
+// Put keeps a value that weighs so many bytes, unless it could never fit.
 func (m *Memo[Key, Value]) Put(key Key, value Value, bytes int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	bytes += overheadBytes
+	if bytes += overheadBytes; bytes > m.limitBytes {
+		return
+	}
 	m.freeBytes += m.entries[key].bytes - bytes
 	m.entries[key] = entry[Value]{value, bytes}
 	for other, victim := range m.entries {
