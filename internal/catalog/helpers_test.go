@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"math"
 	"testing"
@@ -14,6 +15,29 @@ import (
 type scriptedStore struct {
 	kv.Store
 	next func(commit func() error) error
+	// beforeRead, if set, runs before each read.
+	beforeRead func()
+}
+
+func (s *scriptedStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	if s.beforeRead != nil {
+		s.beforeRead()
+	}
+	return s.Store.Read(ctx, query)
+}
+
+// interrupt runs rival before the nth read from now, or else before the next commit.
+func (s *scriptedStore) interrupt(n int, rival func()) {
+	once := func() {
+		s.next, s.beforeRead = nil, nil
+		rival()
+	}
+	s.race(once)
+	s.beforeRead = func() {
+		if n--; n < 0 {
+			once()
+		}
+	}
 }
 
 func (s *scriptedStore) Commit(ctx context.Context, txn *kv.Txn) (revision kv.Revision, err error) {
@@ -60,6 +84,55 @@ func (f *fixture) must(err error) {
 	f.t.Helper()
 	if err != nil {
 		f.t.Fatal(err)
+	}
+}
+
+// configure changes the bucket's settings, and looks it up again.
+func (f *fixture) configure(alter func(*Settings)) {
+	f.t.Helper()
+	f.must(f.tryConfigure(alter))
+	bucket, err := f.Bucket(f.ctx, f.bucket.Name)
+	f.must(err)
+	f.bucket = bucket
+}
+
+func (f *fixture) tryConfigure(alter func(*Settings)) error {
+	return f.UpdateBucket(f.ctx, f.bucket, func(settings *Settings) error {
+		alter(settings)
+		return nil
+	})
+}
+
+func (f *fixture) setVersioning(state Versioning) {
+	f.t.Helper()
+	f.configure(func(settings *Settings) { settings.Versioning = state })
+}
+
+func (f *fixture) putVersion(key string, size int64, lock Lock) (*Object, error) {
+	blob := newBlob(size)
+	object := objectOf(key, blob)
+	object.Lock = lock
+	return object, f.PutObject(f.ctx, f.bucket, object, blob, nil)
+}
+
+func (f *fixture) erase(key string, id VersionID, bypassGovernance bool) error {
+	_, err := f.DeleteObject(f.ctx, f.bucket, Deletion{Key: key, Version: &id, BypassGovernance: bypassGovernance})
+	return err
+}
+
+func (f *fixture) versions() (versions []*Object) {
+	f.t.Helper()
+	f.must(f.WalkVersions(f.ctx, f.bucket, "", "", func(page []*Object) error {
+		versions = append(versions, page...)
+		return nil
+	}))
+	return versions
+}
+
+func (f *fixture) expectError(what string, err, want error) {
+	f.t.Helper()
+	if !errors.Is(err, want) {
+		f.t.Fatalf("%s: %v, want %v", what, err, want)
 	}
 }
 
@@ -118,23 +191,77 @@ func (f *fixture) each(space byte, visit func(kv.Entry)) {
 	}))
 }
 
+// auditStacks checks how each key's versions lie in their spaces, and visits those that are no markers.
+func (f *fixture) auditStacks(visit func(*Object)) {
+	current, above, nulls := map[string]*Object{}, map[string]*Object{}, map[string]VersionID{}
+	for _, space := range []byte{objectSpace, versionSpace} {
+		f.each(space, func(entry kv.Entry) {
+			version, err := decodeObject(entry)
+			f.must(err)
+			name := string(entry.Key[1:bucketPrefixBytes]) + version.Key
+			switch newer := above[name]; {
+			case newer == nil && version.Marker != (space == versionSpace):
+				f.t.Errorf("the newest version of %q is in the wrong space", version.Key)
+			case newer != nil && !version.Version.olderThan(newer.Version):
+				f.t.Errorf("the versions of %q are out of order", version.Key)
+			}
+			if above[name] = version; space == objectSpace {
+				current[name] = version
+			} else if version.Version.IsNull() {
+				if _, twice := nulls[name]; twice || current[name] != nil && current[name].Version.IsNull() {
+					f.t.Errorf("%q has two null versions", version.Key)
+				}
+				nulls[name] = version.Version
+			}
+			if !version.Marker {
+				visit(version)
+			}
+		})
+	}
+	pointers := map[string]VersionID{}
+	f.each(nullSpace, func(entry kv.Entry) {
+		id, err := decodeNullPointer(entry)
+		f.must(err)
+		pointers[string(entry.Key[1:])] = *id
+	})
+	if !maps.Equal(pointers, nulls) {
+		f.t.Errorf("null versions are at %x, and said to be at %x", nulls, pointers)
+	}
+}
+
+// auditBuckets compares each bucket's counters with what was found in it.
+func (f *fixture) auditBuckets(counters map[string]int64) {
+	buckets, err := f.Buckets(f.ctx)
+	f.must(err)
+	for _, bucket := range buckets {
+		got, err := f.BucketUsage(f.ctx, bucket)
+		want := Quota{Bytes: counters[string(bucketKey(sizeCounter, bucket.ID, ""))], Objects: counters[string(bucketKey(objectCounter, bucket.ID, ""))]}
+		if err != nil || got != want {
+			f.t.Errorf("%s: counted %+v, found %+v: %v", bucket.Name, got, want, err)
+		}
+	}
+}
+
 // audit recounts every reference and counter from the records.
 func (f *fixture) audit() {
 	var want Usage
 	references, manifests := map[BlobID]int64{}, 0
 	indexed, live := map[string]int{}, map[Place]int64{}
-	count := func(parts ...Part) {
+	counters := map[string]int64{}
+	count := func(key []byte, parts ...Part) {
 		for _, part := range parts {
 			want.ObjectBytes += part.Size
-			references[part.Blob]++
+			counters[string(sizeCounter)+string(key[1:bucketPrefixBytes])] += part.Size
+			if part.Blob != (BlobID{}) {
+				references[part.Blob]++
+			}
 		}
 	}
-	f.each(objectSpace, func(entry kv.Entry) {
-		object, err := decodeObject(entry)
-		f.must(err)
+	f.auditStacks(func(object *Object) {
 		f.must(f.LoadParts(f.ctx, object))
-		count(object.Parts...)
+		count(object.record.Key, object.Parts...)
 		want.Objects++
+		counters[string(objectCounter)+string(object.record.Key[1:bucketPrefixBytes])]++
 		manifests += min(object.PartCount, 1)
 	})
 	f.each(manifestSpace, func(kv.Entry) { manifests-- })
@@ -143,8 +270,9 @@ func (f *fixture) audit() {
 		f.must(err)
 		parts, _, err := f.Parts(f.ctx, upload, 0, MaxParts)
 		f.must(err)
-		count(parts...)
+		count(entry.Key, parts...)
 	})
+	f.auditBuckets(counters)
 	f.each(blobSpace, func(entry kv.Entry) {
 		blob, recorded, err := decodeBlob(entry)
 		f.must(err)

@@ -65,10 +65,17 @@ type LockSettings struct {
 	Days, Years int
 }
 
+func (s LockSettings) allow(lock Lock) error {
+	if !s.Enabled && lock != (Lock{}) {
+		return ErrNoLocking
+	}
+	return nil
+}
+
 // apply gives a new version the default retention.
 func (s LockSettings) apply(lock *Lock, created time.Time) error {
-	if !s.Enabled && *lock != (Lock{}) {
-		return ErrNoLocking
+	if err := s.allow(*lock); err != nil {
+		return err
 	}
 	if lock.Mode == 0 && s.Mode != 0 {
 		lock.Mode, lock.Until = s.Mode, created.AddDate(s.Years, 0, s.Days)

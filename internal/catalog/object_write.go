@@ -171,8 +171,9 @@ func (c *Catalog) UpdateObject(ctx context.Context, bucket *Bucket, altered *Obj
 			return nil, err
 		case !object.Unchanged(altered):
 			return nil, ErrReplaced
-		case altered.Lock != (Lock{}) && !change.bucket.Lock.Enabled:
-			return nil, ErrNoLocking
+		}
+		if err := change.bucket.Lock.allow(altered.Lock); err != nil {
+			return nil, err
 		}
 		if err := object.Lock.checkChange(altered.Lock, now(), bypassGovernance); err != nil {
 			return nil, err

@@ -19,6 +19,23 @@ func (ch *change) holdToQuota(ctx context.Context, counterKind byte, added, quot
 		return err
 	}
 	ch.txn.AtMost = append(ch.txn.AtMost, kv.CounterAmount{Counter: counter, Amount: quota - added})
+	if checkQuota(read.Counters[0], added, quota, unit) == nil {
+		return nil
+	}
+	// A refusal has no commit to check what it rests on. The room may have gone to
+	// a rival for the same key, whose object this change would replace.
+	query := kv.Query{Counters: [][]byte{counter}}
+	for _, condition := range ch.txn.Unchanged {
+		query.Keys = append(query.Keys, condition.Key)
+	}
+	if read, err = ch.catalog.read(ctx, query); err != nil {
+		return err
+	}
+	for i, entry := range read.Entries {
+		if entry.Revision != ch.txn.Unchanged[i].Revision {
+			return fmt.Errorf("what the quota was reckoned on has changed: %w", kv.ErrConflict)
+		}
+	}
 	return checkQuota(read.Counters[0], added, quota, unit)
 }
 

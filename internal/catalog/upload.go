@@ -59,6 +59,9 @@ func (c *Catalog) CreateUpload(ctx context.Context, bucket *Bucket, upload *Uplo
 		if err != nil {
 			return nil, err
 		}
+		if err := change.bucket.Lock.allow(upload.Lock); err != nil {
+			return nil, err
+		}
 		change.txn.Put(uploadKey(bucket.ID, upload.Key, upload.ID), encodeUpload(upload))
 		return change.txn, nil
 	})
