@@ -10,6 +10,7 @@ import (
 
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
@@ -20,10 +21,14 @@ type watchedStore struct {
 	kv.Store
 	commits   atomic.Int64
 	forgetful atomic.Bool
+	// inspect, if set, sees every transaction.
+	inspect func(*kv.Txn)
 }
 
 func (s *watchedStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
-	s.commits.Add(1)
+	if s.commits.Add(1); s.inspect != nil {
+		s.inspect(txn)
+	}
 	revision, err := s.Store.Commit(ctx, txn)
 	if s.forgetful.Load() {
 		return 0, kv.ErrOutcomeUnknown
@@ -52,7 +57,7 @@ func newFixture(t *testing.T) *fixture {
 // gateway starts a Store with the default durations. Crash stops its background work.
 func (f *fixture) gateway() (store *Store, crash func()) {
 	blobs := fds.New(f.cluster.View(), fds.Options{})
-	store = New(f.catalog, blobs, Config{})
+	store = New(f.catalog, blobs, Config{Keyring: keyring.New(f.catalog, "master", "")})
 	ctx, stop := context.WithCancel(f.t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { store.Run(ctx) })

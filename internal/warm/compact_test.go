@@ -55,6 +55,40 @@ func TestCompactionMovesCiphertextUnchangedAndReturnsTheSpace(t *testing.T) {
 	})
 }
 
+func TestCompactionKeepsALockedVersionUnderADeleteMarker(t *testing.T) {
+	simulate(t, 6, func(f *fixture) {
+		f.put(blobBytes, "a", "b")
+		f.must(f.catalog.UpdateBucket(f.ctx, f.bucket, func(settings *catalog.Settings) error {
+			settings.Versioning, settings.Lock.Enabled = catalog.Versioned, true
+			return nil
+		}))
+		f.details.Lock = catalog.Lock{Mode: catalog.Compliance, Until: time.Now().Add(time.Hour)}
+		f.put(blobBytes, "locked")
+		f.run()
+		before := f.blobsOf("locked")[0]
+		locked, err := f.catalog.Object(f.ctx, f.bucket, "locked", nil)
+		f.must(err)
+		marker, err := f.catalog.DeleteObject(f.ctx, f.bucket, catalog.Deletion{Key: "locked"})
+		f.must(err)
+		erase := func(key string, id catalog.VersionID) error {
+			_, err := f.catalog.DeleteObject(f.ctx, f.bucket, catalog.Deletion{Key: key, Version: &id, BypassGovernance: true})
+			return err
+		}
+		if err := erase("locked", locked.Version); !errors.Is(err, catalog.ErrLocked) {
+			f.t.Fatal(err)
+		}
+		f.must(errors.Join(erase("a", catalog.VersionID{}), erase("b", catalog.VersionID{})))
+		f.want["a"], f.want["b"] = nil, nil
+		f.run()
+		time.Sleep(swept)
+		f.must(erase("locked", marker.Version))
+		if f.blobsOf("locked")[0].Place() == before.Place() {
+			f.t.Fatal("its volume was not compacted")
+		}
+		f.expectObjects()
+	})
+}
+
 func TestAnEmptyVolumeIsFreedWhileNothingCanBeWritten(t *testing.T) {
 	simulate(t, 4, func(f *fixture) {
 		f.put(blobBytes, "a", "b", "c", "d", "e")

@@ -14,6 +14,7 @@ import (
 
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/objects"
@@ -45,6 +46,8 @@ type fixture struct {
 	// want has the bytes of every key that was ever written, or nil if it has been deleted.
 	want   map[string][]byte
 	writes uint64
+	// details are those of the objects that are written from now on.
+	details catalog.Details
 }
 
 // simulate runs a test on a simulated clock, and audits what it leaves.
@@ -53,7 +56,7 @@ func simulate(t *testing.T, disks int, test func(*fixture)) {
 		f := &fixture{t: t, ctx: t.Context(), store: kvtest.NewMemory(), cluster: wiretest.NewCluster(disks), want: map[string][]byte{}}
 		f.cluster.SetReplicas(3)
 		f.catalog, f.blobs = catalog.New(f.store), fds.New(f.cluster.View(), fds.Options{})
-		f.gateway = objects.New(f.catalog, f.blobs, objects.Config{Grace: grace, OrphanAge: orphanAge})
+		f.gateway = objects.New(f.catalog, f.blobs, objects.Config{Grace: grace, OrphanAge: orphanAge, Keyring: keyring.New(f.catalog, "master", "")})
 		t.Cleanup(f.blobs.Close)
 		var err error
 		f.bucket, err = f.catalog.CreateBucket(f.ctx, catalog.Bucket{Name: "bucket", Owner: "root"}, nil)
@@ -141,7 +144,7 @@ func (f *fixture) put(size int, keys ...string) {
 	f.t.Helper()
 	for _, key := range keys {
 		data, content := f.content(size)
-		f.must(f.gateway.Put(f.ctx, f.bucket, &catalog.Object{Summary: catalog.Summary{Key: key}}, content, nil))
+		f.must(f.gateway.Put(f.ctx, f.bucket, &catalog.Object{Summary: catalog.Summary{Key: key}, Details: f.details}, content, nil))
 		f.want[key] = data
 		time.Sleep(time.Millisecond)
 	}

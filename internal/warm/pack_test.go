@@ -31,7 +31,7 @@ func names(count int) (keys []string) {
 
 // putParts uploads an object, and calls between after each part.
 func (f *fixture) putParts(key string, sizes []int, between func(number int)) {
-	upload := &catalog.Upload{Key: key}
+	upload := &catalog.Upload{Key: key, Details: f.details}
 	f.must(f.catalog.CreateUpload(f.ctx, f.bucket, upload))
 	for i, size := range sizes {
 		data, content := f.content(size)
@@ -47,8 +47,14 @@ func (f *fixture) putParts(key string, sizes []int, between func(number int)) {
 }
 
 func TestAnyRangeReadsFromEitherTierOrBoth(t *testing.T) {
+	t.Run("plain", func(t *testing.T) { testRanges(t, 0) })
+	t.Run("encrypted", func(t *testing.T) { testRanges(t, catalog.ServerKey) })
+}
+
+func testRanges(t *testing.T, encryption catalog.EncryptionKind) {
 	random := seeded.Rand(t)
 	simulate(t, 6, func(f *fixture) {
+		f.details.Encryption.Kind = encryption
 		f.putParts("key", []int{seal.FrameBytes + 1, 1, 2 * seal.FrameBytes, 70_000, 5}, func(number int) {
 			if number == 3 {
 				f.run()
