@@ -14,8 +14,8 @@ var ErrRulesChanged = errors.New("the lifecycle rules have changed")
 
 // UnderRules returns a bucket's LifecycleDocument, and a view of the catalog for
 // applying it. Once the document is replaced or removed, every call through the
-// view fails with ErrRulesChanged. Its commits are on that condition too, so no
-// rule deletes anything after its removal has been acknowledged.
+// view fails with ErrRulesChanged. So no rule deletes or alters anything after its
+// removal has been acknowledged.
 func (c *Catalog) UnderRules(ctx context.Context, bucket *Bucket) (*Catalog, Document, error) {
 	result, err := c.get(ctx, documentKey(bucket.ID, LifecycleDocument))
 	if err != nil {
@@ -26,19 +26,17 @@ func (c *Catalog) UnderRules(ctx context.Context, bucket *Bucket) (*Catalog, Doc
 		return nil, Document{}, ErrRulesChanged
 	}
 	document, err := decodeDocument(entry)
-	return New(ruledStore{Store: c.store, rules: kv.Entry{Key: entry.Key, Revision: entry.Revision}, bucket: bucket, id: document.ID}), document, err
+	return New(ruledStore{Store: c.store, bucket: bucket, id: document.ID}), document, err
 }
 
-// A ruledStore makes commits conflict once the rules have changed, and then fails
-// the read with which the next attempt begins.
+// A ruledStore fails reads once the rules have changed. That is enough for commits
+// too: a change holds only if the bucket's record, which has the rules' id, is as it was read.
 type ruledStore struct {
 	kv.Store
-	rules  kv.Entry
 	bucket *Bucket
 	id     DocumentID
 }
 
-// Read looks at the bucket's record, since the document may be megabytes.
 func (s ruledStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	asked := len(query.Keys)
 	query.Keys = append(slices.Clip(query.Keys), nameKey(bucketSpace, s.bucket.Name))
@@ -57,12 +55,4 @@ func (s ruledStore) Read(ctx context.Context, query kv.Query) (kv.Result, error)
 	}
 	result.Entries = result.Entries[:asked]
 	return result, nil
-}
-
-// Commit leaves txn as it is, since it may be sent again.
-func (s ruledStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
-	ruled := *txn
-	ruled.Unchanged = slices.Clip(txn.Unchanged)
-	ruled.IfUnchanged(s.rules)
-	return s.Store.Commit(ctx, &ruled)
 }

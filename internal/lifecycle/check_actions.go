@@ -7,12 +7,8 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// S3's limits.
-const (
-	maxNewerVersions = 100
-	// minInfrequentDays is the least age for a transition to STANDARD_IA or ONEZONE_IA.
-	minInfrequentDays = 30
-)
+// maxNewerVersions is S3's limit.
+const maxNewerVersions = 100
 
 // A step is one of a rule's transitions or, with no class, the expiration that follows them.
 type step struct {
@@ -89,8 +85,6 @@ func (s step) check(days string) *Refusal {
 		least = 1
 	case catalog.Coldness(s.class) <= 0:
 		return malformedXML.errorf("%.64q is not a storage class that a transition can have.", s.class)
-	case s.class == "STANDARD_IA" || s.class == "ONEZONE_IA":
-		least = minInfrequentDays
 	}
 	switch {
 	case (s.Date == nil) == (s.Days == nil):
