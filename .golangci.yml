@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [privileged, awscli, compose]
+  build-tags: [privileged, clients, compose]
 
 linters:
   default: standard

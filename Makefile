@@ -19,16 +19,16 @@ test:
 
 lint: $(LINT)
 	$(LINT) run
-	go vet -tags privileged,awscli,compose ./...
+	go vet -tags privileged,clients,compose ./...
 	GOOS=darwin go vet ./...
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-# Needs aws-cli and curl.
+# Needs aws-cli, curl, restic, rclone, s3cmd and Chromium.
 test-clients:
-	go test -count=1 -timeout 30m -tags awscli -run AWSCLI ./tests
+	go test -count=1 -timeout 30m -tags clients -run 'AWSCLI|Restic|Rclone|S3cmd|Chromium' ./tests
 
 # Needs root, for loop devices.
 test-devices:
@@ -64,7 +64,7 @@ secrets:
 		[ ! -s $$1 ] || return 0; \
 		od -An -v -tx1 -N$$2 /dev/urandom | tr -d ' \n' >$$1.new; chmod 644 $$1.new; mv $$1.new $$1; \
 	}; \
-	generate access-key 10; generate secret-key 20; generate cluster-secret 32
+	generate access-key 10; generate secret-key 20; generate cluster-secret 32; generate master-key 32
 
 cluster: image secrets
 	$(COMPOSE) up -d

@@ -1,4 +1,4 @@
-//go:build awscli
+//go:build clients
 
 package tests
 
