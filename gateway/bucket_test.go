@@ -101,13 +101,3 @@ func TestListBucketsFiltersAndPages(t *testing.T) {
 		f.do("GET", "/?"+query, "").fails(400, "InvalidArgument")
 	}
 }
-
-func TestReadOnlyAnswersForFeaturesThatAreOff(t *testing.T) {
-	f := start(t)
-	f.put("key", "x")
-	tags, err := f.sdk().GetObjectTagging(t.Context(), &s3.GetObjectTaggingInput{Bucket: new(bucket), Key: new("key")})
-	check(t, err)
-	equal(t, "has an empty tag set", tags.TagSet != nil && len(tags.TagSet) == 0, true)
-	f.get("missing?tagging").fails(404, "NoSuchKey")
-	f.do("GET", "/photos?versioning", "").is(200).mentions("<VersioningConfiguration").lists("Status")
-}

@@ -23,6 +23,15 @@ func (s *Server) BreakOperation(name, message string) {
 	}
 }
 
+// ForgetRule makes an operation one that was added with no rule.
+func (s *Server) ForgetRule(name string) {
+	for _, row := range s.router.rows {
+		if row.name == name {
+			row.rule = rule{}
+		}
+	}
+}
+
 // A Sample is a request that selects an operation.
 type Sample struct {
 	Name, Method, Path string

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -9,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -33,8 +35,11 @@ const (
 	accessKey = "test-access-key"
 	secretKey = "test-secret-key-that-is-long-enough"
 	masterKey = "test-master-key-that-is-long-enough"
-	bucket    = "photos"
-	mebibyte  = 1 << 20
+	// customerKey is one for SSE-C.
+	customerKey = "test-customer-key-of-256-bits..."
+
+	bucket   = "photos"
+	mebibyte = 1 << 20
 )
 
 // A setup says how a fixture differs from the default.
@@ -43,6 +48,8 @@ type setup struct {
 	gateway gateway.Config
 	tls     bool
 	tune    func(*gateway.Server)
+	// owner is the bucket's, if it is not root.
+	owner string
 	// damaged says that the test causes internal errors.
 	damaged bool
 }
@@ -58,6 +65,8 @@ type fixture struct {
 	roots   *x509.CertPool
 	client  *http.Client
 	logs    *observer.ObservedLogs
+	// key signs the requests, unless it is zero.
+	key aws.Credentials
 	// shutDown asks Serve to return, and stopped waits until it has.
 	shutDown func()
 	stopped  func() error
@@ -86,7 +95,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 		check(tb, node.Close())
 	})
 	f := serve(tb, node, s)
-	_, err = node.Catalog.CreateBucket(tb.Context(), catalog.Bucket{Name: bucket, Owner: "root", Region: "us-east-1"}, nil)
+	_, err = node.Catalog.CreateBucket(tb.Context(), catalog.Bucket{Name: bucket, Owner: cmp.Or(s.owner, "root"), Region: "us-east-1"}, nil)
 	check(tb, err)
 	return f
 }
@@ -101,7 +110,7 @@ func serve(tb testing.TB, node *node.Node, s setup) *fixture {
 	core, logs := observer.New(level)
 	f := &fixture{TB: tb, node: node, config: s.gateway, scheme: "http", roots: x509.NewCertPool(), logs: logs}
 	f.config.Catalog, f.config.Objects, f.config.Logger = node.Catalog, node.Objects, zap.New(core)
-	f.config.Keys = node.Keys
+	f.config.Keys, f.key = node.Keys, aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: secretKey}
 	if s.tls {
 		dir := tb.TempDir()
 		f.scheme, f.config.CertFile, f.config.KeyFile = "https", filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
@@ -147,7 +156,7 @@ func (f *fixture) listen() {
 func (f *fixture) checkLogs(errorsExpected bool) {
 	for _, entry := range f.logs.All() {
 		line := fmt.Sprint(entry.Message, entry.ContextMap())
-		if strings.Contains(line, secretKey) || strings.Contains(line, "Signature=") {
+		if hasSecret(line) || strings.Contains(line, "Signature=") {
 			f.Errorf("a secret is in the log: %s", line)
 		}
 		if entry.Level >= zap.ErrorLevel && !errorsExpected {
@@ -156,10 +165,17 @@ func (f *fixture) checkLogs(errorsExpected bool) {
 	}
 }
 
+// hasSecret also finds the secrets of issued keys, which begin with the root key's.
+func hasSecret(text string) bool {
+	return slices.ContainsFunc([]string{secretKey, masterKey, customerKey, base64Of(customerKey)}, func(secret string) bool {
+		return strings.Contains(text, secret)
+	})
+}
+
 func (f *fixture) sdk(changes ...func(*s3.Options)) *s3.Client {
 	return s3.New(s3.Options{
 		BaseEndpoint: new(f.scheme + "://" + f.address), UsePathStyle: true, Region: "us-east-1",
-		Credentials: awscredentials.NewStaticCredentialsProvider(accessKey, secretKey, ""),
+		Credentials: awscredentials.StaticCredentialsProvider{Value: f.key},
 		HTTPClient:  f.client, Retryer: aws.NopRetryer{},
 		RequestChecksumCalculation: aws.RequestChecksumCalculationWhenSupported,
 		ResponseChecksumValidation: aws.ResponseChecksumValidationWhenSupported,
@@ -168,7 +184,7 @@ func (f *fixture) sdk(changes ...func(*s3.Options)) *s3.Client {
 
 func (f *fixture) minio(trailers bool) *minio.Client {
 	client, err := minio.New(f.address, &minio.Options{
-		Creds: credentials.NewStaticV4(accessKey, secretKey, ""), Secure: f.scheme == "https",
+		Creds: credentials.NewStaticV4(f.key.AccessKeyID, f.key.SecretAccessKey, ""), Secure: f.scheme == "https",
 		Transport: f.client.Transport, TrailingHeaders: trailers, MaxRetries: 1,
 	})
 	check(f, err)

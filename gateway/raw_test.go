@@ -48,12 +48,17 @@ func (f *fixture) request(method, path, body string, headers ...string) *http.Re
 }
 
 // sign uses AWS's signer, so that the gateway is not checked against its own.
-func (f *fixture) sign(r *http.Request) *http.Request { return f.signAs(r, secretKey, "us-east-1") }
+func (f *fixture) sign(r *http.Request) *http.Request {
+	if !f.key.HasKeys() {
+		return r
+	}
+	return f.signAs(r, f.key.SecretAccessKey, "us-east-1")
+}
 
 func (f *fixture) signAs(r *http.Request, secret, region string) *http.Request {
 	f.Helper()
 	signer := v4.NewSigner(func(options *v4.SignerOptions) { options.DisableURIPathEscaping = true })
-	key := aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: secret}
+	key := aws.Credentials{AccessKeyID: f.key.AccessKeyID, SecretAccessKey: secret}
 	check(f, signer.SignHTTP(f.Context(), key, r, r.Header.Get("X-Amz-Content-Sha256"), "s3", region, time.Now()))
 	return r
 }
@@ -79,8 +84,8 @@ func (f *fixture) collect(what string, response *http.Response) reply {
 	f.Helper()
 	body, err := io.ReadAll(response.Body)
 	check(f, err)
-	if strings.Contains(fmt.Sprint(response.Header), secretKey) || strings.Contains(string(body), secretKey) {
-		f.Errorf("%s: the secret is in the response", what)
+	if hasSecret(fmt.Sprint(response.Header)) || hasSecret(string(body)) {
+		f.Errorf("%s: a secret is in the response", what)
 	}
 	return reply{f.TB, what, response.StatusCode, response.Header, string(body)}
 }
@@ -115,6 +120,13 @@ func (r reply) fails(status int, code string) reply {
 	r.tb.Helper()
 	return r.is(status).lists("Code", code)
 }
+
+func (r reply) denied() reply {
+	r.tb.Helper()
+	return r.fails(403, "AccessDenied")
+}
+
+func (r reply) version() string { return r.header.Get("x-amz-version-id") }
 
 func (r reply) holds(body string) reply {
 	r.tb.Helper()
@@ -219,6 +231,17 @@ func (w *wire) rest() string {
 		w.f.Fatal("the server kept the connection open")
 	}
 	return string(data)
+}
+
+func base64Of(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
+
+// element wraps text in the elements of a path such as "A/B".
+func element(path string, text ...string) string {
+	name, rest, nested := strings.Cut(path, "/")
+	if nested {
+		return element(name, element(rest, text...))
+	}
+	return "<" + name + ">" + strings.Join(text, "") + "</" + name + ">"
 }
 
 func contentMD5(body string) string {

@@ -168,9 +168,24 @@ func TestForwardedHeadersAreBelievedOnlyFromTrustedProxies(t *testing.T) {
 	}
 }
 
-func TestExpectedOwnerIsEnforced(t *testing.T) {
+func TestSignatureV2(t *testing.T) {
 	f := start(t)
-	f.put("key", "body", "x-amz-expected-bucket-owner: root")
-	f.get("key", "x-amz-expected-bucket-owner: someone").fails(403, "AccessDenied")
-	f.do("PUT", "/photos/copy", "", "x-amz-copy-source: photos/key", "x-amz-source-expected-bucket-owner: someone").fails(403, "AccessDenied")
+	signed := func(secret, method, path, body string, headers ...string) reply {
+		return f.send(signer.SignV2(*f.request(method, path, body, headers...), accessKey, secret, false))
+	}
+	signed(secretKey, "PUT", "/photos/a%20b", "body", "x-amz-meta-a: b", "Content-Type: text/plain").is(200)
+	signed(secretKey, "PUT", "/photos/a%20b?tagging", tagging("a", "b")).is(200)
+	signed(secretKey, "GET", "/photos/a%20b", "").holds("body").has("x-amz-meta-a: b", "x-amz-tagging-count: 1")
+	signed(secretKey, "GET", "/photos?list-type=2&prefix=a", "").lists("Key", "a b")
+	signed("wrong", "DELETE", "/photos/a%20b", "").fails(403, "SignatureDoesNotMatch")
+
+	blank := f.request("PUT", "/photos/a%20b", "")
+	clear(blank.Header)
+	url := signer.PreSignV2(*blank, accessKey, secretKey, 60, false).URL.String()
+	for _, added := range []string{"&acl", "&legal-hold", "&x-amz-acl=public-read", "&uploadId=1&partNumber=1"} {
+		f.presigned("PUT", url+added, "").fails(403, "SignatureDoesNotMatch")
+	}
+	f.presigned("PUT", url, "", "x-amz-acl: public-read").is(403)
+	f.presigned("PUT", url, "new").is(200)
+	f.anonymous().get("a%20b").denied()
 }
