@@ -39,6 +39,8 @@ const (
 	logDelivery = "/s3/LogDelivery"
 )
 
+func isGroupGrant(grant catalog.Grant) bool { return grant.Grantee[0] == '/' }
+
 func isPublicGrant(grant catalog.Grant) bool {
 	return grant.Grantee == everybody || grant.Grantee == anyAccount
 }
@@ -110,6 +112,9 @@ func (c *call) replyACL(acl catalog.ACL, owner string) error {
 	if acl == nil || c.bucket.Ownership == ownerEnforced {
 		acl = catalog.ACL{{Grantee: owner, Permission: fullControl}}
 	}
+	// Groups come first, so that a public grant is the first thing seen.
+	toAccount := func(grant catalog.Grant) bool { return !isGroupGrant(grant) }
+	acl = append(slices.DeleteFunc(slices.Clone(acl), toAccount), slices.DeleteFunc(slices.Clone(acl), isGroupGrant)...)
 	document := s3xml.New("AccessControlPolicy")
 	writeAccount(document, "Owner", owner)
 	document.Open("AccessControlList")
@@ -125,7 +130,7 @@ func (c *call) replyACL(acl catalog.ACL, owner string) error {
 func writeGrant(document *s3xml.Document, grant catalog.Grant) {
 	const typed = `Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type=`
 	document.Open("Grant")
-	if grant.Grantee[0] == '/' {
+	if isGroupGrant(grant) {
 		document.Open(typed + `"Group"`)
 		document.Text("URI", groupURI+grant.Grantee)
 	} else {

@@ -55,7 +55,14 @@ func (c *call) newACL(owner string) (catalog.ACL, error) {
 		return nil, err
 	}
 	// These two give nothing away, and tools send them unasked.
-	if canned := c.header(cannedHeader); canned == "private" || canned == ownerFullControl {
+	switch c.header(cannedHeader) {
+	case "private":
+		// From another account it would shut out an owner who has enforced its ownership.
+		if c.bucket.Ownership == ownerEnforced && !c.identity.Root && c.identity.Account != c.bucket.Owner {
+			return nil, checkACL(acl, &c.bucket.Settings)
+		}
+		return acl, nil
+	case ownerFullControl:
 		return acl, nil
 	}
 	return acl, cmp.Or(c.need(onBucket("PutObjectAcl", writePermission)), checkACL(acl, &c.bucket.Settings))

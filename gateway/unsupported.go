@@ -53,7 +53,9 @@ var unbuilt = [...]struct{ prefix, feature, harmless string }{
 
 func (r *route) checkSupported(c *call) error {
 	for name, values := range c.Query {
-		if err := r.checkParameter(name, values); err != nil {
+		if r.passesOver(name, values[0]) {
+			delete(c.Query, name) // No handler and no policy may act on it.
+		} else if err := r.checkParameter(name, values); err != nil {
 			return err
 		}
 	}
@@ -63,6 +65,12 @@ func (r *route) checkSupported(c *call) error {
 		}
 	}
 	return nil
+}
+
+// passesOver reports whether a parameter of a read is the client's own: pages add
+// them to get past caches, and a form's redirect adds three. A subresource has no value.
+func (r *route) passesOver(name, value string) bool {
+	return r.isRead() && name != "" && value != "" && name != r.subresource && !slices.Contains(r.parameters, name)
 }
 
 func (r *route) checkParameter(name string, values []string) error {
