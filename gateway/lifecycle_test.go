@@ -51,7 +51,7 @@ func TestLifecycleRulesReadBackAsWritten(t *testing.T) {
 			Transitions: []types.Transition{{Days: new(int32(60)), StorageClass: "GLACIER"}, {Days: new(int32(0)), StorageClass: "STANDARD_IA"}},
 		},
 	}, {
-		{Prefix: new(""), Expiration: days}, //nolint:staticcheck // Older clients still send it.
+		{Prefix: new(""), Expiration: days},
 	}} {
 		for i := range rules {
 			rules[i].ID, rules[i].Status = new(fmt.Sprint("rule ", i)), []types.ExpirationStatus{"Enabled", "Disabled"}[i%2]
