@@ -56,6 +56,9 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	printProgress(table, "Rebalance", status.Rebalance)
 	fmt.Fprintf(table, "Objects\t%s, %s%s\n", humanize.Comma(status.Objects), formatBytes(status.ObjectBytes), describeFactor(status.ReplicationFactor))
 	printTier(table, "Hot", status.Hot)
+	if status.Hot.DeadBytes > 0 {
+		fmt.Fprintln(table, "\tdead data has been deleted or moved, and is about to be freed")
+	}
 	printTier(table, "Warm", status.Warm)
 	switch {
 	case status.WarmNote != "":
@@ -63,7 +66,7 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	case slices.ContainsFunc(status.Cells, func(code string) bool { return code != status.WarmCode }):
 		fmt.Fprintf(table, "\tnew volumes are %s; `flatstore warm run --recode` rewrites the older ones\n", status.WarmCode)
 	case status.WarmCode != "":
-		fmt.Fprintf(table, "\tthe code is %s\n", status.WarmCode)
+		fmt.Fprintf(table, "\tthe code is %s\n", describeCode(status.WarmCode))
 	}
 	fmt.Fprintln(table)
 	if err := table.Flush(); err != nil {
@@ -75,6 +78,11 @@ func printStatus(out io.Writer, status *admin.Status) error {
 func printTier(out io.Writer, title string, tier admin.Tier) {
 	fmt.Fprintf(out, "%s\t%s stored, %s dead, %s on disk%s\n", title,
 		formatBytes(tier.LogicalBytes), formatBytes(tier.DeadBytes), formatBytes(tier.PhysicalBytes), describeFactor(tier.ReplicationFactor))
+}
+
+func describeCode(code string) string {
+	_, parity, _ := strings.Cut(code, "+")
+	return fmt.Sprintf("%s, made to survive the loss of any %s disks", code, parity)
 }
 
 func describeFactor(factor float64) string {

@@ -3,7 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"strconv"
+	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/schollz/progressbar/v3"
@@ -18,7 +22,7 @@ import (
 
 func registerWarmFlags(flags *pflag.FlagSet, config *warm.Config) {
 	config.After, config.BytesPerSecond = warm.DefaultAfter, warm.DefaultBytesPerSecond
-	flags.Var((*positiveDuration)(&config.After), "warm-after", "the age at which data moves to the warm tier")
+	flags.Var(positiveAge{(*age)(&config.After)}, "warm-after", "the age at which data moves to the warm tier, such as 7d or 12h")
 	flags.Func("warm-code", "erasure `code` of the warm tier, such as 6+3 (default: 10+4, or the widest that fits)", func(text string) (err error) {
 		config.Code, err = tlt.ParseCode(text)
 		return err
@@ -35,12 +39,9 @@ func newWarmCommand() *cobra.Command {
 		Long: "Move data to the warm tier now, and compact the volumes that are a quarter dead. It returns\n" +
 			"when that is done; the old copies are freed a minute later. Clients notice nothing, and\n" +
 			"it can be stopped and run again at any time.",
-		Example: "  flatstore warm run --older-than 168h",
+		Example: "  flatstore warm run --older-than 7d",
 		Args:    cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			if options.OlderThan < 0 {
-				return errors.New("--older-than cannot be negative")
-			}
 			var bar progressBar
 			done, err := client.RunWarm(cmd.Context(), options, func(p admin.WarmProgress) { bar.show(p.DoneBytes, p.TotalBytes) })
 			if bar.clear(); err != nil {
@@ -49,18 +50,66 @@ func newWarmCommand() *cobra.Command {
 			if f.json {
 				return printJSON(cmd.OutOrStdout(), done)
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Moved %s. Blobs packed: %s. Volumes written: %d, compacted: %d.\n",
-				formatBytes(done.DoneBytes), humanize.Comma(done.Packed), done.Volumes, done.Compacted)
+			printWarmRun(cmd.OutOrStdout(), done)
 			return nil
 		}),
 	}
 	f.registerWithJSON(run.Flags())
-	run.Flags().DurationVar(&options.OlderThan, "older-than", 0, "leave data hot that is younger than this")
+	run.Flags().Var((*age)(&options.OlderThan), "older-than", "leave data hot that is younger than this, such as 7d or 12h")
 	run.Flags().BoolVar(&options.Recode, "recode", false, "also rewrite the volumes that have an earlier code, after the cluster has grown")
 	run.Flags().Var((*byteSize)(&options.BytesPerSecond), "bandwidth", "the most to move in a second (default: no limit)")
 	cmd := &cobra.Command{Use: "warm", Short: "Move data to the erasure-coded tier"}
 	cmd.AddCommand(run)
 	return cmd
+}
+
+func printWarmRun(out io.Writer, done admin.WarmProgress) {
+	if done.Volumes+done.Compacted == 0 {
+		fmt.Fprintln(out, "Nothing to move: no hot data is old enough, and no volume is a quarter dead.")
+		return
+	}
+	fmt.Fprintf(out, "Moved %s. Blobs packed: %s. Volumes written: %d, compacted: %d.\n",
+		formatBytes(done.DoneBytes), humanize.Comma(done.Packed), done.Volumes, done.Compacted)
+	fmt.Fprintln(out, "The old copies are freed after the server's --grace, a minute by default.")
+}
+
+const day = 24 * time.Hour
+
+// An age is a duration that is not negative, and may be given in whole days.
+type age time.Duration
+
+func (a *age) Set(text string) error {
+	duration, err := time.ParseDuration(text)
+	if count, inDays := strings.CutSuffix(text, "d"); inDays {
+		var days uint64
+		days, err = strconv.ParseUint(count, 10, 16)
+		duration = time.Duration(days) * day
+	}
+	if err != nil || duration < 0 {
+		return errors.New("want an age such as 30d, 12h or 0s")
+	}
+	*a = age(duration)
+	return nil
+}
+
+func (a *age) String() string {
+	duration := time.Duration(*a)
+	if duration > 0 && duration%day == 0 {
+		return fmt.Sprintf("%dd", duration/day)
+	}
+	return duration.String()
+}
+
+func (*age) Type() string { return "age" }
+
+type positiveAge struct{ *age }
+
+func (a positiveAge) Set(text string) error {
+	err := a.age.Set(text)
+	if err == nil && *a.age == 0 {
+		return errors.New("it must be positive")
+	}
+	return err
 }
 
 // A progressBar is drawn on standard error, if that is a terminal.
