@@ -49,10 +49,13 @@ func (s *server) command(args ...string) (stdout, stderr string, status int) {
 	return run(s.t, flatstore(append(args, "--admin", s.admin)...))
 }
 
+func (s *server) adminClient() *admin.Client {
+	return &admin.Client{Address: s.admin, Signer: auth.Signer{AccessKey: accessKey, Secret: secretKey}}
+}
+
 func (s *server) status() admin.Status {
 	s.t.Helper()
-	client := admin.Client{Address: s.admin, Signer: auth.Signer{AccessKey: accessKey, Secret: secretKey}}
-	answer, err := client.Status(s.t.Context())
+	answer, err := s.adminClient().Status(s.t.Context())
 	must(s.t, err)
 	return *answer
 }
