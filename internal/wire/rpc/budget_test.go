@@ -96,3 +96,13 @@ func TestCallsAreRefusedOnceTooManyHandlersHang(t *testing.T) {
 	wantError(t, r.call(t.Context(), upload(methodEcho, 1, 1)), wire.ErrUnavailable)
 	r.mustCall(upload(methodEcho, 2, 1))
 }
+
+// The rig counts the server's buffers when it stops.
+func TestAWriteThatIsCutOffGivesItsBufferBack(t *testing.T) {
+	r := newRig(t, plainCredentials(), realTime)
+	stalled := r.stallTransfers(rpctest.ToServer)
+	r.start(t.Context(), upload(methodEcho, 1, MaxDataBytes))
+	await(t, stalled)
+	eventually(t, "the server took a buffer", func() bool { return r.server.buffers.(*countingPool).out.Load() == 1 })
+	r.stop()
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/wire/rpc/rpctest"
 )
 
@@ -81,7 +83,8 @@ func newRig(t *testing.T, credentials *Credentials, adjust ...func(*timing)) *ri
 			_, _ = io.Copy(stream, stream)
 		},
 	})
-	r.server.timing = pace
+	pool := &countingPool{}
+	r.server.timing, r.server.buffers = pace, pool
 	listener := rpctest.Listen(t)
 	ctx, cancel := context.WithCancel(t.Context())
 	served := make(chan error, 1)
@@ -91,6 +94,9 @@ func newRig(t *testing.T, credentials *Credentials, adjust ...func(*timing)) *ri
 		if err := <-served; err != nil {
 			t.Errorf("serve: %v", err)
 		}
+		if out := pool.out.Load(); out != 0 {
+			t.Errorf("the server did not put back %d buffers", out)
+		}
 	})
 	t.Cleanup(r.stop)
 	r.direct = listener.Addr().String()
@@ -98,6 +104,21 @@ func newRig(t *testing.T, credentials *Credentials, adjust ...func(*timing)) *ri
 	r.client = newClient(t, credentials)
 	r.client.timing = pace
 	return r
+}
+
+type countingPool struct {
+	buffer.Pool
+	out atomic.Int32
+}
+
+func (p *countingPool) Get(n int) []byte {
+	p.out.Add(1)
+	return p.Pool.Get(n)
+}
+
+func (p *countingPool) Put(buf []byte) {
+	p.out.Add(-1)
+	p.Pool.Put(buf)
 }
 
 func realTime(pace *timing) { *pace = defaultTiming() }

@@ -29,6 +29,7 @@ type job struct {
 	request Request
 
 	// If the call began with an ask, the reader sends its request here once it is granted.
+	// The channel has no room, so the request's buffer always has an owner.
 	granted atomic.Bool
 	arrived chan Request
 }
@@ -55,7 +56,7 @@ func (in *inbound) handle(h header) error {
 	case h.large() && in.purpose != forTransfers:
 		return h.unexpected()
 	case h.kind == kindAsk && h.needsGrant():
-		return in.begin(&job{header: h, arrived: make(chan Request, 1)})
+		return in.begin(&job{header: h, arrived: make(chan Request)})
 	case h.kind == kindRequest && h.needsGrant():
 		return in.receiveGranted(h)
 	case h.kind == kindRequest:
@@ -77,7 +78,18 @@ func (in *inbound) readRequest(h header) (request Request, err error) {
 		return request, err
 	}
 	request.Data = in.server.buffers.Get(h.dataBytes)
-	return request, in.read(request.Data)
+	if err := in.read(request.Data); err != nil {
+		in.server.discard(request)
+		return Request{}, err
+	}
+	return request, nil
+}
+
+// discard puts back the data of a request.
+func (s *Server) discard(request Request) {
+	if request.Data != nil {
+		s.buffers.Put(request.Data)
+	}
 }
 
 func (in *inbound) receiveGranted(h header) error {
@@ -90,20 +102,27 @@ func (in *inbound) receiveGranted(h header) error {
 		return fmt.Errorf("%w: a large request came without a grant", errProtocol)
 	}
 	request, err := in.readRequest(h)
-	if err == nil {
-		j.arrived <- request
+	if err != nil {
+		return err
 	}
-	return err
+	select {
+	case j.arrived <- request:
+	case <-j.ctx.Done():
+		in.server.discard(request)
+	}
+	return nil
 }
 
 func (in *inbound) begin(j *job) error {
 	in.mu.Lock()
 	if in.jobs[j.header.call] != nil {
 		in.mu.Unlock()
+		in.server.discard(j.request)
 		return fmt.Errorf("%w: two calls have one number", errProtocol)
 	}
 	if j.share = in.server.budgets.enter(lane{j.header.class, j.header.target}); j.share == nil {
 		in.mu.Unlock()
+		in.server.discard(j.request)
 		return in.refuse(in.life, j.header.call, "it has too many calls under way")
 	}
 	j.from = in
@@ -140,6 +159,7 @@ func (j *job) run(scratch []byte) error {
 	if j.header.large() {
 		release, err := server.budgets.reserve(j.ctx, j.share, j.header)
 		if err != nil {
+			server.discard(j.request)
 			return err
 		}
 		defer release()
@@ -149,9 +169,7 @@ func (j *job) run(scratch []byte) error {
 			return err
 		}
 	}
-	if j.request.Data != nil {
-		defer server.buffers.Put(j.request.Data)
-	}
+	defer server.discard(j.request)
 	if j.header.roomBytes > 0 {
 		j.request.Room = server.buffers.Get(j.header.roomBytes)
 		defer server.buffers.Put(j.request.Room)

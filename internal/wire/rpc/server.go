@@ -34,11 +34,17 @@ type ServerConfig struct {
 	Logger *zap.Logger
 }
 
+// A bufferPool must get back all that it gives out: large buffers are not garbage collected.
+type bufferPool interface {
+	Get(n int) []byte
+	Put(buf []byte)
+}
+
 // A Server answers the calls that come to one listener.
 type Server struct {
 	config   ServerConfig
 	timing   timing
-	buffers  buffer.Pool
+	buffers  bufferPool
 	budgets  *budgets
 	lobby    lobby
 	warnings warnings
@@ -51,7 +57,7 @@ type Server struct {
 // NewServer returns a server that can serve once.
 func NewServer(config ServerConfig) *Server {
 	return &Server{
-		config: config, timing: defaultTiming(), budgets: newBudgets(config.MemoryBytes),
+		config: config, timing: defaultTiming(), buffers: new(buffer.Pool), budgets: newBudgets(config.MemoryBytes),
 		warnings: warnings{log: config.Logger}, jobs: make(chan *job),
 	}
 }
