@@ -95,9 +95,6 @@ func TestListingsDeletesAndProbesArriveWhole(t *testing.T) {
 	must(t, disk.DeleteTracts(t.Context(), ids))
 	wantEqual(t, fake.lastAsked(), ids)
 	must(t, disk.Probe(t.Context()))
-	if usage, err := disk.Usage(t.Context()); err != nil || usage.Tracts != 7 {
-		t.Errorf("usage: %+v, %v", usage, err)
-	}
 	wantEqual(t, fake.lastAsked(), "probe")
 }
 

@@ -116,7 +116,12 @@ const maxListItems = 1 << 24
 
 // readList allocates for no more items than the rest of the message can hold, at itemBytes or more each.
 func readList[T any](d *decoder, itemBytes int, readItem func() T) []T {
-	count := d.atMost(maxListItems)
+	return readListUpTo(d, maxListItems, itemBytes, readItem)
+}
+
+// readListUpTo is for lists whose items take far more memory than they do of a message.
+func readListUpTo[T any](d *decoder, maxItems uint64, itemBytes int, readItem func() T) []T {
+	count := d.atMost(maxItems)
 	if count > uint64(len(d.data)/itemBytes) {
 		d.fail()
 	}

@@ -97,6 +97,7 @@ type fakeDisk struct {
 	mu    sync.Mutex
 	tract wire.Tract
 	page  wire.TractPage
+	usage wire.Usage
 	asked any
 	err   error
 }
@@ -152,7 +153,7 @@ func (d *fakeDisk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) 
 }
 
 func (d *fakeDisk) DeleteTracts(_ context.Context, ids []wire.TractID) error { return d.note(ids) }
-func (d *fakeDisk) Usage(context.Context) (wire.Usage, error)                { return wire.Usage{Tracts: 7}, nil }
+func (d *fakeDisk) Usage(context.Context) (wire.Usage, error)                { return d.usage, nil }
 func (d *fakeDisk) Probe(context.Context) error                              { return d.note("probe") }
 
 func (d *fakeDisk) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {

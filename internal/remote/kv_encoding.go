@@ -6,7 +6,7 @@ import "github.com/flatstore/flatstore/internal/kv"
 //
 //	query   | list of keys | list of counters | list of range |
 //	range   | start | end | limit: signed | delimiter | delimiter from: signed |
-//	result  | revision | list of entry | list of counters: signed | list of page |
+//	result  | revision | list of entry | list of counters: signed | tight: flag | list of page |
 //	entry   | key | value | revision |
 //	page    | list of entry | more: flag |
 const (
@@ -25,8 +25,8 @@ func appendQuery(buf []byte, query kv.Query) []byte {
 
 func (d *decoder) query() kv.Query {
 	return kv.Query{
-		Keys: readList(d, 1, d.bytes), Counters: readList(d, 1, d.bytes),
-		Ranges: readList(d, minRangeBytes, func() kv.Range {
+		Keys: readListUpTo(d, kv.MaxItems, 1, d.bytes), Counters: readListUpTo(d, kv.MaxItems, 1, d.bytes),
+		Ranges: readListUpTo(d, kv.MaxItems, minRangeBytes, func() kv.Range {
 			return kv.Range{Start: d.bytes(), End: d.bytes(), Limit: d.integer(), Delimiter: d.bytes(), DelimiterFrom: d.integer()}
 		}),
 	}

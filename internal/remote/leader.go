@@ -122,6 +122,18 @@ func (l *Leader) Overview(ctx context.Context) (overview *wire.Overview, err err
 }
 
 // Execute implements wire.Metaserver.
+//
+// A metaserver that has been removed is unknown, so its removal is refused when
+// it is repeated. Every other command succeeds again.
 func (l *Leader) Execute(ctx context.Context, command wire.Command) error {
-	return l.ask(ctx, func(r *route) error { return r.meta.Execute(ctx, command) })
+	inDoubt := false
+	err := l.ask(ctx, func(r *route) error {
+		err := r.meta.Execute(ctx, command)
+		inDoubt = inDoubt || errors.Is(err, wire.ErrUnavailable)
+		return err
+	})
+	if inDoubt && command.Kind == wire.RemoveMetaserver && errors.Is(err, wire.ErrRefused) {
+		return fmt.Errorf("a metaserver became %w during the removal, which may have been made; then: %s", wire.ErrUnavailable, err.Error())
+	}
+	return err
 }

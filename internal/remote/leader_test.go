@@ -171,6 +171,28 @@ func TestACommitInDoubtIsCalledNotAppliedOnlyForAConflict(t *testing.T) {
 	}
 }
 
+// A forgetfulLeader obeys one command and falls, and so does not say that it has.
+type forgetfulLeader struct{ *fakeMeta }
+
+func (l forgetfulLeader) Execute(ctx context.Context, command wire.Command) error {
+	if err := l.fakeMeta.Execute(ctx, command); err != nil {
+		return err
+	}
+	l.fail(wire.ErrRefused)
+	return &wire.NotLeaderError{}
+}
+
+func TestARemovalWhoseAnswerWasLostIsNotCalledRefused(t *testing.T) {
+	network := newNetwork(t, true)
+	h := newHost(t, network)
+	h.SetMetaserver(forgetfulLeader{newMeta()})
+	leader, removal := network.Leader([]string{h.address}, "", nil), wire.Command{Kind: wire.RemoveMetaserver, Address: "b:2"}
+	if err := leader.Execute(t.Context(), removal); !errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrRefused) {
+		t.Fatalf("got %v", err)
+	}
+	wantError(t, leader.Execute(t.Context(), removal), wire.ErrRefused)
+}
+
 func TestALocalLeaderIsCalledDirectlyAndCostsNoAllocation(t *testing.T) {
 	network, meta := newNetwork(t, true), newMeta()
 	// Nothing can go through a socket now.

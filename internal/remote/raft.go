@@ -35,7 +35,7 @@ func (s *Server) RaftTransport() raft.Transport {
 	if s.raft != nil && !s.raft.IsShutdown() {
 		return s.raft
 	}
-	streams := &raftStreams{client: s.network.client, address: raftAddress(s.advertise), accepted: make(chan net.Conn)}
+	streams := &raftStreams{client: s.network.client, address: raftAddress(s.advertise), accepted: make(chan net.Conn), patience: raftTimeout}
 	streams.life, streams.end = context.WithCancel(context.Background())
 	log := hclog.NewInterceptLogger(&hclog.LoggerOptions{Level: hclog.Off, Output: io.Discard})
 	log.RegisterSink(debugSink{s.network.log.Named("raft").Sugar()})
@@ -95,6 +95,8 @@ type raftStreams struct {
 	client   *rpc.Client
 	address  raftAddress
 	accepted chan net.Conn
+	// patience is how long the rest of a request is waited for.
+	patience time.Duration
 	life     context.Context
 	end      context.CancelFunc
 }
@@ -113,7 +115,7 @@ func (r *raftStreams) Dial(address raft.ServerAddress, timeout time.Duration) (n
 func (r *raftStreams) Accept() (net.Conn, error) {
 	select {
 	case conn := <-r.accepted:
-		return conn, nil
+		return &raftInbound{Conn: conn, patience: r.patience}, nil
 	case <-r.life.Done():
 		return nil, net.ErrClosed
 	}
@@ -124,6 +126,38 @@ func (r *raftStreams) Addr() net.Addr { return r.address }
 func (r *raftStreams) Close() error {
 	r.end()
 	return nil
+}
+
+// A raftInbound bounds the wait for the rest of a request, which Raft does not.
+// A follower reads a snapshot in its main loop, so a leader that froze while it
+// sent one would keep that follower out of every election. Between requests the
+// connection may rest for any time.
+type raftInbound struct {
+	net.Conn
+	patience time.Duration
+	// begun is set from the first byte of a request until it is answered.
+	begun bool
+}
+
+func (c *raftInbound) Read(buf []byte) (int, error) {
+	var deadline time.Time
+	if c.begun {
+		deadline = time.Now().Add(c.patience)
+	}
+	if err := c.SetReadDeadline(deadline); err != nil {
+		return 0, err
+	}
+	n, err := c.Conn.Read(buf)
+	if c.begun = true; err != nil {
+		// Raft would read on, and wait again, to drain the snapshot.
+		c.Close()
+	}
+	return n, err
+}
+
+func (c *raftInbound) Write(data []byte) (int, error) {
+	c.begun = false
+	return c.Conn.Write(data)
 }
 
 // A raftAddress is kept as it was given, since a name may resolve differently later.

@@ -2,7 +2,10 @@ package remote
 
 import (
 	"errors"
+	"io"
+	"os"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -94,5 +97,37 @@ func TestAVoteIsNotLostToAConnectionThatDiedWhileIdle(t *testing.T) {
 	must(t, askVote(candidate, proxy.Address()))
 	if _, ok := candidate.(raft.WithPreVote); !ok {
 		t.Fatal("the transport has no pre-vote")
+	}
+}
+
+func TestALeaderThatFreezesInMidSnapshotDoesNotHoldItsFollower(t *testing.T) {
+	network := newNetwork(t, true)
+	follower := newHost(t, network)
+	transport := follower.RaftTransport().(*raftTransport)
+	t.Cleanup(func() { must(t, transport.Close()) })
+	transport.streams.patience = 100 * time.Millisecond
+
+	leader := openRaft(t, newHost(t, network))
+	snapshot, source := io.Pipe()
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	defer source.CloseWithError(io.ErrUnexpectedEOF)
+	sending.Go(func() { _, _ = source.Write(make([]byte, 1<<20)) })
+	sending.Go(func() {
+		request := &raft.InstallSnapshotRequest{Size: 1 << 30}
+		_ = leader.InstallSnapshot("", raft.ServerAddress(follower.address), request, &raft.InstallSnapshotResponse{}, snapshot)
+		snapshot.Close()
+	})
+
+	request, read := <-transport.Consumer(), make(chan error, 1)
+	go func() {
+		_, err := io.Copy(io.Discard, request.Reader)
+		read <- err
+	}()
+	select {
+	case err := <-read:
+		wantError(t, err, os.ErrDeadlineExceeded)
+	case <-time.After(10 * time.Second):
+		t.Fatal("the follower still waits for the snapshot")
 	}
 }
