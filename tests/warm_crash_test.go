@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -70,13 +71,15 @@ func TestTwoPackersRaceEachOtherAndClients(t *testing.T) {
 	load := fill(c.server, 40)
 	finish := load.start(c.gateways[0].client(), c.gateways[1].client())
 
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
 	var packers errgroup.Group
 	var compacted atomic.Int64
 	enough := func() bool { return load.failed.Load() || (load.acknowledged.Load() > 600 && compacted.Load() > 20) }
 	for _, gateway := range c.gateways {
 		packers.Go(func() error {
 			for !enough() {
-				done, err := gateway.adminClient().RunWarm(t.Context(), warm.Options{}, func(admin.WarmProgress) {})
+				done, err := gateway.adminClient().RunWarm(ctx, warm.Options{}, func(admin.WarmProgress) {})
 				if err != nil {
 					return fmt.Errorf("warm run: %w", err)
 				}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -43,7 +44,7 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 	killAll(disks[:4])
 	// Before the table knows, and after.
 	objects.expect(c.client())
-	c.await("they are away", func(status admin.Status) bool { return countDisks(status, "away") == 4 })
+	c.await("just they are away", func(status admin.Status) bool { return countDisks(status, "away") == 4 && !blamesWarm(status) })
 	objects.expect(c.client())
 	if report := c.check(); report.AtRisk != int64(len(objects)) || report.Lost != 0 {
 		t.Fatalf("%+v", report.CheckTotals)
@@ -60,7 +61,7 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 	if slices.Sort(lost); len(failed) == 0 || len(failed) == len(objects) || !slices.Equal(failed, lost) {
 		t.Fatalf("GET failed for %v, and check names %v", failed, lost)
 	}
-	c.await("status admits it", func(status admin.Status) bool { return status.Health == admin.HealthUnavailable })
+	c.await("status admits it", func(status admin.Status) bool { return status.Health == admin.HealthUnavailable && blamesWarm(status) })
 
 	for _, m := range disks[:5] {
 		m.restart()
@@ -68,6 +69,19 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 	c.settle(14)
 	objects.expect(c.client())
 	c.expectClean()
+
+	// A new volume needs every disk, so data stays hot meanwhile.
+	late := putCollection(c.client(), "late", 1, 100_000)
+	disks[0].kill()
+	c.await("it is away", func(status admin.Status) bool { return countDisks(status, "away") == 1 })
+	c.says(1, "is away", "warm", "run")
+	if late.expect(c.client()); c.status().Hot.LogicalBytes != late.bytes() {
+		t.Fatalf("%+v", c.status())
+	}
+}
+
+func blamesWarm(status admin.Status) bool {
+	return strings.Contains(strings.Join(status.Notes, "\n"), "warm rows have too few shards")
 }
 
 func countDisks(status admin.Status, state string) (count int) {

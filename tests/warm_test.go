@@ -12,6 +12,7 @@ import (
 	"reflect"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -180,5 +181,22 @@ func TestDataStaysHotAndStatusSaysWhyWhenNoCodeFits(t *testing.T) {
 		}
 		objects.expect(s.client())
 		s.stop()
+	}
+}
+
+func TestBadWarmSettingsAreRefused(t *testing.T) {
+	t.Parallel()
+	serve := []string{"serve", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"}
+	for flag, cause := range map[string]string{
+		"--warm-after=0d":     "must be positive",
+		"--warm-after=-1h":    "want an age",
+		"--warm-after=1.5d":   "want an age",
+		"--warm-after=99999d": "want an age",
+		"--warm-code=10":      "is not a code",
+		"--warm-bandwidth=0":  "--warm-bandwidth",
+	} {
+		if _, stderr, exit := run(t, flatstore(append(serve, flag)...)); exit == 0 || !strings.Contains(stderr, cause) {
+			t.Errorf("%s: exit %d, %q does not say %q", flag, exit, stderr, cause)
+		}
 	}
 }

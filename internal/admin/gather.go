@@ -184,21 +184,22 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
 	hot, disks := layout.Table(tlt.Hot), layout.Holders()
 	s.Replicas = hot.Width
 	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
-	survives := tlt.SiteLevel
+	survives, warmUnreadable := tlt.SiteLevel, 0
 	for _, table := range layout.Tables {
 		s.Rows, survives = s.Rows+len(table.Rows), min(survives, table.Survives(within))
+		unreadable := s.RowsUnreadable
 		for _, row := range table.Rows {
 			s.addRow(row, table, reports)
 		}
 		if table.Data > 0 {
-			s.Cells = append(s.Cells, table.Code().String())
+			s.Cells, warmUnreadable = append(s.Cells, table.Code().String()), warmUnreadable+s.RowsUnreadable-unreadable
 		}
 	}
 	s.Survives = survives.String()
 	switch {
 	case s.RowsUnreadable > 0:
 		s.Health = HealthUnavailable
-		s.note("%d rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", s.RowsUnreadable)
+		s.noteUnreadable(s.RowsUnreadable-warmUnreadable, warmUnreadable)
 	case s.RowsDegraded > 0:
 		s.Health = HealthDegraded
 	}
@@ -207,6 +208,19 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
 	}
 	if s.RowsMoving == 0 {
 		s.UnusableBytes = unusableBytes(hot, disks, reports)
+	}
+}
+
+// noteUnreadable tells the tiers apart, because giving disks up may cost nothing in
+// one, and in the other what their return would have saved.
+func (s *Status) noteUnreadable(hotRows, warmRows int) {
+	if hotRows > 0 {
+		s.note("%d hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", hotRows)
+	}
+	if warmRows > 0 {
+		s.note("%d warm rows have too few shards: bring a disk back, or lose the objects that `flatstore check` names", warmRows)
+	} else if len(s.Cells) > 0 {
+		s.note("all warm data can still be read")
 	}
 }
 
