@@ -14,7 +14,8 @@ import (
 )
 
 // BenchmarkWarmGet times one GET at a time, of hot and of warm objects in one
-// cluster. It then kills four disks, so that about 4 in 14 reads are decoded.
+// cluster. It then kills four disks, so that about 4 in 14 reads are decoded: the
+// 90th percentile is one of those.
 func BenchmarkWarmGet(b *testing.B) {
 	c := startCluster(b, fourteenHosts())
 	client, sizes := c.withBucket(), []int{4 << 10, 64 << 10, 1 << 20}
@@ -93,9 +94,9 @@ func BenchmarkWarmRebuild(b *testing.B) {
 	var took time.Duration
 	var lostBytes int64
 	for b.Loop() {
-		plan := fourteenHosts()
-		plan.tractservers = 18
-		c := startCluster(b, plan)
+		roomy := fourteenHosts()
+		roomy.tractservers = 18
+		c := startCluster(b, roomy)
 		putMany(c.withBucket(), 128, 4<<20)
 		c.warmRun()
 		victim := c.tractservers[0]
@@ -104,7 +105,7 @@ func BenchmarkWarmRebuild(b *testing.B) {
 
 		began := time.Now()
 		c.order("disk", "lost", victim.diskID())
-		c.settle(17)
+		c.await("every row is whole", func(status admin.Status) bool { return status.Health == admin.HealthOK })
 		took = time.Since(began)
 		c.expectClean()
 	}
