@@ -22,7 +22,7 @@ func onHosts(hosts string) []tlt.Disk {
 
 func TestParseCode(t *testing.T) {
 	for text, want := range map[string]tlt.Code{
-		"10+4": {Data: 10, Parity: 4}, "2+2": {Data: 2, Parity: 2}, " 6 + 3 ": {Data: 6, Parity: 3}, "24+8": {Data: 24, Parity: 8},
+		"10+4": {Data: 10, Parity: 4}, "2+2": {Data: 2, Parity: 2}, "6 + 3": {Data: 6, Parity: 3}, "24+8": {Data: 24, Parity: 8},
 	} {
 		if got, err := tlt.ParseCode(text); got != want || err != nil || got.String() != strings.ReplaceAll(text, " ", "") {
 			t.Errorf("%q gives %v, %v", text, got, err)

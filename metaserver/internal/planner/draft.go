@@ -87,8 +87,6 @@ type slots []tlt.Slot
 
 func (s slots) row() tlt.Row { return tlt.Row{Slots: s} }
 
-func (s slots) has(test func(tlt.Slot) bool) bool { return slices.ContainsFunc(s, test) }
-
 func (s slots) indexOf(disk tlt.DiskID) int {
 	return slices.IndexFunc(s, func(slot tlt.Slot) bool { return slot.Disk == disk })
 }

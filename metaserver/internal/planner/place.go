@@ -41,12 +41,9 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 		moves = widen(table, width, moves, receivers)
 	}
 	pairByDomain(table, moves)
-	// These were planned as if the row's pending slots had filled. One that overtook
-	// them could crowd a domain, and a cell has no slot to spare there.
-	moves = slices.DeleteFunc(moves, func(move tlt.Move) bool {
-		row := table.Rows[move.Row].Slots
-		return table.Data > 0 && len(row) > table.Width && !p.gone(row[move.Column], d)
-	})
+	if table.Data > 0 {
+		moves = p.withoutOvertaking(table, moves)
+	}
 	for _, move := range moves {
 		table.edit(move.Row, func(row slots) slots { return p.move(row, move, receivers, table) })
 	}

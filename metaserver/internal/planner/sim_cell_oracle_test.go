@@ -60,7 +60,7 @@ func (w *world) checkStripe(t tract) {
 	}
 	for _, slot := range row.Slots {
 		d := w.disk(slot.Disk)
-		if slot.State == tlt.Current && !d.shards[slot.Column].has(t) && !(d.damaged && harmed) && !w.stripes.excused.has(t) {
+		if slot.State == tlt.Current && !d.shards[slot.Column].has(t) && (!d.damaged || !harmed) && !w.stripes.excused.has(t) {
 			w.violate(currentSlotsHoldShards, "%v lacks stripe %d of row %s", d, t, draw(row))
 		}
 	}

@@ -1,6 +1,9 @@
 package planner
 
 import (
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -40,4 +43,23 @@ func pairRow(d *draft, row tlt.Row, moves []tlt.Move) {
 			}
 		}
 	}
+}
+
+// withoutOvertaking holds back the moves in rows that have pending slots. They were
+// planned as if those had filled, so one that ended first could crowd a domain, and
+// a cell has no slot to spare there. Levelling counts on them, so it waits too.
+// Repairs never wait.
+func (p *Planner) withoutOvertaking(table *tableDraft, moves []tlt.Move) []tlt.Move {
+	leaving := func(move tlt.Move) tlt.Slot { return table.Rows[move.Row].Slots[move.Column] }
+	overtakes := func(move tlt.Move) bool {
+		return len(table.Rows[move.Row].Slots) > table.Width && !p.gone(leaving(move), table.draft)
+	}
+	if !slices.ContainsFunc(moves, overtakes) {
+		return moves
+	}
+	return slices.DeleteFunc(moves, func(move tlt.Move) bool {
+		slot := leaving(move)
+		mayStay := table.draft.member(slot.Disk).Phase == wire.Active && !p.gone(slot, table.draft)
+		return overtakes(move) || mayStay
+	})
 }
