@@ -77,7 +77,9 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 			err = errors.Join(err, n.Close())
 		}
 	}()
-	if err := n.connect(); err != nil {
+	opened := make(chan struct{})
+	defer close(opened)
+	if err := n.connect(opened); err != nil {
 		return nil, err
 	}
 	var local remote.Local
@@ -102,7 +104,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	return n, nil
 }
 
-func (n *Node) connect() (err error) {
+func (n *Node) connect(opened <-chan struct{}) (err error) {
 	if n.config.Listener == nil && len(n.config.Meta) == 0 {
 		return nil
 	}
@@ -113,7 +115,15 @@ func (n *Node) connect() (err error) {
 	n.onClose(func() error { n.network.Close(); return nil })
 	if n.config.Listener != nil {
 		n.server = n.network.NewServer(n.config.Listener, n.config.Address)
-		n.Go(n.server.Serve)
+		// A metaserver that answered before it had read its state would say that there is no
+		// cluster, and a peer that has lost its own could then found one again.
+		hasState := n.config.Metaserver != nil && metaserver.Exists(n.config.Metaserver.Dir)
+		n.Go(func(ctx context.Context) error {
+			if hasState {
+				<-opened
+			}
+			return n.server.Serve(ctx)
+		})
 	}
 	return nil
 }
