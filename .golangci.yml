@@ -95,9 +95,9 @@ linters:
             - github.com/flatstore/flatstore/internal/kv
             - github.com/flatstore/flatstore/internal/wire
           deny: *ours
-        fds:
+        writeonce:
           list-mode: lax
-          files: ["**/fds/**", "!$test"]
+          files: ["**/internal/writeonce/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/internal/erasure
             - github.com/flatstore/flatstore/tlt
@@ -116,7 +116,7 @@ linters:
           files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/internal/seal
-            - github.com/flatstore/flatstore/fds
+            - github.com/flatstore/flatstore/internal/writeonce
             - github.com/flatstore/flatstore/internal/catalog
           deny: *ours
         accounts:
@@ -147,7 +147,7 @@ linters:
           files: ["**/internal/admin/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/auth
-            - github.com/flatstore/flatstore/fds
+            - github.com/flatstore/flatstore/internal/writeonce
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects

@@ -5,13 +5,13 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/lifecycle"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // Secrets are those of the object layer.
@@ -24,7 +24,7 @@ type Secrets struct {
 
 // StartObjects starts the object layer, and its background work.
 func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, spillDir string) {
-	blobs := fds.New(n.View, fds.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
+	blobs := writeonce.New(n.View, writeonce.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
 	n.onClose(func() error { blobs.Close(); return nil })
 	n.Catalog = catalog.New(n.store)
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)

@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 const (
@@ -62,7 +62,7 @@ type checker struct {
 	repair bool
 	group  *errgroup.Group
 
-	// volumes has a func() ([]fds.Fault, error) for each one met, so that it is read once.
+	// volumes has a func() ([]writeonce.Fault, error) for each one met, so that it is read once.
 	volumes sync.Map
 
 	mu     sync.Mutex
@@ -173,11 +173,11 @@ func (c *checker) checkParts(ctx context.Context, parts []catalog.Part, finding 
 	return nil
 }
 
-func (c *checker) checkPlace(ctx context.Context, blob catalog.Blob) ([]fds.Fault, error) {
-	check := func() ([]fds.Fault, error) { return c.blobs.Check(ctx, toFDS(blob.Place()), c.repair) }
+func (c *checker) checkPlace(ctx context.Context, blob catalog.Blob) ([]writeonce.Fault, error) {
+	check := func() ([]writeonce.Fault, error) { return c.blobs.Check(ctx, toFDS(blob.Place()), c.repair) }
 	if blob.Warm == nil {
 		return check()
 	}
 	once, _ := c.volumes.LoadOrStore(blob.Warm.Volume.ID, sync.OnceValues(check))
-	return once.(func() ([]fds.Fault, error))()
+	return once.(func() ([]writeonce.Fault, error))()
 }

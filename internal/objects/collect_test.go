@@ -8,10 +8,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 func TestDeletedDataIsFreedAfterTheGracePeriodAndNoSooner(t *testing.T) {
@@ -86,7 +86,7 @@ func TestOrphansAreSweptAndThenNothingIsWritten(t *testing.T) {
 		store, _ := f.gateway()
 		f.gateway()
 		f.put(store, "named", data)
-		orphan := fds.Blob{GUID: fds.GUID(catalog.NewBlobID(1)), Table: fds.Hot, Size: 5000}
+		orphan := writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(1)), Table: writeonce.Hot, Size: 5000}
 		_, err := store.blobs.Write(t.Context(), orphan, bytes.NewReader(data), nil)
 		f.must(err)
 

@@ -8,12 +8,12 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // A watchedStore counts commits, and can lose their answers.
@@ -56,7 +56,7 @@ func newFixture(t *testing.T) *fixture {
 
 // gateway starts a Store with the default durations. Crash stops its background work.
 func (f *fixture) gateway() (store *Store, crash func()) {
-	blobs := fds.New(f.cluster.View(), fds.Options{})
+	blobs := writeonce.New(f.cluster.View(), writeonce.Options{})
 	store = New(f.catalog, blobs, Config{Keyring: keyring.New(f.catalog, "master", "")})
 	ctx, stop := context.WithCancel(f.t.Context())
 	var running sync.WaitGroup

@@ -11,16 +11,16 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/seal"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // MaxInlineBytes is the size up to which an object lives in its catalog record.
 const MaxInlineBytes = 1 << 10
 
 // UnknownSize is that of Content that is read until it ends.
-const UnknownSize = fds.UnknownSize
+const UnknownSize = writeonce.UnknownSize
 
 // Content is the bytes of an object or a part.
 type Content struct {

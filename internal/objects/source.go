@@ -8,14 +8,14 @@ import (
 	"io"
 	"slices"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/seal"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // extentOf returns what must be read from the disks for a span of a blob.
-func extentOf(blob catalog.Blob, span Span) fds.Extent {
-	extent := fds.Extent{Blob: toFDS(blob.Place()), Offset: span.Offset, Length: span.Length}
+func extentOf(blob catalog.Blob, span Span) writeonce.Extent {
+	extent := writeonce.Extent{Blob: toFDS(blob.Place()), Offset: span.Offset, Length: span.Length}
 	if blob.Warm != nil {
 		extent.Offset, extent.Length = seal.Cover(blob.Size, span.Offset, span.Length)
 		extent.Offset += blob.Warm.Offset
@@ -25,7 +25,7 @@ func extentOf(blob catalog.Blob, span Span) fds.Extent {
 
 // newSource streams a span of each blob, one after another.
 func (s *Store) newSource(ctx context.Context, blobs []catalog.Blob, spans []Span) source {
-	extents := make([]fds.Extent, len(blobs))
+	extents := make([]writeonce.Extent, len(blobs))
 	for i, blob := range blobs {
 		extents[i] = extentOf(blob, spans[i])
 	}

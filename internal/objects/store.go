@@ -17,8 +17,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // Besides these, calls return the catalog's errors, and those of their callbacks and readers.
@@ -26,13 +26,13 @@ var (
 	// ErrBadDigest means that a body does not have the MD5 that its sender stated.
 	ErrBadDigest = errors.New("body does not match its Content-MD5")
 	// ErrSize means that a body is longer or shorter than its sender stated.
-	ErrSize = fds.ErrSize
+	ErrSize = writeonce.ErrSize
 	// ErrFull means that a disk has no room.
-	ErrFull = fds.ErrFull
+	ErrFull = writeonce.ErrFull
 	// ErrUnavailable means that disks did not answer in time.
-	ErrUnavailable = fds.ErrUnavailable
+	ErrUnavailable = writeonce.ErrUnavailable
 	// ErrLost means that some bytes have no intact copy.
-	ErrLost = fds.ErrLost
+	ErrLost = writeonce.ErrLost
 )
 
 // Defaults of Config.
@@ -55,7 +55,7 @@ type Config struct {
 // A Store is safe for concurrent use.
 type Store struct {
 	catalog *catalog.Catalog
-	blobs   *fds.Client
+	blobs   *writeonce.Client
 	config  Config
 	log     *zap.Logger
 	id      catalog.GatewayID
@@ -67,7 +67,7 @@ type Store struct {
 }
 
 // New returns a store. Reads are safe from the collector only while Run runs.
-func New(names *catalog.Catalog, blobs *fds.Client, config Config) *Store {
+func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store {
 	config.Grace = cmp.Or(config.Grace, DefaultGrace)
 	config.OrphanAge = cmp.Or(config.OrphanAge, DefaultOrphanAge)
 	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
@@ -100,11 +100,11 @@ func (s *Store) every(ctx context.Context, period time.Duration, job string, ste
 	}
 }
 
-func toFDS(place catalog.Place) fds.Blob {
-	return fds.Blob{GUID: fds.GUID(place.ID), Table: fds.TableID(place.Table), Size: place.Size}
+func toFDS(place catalog.Place) writeonce.Blob {
+	return writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}
 }
 
-func fromFDS(blob fds.Blob) catalog.Place {
+func fromFDS(blob writeonce.Blob) catalog.Place {
 	return catalog.Place{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
 }
 

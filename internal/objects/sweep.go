@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // A sweeper advances the epoch and, every catalog.OrphanEpochs epochs, deletes
@@ -80,7 +80,7 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned cata
 		return err
 	}
 	renewed := time.Now()
-	freedBytes, err := s.blobs.Sweep(ctx, func(blobs []fds.Blob) ([]fds.Blob, error) {
+	freedBytes, err := s.blobs.Sweep(ctx, func(blobs []writeonce.Blob) ([]writeonce.Blob, error) {
 		if time.Since(renewed) > s.epochLength()/4 {
 			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
 				return nil, err

@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // errLeaseHeld ends a pass in the background.
@@ -38,7 +38,7 @@ func (t *Tier) Run(ctx context.Context) {
 			return
 		}
 		err := t.background(ctx, history, &survey, unreadable)
-		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, fds.ErrNoCode) {
+		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, writeonce.ErrNoCode) {
 			rest, warned = period, false
 			continue
 		}

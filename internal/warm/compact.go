@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // A survey is the last look at all the volumes that left nothing to do for now.
@@ -83,7 +83,7 @@ func (p *pass) eachStaleVolume(ctx context.Context, visit func(catalog.Volume) e
 	return p.catalog.Volumes(ctx, func(volumes []catalog.Volume) error {
 		for _, volume := range volumes {
 			dead := float64(volume.Size-volume.LiveBytes) / float64(volume.Size)
-			if dead < p.deadShare && !slices.Contains(p.unwanted, fds.TableID(volume.Table)) {
+			if dead < p.deadShare && !slices.Contains(p.unwanted, writeonce.TableID(volume.Table)) {
 				continue
 			}
 			if err := visit(volume); err != nil {

@@ -7,14 +7,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 func (f *fixture) ciphertext(blob catalog.Blob) []byte {
 	f.t.Helper()
-	reader := f.blobs.NewReader(f.ctx, fds.Extent{Blob: stored(blob.Place()), Offset: blob.Warm.Offset, Length: blob.Warm.Length})
+	reader := f.blobs.NewReader(f.ctx, writeonce.Extent{Blob: stored(blob.Place()), Offset: blob.Warm.Offset, Length: blob.Warm.Length})
 	defer reader.Close()
 	sealed, err := io.ReadAll(reader)
 	f.must(err)
@@ -112,7 +112,7 @@ func TestAVolumeStaysWhileABlobInItCannotBeRead(t *testing.T) {
 			defer disk.Slow(0)
 		}
 		progress, err := f.tryRun(Options{})
-		if !errors.Is(err, fds.ErrUnavailable) || progress.Volumes != 1 || progress.Unreadable != 1 || progress.Compacted != 0 {
+		if !errors.Is(err, writeonce.ErrUnavailable) || progress.Volumes != 1 || progress.Unreadable != 1 || progress.Compacted != 0 {
 			f.t.Fatalf("%+v, %v", progress, err)
 		}
 	})
@@ -152,7 +152,7 @@ func TestACellThatNoLongerFitsIsEmptiedUnasked(t *testing.T) {
 		f.cluster.SetReplicas(4)
 		f.start(f.packer(direct, direct, Config{}).Run)
 		time.Sleep(3 * grace)
-		if cells, err := f.blobs.Cells(f.ctx); err != nil || len(cells) != 1 || cells[0].Code != (fds.Code{Data: 3, Parity: 3}) {
+		if cells, err := f.blobs.Cells(f.ctx); err != nil || len(cells) != 1 || cells[0].Code != (writeonce.Code{Data: 3, Parity: 3}) {
 			f.t.Fatalf("%+v, %v", cells, err)
 		}
 	})

@@ -12,7 +12,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
@@ -20,6 +19,7 @@ import (
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 const (
@@ -39,7 +39,7 @@ type fixture struct {
 	store   kv.Store
 	cluster *wiretest.Cluster
 	catalog *catalog.Catalog
-	blobs   *fds.Client
+	blobs   *writeonce.Client
 	gateway *objects.Store
 	bucket  *catalog.Bucket
 
@@ -55,7 +55,7 @@ func simulate(t *testing.T, disks int, test func(*fixture)) {
 	synctest.Test(t, func(t *testing.T) {
 		f := &fixture{t: t, ctx: t.Context(), store: kvtest.NewMemory(), cluster: wiretest.NewCluster(disks), want: map[string][]byte{}}
 		f.cluster.SetReplicas(3)
-		f.catalog, f.blobs = catalog.New(f.store), fds.New(f.cluster.View(), fds.Options{})
+		f.catalog, f.blobs = catalog.New(f.store), writeonce.New(f.cluster.View(), writeonce.Options{})
 		f.gateway = objects.New(f.catalog, f.blobs, objects.Config{Grace: grace, OrphanAge: orphanAge, Keyring: keyring.New(f.catalog, "master", "")})
 		t.Cleanup(f.blobs.Close)
 		var err error
@@ -110,12 +110,12 @@ func (s gatedStore) Commit(ctx context.Context, txn *kv.Txn) (revision kv.Revisi
 
 // packer starts a process whose commits pass one gate, and all its other requests another.
 func (f *fixture) packer(commits, others wiretest.Gate, config Config) *Tier {
-	blobs := fds.New(f.cluster.ViewThrough(others), fds.Options{})
+	blobs := writeonce.New(f.cluster.ViewThrough(others), writeonce.Options{})
 	f.t.Cleanup(blobs.Close)
 	return f.tier(gatedStore{f.store, others, commits}, blobs, config)
 }
 
-func (f *fixture) tier(store kv.Store, blobs *fds.Client, config Config) *Tier {
+func (f *fixture) tier(store kv.Store, blobs *writeonce.Client, config Config) *Tier {
 	config.NoteBirth = f.gateway.NoteBirth
 	tier := New(catalog.New(store), blobs, config)
 	tier.volumeBytes = 3 * blobBytes
@@ -293,9 +293,9 @@ func (f *fixture) auditBooks(named []catalog.Blob) (places []catalog.Place) {
 // auditDisks checks that the disks have all copies and shards of these places, and nothing else.
 func (f *fixture) auditDisks(places []catalog.Place) {
 	f.t.Helper()
-	inUse := map[fds.GUID]bool{}
+	inUse := map[writeonce.GUID]bool{}
 	for _, place := range places {
-		inUse[fds.GUID(place.ID)] = true
+		inUse[writeonce.GUID(place.ID)] = true
 		if faults, err := f.blobs.Check(f.ctx, stored(place), false); err != nil || len(faults) > 0 {
 			f.t.Fatalf("%+v: %+v, %v", place, faults, err)
 		}
@@ -309,8 +309,8 @@ func (f *fixture) auditDisks(places []catalog.Place) {
 	}
 }
 
-func stored(place catalog.Place) fds.Blob {
-	return fds.Blob{GUID: fds.GUID(place.ID), Table: fds.TableID(place.Table), Size: place.Size}
+func stored(place catalog.Place) writeonce.Blob {
+	return writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}
 }
 
 // onDisks returns all tracts and shards, end to end.

@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
@@ -19,6 +18,7 @@ import (
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
+	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -148,12 +148,12 @@ func TestDataStaysHotUnlessItWouldBeAsSafe(t *testing.T) {
 			}
 		}
 		f.cluster.SetStates(make([]tlt.SlotState, 3)...)
-		expect("on three disks", fds.ErrNoCode)
+		expect("on three disks", writeonce.ErrNoCode)
 		f.cluster.SetStates(append(make([]tlt.SlotState, 5), tlt.Away)...)
-		expect("with a disk away", fds.ErrUnavailable)
+		expect("with a disk away", writeonce.ErrUnavailable)
 		f.cluster.SetStates(make([]tlt.SlotState, 6)...)
 		f.cluster.Disks[5].Fail(wire.ErrUnavailable)
-		expect("with a disk silent", fds.ErrUnavailable)
+		expect("with a disk silent", writeonce.ErrUnavailable)
 		f.cluster.Disks[5].Fail(nil)
 		f.finish()
 	})
@@ -229,7 +229,7 @@ func TestAnUnreadableBlobHoldsUpNoOther(t *testing.T) {
 		tier := f.tier(f.store, f.blobs, Config{})
 		tier.volumeBytes = 2 * size
 		progress, err := tier.RunOnce(f.ctx, Options{}, func(Progress) {})
-		if !errors.Is(err, fds.ErrLost) || progress.Packed != 2 || progress.Unreadable != 1 || f.usage().HotBytes != size {
+		if !errors.Is(err, writeonce.ErrLost) || progress.Packed != 2 || progress.Unreadable != 1 || f.usage().HotBytes != size {
 			f.t.Fatalf("%+v, %+v, %v", progress, f.usage(), err)
 		}
 		f.delete("damaged")
@@ -254,7 +254,7 @@ func TestARunGivesUpSoonWhenTheDisksGo(t *testing.T) {
 		}
 		tier, began := f.tier(f.store, f.blobs, Config{}), time.Now()
 		tier.volumeBytes = 1 << 20
-		if _, err := tier.RunOnce(f.ctx, Options{}, func(Progress) {}); !errors.Is(err, fds.ErrUnavailable) || time.Since(began) > time.Minute {
+		if _, err := tier.RunOnce(f.ctx, Options{}, func(Progress) {}); !errors.Is(err, writeonce.ErrUnavailable) || time.Since(began) > time.Minute {
 			f.t.Fatalf("after %v: %v", time.Since(began), err)
 		}
 		f.cluster.SetStates(make([]tlt.SlotState, 4)...)

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // A pass is one round of packing and compacting. It keeps no state of its own:
@@ -28,11 +28,11 @@ type pass struct {
 	report  func(Progress)
 
 	// code is that of new volumes, unless noCode says why there can be none.
-	code   fds.Code
+	code   writeonce.Code
 	noCode error
-	cells  []fds.Cell
+	cells  []writeonce.Cell
 	// unwanted lists the cells whose volumes are to be moved, however live.
-	unwanted []fds.TableID
+	unwanted []writeonce.TableID
 
 	progress  Progress
 	lastFault error
@@ -67,7 +67,7 @@ func (p *pass) eachDue(ctx context.Context, visit func(blob catalog.Due, overdue
 }
 
 func (p *pass) choose(ctx context.Context) (err error) {
-	if p.code, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, fds.ErrNoCode) {
+	if p.code, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, writeonce.ErrNoCode) {
 		return p.noCode
 	}
 	if p.cells, err = p.blobs.Cells(ctx); err != nil {
@@ -180,7 +180,7 @@ func (p *pass) dropEmptyCells(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) drop(ctx context.Context, table fds.TableID) error {
+func (p *pass) drop(ctx context.Context, table writeonce.TableID) error {
 	closed, err := p.catalog.CloseCell(ctx, uint16(table))
 	if err != nil || !closed {
 		return err

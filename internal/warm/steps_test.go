@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -53,7 +53,7 @@ type trial struct {
 // Each has its meaning for the catalog's store and for a disk alike.
 var (
 	errCut     = fmt.Errorf("%w: %w", kv.ErrOutcomeUnknown, wire.ErrUnavailable)
-	errRefused = fmt.Errorf("%w: %w", kv.ErrInvalid, fds.ErrFull)
+	errRefused = fmt.Errorf("%w: %w", kv.ErrInvalid, writeonce.ErrFull)
 )
 
 // An obstacle meets one of a packer's requests.

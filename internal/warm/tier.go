@@ -17,8 +17,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // Defaults of Config.
@@ -32,7 +32,7 @@ type Config struct {
 	// After is the age at which blobs are packed.
 	After time.Duration
 	// Code is that of new volumes. The default is the widest that fits.
-	Code fds.Code
+	Code writeonce.Code
 	// BytesPerSecond caps the work that is done unasked.
 	BytesPerSecond int64
 	// NoteBirth, if not nil, is told the epoch of each new volume, so that one that gets no name is swept.
@@ -43,7 +43,7 @@ type Config struct {
 // A Tier is safe for concurrent use.
 type Tier struct {
 	catalog *catalog.Catalog
-	blobs   *fds.Client
+	blobs   *writeonce.Client
 	config  Config
 	log     *zap.Logger
 	id      catalog.GatewayID
@@ -55,7 +55,7 @@ type Tier struct {
 }
 
 // New returns the warm tier of a cluster.
-func New(names *catalog.Catalog, blobs *fds.Client, config Config) *Tier {
+func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Tier {
 	config.After = cmp.Or(config.After, DefaultAfter)
 	config.BytesPerSecond = cmp.Or(config.BytesPerSecond, DefaultBytesPerSecond)
 	t := &Tier{
@@ -70,8 +70,8 @@ func New(names *catalog.Catalog, blobs *fds.Client, config Config) *Tier {
 func (t *Tier) After() time.Duration { return t.config.After }
 
 // Code returns the code of new volumes. If data must stay hot, its error wraps
-// fds.ErrNoCode, and says why.
-func (t *Tier) Code(ctx context.Context) (fds.Code, error) {
+// writeonce.ErrNoCode, and says why.
+func (t *Tier) Code(ctx context.Context) (writeonce.Code, error) {
 	return t.blobs.BestCode(ctx, t.config.Code)
 }
 

@@ -11,9 +11,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/seal"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // writeVolume moves blobs into a new volume, but for those that skip picks.
@@ -42,7 +42,7 @@ func (p *pass) writeVolume(ctx context.Context, ids []catalog.BlobID, skip func(
 	if p.config.NoteBirth != nil {
 		p.config.NoteBirth(state.Epoch)
 	}
-	volume := fds.Blob{GUID: fds.GUID(catalog.NewBlobID(state.Epoch)), Table: table, Size: fds.UnknownSize}
+	volume := writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(state.Epoch)), Table: table, Size: writeonce.UnknownSize}
 	volume, moves, err := p.stream(ctx, volume, blobs)
 	if err != nil {
 		return fmt.Errorf("write a volume: %w", err)
@@ -51,7 +51,7 @@ func (p *pass) writeVolume(ctx context.Context, ids []catalog.BlobID, skip func(
 }
 
 // commit comes only after every shard of the volume is durable.
-func (p *pass) commit(ctx context.Context, volume fds.Blob, moves []catalog.Move) error {
+func (p *pass) commit(ctx context.Context, volume writeonce.Blob, moves []catalog.Move) error {
 	place := catalog.Place{ID: catalog.BlobID(volume.GUID), Table: uint16(volume.Table), Size: volume.Size}
 	moved, err := p.catalog.CommitVolume(ctx, place, moves)
 	switch {
@@ -75,7 +75,7 @@ func (p *pass) commit(ctx context.Context, volume fds.Blob, moves []catalog.Move
 }
 
 // stream writes the blobs end to end, and returns where each went.
-func (p *pass) stream(ctx context.Context, volume fds.Blob, blobs []catalog.Blob) (_ fds.Blob, moves []catalog.Move, err error) {
+func (p *pass) stream(ctx context.Context, volume writeonce.Blob, blobs []catalog.Blob) (_ writeonce.Blob, moves []catalog.Move, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	source, sink := io.Pipe()
@@ -125,18 +125,18 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 		p.lastFault = fault
 		p.backoff.failed(blob.ID)
 	}
-	if err == nil && errors.Is(fault, fds.ErrUnavailable) {
+	if err == nil && errors.Is(fault, writeonce.ErrUnavailable) {
 		// Each such blob takes seconds to fail, and the volume may be doomed by the same disks.
 		_, err = p.blobs.OpenCell(ctx, p.code)
 	}
 	return err
 }
 
-func extentsOf(blobs []catalog.Blob) []fds.Extent {
-	extents := make([]fds.Extent, len(blobs))
+func extentsOf(blobs []catalog.Blob) []writeonce.Extent {
+	extents := make([]writeonce.Extent, len(blobs))
 	for i, blob := range blobs {
 		place := blob.Place()
-		extents[i] = fds.Extent{Blob: fds.Blob{GUID: fds.GUID(place.ID), Table: fds.TableID(place.Table), Size: place.Size}, Length: blob.Size}
+		extents[i] = writeonce.Extent{Blob: writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}, Length: blob.Size}
 		if blob.Warm != nil {
 			extents[i].Offset, extents[i].Length = blob.Warm.Offset, blob.Warm.Length
 		}

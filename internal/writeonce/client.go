@@ -1,7 +1,8 @@
-// Package fds is the client of Flat Datacenter Storage. It cuts blobs into
-// tracts, finds each tract's disks in a cached tract locator table, and moves
-// the bytes to and from those disks directly.
-package fds
+// Package writeonce is the client of the blobs that hold S3's data. It cuts a blob
+// into tracts, finds each tract's disks in a cached tract locator table, and moves
+// the bytes to and from those disks directly. Package fds, which programs may
+// import, has no way to reach these blobs.
+package writeonce
 
 import (
 	"cmp"

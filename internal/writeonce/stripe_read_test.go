@@ -1,4 +1,4 @@
-package fds
+package writeonce
 
 import (
 	"bytes"
