@@ -39,8 +39,12 @@ func logChanges(log *zap.Logger, old, next *wire.Layout) {
 		log.Info("a disk has joined", zap.Stringer("disk", member.ID), zap.String("host", member.Domain.Host), zap.String("path", member.Path))
 	}
 	for _, table := range next.Tables {
-		if table.Data > 0 && old.Table(table.ID) == nil {
+		switch {
+		case table.ID == tlt.Hot || old.Table(table.ID) != nil:
+		case table.Data > 0:
 			log.Info("a cell has been built", zap.Stringer("code", table.Code()))
+		default:
+			log.Info("a table for blobs has been built", zap.Int("copies", table.Width))
 		}
 	}
 	for _, table := range old.Tables {

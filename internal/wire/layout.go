@@ -16,7 +16,7 @@ type Layout struct {
 	// one which was declared lost is known if it comes back.
 	Disks  []Member
 	Tables []*tlt.Table
-	// LastTable is the highest id that a cell has had. None is used twice.
+	// LastTable is the highest id that any table but the hot one has had. None is used twice.
 	LastTable tlt.TableID
 }
 
@@ -72,6 +72,17 @@ func (l *Layout) Dropped(id tlt.TableID) bool {
 func (l *Layout) Cell(code tlt.Code) *tlt.Table {
 	for _, table := range l.Tables {
 		if table.Data > 0 && table.Code() == code {
+			return table
+		}
+	}
+	return nil
+}
+
+// Replicated returns the table, other than the hot one, that has so many copies, or
+// nil. Such a table is never dropped, and its width never changes.
+func (l *Layout) Replicated(copies int) *tlt.Table {
+	for _, table := range l.Tables {
+		if table.ID != tlt.Hot && table.Data == 0 && table.Width == copies {
 			return table
 		}
 	}

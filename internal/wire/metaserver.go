@@ -96,6 +96,8 @@ const (
 	LoseDisk CommandKind = "lose"
 	// SetReplicas raises the number of copies to Replicas.
 	SetReplicas CommandKind = "replicas"
+	// AddTable builds a table of Replicas copies beside the hot one, unless there is one.
+	AddTable CommandKind = "add-table"
 	// AddCell builds a cell of a Code, unless there is one.
 	AddCell CommandKind = "add-cell"
 	// DropCell takes out a Table that the catalog has closed, with whatever is in it.

@@ -30,8 +30,8 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 	}
 	e.Uint(8, uint64(layout.LastTable))
 	for _, table := range layout.Tables {
-		// Every cell is named, so one that is not has been dropped.
-		if table.Data > 0 {
+		// Every table but the hot one is named, so one that is not has been dropped.
+		if table.ID != tlt.Hot {
 			e.Uint(9, uint64(table.ID))
 		}
 		if table.Epoch > since {
@@ -70,7 +70,7 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 	next := &wire.Layout{Disks: slices.Clone(base.Disks), Tables: slices.Clone(base.Tables)}
 	var since tlt.Epoch
 	var members []wire.Member
-	var cells []tlt.TableID
+	var named []tlt.TableID
 	var changes []func() error
 	d := codec.NewDecoder(record, recordVersion)
 	for d.Next() {
@@ -94,7 +94,7 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 		case 8:
 			next.LastTable = tlt.TableID(d.Uint())
 		case 9:
-			cells = append(cells, tlt.TableID(d.Uint()))
+			named = append(named, tlt.TableID(d.Uint()))
 		default:
 			d.Unknown()
 		}
@@ -113,13 +113,13 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			return nil, fmt.Errorf("decode the layout: %w", err)
 		}
 	}
-	for _, id := range cells {
-		// A cell that seemed to be dropped would have its shards deleted.
-		if cell := next.Table(id); cell == nil || cell.Data == 0 {
-			return nil, fmt.Errorf("the layout lacks cell %d: %w", id, wire.ErrCorrupt)
+	for _, id := range named {
+		// A table that seemed to be dropped would have its tracts deleted.
+		if next.Table(id) == nil || id == tlt.Hot {
+			return nil, fmt.Errorf("the layout lacks table %d: %w", id, wire.ErrCorrupt)
 		}
 	}
-	next.Tables = slices.DeleteFunc(next.Tables, func(table *tlt.Table) bool { return table.Data > 0 && !slices.Contains(cells, table.ID) })
+	next.Tables = slices.DeleteFunc(next.Tables, func(table *tlt.Table) bool { return table.ID != tlt.Hot && !slices.Contains(named, table.ID) })
 	return next, nil
 }
 

@@ -1,8 +1,6 @@
 package planner
 
 import (
-	"fmt"
-	"math"
 	"slices"
 
 	"github.com/flatstore/flatstore/tlt"
@@ -15,27 +13,19 @@ func (p *Planner) addCell(d *draft, code tlt.Code) error {
 		return nil
 	case hot == nil:
 		return refuse("the cluster has no table yet")
-	case d.LastTable == math.MaxUint16:
-		return refuse("every table id has been used")
 	}
 	if err := code.Fits(d.Active(), hot.Width); err != nil {
 		return refuse("%v", err)
 	}
 	// A row that starts with more dead disks than it has parity could never replace them.
-	disks := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return p.watch(disk.ID).condition == down })
+	disks := p.notDown(d)
 	if code.Fits(disks, hot.Width) != nil {
 		if away := len(d.Active()) - len(disks); away > code.Parity {
 			return refuse("a cell of %s needs disks that are away, and %d are", code, away)
 		}
 		disks = d.Active()
 	}
-	id := max(d.LastTable, tlt.Hot) + 1
-	cell, err := tlt.Build(tlt.Spec{ID: id, Epoch: d.Epoch, Width: code.Width(), Data: code.Data, Disks: disks, Seed: seed(d.Layout)})
-	if err != nil {
-		return fmt.Errorf("build a cell of %s: %w", code, err)
-	}
-	d.Tables, d.LastTable, d.changed = append(d.Tables, cell), id, true
-	return nil
+	return d.build(tlt.Spec{Width: code.Width(), Data: code.Data, Disks: disks})
 }
 
 // needsMore reports whether a table is a cell that cannot be moved onto these

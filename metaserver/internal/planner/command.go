@@ -20,6 +20,8 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	switch {
 	case command.Kind == wire.SetReplicas:
 		err = setReplicas(d, command.Replicas)
+	case command.Kind == wire.AddTable:
+		err = p.addTable(d, command.Replicas)
 	case command.Kind == wire.AddCell:
 		err = p.addCell(d, command.Code)
 	case command.Kind == wire.DropCell:
@@ -69,6 +71,11 @@ func drain(d *draft, member wire.Member) error {
 	hot := d.Table(tlt.Hot)
 	if hot != nil && len(others) < hot.Width {
 		return refuse("%d copies need %d disks, and %d would be left: add one first", hot.Width, hot.Width, len(others))
+	}
+	for _, table := range d.Tables {
+		if table.Data == 0 && len(others) < table.Width {
+			return refuse("the table for blobs of %d copies needs %d disks, and %d would be left: add one first", table.Width, table.Width, len(others))
+		}
 	}
 	// The volumes of a cell that cannot do without the disk are moved to another.
 	if slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return needsMore(table, others, d) }) {

@@ -79,9 +79,10 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 	return append(targets, spare[:min(len(spare), max(0, width-len(targets)))]...)
 }
 
-// lostWithSlots keeps a cell's other columns moving while it has too few disks, since it cannot narrow.
+// lostWithSlots keeps a table's other columns moving while it has too few disks.
+// Only the hot table narrows instead.
 func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
-	if table.Data == 0 {
+	if table.ID == tlt.Hot {
 		return nil
 	}
 	empty := emptyAmong(table, d, func(member wire.Member) bool { return member.Phase == wire.Lost })
