@@ -73,10 +73,17 @@ func (s *Server) heartbeat(layout *adopted) *wire.Heartbeat {
 func (s *Server) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
 
 func (s *Server) usage() wire.Usage {
-	usage := s.disk.Usage()
+	// What is left of a dropped cell is warm too, so it is the others that are counted.
+	replicated := []tlt.TableID{tlt.Hot}
+	for _, table := range s.rows.adopted.Load().Tables {
+		if table.ID != tlt.Hot && table.Data == 0 {
+			replicated = append(replicated, table.ID)
+		}
+	}
+	usage := s.disk.Usage(replicated...)
 	return wire.Usage{
 		CapacityBytes: usage.CapacityBytes, UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, Tracts: usage.Tracts,
-		WarmBytes: usage.UsedBytes - usage.HotBytes,
+		WarmBytes: usage.UsedBytes - usage.TableBytes,
 		Repair:    s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
 	}
 }

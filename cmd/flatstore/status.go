@@ -68,6 +68,9 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	case status.WarmCode != "":
 		fmt.Fprintf(table, "\tthe code is %s\n", describeCode(status.WarmCode))
 	}
+	for _, blobs := range status.BlobTables {
+		fmt.Fprintf(table, "Blobs\tthe %d-copy table has %d rows: %d degraded\n", blobs.Replicas, blobs.Rows, blobs.RowsDegraded)
+	}
 	fmt.Fprintln(table)
 	if err := table.Flush(); err != nil {
 		return err

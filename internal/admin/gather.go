@@ -24,7 +24,10 @@ const (
 
 // status always has an answer: that the cluster cannot be reached is one.
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	status := &Status{Health: HealthOK, Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Cells: []string{}, Survives: tlt.None.String()}
+	status := &Status{
+		Health: HealthOK, Survives: tlt.None.String(),
+		Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Cells: []string{}, BlobTables: []BlobTable{},
+	}
 	if err := s.gather(r.Context(), status); err != nil {
 		status.Health = HealthUnavailable
 		status.note("%v", err)
@@ -188,6 +191,10 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
 	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
 	survives, warmUnreadable := tlt.SiteLevel, 0
 	for _, table := range layout.Tables {
+		if table.ID != tlt.Hot && table.Data == 0 {
+			s.addBlobTable(table, reports, len(disks))
+			continue
+		}
 		s.Rows, survives = s.Rows+len(table.Rows), min(survives, table.Survives(within))
 		unreadable := s.RowsUnreadable
 		for _, row := range table.Rows {

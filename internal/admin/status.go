@@ -7,9 +7,9 @@ type Health string
 const (
 	// HealthOK means that every row has all its copies.
 	HealthOK Health = "ok"
-	// HealthDegraded means that some copies or metaservers are missing, and all data can be read.
+	// HealthDegraded means that some copies or metaservers are missing, and all of S3's data can be read.
 	HealthDegraded Health = "degraded"
-	// HealthUnavailable means that some data cannot be reached, or that no metaserver leads.
+	// HealthUnavailable means that some of S3's data cannot be reached, or that no metaserver leads.
 	HealthUnavailable Health = "unavailable"
 )
 
@@ -23,17 +23,18 @@ type Status struct {
 	Metaservers []string `json:"metaservers"`
 
 	Replicas int `json:"replicas"`
-	// Survives is the widest failure domain whose loss now would lose no data.
+	// Survives is the widest failure domain whose loss now would lose no data, that of BlobTables aside.
 	Survives string `json:"survives"`
 	// UnusableBytes is the capacity that keeping copies apart leaves empty.
 	UnusableBytes int64 `json:"unusable_bytes"`
 
-	// Rows counts those of the hot table and of the cells.
+	// Rows counts those of all tables.
 	Rows int `json:"rows"`
 	// Degraded rows lack a copy. Moving ones are handing a copy to another disk.
 	RowsDegraded int `json:"rows_degraded"`
 	RowsMoving   int `json:"rows_moving"`
 	// Of the degraded rows, these take no writes, and these have no copy within reach.
+	// Both leave out the BlobTables, which S3 does not need.
 	RowsUnwritable int      `json:"rows_unwritable"`
 	RowsUnreadable int      `json:"rows_unreadable"`
 	Repair         Progress `json:"repair"`
@@ -50,8 +51,19 @@ type Status struct {
 	WarmNote string `json:"warm_note"`
 	// Cells has the codes that volumes may have now.
 	Cells []string `json:"cells"`
+	// BlobTables hold the mutable blobs that have their own number of copies.
+	BlobTables []BlobTable `json:"blob_tables"`
 	// Disks are in the order in which they joined.
 	Disks []Disk `json:"disks"`
+}
+
+// A BlobTable is a replicated table other than the hot one. Its bytes count as hot.
+type BlobTable struct {
+	Replicas       int `json:"replicas"`
+	Rows           int `json:"rows"`
+	RowsDegraded   int `json:"rows_degraded"`
+	RowsUnwritable int `json:"rows_unwritable"`
+	RowsUnreadable int `json:"rows_unreadable"`
 }
 
 // Progress is that of the copying that repairs rows, or that moves them.

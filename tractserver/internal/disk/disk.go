@@ -36,8 +36,8 @@ type Usage struct {
 	CapacityBytes int64
 	// UsedBytes is the blocks that tracts hold.
 	UsedBytes int64
-	// HotBytes is the part of that which is in the hot table.
-	HotBytes int64
+	// TableBytes is the part of that which is in the tables that were asked about.
+	TableBytes int64
 	// FreeBytes is what ordinary writes can still take, a file's room to grow included.
 	FreeBytes int64
 	Tracts    int64
@@ -91,15 +91,16 @@ func (d *Disk) Scan(cursor uint32) (tracts []wire.TractInfo, next uint32) {
 }
 
 // Usage returns how full the disk is.
-func (d *Disk) Usage() Usage {
+func (d *Disk) Usage(tables ...tlt.TableID) Usage {
 	free := d.space.FreeBytes()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	used := d.index.Blocks() * format.BlockBytes
-	return Usage{
-		CapacityBytes: used + free, UsedBytes: used, HotBytes: d.index.TableBlocks(tlt.Hot) * format.BlockBytes,
-		FreeBytes: free, Tracts: d.index.Tracts(),
+	usage := Usage{CapacityBytes: used + free, UsedBytes: used, FreeBytes: free, Tracts: d.index.Tracts()}
+	for _, table := range tables {
+		usage.TableBytes += d.index.TableBlocks(table) * format.BlockBytes
 	}
+	return usage
 }
 
 // Failure returns an error that wraps wire.ErrDiskFailed once a write or a

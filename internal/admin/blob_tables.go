@@ -1,0 +1,30 @@
+package admin
+
+import (
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// addBlobTable can make a cluster degraded, and no worse: whoever asks for one
+// copy accepts that it stops with its disk, and S3 goes on.
+func (s *Status) addBlobTable(table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport, disks int) {
+	var own Status
+	for _, row := range table.Rows {
+		own.addRow(row, table, reports)
+	}
+	s.Rows, s.RowsDegraded, s.RowsMoving = s.Rows+len(table.Rows), s.RowsDegraded+own.RowsDegraded, s.RowsMoving+own.RowsMoving
+	s.BlobTables = append(s.BlobTables, BlobTable{
+		Replicas: table.Width, Rows: len(table.Rows),
+		RowsDegraded: own.RowsDegraded, RowsUnwritable: own.RowsUnwritable, RowsUnreadable: own.RowsUnreadable,
+	})
+	switch {
+	case own.RowsUnreadable > 0:
+		s.note("%d rows for %d-copy blobs cannot be read: bring a disk back, or give it up with `flatstore disk lost`; S3 does not use them",
+			own.RowsUnreadable, table.Width)
+	case own.RowsUnwritable > 0:
+		s.note("%d rows for %d-copy blobs take no writes until a disk is back or replaced", own.RowsUnwritable, table.Width)
+	}
+	if disks < table.Width {
+		s.note("the table for %d-copy blobs has only %d disks: add one", table.Width, disks)
+	}
+}
