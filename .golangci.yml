@@ -156,6 +156,13 @@ linters:
             - github.com/flatstore/flatstore/internal/warm
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
+        flatsort:
+          list-mode: lax
+          files: ["**/cmd/flatsort/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/fds$
+            - github.com/flatstore/flatstore/cmd/flatsort/internal
+          deny: *ours
   exclusions:
     presets:
       - std-error-handling
