@@ -12,7 +12,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// withCell returns the next layout, which has another cell, four wide.
+// withCell returns the next layout, which has another cell, four wide. With no
+// columns of data, it is a replicated table.
 func withCell(layout *wire.Layout, data, rows int) *wire.Layout {
 	next := following(layout)
 	next.LastTable = max(next.LastTable, tlt.Hot) + 1
@@ -46,8 +47,8 @@ func TestADeltaFromAnyEarlierEpochAddsChangesAndDropsCells(t *testing.T) {
 		latest := history[len(history)-1]
 		switch index, kind := random.IntN(len(latest.Tables)), random.IntN(6); {
 		case index == 0:
-			latest = withCell(latest, 2+random.IntN(2), 8)
-		case kind < 2:
+			latest = withCell(latest, []int{0, 2, 3}[random.IntN(3)], 8)
+		case kind < 2 && latest.Tables[index].Data > 0:
 			latest = without(latest, index)
 		case kind == 2:
 			latest = following(latest)
@@ -81,6 +82,7 @@ func TestChangesToACellThatTheBaseLacksAreRefused(t *testing.T) {
 	base := withCell(first(8), 2, 8)
 	for name, c := range map[string]struct{ base, next *wire.Layout }{
 		"no cell":      {following(first(8)), following(base)},
+		"no table":     {following(first(8)), following(withCell(first(8), 0, 8))},
 		"another code": {withCell(first(8), 3, 8), withAway(base, 1, 0)},
 	} {
 		if got, err := delta.Apply(c.base, encode(t, c.next, base.Epoch)); got != nil || !errors.Is(err, wire.ErrCorrupt) {

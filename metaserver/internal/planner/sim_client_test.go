@@ -60,7 +60,7 @@ func (c *client) write(t tract, tries int) {
 		retry()
 		return
 	}
-	width, waiting, failed := c.layout.Table(tlt.Hot).Width, len(disks), false
+	width, waiting, failed := tractTable(c.layout).Width, len(disks), false
 	for _, id := range disks {
 		serve := func(reply func(struct{}, error)) {
 			c.w.disk(id).write(t, row.Version, func(err error) { reply(struct{}{}, err) })

@@ -44,7 +44,7 @@ func (s *tractSet) size() (n int) {
 	return n
 }
 
-func rowsOf(layout *wire.Layout) []tlt.Row { return layout.Table(tlt.Hot).Rows }
+func rowsOf(layout *wire.Layout) []tlt.Row { return tractTable(layout).Rows }
 
 func rowOf(layout *wire.Layout, t tract) tlt.Row {
 	rows := rowsOf(layout)

@@ -51,6 +51,8 @@ func (w *world) found() {
 	w.layout.Tables = []*tlt.Table{w.shortTable(tlt.Hot, width)}
 	if w.chance(0.5) {
 		w.foundCell()
+	} else if w.chance(0.4) {
+		w.foundBlobTable()
 	}
 	w.history = []*wire.Layout{w.layout}
 	w.elect()

@@ -38,10 +38,14 @@ func (s *server) fill() {
 	for _, claim := range fills(s.adopted, s.ID) {
 		if !s.full[s.name(claim)] && !s.filling[claim] {
 			s.filling[claim] = true
-			if r := (round{server: s, claim: claim}); claim.Table == tlt.Hot {
+			switch r := (round{server: s, claim: claim}); claim.Table {
+			case tractTable(s.adopted).ID:
 				r.start()
-			} else {
+			case cellID:
 				(&cellRound{round: r}).start()
+			default:
+				// The table has no tracts to copy.
+				r.finish(nil)
 			}
 		}
 	}
@@ -58,7 +62,7 @@ type round struct {
 
 func (r *round) start() {
 	rows := rowsOf(r.adopted)
-	query := wire.RowQuery{Table: tlt.Hot, Length: len(rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
+	query := wire.RowQuery{Table: r.claim.Table, Length: len(rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
 	peers := disksIn(rows[r.claim.Row], tlt.Current)
 	if query.AnyHolder = len(peers) == 0; query.AnyHolder {
 		peers = r.holders(rows[r.claim.Row])

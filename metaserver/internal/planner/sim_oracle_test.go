@@ -1,6 +1,7 @@
 package planner_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -146,6 +147,7 @@ func (w *world) checkCommit(last, next *wire.Layout) {
 	}
 	w.checkTable(last, next, tlt.Hot)
 	w.checkCell(last, next)
+	w.checkBlobTable(last, next)
 	for t := range w.begun.all() {
 		if rowOf(next, t).CurrentSlots() == 0 {
 			w.bereft.add(t)
@@ -223,7 +225,7 @@ func (w *world) unrest() string {
 	if i := slices.IndexFunc(table.Rows, func(row tlt.Row) bool { return !row.Settled() }); i >= 0 {
 		return fmt.Sprintf("row %d is %s", i, draw(table.Rows[i]))
 	}
-	if unrest := w.cellUnrest(); unrest != "" {
+	if unrest := cmp.Or(w.cellUnrest(), w.blobTableUnrest()); unrest != "" {
 		return unrest
 	}
 	var active []tlt.Disk
@@ -235,7 +237,7 @@ func (w *world) unrest() string {
 	// With too few active disks for a row, some that are draining have to stay.
 	short := len(active) < table.Width
 	for _, d := range w.disks {
-		if unrest := w.diskUnrest(d, short || w.cellIsStranded()); unrest != "" {
+		if unrest := w.diskUnrest(d, short || w.cellIsStranded() || len(active) < tractTable(w.layout).Width); unrest != "" {
 			return fmt.Sprint(d, " ", unrest)
 		}
 	}
@@ -263,7 +265,8 @@ func (w *world) diskUnrest(d *disk, mayStay bool) string {
 		w.seen["drained"]++
 	}
 	for t := range d.tracts.all() {
-		if _, own := rowOf(w.layout, t).Slot(d.ID); !own {
+		row := rowOf(w.layout, t)
+		if _, own := row.Slot(d.ID); !own && row.Settled() {
 			return fmt.Sprintf("still has tract %d", t)
 		}
 	}

@@ -22,6 +22,7 @@ import (
 //	sim_fill_test.go     their filling
 //	sim_client_test.go   writers and readers
 //	sim_cell_test.go     the same for stripes, in the clusters that have a cell
+//	sim_blobs_test.go    the clusters whose tracts are in a table beside the hot one
 //	sim_faults_test.go   the schedule
 //	sim_oracle_test.go   what must hold, and sim_cell_oracle_test.go for a cell
 //
@@ -72,7 +73,7 @@ func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T
 	}
 	for _, what := range []string{
 		"write", "read", "copy", "drop", "doubling", "widening", "narrowing", "conflict", "refill", "drained",
-		"stripe", "shard copy", "rebuild", "shard drop",
+		"stripe", "shard copy", "rebuild", "shard drop", "one-copy commit", "wide commit", "too few for the blobs",
 	} {
 		if seen[what] == 0 {
 			t.Errorf("no schedule had a %s", what)

@@ -218,6 +218,9 @@ func (w *world) commit(next *wire.Layout) {
 		if cell := next.Table(cellID); cell != nil {
 			text += fmt.Sprint("; the cell of ", cell.Code(), ": ", draw(cell.Rows...))
 		}
+		if table := next.Table(blobTableID); table != nil {
+			text += fmt.Sprint("; the table for blobs: ", draw(table.Rows...))
+		}
 		return text
 	}})
 	w.checkCommit(last, next)
