@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
+	addGroup(root, "Data:", newBlobCommand())
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newWarmCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())

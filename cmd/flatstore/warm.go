@@ -4,16 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/warm"
@@ -110,23 +107,4 @@ func (a positiveAge) Set(text string) error {
 		return errors.New("it must be positive")
 	}
 	return err
-}
-
-// A progressBar is drawn on standard error, if that is a terminal.
-type progressBar struct{ bar *progressbar.ProgressBar }
-
-func (b *progressBar) show(done, total int64) {
-	if b.bar == nil && total > 0 && term.IsTerminal(int(os.Stderr.Fd())) {
-		b.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionShowBytes(true),
-			progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(), progressbar.OptionFullWidth())
-	}
-	if b.bar != nil {
-		_ = b.bar.Set64(min(done, total)) // It is only a picture.
-	}
-}
-
-func (b *progressBar) clear() {
-	if b.bar != nil {
-		_ = b.bar.Clear()
-	}
 }

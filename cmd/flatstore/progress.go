@@ -1,0 +1,57 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// unknownTotal makes a bar a spinner.
+const unknownTotal = -1
+
+// A progressBar is drawn on standard error, if that is a terminal.
+type progressBar struct {
+	bar     *progressbar.ProgressBar
+	decided bool
+}
+
+func (b *progressBar) show(done, total int64) {
+	if !b.decided && total != 0 {
+		if b.decided = true; term.IsTerminal(int(os.Stderr.Fd())) {
+			b.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionShowBytes(true),
+				progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(), progressbar.OptionFullWidth(),
+				progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0))
+		}
+	}
+	if total != unknownTotal {
+		done = min(done, total)
+	}
+	if b.bar != nil {
+		_ = b.bar.Set64(done) // It is only a picture.
+	}
+}
+
+func (b *progressBar) clear() {
+	if b.bar != nil {
+		_ = b.bar.Clear()
+		b.bar = nil
+	}
+}
+
+// A meter is a bar of the bytes that are written to it.
+type meter struct {
+	progressBar
+	done, total int64
+}
+
+func (m *meter) add(bytes int) {
+	m.done += int64(bytes)
+	m.show(m.done, m.total)
+}
+
+func (m *meter) Write(p []byte) (int, error) {
+	m.add(len(p))
+	return len(p), nil
+}
