@@ -22,8 +22,8 @@ const tractBytes = 4096
 
 var (
 	standard = record.Format{Bytes: 100, KeyBytes: 10}
-	// Stretching the secret is slow, so the tests share one.
-	credentials = sync.OnceValues(func() (*link.Credentials, error) { return link.NewCredentials("the cluster secret", false) })
+	// Stretching the secret is slow, and so are hundreds of TLS handshakes. Package link tests those.
+	credentials = sync.OnceValues(func() (*link.Credentials, error) { return link.NewCredentials("the cluster secret", true) })
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
