@@ -23,7 +23,8 @@ func newDiskCommand() *cobra.Command {
 		newOrderCommand(wire.UndrainDisk, "undrain ID", "Put a disk that is draining or drained back to use",
 			"Disk %s takes its share again."),
 		newOrderCommand(wire.LoseDisk, "lost ID", "Give up a dead disk for good, with anything that only it held",
-			"Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it."),
+			"Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n"+
+				"What only it held of mutable blobs now reads as zeros."),
 	)
 	return cmd
 }
