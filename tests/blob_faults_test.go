@@ -12,6 +12,8 @@ import (
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
 )
 
 func TestExtendsNeitherOverlapNorLeaveGapsWhilePrimariesAreKilled(t *testing.T) {
@@ -92,17 +94,27 @@ func TestReplicasConvergeAfterAWriterIsKilled(t *testing.T) {
 	laggard := c.tractservers[slices.IndexFunc(c.tractservers, func(m *member) bool { return m != primary })]
 	old := inspect.contents(primary)
 
+	awaitAgreement := func() {
+		eventually(t, "the replicas agree", func() bool {
+			first := inspect.contents(primary)
+			return !slices.ContainsFunc(c.tractservers, func(m *member) bool { return !maps.Equal(inspect.contents(m), first) })
+		})
+	}
+
 	laggard.signal(syscall.SIGSTOP)
 	writer := b.startWorker("overwrite", guid)
 	eventually(t, "one replica has the write", func() bool { return !maps.Equal(inspect.contents(primary), old) })
 	writer.kill()
 	laggard.signal(syscall.SIGCONT)
-
-	eventually(t, "all have the write", func() bool {
-		newest := inspect.contents(primary)
-		return !slices.ContainsFunc(c.tractservers, func(m *member) bool { return !maps.Equal(inspect.contents(m), newest) })
-	})
+	awaitAgreement()
 	b.expect(guid, overwritten())
+
+	// That disk was away, and has filled. With no disk away and no reader, it is up to the scrub.
+	c.settle(3)
+	last := seeded.Bytes(3, len(overwritten()))
+	inspect.writeOneReplica(laggard, wire.DataID(guid, tlt.Hot, 0), last)
+	awaitAgreement()
+	b.expect(guid, last)
 }
 
 func TestADeletedBlobDoesNotComeBackWithADisk(t *testing.T) {

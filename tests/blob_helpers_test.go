@@ -88,21 +88,38 @@ func (c *cluster) inspector() inspector {
 	return inspector{c, network}
 }
 
-// primary returns the server of the first current slot of a blob's metadata tract.
-func (i inspector) primary(guid fds.GUID) *member {
+func (i inspector) row(id wire.TractID) tlt.Row {
 	layout, err := i.network.Leader(i.meta, "", nil).Layout(i.t.Context(), nil)
 	must(i.t, err)
-	hot := layout.Table(tlt.Hot)
-	slots := hot.Rows[hot.Locate(guid, int64(wire.MetadataID(guid).Tract))].Slots
+	row, _ := layout.Row(id)
+	return row
+}
+
+func (i inspector) disk(m *member) wire.Disk {
+	id, err := tlt.ParseDiskID(m.diskID())
+	must(i.t, err)
+	return i.network.Disk(m.address, id)
+}
+
+// writeOneReplica leaves what a writer does that dies after the first of its sends.
+func (i inspector) writeOneReplica(m *member, id wire.TractID, data []byte) {
+	tract, err := i.disk(m).FetchTract(i.t.Context(), id, make([]byte, fds.TractBytes))
+	must(i.t, err)
+	tract.Stamp.Counter++
+	tract.Length, tract.Data, tract.Sums = len(data), [][]byte{data}, wire.AppendSums(nil, id, 0, data)
+	must(i.t, i.disk(m).WriteTract(i.t.Context(), tract, wire.WriteOptions{Version: i.row(id).Version}))
+}
+
+// primary returns the server of the first current slot of a blob's metadata tract.
+func (i inspector) primary(guid fds.GUID) *member {
+	slots := i.row(wire.MetadataID(guid)).Slots
 	disk := slots[slices.IndexFunc(slots, func(slot tlt.Slot) bool { return slot.State == tlt.Current })].Disk
 	return i.tractservers[slices.IndexFunc(i.tractservers, func(m *member) bool { return m.diskID() == disk.String() })]
 }
 
 // contents returns a checksum of each tract of data on a disk.
 func (i inspector) contents(m *member) map[wire.TractID]uint32 {
-	id, err := tlt.ParseDiskID(m.diskID())
-	must(i.t, err)
-	disk, sums, buf := i.network.Disk(m.address, id), map[wire.TractID]uint32{}, make([]byte, fds.TractBytes)
+	disk, sums, buf := i.disk(m), map[wire.TractID]uint32{}, make([]byte, fds.TractBytes)
 	for cursor := uint32(0); ; {
 		page, err := disk.ListTracts(i.t.Context(), cursor)
 		must(i.t, err)
