@@ -11,6 +11,11 @@ import (
 )
 
 func (s *Server) getObjectAttributes(c *call) error {
+	// S3 asks for this beside the right to read.
+	also := onObject("GetObjectAttributes", "GetObjectVersionAttributes", readPermission)
+	if err := (question{call: c, ref: c.ref(), rule: also, object: c.object}).ask(); err != nil {
+		return err
+	}
 	if _, err := c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {
 		return err
 	}

@@ -43,7 +43,7 @@ func operations() []operation {
 		op("ListParts", "ListMultipartUploadParts", "GET /photos/key?uploadId=UPLOAD", 200),
 		op("GetObject", "GetObject", "GET /photos/key", 200),
 		op("HeadObject", "GetObject", "HEAD /photos/key", 200),
-		op("GetObjectAttributes", "GetObject", "GET /photos/key?attributes", 200, "", "x-amz-object-attributes: ETag"),
+		op("GetObjectAttributes", "GetObjectAttributes", "GET /photos/key?attributes", 200, "", "x-amz-object-attributes: ETag"),
 		op("GetObjectAcl", "GetObjectAcl", "GET /photos/key?acl", 200),
 		op("GetObjectTagging", "GetObjectTagging", "GET /photos/key?tagging", 200),
 		op("GetObjectRetention", "GetObjectRetention", "GET /photos/key?retention", 200),

@@ -61,6 +61,13 @@ func (t tour) state() (state []string) {
 	return append(state, t.root.do("GET", "/empty?versioning", "").is(200).body)
 }
 
+func (t tour) wantState(before []string) {
+	t.root.Helper()
+	for i, after := range t.state() {
+		equal(t.root, "what the root key reads", after, before[i])
+	}
+}
+
 func TestEveryRouteRefusesThoseWithNoRight(t *testing.T) {
 	tour := startTour(t)
 	before := tour.state()
@@ -89,9 +96,7 @@ func TestEveryRouteRefusesThoseWithNoRight(t *testing.T) {
 			tour.refuse(reader, o)
 		}
 	}
-	for i, after := range tour.state() {
-		equal(t, "what the root key reads", after, before[i])
-	}
+	tour.wantState(before)
 }
 
 // This also shows that each row is a request which, but for its caller, would take effect.
@@ -106,13 +111,25 @@ func TestEveryRouteNeedsItsOwnActionAndNoOther(t *testing.T) {
 			tour.refuse(without[o.action], o)
 		}
 		caller := with[o.action]
-		if strings.Contains(o.name, "Copy") {
+		if strings.Contains(o.name, "Copy") || o.name == "GetObjectAttributes" {
 			tour.refuse(caller, o)
 			caller = tour.root.allowedOnly(o.action, "GetObject")
 		}
 		got := tour.perform(caller, o).is(o.status)
 		equal(t, o.name+" was refused in part", strings.Contains(got.body, "AccessDenied"), false)
 	}
+}
+
+func TestEveryRouteVerifiesItsBodyBeforeItActs(t *testing.T) {
+	tour := startTour(t)
+	before := tour.state()
+	for _, o := range operations() {
+		if o.body != "" {
+			o.headers = append(o.headers, "x-amz-content-sha256: "+strings.Repeat("0", 64))
+			tour.perform(tour.alice, o).fails(400, "XAmzContentSHA256Mismatch")
+		}
+	}
+	tour.wantState(before)
 }
 
 func TestDenyHoldsOnEveryRouteEvenAgainstRoot(t *testing.T) {
