@@ -108,6 +108,7 @@ func TestKeyAddTakesChosenKeysAndPolicyFiles(t *testing.T) {
 		"want a duration":    {"--expires", "30"},
 		"save it as UTF-8":   {"--policy", write("latin", "{\"Id\": \"\xe9\"}")},
 		"empty: The policy":  {"--policy", write("empty", "")},
+		"not JSON: line 3":   {"--policy", write("comma", "{\r\n\"Id\": \"a\",\r\n}")},
 		"takes no other":     {"--policy", write("policy", policy), "--read-only"},
 		"is the root key's":  {"--access-key", accessKey, "--secret-key", "a chosen secret"},
 		"\"chosen\" exists ": {"--access-key", "chosen", "--secret-key", "a chosen secret"},

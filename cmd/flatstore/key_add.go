@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -111,6 +112,9 @@ func readPolicy(path string) (*string, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), new(json.RawMessage))); ok && text != "" {
+		return nil, fmt.Errorf("%s is not JSON: line %d: %w", path, 1+strings.Count(text[:max(0, syntax.Offset-1)], "\n"), syntax)
 	}
 	_, err = auth.ParseKeyPolicy([]byte(text))
 	if refusal, ok := errors.AsType[*auth.Error](err); ok {
