@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -115,11 +116,13 @@ func TestExplicitACLRoundTripsAndABadOneChangesNothing(t *testing.T) {
 
 	stored, err := client.GetBucketAcl(t.Context(), &s3.GetBucketAclInput{Bucket: new(bucket)})
 	check(t, err)
-	got := *stored.Owner.ID
+	equal(t, "owner", *stored.Owner.ID, "alice")
+	var got []string
 	for _, grant := range stored.Grants {
-		got += fmt.Sprintf(", %s %s %s", grant.Grantee.Type, aws.ToString(grant.Grantee.ID)+aws.ToString(grant.Grantee.URI), grant.Permission)
+		got = append(got, fmt.Sprintf("%s %s %s", grant.Grantee.Type, aws.ToString(grant.Grantee.ID)+aws.ToString(grant.Grantee.URI), grant.Permission))
 	}
-	equal(t, "ACL", got, "alice, CanonicalUser bob WRITE, Group "+allUsers+" READ")
+	slices.Sort(got)
+	equal(t, "grants", strings.Join(got, ", "), "CanonicalUser bob WRITE, Group "+allUsers+" READ")
 }
 
 func TestOwnershipSaysWhoseAnObjectIs(t *testing.T) {

@@ -35,6 +35,27 @@ func TestOnlyThoseWhoCanListLearnWhatExists(t *testing.T) {
 	c.bob.get("missing").denied()
 }
 
+func TestNamingAVersionNeedsTheActionForVersions(t *testing.T) {
+	c := startCast(t)
+	c.alice.put("key", "body")
+	for _, row := range []struct{ method, query, body, action string }{
+		{"GET", "", "", "GetObjectVersion"},
+		{"GET", "&acl", "", "GetObjectVersionAcl"},
+		{"GET", "&tagging", "", "GetObjectVersionTagging"},
+		{"GET", "&attributes", "", "GetObjectVersionAttributes"},
+		{"PUT", "&acl", aclOf(), "PutObjectVersionAcl"},
+		{"PUT", "&tagging", tagging(), "PutObjectVersionTagging"},
+		{"DELETE", "&tagging", "", "DeleteObjectVersionTagging"},
+		{"DELETE", "", "", "DeleteObjectVersion"},
+	} {
+		try := func(caller *fixture) reply {
+			return caller.do(row.method, "/photos/key?versionId=null"+row.query, row.body, "x-amz-object-attributes: ETag")
+		}
+		try(c.root.allowedAllBut(row.action)).denied()
+		equal(t, row.action+" is enough", try(c.root.allowedOnly(row.action, "GetObjectVersion")).status < 300, true)
+	}
+}
+
 func TestCopyNeedsTheRightToReadItsSource(t *testing.T) {
 	c := startCast(t)
 	c.alice.configure("versioning", versioning("Enabled"))

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,8 +13,10 @@ import (
 
 func TestEveryDocumentHasABoundOnSizeAndNesting(t *testing.T) {
 	tour := startTour(t)
+	// These take a document too, though their rows have none.
+	roots := map[string]string{"PutObjectAcl": "AccessControlPolicy", "PutBucketAcl": "AccessControlPolicy", "CreateBucket": "CreateBucketConfiguration"}
 	for _, o := range operations() {
-		if !strings.HasPrefix(o.body, "<") && !strings.HasPrefix(o.body, "{") && !strings.HasSuffix(o.request, "?acl") && o.name != "CreateBucket" || o.isRead() {
+		if !strings.ContainsAny(o.body, "<{") && roots[o.name] == "" {
 			continue
 		}
 		// None of the body is sent, so the answer cannot wait for it.
@@ -22,13 +25,17 @@ func TestEveryDocumentHasABoundOnSizeAndNesting(t *testing.T) {
 		got.what = o.name
 		got.fails(400, "MaxMessageLengthExceeded")
 
-		root, _, _ := strings.Cut(o.body, ">")
-		if o.body = root + ">" + strings.Repeat("<a>", 1000) + strings.Repeat("</a>", 1000) + "</" + strings.TrimPrefix(root, "<") + ">"; o.name == "PutBucketPolicy" {
+		root, _, _ := strings.Cut(strings.TrimPrefix(o.body, "<"), ">")
+		switch o.name {
+		case "RestoreObject":
+			continue // Its document is not parsed.
+		case "PutBucketPolicy":
 			o.body = policyOf(strings.Repeat("[", 5000) + strings.Repeat("]", 5000))
+		default:
+			o.body = element(cmp.Or(root, roots[o.name]), strings.Repeat("<a>", 1000), strings.Repeat("</a>", 1000))
 		}
-		if o.headers = []string{contentMD5(o.body)}; o.name != "RestoreObject" { // Its document is not parsed.
-			tour.perform(tour.alice, o).is(400)
-		}
+		o.headers = []string{contentMD5(o.body)}
+		tour.perform(tour.alice, o).is(400)
 	}
 	long := policyOf(slices.Repeat([]string{allow("*", "GetObject", "*")}, 300)...)
 	tour.alice.do("PUT", "/photos?policy", long).fails(400, "MalformedPolicy")

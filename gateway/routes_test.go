@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -79,7 +80,7 @@ func TestEveryRouteRefusesThoseWithNoRight(t *testing.T) {
 			t.Fatalf("the route %s has no row in operations()", route.Name)
 		}
 		o := operations()[at]
-		if route.Method == "OPTIONS" {
+		if route.Method == http.MethodOptions {
 			tour.perform(tour.nobody, o).is(200).holds("")
 			continue
 		}

@@ -17,7 +17,7 @@ func TestEveryRouteVerifiesTheSignatureBeforeItRevealsAnything(t *testing.T) {
 	f := start(t)
 	f.put("key", "old")
 	for _, sample := range append(gateway.Samples(bucket, "key"), gateway.Samples("missing", "key")...) {
-		if sample.Method == "OPTIONS" {
+		if sample.Method == http.MethodOptions {
 			continue // A preflight has no signature of its own.
 		}
 		request := func(headers ...string) *http.Request {

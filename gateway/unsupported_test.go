@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"io/fs"
+	"net/http"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -15,7 +16,7 @@ func TestEveryRouteRefusesAnUnknownSubresource(t *testing.T) {
 	f.put("key", "old")
 	f.do("PUT", "/empty", "").is(200)
 	for _, sample := range append(gateway.Samples(bucket, "key"), gateway.Samples("empty", "key")...) {
-		if sample.Method == "OPTIONS" {
+		if sample.Method == http.MethodOptions {
 			continue // The query of a preflight is that of the request to come.
 		}
 		for _, subresource := range []string{"foo-config", "torrent", "=x"} {
