@@ -119,7 +119,8 @@ func (c *call) cannedACL(name, owner string) (catalog.ACL, error) {
 	case "bucket-owner-read", ownerFullControl:
 		if c.bucket == nil || c.bucket.Owner == owner {
 			return nil, nil
-		} else if name == ownerFullControl {
+		}
+		if name == ownerFullControl {
 			add(c.bucket.Owner, fullControl)
 		} else {
 			add(c.bucket.Owner, readPermission)

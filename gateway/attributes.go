@@ -47,7 +47,7 @@ func (s *Server) writeAttribute(c *call, document *s3xml.Document, name string) 
 		if object.Checksum.Algorithm != 0 {
 			// Here alone, S3 leaves the number of parts off a composite checksum.
 			document.Open(name)
-			writeChecksum(document, fromStored(object.Checksum, 0))
+			writeChecksum(document, c.shown(object.Checksum, 0))
 			document.Text("ChecksumType", typeOf(object.Checksum))
 			document.Close(name)
 		}
@@ -86,7 +86,7 @@ func (s *Server) writeObjectParts(c *call, document *s3xml.Document) error {
 		document.Open("Part")
 		document.Int("PartNumber", int64(i+1))
 		document.Int("Size", parts[i].Size)
-		writeChecksum(document, fromStored(parts[i].Checksum, 0))
+		writeChecksum(document, c.shown(parts[i].Checksum, 0))
 		document.Close("Part")
 	}
 	document.Close("ObjectParts")

@@ -30,6 +30,16 @@ func fromStored(stored catalog.Checksum, parts int) auth.Checksum {
 	return auth.Checksum{Algorithm: algorithmOf(stored), Digest: stored.Digest, Parts: parts}
 }
 
+// shown is fromStored for a response. Without the master key it returns none, so
+// that an object under a customer's key can still be read.
+func (c *call) shown(stored catalog.Checksum, parts int) auth.Checksum {
+	stored, err := c.server.objects.RevealChecksum(c.ctx, stored)
+	if err != nil {
+		return auth.Checksum{}
+	}
+	return fromStored(stored, parts)
+}
+
 func algorithmOf(stored catalog.Checksum) auth.Algorithm { return auth.Algorithm(stored.Algorithm) }
 
 func typeOf(stored catalog.Checksum) string {
@@ -58,14 +68,16 @@ func (c *call) requestedType() (string, error) {
 }
 
 func (c *call) setChecksum(checksum auth.Checksum) {
-	c.set(checksum.Algorithm.Header(), checksum.String())
+	if checksum.Algorithm != 0 {
+		c.set(checksum.Algorithm.Header(), checksum.String())
+	}
 }
 
 // setChecksumOf sends the checksum of a span, if it is the whole object or a whole part.
 func (c *call) setChecksumOf(object *catalog.Object, span objects.Span, partial bool) {
-	checksum := fromStored(object.Checksum, object.PartCount)
+	checksum := c.shown(object.Checksum, object.PartCount)
 	if part := partAt(object, span); partial && part != nil && object.PartCount > 0 {
-		checksum = fromStored(part.Checksum, 0)
+		checksum = c.shown(part.Checksum, 0)
 	} else if span.Length != object.Size {
 		return
 	}
@@ -81,9 +93,9 @@ func writeChecksum(document *s3xml.Document, checksum auth.Checksum) {
 	}
 }
 
-func writeObjectChecksum(document *s3xml.Document, object *catalog.Summary) {
+func (c *call) writeObjectChecksum(document *s3xml.Document, object *catalog.Summary) {
 	if object.Checksum.Algorithm != 0 {
-		writeChecksum(document, fromStored(object.Checksum, object.PartCount))
+		writeChecksum(document, c.shown(object.Checksum, object.PartCount))
 		document.Text("ChecksumType", typeOf(object.Checksum))
 	}
 }

@@ -34,7 +34,7 @@ func (s *Server) copyObject(c *call) error {
 		document := s3xml.New("CopyObjectResult")
 		document.Time("LastModified", object.Modified)
 		writeETag(document, &object.Summary)
-		writeObjectChecksum(document, &object.Summary)
+		c.writeObjectChecksum(document, &object.Summary)
 		return c.replyXML(document)
 	})
 }
@@ -174,7 +174,7 @@ func (s *Server) uploadPartCopy(c *call) error {
 		document := s3xml.New("CopyPartResult")
 		document.Time("LastModified", part.Modified)
 		writeETag(document, summarize(part))
-		writeChecksum(document, fromStored(part.Checksum, 0))
+		writeChecksum(document, c.shown(part.Checksum, 0))
 		return c.replyXML(document)
 	})
 }

@@ -127,7 +127,7 @@ func (s *Server) openBucket(c *call, name, ownerHeader string) (*catalog.Bucket,
 		return nil, err
 	}
 	if owner := c.header(ownerHeader); owner != "" && owner != bucket.Owner {
-		return nil, accessDenied.errorf("The bucket does not have the expected owner.")
+		return nil, accessDenied.errorf("Access Denied: the bucket does not have the expected owner.")
 	}
 	return bucket, nil
 }

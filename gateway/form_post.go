@@ -85,7 +85,7 @@ func (f *formFile) Read(p []byte) (int, error) {
 	case f.size > limit:
 		n, f.err = 0, entityTooLarge.errorf("The file has more than the %d bytes that are allowed.", limit)
 	case err == nil:
-	case err != io.EOF: //nolint:errorlint // Only the bare one is the file's end.
+	case err != io.EOF: // Only the bare one is the file's end.
 		n, f.err = 0, formFailure(err)
 	case f.size < f.form.MinBytes:
 		n, f.err = 0, entityTooSmall.errorf("The file has %d bytes, and the policy asks for at least %d.", f.size, f.form.MinBytes)

@@ -15,7 +15,7 @@ func (s *Server) createUpload(c *call) (err error) {
 		return err
 	}
 	upload := &catalog.Upload{
-		Key: draft.Key, Initiator: c.identity.Account, Details: draft.Details, Owner: draft.Owner, Class: draft.Class,
+		Key: draft.Key, Initiator: c.identity.Account, Details: draft.Details, Owner: draft.Owner, Class: draft.Class, Stated: c.statedOnce(),
 		// minio-go states its conditions here, and not again when it completes.
 		IfMatch: c.header("If-Match"), IfNoneMatch: c.header("If-None-Match"),
 	}
@@ -106,7 +106,7 @@ func (s *Server) uploadPart(c *call) error {
 	}
 	c.setEncryption(upload.Encryption)
 	c.setETag(summarize(part))
-	c.setChecksum(fromStored(part.Checksum, 0))
+	c.setChecksum(c.shown(part.Checksum, 0))
 	return c.reply(http.StatusOK)
 }
 

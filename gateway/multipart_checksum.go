@@ -67,3 +67,26 @@ func (r *completion) inferKind(parts []catalog.Part) catalog.Checksum {
 	kind.Composite = !isCRC(algorithmOf(kind)) || r.checksumType == compositeType || r.checksum.Parts > 0
 	return kind
 }
+
+// withChecksumsRevealed lets assemble see the checksums of an encrypted upload's
+// parts, and stores none of them in the clear.
+func (c *call) withChecksumsRevealed(assemble catalog.Assembler) catalog.Assembler {
+	return func(upload *catalog.Upload, stored []catalog.Part) (_ *catalog.Object, err error) {
+		revealed, hidden := slices.Clone(stored), map[int]catalog.Checksum{}
+		for i, part := range stored {
+			hidden[part.Number] = part.Checksum
+			if revealed[i].Checksum, err = c.server.objects.RevealChecksum(c.ctx, part.Checksum); err != nil {
+				return nil, err
+			}
+		}
+		object, err := assemble(upload, revealed)
+		if err != nil {
+			return nil, err
+		}
+		for i, part := range object.Parts {
+			object.Parts[i].Checksum = hidden[part.Number]
+		}
+		object.Checksum, err = c.server.objects.HideChecksum(c.ctx, upload.Encryption, object.Checksum)
+		return object, err
+	}
+}

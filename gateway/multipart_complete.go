@@ -45,7 +45,7 @@ func (s *Server) completeUpload(c *call) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.catalog.CompleteUpload(c.ctx, c.bucket, c.target.key, id, request.assemble, check)
+	object, err := s.catalog.CompleteUpload(c.ctx, c.bucket, c.target.key, id, c.withChecksumsRevealed(request.assemble), check)
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (s *Server) completeUpload(c *call) error {
 	document.Text("Bucket", c.bucket.Name)
 	document.Text("Key", s3xml.Legible(object.Key))
 	writeETag(document, &object.Summary)
-	writeObjectChecksum(document, &object.Summary)
+	c.writeObjectChecksum(document, &object.Summary)
 	return c.replyXML(document)
 }
 

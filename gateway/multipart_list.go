@@ -39,18 +39,18 @@ func (s *Server) listParts(c *call) error {
 	}
 	document.Int("NextPartNumberMarker", int64(after))
 	for i := range parts {
-		writePart(document, &parts[i])
+		c.writePart(document, &parts[i])
 	}
 	return c.replyXML(document)
 }
 
-func writePart(document *s3xml.Document, part *catalog.Part) {
+func (c *call) writePart(document *s3xml.Document, part *catalog.Part) {
 	document.Open("Part")
 	document.Int("PartNumber", int64(part.Number))
 	document.Time("LastModified", part.Modified)
 	writeETag(document, summarize(part))
 	document.Int("Size", part.Size)
-	writeChecksum(document, fromStored(part.Checksum, 0))
+	writeChecksum(document, c.shown(part.Checksum, 0))
 	document.Close("Part")
 }
 

@@ -46,6 +46,9 @@ func (q question) newTags() []catalog.Tag {
 	if q.inherited != nil {
 		return q.inherited.Tags
 	}
+	if upload := q.continued(); upload != nil {
+		return upload.Tags
+	}
 	tags, _ := q.requestedTags()
 	return tags
 }
@@ -105,11 +108,34 @@ func (q question) value(name string) string {
 	return q.callerValue(name)
 }
 
-// headerValue takes the encryption of a part from its upload, since that is where it is stated.
+// continued returns the upload that the request adds a part to or completes, or nil.
+// What the object will have was stated when that began, and is not repeated.
+func (q question) continued() *catalog.Upload {
+	if q.action != "s3:PutObject" || !q.Query.Has("uploadId") {
+		return nil
+	}
+	upload, _ := q.server.openUpload(q.call)
+	return upload
+}
+
+// isStatedOnce reports whether a header, in lower case, counts only when an upload begins.
+func isStatedOnce(name string) bool {
+	return name == "x-amz-acl" || name == "x-amz-storage-class" || strings.HasPrefix(name, "x-amz-grant-")
+}
+
+func (c *call) statedOnce() (stated []catalog.Header) {
+	for name, values := range c.Header {
+		if name = strings.ToLower(name); isStatedOnce(name) {
+			stated = append(stated, catalog.Header{Name: name, Value: values[0]})
+		}
+	}
+	return stated
+}
+
 func (q question) headerValue(name string) string {
-	if strings.HasPrefix(name, "x-amz-server-side-encryption") && q.action == "s3:PutObject" && q.Query.Has("uploadId") {
-		if upload, err := q.server.openUpload(q.call); err == nil {
-			for _, header := range encryptionHeaders(upload.Encryption) {
+	if isStatedOnce(name) || strings.HasPrefix(name, "x-amz-server-side-encryption") {
+		if upload := q.continued(); upload != nil {
+			for _, header := range append(encryptionHeaders(upload.Encryption), upload.Stated...) {
 				if header.Name == name {
 					return header.Value
 				}
@@ -124,6 +150,8 @@ func (q question) lockValue(name string) string {
 	lock, _ := q.requestedLock()
 	if q.object != nil && strings.HasPrefix(q.action, "s3:Get") {
 		lock = q.object.Lock // whatever the headers say, or ask for a copy
+	} else if upload := q.continued(); upload != nil {
+		lock = upload.Lock
 	}
 	switch {
 	case name == "s3:object-lock-legal-hold":

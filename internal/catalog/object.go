@@ -124,6 +124,8 @@ type Checksum struct {
 	// Composite marks a checksum of the parts' checksums, not of the bytes.
 	Composite bool
 	Digest    []byte
+	// Wrapped says that Digest is encrypted, as that of an encrypted object is.
+	Wrapped bool
 }
 
 // A Part is a run of an object's bytes. They lie in a blob or, if Blob is zero, in Inline.

@@ -184,6 +184,7 @@ func encodeUpload(upload *Upload) []byte {
 	e.Text(7, upload.Owner)
 	e.Text(8, upload.Class)
 	e.Text(9, upload.Initiator)
+	writeHeaders(e, 10, upload.Stated)
 	writeDetails(e, &upload.Details)
 	return e.Record()
 }
@@ -214,6 +215,8 @@ func decodeUpload(entry kv.Entry) (*Upload, error) {
 			upload.Class = d.Text()
 		case 9:
 			upload.Initiator = d.Text()
+		case 10:
+			upload.Stated = append(upload.Stated, readHeader(&d))
 		default:
 			readDetailsField(&d, &upload.Details)
 		}
@@ -229,6 +232,7 @@ func writeChecksum(e *codec.Encoder, field int, checksum Checksum) {
 		e.Uint(1, uint64(checksum.Algorithm))
 		e.Bool(2, checksum.Composite)
 		e.Bytes(3, checksum.Digest)
+		e.Bool(4, checksum.Wrapped)
 	})
 }
 
@@ -241,6 +245,8 @@ func readChecksum(d *codec.Decoder) (checksum Checksum) {
 			checksum.Composite = d.Bool()
 		case 3:
 			checksum.Digest = d.Bytes()
+		case 4:
+			checksum.Wrapped = d.Bool()
 		default:
 			d.Unknown()
 		}

@@ -44,6 +44,8 @@ type Upload struct {
 	// IfMatch and IfNoneMatch are conditions that were stated when the upload
 	// began, for whoever completes it to check.
 	IfMatch, IfNoneMatch string
+	// Stated are other headers of that request, for a policy to judge its parts by.
+	Stated []Header
 }
 
 // CreateUpload records an upload, and sets its ID and Initiated.

@@ -18,6 +18,8 @@ import (
 // ErrWrongKey means that a customer's key is not the one that an object was encrypted with.
 var ErrWrongKey = errors.New("the key is not the object's")
 
+var errNoKeyring = errors.New("server-side encryption needs a master key")
+
 // A Keyring wraps secrets under the cluster's own keys.
 type Keyring interface {
 	Wrap(ctx context.Context, purpose string, secret []byte) ([]byte, error)
@@ -27,6 +29,7 @@ type Keyring interface {
 const (
 	proofPurpose    = "flatstore customer key proof"
 	customerPurpose = "flatstore part key, customer"
+	checksumPurpose = "flatstore checksum"
 	serverPurpose   = "flatstore part key, server"
 	namedPurpose    = "flatstore part key, named %q in %q"
 )
@@ -60,7 +63,7 @@ func (s *Store) wrapperFor(encryption catalog.Encryption, customer []byte) (*wra
 	case kind == catalog.CustomerKey:
 		return &wrapper{customerKey(customer), customerPurpose}, CheckCustomerKey(encryption, customer)
 	case s.config.Keyring == nil:
-		return nil, errors.New("server-side encryption needs a master key")
+		return nil, errNoKeyring
 	case kind == catalog.ServerKey:
 		return &wrapper{s.config.Keyring, serverPurpose}, nil
 	case kind == catalog.NamedKey:
@@ -96,4 +99,33 @@ func disguise(md5 *[16]byte, key seal.Key) {
 	mac := hmac.New(sha256.New, key[:])
 	mac.Write(md5[:])
 	copy(md5[:], mac.Sum(nil))
+}
+
+// HideChecksum returns a checksum as an object with that encryption stores it. A
+// CRC gives away a text as short as itself, and any checksum confirms a guess. It
+// goes under the cluster's keys even if the bytes are under a customer's, which
+// the request that completes an upload need not have.
+func (s *Store) HideChecksum(ctx context.Context, encryption catalog.Encryption, checksum catalog.Checksum) (_ catalog.Checksum, err error) {
+	if encryption.Kind == 0 || checksum.Algorithm == 0 {
+		return checksum, nil
+	}
+	if s.config.Keyring == nil {
+		return catalog.Checksum{}, errNoKeyring
+	}
+	checksum.Digest, err = s.config.Keyring.Wrap(ctx, checksumPurpose, checksum.Digest)
+	checksum.Wrapped = true
+	return checksum, err
+}
+
+// RevealChecksum undoes HideChecksum.
+func (s *Store) RevealChecksum(ctx context.Context, checksum catalog.Checksum) (_ catalog.Checksum, err error) {
+	if !checksum.Wrapped {
+		return checksum, nil
+	}
+	if s.config.Keyring == nil {
+		return catalog.Checksum{}, errNoKeyring
+	}
+	checksum.Digest, err = s.config.Keyring.Unwrap(ctx, checksumPurpose, checksum.Digest)
+	checksum.Wrapped = false
+	return checksum, err
 }

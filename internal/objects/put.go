@@ -118,9 +118,9 @@ func (w *write) receive(ctx context.Context, content Content) error {
 		disguise(&w.part.MD5, key)
 	}
 	if content.Checksum != nil {
-		w.part.Checksum = content.Checksum()
+		w.part.Checksum, err = w.HideChecksum(ctx, w.encryption, content.Checksum())
 	}
-	return nil
+	return err
 }
 
 func (w *write) keepSealed(ctx context.Context, plain io.Reader, size int64, inline bool, keys *wrapper) (key seal.Key, err error) {
