@@ -56,7 +56,7 @@ func checkLifetime(signedAt time.Time, expires string, now time.Time) error {
 }
 
 func checkExpiry(expiresUnix int64, now time.Time) error {
-	if now.Unix() < expiresUnix {
+	if now.Unix() < expiresUnix || now.Equal(time.Unix(expiresUnix, 0)) {
 		return nil
 	}
 	// Clients match this message to tell an old URL from a forbidden one.

@@ -26,16 +26,14 @@ func TestChecksumsOfEncryptedObjectsAreNotStoredInTheClear(t *testing.T) {
 	const text, encrypted = "pin 1234", "x-amz-server-side-encryption: AES256"
 	f := start(t)
 	f.put("whole", text, encrypted)
-	f.upload("parts", encrypted).add(1, text).complete().is(200).mentions(digestOf(auth.CRC64NVME, text))
-	hash := auth.CRC64NVME.New()
-	hash.Write([]byte(text))
+	f.upload("parts", encrypted).add(1, text).complete().is(200).mentions(checksumOf(auth.CRC64NVME, text))
 	for _, key := range []string{"whole", "parts"} {
 		f.get(key, "x-amz-checksum-mode: ENABLED").holds(text).has(checksumHeader(auth.CRC64NVME, text))
 		object, err := f.node.Catalog.Object(t.Context(), f.bucket(), key, nil)
 		check(t, err)
 		check(t, f.node.Catalog.LoadParts(t.Context(), object))
 		for _, stored := range []catalog.Checksum{object.Checksum, object.Parts[0].Checksum} {
-			equal(t, "the checksum of "+key+" is in the clear", bytes.Contains(stored.Digest, hash.Sum(nil)), false)
+			equal(t, "the checksum of "+key+" is in the clear", bytes.Contains(stored.Digest, []byte(digestOf(auth.CRC64NVME, text))), false)
 		}
 	}
 }
