@@ -3,23 +3,24 @@
 package tests
 
 import (
-	"bufio"
+	encoding "encoding/binary"
 	"fmt"
+	"math"
 	"net"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // diallingChild finds which child of this process has the other end of a loopback
 // connection. Errors from /proc only mean that a process or a socket has gone.
 func diallingChild(conn net.Conn) (pid int, found bool) {
-	// The table of sockets is no snapshot: a read can miss a row while others change.
-	for range 3 {
-		socket := peerSocket(conn)
+	if socket := peerSocket(conn); socket != "" {
 		for _, pid := range children() {
-			if socket != "" && holds(pid, socket) {
+			if holds(pid, socket) {
 				return pid, true
 			}
 		}
@@ -27,23 +28,47 @@ func diallingChild(conn net.Conn) (pid int, found bool) {
 	return 0, false
 }
 
-// peerSocket returns what a descriptor of the connection's other end links to.
+// peerSocket returns what a descriptor of the connection's other end links to. It
+// asks the kernel for that one socket: /proc/net/tcp lists all that other tests have
+// left in TIME_WAIT, and reading it took longer than servers wait before they dial again.
 func peerSocket(conn net.Conn) string {
-	const local, remote, state, inode, established = 1, 2, 3, 9, "01"
-	port := func(address net.Addr) string { return fmt.Sprintf(":%04X", address.(*net.TCPAddr).Port) }
-	theirs, ours := port(conn.RemoteAddr()), port(conn.LocalAddr())
-	table, err := os.Open("/proc/net/tcp")
+	const byFamily, inodeAt = 20, unix.SizeofNlMsghdr + 68 // as in linux/inet_diag.h
+	type address struct {
+		ip [4]byte
+		_  [12]byte
+	}
+	var request struct {
+		unix.NlMsghdr
+		family, protocol uint8
+		_                [2]byte
+		states           uint32
+		fromPort, toPort [2]byte
+		from, to         address
+		device           uint32
+		cookie           [2]uint32
+	}
+	request.Len, request.Type, request.Flags = uint32(encoding.Size(request)), byFamily, unix.NLM_F_REQUEST
+	request.family, request.protocol, request.states = unix.AF_INET, unix.IPPROTO_TCP, math.MaxUint32
+	request.cookie = [2]uint32{math.MaxUint32, math.MaxUint32}
+	theirs, ours := conn.RemoteAddr().(*net.TCPAddr).AddrPort(), conn.LocalAddr().(*net.TCPAddr).AddrPort()
+	request.from.ip, request.to.ip = theirs.Addr().As4(), ours.Addr().As4()
+	encoding.BigEndian.PutUint16(request.fromPort[:], theirs.Port())
+	encoding.BigEndian.PutUint16(request.toPort[:], ours.Port())
+
+	kernel, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, unix.NETLINK_SOCK_DIAG)
 	if err != nil {
 		return ""
 	}
-	defer table.Close()
-	for rows := bufio.NewScanner(table); rows.Scan(); {
-		row := strings.Fields(rows.Text())
-		if len(row) > inode && row[state] == established && strings.HasSuffix(row[local], theirs) && strings.HasSuffix(row[remote], ours) {
-			return "socket:[" + row[inode] + "]"
-		}
+	defer unix.Close(kernel)
+	message, _ := encoding.Append(nil, encoding.NativeEndian, request)
+	if _, err := unix.Write(kernel, message); err != nil {
+		return ""
 	}
-	return ""
+	answer := make([]byte, 1024)
+	if n, _ := unix.Read(kernel, answer); n < inodeAt+4 || encoding.NativeEndian.Uint16(answer[4:]) != byFamily {
+		return ""
+	}
+	return fmt.Sprintf("socket:[%d]", encoding.NativeEndian.Uint32(answer[inodeAt:]))
 }
 
 func children() (pids []int) {
