@@ -8,14 +8,23 @@ COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose
 export FLATSTORE_IMAGE ?= flatstore
 export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
-.PHONY: build test lint test-clients test-devices test-compose soak fuzz clean
+.PHONY: build test lint test-faults test-clients test-devices test-compose soak fuzz clean
 .PHONY: image secrets cluster cluster-down cluster-destroy
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/flatstore ./cmd/flatstore
+	go build -trimpath -o bin/flatstore ./cmd/flatstore
 
+# All else is built as the product is, so that the dependencies are compiled once.
+export CGO_ENABLED := 0
+
+# The tests in tests/ run the product's binary, so the race detector would only slow their clients.
 test:
-	go test $(RACE) ./...
+	CGO_ENABLED=$(if $(RACE),1,0) go test $(RACE) $$(go list ./... | grep -v '/tests$$')
+	go test -short ./tests
+
+# The rest of tests/: clusters of processes under kills and partitions.
+test-faults:
+	go test -count=1 -timeout 20m ./tests
 
 lint: $(LINT)
 	$(LINT) run
@@ -52,7 +61,7 @@ fuzz:
 image:
 	mkdir -p bin/image/writable/data bin/image/writable/tmp
 	arch=$$(docker version --format '{{.Server.Arch}}') && \
-		CGO_ENABLED=0 GOOS=linux GOARCH=$$arch go build -trimpath -o bin/image/flatstore ./cmd/flatstore
+		GOOS=linux GOARCH=$$arch go build -trimpath -o bin/image/flatstore ./cmd/flatstore
 	chmod -R 755 bin/image
 	docker build --quiet --tag "$$FLATSTORE_IMAGE" .
 

@@ -73,6 +73,7 @@ type cluster struct {
 // startCluster returns once the cluster has settled, if it has the disks to.
 func startCluster(t testing.TB, plan plan) *cluster {
 	t.Helper()
+	skipIfShort(t)
 	c := &cluster{t: t, plan: plan}
 	var listens []string
 	for range plan.metaservers {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestKillsUnderLoadLoseNothing(t *testing.T) {
+	skipIfShort(t)
 	dir, load, random := t.TempDir(), newLoad(t, 8), seeded.Rand(t)
 	flags := []string{"--disks", "3", "--grace", "1s"}
 	s := serve(t, dir, flags...)

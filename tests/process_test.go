@@ -47,6 +47,13 @@ func buildAndRun(m *testing.M) int {
 	return m.Run()
 }
 
+func skipIfShort(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("`make test-faults` runs this")
+	}
+}
+
 // cleanEnvironment is this process's, without the user's own settings.
 func cleanEnvironment(extra ...string) (env []string) {
 	for _, setting := range os.Environ() {
