@@ -80,6 +80,7 @@ linters:
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/tractserver/internal
+            - github.com/flatstore/flatstore/internal/mutable
             - github.com/flatstore/flatstore/internal/erasure
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/codec
@@ -95,10 +96,23 @@ linters:
             - github.com/flatstore/flatstore/internal/kv
             - github.com/flatstore/flatstore/internal/wire
           deny: *ours
-        writeonce:
+        fds:
           list-mode: lax
-          files: ["**/internal/writeonce/**", "!$test"]
+          files: ["**/fds/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/buffer
+            - github.com/flatstore/flatstore/internal/mutable
+            - github.com/flatstore/flatstore/internal/remote
+            - github.com/flatstore/flatstore/internal/secret
+            - github.com/flatstore/flatstore/internal/wire
+          deny: *ours
+        clients:
+          list-mode: lax
+          files: ["**/internal/writeonce/**", "**/internal/mutable/**", "**/internal/rows/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/internal/rows
+            - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/erasure
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/buffer

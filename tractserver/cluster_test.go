@@ -2,9 +2,9 @@ package tractserver
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,6 +20,8 @@ const tableRows = 4
 type cluster struct {
 	t      *testing.T
 	tracts int
+	// meddler, if set, carries the calls that concern mutable blobs.
+	meddler atomic.Pointer[meddler]
 
 	mu     sync.Mutex
 	layout *wire.Layout
@@ -136,48 +138,4 @@ func (m scripted) Heartbeat(_ context.Context, beat *wire.Heartbeat) (tlt.Epoch,
 	return m.node.cluster.latest().Epoch, nil
 }
 
-// A link is a peer's way to a node.
-type link struct {
-	wire.Disk
-	to *node
-}
-
-func (c *cluster) dial(_ string, id tlt.DiskID) wire.Disk {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return link{to: c.nodes[id]}
-}
-
-func (l link) reach() (*Server, error) {
-	if server := l.to.serving.Load(); server != nil && !l.to.silent.Load() {
-		return server, nil
-	}
-	return nil, fmt.Errorf("no answer: %w", wire.ErrUnavailable)
-}
-
-func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
-	server, err := l.reach()
-	if err != nil {
-		return wire.TractPage{}, err
-	}
-	return server.ListRows(ctx, query)
-}
-
-func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
-	server, err := l.reach()
-	if err != nil {
-		return 0, nil, err
-	}
-	return server.ReadTract(ctx, id, offset, buf)
-}
-
-func (l link) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
-	if hook := l.to.beforeFetch.Load(); hook != nil {
-		(*hook)(id)
-	}
-	server, err := l.reach()
-	if err != nil {
-		return nil, err
-	}
-	return server.FetchTract(ctx, id, buf)
-}
+func (scripted) Suspect(context.Context, tlt.DiskID) error { return nil }

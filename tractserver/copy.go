@@ -36,13 +36,15 @@ func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve boo
 		}
 	}
 	switch {
-	case err == nil:
+	case errors.Is(stored, wire.ErrSuperseded):
+		return false, nil
+	case err == nil || stored != nil:
 		return stored == nil, stored
 	case errors.Is(err, errSilent) || ctx.Err() != nil:
 		return false, err
 	case errors.Is(err, wire.ErrCorrupt) || errors.Is(err, errTooFewShards):
 		s.lostTracts.Add(1)
-		s.log.Error("a tract has no good copy; `flatstore check` names its object", zap.Stringer("tract", info.ID), zap.Error(err))
+		s.log.Error("a tract has no good copy; if it is of an object, `flatstore check` names that", zap.Stringer("tract", info.ID), zap.Error(err))
 		return false, nil
 	case errors.Is(err, errUnfinished):
 		return false, nil
@@ -51,6 +53,9 @@ func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve boo
 }
 
 func (s *Server) copyWhole(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) error {
+	if info.ID.Mutable() {
+		return s.copyMutable(ctx, info, store)
+	}
 	buf, err := s.config.RepairMemory.Get(ctx, info.Length)
 	if err != nil {
 		return err
@@ -78,7 +83,7 @@ func (s *Server) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tr
 	if _, own := s.disk.Stat(info.ID); own && err != nil {
 		err = errors.Join(err, wire.ErrCorrupt)
 	}
-	if !errors.Is(err, wire.ErrCorrupt) || info.Kind != wire.WriteOnce {
+	if !errors.Is(err, wire.ErrCorrupt) {
 		return tract, err
 	}
 	tract = &wire.Tract{TractInfo: info, Data: [][]byte{buf}}

@@ -66,7 +66,7 @@ func (c *cluster) newNode() *node {
 }
 
 func (n *node) start() error {
-	n.config.Cluster = wire.NewView(scripted{node: n}, n.cluster.dial)
+	n.config.Cluster = wire.NewView(scripted{node: n}, n.dial)
 	n.config.RepairMemory = buffer.NewBudget(new(buffer.Pool), 64<<20)
 	layout, err := n.config.Cluster.Refresh(n.t.Context())
 	if err != nil {

@@ -133,7 +133,7 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) error {
 			}
 			// In a cell, the peer's shard says that the stripe exists.
 			tract.ID.Shard = fill.shard
-			if have, ok := r.disk.Stat(tract.ID); !ok || have.Generation < tract.Generation {
+			if have, ok := r.disk.Stat(tract.ID); !ok || have.Stamp.Compare(tract.Stamp) < 0 {
 				r.plan(fill, tract)
 			}
 		}
@@ -146,7 +146,11 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) error {
 func (r *round) plan(fill *fill, tract wire.TractInfo) {
 	fill.mu.Lock()
 	defer fill.mu.Unlock()
-	if _, planned := fill.missing[tract.ID]; planned {
+	if other, planned := fill.missing[tract.ID]; planned {
+		if tract.Stamp.Compare(other.Stamp) > 0 {
+			r.tally(fill).left.Add(int64(tract.Length - other.Length))
+			fill.missing[tract.ID] = tract
+		}
 		return
 	}
 	r.tally(fill).left.Add(int64(tract.Length))

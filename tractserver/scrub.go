@@ -98,6 +98,14 @@ func (s *Server) earn(ctx context.Context, credit float64, length int) float64 {
 }
 
 func (s *Server) scrubTract(ctx context.Context, tract wire.TractInfo) error {
+	if tract.ID.Mutable() {
+		return s.scrubMutable(ctx, tract)
+	}
+	return s.mend(ctx, tract)
+}
+
+// mend replaces a tract if it fails its checksums.
+func (s *Server) mend(ctx context.Context, tract wire.TractInfo) error {
 	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
 	if err != nil {
 		return err

@@ -22,6 +22,9 @@ const (
 
 // WriteTract implements wire.TractServer.
 func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+	if tract.ID.Mutable() != (tract.Kind == wire.Mutable) {
+		return fmt.Errorf("tract %s cannot be of kind %d: %w", tract.ID, tract.Kind, wire.ErrRefused)
+	}
 	if _, err := s.await(ctx, options.Version); err != nil {
 		return err
 	}
@@ -39,7 +42,11 @@ func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire
 	if err := s.limiter.wait(ctx, tract.Length); err != nil {
 		return err
 	}
-	return s.write(tract, disk.WriteOptions{Reserve: options.Repair, Admit: admit})
+	how := disk.WriteOptions{Reserve: options.Repair, Admit: admit}
+	if options.Conditional {
+		how.Base = new(options.Base)
+	}
+	return s.write(tract, how)
 }
 
 func (s *Server) write(tract *wire.Tract, options disk.WriteOptions) error {
@@ -61,6 +68,9 @@ func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf
 
 // DeleteTracts implements wire.TractServer.
 func (s *Server) DeleteTracts(_ context.Context, ids []wire.TractID) error {
+	if slices.ContainsFunc(ids, wire.TractID.Mutable) {
+		return fmt.Errorf("a mutable tract goes only with its blob: %w", wire.ErrRefused)
+	}
 	return s.delete(ids, nil)
 }
 
@@ -139,6 +149,8 @@ func (s *Server) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*
 	switch {
 	case !ok:
 		return nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+	case id.Mutable():
+		return s.fetchMutable(ctx, info, buf)
 	case info.Length > len(buf):
 		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/erasure"
+	"github.com/flatstore/flatstore/internal/mutable"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -80,6 +81,9 @@ type Server struct {
 	// fetching is what this disk is copying from each peer.
 	fetching wire.Loads
 	coders   erasure.Coders
+	// primary serves the blobs whose metadata rows this disk leads, and blobs is the scrub's client.
+	primary *mutable.Primary
+	blobs   *mutable.Client
 	// deleting has a *[]wire.TractID for each delete under way.
 	deleting sync.Map
 	// beatNow asks for a heartbeat ahead of its time.
@@ -106,6 +110,7 @@ func New(ctx context.Context, config Config, layout *wire.Layout) (*Server, erro
 		disk: opened, limiter: limiter{bytesPerSecond: config.BytesPerSecond}, pacer: newPacer(), beatNow: newSignal(),
 	}
 	s.filler.Server = s
+	s.primary, s.blobs = mutable.NewPrimary(config.Cluster, askPatience), mutable.NewClient(config.Cluster, scrubPatience, 1)
 	if err := s.start(ctx, layout); err != nil {
 		return nil, errors.Join(fmt.Errorf("disk %s: %w", config.Path, err), s.Close())
 	}

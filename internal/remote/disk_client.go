@@ -40,6 +40,7 @@ func (c *diskClient) WriteTract(ctx context.Context, tract *wire.Tract, options 
 	}
 	body := appendSums(appendInfo(newRequest(), tract.TractInfo), tract.Sums)
 	body = appendFlag(appendNumber(body, options.Version), options.Repair)
+	body = appendStamp(appendFlag(body, options.Conditional), options.Base)
 	_, _, err := c.call(ctx, rpc.Call{Class: class, Method: methodWriteTract, Body: body, Data: tract.Data})
 	return err
 }

@@ -11,7 +11,8 @@ import (
 // A diskCall is a request to a disk, and the reply that its result is appended to.
 //
 //	method        request                                        result
-//	WriteTract    | info | sums | version | repair: flag |, data
+//	WriteTract    | info | sums | version | repair: flag |
+//	              | conditional: flag | base: stamp |, data
 //	ReadTract     | id | offset: signed |                        | sums |, data
 //	FetchTract    | id |                                         | info | sums |, data
 //	DeleteTracts  | list of id |
@@ -43,6 +44,12 @@ func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.R
 		err = c.listTracts(ctx)
 	case methodListRows:
 		err = c.listRows(ctx)
+	case methodReadMutable:
+		err = c.readMutable(ctx)
+	case methodFreeTracts:
+		err = c.freeTracts(ctx)
+	case methodApplyBlobOp:
+		err = c.applyBlobOp(ctx)
 	case methodProbe:
 		err = disk.Probe(ctx)
 	case methodUsage:
@@ -63,7 +70,7 @@ func unknownMethod(method rpc.Method) error {
 // writeTract leaves the checking of the data to the disk, which trusts no caller.
 func (c *diskCall) writeTract(ctx context.Context) error {
 	tract := &wire.Tract{TractInfo: c.body.info(), Sums: c.body.sums(), Data: [][]byte{c.request.Data}}
-	options := wire.WriteOptions{Version: c.body.epoch(), Repair: c.body.flag()}
+	options := wire.WriteOptions{Version: c.body.epoch(), Repair: c.body.flag(), Conditional: c.body.flag(), Base: c.body.stamp()}
 	if err := c.body.finish(); err != nil {
 		return err
 	}

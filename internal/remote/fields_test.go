@@ -56,6 +56,20 @@ func TestEveryFieldOfADisksMessagesIsCarried(t *testing.T) {
 	wantEqual(t, fake.lastAsked(), options)
 }
 
+func TestEveryFieldOfAMutableBlobsMessagesIsCarried(t *testing.T) {
+	fake := &fakeDisk{}
+	disk, op, ids := dialDisk(t, true, fake), filled[wire.BlobOp](), filled[[]wire.TractID]()
+	result, err := disk.ApplyBlobOp(t.Context(), op, 7)
+	wantEqual(t, []any{result, err, fake.lastAsked()}, []any{filled[wire.BlobResult](), nil, []any{op, tlt.Epoch(7)}})
+	must(t, disk.FreeTracts(t.Context(), ids, 8))
+	wantEqual(t, fake.lastAsked(), []any{ids, wire.Life(8)})
+
+	tract, buf := newTract(1, 100), make([]byte, wire.ChunkBytes)
+	must(t, disk.WriteTract(t.Context(), tract, wire.WriteOptions{}))
+	info, n, sums, err := disk.ReadMutable(t.Context(), tract.ID, 9, 0, buf)
+	wantEqual(t, []any{info, buf[:n], sums, err, fake.lastAsked()}, []any{tract.TractInfo, tract.Data[0], tract.Sums, nil, tlt.Epoch(9)})
+}
+
 func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
 	network, meta := newNetwork(t, true), newMeta()
 	cell := &tlt.Table{ID: 2, Epoch: 1, Width: 4, Data: 2, Rows: []tlt.Row{{Version: 1}}}

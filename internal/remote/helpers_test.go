@@ -87,7 +87,7 @@ func newTract(seed uint64, length int) *wire.Tract {
 	id := wire.TractID{Blob: tlt.GUID(seeded.Bytes(seed, 16)), Tract: -1, Table: 300, Shard: 200}
 	split := length / 2 / wire.ChunkBytes * wire.ChunkBytes
 	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Generation: 1 << 60, Length: length},
+		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: wire.Stamp{Life: 3, Version: 1 << 50, Counter: 1 << 60}, Length: length},
 		Data:      [][]byte{data[:split], data[split:]}, Sums: wire.AppendSums(nil, id, 0, data),
 	}
 }
@@ -162,6 +162,19 @@ func (d *fakeDisk) ListTracts(_ context.Context, cursor uint32) (wire.TractPage,
 
 func (d *fakeDisk) ListRows(_ context.Context, query *wire.RowQuery) (wire.TractPage, error) {
 	return d.page, d.note(query)
+}
+
+func (d *fakeDisk) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+	n, sums, err := d.ReadTract(ctx, id, offset, buf)
+	return d.tract.TractInfo, n, sums, errors.Join(err, d.note(version))
+}
+
+func (d *fakeDisk) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
+	return d.note([]any{ids, life})
+}
+
+func (d *fakeDisk) ApplyBlobOp(_ context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
+	return filled[wire.BlobResult](), d.note([]any{op, version})
 }
 
 // A fakeMeta is a metaserver that leads unless it is given an error to return.

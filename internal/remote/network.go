@@ -29,6 +29,9 @@ const (
 	methodFetchTract   rpc.Method = 6
 	methodProbe        rpc.Method = 7
 	methodUsage        rpc.Method = 8
+	methodReadMutable  rpc.Method = 9
+	methodFreeTracts   rpc.Method = 10
+	methodApplyBlobOp  rpc.Method = 11
 
 	// Methods from here on are a metaserver's.
 	methodFounded   rpc.Method = 64

@@ -11,13 +11,14 @@ import (
 // The parts of a disk's messages:
 //
 //	id     | blob: 16 bytes | tract: signed | table | shard |
-//	info   | id | kind | generation | length: signed |
+//	info   | id | kind | stamp | length: signed |
+//	stamp  | life | version | counter |
 //	sums   | list of 4 bytes each, big-endian |
 //	page   | list of info | next |
 //	query  | table | length: signed | list of rows: signed | epoch | any holder: flag | cursor |
 const (
 	minIDBytes   = 16 + 3
-	minInfoBytes = minIDBytes + 3
+	minInfoBytes = minIDBytes + 5
 )
 
 func appendID(buf []byte, id wire.TractID) []byte {
@@ -41,11 +42,19 @@ func (d *decoder) cursor() uint32     { return uint32(d.atMost(math.MaxUint32)) 
 
 func appendInfo(buf []byte, info wire.TractInfo) []byte {
 	buf = appendNumber(appendID(buf, info.ID), info.Kind)
-	return appendSigned(appendNumber(buf, info.Generation), info.Length)
+	return appendSigned(appendStamp(buf, info.Stamp), info.Length)
 }
 
 func (d *decoder) info() wire.TractInfo {
-	return wire.TractInfo{ID: d.id(), Kind: wire.Kind(d.atMost(math.MaxUint8)), Generation: d.number(), Length: d.integer()}
+	return wire.TractInfo{ID: d.id(), Kind: wire.Kind(d.atMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
+}
+
+func appendStamp(buf []byte, stamp wire.Stamp) []byte {
+	return appendNumber(appendNumber(appendNumber(buf, stamp.Life), stamp.Version), stamp.Counter)
+}
+
+func (d *decoder) stamp() wire.Stamp {
+	return wire.Stamp{Life: wire.Life(d.number()), Version: d.epoch(), Counter: d.number()}
 }
 
 func appendSums(buf []byte, sums []uint32) []byte {

@@ -25,6 +25,10 @@ var (
 	ErrRefused = errors.New("refused")
 	// ErrWrongSecret means that a peer has another cluster secret.
 	ErrWrongSecret = errors.New("the cluster secret does not match")
+	// ErrSuperseded means that a disk has a later write of a mutable tract.
+	ErrSuperseded = errors.New("a later write is there")
+	// ErrConflict means that a mutable tract is not as the caller last saw it.
+	ErrConflict = errors.New("the tract has changed")
 )
 
 // A NotLeaderError sends the caller to another metaserver. It wraps ErrUnavailable.

@@ -22,7 +22,7 @@ func (c ClusterID) String() string { return hex.EncodeToString(c[:]) }
 // A TractID is the full name of a stored tract.
 type TractID struct {
 	Blob tlt.GUID
-	// Tract counts from 0. A mutable blob's metadata is tract -1.
+	// Tract counts up from 0 in a write-once blob, and down from -1 in a mutable one.
 	Tract int32
 	Table tlt.TableID
 	// Shard is the column of an erasure-coded tract, and 0 for a replica.
@@ -43,15 +43,18 @@ const (
 	WriteOnce Kind = 1
 	// Mutable blobs have a metadata tract, and their tracts may be rewritten.
 	Mutable Kind = 2
+	// Ruined tracts stand for a mutable one that had no good copy when its row moved.
+	// They read as corrupt, where an absent one would read as zeros.
+	Ruined Kind = 3
 )
 
 // TractInfo describes a stored tract.
 type TractInfo struct {
 	ID   TractID
 	Kind Kind
-	// Generation orders the writes to a mutable tract. It is 0 for a write-once tract.
-	Generation uint64
-	Length     int
+	// Stamp is zero for a write-once tract.
+	Stamp  Stamp
+	Length int
 }
 
 // A Tract is a whole tract on its way to a disk. Its receivers only read it,

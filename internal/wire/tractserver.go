@@ -8,7 +8,8 @@ import (
 
 // A TractServer serves one disk. No call keeps a buffer after it returns.
 type TractServer interface {
-	// WriteTract returns once the tract is durable.
+	// WriteTract returns once the tract is durable. A mutable tract is refused with
+	// ErrSuperseded below the disk's stamp, and with ErrConflict at it with other bytes.
 	WriteTract(ctx context.Context, tract *Tract, options WriteOptions) error
 
 	// ReadTract fills buf from offset, or as much of it as the tract has, and
@@ -17,7 +18,7 @@ type TractServer interface {
 	// of buf may be overwritten up to the next 4 KiB.
 	ReadTract(ctx context.Context, id TractID, offset int, buf []byte) (n int, sums []uint32, err error)
 
-	// DeleteTracts returns once those of the tracts that exist are durably gone.
+	// DeleteTracts returns once those of the write-once tracts that exist are durably gone.
 	DeleteTracts(ctx context.Context, ids []TractID) error
 
 	// ListTracts returns a page of the disk's tracts. The first has cursor 0.
@@ -31,6 +32,9 @@ type WriteOptions struct {
 	Version tlt.Epoch
 	// Repair lets the write use the disk's reserve.
 	Repair bool
+	// Conditional refuses the write, with ErrConflict, if the disk's stamp is above Base.
+	Conditional bool
+	Base        Stamp
 }
 
 // A TractPage is part of a listing.
@@ -43,6 +47,7 @@ type TractPage struct {
 // A Disk is a tractserver as the other servers see it.
 type Disk interface {
 	TractServer
+	BlobServer
 
 	// ListRows returns a page of the tracts in some rows. The listing includes
 	// every write that the disk has committed, or ever will, under a version of
@@ -50,7 +55,8 @@ type Disk interface {
 	ListRows(ctx context.Context, query *RowQuery) (TractPage, error)
 
 	// FetchTract reads a whole tract into buf, verified, for repair. If buf is
-	// too short, the error is ErrCorrupt. Spare capacity is as for ReadTract.
+	// too short, the error is ErrCorrupt, or ErrConflict for a mutable tract, which
+	// may have grown. Spare capacity is as for ReadTract.
 	FetchTract(ctx context.Context, id TractID, buf []byte) (*Tract, error)
 
 	// Probe returns once the disk has made a small write durable.

@@ -60,7 +60,7 @@ func (c *Client) checkTract(ctx context.Context, s shape, tract int, repair bool
 			shard := int64(len(buf))
 			faults = append(faults, Fault{Offset: start + int64(column)*shard, Length: shard, Err: lacking, Unreadable: true})
 		case lacking == nil && mend:
-			rewritten := c.writeSlot(ctx, row.Slots[column].Disk, good, wire.WriteOptions{Version: row.Version, Repair: true})
+			rewritten := c.rows.WriteSlot(ctx, row.Slots[column].Disk, good, wire.WriteOptions{Version: row.Version, Repair: true})
 			if fault.Repaired = rewritten == nil; !fault.Repaired {
 				fault.Err = fmt.Errorf("%w; repair failed: %w", err, rewritten)
 			}
@@ -95,7 +95,7 @@ func (c *Client) salvage(ctx context.Context, whole span, row tlt.Row, errs []er
 // inspect reads each column of a row, and returns their errors. They are
 // believed only of a row that is still the same afterwards.
 func (c *Client) inspect(ctx context.Context, whole span) (row tlt.Row, errs []error, err error) {
-	for row, err = c.row(ctx, whole.id()); err == nil; {
+	for row, err = c.rows.Row(ctx, whole.id()); err == nil; {
 		intact := true
 		errs = errs[:0]
 		for _, slot := range row.Slots {
@@ -108,7 +108,7 @@ func (c *Client) inspect(ctx context.Context, whole span) (row tlt.Row, errs []e
 			break
 		}
 		inspected := row.Version
-		if row, err = c.freshRow(ctx, whole.id()); row.Version == inspected {
+		if row, err = c.rows.FreshRow(ctx, whole.id()); row.Version == inspected {
 			break
 		}
 	}
@@ -119,7 +119,7 @@ func (c *Client) inspect(ctx context.Context, whole span) (row tlt.Row, errs []e
 func (c *Client) readMedium(ctx context.Context, disk tlt.DiskID, whole span) error {
 	ctx, cancel := context.WithTimeout(ctx, c.options.Patience)
 	defer cancel()
-	return c.call(disk, len(whole.buf), func(server wire.Disk) error {
+	return c.rows.Call(disk, len(whole.buf), func(server wire.Disk) error {
 		tract, err := server.FetchTract(ctx, whole.id(), whole.buf)
 		if err == nil && tract.Length != len(whole.buf) {
 			err = fmt.Errorf("tract %s ends at byte %d: %w", whole.id(), tract.Length, wire.ErrCorrupt)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/erasure"
+	"github.com/flatstore/flatstore/internal/rows"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -59,7 +60,7 @@ type Client struct {
 	cluster *wire.View
 	options Options
 	log     *zap.Logger
-	loads   wire.Loads
+	rows    *rows.Client
 
 	// Each kind of work has its own budget, so that none can starve another.
 	filling, spilled, reading, repairing *buffer.Budget
@@ -79,6 +80,7 @@ func New(cluster *wire.View, options Options) *Client {
 	ctx, stop := context.WithCancel(context.Background())
 	c := &Client{
 		cluster:   cluster,
+		rows:      rows.New(cluster, options.Patience),
 		options:   options,
 		log:       cmp.Or(options.Logger, zap.NewNop()),
 		filling:   buffer.NewBudget(pool, 5*tenth),

@@ -95,7 +95,7 @@ func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]wire
 
 func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []wire.TractID) error {
 	for batch := range slices.Chunk(ids, deleteBatch) {
-		err := c.call(disk, 0, func(server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
+		err := c.rows.Call(disk, 0, func(server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
 		if err != nil {
 			return fmt.Errorf("delete tracts: %w", err)
 		}

@@ -3,6 +3,7 @@ package writeonce
 import (
 	"errors"
 
+	"github.com/flatstore/flatstore/internal/rows"
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
@@ -15,7 +16,7 @@ var (
 	ErrUnavailable = wire.ErrUnavailable
 	// ErrLost means that every disk that should have some bytes has answered
 	// that it lacks them, or that they fail their checksum.
-	ErrLost = errors.New("no intact copy")
+	ErrLost = rows.ErrLost
 	// ErrSize means that a source was longer or shorter than its stated size, or
 	// that a range lies outside its blob.
 	ErrSize = errors.New("size mismatch")

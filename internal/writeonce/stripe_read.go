@@ -56,7 +56,7 @@ var errTooFewShards = errors.New("too few of the other shards are intact")
 // decode computes a span from the other columns, reading only its range of them.
 func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 	others := slices.DeleteFunc(slices.Clone(row.Slots[:s.code.Width()]), func(slot tlt.Slot) bool { return slot.Column == s.shard })
-	c.loads.Sort(others)
+	c.rows.Loads.Sort(others)
 	for at := 0; at < len(s.buf); at += decodeBytes {
 		corrupt, err := c.decodeSlice(ctx, s.slice(at, decodeBytes), others)
 		if err != nil && corrupt && len(s.buf) > wire.ChunkBytes {

@@ -28,7 +28,7 @@ func (c *Client) Sweep(ctx context.Context, orphans func([]Blob) ([]Blob, error)
 
 func (c *Client) sweepDisk(ctx context.Context, disk tlt.DiskID, orphans func([]Blob) ([]Blob, error)) (freed int64, err error) {
 	for page, first := (wire.TractPage{}), true; first || page.Next != 0; first = false {
-		err := c.call(disk, 0, func(server wire.Disk) (err error) {
+		err := c.rows.Call(disk, 0, func(server wire.Disk) (err error) {
 			page, err = server.ListTracts(ctx, page.Next)
 			return err
 		})

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/rows"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -29,8 +30,8 @@ func (c *Client) readSpan(ctx context.Context, s span) error {
 	if s.coded() {
 		read = c.readShard
 	}
-	row, err := c.row(ctx, s.id())
-	for retry := (retrier{patience: c.options.Patience / 2}); ; {
+	row, err := c.rows.Row(ctx, s.id())
+	for retry := (rows.Retrier{Patience: c.options.Patience / 2}); ; {
 		if err == nil {
 			var damaged bool
 			if damaged, err = read(ctx, s, row); err == nil {
@@ -42,10 +43,10 @@ func (c *Client) readSpan(ctx context.Context, s span) error {
 		}
 		// The tract may have moved: a loss is believed only of a row that is still the same.
 		asked, cause := row.Version, err
-		if !retry.again(ctx) {
-			return gaveUp(ctx, "read", s.id(), cause)
+		if !retry.Again(ctx) {
+			return rows.GaveUp(ctx, "read", s.id(), cause)
 		}
-		if row, err = c.freshRow(ctx, s.id()); err == nil && row.Version == asked && errors.Is(cause, ErrLost) {
+		if row, err = c.rows.FreshRow(ctx, s.id()); err == nil && row.Version == asked && errors.Is(cause, ErrLost) {
 			return cause
 		}
 	}
@@ -59,7 +60,7 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool
 	slots := row.Slots
 	if len(slots) > 1 {
 		slots = slices.Clone(slots)
-		c.loads.Sort(slots)
+		c.rows.Loads.Sort(slots)
 	}
 	for i, slot := range slots {
 		err := c.readSlotWithin(ctx, slot.Disk, s, i+1 < len(slots))
@@ -104,7 +105,7 @@ func (c *Client) readSlotWithin(ctx context.Context, disk tlt.DiskID, s span, ot
 }
 
 func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
-	return c.call(disk, len(s.buf), func(server wire.Disk) error {
+	return c.rows.Call(disk, len(s.buf), func(server wire.Disk) error {
 		n, sums, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
 		copy(s.sums, sums)
 		if err == nil && n != len(s.buf) {

@@ -17,12 +17,8 @@ type batch struct {
 	records []byte
 	writes  []*write
 	// changed lets each request see the ones before it, which the index does not have yet.
-	changed map[wire.TractID]outcome
-}
-
-type outcome struct {
-	present    bool
-	generation uint64
+	// A tract that is deleted is nil.
+	changed map[wire.TractID]*format.Tract
 }
 
 func (b *batch) reset() {
@@ -31,12 +27,32 @@ func (b *batch) reset() {
 	b.records, b.writes = b.records[:0], b.writes[:0]
 }
 
-func (b *batch) lookUp(id wire.TractID) outcome {
-	if o, ok := b.changed[id]; ok {
-		return o
+func (b *batch) stat(id wire.TractID) (wire.TractInfo, bool) {
+	if t, changed := b.changed[id]; t != nil {
+		return t.TractInfo, true
+	} else if changed {
+		return wire.TractInfo{}, false
 	}
-	info, ok := b.index.Stat(id)
-	return outcome{ok, info.Generation}
+	return b.index.Stat(id)
+}
+
+// checkStamp returns why a write may not replace the tract that is held.
+func (b *batch) checkStamp(w *write, held wire.TractInfo) error {
+	id := w.tract.ID
+	switch order := w.tract.Stamp.Compare(held.Stamp); {
+	case order == 0 && held.Kind == wire.Ruined:
+	case order == 0 && id.Mutable():
+		// The same write again is welcome: it may be mending a bad copy.
+		stored, _ := b.index.Get(id)
+		if !w.tract.SameSums(cmp.Or(b.changed[id], &stored)) {
+			return fmt.Errorf("tract %s has other bytes under that stamp: %w", id, wire.ErrConflict)
+		}
+	case w.base != nil && held.Stamp.Compare(*w.base) > 0:
+		return fmt.Errorf("tract %s: %w", id, wire.ErrConflict)
+	case order < 0:
+		return fmt.Errorf("tract %s: %w", id, wire.ErrSuperseded)
+	}
+	return nil
 }
 
 func (b *batch) addWrite(w *write, refusedFlushes int64) error {
@@ -49,18 +65,21 @@ func (b *batch) addWrite(w *write, refusedFlushes int64) error {
 			return err
 		}
 	}
-	if w.tract.Generation >= b.lookUp(id).generation {
-		b.changed[id] = outcome{true, w.tract.Generation}
-		b.records = (&format.Record{Type: format.Put, Tract: w.tract}).Append(b.records)
-		b.writes = append(b.writes, w)
+	if held, ok := b.stat(id); ok {
+		if err := b.checkStamp(w, held); err != nil {
+			return err
+		}
 	}
+	b.changed[id] = &w.tract
+	b.records = (&format.Record{Type: format.Put, Tract: w.tract}).Append(b.records)
+	b.writes = append(b.writes, w)
 	return nil
 }
 
-func (b *batch) addDeletes(ids []wire.TractID, admit func(wire.TractID) bool) {
+func (b *batch) addDeletes(ids []wire.TractID, admit func(wire.TractInfo) bool) {
 	for _, id := range ids {
-		if b.lookUp(id).present && (admit == nil || admit(id)) {
-			b.changed[id] = outcome{}
+		if held, ok := b.stat(id); ok && admit(held) {
+			b.changed[id] = nil
 			b.records = (&format.Record{Type: format.Delete, Tract: tractNamed(id)}).Append(b.records)
 		}
 	}

@@ -25,7 +25,7 @@ const (
 type request struct {
 	write       *write
 	deletes     []wire.TractID
-	admitDelete func(wire.TractID) bool
+	admitDelete func(wire.TractInfo) bool
 	alone       func(*committer) error
 
 	err  error
@@ -59,7 +59,7 @@ func newCommitter(d *Disk, j *journal.Journal) *committer {
 	return &committer{
 		disk: d, index: &d.index, journal: j,
 		queue: make(chan *request, 2*groupRequests),
-		batch: batch{index: &d.index, changed: map[wire.TractID]outcome{}},
+		batch: batch{index: &d.index, changed: map[wire.TractID]*format.Tract{}},
 	}
 }
 

@@ -118,7 +118,7 @@ func TestDamagedCheckpointCostsOnlyItsOwnStep(t *testing.T) {
 		dev.Spoil(journalBlock(d, d.committer.journal.Tail()+1))
 		d = mustOpen(t, dev, tightTuning())
 		wantError(t, d.Damage(), wire.ErrCorrupt)
-		wantTracts(t, d, count-(d.tuning.stepBytes/format.TractBytes(format.PlacementBytes(1, 100))+1))
+		wantTracts(t, d, count-(d.tuning.stepBytes/format.TractBytes(format.PlacementBytes(1, 100, false))+1))
 	})
 }
 

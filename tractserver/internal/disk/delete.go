@@ -15,6 +15,15 @@ const deletesPerRequest = 2048
 // If admit is set it is called like WriteOptions.Admit, for each tract that the
 // disk holds at that moment, and false keeps the tract.
 func (d *Disk) Delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+	return d.delete(ids, func(held wire.TractInfo) bool { return admit == nil || admit(held.ID) })
+}
+
+// Free is Delete for those of the tracts that are of a life, or an earlier one.
+func (d *Disk) Free(ids []wire.TractID, life wire.Life) error {
+	return d.delete(ids, func(held wire.TractInfo) bool { return held.Stamp.Life <= life })
+}
+
+func (d *Disk) delete(ids []wire.TractID, admit func(wire.TractInfo) bool) error {
 	if err := d.enter(); err != nil {
 		return err
 	}

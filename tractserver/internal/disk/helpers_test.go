@@ -49,7 +49,7 @@ func idsOf(first, end, stride int) (ids []wire.TractID) {
 
 func tractOf(id wire.TractID, generation uint64, data []byte) *wire.Tract {
 	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Generation: generation, Length: len(data)},
+		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: wire.Stamp{Counter: generation}, Length: len(data)},
 		Data:      [][]byte{data},
 		Sums:      wire.AppendSums(nil, id, 0, data),
 	}

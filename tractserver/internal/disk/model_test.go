@@ -183,7 +183,7 @@ func (w *workload) changeTracts() error {
 			if err := w.unexpected(err); err != nil {
 				return err
 			}
-		} else if target == nil || choices[0] == nil || target.Generation >= choices[0].Generation {
+		} else if target == nil || choices[0] == nil || target.Stamp.Compare(choices[0].Stamp) >= 0 {
 			w.tracts[numbers[i]] = []*wire.Tract{target}
 		}
 	}

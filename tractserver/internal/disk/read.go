@@ -38,10 +38,33 @@ func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32
 	return n, all, err
 }
 
+// ReadStamped is Read for a tract that may be replaced at any moment. It also
+// describes the one that it read, even if that is corrupt. If the tract goes on
+// past a buf that is not whole chunks, the error wraps wire.ErrConflict.
+func (d *Disk) ReadStamped(id wire.TractID, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+	if err := d.enter(); err != nil {
+		return wire.TractInfo{}, 0, nil, err
+	}
+	defer d.calls.Done()
+	t, ok := d.pin(id)
+	if !ok {
+		return wire.TractInfo{}, 0, nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+	}
+	defer d.unpin(&t)
+	if t.Kind == wire.Ruined && len(buf) > 0 {
+		return t.TractInfo, 0, nil, fmt.Errorf("tract %s had no good copy when it was moved: %w", id, wire.ErrCorrupt)
+	}
+	if len(buf)%wire.ChunkBytes != 0 && t.Length-offset > len(buf) {
+		return t.TractInfo, 0, nil, fmt.Errorf("tract %s has %d bytes: %w", id, t.Length, wire.ErrConflict)
+	}
+	n, sums, err := d.readPinned(d.device.Read, &t, offset, buf, nil)
+	return t.TractInfo, n, sums, err
+}
+
 // A reader is one of the device's ways to read.
 type reader = func(p []byte, offset int64) error
 
-func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums []uint32) (n int, _ []uint32, err error) {
+func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	if err := d.enter(); err != nil {
 		return 0, sums, err
 	}
@@ -51,15 +74,19 @@ func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums [
 		return 0, sums, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
 	}
 	defer d.unpin(&t)
+	return d.readPinned(from, &t, offset, buf, sums)
+}
 
-	n = max(0, min(len(buf), t.Length-offset))
+func (d *Disk) readPinned(from reader, t *format.Tract, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+	id := t.ID
+	n := max(0, min(len(buf), t.Length-offset))
 	if offset < 0 || offset%wire.ChunkBytes != 0 || n%wire.ChunkBytes != 0 && offset+n != t.Length {
 		return 0, sums, fmt.Errorf("tract %s: %d bytes at %d are not whole chunks", id, len(buf), offset)
 	}
 	if n == 0 {
 		return 0, sums, nil
 	}
-	if err := d.load(from, &t, offset, buf[:n]); err != nil {
+	if err := d.load(from, t, offset, buf[:n]); err != nil {
 		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrCorrupt, err)
 	}
 	all := t.AppendSums(sums, offset/wire.ChunkBytes, wire.Chunks(n))

@@ -21,11 +21,13 @@ type WriteOptions struct {
 	// Admit, if set, is called in journal order, just before the write enters a
 	// batch. An error refuses the write. It must not wait for another change to this disk.
 	Admit func() error
+	// Base, if set, is the highest stamp that the write may replace. Above it the error is wire.ErrConflict.
+	Base *wire.Stamp
 }
 
 // Write verifies a tract and stores it, in fresh space even if it replaces
-// another, and returns once it is durable. A lower generation than the stored
-// one is acknowledged and dropped. Write only reads t, and only until it returns.
+// another, and returns once it is durable. A lower stamp than the stored one is
+// refused with wire.ErrSuperseded. Write only reads t, and only until it returns.
 func (d *Disk) Write(t *wire.Tract, opts WriteOptions) error {
 	if err := d.enter(); err != nil {
 		return err
@@ -37,7 +39,7 @@ func (d *Disk) Write(t *wire.Tract, opts WriteOptions) error {
 	if err := d.Failure(); err != nil {
 		return err
 	}
-	w := &write{data: t.Data, admit: opts.Admit, priority: space.Ordinary}
+	w := &write{data: t.Data, admit: opts.Admit, base: opts.Base, priority: space.Ordinary}
 	if opts.Reserve {
 		w.priority = space.Repair
 	}
@@ -65,6 +67,7 @@ type write struct {
 	extents  []format.Extent
 	data     [][]byte
 	admit    func() error
+	base     *wire.Stamp
 	priority space.Priority
 	// refusedFlushes is the guard's count from before a large tract was written.
 	refusedFlushes int64

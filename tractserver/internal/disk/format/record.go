@@ -12,7 +12,7 @@ type Type uint8
 
 // A record is its type and then, with id = | table: 2 | blob: 16 | tract: 4 | shard: 1 |:
 //
-//	Put, Carry   | id: 23 | kind: 1 | generation: 8 | length: 4 | extents: 2 | placement |
+//	Put, Carry   | id: 23 | kind: 1 | stamp's counter: 8 | length: 4 | extents: 2 | placement |
 //	Delete       | id: 23 |
 //	Set, Unset,
 //	Void         | length of name: 4 | length of value: 4 | name | value |
@@ -68,7 +68,7 @@ func (r *Record) Append(b []byte) []byte {
 	if r.Type == Delete {
 		return b
 	}
-	b = binary.BigEndian.AppendUint64(append(b, byte(t.Kind)), t.Generation)
+	b = binary.BigEndian.AppendUint64(append(b, byte(t.Kind)), t.Stamp.Counter)
 	b = binary.BigEndian.AppendUint32(b, uint32(t.Length))
 	b = binary.BigEndian.AppendUint16(b, uint16(t.ExtentCount()))
 	return append(b, t.Placement...)
@@ -115,15 +115,16 @@ func (r *Record) decodeTract(b []byte) int {
 	}
 	r.decodeID(b)
 	t := &r.Tract
-	t.Kind, t.Generation = wire.Kind(b[24]), binary.BigEndian.Uint64(b[25:])
+	t.Kind, t.Stamp.Counter = wire.Kind(b[24]), binary.BigEndian.Uint64(b[25:])
 	t.Length = int(binary.BigEndian.Uint32(b[33:]))
-	end := TractBytes(PlacementBytes(int(binary.BigEndian.Uint16(b[37:])), t.Length))
+	end := TractBytes(PlacementBytes(int(binary.BigEndian.Uint16(b[37:])), t.Length, t.ID.Mutable()))
 	if end > len(b) {
 		return 0
 	}
 	if t.Placement = b[tractHeaderBytes:end]; !t.valid() {
 		return 0
 	}
+	t.CompleteStamp()
 	return end
 }
 

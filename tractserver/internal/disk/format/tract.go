@@ -2,13 +2,16 @@ package format
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
 )
 
 const (
 	extentBytes = 8
 	sumBytes    = 4
+	eraBytes    = 16
 )
 
 // A Tract is all that a disk knows about a tract but its bytes.
@@ -17,24 +20,49 @@ type Tract struct {
 	// Placement stays encoded, in memory as in the journal:
 	//
 	//	| first block: 6 | blocks: 2 | … for each extent | checksum: 4 | … for each chunk
+	//
+	// If the tract's number is negative, | life: 8 | version: 8 | of its stamp follow.
+	// They are here so that write-once tracts pay nothing for them.
 	Placement []byte
 }
 
 // NewTract describes a tract that is stored in extents.
 func NewTract(info wire.TractInfo, extents []Extent, sums []uint32) Tract {
-	placement := make([]byte, 0, PlacementBytes(len(extents), info.Length))
+	placement := make([]byte, 0, PlacementBytes(len(extents), info.Length, info.ID.Mutable()))
 	for _, e := range extents {
 		placement = binary.BigEndian.AppendUint64(placement, e.Pack())
 	}
 	for _, sum := range sums {
 		placement = binary.BigEndian.AppendUint32(placement, sum)
 	}
+	if info.ID.Mutable() {
+		placement = binary.BigEndian.AppendUint64(placement, uint64(info.Stamp.Life))
+		placement = binary.BigEndian.AppendUint64(placement, uint64(info.Stamp.Version))
+	}
 	return Tract{info, placement}
 }
 
 // PlacementBytes returns the length of the placement of length bytes in so many extents.
-func PlacementBytes(extents, length int) int {
-	return extents*extentBytes + wire.Chunks(length)*sumBytes
+func PlacementBytes(extents, length int, mutable bool) int {
+	bytes := extents*extentBytes + wire.Chunks(length)*sumBytes
+	if mutable {
+		bytes += eraBytes
+	}
+	return bytes
+}
+
+// CompleteStamp sets the parts of the stamp that the placement holds.
+func (t *Tract) CompleteStamp() {
+	if t.ID.Mutable() {
+		era := t.Placement[len(t.Placement)-eraBytes:]
+		t.Stamp.Life, t.Stamp.Version = wire.Life(binary.BigEndian.Uint64(era)), tlt.Epoch(binary.BigEndian.Uint64(era[8:]))
+	}
+}
+
+// SameSums reports whether two tracts have the same length and checksums.
+func (t *Tract) SameSums(other *Tract) bool {
+	chunks := wire.Chunks(t.Length)
+	return t.Length == other.Length && slices.Equal(t.AppendSums(nil, 0, chunks), other.AppendSums(nil, 0, chunks))
 }
 
 // Pack returns a tract's extent as one number. Such numbers sort by address.
@@ -45,7 +73,7 @@ func Unpack(packed uint64) Extent { return Extent{int64(packed >> 16), int64(pac
 
 // ExtentCount returns the number of the tract's extents.
 func (t *Tract) ExtentCount() int {
-	return (len(t.Placement) - wire.Chunks(t.Length)*sumBytes) / extentBytes
+	return (len(t.Placement) - PlacementBytes(0, t.Length, t.ID.Mutable())) / extentBytes
 }
 
 // Extent returns one of the tract's extents.

@@ -46,11 +46,12 @@ func (x *Index) shardOf(id wire.TractID) *shard {
 
 // Stat describes a tract.
 func (x *Index) Stat(id wire.TractID) (wire.TractInfo, bool) {
-	e, ok := x.shardOf(id).entries[id]
+	s := x.shardOf(id)
+	e, ok := s.entries[id]
 	if !ok {
 		return wire.TractInfo{}, false
 	}
-	return e.info(id), true
+	return s.info(id, &e), true
 }
 
 // Get returns a tract. Later changes to the index do not affect the result.
@@ -63,7 +64,7 @@ func (x *Index) Get(id wire.TractID) (format.Tract, bool) {
 // AppendShard appends the tracts of one shard. A tract is always in the same one.
 func (x *Index) AppendShard(tracts []wire.TractInfo, shard int) []wire.TractInfo {
 	for id, e := range x.shards[shard].entries {
-		tracts = append(tracts, e.info(id))
+		tracts = append(tracts, x.shards[shard].info(id, &e))
 	}
 	return tracts
 }

@@ -12,7 +12,8 @@ const inlineBytes = 12
 
 // An entry is 32 bytes and has no pointers, so the garbage collector skips the maps.
 type entry struct {
-	generation uint64
+	// counter is that of the stamp. The placement has the rest.
+	counter uint64
 	// placement is the placement if that fits, and else its offset in the arena.
 	placement [inlineBytes]byte
 	length    uint32
@@ -20,12 +21,16 @@ type entry struct {
 	logged  uint32
 	extents uint16
 	kind    wire.Kind
+	mutable bool
 }
 
-func (e *entry) placementBytes() int { return format.PlacementBytes(int(e.extents), int(e.length)) }
+func (e *entry) placementBytes() int {
+	return format.PlacementBytes(int(e.extents), int(e.length), e.mutable)
+}
 
+// info lacks the life and version of a mutable tract.
 func (e *entry) info(id wire.TractID) wire.TractInfo {
-	return wire.TractInfo{ID: id, Kind: e.kind, Generation: e.generation, Length: int(e.length)}
+	return wire.TractInfo{ID: id, Kind: e.kind, Stamp: wire.Stamp{Counter: e.counter}, Length: int(e.length)}
 }
 
 type shard struct {
@@ -42,13 +47,22 @@ func (s *shard) tract(id wire.TractID, e *entry) format.Tract {
 	if n <= inlineBytes {
 		return format.Tract{TractInfo: e.info(id), Placement: e.placement[:n]}
 	}
-	return format.Tract{TractInfo: e.info(id), Placement: s.arena[binary.BigEndian.Uint64(e.placement[:]):][:n]}
+	t := format.Tract{TractInfo: e.info(id), Placement: s.arena[binary.BigEndian.Uint64(e.placement[:]):][:n]}
+	t.CompleteStamp()
+	return t
+}
+
+func (s *shard) info(id wire.TractID, e *entry) wire.TractInfo {
+	if e.mutable {
+		return s.tract(id, e).TractInfo
+	}
+	return e.info(id)
 }
 
 func (s *shard) put(t *format.Tract, position int64) {
 	e := entry{
-		generation: t.Generation, length: uint32(t.Length), logged: uint32(position),
-		extents: uint16(t.ExtentCount()), kind: t.Kind,
+		counter: t.Stamp.Counter, length: uint32(t.Length), logged: uint32(position),
+		extents: uint16(t.ExtentCount()), kind: t.Kind, mutable: t.ID.Mutable(),
 	}
 	if len(t.Placement) <= inlineBytes {
 		copy(e.placement[:], t.Placement)

@@ -1,0 +1,100 @@
+package tractserver
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+var errNoAnswer = fmt.Errorf("no answer: %w", wire.ErrUnavailable)
+
+// A link is a peer's way to a node.
+type link struct {
+	wire.Disk
+	from, to *node
+}
+
+func (n *node) dial(_ string, id tlt.DiskID) wire.Disk {
+	n.cluster.mu.Lock()
+	defer n.cluster.mu.Unlock()
+	return link{from: n, to: n.cluster.nodes[id]}
+}
+
+func (l link) reach() (*Server, error) {
+	if server := l.to.serving.Load(); server != nil && !l.to.silent.Load() {
+		return server, nil
+	}
+	return nil, errNoAnswer
+}
+
+func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
+	server, err := l.reach()
+	if err != nil {
+		return wire.TractPage{}, err
+	}
+	return server.ListRows(ctx, query)
+}
+
+func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+	server, err := l.reach()
+	if err != nil {
+		return 0, nil, err
+	}
+	return server.ReadTract(ctx, id, offset, buf)
+}
+
+func (l link) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	if hook := l.to.beforeFetch.Load(); hook != nil {
+		(*hook)(id)
+	}
+	server, err := l.reach()
+	if err != nil {
+		return nil, err
+	}
+	return server.FetchTract(ctx, id, buf)
+}
+
+// A meddler may lose a call, lose its answer, or hold either up.
+type meddler func(l link, method string, deliver func() error) error
+
+func (c *cluster) meddle(m meddler) { c.meddler.Store(&m) }
+
+func (l link) carry(method string, call func(*Server) error) error {
+	deliver := func() error {
+		server, err := l.reach()
+		if err != nil {
+			return err
+		}
+		return call(server)
+	}
+	if m := l.to.cluster.meddler.Load(); m != nil && *m != nil {
+		return (*m)(l, method, deliver)
+	}
+	return deliver()
+}
+
+func (l link) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+	return l.carry("write", func(s *Server) error { return s.WriteTract(ctx, tract, options) })
+}
+
+func (l link) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
+	return l.carry("free", func(s *Server) error { return s.FreeTracts(ctx, ids, life) })
+}
+
+func (l link) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
+	err = l.carry("read", func(s *Server) (err error) {
+		info, n, sums, err = s.ReadMutable(ctx, id, version, offset, buf)
+		return err
+	})
+	return info, n, sums, err
+}
+
+func (l link) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (result wire.BlobResult, err error) {
+	err = l.carry("apply", func(s *Server) (err error) {
+		result, err = s.ApplyBlobOp(ctx, op, version)
+		return err
+	})
+	return result, err
+}

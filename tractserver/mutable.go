@@ -1,0 +1,89 @@
+package tractserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/mutable"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// presentIn returns a mutable tract's row, if the disk can speak for it at that version.
+func (s *Server) presentIn(ctx context.Context, id wire.TractID, version tlt.Epoch) (tlt.Row, error) {
+	if !id.Mutable() {
+		return tlt.Row{}, fmt.Errorf("tract %s is not mutable: %w", id, wire.ErrRefused)
+	}
+	layout, err := s.await(ctx, version)
+	if err != nil {
+		return tlt.Row{}, err
+	}
+	if layout.damaged {
+		return tlt.Row{}, fmt.Errorf("%w: the disk's slots are about to be refilled", wire.ErrUnavailable)
+	}
+	row, slot, ok := s.ownSlot(id)
+	if !ok || row.Version != version || slot.State == tlt.Away {
+		return tlt.Row{}, fmt.Errorf("tract %s at version %d: %w", id, version, wire.ErrStaleRow)
+	}
+	return row, nil
+}
+
+// ReadMutable implements wire.BlobServer.
+func (s *Server) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
+	if _, err := s.presentIn(ctx, id, version); err != nil {
+		return wire.TractInfo{}, 0, nil, err
+	}
+	if len(buf) > 0 {
+		s.pacer.noteClient()
+		if err := s.limiter.wait(ctx, len(buf)); err != nil {
+			return wire.TractInfo{}, 0, nil, err
+		}
+	}
+	if info, n, sums, err = s.disk.ReadStamped(id, offset, buf); errors.Is(err, wire.ErrNoTract) {
+		info, err = wire.TractInfo{ID: id}, nil
+	}
+	// The disk may have left the row meanwhile, and dropped the tract.
+	if _, moved := s.presentIn(ctx, id, version); moved != nil {
+		return wire.TractInfo{}, 0, nil, moved
+	}
+	return info, n, sums, err
+}
+
+// fetchMutable is FetchTract for a tract that may have been replaced since it was described.
+func (s *Server) fetchMutable(ctx context.Context, was wire.TractInfo, buf []byte) (*wire.Tract, error) {
+	if err := s.limiter.wait(ctx, was.Length); err != nil {
+		return nil, err
+	}
+	info, n, sums, err := s.disk.ReadStamped(was.ID, 0, buf)
+	if err != nil {
+		return nil, err
+	}
+	if n < info.Length {
+		return nil, fmt.Errorf("tract %s has %d bytes: %w", info.ID, info.Length, wire.ErrConflict)
+	}
+	return &wire.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
+}
+
+// FreeTracts implements wire.BlobServer.
+func (s *Server) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
+	if slices.ContainsFunc(ids, func(id wire.TractID) bool { return !isMutableData(id) }) {
+		return fmt.Errorf("only the data of mutable blobs can be freed: %w", wire.ErrRefused)
+	}
+	return s.disk.Free(ids, life)
+}
+
+func isMutableData(id wire.TractID) bool { return id.Tract < wire.MetadataID(id.Blob).Tract }
+
+// ApplyBlobOp implements wire.BlobServer.
+func (s *Server) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
+	row, err := s.presentIn(ctx, wire.MetadataID(op.Blob), version)
+	if err != nil {
+		return wire.BlobResult{}, err
+	}
+	if mutable.PrimaryOf(row) != s.id {
+		return wire.BlobResult{}, fmt.Errorf("the disk is not the primary of blob %s: %w", op.Blob, wire.ErrStaleRow)
+	}
+	return s.primary.Apply(ctx, op, row)
+}

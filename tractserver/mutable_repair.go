@@ -1,0 +1,90 @@
+package tractserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// scrubPatience is short, since the scrub will be back.
+const scrubPatience = 3 * time.Second
+
+// copyMutable stores the write that a peer listed, or a later one. An earlier one,
+// from a disk that was away, would pass for all that the row has acknowledged.
+func (s *Server) copyMutable(ctx context.Context, listed wire.TractInfo, store func(*wire.Tract)) error {
+	holders := s.holders(listed.ID)
+	err := s.copyAtLeast(ctx, holders, listed, store)
+	if errors.Is(err, errSilent) || !errors.Is(err, wire.ErrCorrupt) {
+		if own, _ := s.disk.Stat(listed.ID); err != nil && own.Stamp == listed.Stamp {
+			// It is the scrub that asks, and its own copy is bad.
+			err = errors.Join(err, wire.ErrCorrupt)
+		}
+		return err
+	}
+	// If a current slot has less, then the write that has rotted was never acknowledged.
+	row, _ := s.rows.adopted.Load().Row(listed.ID)
+	holders = slices.DeleteFunc(holders, func(disk tlt.DiskID) bool {
+		slot, ok := row.Slot(disk)
+		return !ok || slot.State != tlt.Current
+	})
+	anyWrite := listed
+	anyWrite.Stamp = wire.Stamp{}
+	lesser := s.copyAtLeast(ctx, holders, anyWrite, store)
+	if lesser == nil {
+		return nil
+	}
+	if own, _ := s.disk.Stat(listed.ID); !errors.Is(lesser, errSilent) && own.Stamp.Compare(listed.Stamp) < 0 {
+		store(ruinOf(listed))
+	}
+	return errors.Join(err, lesser)
+}
+
+// ruinOf has one byte, so that whoever fetches it asks for some.
+func ruinOf(lost wire.TractInfo) *wire.Tract {
+	data := []byte{0}
+	lost.Kind, lost.Length = wire.Ruined, len(data)
+	return &wire.Tract{TractInfo: lost, Data: [][]byte{data}, Sums: wire.AppendSums(nil, lost.ID, 0, data)}
+}
+
+func (s *Server) copyAtLeast(ctx context.Context, holders []tlt.DiskID, least wire.TractInfo, store func(*wire.Tract)) error {
+	buf, err := s.config.RepairMemory.Get(ctx, least.Length)
+	if err != nil {
+		return err
+	}
+	var tract *wire.Tract
+	err = s.askEach(ctx, holders, least.Length, func(ctx context.Context, peer wire.Disk) (err error) {
+		if tract, err = peer.FetchTract(ctx, least.ID, buf); err == nil && tract.Stamp.Compare(least.Stamp) < 0 {
+			return fmt.Errorf("it has an earlier write: %w", wire.ErrNoTract)
+		}
+		return err
+	})
+	if err == nil {
+		store(tract)
+	}
+	s.config.RepairMemory.Put(buf)
+	if errors.Is(err, wire.ErrConflict) && least.Length < wire.MaxTractBytes {
+		// It has grown, and may go on growing.
+		least.Length = wire.MaxTractBytes
+		return s.copyAtLeast(ctx, holders, least, store)
+	}
+	return err
+}
+
+// scrubMutable frees a tract if its blob's metadata says that its life is over.
+// Otherwise it mends it, and finishes any write of it whose writer has died.
+func (s *Server) scrubMutable(ctx context.Context, tract wire.TractInfo) error {
+	// Asking also makes the primary settle the metadata tract.
+	state, err := s.blobs.Stat(ctx, tract.ID.Blob)
+	if !isMutableData(tract.ID) {
+		return errors.Join(err, s.mend(ctx, tract))
+	}
+	if life := tract.Stamp.Life; err == nil && (life < state.Life || life == state.Life && !state.Live) {
+		return s.disk.Free([]wire.TractID{tract.ID}, life)
+	}
+	return errors.Join(err, s.mend(ctx, tract), s.blobs.Converge(ctx, tract.ID))
+}
