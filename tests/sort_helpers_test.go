@@ -117,11 +117,14 @@ func chokeAfter(t testing.TB, bytes int64, worker string) (address string) {
 			}
 			relays.Go(func() {
 				defer near.Close()
+				defer far.Close()
 				_, _ = io.Copy(near, far) // However it ends, the other side is to know.
 			})
 			relays.Go(func() {
-				defer far.Close()
-				_, _ = io.CopyN(far, near, bytes)
+				if _, err := io.CopyN(far, near, bytes); err != nil {
+					far.Close()
+				}
+				// The end of a choked stream is withheld too, or the worker would give up by itself.
 				_, _ = io.Copy(io.Discard, near)
 			})
 		}

@@ -1,0 +1,12 @@
+// Package fds is the client of a Flatstore cluster's mutable blobs, after the API
+// of Flat Datacenter Storage. It moves bytes to and from the disks directly, so a
+// program that keeps enough calls in flight gets the bandwidth of all of them.
+//
+// A blob is named by a GUID and cut into tracts of [TractBytes]. Create, Extend,
+// Size and Delete are linearizable. A write is durable on every copy when it
+// returns, and is seen by every read that begins later. A tract is written whole
+// or not at all; nothing is atomic across tracts. docs/library.md has the details.
+//
+// Whoever holds the cluster secret is fully trusted. This package has no way to
+// name the blobs of S3's objects, but that guards against accidents only.
+package fds
