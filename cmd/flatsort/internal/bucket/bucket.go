@@ -46,6 +46,7 @@ type Bucket struct {
 	kept         [][]byte
 	spilled      []extent
 	intermediate store.Blob
+	readBacks    chan struct{}
 }
 
 type subBucket struct {
@@ -56,12 +57,13 @@ type subBucket struct {
 // New returns an empty bucket.
 func New(s store.Store, config Config) *Bucket {
 	b := &Bucket{
-		config:   config,
-		store:    s,
-		free:     make(chan []byte, config.SubBuckets),
-		full:     make(chan *subBucket, config.SubBuckets),
-		sorted:   make(chan []byte, config.SubBuckets),
-		overflow: make(chan struct{}),
+		config:    config,
+		store:     s,
+		free:      make(chan []byte, config.SubBuckets),
+		full:      make(chan *subBucket, config.SubBuckets),
+		sorted:    make(chan []byte, config.SubBuckets),
+		overflow:  make(chan struct{}),
+		readBacks: make(chan struct{}, maxReadBacks),
 	}
 	// The sorter has the last one.
 	for range config.SubBuckets - 1 {

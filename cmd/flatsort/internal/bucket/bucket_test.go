@@ -13,7 +13,11 @@ import (
 const tractBytes = 1000
 
 func sortInBucket(t testing.TB, config Config, records []byte) (sorted []byte, spilledBytes int64, err error) {
-	s, ctx := storetest.New(tractBytes), t.Context()
+	return sortInStore(t, storetest.New(tractBytes), config, records, func(*Bucket) {})
+}
+
+func sortInStore(t testing.TB, s storetest.Memory, config Config, records []byte, beforeMerge func(*Bucket)) (sorted []byte, spilledBytes int64, err error) {
+	ctx := t.Context()
 	b, ran := New(s, config), make(chan error)
 	go func() { ran <- b.Run(ctx) }()
 	err = b.Add(ctx, bytes.NewReader(records), len(records))
@@ -22,6 +26,7 @@ func sortInBucket(t testing.TB, config Config, records []byte) (sorted []byte, s
 	if err := errors.Join(err, <-ran, createErr); err != nil {
 		t.Fatal(err)
 	}
+	beforeMerge(b)
 	err = b.Merge(ctx, output, [][]byte{make([]byte, tractBytes+config.RecordBytes)})
 	return s.Get("output"), b.SpilledBytes(), err
 }
@@ -52,6 +57,18 @@ func TestMoreRunsThanMemoryIsAnError(t *testing.T) {
 	}
 	if _, _, err := sortInBucket(t, config, make([]byte, 170)); !errors.Is(err, ErrTooManyRuns) {
 		t.Errorf("five runs: %v", err)
+	}
+}
+
+func TestALostTractOfARunIsAnError(t *testing.T) {
+	config := Config{RecordBytes: 10, SubBuckets: 2, SubBucketRecords: 200}
+	_, _, err := sortInStore(t, storetest.New(tractBytes), config, seeded.Bytes(1, 10_000), func(b *Bucket) {
+		if err := b.intermediate.WriteTract(t.Context(), 0, make([]byte, tractBytes)); err != nil {
+			t.Fatal(err)
+		}
+	})
+	if !errors.Is(err, ErrRunChanged) {
+		t.Error(err)
 	}
 }
 

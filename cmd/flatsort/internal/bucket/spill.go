@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
@@ -14,8 +15,18 @@ import (
 // ErrTooManyRuns means that the memory cannot hold two records of each spilled run.
 var ErrTooManyRuns = errors.New("too little memory to merge in one pass")
 
+// ErrRunChanged means that a spilled run does not read back as it was written.
+var ErrRunChanged = errors.New("part of it has been lost with a disk")
+
+// maxReadBacks bounds the reads of the merge, since the cluster's client takes a buffer of its own for each.
+const maxReadBacks = 4
+
 // An extent is a sorted run in the intermediate blob.
-type extent struct{ offset, bytes int64 }
+type extent struct {
+	offset, bytes int64
+	// sum is needed because a tract that is lost with its only copy reads as zeros.
+	sum uint32
+}
 
 // keepOrSpill keeps every run if all fit. Otherwise it keeps under half of the memory's
 // worth: the rest is needed to go on receiving, and later to read the spilled runs back.
@@ -54,7 +65,7 @@ func (b *Bucket) spill(ctx context.Context, run []byte) error {
 	if err != nil {
 		return err
 	}
-	b.spilled = append(b.spilled, extent{offset, int64(len(run))})
+	b.spilled = append(b.spilled, extent{offset, int64(len(run)), crc32.ChecksumIEEE(run)})
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(b.store.SimultaneousLimit())
 	for i, data := range slices.Collect(slices.Chunk(run, tractBytes)) {
@@ -94,9 +105,17 @@ func (b *Bucket) readBuffers() ([][]byte, error) {
 // readBack reads a run into two buffers by turns. The channel has no room, so a
 // buffer is filled again only once the merge has taken the other, and is done with it.
 func (b *Bucket) readBack(ctx context.Context, run extent, buffers [][]byte, pieces chan<- []byte) error {
+	var sum uint32
 	for turn := 0; run.bytes > 0; turn = 1 - turn {
 		piece := buffers[turn][:min(run.bytes, int64(len(buffers[turn])))]
-		if err := b.intermediate.ReadAt(ctx, piece, run.offset); err != nil {
+		b.readBacks <- struct{}{}
+		err := b.intermediate.ReadAt(ctx, piece, run.offset)
+		<-b.readBacks
+		run.offset, run.bytes = run.offset+int64(len(piece)), run.bytes-int64(len(piece))
+		if sum = crc32.Update(sum, crc32.IEEETable, piece); err == nil && run.bytes == 0 && sum != run.sum {
+			err = ErrRunChanged
+		}
+		if err != nil {
 			return fmt.Errorf("reading intermediate blob %s: %w", b.config.Intermediate, err)
 		}
 		select {
@@ -104,7 +123,6 @@ func (b *Bucket) readBack(ctx context.Context, run extent, buffers [][]byte, pie
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		run = extent{run.offset + int64(len(piece)), run.bytes - int64(len(piece))}
 	}
 	close(pieces)
 	return nil

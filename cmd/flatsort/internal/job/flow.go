@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/bucket"
 )
@@ -63,6 +64,8 @@ func (t *task) receiveBins(ctx context.Context, own *bucket.Bucket) error {
 	select {
 	case <-ctx.Done():
 		return context.Cause(ctx)
+	case <-time.After(t.Timeout):
+		return failure{Text: "a worker has not connected to this one: all must reach each other at the addresses that the head was given", OfPeer: true}
 	case flow := <-t.inflows:
 		defer context.AfterFunc(ctx, func() { flow.conn.Close() })()
 		if err := flow.drain(ctx, own, t.Format.Bytes); err != nil {
