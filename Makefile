@@ -12,7 +12,7 @@ export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 .PHONY: image secrets cluster cluster-down cluster-destroy
 
 build:
-	go build -trimpath -o bin/flatstore ./cmd/flatstore
+	go build -trimpath -o bin/ ./cmd/...
 
 # All else is built as the product is, so that the dependencies are compiled once.
 export CGO_ENABLED := 0
