@@ -34,7 +34,8 @@ var (
 
 // Limits of every engine.
 const (
-	MaxKeyBytes = 4 << 10
+	// MaxKeyBytes fits an entry of a PostgreSQL index, which holds about 2,700 bytes.
+	MaxKeyBytes = 2 << 10
 	// MaxTxnBytes bounds the keys and values of one transaction together.
 	MaxTxnBytes = 32 << 20
 	// MaxRangeBytes bounds a page of a range: one that reaches it ends early,
@@ -42,9 +43,10 @@ const (
 	MaxRangeBytes = 4 << 20
 )
 
-// A Revision orders commits: each has a higher one than all before it. Zero
-// means "absent". The top 16 bits are the cluster's incarnation, so that a
-// restored store never issues one twice.
+// A Revision names a commit, and is higher than that of every commit and read
+// that returned before the commit began. Commits that overlap may take effect
+// in either order, whatever their revisions. Zero means "absent". The top 16 bits
+// are the cluster's incarnation, so that a restored store never issues one twice.
 type Revision uint64
 
 // An Entry is a key as it was read. Its slices belong to the caller.
@@ -79,7 +81,8 @@ type Range struct {
 
 // A Result answers a Query, item for item.
 type Result struct {
-	// Revision is that of the state read: every later commit has a higher one.
+	// Revision is at least that of every commit in the state read. Every commit
+	// that begins later has a higher one, but one that is under way may not.
 	Revision Revision
 	Entries  []Entry
 	// Counters that were never added to are 0.
