@@ -5,6 +5,7 @@ package kvtest
 import (
 	"bytes"
 	"context"
+	"maps"
 	"slices"
 	"sync"
 
@@ -12,7 +13,7 @@ import (
 )
 
 // NewMemory returns an empty store that lives in memory. It is written to be
-// plainly right, not fast, and it never forgets an outcome.
+// plainly right, not fast, and it never forgets an outcome. It is a kv.Dumper.
 func NewMemory() kv.Store {
 	return &memory{revision: 1, counters: map[string]int64{}, outcomes: map[kv.TxnID]outcome{}}
 }
@@ -70,6 +71,32 @@ func (m *memory) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 		m.outcomes[txn.ID] = result
 	}
 	return result.revision, result.err
+}
+
+func (m *memory) Dump(ctx context.Context, visit func(kv.Record) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	for _, record := range m.records() {
+		if err := visit(record); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *memory) records() (records []kv.Record) {
+	m.mutex.RLock()
+	defer m.mutex.RUnlock()
+	for _, name := range slices.Sorted(maps.Keys(m.counters)) {
+		if amount := m.counters[name]; amount != 0 {
+			records = append(records, kv.Record{Key: []byte(name), Counter: true, Amount: amount})
+		}
+	}
+	for _, entry := range m.entries {
+		records = append(records, kv.Record{Key: bytes.Clone(entry.Key), Value: bytes.Clone(entry.Value)})
+	}
+	return records
 }
 
 func (m *memory) holds(txn *kv.Txn) bool {

@@ -28,6 +28,7 @@ func Run(t *testing.T, open func(*testing.T) kv.Store) {
 		{"ConcurrentIncrementsAreAllKeptAndReadWhole", concurrentIncrementsAreAllKeptAndReadWhole},
 		{"OneOfManyRivalsWins", oneOfManyRivalsWins},
 		{"ConcurrentRetriesApplyOnce", concurrentRetriesApplyOnce},
+		{"DumpVisitsOneStateInOrder", dumpVisitsOneStateInOrder},
 		{"AgreesWithAModel", agreesWithAModel},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(t, open(t)) })
