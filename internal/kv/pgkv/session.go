@@ -1,0 +1,113 @@
+package pgkv
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	// callTimeout gives up on a server that has gone silent.
+	callTimeout = 10 * time.Second
+
+	maxAttempts = 64
+	maxPause    = 50 * time.Millisecond
+)
+
+// Every statement here is meant to walk a primary key or an index. Left to its
+// statistics, the planner scans a table that was small when it last looked, and
+// a serializable scan conflicts with every write. A server that lacks one of
+// these settings skips it. The last makes YugabyteDB keep keys in order.
+const tunePlanner = `
+	SELECT set_config(name, wanted.setting, false) FROM pg_settings JOIN (VALUES
+		('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('enable_sort', 'off'),
+		('jit', 'off'), ('max_parallel_workers_per_gather', '0'),
+		('plan_cache_mode', 'force_generic_plan'), ('yb_use_hash_splitting_by_default', 'off')
+	) AS wanted (name, setting) USING (name)`
+
+// requireFlush is run in each transaction, so that neither a pooler nor a reload
+// of the server's settings can undo it. It leaves other choices as they are.
+const requireFlush = `
+	SELECT set_config('synchronous_commit', 'on', true)
+	WHERE current_setting('synchronous_commit') IN ('off', 'local')`
+
+// requirePrimary makes the driver pass on to the URL's next host, if it has one.
+func requirePrimary(ctx context.Context, conn *pgconn.PgConn) error {
+	results, err := conn.Exec(ctx, "SHOW transaction_read_only").ReadAll()
+	if err != nil {
+		return err
+	}
+	if len(results) != 1 || len(results[0].Rows) != 1 || string(results[0].Rows[0][0]) != "off" {
+		return errReadOnly
+	}
+	return nil
+}
+
+func (s *Store) prepareSession(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	if _, err := conn.Exec(ctx, tunePlanner); err != nil {
+		return err
+	}
+	return retry(ctx, func() error { return s.ensureSchema(ctx, conn) })
+}
+
+// work is what is done on one connection.
+type work func(context.Context, *pgx.Conn) error
+
+// transact does work, which begins and commits a transaction, until it beats its rivals.
+func (s *Store) transact(ctx context.Context, pool *pgxpool.Pool, timeout time.Duration, do work) error {
+	limited, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return s.explain(ctx, retry(limited, func() error { return s.borrow(limited, pool, do) }))
+}
+
+// borrow does work once, and rolls back what it leaves open.
+func (s *Store) borrow(ctx context.Context, pool *pgxpool.Pool, do work) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.lifetime, cancel)()
+	conn, err := pool.Acquire(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Release()
+	err = do(ctx, conn.Conn())
+	switch {
+	case err == nil || ctx.Err() != nil:
+	case conn.Conn().IsClosed() || hasCode(err, readOnlyTransaction):
+		// The server has restarted or stepped down, so the other connections are no better.
+		pool.Reset()
+	case conn.Conn().PgConn().TxStatus() != 'I':
+		_, _ = conn.Exec(ctx, "ROLLBACK") // If it fails, Release closes the connection.
+	}
+	return err
+}
+
+func retry(ctx context.Context, attempt func() error) error {
+	ceiling := 250 * time.Microsecond
+	for attempts := 1; ; attempts++ {
+		err := attempt()
+		if !lostRace(err) || attempts == maxAttempts {
+			return err
+		}
+		select {
+		case <-time.After(rand.N(ceiling)):
+			ceiling = min(2*ceiling, maxPause)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// queueRows adds a query to a batch. Each of its rows is scanned into columns, and then visited.
+func queueRows(batch *pgx.Batch, sql string, arguments, columns []any, visit func()) {
+	batch.Queue(sql, arguments...).Query(func(rows pgx.Rows) error {
+		_, err := pgx.ForEachRow(rows, columns, func() error { visit(); return nil })
+		return err
+	})
+}

@@ -1,0 +1,71 @@
+// Package pgkv is a kv.Store in a PostgreSQL database, which any number of
+// processes may use at once. docs/postgres.md has the schema and its invariants.
+package pgkv
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// windowTicks is how far the clock moves before an outcome may be forgotten.
+// Every transaction moves it by at most one.
+const windowTicks = 1 << 18
+
+// A Store is a kv.Store and a kv.Dumper. Its errors wrap wire.ErrUnavailable if
+// waiting may cure them, and wire.ErrRefused or wire.ErrNewerFormat if not.
+type Store struct {
+	// Commits have a pool of their own, so that they never queue behind reads.
+	readers, writers *pgxpool.Pool
+	schemaSeen       atomic.Bool
+
+	calls chan *call
+	// shard is where this process last committed. Only commitCalls uses it.
+	shard int64
+
+	windowTicks int64
+	untidy      chan floorMove
+
+	lifetime context.Context
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
+}
+
+// Open returns the store in the database that a postgres:// URL names. It does
+// not connect: the tables are checked, or created, on first use.
+func Open(ctx context.Context, url string) (*Store, error) {
+	return open(ctx, url, windowTicks)
+}
+
+func open(ctx context.Context, url string, windowTicks int64) (*Store, error) {
+	config, err := parseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{
+		calls: make(chan *call, maxGroupCalls), shard: randomShard(),
+		windowTicks: windowTicks, untidy: make(chan floorMove, 1),
+	}
+	config.AfterConnect = s.prepareSession
+	if s.readers, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+		return nil, refused(err)
+	}
+	if s.writers, err = pgxpool.NewWithConfig(ctx, writersConfig(config)); err != nil {
+		s.readers.Close()
+		return nil, refused(err)
+	}
+	s.lifetime, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.workers.Go(s.commitCalls)
+	s.workers.Go(s.tidyWhenAsked)
+	return s, nil
+}
+
+// Close ends the calls that are under way, and closes the connections.
+func (s *Store) Close() {
+	s.stop()
+	s.workers.Wait()
+	s.writers.Close()
+	s.readers.Close()
+}

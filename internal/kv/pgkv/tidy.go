@@ -1,0 +1,116 @@
+package pgkv
+
+import (
+	"context"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+)
+
+const (
+	// tidiesPerWindow is how often the store is tidied while the clock crosses one window.
+	tidiesPerWindow = 16
+	// tidyRows bounds each of its transactions.
+	tidyRows = 4096
+)
+
+const (
+	raiseFloor     = `UPDATE flatstore_meta SET outcome_floor = $2 WHERE id = 1 AND outcome_floor = $1`
+	deleteOutcomes = `
+		DELETE FROM flatstore_outcomes WHERE id = ANY(ARRAY(
+			SELECT id FROM flatstore_outcomes WHERE revision <= $1 ORDER BY revision LIMIT $2))`
+	selectSums = `
+		SELECT name, sum(amount) = 0 FROM flatstore_counters WHERE name >= $1 GROUP BY name ORDER BY name LIMIT $2`
+	deleteCounters = `DELETE FROM flatstore_counters WHERE name = ANY($1::BYTEA[])`
+)
+
+type floorMove struct{ from, to int64 }
+
+// askToTidy is called after commits, so an idle store writes nothing.
+func (s *Store) askToTidy(floor, clock int64) {
+	window := s.windowTicks * shards
+	if move := (floorMove{floor, clock - window}); move.to-move.from >= window/tidiesPerWindow {
+		select {
+		case s.untidy <- move:
+		default:
+		}
+	}
+}
+
+func (s *Store) tidyWhenAsked() {
+	for {
+		select {
+		case <-s.lifetime.Done():
+			return
+		case move := <-s.untidy:
+			_ = s.tidy(s.lifetime, move) // The next tidying removes whatever this one leaves.
+		}
+	}
+}
+
+// tidy forgets old outcomes, and counters that are 0. Of the processes that see
+// the same floor, it leaves the work to the one that moves it.
+func (s *Store) tidy(ctx context.Context, move floorMove) error {
+	if moved, err := s.execute(ctx, raiseFloor, move.from, move.to); err != nil || moved == 0 {
+		return err
+	}
+	for deleted := int64(tidyRows); deleted == tidyRows; {
+		var err error
+		if deleted, err = s.execute(ctx, deleteOutcomes, move.to, tidyRows); err != nil {
+			return err
+		}
+	}
+	return s.dropZeroCounters(ctx)
+}
+
+func (s *Store) execute(ctx context.Context, sql string, arguments ...any) (rows int64, err error) {
+	err = s.transact(ctx, s.writers, callTimeout, func(ctx context.Context, conn *pgx.Conn) error {
+		tag, err := conn.Exec(ctx, sql, arguments...)
+		rows = tag.RowsAffected()
+		return err
+	})
+	return rows, err
+}
+
+func (s *Store) dropZeroCounters(ctx context.Context) error {
+	for start := []byte{}; start != nil; {
+		var next []byte
+		err := s.transact(ctx, s.writers, callTimeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
+			next, err = dropZeroCountersFrom(ctx, conn, start)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		start = next
+	}
+	return nil
+}
+
+// dropZeroCountersFrom returns where to go on, or nil. It sums and deletes in one
+// snapshot: a row that was added since is kept, and one that was changed fails the
+// transaction. So what goes adds up to 0, and no commit can tell.
+func dropZeroCountersFrom(ctx context.Context, conn *pgx.Conn, start []byte) (next []byte, err error) {
+	var name []byte
+	var zero bool
+	var zeros [][]byte
+	seen := 0
+	batch := &pgx.Batch{}
+	batch.Queue("BEGIN ISOLATION LEVEL REPEATABLE READ")
+	batch.Queue(stallLimits)
+	queueRows(batch, selectSums, []any{start, tidyRows}, []any{&name, &zero}, func() {
+		if seen++; zero {
+			zeros = append(zeros, name)
+		}
+	})
+	if err := conn.SendBatch(ctx, batch).Close(); err != nil {
+		return nil, err
+	}
+	if seen == tidyRows {
+		next = slices.Concat(name, []byte{0})
+	}
+	batch = &pgx.Batch{}
+	batch.Queue(deleteCounters, zeros)
+	batch.Queue("COMMIT")
+	return next, conn.SendBatch(ctx, batch).Close()
+}
