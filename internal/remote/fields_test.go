@@ -2,6 +2,7 @@ package remote
 
 import (
 	"reflect"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -67,7 +68,7 @@ func TestEveryFieldOfAMutableBlobsMessagesIsCarried(t *testing.T) {
 	tract, buf := newTract(1, 100), make([]byte, wire.ChunkBytes)
 	must(t, disk.WriteTract(t.Context(), tract, wire.WriteOptions{}))
 	info, n, sums, err := disk.ReadMutable(t.Context(), tract.ID, 9, 0, buf)
-	wantEqual(t, []any{info, buf[:n], sums, err, fake.lastAsked()}, []any{tract.TractInfo, tract.Data[0], tract.Sums, nil, tlt.Epoch(9)})
+	wantEqual(t, []any{info, buf[:n], sums, err, fake.lastAsked()}, []any{tract.TractInfo, slices.Concat(tract.Data...), tract.Sums, nil, tlt.Epoch(9)})
 }
 
 func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
