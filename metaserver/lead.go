@@ -67,7 +67,7 @@ func (s *Server) change(ctx context.Context, decide func(*planner.Planner, *wire
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	stored, err := s.layouts.current(ctx)
+	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return err
 	}
@@ -77,7 +77,7 @@ func (s *Server) change(ctx context.Context, decide func(*planner.Planner, *wire
 	if err != nil || next == nil {
 		return err
 	}
-	if err := s.layouts.commit(ctx, stored, next); err != nil {
+	if err := s.layouts.Commit(ctx, stored, next); err != nil {
 		return err
 	}
 	logChanges(s.log, stored.Layout, next)

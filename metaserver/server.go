@@ -17,8 +17,8 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
+	"github.com/flatstore/flatstore/internal/layouts"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
@@ -62,7 +62,7 @@ type Server struct {
 	config  Config
 	log     *zap.Logger
 	store   *raftkv.Store
-	layouts layouts
+	layouts *layouts.Keeper
 
 	// changing is held from reading a layout to committing the next.
 	changing chan struct{}
@@ -91,7 +91,7 @@ func New(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: config, log: log, store: store, layouts: layouts{store: store, replicas: config.Replicas},
+		config: config, log: log, store: store, layouts: layouts.New(store, config.Replicas),
 		changing: make(chan struct{}, 1), stirred: make(chan struct{}, 1),
 	}
 	s.forget()
@@ -99,14 +99,14 @@ func New(config Config) (*Server, error) {
 }
 
 // Store returns the key-value store that the server hosts.
-func (s *Server) Store() kv.Store { return s.store }
+func (s *Server) Store() *raftkv.Store { return s.store }
 
 // Close stops the server.
 func (s *Server) Close() error { return s.store.Close() }
 
 // Layout implements wire.Metaserver.
 func (s *Server) Layout(ctx context.Context, _ *wire.Layout) (*wire.Layout, error) {
-	stored, err := s.layouts.current(ctx)
+	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -163,7 +163,7 @@ func (s *Server) Overview(ctx context.Context) (*wire.Overview, error) {
 
 // consult calls use with the planner and the current layout, if this server leads.
 func (s *Server) consult(ctx context.Context, use func(*planner.Planner, *wire.Layout) error) error {
-	stored, err := s.layouts.current(ctx)
+	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return err
 	}

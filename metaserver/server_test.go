@@ -2,9 +2,11 @@ package metaserver
 
 import (
 	"context"
+	"errors"
 	"reflect"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/layouts"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -17,6 +19,35 @@ type probedDisk struct {
 
 func (d *probedDisk) Probe(context.Context) error { return d.err }
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	wantError(t, err, nil)
+}
+
+func wantError(t *testing.T, err, want error) {
+	t.Helper()
+	if !errors.Is(err, want) {
+		t.Fatalf("got the error %v, want %v", err, want)
+	}
+}
+
+func current(t *testing.T, l *layouts.Keeper) *layouts.Stored {
+	t.Helper()
+	stored, err := l.Current(t.Context())
+	must(t, err)
+	return stored
+}
+
+func addDisk(t *testing.T, l *layouts.Keeper, path string) *wire.Layout {
+	t.Helper()
+	old := current(t, l)
+	next := *old.Layout
+	next.Epoch++
+	next.Disks = []wire.Member{{Disk: tlt.Disk{ID: 1, Weight: 1}, Version: next.Epoch, Path: path}}
+	must(t, l.Commit(t.Context(), old, &next))
+	return &next
+}
+
 func open(t *testing.T, config Config) *Server {
 	t.Helper()
 	s, err := New(config)
@@ -28,9 +59,9 @@ func open(t *testing.T, config Config) *Server {
 func TestLayoutSurvivesAReopening(t *testing.T) {
 	config := Config{Dir: t.TempDir(), Replicas: 2}
 	s := open(t, config)
-	addDisk(t, &s.layouts, "path")
+	addDisk(t, s.layouts, "path")
 	must(t, s.Execute(t.Context(), wire.Command{Kind: wire.SetReplicas, Replicas: 5}))
-	want := current(t, &s.layouts).Layout
+	want := current(t, s.layouts).Layout
 	must(t, s.Close())
 
 	got, err := open(t, config).Layout(t.Context(), nil)
@@ -42,11 +73,11 @@ func TestLayoutSurvivesAReopening(t *testing.T) {
 func TestDiskThatTakesWritesCannotBeDeclaredLost(t *testing.T) {
 	disk := new(probedDisk)
 	s := open(t, Config{Dir: t.TempDir(), Disks: func(tlt.DiskID, string) (wire.Disk, error) { return disk, nil }})
-	lose := wire.Command{Kind: wire.LoseDisk, Disk: addDisk(t, &s.layouts, "path").Disks[0].ID}
+	lose := wire.Command{Kind: wire.LoseDisk, Disk: addDisk(t, s.layouts, "path").Disks[0].ID}
 	wantError(t, s.Execute(t.Context(), lose), wire.ErrRefused)
 	disk.err = wire.ErrUnavailable
 	must(t, s.Execute(t.Context(), lose))
-	if phase := current(t, &s.layouts).Disks[0].Phase; phase != wire.Lost {
+	if phase := current(t, s.layouts).Disks[0].Phase; phase != wire.Lost {
 		t.Fatalf("the disk's phase is %d", phase)
 	}
 }

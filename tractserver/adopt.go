@@ -42,13 +42,15 @@ type adopted struct {
 	superseded chan struct{}
 }
 
-func shareRecord(table tlt.TableID) string { return fmt.Sprintf("rows/%d", table) }
+const sharePrefix = "rows/"
+
+func shareRecord(table tlt.TableID) string { return fmt.Sprint(sharePrefix, table) }
 
 // checkEpoch refuses a metaserver that is behind what the disk has seen. That
 // would be an old copy of the catalog, under which live tracts look like orphans.
 func checkEpoch(seen, metaserver tlt.Epoch) error {
 	if seen > metaserver {
-		return fmt.Errorf("%w: it has seen epoch %d and the metaserver only %d: the metaserver's directory is an old copy",
+		return fmt.Errorf("%w: it has seen epoch %d and the metaserver only %d: the metaserver's directory is an old copy; `flatstore restore` makes a new one from the disks",
 			wire.ErrRefused, seen, metaserver)
 	}
 	return nil
@@ -58,7 +60,7 @@ func (s *Server) loadShares(layout *wire.Layout) error {
 	s.rows.behind, s.rows.stored = newSignal(), map[tlt.TableID]*tlt.Share{}
 	for name, record := range s.disk.Records() {
 		var table tlt.TableID
-		if _, err := fmt.Sscanf(name, "rows/%d", &table); err != nil {
+		if _, err := fmt.Sscanf(name, sharePrefix+"%d", &table); err != nil {
 			continue
 		}
 		share := new(tlt.Share)

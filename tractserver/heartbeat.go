@@ -83,7 +83,7 @@ func (s *Server) usage() wire.Usage {
 	usage := s.disk.Usage(replicated...)
 	return wire.Usage{
 		CapacityBytes: usage.CapacityBytes, UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, Tracts: usage.Tracts,
-		WarmBytes: usage.UsedBytes - usage.TableBytes,
-		Repair:    s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
+		WarmBytes: usage.UsedBytes - usage.TableBytes, BackupBytes: usage.BackupBytes,
+		Repair: s.filler.repair.work(), Rebalance: s.filler.rebalance.work(), LostTracts: s.lostTracts.Load(),
 	}
 }

@@ -38,7 +38,10 @@ func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire
 	if err := admit(); err != nil {
 		return err
 	}
-	s.pacer.noteClient()
+	// Repair itself makes the log grow, and must not yield to that.
+	if tract.Kind != wire.Backup {
+		s.pacer.noteClient()
+	}
 	if err := s.limiter.wait(ctx, tract.Length); err != nil {
 		return err
 	}
@@ -146,18 +149,24 @@ func (s *Server) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool
 // FetchTract implements wire.Disk.
 func (s *Server) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
 	info, ok := s.disk.Stat(id)
-	switch {
-	case !ok:
-		return nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
-	case id.Mutable():
+	if ok && id.Mutable() {
 		return s.fetchMutable(ctx, info, buf)
-	case info.Length > len(buf):
-		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
 	}
 	if err := s.limiter.wait(ctx, info.Length); err != nil {
 		return nil, err
 	}
-	n, sums, err := s.disk.Read(id, 0, buf[:info.Length], nil)
+	return fetchWhole(s.disk, id, buf)
+}
+
+func fetchWhole(from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	info, ok := from.Stat(id)
+	switch {
+	case !ok:
+		return nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+	case info.Length > len(buf):
+		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
+	}
+	n, sums, err := from.Read(id, 0, buf[:info.Length], nil)
 	if err != nil {
 		return nil, err
 	}

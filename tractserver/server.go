@@ -36,6 +36,8 @@ const keepFreeBytes = 256 << 20
 var (
 	// ErrMissing means that a disk which must exist is not there, is blank, or cannot be read as one.
 	ErrMissing = disk.ErrMissing
+	// ErrInUse means that a disk is open already.
+	ErrInUse = disk.ErrInUse
 	// ErrDeclaredLost means that the operator has given the disk up. It is left untouched.
 	ErrDeclaredLost = errors.New("was declared lost; clear it to use it as a new disk")
 )
@@ -101,7 +103,9 @@ func New(ctx context.Context, config Config, layout *wire.Layout) (*Server, erro
 	}
 	log := cmp.Or(config.Logger, zap.NewNop())
 	opened, err := open(config, layout.Cluster, log)
-	if err != nil {
+	if errors.Is(err, disk.ErrForeign) && len(layout.Disks) == 0 {
+		return nil, fmt.Errorf("%w. %s", err, wire.RestoreAdvice)
+	} else if err != nil {
 		return nil, err
 	}
 	id := opened.Identity().Disk

@@ -16,3 +16,29 @@ type Record struct {
 	Counter    bool
 	Amount     int64
 }
+
+// A Pager serves a dump in pages, which can cross a network.
+type Pager interface {
+	// DumpPage begins a dump if cursor is empty. Next is empty after the last page.
+	// A dump is forgotten when it has been left for some minutes.
+	DumpPage(ctx context.Context, cursor []byte) (records []Record, next []byte, err error)
+}
+
+// DumpPages is Dump for a Pager.
+func DumpPages(ctx context.Context, pager Pager, visit func(Record) error) error {
+	var cursor []byte
+	for {
+		records, next, err := pager.DumpPage(ctx, cursor)
+		if err != nil {
+			return err
+		}
+		for _, record := range records {
+			if err := visit(record); err != nil {
+				return err
+			}
+		}
+		if cursor = next; len(cursor) == 0 {
+			return nil
+		}
+	}
+}

@@ -62,7 +62,11 @@ func (c *diskClient) ReadTract(ctx context.Context, id wire.TractID, offset int,
 }
 
 func (c *diskClient) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
-	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Repair, Method: methodFetchTract, Body: appendID(newRequest(), id), Into: buf})
+	return c.fetch(ctx, methodFetchTract, id, buf)
+}
+
+func (c *diskClient) fetch(ctx context.Context, method rpc.Method, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Repair, Method: method, Body: appendID(newRequest(), id), Into: buf})
 	if err != nil {
 		return nil, err
 	}

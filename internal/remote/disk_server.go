@@ -27,9 +27,12 @@ type diskCall struct {
 	reply   rpc.Reply
 }
 
+func newDiskCall(disk wire.Disk, request *rpc.Request) diskCall {
+	return diskCall{disk: disk, request: request, body: decoder{data: request.Body}, reply: rpc.Reply{Body: appendOutcome(request.Scratch, nil, nil)}}
+}
+
 func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.Reply, error) {
-	c := diskCall{disk: disk, request: request, body: decoder{data: request.Body}}
-	c.reply.Body = appendOutcome(request.Scratch, nil, nil)
+	c := newDiskCall(disk, request)
 	var err error
 	switch request.Method {
 	case methodWriteTract:
@@ -37,7 +40,7 @@ func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.R
 	case methodReadTract:
 		err = c.readTract(ctx)
 	case methodFetchTract:
-		err = c.fetchTract(ctx)
+		err = c.fetchTract(ctx, disk.FetchTract)
 	case methodDeleteTracts:
 		err = c.deleteTracts(ctx)
 	case methodListTracts:
@@ -92,12 +95,12 @@ func (c *diskCall) readTract(ctx context.Context) error {
 	return err
 }
 
-func (c *diskCall) fetchTract(ctx context.Context) error {
+func (c *diskCall) fetchTract(ctx context.Context, fetch func(context.Context, wire.TractID, []byte) (*wire.Tract, error)) error {
 	id := c.body.id()
 	if err := c.body.finish(); err != nil {
 		return err
 	}
-	tract, err := c.disk.FetchTract(ctx, id, c.request.Room)
+	tract, err := fetch(ctx, id, c.request.Room)
 	if err == nil {
 		c.reply = rpc.Reply{Body: appendSums(appendInfo(c.reply.Body, tract.TractInfo), tract.Sums), Data: tract.Data}
 	}

@@ -179,6 +179,7 @@ func (d *fakeDisk) ApplyBlobOp(_ context.Context, op wire.BlobOp, version tlt.Ep
 
 // A fakeMeta is a metaserver that leads unless it is given an error to return.
 type fakeMeta struct {
+	undumped []kv.Record
 	store    kv.Store
 	layout   *wire.Layout
 	overview *wire.Overview
@@ -221,6 +222,23 @@ func (m *fakeMeta) Voters() (voters []string) {
 
 func (m *fakeMeta) Store() kv.Store { return m }
 func (m *fakeMeta) Founded() bool   { return true }
+
+// DumpPage takes the whole dump at first, and then gives it in halves.
+func (m *fakeMeta) DumpPage(ctx context.Context, cursor []byte) (records []kv.Record, next []byte, err error) {
+	m.set(func() {
+		if len(cursor) > 0 {
+			records = m.undumped
+			return
+		}
+		err = m.store.(kv.Dumper).Dump(ctx, func(r kv.Record) error {
+			r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
+			records = append(records, r)
+			return nil
+		})
+		records, m.undumped, next = records[:len(records)/2], records[len(records)/2:], []byte("the rest")
+	})
+	return records, next, err
+}
 
 func (m *fakeMeta) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	if err := m.note(nil); err != nil {

@@ -37,6 +37,7 @@ type route struct {
 	address string
 	meta    wire.Metaserver
 	store   kv.Store
+	pager   kv.Pager
 }
 
 // Leader returns the way to the leader of the metaservers at some addresses.
@@ -45,7 +46,7 @@ type route struct {
 func (n *Network) Leader(addresses []string, localAddress string, local Local) *Leader {
 	l := &Leader{client: n.client, directory: directory{given: slices.Clone(addresses), started: time.Now()}, patience: leaderPatience}
 	if local != nil {
-		l.local, l.own = local, &route{address: localAddress, meta: local, store: local.Store()}
+		l.local, l.own = local, &route{address: localAddress, meta: local, store: local.Store(), pager: local}
 		l.current.Store(l.own)
 	} else if known := l.directory.addresses(); len(known) > 0 {
 		l.current.Store(l.routeTo(known[0]))
@@ -58,7 +59,7 @@ func (l *Leader) routeTo(address string) *route {
 		return l.own
 	}
 	client := &metaClient{client: l.client, address: address, directory: &l.directory}
-	return &route{address: address, meta: client, store: client}
+	return &route{address: address, meta: client, store: client, pager: client}
 }
 
 // Read implements kv.Store.

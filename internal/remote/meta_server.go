@@ -55,6 +55,8 @@ func (c *metaCall) serve(ctx context.Context, method rpc.Method) error {
 		return c.read(ctx)
 	case methodCommit:
 		return c.commit(ctx)
+	case methodDumpPage:
+		return c.dumpPage(ctx)
 	case methodLayout:
 		return c.layout(ctx)
 	case methodHeartbeat:

@@ -33,6 +33,11 @@ const (
 	methodFreeTracts   rpc.Method = 10
 	methodApplyBlobOp  rpc.Method = 11
 
+	// These are a restore's.
+	methodWitnesses   rpc.Method = 48
+	methodRemains     rpc.Method = 49
+	methodFetchBackup rpc.Method = 50
+
 	// Methods from here on are a metaserver's.
 	methodFounded   rpc.Method = 64
 	methodRead      rpc.Method = 65
@@ -42,6 +47,7 @@ const (
 	methodSuspect   rpc.Method = 69
 	methodOverview  rpc.Method = 70
 	methodExecute   rpc.Method = 71
+	methodDumpPage  rpc.Method = 72
 )
 
 // Config describes a process's place on the network.

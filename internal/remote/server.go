@@ -16,6 +16,7 @@ import (
 // Local is the metaserver of this process.
 type Local interface {
 	wire.Metaserver
+	kv.Pager
 	Store() kv.Store
 	// Founded reports whether it knows that its cluster has had a leader.
 	Founded() bool
@@ -30,8 +31,9 @@ type Server struct {
 	advertise string
 	rpc       *rpc.Server
 
-	findDisk atomic.Pointer[func(tlt.DiskID) (wire.Disk, error)]
-	local    atomic.Pointer[Local]
+	findDisk      atomic.Pointer[func(tlt.DiskID) (wire.Disk, error)]
+	findWitnesses atomic.Pointer[func() map[tlt.DiskID]wire.Witness]
+	local         atomic.Pointer[Local]
 
 	mu   sync.Mutex
 	raft *raftTransport
@@ -72,6 +74,8 @@ func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, er
 		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver: %w", s.advertise, wire.ErrUnavailable)
 	case request.Method > methodFounded:
 		return rpc.Reply{Body: serveMetaserver(ctx, *local, request)}, nil
+	case request.Method >= methodWitnesses && request.Method <= methodFetchBackup:
+		return s.serveWitness(ctx, request)
 	case find == nil:
 		return rpc.Reply{}, fmt.Errorf("%s serves no disks: %w", s.advertise, wire.ErrUnavailable)
 	default:

@@ -72,7 +72,7 @@ func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row,
 	ctx, cancel := context.WithTimeout(ctx, lateWrite)
 	defer cancel()
 	for _, disk := range disks {
-		c.cluster.Suspect(ctx, disk)
+		c.suspect(ctx, disk)
 	}
 	latest, err := c.FreshRow(ctx, id)
 	return err != nil || latest.Version == row.Version
@@ -90,6 +90,12 @@ func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tra
 // Blame reports a disk to the metaserver, if its error says that it is down.
 func (c *Client) Blame(ctx context.Context, disk tlt.DiskID, err error) {
 	if errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed) {
+		c.suspect(ctx, disk)
+	}
+}
+
+func (c *Client) suspect(ctx context.Context, disk tlt.DiskID) {
+	if !c.Uncomplaining {
 		c.cluster.Suspect(ctx, disk)
 	}
 }

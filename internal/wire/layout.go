@@ -18,7 +18,26 @@ type Layout struct {
 	Tables []*tlt.Table
 	// LastTable is the highest id that any table but the hot one has had. None is used twice.
 	LastTable tlt.TableID
+	// Catalog names the one catalog that gateways may use. It is zero until the first has started.
+	Catalog CatalogID
 }
+
+// A CatalogID tells one catalog from another.
+type CatalogID [16]byte
+
+// OwnCatalog returns the id of the catalog that is in the metaservers' own store. Others are random.
+func OwnCatalog() CatalogID { return CatalogID{15: 1} }
+
+// An Incarnation counts a cluster's restores. It is the top 16 bits of every epoch and revision.
+type Incarnation uint16
+
+const incarnationShift = 48
+
+// IncarnationOf returns that of an epoch or a revision.
+func IncarnationOf[Number ~uint64](n Number) Incarnation { return Incarnation(n >> incarnationShift) }
+
+// First returns the incarnation's first epoch or revision.
+func (i Incarnation) First() uint64 { return uint64(i)<<incarnationShift | 1 }
 
 // A Member is a disk that has joined the cluster.
 type Member struct {

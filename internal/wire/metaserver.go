@@ -61,6 +61,8 @@ type Usage struct {
 	Tracts                              int64
 	// WarmBytes is the part of UsedBytes that is in cells.
 	WarmBytes int64
+	// BackupBytes is the part that holds the metaserver's backup.
+	BackupBytes int64
 	// Repair is the copying into filling slots, and Rebalance into pending ones.
 	Repair, Rebalance Work
 	// LostTracts counts those that a fill or the scrub found no good copy of.
@@ -82,6 +84,7 @@ type Command struct {
 	Node     string
 	Code     tlt.Code
 	Table    tlt.TableID
+	Catalog  CatalogID
 }
 
 // A CommandKind says what a Command orders.
@@ -102,6 +105,8 @@ const (
 	AddCell CommandKind = "add-cell"
 	// DropCell takes out a Table that the catalog has closed, with whatever is in it.
 	DropCell CommandKind = "drop-cell"
+	// NameCatalog makes a Catalog the cluster's, unless it has one.
+	NameCatalog CommandKind = "name-catalog"
 	// AddMetaserver gives a vote to the Node at Address, in place of any other there.
 	AddMetaserver CommandKind = "add-metaserver"
 	// RemoveMetaserver takes the vote of the one at Address.

@@ -1,6 +1,10 @@
 package wire
 
-import "github.com/flatstore/flatstore/tlt"
+import (
+	"time"
+
+	"github.com/flatstore/flatstore/tlt"
+)
 
 // An Overview is what the leading metaserver sees.
 type Overview struct {
@@ -14,6 +18,17 @@ type Overview struct {
 	// Disks has the members, in order, and then those that ask to join.
 	Disks             []DiskReport
 	Repair, Rebalance Progress
+	Backup            BackupReport
+}
+
+// A BackupReport is the state of the copy of the metaserver's store that is on the disks.
+type BackupReport struct {
+	// Whole says that it has a complete snapshot, and the log from there on.
+	Whole bool
+	// Lag is at least the time that a commit has waited for it, under this leader.
+	Lag time.Duration
+	// Problem says, for people, why the last attempt to add to it failed.
+	Problem string
 }
 
 // A DiskReport is the state of one disk.

@@ -46,6 +46,8 @@ const (
 	// Ruined tracts stand for a mutable one that had no good copy when its row moved.
 	// They read as corrupt, where an absent one would read as zeros.
 	Ruined Kind = 3
+	// Backup blobs are write-once, and hold the metaserver's log or a snapshot. It frees them itself.
+	Backup Kind = 4
 )
 
 // TractInfo describes a stored tract.

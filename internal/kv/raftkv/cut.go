@@ -10,6 +10,9 @@ import (
 // a follower is taking a snapshot.
 const catchUpAllowance = 16
 
+// shippingAllowance is the same for a log that waits to be shipped. Past it, the copy needs a new snapshot.
+const shippingAllowance = 64
+
 // growth measures what was applied since the log was last cut. No timer is
 // involved, so an idle store does nothing.
 type growth struct {
@@ -67,5 +70,18 @@ func (s *Store) cut() error {
 	if err := s.raft.ReloadConfig(config); err != nil {
 		return err
 	}
+	if err := s.keepUnshipped(); err != nil {
+		return err
+	}
+	defer s.log.kept.Store(0)
 	return s.raft.Snapshot().Error()
+}
+
+func (s *Store) keepUnshipped() error {
+	s.cuts = append(s.cuts[max(0, len(s.cuts)-shippingAllowance):], s.raft.LastIndex())
+	first, wanted, err := s.machine.firstUnshipped()
+	if wanted && (len(s.cuts) <= shippingAllowance || first >= s.cuts[0]) {
+		s.log.kept.Store(first)
+	}
+	return err
 }

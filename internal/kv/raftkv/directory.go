@@ -44,7 +44,8 @@ type directory struct {
 // Exists reports whether a store has been created in a directory.
 func Exists(dir string) bool { return exists(filepath.Join(dir, formatName)) }
 
-func openDirectory(path string, node raft.ServerID) (*directory, error) {
+// openDirectory insists on a node's ID, unless that is empty. A new directory then takes the fallback.
+func openDirectory(path string, node, fallback raft.ServerID) (*directory, error) {
 	if err := makeDirectory(filepath.Clean(path)); err != nil {
 		return nil, err
 	}
@@ -53,13 +54,13 @@ func openDirectory(path string, node raft.ServerID) (*directory, error) {
 		return nil, err
 	}
 	d := &directory{handle: handle}
-	if err := d.claim(node); err != nil {
+	if err := d.claim(node, fallback); err != nil {
 		return nil, errors.Join(err, d.close())
 	}
 	return d, nil
 }
 
-func (d *directory) claim(node raft.ServerID) error {
+func (d *directory) claim(node, fallback raft.ServerID) error {
 	err := syscall.Flock(int(d.handle.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 	if errors.Is(err, syscall.EWOULDBLOCK) {
 		return ErrInUse
@@ -68,7 +69,7 @@ func (d *directory) claim(node raft.ServerID) error {
 	}
 	text, err := os.ReadFile(d.path(formatName))
 	if errors.Is(err, fs.ErrNotExist) {
-		return d.beginCreating(cmp.Or(node, DefaultNodeID))
+		return d.beginCreating(cmp.Or(node, fallback))
 	} else if err != nil {
 		return err
 	}
@@ -120,6 +121,16 @@ func (d *directory) finishCreating() error {
 		return err
 	}
 	return d.handle.Sync()
+}
+
+// abandon erases a store that was being created.
+func (d *directory) abandon() error {
+	for _, name := range []string{logName, stateName, incomingName, creatingName} {
+		if err := os.RemoveAll(d.path(name)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // identity is stored in the log and in the state, to tie them to this directory.

@@ -10,6 +10,7 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -17,6 +18,9 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 )
+
+// termKey is where Raft keeps its term.
+const termKey = "CurrentTerm"
 
 // Keys that the store keeps beside Raft's term and vote.
 const (
@@ -34,6 +38,8 @@ type raftLog struct {
 	*raftboltdb.BoltStore
 	failure   *failure
 	markMutex sync.Mutex
+	// kept, unless it is 0, is an entry before which a cut stops.
+	kept atomic.Uint64
 }
 
 func openLog(dir *directory, failure *failure) (log *raftLog, err error) {
@@ -134,6 +140,23 @@ func (l *raftLog) GetLog(index uint64, entry *raft.Log) error {
 	return nil
 }
 
+// DeleteRange spares the kept entries when the start of the log is cut. Raft's own
+// setting counts from the end, which moves. Entries that conflict with a leader's are at
+// the end, and go regardless.
+func (l *raftLog) DeleteRange(first, last uint64) error {
+	if kept := l.kept.Load(); kept != 0 {
+		if end, err := l.LastIndex(); err != nil {
+			return err
+		} else if last < end {
+			last = min(last, kept-1)
+		}
+	}
+	if last < first {
+		return nil
+	}
+	return l.BoltStore.DeleteRange(first, last)
+}
+
 // mark returns the index under a key, or 0.
 func (l *raftLog) mark(key string) (uint64, error) {
 	index, err := l.GetUint64([]byte(key))
@@ -159,5 +182,5 @@ func (l *raftLog) cutBefore(index uint64) error {
 	if err != nil || first == 0 || first >= index {
 		return err
 	}
-	return l.DeleteRange(first, index-1)
+	return l.BoltStore.DeleteRange(first, index-1)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -38,7 +39,7 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	dir, err := openDirectory(config.Dir, config.NodeID)
+	dir, err := openDirectory(config.Dir, config.NodeID, DefaultNodeID)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +95,7 @@ func (s *Store) start(config Config) (err error) {
 	if s.dir.fresh {
 		err = s.create(config, raftConfig)
 	} else {
-		err = s.log.resume(s.dir.identity(), s.machine.applied)
+		err = s.resume()
 	}
 	if err != nil {
 		return err
@@ -124,6 +125,17 @@ func (s *Store) start(config Config) (err error) {
 	s.workers.Go(func() { s.confirmations.run(s.ctx, s.serveConfirmations) })
 	s.workers.Go(s.cutWhenDue)
 	return nil
+}
+
+func (s *Store) resume() error {
+	keep, wanted, err := s.machine.firstUnshipped()
+	if err != nil {
+		return err
+	}
+	if !wanted {
+		keep = math.MaxUint64
+	}
+	return s.log.resume(s.dir.identity(), s.machine.applied, keep)
 }
 
 func (s *Store) create(config Config, raftConfig *raft.Config) error {

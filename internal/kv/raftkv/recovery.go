@@ -12,8 +12,8 @@ import (
 // resume checks that the log continues a state that was found on disk at
 // position, so that a file put back from an older copy is refused rather than
 // served. Then it cuts the log, which frequent restarts would otherwise put
-// off for ever.
-func (l *raftLog) resume(identity []byte, at position) (err error) {
+// off for ever, but keeps the entries from keep on.
+func (l *raftLog) resume(identity []byte, at position, keep uint64) (err error) {
 	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
 	stored, err := l.Get([]byte(identityMark))
 	if err != nil && !errors.Is(err, raftboltdb.ErrKeyNotFound) {
@@ -45,7 +45,7 @@ func (l *raftLog) resume(identity []byte, at position) (err error) {
 	if err := l.raiseMark(flushedMark, at.index); err != nil {
 		return err
 	}
-	if installed <= at.index {
+	if flushed = min(flushed, keep); installed <= at.index {
 		flushed = max(flushed, installed)
 	}
 	return l.cutBefore(flushed)

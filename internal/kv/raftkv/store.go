@@ -29,6 +29,9 @@ type Store struct {
 	snapshots *snapshots
 	raft      *raft.Raft
 	contact   contact
+	dumps     dumps
+	// cuts has the last index of the log at each of its latest cuts. It belongs to the goroutine that cuts.
+	cuts []uint64
 
 	commits, confirmations batcher
 	// sole means that no other node has a vote, so none can have taken over.
@@ -145,11 +148,15 @@ func (s *Store) release() (err error) {
 			err = errors.Join(err, s.machine.db.flush())
 		}
 	}
+	return errors.Join(err, s.closeFiles(), s.dir.close())
+}
+
+func (s *Store) closeFiles() (err error) {
 	if s.machine != nil {
-		err = errors.Join(err, s.machine.db.Close())
+		err = errors.Join(s.dumps.close(), s.machine.db.Close())
 	}
 	if s.log != nil {
 		err = errors.Join(err, s.log.Close())
 	}
-	return errors.Join(err, s.dir.close())
+	return err
 }

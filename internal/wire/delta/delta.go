@@ -16,8 +16,12 @@ import (
 
 const recordVersion = 1
 
-// Encode returns the changes after an epoch. After epoch 0, that is the whole layout.
+// Encode returns the changes after an epoch. After epoch 0, that is the whole
+// layout, as it is after one from before a restore, which may have undone changes.
 func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
+	if wire.IncarnationOf(since) != wire.IncarnationOf(layout.Epoch) {
+		since = 0
+	}
 	e := codec.NewEncoder(recordVersion)
 	e.ID(1, layout.Cluster)
 	e.Uint(2, uint64(since))
@@ -29,6 +33,7 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 		}
 	}
 	e.Uint(8, uint64(layout.LastTable))
+	e.ID(10, layout.Catalog)
 	for _, table := range layout.Tables {
 		// Every table but the hot one is named, so one that is not has been dropped.
 		if table.ID != tlt.Hot {
@@ -95,6 +100,8 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			next.LastTable = tlt.TableID(d.Uint())
 		case 9:
 			named = append(named, tlt.TableID(d.Uint()))
+		case 10:
+			next.Catalog = d.ID()
 		default:
 			d.Unknown()
 		}

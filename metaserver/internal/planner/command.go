@@ -26,6 +26,10 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 		err = p.addCell(d, command.Code)
 	case command.Kind == wire.DropCell:
 		err = dropCell(d, command.Table)
+	case command.Kind == wire.NameCatalog:
+		if d.Catalog == (wire.CatalogID{}) {
+			d.Catalog, d.changed = command.Catalog, true
+		}
 	case !slices.Contains([]wire.CommandKind{wire.LoseDisk, wire.DrainDisk, wire.UndrainDisk}, command.Kind):
 		err = refuse("unknown command %q", command.Kind)
 	case !joined:

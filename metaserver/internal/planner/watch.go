@@ -100,6 +100,8 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 	switch {
 	case beat.Disk.ID == 0:
 		return fmt.Errorf("%w: the heartbeat names no disk", wire.ErrRefused)
+	case beat.Cluster != layout.Cluster && len(layout.Disks) == 0:
+		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. %s", wire.ErrRefused, beat.Cluster, layout.Cluster, wire.RestoreAdvice)
 	case beat.Cluster != layout.Cluster:
 		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s", wire.ErrRefused, beat.Cluster, layout.Cluster)
 	case member.Phase == wire.Lost:

@@ -38,6 +38,8 @@ type Usage struct {
 	UsedBytes int64
 	// TableBytes is the part of that which is in the tables that were asked about.
 	TableBytes int64
+	// BackupBytes is the part that tracts of that kind hold.
+	BackupBytes int64
 	// FreeBytes is what ordinary writes can still take, a file's room to grow included.
 	FreeBytes int64
 	Tracts    int64
@@ -97,6 +99,7 @@ func (d *Disk) Usage(tables ...tlt.TableID) Usage {
 	defer d.mu.Unlock()
 	used := d.index.Blocks() * format.BlockBytes
 	usage := Usage{CapacityBytes: used + free, UsedBytes: used, FreeBytes: free, Tracts: d.index.Tracts()}
+	usage.BackupBytes = d.index.BackupBlocks() * format.BlockBytes
 	for _, table := range tables {
 		usage.TableBytes += d.index.TableBlocks(table) * format.BlockBytes
 	}

@@ -81,6 +81,22 @@ func Open(path string, opts Options) (*Disk, error) {
 	return d, nil
 }
 
+// Identify returns the name of the disk at path, and writes nothing.
+func Identify(path string) (Identity, error) {
+	file, err := device.Open(path, false)
+	var j *journal.Journal
+	if err == nil {
+		j, err = journal.Load(file)
+		err = errors.Join(err, file.Close())
+	}
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, journal.ErrNoSuperblock) {
+		return Identity{}, fmt.Errorf("disk %s: %w", path, ErrMissing)
+	} else if err != nil {
+		return Identity{}, fmt.Errorf("disk %s: %w", path, err)
+	}
+	return Identity{j.Superblock().Cluster, j.Superblock().Disk}, nil
+}
+
 func openPath(path string, opts Options) (*Disk, error) {
 	if opts.MaxBytes != 0 && opts.MaxBytes < MinBytes {
 		return nil, errTooSmall(opts.MaxBytes)

@@ -23,6 +23,7 @@ type Index struct {
 	named  map[string]namedValue
 
 	tracts, blocks, liveBytes int64
+	backupBlocks              int64
 	tableBlocks               map[tlt.TableID]int64
 
 	// What was last logged before checkpoint is stale, and has yet to be carried.
@@ -112,6 +113,9 @@ func (x *Index) Blocks() int64 { return x.blocks }
 // TableBlocks returns the number of blocks that the tracts of one table hold.
 func (x *Index) TableBlocks(table tlt.TableID) int64 { return x.tableBlocks[table] }
 
+// BackupBlocks returns the number of blocks that tracts of that kind hold.
+func (x *Index) BackupBlocks() int64 { return x.backupBlocks }
+
 // LiveBytes returns the length of the records of a whole checkpoint.
 func (x *Index) LiveBytes() int64 { return x.liveBytes }
 
@@ -133,24 +137,27 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 		delete(s.entries, t.ID)
 	} else {
 		s.put(t, position)
-		x.count(t.ID.Table, 1, t.Length)
+		x.count(t.ID.Table, t.Kind, 1, t.Length)
 		x.liveBytes += int64(format.TractBytes(len(t.Placement)))
 	}
 	if existed {
 		s.discard(&old)
-		x.count(t.ID.Table, -1, int(old.length))
+		x.count(t.ID.Table, old.kind, -1, int(old.length))
 		x.forget(format.TractBytes(old.placementBytes()), old.logged)
 	}
 }
 
 // count adds (sign 1) or removes (sign -1) a tract.
-func (x *Index) count(table tlt.TableID, sign int64, length int) {
+func (x *Index) count(table tlt.TableID, kind wire.Kind, sign int64, length int) {
 	if x.tableBlocks == nil {
 		x.tableBlocks = map[tlt.TableID]int64{}
 	}
 	x.tracts += sign
 	x.blocks += sign * format.Blocks(length)
 	x.tableBlocks[table] += sign * format.Blocks(length)
+	if kind == wire.Backup {
+		x.backupBlocks += sign * format.Blocks(length)
+	}
 }
 
 func (x *Index) applyNamed(r *format.Record, position int64) {

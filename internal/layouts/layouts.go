@@ -1,4 +1,5 @@
-package metaserver
+// Package layouts keeps a cluster's layout in the metaserver's store.
+package layouts
 
 import (
 	"context"
@@ -28,17 +29,21 @@ const (
 	maxRecords  = 1024
 )
 
-// layouts keeps the layout in the store, and the latest one in memory.
-type layouts struct {
+// A Keeper keeps the layout in the store, and the latest one in memory.
+type Keeper struct {
 	store kv.Store
 	// replicas is for a new cluster.
 	replicas int
 
-	latest  atomic.Pointer[storedLayout]
+	latest  atomic.Pointer[Stored]
 	loading sync.Mutex
 }
 
-type storedLayout struct {
+// New returns the keeper of a store's layout. If there is none, its cluster will keep so many copies.
+func New(store kv.Store, replicas int) *Keeper { return &Keeper{store: store, replicas: replicas} }
+
+// A Stored layout is one that has been committed.
+type Stored struct {
 	*wire.Layout
 	head kv.Revision
 	// records are the epochs of the stored records.
@@ -50,7 +55,7 @@ func recordKey(epoch tlt.Epoch) []byte {
 	return binary.BigEndian.AppendUint64([]byte(recordSpace), uint64(epoch))
 }
 
-func (l *layouts) head(ctx context.Context) (head, base kv.Revision, err error) {
+func (l *Keeper) head(ctx context.Context) (head, base kv.Revision, err error) {
 	result, err := l.store.Read(ctx, kv.Query{Keys: [][]byte{[]byte(headKey)}})
 	if err != nil {
 		return 0, 0, err
@@ -58,9 +63,9 @@ func (l *layouts) head(ctx context.Context) (head, base kv.Revision, err error) 
 	return result.Entries[0].Revision, result.Revision, nil
 }
 
-// current returns a layout with every change committed before the call. The
+// Current returns a layout with every change committed before the call. The
 // first leader to be asked founds the cluster.
-func (l *layouts) current(ctx context.Context) (*storedLayout, error) {
+func (l *Keeper) Current(ctx context.Context) (*Stored, error) {
 	for {
 		head, _, err := l.head(ctx)
 		if err != nil {
@@ -72,7 +77,7 @@ func (l *layouts) current(ctx context.Context) (*storedLayout, error) {
 		if head == 0 {
 			first := &wire.Layout{Epoch: 1, Replicas: l.replicas}
 			rand.Read(first.Cluster[:])
-			err = l.commit(ctx, &storedLayout{Layout: &wire.Layout{}}, first)
+			err = l.Commit(ctx, &Stored{Layout: &wire.Layout{}}, first)
 		} else {
 			err = l.load(ctx, head)
 		}
@@ -83,13 +88,13 @@ func (l *layouts) current(ctx context.Context) (*storedLayout, error) {
 }
 
 // load reads the layout at a revision of the head, or returns kv.ErrConflict.
-func (l *layouts) load(ctx context.Context, head kv.Revision) error {
+func (l *Keeper) load(ctx context.Context, head kv.Revision) error {
 	l.loading.Lock()
 	defer l.loading.Unlock()
 	if latest := l.latest.Load(); latest != nil && latest.head >= head {
 		return nil
 	}
-	stored := &storedLayout{head: head}
+	stored := &Stored{head: head}
 	span := kv.Range{Start: []byte(recordSpace), End: kv.PrefixEnd([]byte(recordSpace)), Limit: maxRecords}
 	for more := true; more; {
 		result, err := l.store.Read(ctx, kv.Query{Keys: [][]byte{[]byte(headKey)}, Ranges: []kv.Range{span}})
@@ -116,7 +121,7 @@ func (l *layouts) load(ctx context.Context, head kv.Revision) error {
 	return nil
 }
 
-func (s *storedLayout) add(layout *wire.Layout, recordBytes int) {
+func (s *Stored) add(layout *wire.Layout, recordBytes int) {
 	if len(s.records) == 0 {
 		s.wholeBytes = recordBytes
 	} else {
@@ -125,14 +130,14 @@ func (s *storedLayout) add(layout *wire.Layout, recordBytes int) {
 	s.Layout, s.records = layout, append(s.records[:len(s.records):len(s.records)], layout.Epoch)
 }
 
-func (l *layouts) remember(stored *storedLayout) {
+func (l *Keeper) remember(stored *Stored) {
 	for latest := l.latest.Load(); latest == nil || latest.head < stored.head; latest = l.latest.Load() {
 		l.latest.CompareAndSwap(latest, stored)
 	}
 }
 
-// commit stores the next layout, on condition that old is still the current one.
-func (l *layouts) commit(ctx context.Context, old *storedLayout, next *wire.Layout) error {
+// Commit stores the next layout, on condition that old is still the current one.
+func (l *Keeper) Commit(ctx context.Context, old *Stored, next *wire.Layout) error {
 	_, base, err := l.head(ctx)
 	if err != nil {
 		return err
@@ -142,11 +147,11 @@ func (l *layouts) commit(ctx context.Context, old *storedLayout, next *wire.Layo
 	txn.Put([]byte(headKey), nil)
 
 	stored, since := *old, old.Epoch
-	if old.changeBytes > old.wholeBytes || len(old.records) >= maxRecords {
+	if old.changeBytes > old.wholeBytes || len(old.records) >= maxRecords || wire.IncarnationOf(next.Epoch) != wire.IncarnationOf(since) {
 		for _, epoch := range old.records {
 			txn.Delete(recordKey(epoch))
 		}
-		stored, since = storedLayout{}, 0
+		stored, since = Stored{}, 0
 	}
 	record, err := delta.Encode(next, since)
 	if err != nil {

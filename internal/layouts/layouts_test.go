@@ -1,4 +1,4 @@
-package metaserver
+package layouts
 
 import (
 	"context"
@@ -29,14 +29,14 @@ func wantError(t *testing.T, err, want error) {
 	}
 }
 
-func current(t *testing.T, l *layouts) *storedLayout {
+func current(t *testing.T, l *Keeper) *Stored {
 	t.Helper()
-	stored, err := l.current(t.Context())
+	stored, err := l.Current(t.Context())
 	must(t, err)
 	return stored
 }
 
-func wantLayout(t *testing.T, l *layouts, want *wire.Layout) {
+func wantLayout(t *testing.T, l *Keeper, want *wire.Layout) {
 	t.Helper()
 	if got := current(t, l).Layout; !reflect.DeepEqual(got, want) {
 		t.Fatalf("the layout is %+v, want %+v", got, want)
@@ -52,11 +52,11 @@ func withDisk(layout *wire.Layout, path string) *wire.Layout {
 	return &next
 }
 
-func addDisk(t *testing.T, l *layouts, path string) *wire.Layout {
+func addDisk(t *testing.T, l *Keeper, path string) *wire.Layout {
 	t.Helper()
 	old := current(t, l)
 	next := withDisk(old.Layout, path)
-	must(t, l.commit(t.Context(), old, next))
+	must(t, l.Commit(t.Context(), old, next))
 	return next
 }
 
@@ -94,10 +94,10 @@ func (m *meddler) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) 
 
 func TestChangeDecidedFromAnOldLayoutIsRefused(t *testing.T) {
 	store := kvtest.NewMemory()
-	deposed, leader := &layouts{store: store}, &layouts{store: store}
+	deposed, leader := &Keeper{store: store}, &Keeper{store: store}
 	old := current(t, deposed)
 	winner := addDisk(t, leader, "winner")
-	wantError(t, deposed.commit(t.Context(), old, withDisk(old.Layout, "loser")), kv.ErrConflict)
+	wantError(t, deposed.Commit(t.Context(), old, withDisk(old.Layout, "loser")), kv.ErrConflict)
 	wantLayout(t, deposed, winner)
 	wantLayout(t, leader, addDisk(t, deposed, "next"))
 }
@@ -105,9 +105,9 @@ func TestChangeDecidedFromAnOldLayoutIsRefused(t *testing.T) {
 func TestClusterIsFoundedOnce(t *testing.T) {
 	store := kvtest.NewMemory()
 	var first *wire.Layout
-	late := &layouts{store: &meddler{Store: store, afterRead: func(kv.Query) {
+	late := &Keeper{store: &meddler{Store: store, afterRead: func(kv.Query) {
 		if first == nil {
-			first = current(t, &layouts{store: store, replicas: 2}).Layout
+			first = current(t, &Keeper{store: store, replicas: 2}).Layout
 		}
 	}}, replicas: 3}
 	if got := current(t, late); got.Cluster != first.Cluster || got.Replicas != 2 {
@@ -117,24 +117,24 @@ func TestClusterIsFoundedOnce(t *testing.T) {
 
 func TestCommitWhoseAnswerWasLostIsSeen(t *testing.T) {
 	store := &meddler{Store: kvtest.NewMemory()}
-	l := &layouts{store: store}
+	l := &Keeper{store: store}
 	old := current(t, l)
 	next := withDisk(old.Layout, "path")
 	store.afterCommit = func() error { return wire.ErrUnavailable }
-	wantError(t, l.commit(t.Context(), old, next), wire.ErrUnavailable)
+	wantError(t, l.Commit(t.Context(), old, next), wire.ErrUnavailable)
 	wantLayout(t, l, next)
 }
 
 func TestLayoutSurvivesRestartsAndCompaction(t *testing.T) {
 	store := kvtest.NewMemory()
-	l, compactions := &layouts{store: store}, 0
+	l, compactions := &Keeper{store: store}, 0
 	for i := range 100 {
 		before := len(entries(t, store))
 		want := addDisk(t, l, fmt.Sprint("path-", i))
 		if len(entries(t, store)) < before {
 			compactions++
 		}
-		restarted := &layouts{store: &meddler{Store: store, pageEntries: 3}}
+		restarted := &Keeper{store: &meddler{Store: store, pageEntries: 3}}
 		if wantLayout(t, restarted, want); i%3 == 0 {
 			l = restarted
 		}
@@ -149,26 +149,26 @@ func TestLayoutSurvivesRestartsAndCompaction(t *testing.T) {
 
 func TestSmallChangesToALargeLayoutAreCompactedToo(t *testing.T) {
 	store := kvtest.NewMemory()
-	l := &layouts{store: store}
+	l := &Keeper{store: store}
 	addDisk(t, l, strings.Repeat("long", 64<<10))
 	for range maxRecords + 10 {
 		old := current(t, l)
 		next := *old.Layout
 		next.Epoch++
-		must(t, l.commit(t.Context(), old, &next))
+		must(t, l.Commit(t.Context(), old, &next))
 	}
 	if got := len(entries(t, store)); got > maxRecords {
 		t.Fatalf("the store has %d keys", got)
 	}
-	wantLayout(t, &layouts{store: store}, current(t, l).Layout)
+	wantLayout(t, &Keeper{store: store}, current(t, l).Layout)
 }
 
 func TestLoadStartsAgainIfTheLayoutChangesBetweenPages(t *testing.T) {
 	store := kvtest.NewMemory()
-	writer := &layouts{store: store}
+	writer := &Keeper{store: store}
 	addDisk(t, writer, "first")
 	changes := 0
-	reader := &layouts{store: &meddler{Store: store, pageEntries: 1, afterRead: func(query kv.Query) {
+	reader := &Keeper{store: &meddler{Store: store, pageEntries: 1, afterRead: func(query kv.Query) {
 		// Enough to delete the records that the reader has begun with.
 		for ; len(query.Ranges) > 0 && changes < 10; changes++ {
 			addDisk(t, writer, "later")
@@ -182,20 +182,20 @@ func TestLoadStartsAgainIfTheLayoutChangesBetweenPages(t *testing.T) {
 
 func TestMissingRecordIsCorruption(t *testing.T) {
 	store := kvtest.NewMemory()
-	addDisk(t, &layouts{store: store}, "path")
+	addDisk(t, &Keeper{store: store}, "path")
 	for _, epoch := range []tlt.Epoch{1, 2} {
 		txn := kvtest.Begin(t, store)
 		txn.Delete(recordKey(epoch))
 		kvtest.Commit(t, store, txn)
-		_, err := (&layouts{store: store}).current(t.Context())
+		_, err := (&Keeper{store: store}).Current(t.Context())
 		wantError(t, err, wire.ErrCorrupt)
 	}
 }
 
 func TestStoredKeysAndRecordsAreGolden(t *testing.T) {
 	store := kvtest.NewMemory()
-	l := &layouts{store: store}
-	must(t, l.commit(t.Context(), &storedLayout{Layout: &wire.Layout{}}, &wire.Layout{Cluster: wire.ClusterID{0xc1}, Epoch: 1, Replicas: 3}))
+	l := &Keeper{store: store}
+	must(t, l.Commit(t.Context(), &Stored{Layout: &wire.Layout{}}, &wire.Layout{Cluster: wire.ClusterID{0xc1}, Epoch: 1, Replicas: 3}))
 	addDisk(t, l, "p")
 	var got []string
 	for _, entry := range entries(t, store) {

@@ -1,0 +1,32 @@
+package wire
+
+import (
+	"context"
+
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// RestoreAdvice is for whoever has brought a used disk to metaservers that have none.
+const RestoreAdvice = "The metaservers have begun a new cluster. If their directories were lost, stop them, " +
+	"delete the new ones, and run `flatstore restore --data DIR --tractservers ADDR,...`"
+
+// A Witness is a disk as a restore sees it, which has no metaserver to ask.
+type Witness interface {
+	Remains(ctx context.Context) (*Remains, error)
+	// FetchTract is that of Disk, for the tracts in Remains.
+	FetchTract(ctx context.Context, id TractID, buf []byte) (*Tract, error)
+}
+
+// Remains is what one disk knows of its cluster.
+type Remains struct {
+	Cluster       ClusterID
+	Disk          tlt.DiskID
+	Path          string
+	CapacityBytes int64
+	// Damaged says that the rest may be out of date, or incomplete.
+	Damaged bool
+	// Shares has its rows of each table, as tlt.Share encodes them.
+	Shares [][]byte
+	// Backups has its tracts of that kind.
+	Backups []TractInfo `json:"-"`
+}
