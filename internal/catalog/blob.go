@@ -128,7 +128,7 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 			return nil, err
 		}
 		state, err := decodeEpoch(result.Entries[0])
-		if err != nil {
+		if err != nil || state.Held {
 			return nil, err
 		}
 		for i, place := range batch {

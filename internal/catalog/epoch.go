@@ -25,7 +25,15 @@ type EpochState struct {
 	Began time.Time
 	// Swept is the epoch in which the last complete sweep began.
 	Swept Epoch
+	// Held says that the catalog has been restored, and that the operator has not
+	// confirmed it. What it does not name may be all that is left of newer objects.
+	Held bool
 }
+
+const epochCountBits = 32
+
+// Incarnation returns the number of the restore that the epoch follows.
+func (e Epoch) Incarnation() uint16 { return uint16(e >> epochCountBits) }
 
 // EpochState returns the current epoch.
 func (c *Catalog) EpochState(ctx context.Context) (EpochState, error) {
@@ -48,6 +56,18 @@ func (c *Catalog) AdvanceEpoch(ctx context.Context, ending Epoch) error {
 // MarkSwept records that a sweep which began in the given epoch has finished.
 func (c *Catalog) MarkSwept(ctx context.Context, began Epoch) error {
 	return c.updateEpoch(ctx, func(state *EpochState) { state.Swept = max(state.Swept, began) })
+}
+
+// Reincarnate begins the first epoch after a restore, and holds the sweeper until Confirm.
+func (c *Catalog) Reincarnate(ctx context.Context, incarnation uint16) error {
+	return c.updateEpoch(ctx, func(state *EpochState) {
+		state.Epoch, state.Began, state.Held = max(state.Epoch, Epoch(incarnation)<<epochCountBits), now(), true
+	})
+}
+
+// Confirm lets the sweeper delete what a restored catalog does not name.
+func (c *Catalog) Confirm(ctx context.Context) error {
+	return c.updateEpoch(ctx, func(state *EpochState) { state.Held = false })
 }
 
 func (c *Catalog) updateEpoch(ctx context.Context, modify func(*EpochState)) error {

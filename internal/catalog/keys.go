@@ -36,6 +36,7 @@ const MaxKeyBytes = 1024
 //	R gateway id                    the blobs that a gateway's long reads pin
 //	L name                          a lease
 //	E                               the epoch
+//	Z                               the identity of a catalog that is not in the metaserver's store
 //
 // Lower-case letters are the metaserver's.
 const (
@@ -62,6 +63,7 @@ const (
 	pinSpace      = 'R'
 	leaseSpace    = 'L'
 	epochSpace    = 'E'
+	identitySpace = 'Z'
 )
 
 // Counters, likewise. Bucket id 0 stands for all buckets together.

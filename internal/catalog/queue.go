@@ -15,6 +15,20 @@ func (c *Catalog) Mark(ctx context.Context) (Mark, error) {
 	return Mark(result.Revision), err
 }
 
+// BackedUp returns a mark, or an earlier one if the store's backup has not come so far.
+// Nothing that was released after it may be freed: a restore would name it again.
+func (c *Catalog) BackedUp(ctx context.Context, upTo Mark) (Mark, error) {
+	result, err := c.get(ctx, []byte(kv.ShippedKey))
+	if err != nil {
+		return 0, err
+	}
+	shipped, err := kv.DecodeShipped(result.Entries[0])
+	if shipped.Safe != 0 {
+		upTo = min(upTo, Mark(shipped.Safe))
+	}
+	return upTo, err
+}
+
 // Released visits, in batches, the places that joined the queue
 // after one mark, and at or before another.
 func (c *Catalog) Released(ctx context.Context, after, by Mark, visit func([]Place) error) error {

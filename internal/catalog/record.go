@@ -109,6 +109,7 @@ func encodeEpoch(state EpochState) []byte {
 	e.Uint(1, uint64(state.Epoch))
 	e.Time(2, state.Began)
 	e.Uint(3, uint64(state.Swept))
+	e.Bool(4, state.Held)
 	return e.Record()
 }
 
@@ -125,6 +126,8 @@ func decodeEpoch(entry kv.Entry) (state EpochState, err error) {
 			state.Began = d.Time()
 		case 3:
 			state.Swept = Epoch(d.Uint())
+		case 4:
+			state.Held = d.Bool()
 		default:
 			d.Unknown()
 		}

@@ -19,7 +19,7 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 	plain := &Object{Summary: Summary{Key: "k", Size: 3}, Details: Details{Headers: headers}, Parts: []Part{{Size: 3, Blob: id}}}
 	multipart := &Object{Summary: Summary{Key: "k", Size: 3, Modified: when, MD5: id, PartCount: 1, Checksum: checksum}, manifest: id}
 	upload := &Upload{Key: "k", ID: id, Initiated: when, Details: Details{Headers: headers}, Checksum: checksum}
-	place, epoch := Place{ID: id, Table: 2, Size: 9}, EpochState{5, when, 2}
+	place, epoch := Place{ID: id, Table: 2, Size: 9}, EpochState{Epoch: 5, Began: when, Swept: 2}
 	blob := Blob{ID: id, Size: 3, Created: when, Warm: &Warm{Volume: place, Offset: 4, Length: 5, Key: [32]byte{6}}}
 
 	pin(t, "4262=01080712016f1a01722080a094a58d1d",

@@ -11,7 +11,7 @@ import (
 var errLeaseHeld = errors.New("another gateway holds the lease")
 
 // A collector frees the hot copies and volumes in the catalog's queue, once the grace period has
-// passed and no read pins them. Tracts go first and the queue's entry last, so
+// passed, no read pins them, and the catalog's backup has their release. Tracts go first and the queue's entry last, so
 // a crash in between, or a second collector, only repeats a delete.
 type collector struct {
 	*Store
@@ -40,13 +40,17 @@ func (c *collector) collect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	due, err := c.catalog.BackedUp(ctx, aged)
+	if err != nil {
+		return err
+	}
 	after := c.tried
 	if c.rest--; c.rest < 0 {
 		after = 0
 	}
 	var failure error
 	left := 0
-	err = c.catalog.Released(ctx, after, aged, func(blobs []catalog.Place) error {
+	err = c.catalog.Released(ctx, after, due, func(blobs []catalog.Place) error {
 		blobs = slices.DeleteFunc(blobs, func(blob catalog.Place) bool { return pinned[blob.ID] })
 		if len(blobs) == 0 {
 			return nil
@@ -66,7 +70,7 @@ func (c *collector) collect(ctx context.Context) error {
 	if errors.Is(err, errLeaseHeld) {
 		return nil
 	}
-	if c.tried = aged; after == 0 {
+	if c.tried = due; after == 0 {
 		c.rest = min(left/restPerBlobs, maxRest)
 	}
 	return errors.Join(failure, err)

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/writeonce"
@@ -119,5 +121,43 @@ func TestAnUploadThatOutlastsTheOrphanAgeIsRefused(t *testing.T) {
 				t.Fatalf("after %v: %v", wait, err)
 			}
 		}
+	})
+}
+
+func TestDeletedDataIsFreedOnlyOnceTheBackupHasItsRelease(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		store, _ := f.gateway()
+		ship := func() {
+			txn := kvtest.Begin(t, f.store)
+			txn.Put([]byte(kv.ShippedKey), kv.Shipped{Safe: txn.Base}.Encode())
+			kvtest.Commit(t, f.store, txn)
+		}
+		f.put(store, "first", make([]byte, 5000))
+		f.put(store, "second", make([]byte, 5000))
+		f.delete("first")
+		ship()
+		f.delete("second")
+		time.Sleep(time.Hour)
+		f.expectBlobs("with the backup behind", 1)
+		ship()
+		time.Sleep(DefaultGrace)
+		f.expectBlobs("once it has caught up", 0)
+	})
+}
+
+func TestWhatARestoredCatalogDoesNotNameIsKeptUntilItIsConfirmed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t)
+		store, _ := f.gateway()
+		_, err := store.blobs.Write(t.Context(), writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(0)), Table: writeonce.Hot, Size: 1}, bytes.NewReader([]byte{1}), nil)
+		f.must(err)
+		f.must(f.catalog.Reincarnate(t.Context(), 1))
+		f.put(store, "new", make([]byte, 5000))
+		time.Sleep(5 * DefaultOrphanAge)
+		f.expectBlobs("after the restore", 2)
+		f.must(f.catalog.Confirm(t.Context()))
+		time.Sleep(time.Hour)
+		f.expectBlobs("once it is confirmed", 1)
 	})
 }

@@ -37,7 +37,7 @@ func (s *Store) NoteBirth(epoch catalog.Epoch) {
 
 func (s *sweeper) tick(ctx context.Context) error {
 	state, err := s.catalog.EpochState(ctx)
-	if err != nil {
+	if err != nil || state.Held {
 		return err
 	}
 	abandoned, err := s.history.Aged(ctx)

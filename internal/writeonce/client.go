@@ -52,7 +52,9 @@ type Options struct {
 	// Patience is how long the write of one tract is retried, and twice as long as
 	// a read is. The default is 20 s.
 	Patience time.Duration
-	Logger   *zap.Logger
+	// MayDelete, if set, is shown a fresh layout before anything is deleted, and may refuse.
+	MayDelete func(context.Context, *wire.Layout) error
+	Logger    *zap.Logger
 }
 
 // A Client is safe for concurrent use.

@@ -18,7 +18,7 @@ const deleteBatch = 4096
 // those that are gone for good. The others should be deleted again later: a
 // disk that is away still has them, and one that is filling may yet copy them.
 func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err error) {
-	before, err := c.cluster.Refresh(ctx)
+	before, err := c.leaveToDelete(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -50,6 +50,15 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 		}
 	}
 	return gone, failure
+}
+
+// leaveToDelete returns a fresh layout, under which deleting is allowed.
+func (c *Client) leaveToDelete(ctx context.Context) (*wire.Layout, error) {
+	layout, err := c.cluster.Refresh(ctx)
+	if err == nil && c.options.MayDelete != nil {
+		err = c.options.MayDelete(ctx, layout)
+	}
+	return layout, err
 }
 
 // settled reports whether all the blob's rows have been wholly current since an

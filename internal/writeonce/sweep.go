@@ -36,6 +36,9 @@ func (c *Client) sweepDisk(ctx context.Context, disk tlt.DiskID, orphans func([]
 			return freed, err
 		}
 		ids, bytes, err := pickOrphans(page.Tracts, orphans)
+		if err == nil && len(ids) > 0 {
+			_, err = c.leaveToDelete(ctx)
+		}
 		if err == nil {
 			err = c.deleteOnDisk(ctx, disk, ids)
 		}
