@@ -24,6 +24,7 @@ import (
 // frontendFlags are those of the S3 and admin ports, and of the object layer behind them.
 type frontendFlags struct {
 	listen, admin string
+	catalog       string
 	proxies       []string
 	gateway       gateway.Config
 	objects       objects.Config
@@ -33,6 +34,7 @@ type frontendFlags struct {
 func (f *frontendFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.listen, "listen", defaultListen, "`address` of the S3 port")
 	flags.StringVar(&f.admin, "admin", defaultAdmin, "`address` of the admin port")
+	flags.StringVar(&f.catalog, "catalog", "", "keep the catalog in the PostgreSQL database at this `URL` (default: on the metaservers)")
 	flags.StringVar(&f.gateway.CertFile, "tls-cert", "", "PEM `file` with the S3 port's certificate chain; reloaded when it changes")
 	flags.StringVar(&f.gateway.KeyFile, "tls-key", "", "PEM `file` with its private key")
 	flags.StringSliceVar(&f.gateway.Domains, "domain", nil, "serve BUCKET.`name` as a virtual host (repeatable)")
@@ -149,7 +151,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets node.Secrets
 		return err
 	}
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
+		Cluster: n.View, Catalog: n.Catalog, Store: n.Store, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
 		MasterKeys: admin.Fingerprints{Current: secret.Fingerprint(secrets.MasterKey), Previous: secret.Fingerprint(secrets.PreviousMasterKey)},
 		AccessKey:  secrets.AccessKey, SecretKey: secrets.SecretKey, Logger: log.Named("admin"),
 	})

@@ -59,6 +59,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	config.Catalog = f.frontend.catalog
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.spillDir)
 		return ports.serve(cmd.Context(), n, secrets, log, func() { printAddresses(cmd.OutOrStdout(), ports) })

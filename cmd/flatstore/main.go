@@ -50,6 +50,7 @@ func newRootCommand() *cobra.Command {
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newWarmCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())
+	addGroup(root, "Recovery:", newRestoreCommand(), newCatalogCommand())
 	return root
 }
 

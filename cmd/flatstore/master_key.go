@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 
@@ -30,7 +31,7 @@ func newMasterKeyCommand() *cobra.Command {
 		Long:    "The master key protects encrypted objects and the secrets of issued keys.\n\n" + rotationHelp,
 		Example: "  flatstore master-key status",
 	}
-	cmd.AddCommand(newMasterKeyNewCommand(), newRotateCommand(), newTableCommand("status", "Say whether a gateway has the right master key",
+	cmd.AddCommand(newMasterKeyNewCommand(), newRotateCommand(), newResetCommand(), newTableCommand("status", "Say whether a gateway has the right master key",
 		"  flatstore master-key status\n  flatstore master-key status --admin gateway2:9001 --json", (*admin.Client).MasterKey, printMasterKey))
 	return cmd
 }
@@ -93,6 +94,31 @@ func rotate(cmd *cobra.Command, client *admin.Client, f *clientFlags) error {
 	return f.print(cmd, key, err, func(out io.Writer) {
 		fmt.Fprintf(out, "Rotated to the master key %s. Only older backups of the catalog need the previous one.\n%s\n", key.Current, next)
 	})
+}
+
+func newResetCommand() *cobra.Command {
+	var f clientFlags
+	var accepted bool
+	cmd := &cobra.Command{
+		Use:   "reset --accept-loss",
+		Short: "Give up a master key that is lost",
+		Long: "Give up the cluster's master key, and go on with the one that the gateway has. The objects\n" +
+			"that are encrypted and the keys that were issued so far can then never be used again, even\n" +
+			"if the key turns up: delete and revoke them.",
+		Example: "  flatstore master-key reset --accept-loss",
+		Args:    cobra.NoArgs,
+		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			if !accepted {
+				return errors.New("this loses every encrypted object and issued key for good: give --accept-loss if that is meant")
+			}
+			key, err := client.ResetMasterKey(cmd.Context())
+			return f.print(cmd, key, err, func(out io.Writer) { fmt.Fprintf(out, "The cluster's master key is now %s.\n", key.Current) })
+		}),
+	}
+	f.registerWithJSON(cmd.Flags())
+	cmd.Flags().BoolVar(&accepted, "accept-loss", false, "lose what the old key protects")
+	keepFromEnvironment(cmd.Flags(), "accept-loss")
+	return cmd
 }
 
 func printMasterKey(out io.Writer, key admin.MasterKey) {

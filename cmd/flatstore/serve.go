@@ -82,6 +82,9 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := f.checkNotOrphaned(); err != nil {
+		return err
+	}
 	key, secrets, err := findSecrets(secret.FindOrCreate, f.node.Dir)
 	if err != nil {
 		return err
@@ -90,6 +93,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
+	cluster.Catalog = f.frontend.catalog
 	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {
@@ -97,4 +101,13 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
 	return ports.serve(cmd.Context(), n, secrets, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
+}
+
+// checkNotOrphaned comes before secrets are generated, which would pass for the lost ones.
+func (f *serveFlags) checkNotOrphaned() error {
+	err := standalone.CheckNotOrphaned(f.node)
+	if _, orphaned := errors.AsType[*standalone.OrphanedError](err); orphaned {
+		return fmt.Errorf("%w. To bring that catalog back, run:\n\n  %s", err, restoreCommandFor(f.node.Dir, f.node.Disks))
+	}
+	return err
 }

@@ -68,6 +68,7 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	case status.WarmCode != "":
 		fmt.Fprintf(table, "\tthe code is %s\n", describeCode(status.WarmCode))
 	}
+	printBackup(table, status.Backup)
 	for _, blobs := range status.BlobTables {
 		fmt.Fprintf(table, "Blobs\tthe %d-copy table has %d rows: %d degraded\n", blobs.Replicas, blobs.Rows, blobs.RowsDegraded)
 	}
@@ -81,6 +82,16 @@ func printStatus(out io.Writer, status *admin.Status) error {
 func printTier(out io.Writer, title string, tier admin.Tier) {
 	fmt.Fprintf(out, "%s\t%s stored, %s dead, %s on disk%s\n", title,
 		formatBytes(tier.LogicalBytes), formatBytes(tier.DeadBytes), formatBytes(tier.PhysicalBytes), describeFactor(tier.ReplicationFactor))
+}
+
+func printBackup(out io.Writer, backup admin.Backup) {
+	state := "is up to date"
+	if !backup.Complete {
+		state = "is not complete"
+	} else if backup.LagSeconds > 0 {
+		state = fmt.Sprintf("is %.1f s behind", backup.LagSeconds)
+	}
+	fmt.Fprintf(out, "Backup\tthe metaservers' copy on the disks %s, and takes %s\n", state, formatBytes(backup.PhysicalBytes))
 }
 
 func describeCode(code string) string {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -67,7 +68,9 @@ func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		var disks []node.Disk
-		for _, path := range append(f.paths, morePaths...) {
+		paths := slices.Concat(f.paths, morePaths)
+		n.Expect(paths...)
+		for _, path := range paths {
 			f.disk.Path, f.disk.Label = path, absolute(path)
 			disk, err := n.AddDisk(cmd.Context(), f.disk)
 			if err != nil {

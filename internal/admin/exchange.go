@@ -73,7 +73,8 @@ func readRequest(w http.ResponseWriter, r *http.Request, request any) error {
 // isRefusal reports whether asking again would not help.
 func isRefusal(err error) bool {
 	for _, refusal := range []error{
-		catalog.ErrExists, catalog.ErrNoSuchAccount, catalog.ErrNoSuchAccessKey, catalog.ErrNoSuchBucket, keyring.ErrWrongMasterKey,
+		catalog.ErrExists, catalog.ErrNoSuchAccount, catalog.ErrNoSuchAccessKey, catalog.ErrNoSuchBucket,
+		keyring.ErrWrongMasterKey, keyring.ErrNotLost,
 	} {
 		if errors.Is(err, refusal) {
 			return true

@@ -43,6 +43,9 @@ func (s *Server) health(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
 	defer cancel()
 	overview, layout, err := s.look(ctx)
+	if err == nil {
+		_, err = s.config.Catalog.Mark(ctx)
+	}
 	if err != nil || layout.Table(tlt.Hot) == nil || !slices.ContainsFunc(overview.Disks, readable) {
 		http.Error(w, "unavailable", http.StatusServiceUnavailable)
 		return
@@ -86,6 +89,10 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 		status.note("%s", overview.Waiting)
 	}
 	status.addRows(overview, layout)
+	status.addBackup(overview.Backup)
+	if err := s.noteRestore(ctx, status); err != nil {
+		return err
+	}
 
 	if code, err := s.config.Warm.Code(ctx); err == nil {
 		status.WarmCode = code.String()
@@ -176,7 +183,8 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
 			Tracts: usage.Tracts, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
 		})
-		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes
+		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes - usage.BackupBytes
+		s.Backup.PhysicalBytes += usage.BackupBytes
 		s.Warm.PhysicalBytes += usage.WarmBytes
 	}
 }

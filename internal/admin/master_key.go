@@ -15,6 +15,7 @@ import (
 const (
 	masterKeyPath = "/v1/master-key"
 	rotatePath    = "/v1/master-key/rotate"
+	resetPath     = "/v1/master-key/reset"
 )
 
 // A MasterKeyState says how a gateway's master key stands to the cluster's keyring.
@@ -73,6 +74,14 @@ func (s *Server) rotate(ctx context.Context, _ none) (MasterKey, error) {
 	return MasterKey{State: MasterKeyOK, Fingerprints: s.config.MasterKeys, Generations: ring.Generations}, nil
 }
 
+func (s *Server) resetMasterKey(ctx context.Context, _ none) (MasterKey, error) {
+	if _, err := s.config.Ring.Reset(ctx); err != nil {
+		return MasterKey{}, err
+	}
+	s.log.Warn("gave up a lost master key", zap.String("fingerprint", s.config.MasterKeys.Current))
+	return s.masterKey(ctx, none{})
+}
+
 // noteMasterKey adds to a status what needs attention.
 func (s *Server) noteMasterKey(ctx context.Context, status *Status) {
 	switch key, err := s.masterKey(ctx, none{}); {
@@ -81,7 +90,7 @@ func (s *Server) noteMasterKey(ctx context.Context, status *Status) {
 		status.note("the keyring cannot be opened: %v", err)
 	case key.State == MasterKeyWrong:
 		status.Health = HealthUnavailable
-		status.note("this gateway has the wrong master key, so it can use neither encrypted objects nor issued keys: restart it with the right FLATSTORE_MASTER_KEY")
+		status.note("this gateway has the wrong master key, so it can use neither encrypted objects nor issued keys: restart it with the right FLATSTORE_MASTER_KEY, or see `flatstore master-key reset --help`")
 	case key.State == MasterKeyRotating:
 		status.note("the previous master key is still needed: once every gateway has the new one, run `flatstore master-key rotate`")
 	}
@@ -95,4 +104,9 @@ func (c *Client) MasterKey(ctx context.Context) (MasterKey, error) {
 // RotateMasterKey wraps the keyring under the gateway's master key, in place of its previous one.
 func (c *Client) RotateMasterKey(ctx context.Context) (MasterKey, error) {
 	return ask[MasterKey](ctx, c, http.MethodPost, rotatePath, nil)
+}
+
+// ResetMasterKey gives up a master key that is lost, for the gateway's own.
+func (c *Client) ResetMasterKey(ctx context.Context) (MasterKey, error) {
+	return ask[MasterKey](ctx, c, http.MethodPost, resetPath, nil)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
@@ -27,8 +28,10 @@ import (
 
 // Config describes an admin server.
 type Config struct {
-	Cluster              *wire.View
-	Catalog              *catalog.Catalog
+	Cluster *wire.View
+	Catalog *catalog.Catalog
+	// Store is the catalog's.
+	Store                export.Source
 	Objects              *objects.Store
 	Warm                 *warm.Tier
 	Keys                 *accounts.Directory
@@ -68,6 +71,9 @@ func New(config Config) *Server {
 	s.routes.HandleFunc("POST "+quotaPath, exchange(s, s.quota))
 	s.routes.HandleFunc("GET "+masterKeyPath, exchange(s, s.masterKey))
 	s.routes.HandleFunc("POST "+rotatePath, exchange(s, s.rotate))
+	s.routes.HandleFunc("POST "+resetPath, exchange(s, s.resetMasterKey))
+	s.routes.HandleFunc("GET "+exportPath, s.export)
+	s.routes.HandleFunc("POST "+confirmPath, exchange(s, s.confirm))
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s

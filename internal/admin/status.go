@@ -53,6 +53,9 @@ type Status struct {
 	Cells []string `json:"cells"`
 	// BlobTables hold the mutable blobs that have their own number of copies.
 	BlobTables []BlobTable `json:"blob_tables"`
+	Backup     Backup      `json:"backup"`
+	// Unconfirmed says that the catalog has been restored, and that nothing is swept until that is confirmed.
+	Unconfirmed bool `json:"unconfirmed"`
 	// Disks are in the order in which they joined.
 	Disks []Disk `json:"disks"`
 }

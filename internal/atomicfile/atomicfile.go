@@ -1,19 +1,30 @@
-// Package atomicfile writes small private files that are whole and durable, or not there.
+// Package atomicfile writes private files that are whole and durable, or not there.
 package atomicfile
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 )
 
 // Create makes a file of mode 0600. If there is one, its error wraps fs.ErrExist.
-func Create(path string, content []byte) error { return write(path, content, os.Link) }
+func Create(path string, content []byte) error { return write(path, all(content), os.Link) }
 
 // Replace is Create, but takes the place of any file that is there.
-func Replace(path string, content []byte) error { return write(path, content, os.Rename) }
+func Replace(path string, content []byte) error { return Stream(path, all(content)) }
 
-func write(path string, content []byte, publish func(draft, path string) error) error {
+// Stream is Replace for content that fill writes. If that fails, nothing changes.
+func Stream(path string, fill func(io.Writer) error) error { return write(path, fill, os.Rename) }
+
+func all(content []byte) func(io.Writer) error {
+	return func(out io.Writer) error {
+		_, err := out.Write(content)
+		return err
+	}
+}
+
+func write(path string, fill func(io.Writer) error, publish func(draft, path string) error) error {
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -23,8 +34,7 @@ func write(path string, content []byte, publish func(draft, path string) error) 
 		return err
 	}
 	defer os.Remove(draft.Name())
-	_, err = draft.Write(content)
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+	if err := errors.Join(fill(draft), draft.Sync(), draft.Close()); err != nil {
 		return err
 	}
 	if err := publish(draft.Name(), path); err != nil {

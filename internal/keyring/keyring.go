@@ -11,6 +11,7 @@ package keyring
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -87,6 +88,9 @@ func (r *Ring) Unwrap(ctx context.Context, purpose string, wrapped []byte) (secr
 	if ring == nil || generation >= ring.generations() {
 		return nil, fmt.Errorf("the keyring has no generation %d: %w", generation, seal.ErrForged)
 	}
+	if [keyBytes]byte(ring.key(generation)) == [keyBytes]byte{} {
+		return nil, fmt.Errorf("it was wrapped under a master key that has been given up: %w", ErrWrongMasterKey)
+	}
 	return seal.Unwrap(ring.key(generation), purpose, wrapped[generationBytes:])
 }
 
@@ -116,6 +120,32 @@ func (r *Ring) Rotate(ctx context.Context) (State, error) {
 	return State{Generations: int(ring.generations())}, nil
 }
 
+// ErrNotLost means that the ring was to be given up, and can be opened.
+var ErrNotLost = errors.New("the master key is not wrong, so there is nothing to give up")
+
+// Reset gives up a ring that neither master key opens, and all that it wraps. Its generations
+// stay, as zeros, so that no number is used twice.
+func (r *Ring) Reset(ctx context.Context) (State, error) {
+	err := r.catalog.UpdateKeyring(ctx, func(record []byte) ([]byte, error) {
+		if _, err := r.open(record); !errors.Is(err, ErrWrongMasterKey) {
+			return nil, cmp.Or(err, ErrNotLost)
+		}
+		return r.seal(make([]byte, max(0, len(record)-1-seal.WrapOverhead)/keyBytes*keyBytes))
+	})
+	if err != nil {
+		return State{}, err
+	}
+	return r.State(ctx)
+}
+
+// seal returns the record of a ring that has one more generation than keys.
+func (r *Ring) seal(keys []byte) ([]byte, error) {
+	keys = append(bytes.Clone(keys), make([]byte, keyBytes)...)
+	rand.Read(keys[len(keys)-keyBytes:])
+	wrapped, err := seal.Wrap(r.masters[0], ringPurpose, keys)
+	return append([]byte{format}, wrapped...), err
+}
+
 // update adds a generation if wanted says so, and returns the ring.
 func (r *Ring) update(ctx context.Context, wanted func(*opened) bool) (*opened, error) {
 	err := r.catalog.UpdateKeyring(ctx, func(record []byte) ([]byte, error) {
@@ -123,12 +153,10 @@ func (r *Ring) update(ctx context.Context, wanted func(*opened) bool) (*opened, 
 		if err != nil || !wanted(ring) {
 			return nil, err
 		}
-		keys := make([]byte, keyBytes)
-		if rand.Read(keys); ring != nil {
-			keys = append(bytes.Clone(ring.keys), keys...)
+		if ring == nil {
+			return r.seal(nil)
 		}
-		wrapped, err := seal.Wrap(r.masters[0], ringPurpose, keys)
-		return append([]byte{format}, wrapped...), err
+		return r.seal(ring.keys)
 	})
 	if err != nil {
 		return nil, err

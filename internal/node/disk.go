@@ -25,16 +25,19 @@ func (n *Node) AddDisk(ctx context.Context, config tractserver.Config) (Disk, er
 	if err != nil {
 		return Disk{}, err
 	}
+	if err := n.witnesses.release(config.Path); err != nil {
+		return Disk{}, err
+	}
 	server, err := tractserver.New(ctx, config, layout)
 	if err != nil {
 		return Disk{}, err
 	}
-	refused := make(chan struct{})
+	refused, closeServer := make(chan struct{}), n.witnesses.add(server)
 	var closeErr error
 	n.onClose(func() error { return closeErr })
 	n.Go(func(ctx context.Context) error {
 		err := server.Run(ctx)
-		if closeErr = server.Close(); err != nil {
+		if closeErr = closeServer(); err != nil {
 			n.log.Error("the cluster has turned a disk away", zap.Error(err))
 			close(refused)
 		}

@@ -9,10 +9,32 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/backup"
+	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
 )
+
+// A host is the node's metaserver, with the backup of its store.
+type host struct {
+	*metaserver.Server
+	shipper *backup.Shipper
+}
+
+func (h *host) Store() kv.Store { return h.Server.Store() }
+
+func (h *host) DumpPage(ctx context.Context, cursor []byte) ([]kv.Record, []byte, error) {
+	return h.Server.Store().DumpPage(ctx, cursor)
+}
+
+func (h *host) Overview(ctx context.Context) (*wire.Overview, error) {
+	overview, err := h.Server.Overview(ctx)
+	if err == nil {
+		overview.Backup, err = h.shipper.Report(ctx)
+	}
+	return overview, err
+}
 
 func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (err error) {
 	config.Logger = n.log.Named("meta")
@@ -26,7 +48,8 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 		}
 		config.Founders = n.config.Meta
 	}
-	if n.meta, err = metaserver.New(config); err != nil {
+	n.meta = new(host)
+	if n.meta.Server, err = metaserver.New(config); err != nil {
 		return err
 	}
 	n.onClose(n.meta.Close)
@@ -85,10 +108,14 @@ func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfou
 	return founded, unfounded, nil
 }
 
-// Lead lets the node's metaserver change the tables whenever it is elected, and
-// has it ask for its vote if it has none.
+// Lead lets the node's metaserver change the tables and keep its backup whenever
+// it is elected, and has it ask for its vote if it has none.
 func (n *Node) Lead() {
 	n.Go(n.meta.Run)
+	n.Go(func(ctx context.Context) error {
+		n.meta.shipper.Run(ctx)
+		return nil
+	})
 	if n.server != nil {
 		n.Go(n.applyForVote)
 	}

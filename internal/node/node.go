@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"slices"
 	"sync"
@@ -15,16 +16,19 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/backup"
 	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
-	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/kv/pgkv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/remote"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/rpc"
 	"github.com/flatstore/flatstore/metaserver"
+	"github.com/flatstore/flatstore/tlt"
+	"github.com/flatstore/flatstore/tractserver"
 )
 
 // repairBytes is the memory in which all of a process's disks copy tracts.
@@ -42,12 +46,16 @@ type Config struct {
 
 	// Metaserver, if not nil, is hosted here. The node fills in its way to the others.
 	Metaserver *metaserver.Config
-	Logger     *zap.Logger
+	// Catalog is the URL of a PostgreSQL database, if the catalog is not in the metaservers' store.
+	Catalog string
+	Logger  *zap.Logger
 }
 
 // A Node is the running parts.
 type Node struct {
 	View *wire.View
+	// Store is the catalog's.
+	Store Store
 	// These are nil until StartObjects.
 	Catalog *catalog.Catalog
 	Objects *objects.Store
@@ -59,8 +67,9 @@ type Node struct {
 	log          *zap.Logger
 	network      *remote.Network
 	server       *remote.Server
-	meta         *metaserver.Server
-	store        kv.Store
+	meta         *host
+	names        *liveStore
+	witnesses    witnesses
 	repairMemory *buffer.Budget
 
 	failed chan error
@@ -80,6 +89,16 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 			err = errors.Join(err, n.Close())
 		}
 	}()
+	n.names = &liveStore{node: n}
+	n.Store = n.names
+	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.Witness{}, waiting: map[string]*tractserver.Witness{}}
+	var database *pgkv.Store
+	if config.Catalog != "" {
+		if database, err = pgkv.Open(ctx, config.Catalog); err != nil {
+			return nil, fmt.Errorf("--catalog: %w", err)
+		}
+		n.onClose(func() error { database.Close(); return nil })
+	}
 	opened := make(chan struct{})
 	defer close(opened)
 	if err := n.connect(opened); err != nil {
@@ -93,13 +112,20 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.store = wire.NewView(n.meta, nil), n.meta.Store()
-		return n, nil
+		n.View, n.names.Store = wire.NewView(n.meta, nil), n.meta.Server.Store()
+	} else {
+		leader := n.network.Leader(config.Meta, config.Address, local)
+		n.View, n.names.Store = wire.NewView(leader, n.network.Disk), leader
 	}
-	leader := n.network.Leader(config.Meta, config.Address, local)
-	n.View, n.store = wire.NewView(leader, n.network.Disk), leader
+	if database != nil {
+		n.names.Store, n.names.external = database, true
+	}
+	if local != nil {
+		n.meta.shipper = backup.NewShipper(n.meta.Server.Store(), n.View, n.log.Named("backup"))
+	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)
+		n.server.SetWitnesses(n.witnesses.all)
 	}
 	if n.server != nil && local != nil {
 		n.server.SetMetaserver(local)
@@ -143,12 +169,16 @@ func (n *Node) Go(job func(context.Context) error) {
 	go func() {
 		defer close(done)
 		if err := job(ctx); err != nil && ctx.Err() == nil {
-			select {
-			case n.failed <- err:
-			default:
-			}
+			n.fail(err)
 		}
 	}()
+}
+
+func (n *Node) fail(err error) {
+	select {
+	case n.failed <- err:
+	default:
+	}
 }
 
 func (n *Node) onClose(closer func() error) {

@@ -24,16 +24,16 @@ type Secrets struct {
 
 // StartObjects starts the object layer, and its background work.
 func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, spillDir string) {
-	blobs := writeonce.New(n.View, writeonce.Options{SpillDir: spillDir, Logger: n.log.Named("fds")})
+	blobs := writeonce.New(n.View, writeonce.Options{SpillDir: spillDir, MayDelete: n.names.checkIn, Logger: n.log.Named("fds")})
 	n.onClose(func() error { blobs.Close(); return nil })
-	n.Catalog = catalog.New(n.store)
+	n.Catalog = catalog.New(n.names)
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
 	config.Keyring, config.Logger = n.Ring, n.log.Named("objects")
 	n.Objects = objects.New(n.Catalog, blobs, config)
 	n.Go(func(ctx context.Context) error {
-		// A gateway with the wrong secret should say so and stop.
-		if _, err := n.Reach(ctx); err != nil {
+		// A gateway with the wrong secret or catalog should say so and stop.
+		if err := n.ReachCatalog(ctx); err != nil {
 			return err
 		}
 		// With the wrong master key it goes on, since all else can still be served.
@@ -43,6 +43,9 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 		n.Objects.Run(ctx)
 		return nil
 	})
+	if n.names.external {
+		n.Go(n.names.watch)
+	}
 	tiering.NoteBirth, tiering.Logger = n.Objects.NoteBirth, n.log.Named("warm")
 	n.Warm = warm.New(n.Catalog, blobs, tiering)
 	n.Go(func(ctx context.Context) error {

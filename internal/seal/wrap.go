@@ -15,6 +15,9 @@ import (
 //	| salt: 16 | secret | tag: 16 |
 const saltBytes = 16
 
+// WrapOverhead is how much longer a secret is once it is wrapped.
+const WrapOverhead = saltBytes + tagBytes
+
 // Wrap encrypts a short secret. Unwrap needs the same key and purpose.
 func Wrap(key []byte, purpose string, secret []byte) ([]byte, error) {
 	salt := make([]byte, saltBytes, saltBytes+len(secret)+tagBytes)

@@ -103,7 +103,7 @@ func start(ctx context.Context, n *node.Node, config Config) error {
 		config.Cluster.Logger.Warn("with two copies, writes stop while either of their disks is down")
 	}
 	n.Go(disks.replaceLost)
-	return nil
+	return n.ReachCatalog(ctx)
 }
 
 // awaitDisks waits until the disks have joined. One that cannot is named by `status`.

@@ -1,0 +1,141 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/flatstore/flatstore/internal/admin"
+	"github.com/flatstore/flatstore/internal/atomicfile"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/export"
+	"github.com/flatstore/flatstore/internal/kv/pgkv"
+)
+
+func newCatalogCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "catalog", Short: "Export, import and confirm the catalog of names"}
+	cmd.AddCommand(newExportCommand(), newImportCommand(), newConfirmCommand())
+	return cmd
+}
+
+func newExportCommand() *cobra.Command {
+	var f clientFlags
+	var url string
+	cmd := &cobra.Command{
+		Use:   "export [FILE]",
+		Short: "Copy the catalog to a file",
+		Long: "Copy the catalog, as it is at one instant, to FILE or standard output. The server goes on serving.\n" +
+			"It has the objects of 1 KiB or less and the keys of warm data, so keep it as you would the disks.",
+		Example: "  flatstore catalog export catalog.bin\n  flatstore catalog export | gzip > catalog.gz",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if url != "" {
+				return writeExport(args, func(out io.Writer) error { return exportDatabase(cmd.Context(), out, url) })
+			}
+			return f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+				return writeExport(args, func(out io.Writer) error { return client.Export(cmd.Context(), out) })
+			})(cmd, args)
+		},
+	}
+	f.register(cmd.Flags())
+	cmd.Flags().StringVar(&url, "catalog", "", "read the PostgreSQL database at this `URL`, with no gateway")
+	return cmd
+}
+
+// writeExport leaves an earlier export in place unless the new one is whole.
+func writeExport(args []string, write func(io.Writer) error) error {
+	bar := meter{total: unknownTotal}
+	defer bar.clear()
+	metered := func(out io.Writer) error { return write(io.MultiWriter(out, &bar)) }
+	switch {
+	case len(args) > 0 && args[0] != "-":
+		if info, err := os.Stat(args[0]); err == nil && !info.Mode().IsRegular() {
+			return fmt.Errorf("%s is not a file: to write to a device or a pipe, use standard output", args[0])
+		}
+		return atomicfile.Stream(args[0], metered)
+	case term.IsTerminal(int(os.Stdout.Fd())):
+		return errors.New("an export is not text: give a file, or redirect the output")
+	}
+	return metered(os.Stdout)
+}
+
+func exportDatabase(ctx context.Context, out io.Writer, url string) error {
+	store, err := pgkv.Open(ctx, url)
+	if err != nil {
+		return fmt.Errorf("--catalog: %w", err)
+	}
+	defer store.Close()
+	identity, err := catalog.New(store).Identity(ctx)
+	if err == nil && identity == (catalog.Identity{}) {
+		err = errors.New("it has no catalog")
+	}
+	if err != nil {
+		return fmt.Errorf("--catalog: %w", err)
+	}
+	return export.Write(ctx, out, identity.Cluster, store)
+}
+
+func newImportCommand() *cobra.Command {
+	var f restoreFlags
+	var url string
+	cmd := &cobra.Command{
+		Use:   "import FILE",
+		Short: "Restore from an export, or move the catalog to or from PostgreSQL",
+		Long: "Do as `flatstore restore` does, but take the catalog from an export: FILE, or - for standard input.\n" +
+			"Stop the gateways and metaservers first. What was changed after the export is undone, and\n" +
+			"objects that were deleted since come back as names with no data.",
+		Example: "  flatstore catalog import catalog.bin --data /var/lib/flatstore\n" +
+			"  flatstore catalog import catalog.bin --data /var/lib/flatstore --catalog postgres://db/flatstore",
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			in := os.Stdin
+			if args[0] != "-" {
+				if in, err = os.Open(args[0]); err != nil {
+					return err
+				}
+				defer in.Close()
+			}
+			if f.config.Export, err = export.NewReader(bufio.NewReader(in)); err != nil {
+				return fmt.Errorf("%s: %w", in.Name(), err)
+			}
+			if url != "" {
+				store, err := pgkv.Open(cmd.Context(), url)
+				if err != nil {
+					return fmt.Errorf("--catalog: %w", err)
+				}
+				defer store.Close()
+				f.config.External = store
+			}
+			return f.run(cmd, args[1:])
+		},
+	}
+	f.register(cmd.Flags())
+	cmd.Flags().StringVar(&url, "catalog", "", "put it in the empty PostgreSQL database at this `URL` (default: in DIR)")
+	return cmd
+}
+
+func newConfirmCommand() *cobra.Command {
+	var f clientFlags
+	cmd := &cobra.Command{
+		Use:   "confirm",
+		Short: "Accept a restored catalog",
+		Long: "After a restore or an import, data that the catalog does not name is kept, in case a newer\n" +
+			"catalog turns up. This lets it be deleted.",
+		Args: cobra.NoArgs,
+		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			if err := client.Confirm(cmd.Context()); err != nil {
+				return err
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), "The catalog is confirmed. Data that it does not name will be swept.")
+			return nil
+		}),
+	}
+	f.register(cmd.Flags())
+	return cmd
+}

@@ -1,0 +1,175 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/flatstore/flatstore/internal/backup"
+	"github.com/flatstore/flatstore/internal/remote"
+	"github.com/flatstore/flatstore/internal/restore"
+	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver"
+	"github.com/flatstore/flatstore/tractserver"
+)
+
+// restoreFlags are those of `restore`, and of `catalog import`, which is one.
+type restoreFlags struct {
+	dir     string
+	paths   []string
+	cluster clusterFlags
+	config  restore.Config
+	json    bool
+}
+
+func newRestoreCommand() *cobra.Command {
+	var f restoreFlags
+	cmd := &cobra.Command{
+		Use:   "restore",
+		Short: "Bring a lost catalog back from the disks",
+		Long: "Make a new catalog in DIR from the backup that is kept on the disks. The disks are only read.\n" +
+			"Then start `flatstore serve` on DIR, or one `flatstore metaserver`, which the others join.",
+		Example: "  flatstore restore --data /var/lib/flatstore --disk /dev/sd[b-d]\n" +
+			"  flatstore restore --data /var/lib/flatstore --tractservers a:7001,b:7001,c:7001",
+		RunE: f.run,
+	}
+	f.register(cmd.Flags())
+	return cmd
+}
+
+func (f *restoreFlags) register(flags *pflag.FlagSet) {
+	flags.SortFlags = false
+	flags.StringVar(&f.dir, "data", defaultDataDir, "`directory` for the catalog")
+	flags.StringArrayVar(&f.paths, "disk", nil, "`path` of a disk that no server has open; more may follow (default: those that DIR has had)")
+	f.cluster.registerMeta(flags, "tractservers", "`addresses` of tractservers that are running")
+	f.cluster.registerPlaintext(flags)
+	flags.BoolVar(&f.config.AcceptLoss, "accept-loss", false, "go on even if missing disks may hold newer data")
+	flags.BoolVar(&f.json, "json", false, "print JSON")
+	// It must be meant each time.
+	keepFromEnvironment(flags, "accept-loss")
+}
+
+func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
+	switch {
+	case f.dir == "":
+		return errors.New("--data is empty")
+	case len(morePaths) > 0 && len(f.paths) == 0:
+		return fmt.Errorf("what is %q? Disks follow --disk", morePaths[0])
+	case len(f.paths) == 0 && len(f.cluster.meta) == 0:
+		if f.paths, err = standalone.KnownDisks(f.dir); err == nil && len(f.paths) == 0 {
+			err = fmt.Errorf("%s names no disks: give --disk or --tractservers", absolute(f.dir))
+		}
+	}
+	f.config.Dir = standalone.MetaDir(f.dir)
+	if err = errors.Join(err, f.findMasterKeys(), f.checkVacant()); err != nil {
+		return err
+	}
+	closeDisks, err := f.openDisks(cmd.ErrOrStderr(), append(f.paths, morePaths...))
+	defer closeDisks()
+	if err != nil {
+		return err
+	}
+	local := len(f.config.Disks)
+	hangUp, err := f.reachDisks(cmd.Context(), cmd.ErrOrStderr())
+	defer hangUp()
+	if err != nil {
+		return err
+	}
+	report, err := restore.Run(cmd.Context(), f.config)
+	if err != nil {
+		return explainRestore(err)
+	}
+	if local > 0 {
+		err = standalone.Enrol(f.dir, report.Layout, report.Found[:local])
+	}
+	return errors.Join(err, f.print(cmd.OutOrStdout(), report))
+}
+
+// checkVacant comes before the disks are opened, since a server that is running has them locked.
+func (f *restoreFlags) checkVacant() error {
+	if metaserver.Exists(f.config.Dir) {
+		return fmt.Errorf("%s has a catalog. To replace it, stop its server and move that directory away", absolute(f.config.Dir))
+	}
+	return nil
+}
+
+func (f *restoreFlags) findMasterKeys() error {
+	for name, into := range map[secret.Name]*string{secret.MasterKey: &f.config.MasterKey, secret.PreviousMasterKey: &f.config.PreviousMasterKey} {
+		found, err := secret.Find(name, f.dir)
+		if *into = found.Value; err != nil && !errors.Is(err, secret.ErrNotSet) {
+			return err
+		}
+	}
+	return nil
+}
+
+// openDisks goes on without those that cannot be read. The restore tells whether that matters.
+func (f *restoreFlags) openDisks(warnings io.Writer, paths []string) (closeAll func(), err error) {
+	var opened []*tractserver.Witness
+	closeAll = func() {
+		for _, disk := range opened {
+			_ = disk.Close() // Nothing was written.
+		}
+	}
+	for _, path := range paths {
+		disk, err := tractserver.OpenWitness(absolute(path))
+		switch {
+		case errors.Is(err, tractserver.ErrInUse):
+			return closeAll, fmt.Errorf("%w: stop its server, or give that in --tractservers", err)
+		case errors.Is(err, wire.ErrNewerFormat) || errors.Is(err, fs.ErrPermission):
+			return closeAll, err
+		case err != nil:
+			fmt.Fprintf(warnings, "Going on without %v\n", err)
+		default:
+			opened, f.config.Disks = append(opened, disk), append(f.config.Disks, disk)
+		}
+	}
+	return closeAll, nil
+}
+
+func (f *restoreFlags) reachDisks(ctx context.Context, warnings io.Writer) (hangUp func(), err error) {
+	if len(f.cluster.meta) == 0 {
+		return func() {}, nil
+	}
+	config, err := f.cluster.configure(secret.Find, f.dir, nil)
+	if err != nil {
+		return func() {}, err
+	}
+	network, err := remote.NewNetwork(remote.Config{Secret: config.Secret, Plaintext: config.Plaintext})
+	if err != nil {
+		return func() {}, err
+	}
+	for _, address := range config.Meta {
+		disks, err := network.Witnesses(ctx, address)
+		if errors.Is(err, wire.ErrWrongSecret) {
+			return network.Close, err
+		} else if err != nil {
+			fmt.Fprintf(warnings, "Going on without the disks of %s: %v\n", address, err)
+		}
+		f.config.Disks = append(f.config.Disks, disks...)
+	}
+	return network.Close, nil
+}
+
+func explainRestore(err error) error {
+	if errors.Is(err, backup.ErrNoBackup) {
+		return fmt.Errorf("%w: give more of them, or bring an export in with `flatstore catalog import`", err)
+	}
+	loss, ok := errors.AsType[*restore.LossError](err)
+	if !ok {
+		return err
+	}
+	lines := append([]string{"nothing was restored:"}, loss.Losses...)
+	for _, member := range loss.Missing {
+		lines = append(lines, "missing: "+describeMember(member))
+	}
+	return fmt.Errorf("%s\nGive more of the disks, or go on with --accept-loss", strings.Join(lines, "\n  "))
+}

@@ -1,0 +1,108 @@
+package admin
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"math"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/export"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	exportPath  = "/v1/catalog/export"
+	confirmPath = "/v1/catalog/confirm"
+	// worryingLag is longer than an election, or than the cluster takes to write on without a disk.
+	worryingLag = time.Minute
+)
+
+// Backup is the state of the copy of the metaservers' store that is kept on the disks.
+type Backup struct {
+	// Complete says that `flatstore restore` would have all but the last LagSeconds.
+	Complete   bool    `json:"complete"`
+	LagSeconds float64 `json:"lag_seconds"`
+	// PhysicalBytes counts in no tier.
+	PhysicalBytes int64 `json:"physical_bytes"`
+}
+
+func (s *Status) addBackup(report wire.BackupReport) {
+	s.Backup.Complete, s.Backup.LagSeconds = report.Whole, math.Ceil(10*report.Lag.Seconds())/10
+	if report.Lag < worryingLag {
+		return
+	}
+	if s.Health == HealthOK {
+		s.Health = HealthDegraded
+	}
+	if report.Problem == "" {
+		report.Problem = "a snapshot is being written"
+	}
+	s.note("the catalog's backup is behind, so deleted data may not be freed: %s", report.Problem)
+}
+
+func (s *Server) noteRestore(ctx context.Context, status *Status) error {
+	state, err := s.config.Catalog.EpochState(ctx)
+	if status.Unconfirmed = state.Held; state.Held {
+		status.note("the catalog has been restored, and data that it does not name is kept until `flatstore catalog confirm`")
+	}
+	return err
+}
+
+func (s *Server) confirm(ctx context.Context, _ none) (none, error) {
+	return none{}, s.config.Catalog.Confirm(ctx)
+}
+
+// export needs no other way to report a late failure: the stream's end is marked.
+func (s *Server) export(w http.ResponseWriter, r *http.Request) {
+	layout, err := s.config.Cluster.Refresh(r.Context())
+	body := &lateBody{w: w}
+	if out := bufio.NewWriter(body); err == nil {
+		if err = export.Write(r.Context(), out, layout.Cluster, s.config.Store); err == nil {
+			err = out.Flush()
+		}
+	}
+	if err != nil && !body.begun {
+		s.fail(w, err)
+	} else if err != nil {
+		s.log.Warn("an export of the catalog was cut short", zap.Error(err))
+	}
+}
+
+// A lateBody leaves the status open until the first byte.
+type lateBody struct {
+	w     http.ResponseWriter
+	begun bool
+}
+
+func (b *lateBody) Write(data []byte) (int, error) {
+	if !b.begun {
+		b.begun = true
+		b.w.Header().Set("Content-Type", "application/octet-stream")
+		b.w.Header().Set("Cache-Control", "no-store")
+	}
+	return b.w.Write(data)
+}
+
+// Export writes the catalog to out, and checks that it is whole.
+func (c *Client) Export(ctx context.Context, out io.Writer) error {
+	body, err := c.open(ctx, http.MethodGet, exportPath, nil)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	stream, err := export.NewReader(io.TeeReader(body, out))
+	if err != nil {
+		return err
+	}
+	return stream.Verify()
+}
+
+// Confirm lets the sweeper delete what a restored catalog does not name.
+func (c *Client) Confirm(ctx context.Context) error {
+	_, err := ask[none](ctx, c, http.MethodPost, confirmPath, nil)
+	return err
+}

@@ -1,0 +1,134 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+// recheckEvery bounds how long a gateway goes on with a database after an import has named another.
+const recheckEvery = time.Second
+
+// A Store holds a catalog, or the tables.
+type Store interface {
+	kv.Store
+	kv.Dumper
+}
+
+// A liveStore is the catalog's store, for as long as the tables name that catalog.
+// By any other, live data would look like orphans.
+type liveStore struct {
+	Store
+	node     *Node
+	external bool
+	// named is the last layout that was found to name it, or nil.
+	named atomic.Pointer[wire.Layout]
+}
+
+// Read notices an import at once if the store is the metaserver's, whose incarnation then rises.
+func (s *liveStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	result, err := s.Store.Read(ctx, query)
+	named := s.named.Load()
+	if err == nil && (named == nil || (!s.external && wire.IncarnationOf(result.Revision) != wire.IncarnationOf(named.Epoch))) {
+		err = s.check(ctx)
+	}
+	return result, err
+}
+
+// check has the tables name the catalog if they name none. If they name another, it fails the node.
+func (s *liveStore) check(ctx context.Context) error {
+	layout, err := s.node.View.Refresh(ctx)
+	if err != nil {
+		return err
+	}
+	return s.checkIn(ctx, layout)
+}
+
+func (s *liveStore) checkIn(ctx context.Context, layout *wire.Layout) error {
+	id, err := s.identify(ctx, layout)
+	if err == nil && layout.Catalog == (wire.CatalogID{}) {
+		if err = s.node.View.Metaserver().Execute(ctx, wire.Command{Kind: wire.NameCatalog, Catalog: id}); err == nil {
+			layout, err = s.node.View.Refresh(ctx)
+		}
+	}
+	if err == nil && layout.Catalog != id {
+		err = wrongCatalog(layout.Catalog, id)
+	}
+	if err == nil {
+		s.named.Store(layout)
+	} else if errors.Is(err, errWrongCatalog) {
+		s.named.Store(nil)
+		s.node.fail(err)
+	}
+	return err
+}
+
+var errWrongCatalog = errors.New("this is not the cluster's catalog")
+
+func wrongCatalog(named, own wire.CatalogID) error {
+	advice := "the cluster's is in another database, or this one has been emptied: give that, or fill this one with `flatstore catalog import`"
+	if named == wire.OwnCatalog() {
+		advice = "the cluster's is on its metaservers: leave --catalog out, or move it with `flatstore catalog export` and `import`"
+	} else if own == wire.OwnCatalog() {
+		advice = "the cluster's is in PostgreSQL: give --catalog"
+	}
+	return fmt.Errorf("%w: %s", errWrongCatalog, advice)
+}
+
+// identify writes to a database only if it is empty, and the cluster is new.
+func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.CatalogID, error) {
+	if !s.external {
+		return wire.OwnCatalog(), nil
+	}
+	names := catalog.New(s.Store)
+	identity, err := names.Identity(ctx)
+	if err == nil && identity == (catalog.Identity{}) && layout.Catalog == (wire.CatalogID{}) {
+		identity, err = names.Identify(ctx, layout.Cluster)
+	}
+	switch {
+	case errors.Is(err, catalog.ErrNotEmpty):
+		err = fmt.Errorf("%w: an import into the database was cut short", errWrongCatalog)
+	case err == nil && identity != (catalog.Identity{}) && identity.Cluster != layout.Cluster:
+		err = fmt.Errorf("%w: the database belongs to cluster %s, not %s", errWrongCatalog, wire.ClusterID(identity.Cluster), layout.Cluster)
+	}
+	return identity.Catalog, err
+}
+
+func (s *liveStore) watch(ctx context.Context) error {
+	for ticks := time.Tick(recheckEvery); ; {
+		select {
+		case <-ticks:
+			_ = s.check(ctx) // It fails the node itself. What cannot be reached now is asked again.
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+// ReachCatalog waits until the catalog answers, and is known to be the cluster's.
+// It gives up only on an error that waiting cannot cure.
+func (n *Node) ReachCatalog(ctx context.Context) error {
+	for warned := false; ; warned = true {
+		layout, err := n.Reach(ctx)
+		if err != nil {
+			return err
+		}
+		if err = n.names.checkIn(ctx, layout); !errors.Is(err, wire.ErrUnavailable) {
+			return err
+		}
+		if !warned {
+			n.log.Warn("waiting for the catalog", zap.Error(err))
+		}
+		if !pause(ctx) {
+			return ctx.Err()
+		}
+	}
+}
