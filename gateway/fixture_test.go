@@ -83,6 +83,7 @@ func startWith(tb testing.TB, s setup) *fixture {
 		s.node.Dir = tb.TempDir()
 	}
 	s.node.Secrets = node.Secrets{AccessKey: accessKey, SecretKey: secretKey, MasterKey: masterKey}
+	s.node.Cluster.Catalog = catalogURL(tb)
 	node, err := standalone.Open(tb.Context(), s.node)
 	check(tb, err)
 	tb.Cleanup(func() {

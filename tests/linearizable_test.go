@@ -55,8 +55,8 @@ type ordeal struct {
 	tally    tally
 }
 
-func torment(t testing.TB, random *rand.Rand, duration time.Duration) {
-	end, c := time.Now().Add(duration), startSplittable(t)
+func torment(t testing.TB, random *rand.Rand, duration time.Duration, gatewayFlags ...string) {
+	end, c := time.Now().Add(duration), startSplittable(t, gatewayFlags...)
 	o := &ordeal{t, c, newRecorder(t, c.gateways), tally{amidFaults: map[verb]int{}}}
 	for _, pair := range deal(random) {
 		o.episode(pair, random)

@@ -37,6 +37,14 @@ type writer struct {
 	keys    []string
 	// unverified are the keys written since they were last read.
 	unverified map[string]bool
+	attempts   []attempt
+}
+
+// An attempt is a write. Its time is zero unless it was acknowledged.
+type attempt struct {
+	key          string
+	value        value
+	acknowledged time.Time
 }
 
 // A load is writers of puts, multipart uploads, copies and deletes, who also read back.
@@ -126,13 +134,29 @@ func (w *writer) step(ctx context.Context, c client) error {
 	default:
 		err = c.put(ctx, key, next.bytes())
 	}
-	w.unverified[key] = true
+	w.unverified[key], w.attempts = true, append(w.attempts, attempt{key: key, value: next})
 	if err != nil {
 		w.allowed[key] = append(w.allowed[key], next)
 		return fmt.Errorf("write %s: %w", key, err)
 	}
-	w.allowed[key] = []value{next}
+	w.allowed[key], w.attempts[len(w.attempts)-1].acknowledged = []value{next}, time.Now()
 	return nil
+}
+
+// rewind lets the writes that were not acknowledged before a time be undone. It returns how many must stay.
+func (l *load) rewind(cutOff time.Time) (kept int) {
+	for _, w := range l.writers {
+		for _, key := range w.keys {
+			w.allowed[key] = []value{{}}
+		}
+		for _, a := range w.attempts {
+			if !a.acknowledged.IsZero() && a.acknowledged.Before(cutOff) {
+				w.allowed[a.key], kept = nil, kept+1
+			}
+			w.allowed[a.key] = append(w.allowed[a.key], a.value)
+		}
+	}
+	return kept
 }
 
 // randomValue is mostly small, sometimes inline, and now and then more than a tract.

@@ -134,11 +134,11 @@ type splittable struct {
 	*network
 }
 
-func startSplittable(t testing.TB) splittable {
+func startSplittable(t testing.TB, gatewayFlags ...string) splittable {
 	n := newNetwork(t)
 	c := startCluster(t, plan{
 		metaservers: 3, tractservers: 6, gateways: 2, front: n.front,
-		gatewayFlags: []string{"--grace", "2s", "--orphan-age", "30s"},
+		gatewayFlags: append(gatewayFlags, "--grace", "2s", "--orphan-age", "30s"),
 	})
 	c.withBucket()
 	return splittable{c, n}

@@ -20,8 +20,11 @@ type server struct {
 // serve starts `flatstore serve` on free ports.
 func serve(t testing.TB, dir string, flags ...string) *server {
 	t.Helper()
-	args := []string{"serve", "--data", dir, "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"}
-	return startServer(t, flatstore(append(args, flags...)...))
+	return startServer(t, flatstore(serveArgs(dir, flags...)...))
+}
+
+func serveArgs(dir string, flags ...string) []string {
+	return append([]string{"serve", "--data", dir, "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"}, flags...)
 }
 
 func startServer(t testing.TB, cmd *exec.Cmd) *server {
