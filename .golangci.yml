@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [privileged, clients, compose]
+  build-tags: [privileged, clients, compose, postgres]
 
 linters:
   default: standard
@@ -88,10 +88,11 @@ linters:
           deny: *ours
         metaserver:
           list-mode: lax
-          files: ["**/metaserver/**", "!$test"]
+          files: ["**/metaserver/**", "**/internal/layouts/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/metaserver/internal
+            - github.com/flatstore/flatstore/internal/layouts
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/kv
             - github.com/flatstore/flatstore/internal/wire
@@ -168,6 +169,40 @@ linters:
             - github.com/flatstore/flatstore/internal/accounts
             - github.com/flatstore/flatstore/internal/keyring
             - github.com/flatstore/flatstore/internal/warm
+            - github.com/flatstore/flatstore/internal/export
+            - github.com/flatstore/flatstore/internal/wire$
+          deny: *ours
+        backup:
+          list-mode: lax
+          files: ["**/internal/backup/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/kv
+            - github.com/flatstore/flatstore/internal/rows
+            - github.com/flatstore/flatstore/internal/wire$
+            - github.com/flatstore/flatstore/internal/writeonce
+          deny: *ours
+        export:
+          list-mode: lax
+          files: ["**/internal/export/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/kv$
+            - github.com/flatstore/flatstore/internal/wire$
+          deny: *ours
+        restore:
+          list-mode: lax
+          files: ["**/internal/restore/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/tlt
+            - github.com/flatstore/flatstore/internal/backup
+            - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/export
+            - github.com/flatstore/flatstore/internal/keyring
+            - github.com/flatstore/flatstore/internal/kv
+            - github.com/flatstore/flatstore/internal/layouts
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
         flatsort:

@@ -8,28 +8,32 @@ COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose
 export FLATSTORE_IMAGE ?= flatstore
 export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
-.PHONY: build test lint test-faults test-clients test-devices test-compose soak fuzz clean
+.PHONY: build test lint test-processes test-postgres test-clients test-devices test-compose soak fuzz clean
 .PHONY: image secrets cluster cluster-down cluster-destroy
 
 build:
-	go build -trimpath -o bin/ ./cmd/...
+	go build -o bin/ ./cmd/...
 
 # All else is built as the product is, so that the dependencies are compiled once.
 export CGO_ENABLED := 0
+export GOFLAGS += -trimpath
 
-# The tests in tests/ run the product's binary, so the race detector would only slow their clients.
 test:
 	CGO_ENABLED=$(if $(RACE),1,0) go test $(RACE) $$(go list ./... | grep -v '/tests$$')
-	go test -short ./tests
 
-# The rest of tests/: clusters of processes under kills and partitions.
-test-faults:
+# These run the product's binary, so the race detector would only slow their clients.
+test-processes:
 	go test -count=1 -timeout 20m ./tests
+
+# Needs PostgreSQL's programs, and starts a server of its own.
+test-postgres:
+	go test -count=1 -tags postgres ./internal/kv/pgkv/... ./gateway
+	go test -count=1 -tags postgres -run Postgres ./tests
 
 lint: $(LINT)
 	$(LINT) run
-	go vet -tags privileged,clients,compose ./...
-	GOOS=darwin go vet ./...
+	go vet -tags privileged,clients,compose,postgres ./...
+	GOOS=darwin go build ./...
 
 $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -61,7 +65,7 @@ fuzz:
 image:
 	mkdir -p bin/image/writable/data bin/image/writable/tmp
 	arch=$$(docker version --format '{{.Server.Arch}}') && \
-		GOOS=linux GOARCH=$$arch go build -trimpath -o bin/image/flatstore ./cmd/flatstore
+		GOOS=linux GOARCH=$$arch go build -o bin/image/flatstore ./cmd/flatstore
 	chmod -R 755 bin/image
 	docker build --quiet --tag "$$FLATSTORE_IMAGE" .
 

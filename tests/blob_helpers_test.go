@@ -124,7 +124,7 @@ func (i inspector) contents(m *member) map[wire.TractID]uint32 {
 		page, err := disk.ListTracts(i.t.Context(), cursor)
 		must(i.t, err)
 		for _, info := range page.Tracts {
-			if info.ID == wire.MetadataID(info.ID.Blob) {
+			if info.Kind != wire.Mutable || info.ID == wire.MetadataID(info.ID.Blob) {
 				continue
 			}
 			tract, err := disk.FetchTract(i.t.Context(), info.ID, buf)

@@ -197,7 +197,7 @@ func TestKillingEverythingMovesNoData(t *testing.T) {
 	c.server = c.startGateway()
 	after := c.settle(6)
 	for _, disk := range before.Disks {
-		if now := diskIn(after, disk.ID); now.Rows != disk.Rows || now.Tracts != disk.Tracts || now.CopiedBytes != 0 {
+		if now := diskIn(after, disk.ID); now.Rows != disk.Rows || after.Hot != before.Hot || now.CopiedBytes != 0 {
 			t.Errorf("%+v became %+v", disk, now)
 		}
 	}

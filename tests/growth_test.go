@@ -151,7 +151,8 @@ func TestGivingUpTheOnlyCopyNamesWhatIsLostAndKeepsTheRest(t *testing.T) {
 	c := startCluster(t, plan{metaservers: 1, tractservers: 3, gateways: 1, metaFlags: []string{"--replicas", "1"}})
 	putMany(c.withBucket(), 90, 4096)
 	id := c.tractservers[0].diskID()
-	held := diskIn(c.status(), id).Tracts
+	disk := diskIn(c.status(), id)
+	held := (disk.UsedBytes - disk.BackupBytes) / 4096
 	c.tractservers[0].kill()
 	c.await("it is unavailable", func(status admin.Status) bool { return status.Health == admin.HealthUnavailable })
 

@@ -50,7 +50,7 @@ func buildAndRun(m *testing.M) int {
 func skipIfShort(t testing.TB) {
 	t.Helper()
 	if testing.Short() {
-		t.Skip("`make test-faults` runs this")
+		t.Skip("it takes several processes, or many kills")
 	}
 }
 

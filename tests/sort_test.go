@@ -75,7 +75,7 @@ func testSortFailures(t *testing.T, r sortRig) {
 		eventually(t, what, func() bool {
 			var used int64
 			for _, disk := range r.server.status().Disks {
-				used += disk.UsedBytes
+				used += disk.UsedBytes - disk.BackupBytes
 			}
 			return holds(used - replicas*inputBytes)
 		})

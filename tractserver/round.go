@@ -207,6 +207,8 @@ func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
 	r.tally(fill).left.Add(-int64(tract.Length))
 	if copied {
 		r.copied.Add(1)
+	}
+	if copied && tract.Kind != wire.Backup {
 		r.tally(fill).done.Add(int64(tract.Length))
 	}
 }

@@ -89,7 +89,7 @@ func newImportCommand() *cobra.Command {
 		Short: "Restore from an export, or move the catalog to or from PostgreSQL",
 		Long: "Do as `flatstore restore` does, but take the catalog from an export: FILE, or - for standard input.\n" +
 			"Stop the gateways and metaservers first. What was changed after the export is undone, and\n" +
-			"objects that were deleted since come back as names with no data.",
+			"objects that were deleted or moved to the warm tier since come back as names with no data.",
 		Example: "  flatstore catalog import catalog.bin --data /var/lib/flatstore\n" +
 			"  flatstore catalog import catalog.bin --data /var/lib/flatstore --catalog postgres://db/flatstore",
 		Args: cobra.MinimumNArgs(1),

@@ -171,5 +171,9 @@ func explainRestore(err error) error {
 	for _, member := range loss.Missing {
 		lines = append(lines, "missing: "+describeMember(member))
 	}
-	return fmt.Errorf("%s\nGive more of the disks, or go on with --accept-loss", strings.Join(lines, "\n  "))
+	advice := "To go on all the same, give --accept-loss"
+	if len(loss.Missing) > 0 {
+		advice = "Give more of the disks, or go on with --accept-loss"
+	}
+	return fmt.Errorf("%s\n%s", strings.Join(lines, "\n  "), advice)
 }

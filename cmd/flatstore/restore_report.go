@@ -46,6 +46,9 @@ func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
 		fmt.Fprintf(table, "Restored\t%s objects, %s\n", humanize.Comma(r.Usage.Objects), formatBytes(r.Usage.ObjectBytes))
 		fmt.Fprintf(table, "Cut-off\t%s: what was acknowledged before then is back\n", r.CutOff.Format("2006-01-02T15:04:05.000Z07:00"))
 	}
+	if f.config.Export != nil {
+		fmt.Fprintln(table, "\tbut for the data of objects that were deleted or moved to the warm tier after it")
+	}
 	fmt.Fprintf(table, "Disks\t%d found, %d missing\n", len(r.Found), len(r.Missing))
 	for _, member := range r.Missing {
 		fmt.Fprintf(table, "Missing\t%s\n", describeMember(member))

@@ -181,7 +181,7 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			ID: report.ID.String(), State: string(report.State), Address: report.Address, Path: report.Path,
 			Site: member.Domain.Site, Rack: member.Domain.Rack, Host: member.Domain.Host, Weight: member.Weight,
 			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
-			Tracts: usage.Tracts, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
+			Tracts: usage.Tracts, BackupBytes: usage.BackupBytes, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
 		})
 		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes - usage.BackupBytes
 		s.Backup.PhysicalBytes += usage.BackupBytes

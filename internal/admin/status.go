@@ -104,6 +104,8 @@ type Disk struct {
 	FreeBytes     int64 `json:"free_bytes"`
 	CapacityBytes int64 `json:"capacity_bytes"`
 	Tracts        int64 `json:"tracts"`
-	// CopiedBytes is what it has copied from its peers since its server started.
+	// BackupBytes is the part of UsedBytes that is the backup's.
+	BackupBytes int64 `json:"backup_bytes"`
+	// CopiedBytes is what it has copied from its peers since its server started, the backup aside.
 	CopiedBytes int64 `json:"copied_bytes"`
 }

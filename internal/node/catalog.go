@@ -14,8 +14,9 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// recheckEvery bounds how long a gateway goes on with a database after an import has named another.
-const recheckEvery = time.Second
+// An import may name another catalog. So a gateway with a database asks the metaservers
+// again and again, and stops serving if they have not answered for longer than an election takes.
+const recheckEvery, recheckPatience = time.Second, 10 * time.Second
 
 // A Store holds a catalog, or the tables.
 type Store interface {
@@ -103,10 +104,16 @@ func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.Cat
 }
 
 func (s *liveStore) watch(ctx context.Context) error {
-	for ticks := time.Tick(recheckEvery); ; {
+	for ticks, checked := time.Tick(recheckEvery), time.Now(); ; {
 		select {
 		case <-ticks:
-			_ = s.check(ctx) // It fails the node itself. What cannot be reached now is asked again.
+			attempt, cancel := context.WithTimeout(ctx, recheckPatience)
+			if err := s.check(attempt); err == nil {
+				checked = time.Now()
+			} else if time.Since(checked) > recheckPatience {
+				s.named.Store(nil)
+			}
+			cancel()
 		case <-ctx.Done():
 			return nil
 		}

@@ -66,7 +66,7 @@ func TestRowsComeBackAtTheirHighestVersionsAndDoubtsAreNamed(t *testing.T) {
 		"nothing has changed":               {[]string{"A B C"}, "A1 B1 C1", 0, "A B C", false},
 		"one disk knows better":             {[]string{"A B C", "A B c"}, "A2 B1 C1", 0, "A B c", false},
 		"one of three is missing":           {[]string{"A B C"}, "A1 B1", 0, "A B C", false},
-		"one of two is missing":             {[]string{"A B"}, "A1", 0, "A B", false},
+		"one of two is missing":             {[]string{"A B"}, "A1", 0, "A B", true},
 		"two could have gone on without it": {[]string{"A B C"}, "A1", 0, "A B C", true},
 		"the only copy is missing":          {[]string{"A|B"}, "A1", 0, "A|B", true},
 		"the only current slot is missing":  {[]string{"A B? C?"}, "B1 C1", 0, "A B? C?", true},

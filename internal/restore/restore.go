@@ -21,6 +21,9 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
+// staleExport is how long data outlives its last name, by default.
+const staleExport = time.Minute
+
 // Config describes a restore.
 type Config struct {
 	// Dir must have no metaserver's state. If it has, the error wraps fs.ErrExist.
@@ -56,7 +59,7 @@ type Report struct {
 	Locked bool
 }
 
-// A LossError means that data may be missing, which more disks could supply.
+// A LossError means that data may be missing.
 type LossError struct {
 	Missing []wire.Member
 	Losses  []string
@@ -148,6 +151,10 @@ func (j *job) rebuild(ctx context.Context) error {
 	}
 	if j.CutOff = outcome.CutOff; outcome.Gap != nil && j.Export == nil {
 		j.Losses = append(j.Losses, fmt.Sprintf("the catalog's backup breaks off early, so it may name data that has since been freed (%v)", outcome.Gap))
+	}
+	if j.Export != nil && outcome.CutOff.Sub(j.Export.Time) > staleExport {
+		j.Losses = append(j.Losses, fmt.Sprintf("the disks' own backup is %v newer than the export, which may name data that has since been freed or moved",
+			outcome.CutOff.Sub(j.Export.Time).Round(time.Second)))
 	}
 	if len(j.Losses) > 0 && !j.AcceptLoss {
 		return &LossError{j.Missing, j.Losses}

@@ -60,8 +60,8 @@ func (d *draft) finish(layout *wire.Layout, witnesses map[tlt.DiskID]*witness) (
 
 // The race that examine is about: the disks here have version 1 of a row. Version 2
 // went on without them, on disks that are missing, and took writes or was handed the
-// data. A write needs a majority of the columns, so that takes missing disks in most of
-// them. And a disk drops a row only once it has stored a version that it is not in.
+// data. That takes missing disks in most of the columns, or in half if the rest were
+// given up. And a disk drops a row only once it has stored a version that it is not in.
 //
 // It reports whether the row is in doubt. The slot of a disk that has left is made to fill.
 func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witness, lost map[tlt.DiskID]bool) bool {
@@ -84,7 +84,7 @@ func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witnes
 			whole++
 		}
 	}
-	return row.Version == 0 || !handedOn || (len(unseen) > 0 && (2*len(unseen) > columns(row) || whole < d.Needed()))
+	return row.Version == 0 || !handedOn || (len(unseen) > 0 && (2*len(unseen) >= columns(row) || whole < d.Needed()))
 }
 
 func (w *witness) hasLeft(table tlt.TableID, index int, version tlt.Epoch) bool {

@@ -37,8 +37,9 @@ func decide(ctx context.Context, conn *pgx.Conn, hold hold, txns []*kv.Txn) (*ro
 // commit must succeed before any verdict is given, even if nothing has changed.
 func (r *round) commit(ctx context.Context, conn *pgx.Conn) error {
 	batch := &pgx.Batch{}
+	// Also for a retry: the outcome that it found may not have reached a standby.
+	batch.Queue(requireFlush)
 	if len(r.changes.outcomes) > 0 {
-		batch.Queue(requireFlush)
 		r.hold.queueAdvance(batch, r.clock)
 		r.changes.queue(batch, r.hold.first)
 	}
