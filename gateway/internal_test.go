@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/objects"
 )

@@ -62,6 +62,10 @@ func BenchmarkScale(b *testing.B) {
 
 		large.kill()
 		large.change("deleted", func(ctx context.Context, n *node.Node, in *catalog.Bucket, i int) error {
+			// Folder by folder, as clients delete what they list.
+			if perFolder := count / scaleFolders; i < perFolder*scaleFolders {
+				i = i%perFolder*scaleFolders + i/perFolder
+			}
 			if survives(i) {
 				return nil
 			}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -14,21 +13,13 @@ import (
 
 func main() {
 	makeRoomForDiskIO()
+	go keepLargeHeapsTight()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a drain. A second one kills, which is safe too.
 	context.AfterFunc(ctx, stop)
 	if err := newRootCommand().ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "flatstore:", err)
 		os.Exit(1)
-	}
-}
-
-// makeRoomForDiskIO gives a small machine more schedulers than cores. A goroutine
-// that waits for a disk keeps its scheduler until the runtime notices, and with
-// only a few of them, cores stand idle meanwhile.
-func makeRoomForDiskIO() {
-	if cores := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && cores < 8 {
-		runtime.GOMAXPROCS(cores + 3)
 	}
 }
 

@@ -17,9 +17,7 @@ import (
 const (
 	// A memtable starts small and grows to this, which holds what the log gains
 	// between two cuts.
-	memtableBytes = 8 << 20
-	// Pebble counts its memtables against the cache.
-	cacheBytes      = 48 << 20
+	memtableBytes   = 8 << 20
 	bloomBitsPerKey = 10
 
 	flushTimeout = 30 * time.Second
@@ -29,6 +27,7 @@ const (
 type database struct {
 	*pebble.DB
 	options *pebble.Options
+	cache   *cache
 	failure *failure
 }
 
@@ -39,7 +38,6 @@ func pebbleOptions(files vfs.FS, logger *zap.Logger, failure *failure) *pebble.O
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		// Raft's log is the write-ahead log.
 		DisableWAL:                  true,
-		CacheSize:                   cacheBytes,
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       6,
@@ -70,14 +68,17 @@ func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger, failure *fai
 		return database{}, corrupt("the state, %s, is missing", stateName)
 	}
 	options := pebbleOptions(files, logger, failure)
-	options.ErrorIfNotExists = !dir.fresh
+	cache := newCache()
+	defer cache.Unref()
+	options.Cache, options.ErrorIfNotExists = cache.Cache, !dir.fresh
 	opened, err := pebble.Open(path, options)
 	if errors.Is(err, pebble.ErrDBDoesNotExist) {
 		return database{}, corrupt("the state, %s, is empty", stateName)
 	} else if err != nil {
 		return database{}, fmt.Errorf("opening the state: %w", pebbleError(err))
 	}
-	db := database{opened, options, failure}
+	db := database{opened, options, cache, failure}
+	db.fitCache()
 	if dir.fresh {
 		err = db.initialize(dir.identity())
 	} else {
@@ -119,6 +120,7 @@ func (db database) flush() error {
 	for deadline := time.Now().Add(flushTimeout); time.Now().Before(deadline); {
 		select {
 		case <-flushed:
+			db.fitCache()
 			return nil
 		case <-time.After(50 * time.Millisecond):
 		}

@@ -58,6 +58,7 @@ func (m *machine) install(tables []string) error {
 	if _, err := m.db.IngestAndExcise(context.Background(), tables, nil, nil, replicatedSpan()); err != nil {
 		return err
 	}
+	m.db.fitCache()
 	if err := m.load(); err != nil {
 		return err
 	}

@@ -1,0 +1,50 @@
+package raftkv
+
+import (
+	"runtime"
+	"sync"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+const (
+	// Pebble counts its memtables against the cache, and cuts it into four shards for each processor.
+	minCacheBytes, cacheBytesPerProcessor = 48 << 20, 8 << 20
+	maxCacheBytes                         = 16 << 30
+	cacheStepBytes                        = 16 << 20
+	// The cache has a byte for so many of the state. Filters and indexes take about a
+	// twentieth, and a lookup that finds them evicted must read them whole.
+	stateBytesPerCacheByte = 8
+)
+
+// A cache grows and shrinks with the state. Pebble's has a fixed size, so it is made
+// as large as it may get, and most of it is kept reserved.
+type cache struct {
+	*pebble.Cache
+
+	mu sync.Mutex
+	// reserved has a function that releases each step.
+	reserved []func()
+}
+
+func newCache() *cache {
+	c := &cache{Cache: pebble.NewCache(maxCacheBytes)}
+	c.fit(0)
+	return c
+}
+
+func (c *cache) fit(stateBytes uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	wanted := max(minCacheBytes, cacheBytesPerProcessor*uint64(runtime.GOMAXPROCS(0))) + stateBytes/stateBytesPerCacheByte
+	steps := int((maxCacheBytes - min(wanted, maxCacheBytes)) / cacheStepBytes)
+	for len(c.reserved) < steps {
+		c.reserved = append(c.reserved, c.Reserve(cacheStepBytes))
+	}
+	for _, release := range c.reserved[steps:] {
+		release()
+	}
+	c.reserved = c.reserved[:steps]
+}
+
+func (db database) fitCache() { db.cache.fit(db.Metrics().DiskSpaceUsage()) }
