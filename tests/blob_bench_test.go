@@ -21,7 +21,7 @@ import (
 const (
 	benchTracts = 128
 	// rawDepth is how many tracts the raw disk has under way.
-	rawDepth = 4
+	rawDepth = 8
 )
 
 // BenchmarkBlobShareOfDisk has one client write and read 1 GiB, a tract at a time,
@@ -56,6 +56,21 @@ func BenchmarkBlobShareOfDisk(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 		})
 	}
+}
+
+// BenchmarkBlobShareOfSlowDisk does the same, over TLS, where the disk and not the processor is the limit.
+func BenchmarkBlobShareOfSlowDisk(b *testing.B) {
+	const bytesPerSecond = 250e6
+	_, server := serveBlobs(b, "--disk-bandwidth", "250MB")
+	client := server.dial()
+	var blob transferTimes
+	for b.Loop() {
+		blob.addBlob(b, client)
+	}
+	ideal := float64(b.N) * benchTracts * fds.TractBytes / bytesPerSecond
+	b.ReportMetric(100*ideal/blob.write.Seconds(), "write-%")
+	b.ReportMetric(100*ideal/blob.read.Seconds(), "read-%")
+	b.ReportMetric(0, "ns/op")
 }
 
 type transferTimes struct{ write, read time.Duration }
@@ -99,7 +114,8 @@ func (t *transferTimes) addBlob(b *testing.B, client *fds.Client) {
 func timeTracts(b *testing.B, depth int, transfer func(ctx context.Context, tract int64, buf []byte) error) time.Duration {
 	buffers := make(chan []byte, depth)
 	for i := range uint64(depth) {
-		buf := buffer.Aligned(fds.TractBytes)
+		// The pool's are on huge pages, as the server's are, which makes direct I/O faster.
+		buf := new(buffer.Pool).Get(fds.TractBytes)
 		must(b, errorOf(seeded.Stream(i).Read(buf)))
 		buffers <- buf
 	}

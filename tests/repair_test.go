@@ -45,7 +45,8 @@ func timeRepair(b *testing.B, disks int) (took time.Duration, lostBytes int64) {
 	c.settle(disks)
 	victim := c.tractservers[0]
 	id := victim.diskID()
-	lostBytes = diskIn(c.status(), id).UsedBytes
+	held := diskIn(c.status(), id)
+	lostBytes = held.UsedBytes - held.BackupBytes
 	victim.kill()
 
 	began := time.Now()

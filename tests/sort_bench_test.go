@@ -96,7 +96,7 @@ func checksumAndRemove(t testing.TB, path string) uint32 {
 	return sum.Sum32()
 }
 
-// BenchmarkSortWithASlowWorker lets one of four workers run for a quarter of the time,
+// BenchmarkSortWithASlowWorker lets one of four workers run for a tenth of the time,
 // and sorts with static and with dynamic allocation by turns.
 func BenchmarkSortWithASlowWorker(b *testing.B) {
 	const workers = 4
@@ -111,7 +111,7 @@ func BenchmarkSortWithASlowWorker(b *testing.B) {
 				worker, address := r.startWorker()
 				processes, addresses = append(processes, worker), append(addresses, address)
 			}
-			release := throttle(b.Context(), processes[0], 10*time.Millisecond, 30*time.Millisecond)
+			release := throttle(b.Context(), processes[0], 10*time.Millisecond, 90*time.Millisecond)
 			outputs, spent, _ := r.timed(r.command("sort", input, "--remote-workers", strings.Join(addresses, ","),
 				"--memory", fmt.Sprint(2*size/workers), fmt.Sprint("--static=", static)))
 			took[static] += spent
