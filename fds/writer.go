@@ -103,7 +103,7 @@ func (w *Writer) ReadFrom(r io.Reader) (total int64, err error) {
 		}
 		n, err := r.Read(room)
 		w.advance(n)
-		if total += int64(n); err == io.EOF {
+		if total += int64(n); err == io.EOF { //nolint:errorlint // An error that wraps io.EOF is not the end.
 			return total, nil
 		} else if err != nil {
 			return total, err

@@ -122,7 +122,7 @@ func TestAClusterIsRestoredFromItsTractservers(t *testing.T) {
 		m.kill()
 		must(t, os.RemoveAll(m.path))
 	}
-	c.server.kill()
+	c.kill()
 	finish()
 
 	// One is gone, one has restarted and waits for a metaserver, and the others have run all along.

@@ -25,6 +25,9 @@ func TestStoreAClusterForLaterReleases(t *testing.T) {
 	dir, address := t.TempDir(), freeAddress(t)
 	s := serve(t, dir, "--disks", "6", "--host", "host", "--cluster-listen", address)
 	fillWithEveryKind(s)
+	// So that part of the catalog is in the state's tables, and part only in the log.
+	s.stop()
+	s = serve(t, dir, "--host", "host", "--cluster-listen", address)
 	blobs{t, []string{address}}.put(seeded.Bytes(4, 3000), "--guid", chosenGUID, "--replicas", "2")
 	s.order("catalog", "export", filepath.Join(dir, "export"))
 	s.awaitBackup()

@@ -84,8 +84,9 @@ func (t *term) run(ctx context.Context) error {
 	go func() { freed <- t.freeDoomed(ctx); close(freed) }()
 	defer func() {
 		cancel()
-		if <-freed; t.snapshot != nil {
-			<-t.snapshot
+		<-freed //nolint:errcheck // It has been cancelled.
+		if t.snapshot != nil {
+			<-t.snapshot //nolint:errcheck // The error that ended the term is the one that counts.
 		}
 	}()
 	for ticks := time.Tick(interval); ; {
