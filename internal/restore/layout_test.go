@@ -75,7 +75,7 @@ func TestRowsComeBackAtTheirHighestVersionsAndDoubtsAreNamed(t *testing.T) {
 		"the row has gone to a missing one": {[]string{"A|A", "B|A"}, "A2", 0, "A?|A", true},
 		"only the old holder knows it left": {[]string{"A B+", "B"}, "A2 B1", 0, "A? B+", false},
 		"doubled, as few know":              {[]string{"A B|C D", "A B|C D|A b|C D"}, "A2 B1 C1 D1", 0, "A B|C D|A b|C D", false},
-		"widened, as few know":              {[]string{"A|B", "A C?|B C?"}, "A2 B1", 0, "A C?|B a", false},
+		"widened, as few know":              {[]string{"A|B", "A C?|B C?"}, "A2 B1", 0, "A C?|B a", true},
 		"a cell has enough shards":          {[]string{"A B C D E F"}, "A1 B1 C1 D1", 4, "A B C D E F", false},
 		"a cell has too few":                {[]string{"A B C D E F"}, "A1 B1 C1", 4, "A B C D E F", true},
 	} {

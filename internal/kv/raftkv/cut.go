@@ -58,6 +58,8 @@ func (s *Store) cutWhenDue() {
 // cut flushes the state and shortens the log. With peers it keeps the entries
 // since the cut before, so that a follower a little behind needs no snapshot.
 func (s *Store) cut() error {
+	s.cutting.Lock()
+	defer s.cutting.Unlock()
 	config := s.raft.ReloadableConfig()
 	config.TrailingLogs = 1
 	if len(s.members()) > 1 {

@@ -30,8 +30,9 @@ type Store struct {
 	raft      *raft.Raft
 	contact   contact
 	dumps     dumps
-	// cuts has the last index of the log at each of its latest cuts. It belongs to the goroutine that cuts.
-	cuts []uint64
+	// cutting guards cuts, which has the last index of the log at each of its latest cuts.
+	cutting sync.Mutex
+	cuts    []uint64
 
 	commits, confirmations batcher
 	// sole means that no other node has a vote, so none can have taken over.

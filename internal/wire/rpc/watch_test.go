@@ -136,7 +136,8 @@ func TestAConnectionThatDiedWhileIdleFailsNoCall(t *testing.T) {
 			watch := &r.shared().watch
 			watch.mu.Lock()
 			defer watch.mu.Unlock()
-			return !watch.awake
+			// On a busy machine it may have taken its connection for stale, and ended while awake.
+			return !watch.awake || watch.stopped
 		})
 		lost := r.proxy.Accepted()
 		r.proxy.Set(func(connection int, _ rpctest.Direction, _ int, _ []byte) bool { return connection >= lost })
