@@ -148,7 +148,9 @@ func TestReadersRaceWritesDeletesAndPunches(t *testing.T) {
 				var err error
 				switch worker % 4 {
 				case 0:
-					err = d.Write(tractOf(id, 0, noise(uint64(i), i*500)), WriteOptions{})
+					if err = d.Write(tractOf(id, uint64(i), noise(uint64(i), i*500)), WriteOptions{}); errors.Is(err, wire.ErrSuperseded) {
+						err = nil
+					}
 				case 1:
 					err = d.Delete([]wire.TractID{id}, nil)
 				}

@@ -179,7 +179,10 @@ func (w *workload) changeTracts() error {
 	errs := together(w.disk, calls...)
 	for i, err := range errs {
 		choices, target := w.tracts[numbers[i]], targets[i]
-		if err != nil {
+		if errors.Is(err, wire.ErrSuperseded) || errors.Is(err, wire.ErrConflict) {
+			// Its stamp was too low, so it must never be found.
+			errs[i] = nil
+		} else if err != nil {
 			if err := w.unexpected(err); err != nil {
 				return err
 			}
@@ -187,7 +190,7 @@ func (w *workload) changeTracts() error {
 			w.tracts[numbers[i]] = []*wire.Tract{target}
 		}
 	}
-	// What was refused may still be found. What was acknowledged and outdated may not.
+	// What failed may still be found. What was outdated may not.
 	for _, number := range numbers {
 		w.tracts[number] = slices.Clone(slices.DeleteFunc(slices.Clone(w.tracts[number]), func(t *wire.Tract) bool {
 			i := slices.Index(targets, t)
