@@ -8,7 +8,7 @@ COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose
 export FLATSTORE_IMAGE ?= flatstore
 export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
-.PHONY: build test lint test-processes test-postgres test-clients test-devices test-compose soak fuzz clean
+.PHONY: build test lint compile-macos test-processes test-postgres test-clients test-devices test-compose soak fuzz clean
 .PHONY: image secrets cluster cluster-down cluster-destroy
 
 build:
@@ -33,6 +33,8 @@ test-postgres:
 lint: $(LINT)
 	$(LINT) run
 	go vet -tags privileged,clients,compose,postgres ./...
+
+compile-macos:
 	GOOS=darwin go build ./...
 
 $(LINT):
