@@ -187,6 +187,10 @@ func TestDefaultEncryptionKeepsPlainTextOffEveryDisk(t *testing.T) {
 	f := startWith(t, setup{node: standalone.Config{Dir: dir}})
 	const secret, control = "this is not to be read", "this is for all to see"
 	f.put("control", control)
+	if catalogURL(t) != "" {
+		// That one is in the database, which is not searched.
+		f.put("control", strings.Repeat(control, 100))
+	}
 	f.put("source", secret, withServerKey)
 	f.configure("encryption", encryptionRule(byDefault("aws:kms", "one"), element("BucketKeyEnabled", "true")))
 	f.do("GET", "/photos?encryption", "").lists("SSEAlgorithm", "aws:kms").lists("KMSMasterKeyID", "one").lists("BucketKeyEnabled", "true")
