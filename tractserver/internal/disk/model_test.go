@@ -179,14 +179,15 @@ func (w *workload) changeTracts() error {
 	errs := together(w.disk, calls...)
 	for i, err := range errs {
 		choices, target := w.tracts[numbers[i]], targets[i]
-		if errors.Is(err, wire.ErrSuperseded) || errors.Is(err, wire.ErrConflict) {
+		switch {
+		case errors.Is(err, wire.ErrSuperseded) || errors.Is(err, wire.ErrConflict):
 			// Its stamp was too low, so it must never be found.
 			errs[i] = nil
-		} else if err != nil {
+		case err != nil:
 			if err := w.unexpected(err); err != nil {
 				return err
 			}
-		} else if target == nil || choices[0] == nil || target.Stamp.Compare(choices[0].Stamp) >= 0 {
+		case target == nil || choices[0] == nil || target.Stamp.Compare(choices[0].Stamp) >= 0:
 			w.tracts[numbers[i]] = []*wire.Tract{target}
 		}
 	}
