@@ -178,6 +178,8 @@ func TestMutableBlobsKeepTheirPromisesInAStorm(t *testing.T) {
 				calm()
 				weather.Wait()
 				c.meddle(nil)
+				// The calls of clients that gave up may still be on their way.
+				settle()
 				if least := stormClients * stormRounds / 2; len(s.reads) < least || len(s.records) < least {
 					c.t.Fatalf("only %d reads and %d extends succeeded", len(s.reads), len(s.records))
 				}
