@@ -151,7 +151,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets node.Secrets
 		return err
 	}
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Store: n.Store, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
+		Cluster: n.View, Catalog: n.Catalog, Store: n.Store(), Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
 		MasterKeys: admin.Fingerprints{Current: secret.Fingerprint(secrets.MasterKey), Previous: secret.Fingerprint(secrets.PreviousMasterKey)},
 		AccessKey:  secrets.AccessKey, SecretKey: secrets.SecretKey, Logger: log.Named("admin"),
 	})

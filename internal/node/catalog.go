@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/wire"
 )
@@ -18,16 +19,10 @@ import (
 // again and again, and stops serving if they have not answered for longer than an election takes.
 const recheckEvery, recheckPatience = time.Second, 10 * time.Second
 
-// A Store holds a catalog, or the tables.
-type Store interface {
-	kv.Store
-	kv.Dumper
-}
-
 // A liveStore is the catalog's store, for as long as the tables name that catalog.
 // By any other, live data would look like orphans.
 type liveStore struct {
-	Store
+	export.Source
 	node     *Node
 	external bool
 	// named is the last layout that was found to name it, or nil.
@@ -36,7 +31,7 @@ type liveStore struct {
 
 // Read notices an import at once if the store is the metaserver's, whose incarnation then rises.
 func (s *liveStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
-	result, err := s.Store.Read(ctx, query)
+	result, err := s.Source.Read(ctx, query)
 	named := s.named.Load()
 	if err == nil && (named == nil || (!s.external && wire.IncarnationOf(result.Revision) != wire.IncarnationOf(named.Epoch))) {
 		err = s.check(ctx)
@@ -89,7 +84,7 @@ func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.Cat
 	if !s.external {
 		return wire.OwnCatalog(), nil
 	}
-	names := catalog.New(s.Store)
+	names := catalog.New(s.Source)
 	identity, err := names.Identity(ctx)
 	if err == nil && identity == (catalog.Identity{}) && layout.Catalog == (wire.CatalogID{}) {
 		identity, err = names.Identify(ctx, layout.Cluster)
@@ -139,3 +134,6 @@ func (n *Node) ReachCatalog(ctx context.Context) error {
 		}
 	}
 }
+
+// Store returns the catalog's store.
+func (n *Node) Store() export.Source { return n.names }

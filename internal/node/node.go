@@ -54,8 +54,6 @@ type Config struct {
 // A Node is the running parts.
 type Node struct {
 	View *wire.View
-	// Store is the catalog's.
-	Store Store
 	// These are nil until StartObjects.
 	Catalog *catalog.Catalog
 	Objects *objects.Store
@@ -90,7 +88,6 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		}
 	}()
 	n.names = &liveStore{node: n}
-	n.Store = n.names
 	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.Witness{}, waiting: map[string]*tractserver.Witness{}}
 	var database *pgkv.Store
 	if config.Catalog != "" {
@@ -112,13 +109,13 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.names.Store = wire.NewView(n.meta, nil), n.meta.Server.Store()
+		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta.Server.Store()
 	} else {
 		leader := n.network.Leader(config.Meta, config.Address, local)
-		n.View, n.names.Store = wire.NewView(leader, n.network.Disk), leader
+		n.View, n.names.Source = wire.NewView(leader, n.network.Disk), leader
 	}
 	if database != nil {
-		n.names.Store, n.names.external = database, true
+		n.names.Source, n.names.external = database, true
 	}
 	if local != nil {
 		n.meta.shipper = backup.NewShipper(n.meta.Server.Store(), n.View, n.log.Named("backup"))

@@ -45,7 +45,8 @@ func (l *raftLog) resume(identity []byte, at position, keep uint64) (err error) 
 	if err := l.raiseMark(flushedMark, at.index); err != nil {
 		return err
 	}
-	if flushed = min(flushed, keep); installed <= at.index {
+	flushed = min(flushed, keep)
+	if installed <= at.index {
 		flushed = max(flushed, installed)
 	}
 	return l.cutBefore(flushed)
