@@ -35,7 +35,7 @@ func newRestoreCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore",
 		Short: "Bring a lost catalog back from the disks",
-		Long: "Make a new catalog in DIR from the backup that is kept on the disks. The disks are only read.\n" +
+		Long: "Make a new catalog in DIR from the backup that is kept on the disks. No data on them is changed.\n" +
 			"Then start `flatstore serve` on DIR, or one `flatstore metaserver`, which the others join.",
 		Example: "  flatstore restore --data /var/lib/flatstore --disk /dev/sd[b-d]\n" +
 			"  flatstore restore --data /var/lib/flatstore --tractservers a:7001,b:7001,c:7001",
@@ -116,7 +116,7 @@ func (f *restoreFlags) openDisks(warnings io.Writer, paths []string) (closeAll f
 	var opened []*tractserver.Witness
 	closeAll = func() {
 		for _, disk := range opened {
-			_ = disk.Close() // Nothing was written.
+			_ = disk.Close() // It has nothing to flush.
 		}
 	}
 	for _, path := range paths {

@@ -1,6 +1,6 @@
 // Package restore makes a metaserver's directory from a cluster's disks: the tables
 // from the rows that each disk keeps, and the catalog from its backup or from an
-// export. It changes nothing on the disks.
+// export. It changes no tract or row on the disks.
 package restore
 
 import (
