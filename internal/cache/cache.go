@@ -1,0 +1,171 @@
+// Package cache keeps bytes that never change, within a bound on their size.
+//
+// It evicts by S3-FIFO (Yang et al., SOSP 2023). A new entry is on probation, in a
+// small queue, and reaches the main one only if it is wanted again, before it
+// leaves or soon after. So a scan passes through without displacing what is popular.
+//
+// Entries count their users, so that their buffers can go back to a pool. That is
+// what a general cache, which leaves values to the garbage collector, cannot do.
+package cache
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+)
+
+// A Cache is safe for concurrent use.
+type Cache[Key comparable] struct {
+	free func([]byte)
+
+	mu      sync.Mutex
+	entries map[Key]*Entry
+	loading map[Key]*load
+	policy  policy[Key]
+	stats   Stats
+}
+
+// Stats count what a cache has done.
+type Stats struct {
+	// Hits include the callers that shared another's load.
+	Hits, Misses int64
+	Bytes        int64
+}
+
+// New returns a cache of at most limitBytes. With a limit of 0 it only merges loads.
+// Free, if not nil, is given the bytes of each entry once nothing uses them.
+func New[Key comparable](limitBytes int64, free func([]byte)) *Cache[Key] {
+	return &Cache[Key]{
+		free: free, entries: map[Key]*Entry{}, loading: map[Key]*load{},
+		policy: policy[Key]{limit: limitBytes, ghosts: map[Key]struct{}{}},
+	}
+}
+
+// An Entry is bytes that stay as they are until it is released, even if it is evicted meanwhile.
+type Entry struct {
+	data  []byte
+	free  func([]byte)
+	users atomic.Int32
+	// credit is how many more turns of its queue it has earned.
+	credit uint8
+}
+
+// Bytes must not be changed.
+func (e *Entry) Bytes() []byte { return e.data }
+
+// Release must be called once for each time that the entry was returned.
+func (e *Entry) Release() {
+	if e.users.Add(-1) == 0 && e.free != nil {
+		e.free(e.data)
+	}
+}
+
+// A load is a miss that is being filled.
+type load struct {
+	done    chan struct{}
+	waiters int32
+	// entry is nil if it failed. Otherwise it counts each waiter as a user.
+	entry *Entry
+}
+
+// Peek returns a key's entry, or nil.
+func (c *Cache[Key]) Peek(key Key) *Entry {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.use(key)
+}
+
+func (c *Cache[Key]) use(key Key) *Entry {
+	entry := c.entries[key]
+	if entry != nil {
+		entry.users.Add(1)
+		entry.credit = min(entry.credit+1, maxCredit)
+		c.stats.Hits++
+	}
+	return entry
+}
+
+// Get returns a key's entry, and calls fill if there is none. Callers that miss
+// together share one call. If that fails, the next tries for itself: the error
+// may be the first caller's own, such as its context's.
+func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
+	for {
+		c.mu.Lock()
+		if entry := c.use(key); entry != nil {
+			c.mu.Unlock()
+			return entry, nil
+		}
+		l := c.loading[key]
+		if l == nil {
+			l = new(load)
+			c.loading[key] = l
+			c.stats.Misses++
+			c.mu.Unlock()
+			return c.lead(key, l, fill)
+		}
+		if l.waiters++; l.done == nil {
+			l.done = make(chan struct{})
+		}
+		c.mu.Unlock()
+		if entry, err := c.follow(ctx, l); entry != nil || err != nil {
+			return entry, err
+		}
+	}
+}
+
+func (c *Cache[Key]) lead(key Key, l *load, fill func() ([]byte, error)) (entry *Entry, err error) {
+	// Deferred, so that a fill which panics does not strand those who wait for it.
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.loading, key)
+		if l.entry = entry; entry != nil {
+			entry.users.Store(1 + l.waiters)
+			c.stats.Hits += int64(l.waiters)
+			c.policy.admit(c.entries, key, entry)
+		}
+		if l.done != nil {
+			close(l.done)
+		}
+	}()
+	data, err := fill()
+	if err != nil {
+		return nil, err
+	}
+	return &Entry{data: data, free: c.free}, nil
+}
+
+// follow returns neither an entry nor an error if the load has failed.
+func (c *Cache[Key]) follow(ctx context.Context, l *load) (*Entry, error) {
+	select {
+	case <-l.done:
+		return l.entry, nil
+	case <-ctx.Done():
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if l.waiters--; l.entry != nil {
+		return l.entry, nil
+	}
+	return nil, context.Cause(ctx)
+}
+
+// Stats returns the counts so far.
+func (c *Cache[Key]) Stats() Stats {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	stats := c.stats
+	stats.Bytes = c.policy.probation.bytes + c.policy.main.bytes
+	return stats
+}
+
+// Clear evicts every entry.
+func (c *Cache[Key]) Clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, entry := range c.entries {
+		entry.Release()
+	}
+	clear(c.entries)
+	c.policy = policy[Key]{limit: c.policy.limit, ghosts: map[Key]struct{}{}}
+}
