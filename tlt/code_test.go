@@ -3,6 +3,7 @@ package tlt_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -86,6 +87,36 @@ func TestChooseCode(t *testing.T) {
 	}
 }
 
+func TestCodesAcrossSites(t *testing.T) {
+	for _, test := range []struct {
+		sizes    []int
+		replicas int
+		want     string
+	}{
+		{[]int{14, 14, 14}, 3, "10+4 in [a b c]"},
+		{[]int{14, 14}, 3, "10+4 in [a b]"},
+		{[]int{14, 2, 14}, 3, "10+4 in [a c]"},
+		{[]int{14, 14, 6}, 3, "4+2 in [a b c]"},
+		{[]int{14, 6, 14, 14}, 3, "10+4 in [a c d]"},
+		{[]int{6, 6}, 3, "too few sites"},
+		{[]int{4, 4, 4}, 3, "too few sites"},
+		{[]int{40, 1}, 3, "too few sites"},
+		{[]int{14, 14, 14}, 1, "one copy"},
+	} {
+		var disks []tlt.Disk
+		for site, size := range test.sizes {
+			for range size {
+				disks = append(disks, tlt.Disk{Domain: tlt.Domain{Site: string(rune('a' + site))}})
+			}
+		}
+		code, err := tlt.ChooseCode(disks, test.replicas)
+		sites, _ := code.Sites(disks, test.replicas)
+		if got := fmt.Sprint(code, " in ", sites, " ", err); !strings.Contains(got, test.want) {
+			t.Errorf("sites of %v: got %s, want %s", test.sizes, got, test.want)
+		}
+	}
+}
+
 // mostInADomain counts the slots of the fullest domain of any row, without the help of the package.
 func mostInADomain(table *tlt.Table, disks []tlt.Disk, level tlt.Level) (most int) {
 	for _, row := range table.Rows {
@@ -106,6 +137,9 @@ func TestACodeFitsJustIfItsCellIsSmallerThanTheCopiesAndSurvivesNoLess(t *testin
 		disks := spec.Disks
 		if len(disks) < 4 {
 			t.Skip("no code has so few shards")
+		}
+		for i, disk := range disks {
+			disks[i].Domain = tlt.Domain{Rack: disk.Domain.Site + "/" + disk.Domain.Rack, Host: disk.Domain.Host}
 		}
 		replicas := rapid.IntRange(2, 4).Draw(t, "replicas")
 		spec.Width = replicas
