@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/cache/**", "**/internal/resize/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -110,8 +110,10 @@ linters:
           deny: *ours
         clients:
           list-mode: lax
-          files: ["**/internal/writeonce/**", "**/internal/mutable/**", "**/internal/rows/**", "!$test"]
+          files: ["**/internal/writeonce/**", "**/internal/mutable/**", "**/internal/rows/**", "**/internal/schedule/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/cache
+            - github.com/flatstore/flatstore/internal/schedule
             - github.com/flatstore/flatstore/internal/rows
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/erasure
@@ -128,8 +130,9 @@ linters:
           deny: *ours
         objects:
           list-mode: lax
-          files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "!$test"]
+          files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "**/internal/places/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/places
             - github.com/flatstore/flatstore/internal/seal
             - github.com/flatstore/flatstore/internal/writeonce
             - github.com/flatstore/flatstore/internal/catalog
@@ -150,7 +153,9 @@ linters:
             - github.com/flatstore/flatstore/auth
             - github.com/flatstore/flatstore/gateway/internal
             - github.com/flatstore/flatstore/internal/accounts
+            - github.com/flatstore/flatstore/internal/cache
             - github.com/flatstore/flatstore/internal/certs
+            - github.com/flatstore/flatstore/internal/resize
             - github.com/flatstore/flatstore/internal/keyring
             - github.com/flatstore/flatstore/internal/lifecycle
             - github.com/flatstore/flatstore/internal/memo

@@ -124,11 +124,11 @@ func (c *cluster) addTractserver(flags ...string) *member {
 	return m
 }
 
-func (c *cluster) startGateway() *server {
+func (c *cluster) startGateway(flags ...string) *server {
 	c.t.Helper()
 	return startServer(c.t, flatstore(slices.Concat([]string{
 		"gateway", "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0", "--meta", strings.Join(c.meta, ","),
-	}, c.plan.gatewayFlags)...))
+	}, c.plan.gatewayFlags, flags)...))
 }
 
 // leader returns the metaserver that leads, and the others.

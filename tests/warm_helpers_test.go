@@ -79,10 +79,10 @@ func (s *server) says(wantExit int, text string, args ...string) {
 	}
 }
 
-// fourteenHosts is the smallest cluster that has room for 10+4.
+// fourteenHosts is the smallest cluster that has room for 10+4. Every read goes to its disks.
 func fourteenHosts(metaFlags ...string) plan {
 	return plan{
 		metaservers: 1, tractservers: 14, gateways: 1,
-		metaFlags: metaFlags, tractFlags: []string{"--rack", "one"}, gatewayFlags: []string{"--grace", "1s"},
+		metaFlags: metaFlags, tractFlags: []string{"--rack", "one"}, gatewayFlags: []string{"--grace", "1s", "--cache", "0"},
 	}
 }

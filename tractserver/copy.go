@@ -24,6 +24,8 @@ const askPatience = time.Minute
 func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve bool, admit func() error) (copied bool, err error) {
 	var stored error
 	store := func(tract *wire.Tract) {
+		s.traffic.begin(tract.Length)
+		defer s.traffic.end(tract.Length)
 		if stored = s.limiter.wait(ctx, tract.Length); stored == nil {
 			stored = s.write(tract, disk.WriteOptions{Reserve: reserve, Admit: admit})
 		}
@@ -103,9 +105,9 @@ func (s *Server) fetchChunk(ctx context.Context, id wire.TractID, offset int, ch
 	if _, own := s.disk.Stat(id); own {
 		holders = append(holders, s.id)
 	}
-	err = s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) (err error) {
-		var n int
-		if n, sums, err = peer.ReadTract(ctx, id, offset, chunk); err == nil && n < len(chunk) {
+	err = s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) error {
+		reading, err := peer.ReadTract(ctx, id, offset, chunk)
+		if sums = reading.Sums; err == nil && reading.Bytes < len(chunk) {
 			return fmt.Errorf("tract %s is short: %w", id, wire.ErrCorrupt)
 		}
 		return err

@@ -216,7 +216,7 @@ func TestCopyingYieldsToClients(t *testing.T) {
 		}
 		idle := timeFill(d[1], func(context.Context) {})
 		busy := timeFill(d[2], func(ctx context.Context) {
-			_, _, _ = d[2].ReadTract(ctx, tracts[0].ID, 0, make([]byte, 100)) // It is load, found or not.
+			_, _ = d[2].ReadTract(ctx, tracts[0].ID, 0, make([]byte, 100)) // It is load, found or not.
 		})
 		if busy < 2*idle {
 			c.t.Fatalf("the fill took %v on an idle disk and %v on a busy one", idle, busy)

@@ -37,10 +37,10 @@ func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPag
 	return server.ListRows(ctx, query)
 }
 
-func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
 	server, err := l.reach()
 	if err != nil {
-		return 0, nil, err
+		return wire.Reading{}, err
 	}
 	return server.ReadTract(ctx, id, offset, buf)
 }

@@ -42,6 +42,8 @@ func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire
 	if tract.Kind != wire.Backup {
 		s.pacer.noteClient()
 	}
+	s.traffic.begin(tract.Length)
+	defer s.traffic.end(tract.Length)
 	if err := s.limiter.wait(ctx, tract.Length); err != nil {
 		return err
 	}
@@ -61,12 +63,16 @@ func (s *Server) write(tract *wire.Tract, options disk.WriteOptions) error {
 }
 
 // ReadTract implements wire.TractServer. Write-once data is good at any version.
-func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+	began := time.Now()
 	s.pacer.noteClient()
-	if err := s.limiter.wait(ctx, len(buf)); err != nil {
-		return 0, nil, err
+	reading.Load = s.traffic.begin(len(buf))
+	defer s.traffic.end(len(buf))
+	if err = s.limiter.wait(ctx, len(buf)); err == nil {
+		reading.Bytes, reading.Sums, err = s.disk.ReadCached(id, offset, buf, nil)
 	}
-	return s.disk.ReadCached(id, offset, buf, nil)
+	reading.Load.Took = time.Since(began)
+	return reading, err
 }
 
 // DeleteTracts implements wire.TractServer.
@@ -152,6 +158,8 @@ func (s *Server) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*
 	if ok && id.Mutable() {
 		return s.fetchMutable(ctx, info, buf)
 	}
+	s.traffic.begin(info.Length)
+	defer s.traffic.end(info.Length)
 	if err := s.limiter.wait(ctx, info.Length); err != nil {
 		return nil, err
 	}

@@ -77,6 +77,7 @@ type Server struct {
 
 	rows    adoption
 	limiter limiter
+	traffic traffic
 	pacer   *pacer
 	filler  filler
 	probes  singleflight.Group

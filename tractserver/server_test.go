@@ -62,7 +62,7 @@ func TestFailedDiskSaysSoAndStillServes(t *testing.T) {
 			c.t.Fatal("the heartbeat does not report the failure")
 		}
 		buf := make([]byte, tract.Length)
-		if _, _, err := d[0].ReadTract(c.t.Context(), tract.ID, 0, buf); err != nil || !bytes.Equal(buf, tract.Data[0]) {
+		if _, err := d[0].ReadTract(c.t.Context(), tract.ID, 0, buf); err != nil || !bytes.Equal(buf, tract.Data[0]) {
 			c.t.Fatalf("the failed disk does not serve its tract: %v", err)
 		}
 		d[1].wantClaim(c.set(current(d[0]), filling(d[1])))

@@ -21,10 +21,13 @@ import (
 	"github.com/flatstore/flatstore/internal/warm"
 )
 
+const defaultCacheBytes = 128 << 20
+
 // frontendFlags are those of the S3 and admin ports, and of the object layer behind them.
 type frontendFlags struct {
 	listen, admin string
 	catalog       string
+	cacheBytes    int64
 	proxies       []string
 	gateway       gateway.Config
 	objects       objects.Config
@@ -40,6 +43,8 @@ func (f *frontendFlags) register(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&f.gateway.Domains, "domain", nil, "serve BUCKET.`name` as a virtual host (repeatable)")
 	flags.StringVar(&f.gateway.Region, "region", "", "accept only this region (default: any)")
 	flags.StringSliceVar(&f.proxies, "trusted-proxy", nil, "believe forwarded headers from this address or `network` (repeatable)")
+	f.cacheBytes = defaultCacheBytes
+	flags.Var((*byteSize)(&f.cacheBytes), "cache", "memory for data that has been read lately; 0 turns the cache off")
 	flags.DurationVar(&f.gateway.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests under way get after SIGTERM")
 	flags.DurationVar(&f.objects.Grace, "grace", objects.DefaultGrace, "how long deleted data stays on disk, for reads under way")
 	flags.DurationVar(&f.objects.OrphanAge, "orphan-age", objects.DefaultOrphanAge,

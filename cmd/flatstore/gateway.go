@@ -9,10 +9,11 @@ import (
 
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 type gatewayFlags struct {
-	spillDir string
+	blobs    writeonce.Options
 	frontend frontendFlags
 	cluster  clusterFlags
 	log      logFlags
@@ -34,7 +35,8 @@ func newGatewayCommand() *cobra.Command {
 	f.cluster.registerMeta(flags, "meta", "`addresses` of the metaservers")
 	f.cluster.registerPlaintext(flags)
 	f.frontend.register(flags)
-	flags.StringVar(&f.spillDir, "tmp", os.TempDir(), "`directory` for the tracts of slow uploads, while they arrive")
+	registerDomainFlags(flags, &f.blobs.Here)
+	flags.StringVar(&f.blobs.SpillDir, "tmp", os.TempDir(), "`directory` for the tracts of slow uploads, while they arrive")
 	f.log.register(flags)
 	return cmd
 }
@@ -52,16 +54,16 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if err := checkWritable(f.spillDir); err != nil {
+	if err := checkWritable(f.blobs.SpillDir); err != nil {
 		return fmt.Errorf("--tmp: %w", err)
 	}
 	ports, err := f.frontend.bind()
 	if err != nil {
 		return err
 	}
-	config.Catalog = f.frontend.catalog
+	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.spillDir)
+		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.blobs)
 		return ports.serve(cmd.Context(), n, secrets, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
 	})
 }

@@ -40,7 +40,8 @@ func newRootCommand() *cobra.Command {
 	addGroup(root, "Data:", newBlobCommand())
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
-		newStatusCommand(), newCheckCommand(), newDiskCommand(), newWarmCommand(), newReplicasCommand(), newMetaCommand(), newPingCommand())
+		newStatusCommand(), newCheckCommand(), newDiskCommand(), newSiteCommand(), newWarmCommand(),
+		newReplicasCommand(), newMetaCommand(), newPingCommand())
 	addGroup(root, "Recovery:", newRestoreCommand(), newCatalogCommand())
 	return root
 }

@@ -93,7 +93,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	cluster.Catalog = f.frontend.catalog
+	cluster.Catalog, f.node.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
 	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {

@@ -68,6 +68,12 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	case status.WarmCode != "":
 		fmt.Fprintf(table, "\tthe code is %s\n", describeCode(status.WarmCode))
 	}
+	switch sites := len(status.WarmSites); {
+	case sites == 2:
+		fmt.Fprintln(table, "\ttwo sites each keep a copy; a third would save a quarter of the space")
+	case sites > 2:
+		fmt.Fprintf(table, "\tvolumes are paired across %d sites; %s wait for a buddy, as two copies\n", sites, formatBytes(status.MirroredBytes))
+	}
 	printBackup(table, status.Backup)
 	for _, blobs := range status.BlobTables {
 		fmt.Fprintf(table, "Blobs\tthe %d-copy table has %d rows: %d degraded\n", blobs.Replicas, blobs.Rows, blobs.RowsDegraded)
@@ -75,6 +81,12 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	fmt.Fprintln(table)
 	if err := table.Flush(); err != nil {
 		return err
+	}
+	if len(status.Sites) > 1 {
+		if err := printSites(out, status.Sites); err != nil {
+			return err
+		}
+		fmt.Fprintln(out)
 	}
 	return printDisks(out, status.Disks)
 }

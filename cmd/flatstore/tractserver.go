@@ -21,9 +21,7 @@ func registerDiskFlags(flags *pflag.FlagSet, config *tractserver.Config) {
 	flags.Var((*byteSize)(&config.Weight), "weight", "give each disk the share of one of this size (default: its capacity when it joined)")
 	config.ScrubInterval = tractserver.DefaultScrubInterval
 	flags.Var((*positiveDuration)(&config.ScrubInterval), "scrub-interval", "the time in which all data is read once, to find rot")
-	flags.StringVar(&config.Domain.Site, "site", "", "`name` of the site that the disks are in")
-	flags.StringVar(&config.Domain.Rack, "rack", "", "`name` of their rack")
-	flags.StringVar(&config.Domain.Host, "host", hostname(), "`name` of their machine")
+	registerDomainFlags(flags, &config.Domain)
 }
 
 type tractserverFlags struct {

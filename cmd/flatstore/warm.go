@@ -61,12 +61,15 @@ func newWarmCommand() *cobra.Command {
 }
 
 func printWarmRun(out io.Writer, done admin.WarmProgress) {
-	if done.Volumes+done.Compacted == 0 {
+	if done.Volumes+done.Compacted+done.Paired+done.Restored == 0 {
 		fmt.Fprintln(out, "Nothing to move: no hot data is old enough, and no volume is a quarter dead.")
 		return
 	}
 	fmt.Fprintf(out, "Moved %s. Blobs packed: %s. Volumes written: %d, compacted: %d.\n",
 		formatBytes(done.DoneBytes), humanize.Comma(done.Packed), done.Volumes, done.Compacted)
+	if done.Paired+done.Restored > 0 {
+		fmt.Fprintf(out, "Volumes paired across sites: %d, restored from other sites: %d.\n", done.Paired, done.Restored)
+	}
 	fmt.Fprintln(out, "The old copies are freed after the server's --grace, a minute by default.")
 }
 

@@ -39,6 +39,8 @@ func (s *Server) parseCommand(ctx context.Context, kind wire.CommandKind, argume
 		if command.Replicas, err = strconv.Atoi(argument); err != nil {
 			err = fmt.Errorf("%w: %q is not a number of copies", wire.ErrRefused, argument)
 		}
+	case wire.DrainSite, wire.LoseSite:
+		command.Site = argument
 	case wire.RemoveMetaserver:
 		command.Address = argument
 	default:

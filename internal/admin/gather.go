@@ -27,6 +27,7 @@ func (s *Server) status(w http.ResponseWriter, r *http.Request) {
 	status := &Status{
 		Health: HealthOK, Survives: tlt.None.String(),
 		Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Cells: []string{}, BlobTables: []BlobTable{},
+		WarmSites: []string{}, Sites: []Site{},
 	}
 	if err := s.gather(r.Context(), status); err != nil {
 		status.Health = HealthUnavailable
@@ -88,20 +89,22 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	if overview.Waiting != "" {
 		status.note("%s", overview.Waiting)
 	}
-	status.addRows(overview, layout)
+	// The rows are worth telling of even if the catalog cannot be reached.
+	usage, usageErr := s.config.Catalog.Usage(ctx)
+	status.addSites(layout)
+	status.addRows(overview, layout, usage)
 	status.addBackup(overview.Backup)
 	if err := s.noteRestore(ctx, status); err != nil {
 		return err
 	}
 
-	if code, err := s.config.Warm.Code(ctx); err == nil {
-		status.WarmCode = code.String()
+	if code, sites, err := s.config.Warm.Code(ctx); err == nil {
+		status.WarmCode, status.WarmSites = code.String(), sites
 	} else {
 		status.WarmNote = err.Error()
 	}
-	usage, err := s.config.Catalog.Usage(ctx)
 	status.addUsage(usage)
-	return err
+	return usageErr
 }
 
 func (s *Status) addUsage(usage catalog.Usage) {
@@ -109,7 +112,7 @@ func (s *Status) addUsage(usage catalog.Usage) {
 	s.Hot.LogicalBytes, s.Hot.DeadBytes = usage.HotBytes, usage.QueuedBytes
 	s.Warm.LogicalBytes, s.Warm.DeadBytes = usage.WarmBytes, usage.DeadBytes
 	s.Hot.ReplicationFactor, s.Warm.ReplicationFactor = factor(s.Hot), factor(s.Warm)
-	s.ReplicationFactor = factor(s.Hot, s.Warm)
+	s.ReplicationFactor, s.MirroredBytes = factor(s.Hot, s.Warm), usage.MirroredBytes
 }
 
 func factor(tiers ...Tier) float64 {
@@ -165,14 +168,21 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			}
 		}
 	}
+	heard := map[string]bool{}
 	for _, report := range overview.Disks {
-		if report.Problem != "" {
+		if member, _ := layout.Member(report.ID); readable(report) {
+			heard[member.Domain.Site] = true
+		}
+	}
+	for _, report := range overview.Disks {
+		member, joined := layout.Member(report.ID)
+		// One note does for all the disks of a site that is cut off.
+		if report.Problem != "" && (heard[member.Domain.Site] || len(heard) == 0 || !joined) {
 			s.note("disk %s is %s: %s", report.ID, report.State, report.Problem)
 		}
 		if lost := report.Usage.LostTracts; lost > 0 {
 			s.note("disk %s found no good copy of a tract, %d times since it started: run `flatstore check`", report.ID, lost)
 		}
-		member, joined := layout.Member(report.ID)
 		if !joined {
 			continue
 		}
@@ -187,92 +197,4 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 		s.Backup.PhysicalBytes += usage.BackupBytes
 		s.Warm.PhysicalBytes += usage.WarmBytes
 	}
-}
-
-func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout) {
-	reports := make(map[tlt.DiskID]wire.DiskReport, len(overview.Disks))
-	for _, report := range overview.Disks {
-		reports[report.ID] = report
-	}
-	hot, disks := layout.Table(tlt.Hot), layout.Holders()
-	s.Replicas = hot.Width
-	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
-	survives, warmUnreadable := tlt.SiteLevel, 0
-	for _, table := range layout.Tables {
-		if table.ID != tlt.Hot && table.Data == 0 {
-			s.addBlobTable(table, reports, len(disks))
-			continue
-		}
-		s.Rows, survives = s.Rows+len(table.Rows), min(survives, table.Survives(within))
-		unreadable := s.RowsUnreadable
-		for _, row := range table.Rows {
-			s.addRow(row, table, reports)
-		}
-		if table.Data > 0 {
-			s.Cells, warmUnreadable = append(s.Cells, table.Code().String()), warmUnreadable+s.RowsUnreadable-unreadable
-		}
-	}
-	s.Survives = survives.String()
-	switch {
-	case s.RowsUnreadable > 0:
-		s.Health = HealthUnavailable
-		s.noteUnreadable(s.RowsUnreadable-warmUnreadable, warmUnreadable)
-	case s.RowsDegraded > 0:
-		s.Health = HealthDegraded
-	}
-	if s.RowsUnwritable > 0 {
-		s.note("%d rows take no writes until a disk is back or replaced", s.RowsUnwritable)
-	}
-	if s.RowsMoving == 0 {
-		s.UnusableBytes = unusableBytes(hot, disks, reports)
-	}
-}
-
-// noteUnreadable tells the tiers apart, because giving disks up may cost nothing in
-// one, and in the other what their return would have saved.
-func (s *Status) noteUnreadable(hotRows, warmRows int) {
-	if hotRows > 0 {
-		s.note("%d hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", hotRows)
-	}
-	if warmRows > 0 {
-		s.note("%d warm rows have too few shards: bring a disk back, or lose the objects that `flatstore check` names", warmRows)
-	} else if len(s.Cells) > 0 {
-		s.note("all warm data can still be read")
-	}
-}
-
-func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport) {
-	whole, reachable, blocked := 0, 0, !row.Writable()
-	for _, slot := range row.Slots {
-		report := reports[slot.Disk]
-		if slot.State == tlt.Current && writable(report) {
-			whole++
-		}
-		if slot.State == tlt.Current && readable(report) {
-			reachable++
-		}
-		blocked = blocked || (slot.State != tlt.Away && !writable(report))
-	}
-	count := func(total *int, holds bool) {
-		if holds {
-			*total++
-		}
-	}
-	count(&s.RowsDegraded, whole < table.Width)
-	count(&s.RowsMoving, len(row.Slots) > table.Width)
-	// No client writes to a cell.
-	count(&s.RowsUnwritable, blocked && table.Data == 0)
-	count(&s.RowsUnreadable, reachable < table.Needed())
-}
-
-// unusableBytes leaves out the few percent that a table of finite length always costs.
-func unusableBytes(hot *tlt.Table, disks []tlt.Disk, reports map[tlt.DiskID]wire.DiskReport) int64 {
-	var weight, capacity float64
-	for _, disk := range disks {
-		weight, capacity = weight+float64(disk.Weight), capacity+float64(reports[disk.ID].Usage.CapacityBytes)
-	}
-	if share := float64(hot.UnusableWeight(disks)) / weight; share > 0.05 {
-		return int64(share * capacity)
-	}
-	return 0
 }

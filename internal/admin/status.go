@@ -51,6 +51,11 @@ type Status struct {
 	WarmNote string `json:"warm_note"`
 	// Cells has the codes that volumes may have now.
 	Cells []string `json:"cells"`
+	// WarmSites are those that have room for a cell of WarmCode.
+	WarmSites []string `json:"warm_sites"`
+	// MirroredBytes is the size of the volumes that two sites keep a copy of.
+	MirroredBytes int64  `json:"mirrored_bytes"`
+	Sites         []Site `json:"sites"`
 	// BlobTables hold the mutable blobs that have their own number of copies.
 	BlobTables []BlobTable `json:"blob_tables"`
 	Backup     Backup      `json:"backup"`
@@ -58,6 +63,18 @@ type Status struct {
 	Unconfirmed bool `json:"unconfirmed"`
 	// Disks are in the order in which they joined.
 	Disks []Disk `json:"disks"`
+}
+
+// Site is the state of one site. A cluster that has named none has one, with an empty name.
+type Site struct {
+	Name string `json:"name"`
+	// State is "up", "cut_off" while none of its disks answers, or "restoring" while other sites give it back its warm data.
+	State string `json:"state"`
+	// Disks leaves out those that are drained or lost.
+	Disks         int   `json:"disks"`
+	DisksUp       int   `json:"disks_up"`
+	UsedBytes     int64 `json:"used_bytes"`
+	CapacityBytes int64 `json:"capacity_bytes"`
 }
 
 // A BlobTable is a replicated table other than the hot one. Its bytes count as hot.

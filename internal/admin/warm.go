@@ -20,6 +20,8 @@ type WarmProgress struct {
 	Packed     int64 `json:"blobs_packed"`
 	Volumes    int64 `json:"volumes_written"`
 	Compacted  int64 `json:"volumes_compacted"`
+	Paired     int64 `json:"volumes_paired"`
+	Restored   int64 `json:"volumes_restored"`
 	Unreadable int64 `json:"blobs_unreadable"`
 }
 

@@ -40,21 +40,34 @@ func (b *Budget) Get(ctx context.Context, n int) ([]byte, error) {
 
 // TryGet returns a buffer of n bytes if there is room now.
 func (b *Budget) TryGet(n int) ([]byte, bool) {
-	if n > FloorBytes {
-		if !b.room.TryAcquire(int64(Capacity(n))) {
-			return nil, false
-		}
-		b.spent.Add(int64(Capacity(n)))
+	if !b.TryReserve(n) {
+		return nil, false
 	}
 	return b.pool.Get(n), true
 }
 
-// Put takes back a buffer that this budget gave out.
+// Put takes back a buffer that this budget gave out, or any of the pool's of that capacity.
 func (b *Budget) Put(buf []byte) {
 	b.pool.Put(buf)
-	if cap(buf) > FloorBytes {
-		b.spent.Add(-int64(cap(buf)))
-		b.room.Release(int64(cap(buf)))
+	b.Release(cap(buf))
+}
+
+// TryReserve counts a buffer of n bytes that the caller gets elsewhere, if there is room now.
+func (b *Budget) TryReserve(n int) bool {
+	if n > FloorBytes {
+		if !b.room.TryAcquire(int64(Capacity(n))) {
+			return false
+		}
+		b.spent.Add(int64(Capacity(n)))
+	}
+	return true
+}
+
+// Release undoes TryReserve.
+func (b *Budget) Release(n int) {
+	if n > FloorBytes {
+		b.spent.Add(-int64(Capacity(n)))
+		b.room.Release(int64(Capacity(n)))
 	}
 }
 

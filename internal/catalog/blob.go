@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"slices"
 	"time"
 
@@ -34,7 +35,7 @@ func (id BlobID) Expired(current Epoch) bool {
 // HotTable is the id of the replicated table in which blobs are born.
 const HotTable = 1
 
-// A Place is something that the disks hold and free as a whole: a hot copy or a volume.
+// A Place is something that the disks hold and free as a whole: a hot copy, a volume or a spare.
 type Place struct {
 	ID    BlobID
 	Table uint16
@@ -75,6 +76,21 @@ func (c *Catalog) Blobs(ctx context.Context, ids []BlobID) ([]Blob, error) {
 
 // Surviving looks blobs up, and leaves out those that have lost their last reference.
 func (c *Catalog) Surviving(ctx context.Context, ids []BlobID) ([]Blob, error) {
+	for retry := newBackoff(); ; {
+		blobs, err := c.blobRecords(ctx, ids)
+		if err != nil {
+			return nil, err
+		}
+		if found, err := c.loadGuards(ctx, blobs); found || err != nil {
+			return blobs, err
+		}
+		if !retry.wait(ctx) {
+			return nil, errors.Join(ErrContended, ctx.Err())
+		}
+	}
+}
+
+func (c *Catalog) blobRecords(ctx context.Context, ids []BlobID) ([]Blob, error) {
 	if len(ids) == 0 {
 		return nil, nil
 	}
@@ -121,7 +137,7 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 			if place.Table == HotTable {
 				space = blobSpace
 			}
-			keys = append(keys, idKey(space, place.ID), queueKey(place))
+			keys = append(keys, idKey(space, place.ID), queueKey(place), idKey(spareSpace, place.ID))
 		}
 		result, err := c.get(ctx, keys...)
 		if err != nil {
@@ -132,11 +148,12 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 			return nil, err
 		}
 		for i, place := range batch {
-			inUse, err := isInUse(place, result.Entries[1+2*i])
+			inUse, err := isInUse(place, result.Entries[1+3*i])
 			if err != nil {
 				return nil, err
 			}
-			if queued := result.Entries[2+2*i].Exists(); place.ID.Expired(state.Epoch) && !inUse && !queued {
+			queued, spare := result.Entries[2+3*i].Exists(), result.Entries[3+3*i].Exists()
+			if place.ID.Expired(state.Epoch) && !inUse && !queued && !spare {
 				orphans = append(orphans, place)
 			}
 		}

@@ -30,6 +30,8 @@ const MaxKeyBytes = 1024
 //	H time created, blob id         a hot one, for the packer
 //	G time created, blob id         a hot one of a cold storage class, likewise
 //	W volume id                     a volume
+//	T spare id                      the second copy of one, or the XOR of two
+//	F                               the fence: what was begun before it gets no name
 //	X volume id, offset             a blob in it
 //	C table                         a cell that takes no more volumes
 //	Q id, table                     a hot copy or a volume that waits to be freed
@@ -57,6 +59,8 @@ const (
 	hotSpace      = 'H'
 	coldSpace     = 'G'
 	volumeSpace   = 'W'
+	spareSpace    = 'T'
+	fenceSpace    = 'F'
 	memberSpace   = 'X'
 	closedSpace   = 'C'
 	queueSpace    = 'Q'
@@ -71,21 +75,25 @@ const (
 //	N bucket id    objects, each version counted
 //	S bucket id    bytes in objects and in the parts of unfinished uploads
 //	H, W           bytes in hot and in warm blobs
+//	G              bytes in the warm blobs whose volumes have a guard
+//	M              bytes of the volumes that are kept as two copies
 //	Q              bytes in hot copies that wait to be freed
 //	L volume id    bytes of it that blobs take
-//	D              bytes of all volumes that none takes, in the queue or not
-//	C table        volumes in a cell, in the queue or not
+//	D              bytes of all volumes that none takes, in the queue or not, and of spares in the queue
+//	C table        volumes and spares in a cell, in the queue or not
 //	P upload id    commits of parts
 const (
-	objectCounter = 'N'
-	sizeCounter   = 'S'
-	hotCounter    = 'H'
-	warmCounter   = 'W'
-	liveCounter   = 'L'
-	deadCounter   = 'D'
-	cellCounter   = 'C'
-	queueCounter  = 'Q'
-	partCounter   = 'P'
+	objectCounter   = 'N'
+	sizeCounter     = 'S'
+	hotCounter      = 'H'
+	warmCounter     = 'W'
+	guardedCounter  = 'G'
+	mirroredCounter = 'M'
+	liveCounter     = 'L'
+	deadCounter     = 'D'
+	cellCounter     = 'C'
+	queueCounter    = 'Q'
+	partCounter     = 'P'
 )
 
 func nameKey(space byte, name string) []byte { return append([]byte{space}, name...) }

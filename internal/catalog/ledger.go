@@ -53,6 +53,9 @@ func (l *ledger) count(blob Blob, sign int64) {
 		return
 	}
 	l.add([]byte{warmCounter}, sign*blob.Size)
+	if blob.Warm.guarded {
+		l.add([]byte{guardedCounter}, sign*blob.Size)
+	}
 	l.add(idKey(liveCounter, blob.Warm.Volume.ID), sign*blob.Warm.Length)
 	l.add([]byte{deadCounter}, -sign*blob.Warm.Length)
 }

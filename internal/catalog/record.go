@@ -27,12 +27,11 @@ func encodeBlob(blob Blob, references int64) []byte {
 	e.Bool(5, blob.Cold)
 	if warm := blob.Warm; warm != nil {
 		e.Group(4, func() {
-			e.ID(1, warm.Volume.ID)
-			e.Uint(2, uint64(warm.Volume.Table))
-			e.Int(3, warm.Volume.Size)
+			writePlaceFields(e, warm.Volume)
 			e.Int(4, warm.Offset)
 			e.Int(5, warm.Length)
 			e.Bytes(6, warm.Key[:])
+			e.Bool(7, warm.guarded)
 		})
 	}
 	return e.Record()
@@ -63,20 +62,16 @@ func decodeBlob(entry kv.Entry) (blob Blob, references int64, err error) {
 
 func readWarmField(d *codec.Decoder, warm *Warm) {
 	switch d.Field() {
-	case 1:
-		warm.Volume.ID = d.ID()
-	case 2:
-		warm.Volume.Table = uint16(d.Uint())
-	case 3:
-		warm.Volume.Size = d.Int()
 	case 4:
 		warm.Offset = d.Int()
 	case 5:
 		warm.Length = d.Int()
 	case 6:
 		copy(warm.Key[:], d.Bytes())
+	case 7:
+		warm.guarded = d.Bool()
 	default:
-		d.Unknown()
+		readPlaceField(d, &warm.Volume)
 	}
 }
 

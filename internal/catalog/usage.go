@@ -21,17 +21,24 @@ type Usage struct {
 	QueuedBytes int64
 	// DeadBytes is how much of the volumes waits to be compacted or freed.
 	DeadBytes int64
+	// GuardedBytes is the part of WarmBytes that other sites can stand in for.
+	GuardedBytes int64
+	// MirroredBytes is the size of the volumes that are kept as two copies.
+	MirroredBytes int64
 }
 
 // Usage returns the totals over all buckets.
 func (c *Catalog) Usage(ctx context.Context) (Usage, error) {
 	result, err := c.read(ctx, kv.Query{Counters: [][]byte{
 		bucketKey(objectCounter, allBuckets, ""), bucketKey(sizeCounter, allBuckets, ""),
-		{hotCounter}, {warmCounter}, {queueCounter}, {deadCounter},
+		{hotCounter}, {warmCounter}, {queueCounter}, {deadCounter}, {guardedCounter}, {mirroredCounter},
 	}})
 	if err != nil {
 		return Usage{}, err
 	}
 	n := result.Counters
-	return Usage{Objects: n[0], ObjectBytes: n[1], HotBytes: n[2], WarmBytes: n[3], QueuedBytes: n[4], DeadBytes: n[5]}, nil
+	return Usage{
+		Objects: n[0], ObjectBytes: n[1], HotBytes: n[2], WarmBytes: n[3], QueuedBytes: n[4], DeadBytes: n[5],
+		GuardedBytes: n[6], MirroredBytes: n[7],
+	}, nil
 }

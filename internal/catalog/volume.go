@@ -18,6 +18,9 @@ type Warm struct {
 	Offset, Length int64
 	// Key is kept nowhere else, so deleting the blob's record deletes its bytes.
 	Key [32]byte
+	// Guard is the volume's, as of the lookup. The blob's record says only whether there is one.
+	Guard   Guard
+	guarded bool
 }
 
 // A Volume is a write-once blob in a cell, packed with others.
@@ -25,6 +28,9 @@ type Volume struct {
 	Place
 	// LiveBytes is how much of it blobs with references take. It only ever falls.
 	LiveBytes int64
+	Guard     Guard
+	// BuddyLiveBytes is the same of the volume that it is paired with.
+	BuddyLiveBytes int64
 }
 
 // A Move takes a blob from where it was read to a range of a new volume.
@@ -68,13 +74,18 @@ func (c *Catalog) dueBlobs(ctx context.Context, cold bool, by time.Time, visit f
 	})
 }
 
-// CommitVolume names a volume whose shards are all durable, and moves blobs into
-// it: those that are still where they were read. Their hot copies join the queue.
+// CommitVolume names a volume, and its second copy if one was written, and moves
+// blobs into it: those that are still where they were read. Their hot copies join the queue.
 // It returns how many it moved. If that is none, the volume has no name, and never will.
 //
 // No blob enters a volume later. So one that is empty stays empty, and can be freed.
-func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) (moved int, err error) {
-	keys := [][]byte{{epochSpace}, tableKey(closedSpace, volume.Table)}
+func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Move) (moved int, err error) {
+	volume := Volume{Place: written.Places[0]}
+	if len(written.Places) > 1 {
+		volume.Guard.Spare = written.Places[1]
+	}
+	keys := written.keys()
+	records := len(keys)
 	// A blob that moved twice would leave its place twice, and that might then seem empty.
 	listed := map[BlobID]bool{}
 	moves = slices.DeleteFunc(slices.Clone(moves), func(move Move) (again bool) {
@@ -89,16 +100,12 @@ func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) 
 		if err != nil {
 			return nil, err
 		}
-		if err := checkBirth(volume.ID, result.Entries[0]); err != nil {
+		books := newLedger(result.Revision)
+		if err := books.admit(written, result.Entries[:records]); err != nil {
 			return nil, err
 		}
-		if result.Entries[1].Exists() {
-			return nil, ErrCellClosed
-		}
-		books := newLedger(result.Revision)
-		books.txn.IfUnchanged(result.Entries[:2]...)
 		moved = 0
-		for i, entry := range result.Entries[2:] {
+		for i, entry := range result.Entries[records:] {
 			if ok, err := books.move(entry, moves[i], volume); err != nil {
 				return nil, err
 			} else if ok {
@@ -108,8 +115,11 @@ func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) 
 		if moved == 0 {
 			return nil, nil
 		}
-		books.txn.Put(idKey(volumeSpace, volume.ID), encodePlace(volume))
-		books.add(tableKey(cellCounter, volume.Table), 1)
+		books.txn.Put(idKey(volumeSpace, volume.ID), encodeVolume(volume))
+		if volume.Guard.Exists() {
+			books.keepSpare(volume.Guard.Spare)
+			books.add([]byte{mirroredCounter}, volume.Size)
+		}
 		books.add([]byte{deadCounter}, volume.Size)
 		return books.close(), nil
 	})
@@ -117,7 +127,7 @@ func (c *Catalog) CommitVolume(ctx context.Context, volume Place, moves []Move) 
 }
 
 // move reports false if the blob has been deleted, or moved by a rival, since it was read.
-func (l *ledger) move(entry kv.Entry, move Move, volume Place) (bool, error) {
+func (l *ledger) move(entry kv.Entry, move Move, volume Volume) (bool, error) {
 	if !entry.Exists() {
 		return false, nil
 	}
@@ -127,7 +137,7 @@ func (l *ledger) move(entry kv.Entry, move Move, volume Place) (bool, error) {
 	}
 	l.txn.IfUnchanged(entry)
 	l.leave(blob)
-	move.To.Volume = volume
+	move.To.Volume, move.To.guarded = volume.Place, volume.Guard.Exists()
 	blob.Warm = &move.To
 	l.arrive(blob, references)
 	return true, nil
@@ -136,19 +146,19 @@ func (l *ledger) move(entry kv.Entry, move Move, volume Place) (bool, error) {
 // Volumes visits every volume, in batches.
 func (c *Catalog) Volumes(ctx context.Context, visit func([]Volume) error) error {
 	return c.scan(ctx, []byte{volumeSpace}, func(entries []kv.Entry) (err error) {
-		volumes, counters := make([]Volume, len(entries)), make([][]byte, len(entries))
+		volumes, counters := make([]Volume, len(entries)), make([][]byte, 0, 2*len(entries))
 		for i, entry := range entries {
-			if volumes[i].Place, err = decodePlace(entry); err != nil {
+			if volumes[i], err = decodeVolume(entry); err != nil {
 				return err
 			}
-			counters[i] = idKey(liveCounter, volumes[i].ID)
+			counters = append(counters, idKey(liveCounter, volumes[i].ID), idKey(liveCounter, volumes[i].Guard.Buddy.ID))
 		}
 		result, err := c.read(ctx, kv.Query{Counters: counters})
 		if err != nil {
 			return err
 		}
-		for i, live := range result.Counters {
-			volumes[i].LiveBytes = live
+		for i := range volumes {
+			volumes[i].LiveBytes, volumes[i].BuddyLiveBytes = result.Counters[2*i], result.Counters[2*i+1]
 		}
 		return visit(volumes)
 	})
@@ -169,25 +179,56 @@ func (c *Catalog) Members(ctx context.Context, volume BlobID) (ids []BlobID, err
 	return ids, err
 }
 
-// FreeVolume puts a volume in the queue if no blob is in it, and reports whether it is gone.
-func (c *Catalog) FreeVolume(ctx context.Context, volume Place) (gone bool, err error) {
+// Volume looks a volume up, but for its live bytes. It reports false if that has been freed.
+func (c *Catalog) Volume(ctx context.Context, id BlobID) (Volume, bool, error) {
+	result, err := c.get(ctx, idKey(volumeSpace, id))
+	if err != nil || !result.Entries[0].Exists() {
+		return Volume{}, false, err
+	}
+	volume, err := decodeVolume(result.Entries[0])
+	return volume, err == nil, err
+}
+
+// FreeVolume puts a volume in the queue, with its guard, if no blob is in it or in
+// its buddy. It returns how many volumes it freed.
+func (c *Catalog) FreeVolume(ctx context.Context, id BlobID) (freed int, err error) {
 	err = c.update(ctx, func() (*kv.Txn, error) {
-		result, err := c.read(ctx, kv.Query{
-			Keys: [][]byte{idKey(volumeSpace, volume.ID)}, Counters: [][]byte{idKey(liveCounter, volume.ID)},
-		})
+		freed = 0
+		record, err := c.get(ctx, idKey(volumeSpace, id))
+		if err != nil || !record.Entries[0].Exists() {
+			return nil, err
+		}
+		volume, err := decodeVolume(record.Entries[0])
 		if err != nil {
 			return nil, err
 		}
-		if gone = result.Counters[0] == 0; !gone || !result.Entries[0].Exists() {
-			return nil, nil
+		guard := volume.Guard
+		live, err := c.read(ctx, kv.Query{Counters: [][]byte{idKey(liveCounter, id), idKey(liveCounter, guard.Buddy.ID)}})
+		if err != nil || live.Counters[0] > 0 || live.Counters[1] > 0 {
+			return nil, err
 		}
-		txn := kv.NewTxn(result.Revision)
-		txn.IfUnchanged(result.Entries...)
-		txn.Delete(result.Entries[0].Key)
-		txn.Put(queueKey(volume), encodePlace(volume))
-		return txn, nil
+		// The records of a pair change only together, so one condition covers both.
+		books := newLedger(record.Revision)
+		books.txn.IfUnchanged(record.Entries...)
+		books.enqueue(volumeSpace, volume.Place)
+		if freed = 1; guard.Paired() {
+			books.enqueue(volumeSpace, guard.Buddy)
+			freed = 2
+		}
+		books.dropSpare(volume)
+		return books.close(), nil
 	})
-	return gone, err
+	return freed, err
+}
+
+// CellCounts returns the number of volumes and spares in each of some cells.
+func (c *Catalog) CellCounts(ctx context.Context, tables []uint16) ([]int64, error) {
+	counters := make([][]byte, len(tables))
+	for i, table := range tables {
+		counters[i] = tableKey(cellCounter, table)
+	}
+	result, err := c.read(ctx, kv.Query{Counters: counters})
+	return result.Counters, err
 }
 
 // CloseCell makes sure that no volume is ever committed to a cell, provided that

@@ -27,7 +27,7 @@ func (f *fixture) plan(ids ...BlobID) (Place, []Move) {
 
 func (f *fixture) commitVolume(volume Place, moves []Move, want int) {
 	f.t.Helper()
-	if moved, err := f.CommitVolume(f.ctx, volume, moves); err != nil || moved != want {
+	if moved, err := f.CommitVolume(f.ctx, Written{Places: []Place{volume}}, moves); err != nil || moved != want {
 		f.t.Fatalf("moved %d, want %d: %v", moved, want, err)
 	}
 }
@@ -48,8 +48,9 @@ func (f *fixture) expectMembers(volume Place, want ...BlobID) {
 
 func (f *fixture) expectFreed(volume Place, want bool) {
 	f.t.Helper()
-	if gone, err := f.FreeVolume(f.ctx, volume); err != nil || gone != want {
-		f.t.Fatalf("gone: %v, want %v: %v", gone, want, err)
+	_, err := f.FreeVolume(f.ctx, volume.ID)
+	if _, exists, lookup := f.Volume(f.ctx, volume.ID); err != nil || lookup != nil || exists == want {
+		f.t.Fatalf("gone: %v, want %v: %v, %v", !exists, want, err, lookup)
 	}
 }
 
@@ -170,7 +171,7 @@ func TestABlobThatIsListedTwiceMovesOnce(t *testing.T) {
 	twice, other := f.put("twice", 100), f.put("other", 100)
 	old := f.pack(twice.ID, other.ID)
 	volume, moves := f.plan(twice.ID, twice.ID)
-	if _, err := f.CommitVolume(f.ctx, volume, moves); err != nil {
+	if _, err := f.CommitVolume(f.ctx, Written{Places: []Place{volume}}, moves); err != nil {
 		t.Fatal(err)
 	}
 	f.expectFreed(old, false)
@@ -197,7 +198,7 @@ func TestAVolumeIsNamedOrSweptAndNeverBoth(t *testing.T) {
 	}
 	expect()
 	f.store.race(func() { f.must(f.AdvanceEpoch(f.ctx, OrphanEpochs-1)) })
-	if _, err := f.CommitVolume(f.ctx, late, moves); !errors.Is(err, ErrBlobTooOld) {
+	if _, err := f.CommitVolume(f.ctx, Written{Places: []Place{late}}, moves); !errors.Is(err, ErrBlobTooOld) {
 		t.Fatal(err)
 	}
 	expect(late, moved.Place())
@@ -222,7 +223,7 @@ func TestACellClosesOnlyWhenEmptyAndThenTakesNothing(t *testing.T) {
 
 	volume, moves := f.plan(second.ID)
 	f.store.race(func() { expectClosed("empty", true) })
-	if _, err := f.CommitVolume(f.ctx, volume, moves); !errors.Is(err, ErrCellClosed) {
+	if _, err := f.CommitVolume(f.ctx, Written{Places: []Place{volume}}, moves); !errors.Is(err, ErrCellClosed) {
 		t.Fatal(err)
 	}
 }

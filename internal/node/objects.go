@@ -23,8 +23,9 @@ type Secrets struct {
 }
 
 // StartObjects starts the object layer, and its background work.
-func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, spillDir string) {
-	blobs := writeonce.New(n.View, writeonce.Options{SpillDir: spillDir, MayDelete: n.names.checkIn, Logger: n.log.Named("fds")})
+func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, client writeonce.Options) {
+	client.MayDelete, client.Logger = n.names.checkIn, n.log.Named("fds")
+	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })
 	n.Catalog = catalog.New(n.names)
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)

@@ -3,11 +3,13 @@ package objects
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -155,29 +157,60 @@ func (c *checker) checkParts(ctx context.Context, parts []catalog.Part, finding 
 	}
 	defer read.close()
 	for _, blob := range blobs {
-		faults, err := c.checkPlace(ctx, blob)
-		if err != nil {
+		if err := c.checkBlob(ctx, blob, finding); err != nil {
 			return err
-		}
-		extent := extentOf(blob, Span{Length: blob.Size})
-		for _, fault := range faults {
-			switch {
-			case fault.Offset >= extent.Offset+extent.Length || fault.Offset+fault.Length <= extent.Offset:
-			case fault.Repaired:
-				finding.Repaired++
-			default:
-				finding.Faults, finding.Unreadable = append(finding.Faults, fault.Err), finding.Unreadable || fault.Unreadable
-			}
 		}
 	}
 	return nil
 }
 
-func (c *checker) checkPlace(ctx context.Context, blob catalog.Blob) ([]writeonce.Fault, error) {
-	check := func() ([]writeonce.Fault, error) { return c.blobs.Check(ctx, toFDS(blob.Place()), c.repair) }
-	if blob.Warm == nil {
+// checkBlob looks at the blob's range of its place and, across sites, of its guard.
+// Bytes are unreadable only if they can be had from neither.
+func (c *checker) checkBlob(ctx context.Context, blob catalog.Blob, finding *Finding) error {
+	pieces := []places.Piece{{Place: blob.Place()}}
+	if blob.Warm != nil {
+		pieces = places.Pieces(blob.Place(), blob.Warm.Guard)
+	}
+	extent := extentOf(blob, Span{Length: blob.Size})
+	var holes []Span
+	for i, piece := range pieces {
+		faults, err := c.checkPiece(ctx, piece)
+		if err != nil {
+			return err
+		}
+		for _, fault := range faults {
+			within := Span{extent.Offset, extent.Length}.intersect(Span{fault.Offset, fault.Length})
+			switch {
+			case within.Length <= 0:
+				continue
+			case fault.Repaired:
+				finding.Repaired++
+				continue
+			case fault.Unreadable && i == 0:
+				holes = append(holes, within)
+			case fault.Unreadable && slices.ContainsFunc(holes, func(hole Span) bool { return hole.intersect(within).Length > 0 }):
+				finding.Unreadable = true
+			}
+			finding.Faults = append(finding.Faults, fault.Err)
+		}
+	}
+	finding.Unreadable = finding.Unreadable || (len(pieces) == 1 && len(holes) > 0)
+	return nil
+}
+
+// intersect returns a span with no positive length if the two do not overlap.
+func (s Span) intersect(other Span) Span {
+	start := max(s.Offset, other.Offset)
+	return Span{start, min(s.Offset+s.Length, other.Offset+other.Length) - start}
+}
+
+func (c *checker) checkPiece(ctx context.Context, piece places.Piece) ([]writeonce.Fault, error) {
+	check := func() ([]writeonce.Fault, error) {
+		return c.blobs.Check(ctx, places.Blob(piece.Place), piece.Guard, c.repair)
+	}
+	if piece.Table == catalog.HotTable {
 		return check()
 	}
-	once, _ := c.volumes.LoadOrStore(blob.Warm.Volume.ID, sync.OnceValues(check))
+	once, _ := c.volumes.LoadOrStore(piece.ID, sync.OnceValues(check))
 	return once.(func() ([]writeonce.Fault, error))()
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 )
 
 var errLeaseHeld = errors.New("another gateway holds the lease")
@@ -61,11 +62,11 @@ func (c *collector) collect(ctx context.Context) error {
 		// A disk that fails must not keep the later batches from the others.
 		deleteCtx, cancel := context.WithTimeout(ctx, DefaultGrace)
 		defer cancel()
-		gone, err := c.blobs.Delete(deleteCtx, convert(blobs, toFDS)...)
+		gone, err := c.blobs.Delete(deleteCtx, convert(blobs, places.Blob)...)
 		if left += len(blobs) - len(gone); err != nil {
 			failure = err
 		}
-		return c.catalog.Forget(ctx, convert(gone, fromFDS))
+		return c.catalog.Forget(ctx, convert(gone, places.Of))
 	})
 	if errors.Is(err, errLeaseHeld) {
 		return nil

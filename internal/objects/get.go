@@ -87,7 +87,7 @@ func (s *Store) openStored(ctx context.Context, parts []*catalog.Part, spans []S
 	return &Reader{source: s.newSource(ctx, blobs, spans), read: read}, nil
 }
 
-// hold looks blobs up, and keeps their places from being freed until the read is closed.
+// hold looks blobs up, and keeps their places and guards from being freed until the read is closed.
 func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob, *openRead, error) {
 	// The grace period runs from the lookup, so the pin's clock must start before it.
 	began := time.Now()
@@ -95,7 +95,15 @@ func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob,
 	if err != nil {
 		return nil, nil, err
 	}
-	return blobs, s.reads.open(began, convert(blobs, func(blob catalog.Blob) catalog.BlobID { return blob.Place().ID })), nil
+	held := make([]catalog.BlobID, 0, len(blobs))
+	for _, blob := range blobs {
+		if held = append(held, blob.Place().ID); blob.Warm != nil {
+			for _, place := range blob.Warm.Guard.Places() {
+				held = append(held, place.ID)
+			}
+		}
+	}
+	return blobs, s.reads.open(began, held), nil
 }
 
 // cut returns the parts that a span touches, and the range of each.

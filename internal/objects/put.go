@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seal"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
@@ -152,7 +153,7 @@ func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline boo
 	}
 	w.NoteBirth(w.epoch)
 	blob := catalog.Blob{ID: catalog.NewBlobID(w.epoch), Size: size}
-	written, err := w.blobs.Write(ctx, toFDS(blob.Place()), body, digest)
+	written, err := w.blobs.Write(ctx, places.Blob(blob.Place()), body, digest)
 	if err != nil {
 		return 0, err
 	}
@@ -186,7 +187,7 @@ func (s *Store) abandon(ctx context.Context, fresh *catalog.Blob, cause error) e
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), DefaultGrace)
 	defer cancel()
-	if _, err := s.blobs.Delete(ctx, toFDS(fresh.Place())); err != nil {
+	if _, err := s.blobs.Delete(ctx, places.Blob(fresh.Place())); err != nil {
 		s.log.Debug("a refused blob stays until it is swept", zap.Error(err))
 	}
 	return cause

@@ -9,16 +9,18 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seal"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 // extentOf returns what must be read from the disks for a span of a blob.
 func extentOf(blob catalog.Blob, span Span) writeonce.Extent {
-	extent := writeonce.Extent{Blob: toFDS(blob.Place()), Offset: span.Offset, Length: span.Length}
+	extent := writeonce.Extent{Blob: places.Blob(blob.Place()), Offset: span.Offset, Length: span.Length}
 	if blob.Warm != nil {
 		extent.Offset, extent.Length = seal.Cover(blob.Size, span.Offset, span.Length)
 		extent.Offset += blob.Warm.Offset
+		extent.Guard = places.Guard(blob.Warm.Guard.Places())
 	}
 	return extent
 }
@@ -29,9 +31,9 @@ func (s *Store) newSource(ctx context.Context, blobs []catalog.Blob, spans []Spa
 	for i, blob := range blobs {
 		extents[i] = extentOf(blob, spans[i])
 	}
-	stored := s.blobs.NewReader(ctx, extents...)
+	reader := s.blobs.NewReader(ctx, extents...)
 	if !slices.ContainsFunc(blobs, func(blob catalog.Blob) bool { return blob.Warm != nil }) {
-		return stored
+		return reader
 	}
 	runs := make([]run, len(blobs))
 	for i, blob := range blobs {
@@ -39,7 +41,7 @@ func (s *Store) newSource(ctx context.Context, blobs []catalog.Blob, spans []Spa
 			runs[i].key = (*seal.Key)(&blob.Warm.Key)
 		}
 	}
-	return s.newUnsealer(stored, runs)
+	return s.newUnsealer(reader, runs)
 }
 
 // A run is a span of a blob or a part, which is sealed unless key is nil.

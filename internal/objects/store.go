@@ -100,14 +100,6 @@ func (s *Store) every(ctx context.Context, period time.Duration, job string, ste
 	}
 }
 
-func toFDS(place catalog.Place) writeonce.Blob {
-	return writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}
-}
-
-func fromFDS(blob writeonce.Blob) catalog.Place {
-	return catalog.Place{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
-}
-
 func convert[From, To any](from []From, each func(From) To) []To {
 	to := make([]To, len(from))
 	for i, item := range from {

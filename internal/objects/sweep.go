@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -87,8 +88,8 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned cata
 			}
 			renewed = time.Now()
 		}
-		orphans, err := s.catalog.Orphans(ctx, convert(blobs, fromFDS))
-		return convert(orphans, toFDS), err
+		orphans, err := s.catalog.Orphans(ctx, convert(blobs, places.Of))
+		return convert(orphans, places.Blob), err
 	})
 	if freedBytes > 0 {
 		s.log.Info("swept the remains of uploads that were cut off", zap.Int64("bytes", freedBytes))

@@ -19,8 +19,8 @@ type instantDisk struct {
 
 func (instantDisk) WriteTract(context.Context, *wire.Tract, wire.WriteOptions) error { return nil }
 
-func (d instantDisk) ReadTract(_ context.Context, _ wire.TractID, _ int, buf []byte) (int, []uint32, error) {
-	return copy(buf, d.data), d.sums, nil
+func (d instantDisk) ReadTract(_ context.Context, _ wire.TractID, _ int, buf []byte) (wire.Reading, error) {
+	return wire.Reading{Bytes: copy(buf, d.data), Sums: d.sums}, nil
 }
 
 // measure runs callers at once for each processor, or one in all if callers is 0. Each has a buffer of its own.
@@ -69,7 +69,7 @@ func benchmarkTract(b *testing.B, length, callers int) {
 		disk := dialDisk(b, plaintext, instantDisk{data: bytes.Join(tract.Data, nil), sums: tract.Sums})
 		measure(b, name+"/Write", callers, length, func([]byte) error { return disk.WriteTract(ctx, tract, wire.WriteOptions{}) })
 		measure(b, name+"/Read", callers, length, func(buf []byte) error {
-			_, _, err := disk.ReadTract(ctx, tract.ID, 0, buf)
+			_, err := disk.ReadTract(ctx, tract.ID, 0, buf)
 			return err
 		})
 	}

@@ -45,20 +45,20 @@ func (c *diskClient) WriteTract(ctx context.Context, tract *wire.Tract, options 
 	return err
 }
 
-func (c *diskClient) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (c *diskClient) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
 	body := appendSigned(appendID(newRequest(), id), offset)
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadTract, Body: body, Into: buf})
 	if err != nil {
-		return 0, nil, err
+		return wire.Reading{}, err
 	}
-	sums := result.sums()
+	reading := wire.Reading{Bytes: len(data), Sums: result.sums(), Load: result.load()}
 	if err := result.finish(); err != nil {
-		return 0, nil, err
+		return wire.Reading{}, err
 	}
-	if err := wire.Verify(id, offset, data, sums); err != nil {
-		return 0, nil, c.damaged(err)
+	if err := wire.Verify(id, offset, data, reading.Sums); err != nil {
+		return wire.Reading{}, c.damaged(err)
 	}
-	return len(data), sums, nil
+	return reading, nil
 }
 
 func (c *diskClient) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {

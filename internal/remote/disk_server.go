@@ -13,7 +13,7 @@ import (
 //	method        request                                        result
 //	WriteTract    | info | sums | version | repair: flag |
 //	              | conditional: flag | base: stamp |, data
-//	ReadTract     | id | offset: signed |                        | sums |, data
+//	ReadTract     | id | offset: signed |                        | sums | load |, data
 //	FetchTract    | id |                                         | info | sums |, data
 //	DeleteTracts  | list of id |
 //	ListTracts    | cursor |                                     | page |
@@ -88,9 +88,10 @@ func (c *diskCall) readTract(ctx context.Context) error {
 	if err := c.body.finish(); err != nil {
 		return err
 	}
-	n, sums, err := c.disk.ReadTract(ctx, id, offset, c.request.Room)
+	reading, err := c.disk.ReadTract(ctx, id, offset, c.request.Room)
 	if err == nil {
-		c.reply = rpc.Reply{Body: appendSums(c.reply.Body, sums), Data: [][]byte{c.request.Room[:n]}}
+		body := appendLoad(appendSums(c.reply.Body, reading.Sums), reading.Load)
+		c.reply = rpc.Reply{Body: body, Data: [][]byte{c.request.Room[:reading.Bytes]}}
 	}
 	return err
 }

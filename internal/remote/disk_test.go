@@ -42,10 +42,11 @@ func TestTractsOfEverySizeAreWrittenReadAndFetched(t *testing.T) {
 				wantEqual(t, fake.lastAsked(), options)
 
 				buf, offset := make([]byte, length+wire.ChunkBytes), len(tract.Data[0])
-				n, sums, err := disk.ReadTract(t.Context(), tract.ID, offset, buf)
-				if err != nil || !bytes.Equal(buf[:n], data[offset:]) || !slices.Equal(sums, tract.Sums[offset/wire.ChunkBytes:]) {
-					t.Fatalf("read %d of %d bytes from %d wrongly: %v", n, length, offset, err)
+				got, err := disk.ReadTract(t.Context(), tract.ID, offset, buf)
+				if err != nil || !bytes.Equal(buf[:got.Bytes], data[offset:]) || !slices.Equal(got.Sums, tract.Sums[offset/wire.ChunkBytes:]) {
+					t.Fatalf("read %d of %d bytes from %d wrongly: %v", got.Bytes, length, offset, err)
 				}
+				wantEqual(t, got.Load, fakeLoad)
 
 				fetched, err := disk.FetchTract(t.Context(), tract.ID, buf[:length])
 				must(t, err)
@@ -138,8 +139,8 @@ func TestTractDataDamagedOnTheWayIsCaughtAndNotBlamedOnTheDisk(t *testing.T) {
 	must(t, network.Disk(h.address, testDisk).WriteTract(t.Context(), tract, wire.WriteOptions{}))
 
 	buf := make([]byte, tract.Length)
-	_, _, small := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf[:wire.ChunkBytes])
-	_, _, large := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf)
+	_, small := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf[:wire.ChunkBytes])
+	_, large := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf)
 	_, fetch := through(rpctest.ToClient).FetchTract(t.Context(), tract.ID, buf)
 	for _, err := range []error{small, large, fetch} {
 		if !errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrCorrupt) {

@@ -131,7 +131,14 @@ func (d *fakeDisk) WriteTract(_ context.Context, tract *wire.Tract, options wire
 	return nil
 }
 
-func (d *fakeDisk) ReadTract(_ context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+var fakeLoad = wire.Load{Took: 12_345_678, Transfers: 3, Bytes: 1 << 24}
+
+func (d *fakeDisk) ReadTract(_ context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
+	n, sums, err := d.read(id, offset, buf)
+	return wire.Reading{Bytes: n, Sums: sums, Load: fakeLoad}, err
+}
+
+func (d *fakeDisk) read(id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
 	d.mu.Lock()
 	tract := d.tract
 	d.mu.Unlock()
@@ -142,8 +149,8 @@ func (d *fakeDisk) ReadTract(_ context.Context, id wire.TractID, offset int, buf
 	return n, tract.Sums[offset/wire.ChunkBytes:][:wire.Chunks(n)], nil
 }
 
-func (d *fakeDisk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
-	n, sums, err := d.ReadTract(ctx, id, 0, buf)
+func (d *fakeDisk) FetchTract(_ context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	n, sums, err := d.read(id, 0, buf)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if err == nil && n < d.tract.Length {
@@ -164,8 +171,8 @@ func (d *fakeDisk) ListRows(_ context.Context, query *wire.RowQuery) (wire.Tract
 	return d.page, d.note(query)
 }
 
-func (d *fakeDisk) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
-	n, sums, err := d.ReadTract(ctx, id, offset, buf)
+func (d *fakeDisk) ReadMutable(_ context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+	n, sums, err := d.read(id, offset, buf)
 	return d.tract.TractInfo, n, sums, errors.Join(err, d.note(version))
 }
 

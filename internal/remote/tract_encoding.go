@@ -3,6 +3,7 @@ package remote
 import (
 	"encoding/binary"
 	"math"
+	"time"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -14,6 +15,7 @@ import (
 //	info   | id | kind | stamp | length: signed |
 //	stamp  | life | version | counter |
 //	sums   | list of 4 bytes each, big-endian |
+//	load   | nanoseconds: signed | transfers: signed | bytes: signed |
 //	page   | list of info | next |
 //	query  | table | length: signed | list of rows: signed | epoch | any holder: flag | cursor |
 const (
@@ -63,6 +65,14 @@ func appendSums(buf []byte, sums []uint32) []byte {
 
 func (d *decoder) sums() []uint32 {
 	return readList(d, 4, func() uint32 { return binary.BigEndian.Uint32(d.take(4)) })
+}
+
+func appendLoad(buf []byte, load wire.Load) []byte {
+	return appendSigned(appendSigned(appendSigned(buf, load.Took), load.Transfers), load.Bytes)
+}
+
+func (d *decoder) load() wire.Load {
+	return wire.Load{Took: time.Duration(d.signed()), Transfers: d.integer(), Bytes: d.integer()}
 }
 
 func appendTractPage(buf []byte, page wire.TractPage) []byte {

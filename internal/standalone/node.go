@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"
@@ -37,6 +38,8 @@ type Config struct {
 	Objects      objects.Config
 	Warm         warm.Config
 	Secrets      node.Secrets
+	// CacheBytes bounds the cache of blob data.
+	CacheBytes int64
 
 	// Cluster has the logger and, if other servers may join, the port for them.
 	Cluster node.Config
@@ -76,7 +79,7 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	if err := start(ctx, n, config); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	n.StartObjects(config.Objects, config.Warm, config.Secrets, spillDir)
+	n.StartObjects(config.Objects, config.Warm, config.Secrets, writeonce.Options{SpillDir: spillDir, CacheBytes: config.CacheBytes, Here: config.Disk.Domain})
 	return n, nil
 }
 

@@ -29,7 +29,7 @@ const (
 func (t *Tier) Run(ctx context.Context) {
 	history := t.catalog.NewHistory(leaseTime)
 	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
-	var survey survey
+	var surveys surveys
 	unreadable := backoff{}
 	for rest, warned := period, false; ; {
 		select {
@@ -37,7 +37,7 @@ func (t *Tier) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		err := t.background(ctx, history, &survey, unreadable)
+		err := t.background(ctx, history, &surveys, unreadable)
 		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, writeonce.ErrNoCode) {
 			rest, warned = period, false
 			continue
@@ -49,7 +49,7 @@ func (t *Tier) Run(ctx context.Context) {
 	}
 }
 
-func (t *Tier) background(ctx context.Context, history *catalog.History, survey *survey, unreadable backoff) error {
+func (t *Tier) background(ctx context.Context, history *catalog.History, surveys *surveys, unreadable backoff) error {
 	abandoned, err := history.Aged(ctx)
 	if err != nil {
 		return err
@@ -58,7 +58,7 @@ func (t *Tier) background(ctx context.Context, history *catalog.History, survey 
 	now := time.Now()
 	by := now.Add(-t.config.After)
 	p := &pass{
-		Tier: t, deadShare: 0.5, survey: survey, backoff: unreadable,
+		Tier: t, deadShare: 0.5, surveys: surveys, backoff: unreadable,
 		aged:     cutoff{packBy: by, sealBy: by.Add(-min(t.config.After, maxOverdue))},
 		cold:     cutoff{packBy: now, sealBy: now.Add(-min(t.config.After, maxColdOverdue))},
 		throttle: throttle{bytesPerSecond: t.config.BytesPerSecond}, report: func(Progress) {},
@@ -76,9 +76,9 @@ func (t *Tier) background(ctx context.Context, history *catalog.History, survey 
 	if err := p.run(ctx); err != nil {
 		return err
 	}
-	if p.progress.Volumes+p.progress.Compacted > 0 {
-		t.log.Info("packed and compacted", zap.Int64("blobs", p.progress.Packed),
-			zap.Int64("new_volumes", p.progress.Volumes), zap.Int64("old_volumes", p.progress.Compacted))
+	if done := p.progress; done.Volumes+done.Compacted+done.Paired+done.Restored > 0 {
+		t.log.Info("the warm tier has moved on", zap.Int64("blobs", done.Packed), zap.Int64("new_volumes", done.Volumes),
+			zap.Int64("old_volumes", done.Compacted), zap.Int64("paired", done.Paired), zap.Int64("restored", done.Restored))
 	}
 	return p.lastFault
 }

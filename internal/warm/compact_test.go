@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 func (f *fixture) ciphertext(blob catalog.Blob) []byte {
 	f.t.Helper()
-	reader := f.blobs.NewReader(f.ctx, writeonce.Extent{Blob: stored(blob.Place()), Offset: blob.Warm.Offset, Length: blob.Warm.Length})
+	reader := f.blobs.NewReader(f.ctx, writeonce.Extent{Blob: places.Blob(blob.Place()), Offset: blob.Warm.Offset, Length: blob.Warm.Length})
 	defer reader.Close()
 	sealed, err := io.ReadAll(reader)
 	f.must(err)

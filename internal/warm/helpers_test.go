@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
 	"github.com/flatstore/flatstore/internal/writeonce"
@@ -46,6 +47,8 @@ type fixture struct {
 	// want has the bytes of every key that was ever written, or nil if it has been deleted.
 	want   map[string][]byte
 	writes uint64
+	// sites has their names, if there are several.
+	sites []string
 	// details are those of the objects that are written from now on.
 	details catalog.Details
 }
@@ -226,8 +229,39 @@ func (f *fixture) usage() catalog.Usage {
 	return usage
 }
 
-// expectObjects checks that nothing is lost, and nothing has come back.
+// spread deals the disks out to sites.
+func (f *fixture) spread(sites ...string) {
+	f.sites = sites
+	f.cluster.SetSites(sites...)
+}
+
+// cutOff takes a site's disks away.
+func (f *fixture) cutOff(site string) (mend func()) {
+	for _, disk := range f.cluster.Site(site) {
+		disk.SetDown(true)
+	}
+	return func() {
+		for _, disk := range f.cluster.Site(site) {
+			disk.SetDown(false)
+		}
+	}
+}
+
+// expectObjects checks that nothing is lost, even with any one site gone, and nothing has come back.
 func (f *fixture) expectObjects() {
+	f.t.Helper()
+	f.readObjects()
+	if f.depleted() {
+		return // One is as good as gone already.
+	}
+	for _, site := range f.sites {
+		mend := f.cutOff(site)
+		f.readObjects()
+		mend()
+	}
+}
+
+func (f *fixture) readObjects() {
 	f.t.Helper()
 	for key, want := range f.want {
 		if want != nil {
@@ -257,14 +291,14 @@ func (f *fixture) audit(wait time.Duration) {
 }
 
 // auditBooks recounts the catalog from the blobs that have names, and returns the places in use.
-func (f *fixture) auditBooks(named []catalog.Blob) (places []catalog.Place) {
+func (f *fixture) auditBooks(named []catalog.Blob) (inUse []catalog.Place) {
 	f.t.Helper()
 	got := f.usage()
 	want := catalog.Usage{Objects: got.Objects, ObjectBytes: got.ObjectBytes}
 	live, members, keys := map[catalog.Place]int64{}, map[catalog.Place]int{}, map[[32]byte]bool{{}: true}
 	for _, blob := range named {
 		if blob.Warm == nil {
-			want.HotBytes, places = want.HotBytes+blob.Size, append(places, blob.Place())
+			want.HotBytes, inUse = want.HotBytes+blob.Size, append(inUse, blob.Place())
 			continue
 		}
 		if keys[blob.Warm.Key] {
@@ -272,7 +306,9 @@ func (f *fixture) auditBooks(named []catalog.Blob) (places []catalog.Place) {
 		}
 		want.WarmBytes, keys[blob.Warm.Key] = want.WarmBytes+blob.Size, true
 		live[blob.Place()] += blob.Warm.Length
-		members[blob.Place()]++
+		if members[blob.Place()]++; blob.Warm.Guard.Exists() {
+			want.GuardedBytes += blob.Size
+		}
 	}
 	f.must(f.catalog.Volumes(f.ctx, func(volumes []catalog.Volume) error {
 		for _, volume := range volumes {
@@ -280,23 +316,31 @@ func (f *fixture) auditBooks(named []catalog.Blob) (places []catalog.Place) {
 			if err != nil || volume.LiveBytes != live[volume.Place] || len(ids) != members[volume.Place] {
 				f.t.Fatalf("%+v lists %d blobs, and has %d in %d bytes: %v", volume, len(ids), members[volume.Place], live[volume.Place], err)
 			}
-			want.DeadBytes, places = want.DeadBytes+volume.Size-volume.LiveBytes, append(places, volume.Place)
+			want.DeadBytes, inUse = want.DeadBytes+volume.Size-volume.LiveBytes, slices.Concat(inUse, volume.Guard.Places(), []catalog.Place{volume.Place})
+			if volume.Guard.Exists() && !volume.Guard.Paired() {
+				want.MirroredBytes += volume.Size
+			}
 		}
 		return nil
 	}))
 	if got != want {
 		f.t.Fatalf("counted %+v, found %+v", got, want)
 	}
-	return places
+	return inUse
 }
 
 // auditDisks checks that the disks have all copies and shards of these places, and nothing else.
-func (f *fixture) auditDisks(places []catalog.Place) {
+func (f *fixture) auditDisks(named []catalog.Place) {
 	f.t.Helper()
+	cells, err := f.blobs.Cells(f.ctx)
+	f.must(err)
 	inUse := map[writeonce.GUID]bool{}
-	for _, place := range places {
+	for _, place := range named {
 		inUse[writeonce.GUID(place.ID)] = true
-		if faults, err := f.blobs.Check(f.ctx, stored(place), false); err != nil || len(faults) > 0 {
+		if slices.ContainsFunc(cells, func(cell writeonce.Cell) bool { return uint16(cell.Table) == place.Table && cell.Depleted != 0 }) {
+			continue
+		}
+		if faults, err := f.blobs.Check(f.ctx, places.Blob(place), nil, false); err != nil || len(faults) > 0 {
 			f.t.Fatalf("%+v: %+v, %v", place, faults, err)
 		}
 	}
@@ -307,10 +351,6 @@ func (f *fixture) auditDisks(places []catalog.Place) {
 			}
 		}
 	}
-}
-
-func stored(place catalog.Place) writeonce.Blob {
-	return writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}
 }
 
 // onDisks returns all tracts and shards, end to end.

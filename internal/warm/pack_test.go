@@ -14,6 +14,7 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seal"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -112,7 +113,7 @@ func TestAHotCopyStaysUntilEveryShardIsDurableAndTheCommitHasMovedIt(t *testing.
 		hot := f.blobsOf("key")[0].Place()
 		waits := 0
 		expectHot := func(shards int) {
-			faults, err := f.blobs.Check(f.ctx, stored(hot), false)
+			faults, err := f.blobs.Check(f.ctx, places.Blob(hot), nil, false)
 			if usage := f.usage(); err != nil || len(faults) > 0 || usage.WarmBytes+usage.QueuedBytes > 0 || f.cluster.Tracts() != 3+shards {
 				f.t.Errorf("with %d shards: %d tracts, %+v, %+v, %v", shards, f.cluster.Tracts(), usage, faults, err)
 			}

@@ -1,6 +1,7 @@
 package warm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,10 +20,9 @@ type pass struct {
 	// deadShare is how much of a volume must be dead for it to be rewritten.
 	deadShare float64
 	recode    bool
-	// survey, if not nil, spares the pass a look at the volumes when little has changed.
-	survey   *survey
-	backoff  backoff
-	throttle throttle
+	surveys   *surveys
+	backoff   backoff
+	throttle  throttle
 	// proceed is asked before each volume is written.
 	proceed func(context.Context) error
 	report  func(Progress)
@@ -31,12 +31,12 @@ type pass struct {
 	code   writeonce.Code
 	noCode error
 	cells  []writeonce.Cell
-	// unwanted lists the cells whose volumes are to be moved, however live.
-	unwanted []writeonce.TableID
+	// sites counts those that have room for the code.
+	sites int
 
 	progress  Progress
 	lastFault error
-	// deferred says that the backoff has kept a volume from being emptied.
+	// deferred says that the backoff has kept a volume from being emptied or paired.
 	deferred bool
 }
 
@@ -67,18 +67,13 @@ func (p *pass) eachDue(ctx context.Context, visit func(blob catalog.Due, overdue
 }
 
 func (p *pass) choose(ctx context.Context) (err error) {
-	if p.code, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, writeonce.ErrNoCode) {
+	var sites []string
+	if p.code, sites, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, writeonce.ErrNoCode) {
 		return p.noCode
 	}
-	if p.cells, err = p.blobs.Cells(ctx); err != nil {
-		return err
-	}
-	for _, cell := range p.cells {
-		if p.noCode == nil && cell.Code != p.code && (p.recode || !cell.Fits) {
-			p.unwanted = append(p.unwanted, cell.Table)
-		}
-	}
-	return nil
+	p.sites = len(sites)
+	p.cells, err = p.blobs.Cells(ctx)
+	return err
 }
 
 // measure finds out how much there is to do.
@@ -91,24 +86,22 @@ func (p *pass) measure(ctx context.Context) error {
 		return err
 	}
 	return p.eachStaleVolume(ctx, func(volume catalog.Volume) error {
-		p.progress.TotalBytes += volume.LiveBytes
+		p.progress.TotalBytes += volume.LiveBytes + volume.BuddyLiveBytes
 		return nil
 	})
 }
 
-// run frees what it can even when it cannot write.
+// run does what is most urgent first. It frees what it can even when it cannot write.
 func (p *pass) run(ctx context.Context) error {
-	compacted := p.compact(ctx)
-	if errors.Is(compacted, errLeaseHeld) {
-		return compacted
+	var errs []error
+	for _, step := range []func(context.Context) error{p.restore, p.compact, p.dropEmptyCells, p.pack, p.pair} {
+		err := step(ctx)
+		if errors.Is(err, errLeaseHeld) || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err())
+		}
+		errs = append(errs, err)
 	}
-	if err := p.dropEmptyCells(ctx); err != nil {
-		return err
-	}
-	if err := p.pack(ctx); err != nil {
-		return err
-	}
-	return compacted
+	return cmp.Or(errs...)
 }
 
 func (p *pass) pack(ctx context.Context) error {
@@ -144,7 +137,7 @@ func (p *pass) add(ctx context.Context, b *batch, bytes int64, ids ...catalog.Bl
 	return p.flush(ctx, b)
 }
 
-// flush writes the batch as a volume, frees those that it has emptied, and clears it.
+// flush writes the batch, frees those that it has emptied, and clears it.
 func (p *pass) flush(ctx context.Context, b *batch) error {
 	ids, from, end := b.ids, b.from, p.progress.DoneBytes+b.bytes
 	*b = batch{}
@@ -153,7 +146,7 @@ func (p *pass) flush(ctx context.Context, b *batch) error {
 		return (blob.Warm != nil || len(from) > 0) && !slices.Contains(from, blob.Place())
 	}
 	if len(ids) > 0 {
-		if err := p.writeVolume(ctx, ids, elsewhere); err != nil {
+		if err := p.writeVolumes(ctx, ids, elsewhere); err != nil {
 			return err
 		}
 	}
@@ -167,10 +160,10 @@ func (p *pass) flush(ctx context.Context, b *batch) error {
 	return nil
 }
 
-// dropEmptyCells takes out the cells of other codes, once their last volume has been freed.
+// dropEmptyCells takes out the cells that take no new volumes, once their last volume has been freed.
 func (p *pass) dropEmptyCells(ctx context.Context) error {
 	for _, cell := range p.cells {
-		if cell.Code == p.code && p.noCode == nil {
+		if cell.Code == p.code && cell.Fits && p.noCode == nil {
 			continue
 		}
 		if err := p.drop(ctx, cell.Table); err != nil {

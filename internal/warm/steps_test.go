@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/writeonce"
 	"github.com/flatstore/flatstore/tlt"
@@ -39,6 +40,22 @@ var jobs = []job{
 		f.cluster.SetStates(make([]tlt.SlotState, 5)...)
 		f.put(blobBytes/2, "a", "b", "c", "d")
 	}},
+	{"pack and pair", threeSites, func(f *fixture) {
+		f.spread("east", "west", "north")
+		f.put(blobBytes/2, "a", "b", "c", "d")
+	}},
+	{"compact a pair", threeSites, func(f *fixture) {
+		f.spread("east", "west", "north")
+		f.put(blobBytes/2, "a", "b", "x", "c", "d", "y")
+		f.run()
+		f.delete("x", "y")
+	}},
+	{"restore a site", threeSites, func(f *fixture) {
+		f.spread("east", "west", "north")
+		f.put(blobBytes/2, "a", "b", "c", "d")
+		f.run()
+		f.cluster.Replace("north")
+	}},
 }
 
 // A trial is one run of a job, with something in the way of one of its requests.
@@ -61,15 +78,25 @@ type obstacle struct {
 	meet func(try *trial, request func() error) error
 	// commits keeps it to those, and harmless says that the run must still succeed.
 	commits, harmless bool
+	// sites keeps it to the jobs that have several.
+	sites bool
 }
 
 // atEachStep puts each obstacle before the first request of each job, then in a
-// new cluster before the second, and so on.
+// new cluster before the second, and so on. Jobs across sites make so many requests
+// that only their commits are all tried, and the rest at random.
 func atEachStep(t *testing.T, obstacles map[string]obstacle) {
 	for name, obstacle := range obstacles {
 		for _, job := range jobs {
+			if obstacle.sites && job.disks < threeSites {
+				continue
+			}
 			t.Run(job.name+"/"+name, func(t *testing.T) {
-				for step, reached := int64(1), true; reached; step++ {
+				random, stride := seeded.Rand(t), int64(1)
+				if job.disks >= threeSites && !obstacle.commits {
+					stride = 12
+				}
+				for step, reached := 1+random.Int64N(stride), true; reached; step += 1 + random.Int64N(stride) {
 					simulate(t, job.disks, func(f *fixture) {
 						job.prepare(f)
 						reached = f.try(obstacle, step)
@@ -92,11 +119,13 @@ func (f *fixture) try(obstacle obstacle, step int64) (reached bool) {
 	defer kill()
 	try := &trial{fixture: f, kill: kill, later: func() {}}
 	var steps atomic.Int64
+	met := make(chan struct{})
 	commits := func(request func() error) error {
 		switch {
 		case ctx.Err() != nil:
 			return errCut
 		case steps.Add(1) == step:
+			defer close(met)
 			return obstacle.meet(try, request)
 		}
 		return request()
@@ -108,6 +137,9 @@ func (f *fixture) try(obstacle obstacle, step int64) (reached bool) {
 	_, err := f.packer(commits, others, Config{}).RunOnce(ctx, Options{}, func(Progress) {})
 	if reached = steps.Load() >= step; obstacle.harmless || !reached {
 		f.must(err)
+	}
+	if reached {
+		<-met // A read that is held up is hedged, and the run may end without it.
 	}
 	try.later()
 	f.audit(swept)
@@ -122,7 +154,7 @@ func (f *fixture) finish() {
 	if progress := f.run(); progress != (Progress{}) || f.usage().HotBytes != 0 {
 		f.t.Fatalf("there was more to do: %+v, %+v", progress, f.usage())
 	}
-	if cells, err := f.blobs.Cells(f.ctx); err != nil || len(cells) != 1 {
+	if cells, err := f.blobs.Cells(f.ctx); err != nil || len(cells) != max(1, len(f.sites)) || f.depleted() {
 		f.t.Fatalf("cells: %+v, %v", cells, err)
 	}
 }
@@ -141,6 +173,10 @@ func TestAFaultAtEachStepLosesAndLeaksNothing(t *testing.T) {
 		"killed": {meet: func(try *trial, _ func() error) error {
 			try.kill()
 			return errCut
+		}},
+		"killed after a commit": {commits: true, meet: func(try *trial, commit func() error) error {
+			defer try.kill()
+			return commit()
 		}},
 		"refused":                   {meet: func(*trial, func() error) error { return errRefused }},
 		"done but not answered":     {meet: func(_ *trial, request func() error) error { return cmp.Or(request(), errCut) }},
@@ -165,8 +201,17 @@ func TestARivalAtEachStepLosesAndLeaksNothing(t *testing.T) {
 			try.delete("d")
 			time.Sleep(2 * grace)
 		})},
-		"the sweeper": {meet: before(func(*trial) { time.Sleep(swept) })},
+		"a site is replaced and restored": {sites: true, meet: before((*trial).replaceSite)},
+		"and that just before a commit":   {sites: true, commits: true, meet: before((*trial).replaceSite)},
+		"the sweeper":                     {meet: before(func(*trial) { time.Sleep(swept) })},
 	})
+}
+
+func (try *trial) replaceSite() {
+	try.cluster.Replace("north")
+	// It packs nothing, so that what the other has written is not simply passed over.
+	_, err := try.tryRun(Options{OlderThan: time.Hour})
+	try.must(err)
 }
 
 // clients gets, overwrites, deletes and copies, and leaves the GETs to be finished later.

@@ -6,6 +6,9 @@
 // before the commit, and it moves only the blobs that are still where they were
 // read. So a crash at any point, a second packer, or a client that deletes or
 // copies meanwhile, costs at most some work and a volume that the sweeper finds.
+//
+// Across sites a volume is written to two cells, and later paired. Pairing has the
+// same three steps, and so the same safety.
 package warm
 
 import (
@@ -52,6 +55,8 @@ type Tier struct {
 	volumeBytes int64
 	// turn is held for each volume, so that a process writes one at a time.
 	turn chan struct{}
+	// lastHome is the cell of the last volume, under turn.
+	lastHome writeonce.TableID
 }
 
 // New returns the warm tier of a cluster.
@@ -69,9 +74,9 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Tier {
 // After returns the age at which blobs are packed.
 func (t *Tier) After() time.Duration { return t.config.After }
 
-// Code returns the code of new volumes. If data must stay hot, its error wraps
-// writeonce.ErrNoCode, and says why.
-func (t *Tier) Code(ctx context.Context) (writeonce.Code, error) {
+// Code returns the code of new volumes, and the sites that have room for it. If
+// data must stay hot, its error wraps writeonce.ErrNoCode, and says why.
+func (t *Tier) Code(ctx context.Context) (writeonce.Code, []string, error) {
 	return t.blobs.BestCode(ctx, t.config.Code)
 }
 
@@ -93,18 +98,22 @@ type Progress struct {
 	Packed, Volumes int64
 	// Compacted counts the old volumes that have been emptied.
 	Compacted int64
+	// Paired counts the volumes whose second copy has given way to an XOR.
+	Paired int64
+	// Restored counts the volumes, copies and XORs that have been computed from other sites.
+	Restored int64
 	// Unreadable counts the blobs that stay where they are because they could not be read.
 	Unreadable int64
 }
 
 // RunOnce packs every blob that is old enough or of a cold storage class, even if
 // that leaves a volume part-filled, and compacts the volumes that are a quarter
-// dead. It calls report, from one goroutine at a time, as it goes.
+// dead. It restores what a replaced site lacks, and pairs what it can. It calls report, from one goroutine at a time, as it goes.
 func (t *Tier) RunOnce(ctx context.Context, options Options, report func(Progress)) (Progress, error) {
 	now := time.Now()
 	by := now.Add(-options.OlderThan)
 	p := &pass{
-		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode,
+		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode, surveys: new(surveys),
 		throttle: throttle{bytesPerSecond: options.BytesPerSecond}, report: report,
 		proceed: func(context.Context) error { return nil },
 	}

@@ -7,90 +7,74 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seal"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
-// writeVolume moves blobs into a new volume, but for those that skip picks.
-func (p *pass) writeVolume(ctx context.Context, ids []catalog.BlobID, skip func(catalog.Blob) bool) error {
-	select {
-	case p.turn <- struct{}{}:
-		defer func() { <-p.turn }()
-	case <-ctx.Done():
-		return ctx.Err()
+// writeVolumes moves blobs into a new volume, but for those that skip picks. Where
+// volumes are paired it makes two of about one size, since an XOR is as long as the longer.
+func (p *pass) writeVolumes(ctx context.Context, ids []catalog.BlobID, skip func(catalog.Blob) bool) error {
+	return p.inTurn(ctx, func() error {
+		blobs, err := p.catalog.Surviving(ctx, ids)
+		if blobs = slices.DeleteFunc(blobs, skip); err != nil || len(blobs) == 0 {
+			return err
+		}
+		if p.sites < sitesForPairs || len(blobs) == 1 {
+			return p.writeVolume(ctx, blobs)
+		}
+		first, second := halve(blobs)
+		if err := p.writeVolume(ctx, first); err != nil {
+			return err
+		}
+		return p.writeVolume(ctx, second)
+	})
+}
+
+// halve deals blobs out, the largest first, each to the lighter half.
+func halve(blobs []catalog.Blob) (first, second []catalog.Blob) {
+	slices.SortStableFunc(blobs, func(a, b catalog.Blob) int { return cmp.Compare(b.Size, a.Size) })
+	var lead int64
+	for _, blob := range blobs {
+		if lead <= 0 {
+			first, lead = append(first, blob), lead+blob.Size
+		} else {
+			second, lead = append(second, blob), lead-blob.Size
+		}
 	}
-	blobs, err := p.catalog.Surviving(ctx, ids)
-	if blobs = slices.DeleteFunc(blobs, skip); err != nil || len(blobs) == 0 {
-		return err
-	}
-	if err := p.proceed(ctx); err != nil {
-		return err
-	}
-	table, err := p.blobs.OpenCell(ctx, p.code)
+	return first, second
+}
+
+func (p *pass) writeVolume(ctx context.Context, blobs []catalog.Blob) error {
+	opening, err := p.open(ctx)
 	if err != nil {
 		return err
 	}
-	state, err := p.catalog.EpochState(ctx)
-	if err != nil {
+	cells := opening.Cells[:opening.Copies]
+	// Two volumes can be paired only if they are at home in different sites.
+	if cells[0].Table == p.lastHome {
+		slices.Reverse(cells)
+	}
+	p.lastHome = cells[0].Table
+
+	var moves []catalog.Move
+	written, err := p.write(ctx, opening.Epoch, cells, func(out *meter) (err error) {
+		moves, err = p.copyBlobs(out.ctx, out, blobs)
 		return err
-	}
-	if p.config.NoteBirth != nil {
-		p.config.NoteBirth(state.Epoch)
-	}
-	volume := writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(state.Epoch)), Table: table, Size: writeonce.UnknownSize}
-	volume, moves, err := p.stream(ctx, volume, blobs)
+	})
 	if err != nil {
 		return fmt.Errorf("write a volume: %w", err)
 	}
-	return p.commit(ctx, volume, moves)
-}
-
-// commit comes only after every shard of the volume is durable.
-func (p *pass) commit(ctx context.Context, volume writeonce.Blob, moves []catalog.Move) error {
-	place := catalog.Place{ID: catalog.BlobID(volume.GUID), Table: uint16(volume.Table), Size: volume.Size}
-	moved, err := p.catalog.CommitVolume(ctx, place, moves)
-	switch {
-	case errors.Is(err, catalog.ErrOutcomeUnknown):
-		// It may have its name. If it has not, the sweeper finds it.
-	case err == nil && moved > 0:
-		if p.progress.Volumes++; moves[0].From.Warm == nil {
-			p.progress.Packed += int64(moved)
-		}
-	case errors.Is(err, catalog.ErrCellClosed):
-		// Whoever closed it did not get as far as dropping it. The next pass builds another.
-		err = errors.Join(err, p.drop(ctx, volume.Table))
-	default:
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
-		defer cancel()
-		if _, err := p.blobs.Delete(ctx, volume); err != nil {
-			p.log.Debug("a volume with no name stays until it is swept", zap.Error(err))
-		}
+	moved, err := p.catalog.CommitVolume(ctx, written, moves)
+	if err != nil || moved == 0 {
+		return p.disown(ctx, written, err)
 	}
-	return err
-}
-
-// stream writes the blobs end to end, and returns where each went.
-func (p *pass) stream(ctx context.Context, volume writeonce.Blob, blobs []catalog.Blob) (_ writeonce.Blob, moves []catalog.Move, err error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	source, sink := io.Pipe()
-	copied := make(chan struct{})
-	go func() {
-		defer close(copied)
-		var err error
-		moves, err = p.copyBlobs(ctx, &meter{ctx: ctx, pass: p, sink: sink}, blobs)
-		sink.CloseWithError(err)
-	}()
-	volume, err = p.blobs.Write(ctx, volume, source, nil)
-	cancel()
-	source.Close()
-	<-copied
-	return volume, moves, err
+	if p.progress.Volumes++; moves[0].From.Warm == nil {
+		p.progress.Packed += int64(moved)
+	}
+	return nil
 }
 
 // copyBlobs passes over a blob that cannot be read, so that one damaged object
@@ -102,7 +86,7 @@ func (p *pass) copyBlobs(ctx context.Context, out *meter, blobs []catalog.Blob) 
 	buf := new(seal.Buffer)
 	for len(blobs) > 0 {
 		var fault error
-		stored := p.blobs.NewReader(ctx, extentsOf(blobs)...)
+		stored := p.blobs.NewUncachedReader(ctx, extentsOf(blobs)...)
 		for ; len(blobs) > 0 && fault == nil; blobs = blobs[1:] {
 			var move catalog.Move
 			if move, fault = copyBlob(out, stored, blobs[0], buf); fault == nil {
@@ -127,7 +111,7 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 	}
 	if err == nil && errors.Is(fault, writeonce.ErrUnavailable) {
 		// Each such blob takes seconds to fail, and the volume may be doomed by the same disks.
-		_, err = p.blobs.OpenCell(ctx, p.code)
+		_, err = p.blobs.OpenCells(ctx, p.code)
 	}
 	return err
 }
@@ -135,10 +119,10 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 func extentsOf(blobs []catalog.Blob) []writeonce.Extent {
 	extents := make([]writeonce.Extent, len(blobs))
 	for i, blob := range blobs {
-		place := blob.Place()
-		extents[i] = writeonce.Extent{Blob: writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}, Length: blob.Size}
+		extents[i] = writeonce.Extent{Blob: places.Blob(blob.Place()), Length: blob.Size}
 		if blob.Warm != nil {
 			extents[i].Offset, extents[i].Length = blob.Warm.Offset, blob.Warm.Length
+			extents[i].Guard = places.Guard(blob.Warm.Guard.Places())
 		}
 	}
 	return extents

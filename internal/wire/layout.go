@@ -18,6 +18,9 @@ type Layout struct {
 	Tables []*tlt.Table
 	// LastTable is the highest id that any table but the hot one has had. None is used twice.
 	LastTable tlt.TableID
+	// Depleted has the cells that have lost stripes with disks that were given up, and the
+	// epoch at which each last did. What other sites can restore of them is yet to be.
+	Depleted map[tlt.TableID]tlt.Epoch
 	// Catalog names the one catalog that gateways may use. It is zero until the first has started.
 	Catalog CatalogID
 }
@@ -87,14 +90,38 @@ func (l *Layout) Dropped(id tlt.TableID) bool {
 	return id > tlt.Hot && id <= l.LastTable && l.Table(id) == nil
 }
 
-// Cell returns the cell that has a code, or nil.
-func (l *Layout) Cell(code tlt.Code) *tlt.Table {
+// Cell returns a site's cell of a code, or nil.
+func (l *Layout) Cell(code tlt.Code, site string) *tlt.Table {
 	for _, table := range l.Tables {
-		if table.Data > 0 && table.Code() == code {
+		if table.Data > 0 && table.Code() == code && l.SiteOf(table) == site {
 			return table
 		}
 	}
 	return nil
+}
+
+// SiteOf returns the site of a cell. That is not stored, but goes by most of the
+// disks of its first row, so that a cell follows a site which is renamed.
+func (l *Layout) SiteOf(cell *tlt.Table) (site string) {
+	slots := map[string]int{}
+	for _, slot := range cell.Rows[0].Slots[:cell.Width] {
+		member, _ := l.Member(slot.Disk)
+		if slots[member.Domain.Site]++; slots[member.Domain.Site] > slots[site] {
+			site = member.Domain.Site
+		}
+	}
+	return site
+}
+
+// Suits reports whether a cell would have a place in a cluster of these disks.
+func (l *Layout) Suits(cell *tlt.Table, disks []tlt.Disk) bool {
+	sites, _ := cell.Code().Sites(disks, l.Table(tlt.Hot).Width)
+	return slices.Contains(sites, l.SiteOf(cell))
+}
+
+// InSite returns those of the disks that are in a site.
+func InSite(disks []tlt.Disk, site string) []tlt.Disk {
+	return slices.DeleteFunc(slices.Clone(disks), func(disk tlt.Disk) bool { return disk.Domain.Site != site })
 }
 
 // Replicated returns the table, other than the hot one, that has so many copies, or

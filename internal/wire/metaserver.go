@@ -83,7 +83,9 @@ type Command struct {
 	Address  string
 	Node     string
 	Code     tlt.Code
+	Site     string
 	Table    tlt.TableID
+	Epoch    tlt.Epoch
 	Catalog  CatalogID
 }
 
@@ -97,12 +99,17 @@ const (
 	UndrainDisk CommandKind = "undrain"
 	// LoseDisk accepts that a Disk, and whatever only it holds, is gone.
 	LoseDisk CommandKind = "lose"
+	// DrainSite drains all the disks of a Site, and LoseSite loses those that are away.
+	DrainSite CommandKind = "drain-site"
+	LoseSite  CommandKind = "lose-site"
 	// SetReplicas raises the number of copies to Replicas.
 	SetReplicas CommandKind = "replicas"
 	// AddTable builds a table of Replicas copies beside the hot one, unless there is one.
 	AddTable CommandKind = "add-table"
-	// AddCell builds a cell of a Code, unless there is one.
+	// AddCell builds a cell of a Code in a Site, unless there is one.
 	AddCell CommandKind = "add-cell"
+	// ReplenishCell says that a Table has got back what it had lost by an Epoch.
+	ReplenishCell CommandKind = "replenish-cell"
 	// DropCell takes out a Table that the catalog has closed, with whatever is in it.
 	DropCell CommandKind = "drop-cell"
 	// NameCatalog makes a Catalog the cluster's, unless it has one.

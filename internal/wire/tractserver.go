@@ -2,6 +2,7 @@ package wire
 
 import (
 	"context"
+	"time"
 
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -13,16 +14,33 @@ type TractServer interface {
 	WriteTract(ctx context.Context, tract *Tract, options WriteOptions) error
 
 	// ReadTract fills buf from offset, or as much of it as the tract has, and
-	// returns verified bytes with their checksums. Offset is a whole number of
+	// returns verified bytes. Offset is a whole number of
 	// chunks, and so is len(buf) unless it reaches the tract's end. Spare capacity
 	// of buf may be overwritten up to the next 4 KiB.
-	ReadTract(ctx context.Context, id TractID, offset int, buf []byte) (n int, sums []uint32, err error)
+	ReadTract(ctx context.Context, id TractID, offset int, buf []byte) (Reading, error)
 
 	// DeleteTracts returns once those of the write-once tracts that exist are durably gone.
 	DeleteTracts(ctx context.Context, ids []TractID) error
 
 	// ListTracts returns a page of the disk's tracts. The first has cursor 0.
 	ListTracts(ctx context.Context, cursor uint32) (TractPage, error)
+}
+
+// A Reading is the outcome of a read.
+type Reading struct {
+	Bytes int
+	// Sums has the checksum of each chunk.
+	Sums []uint32
+	Load Load
+}
+
+// A Load is what a disk reports with each read, so that the reader can tell a
+// slow disk from a busy one, and both from a slow network.
+type Load struct {
+	// Took is the time that the read spent in the tractserver.
+	Took time.Duration
+	// Transfers and Bytes are those that were under way when it arrived, for any client.
+	Transfers, Bytes int
 }
 
 // WriteOptions go with a write.

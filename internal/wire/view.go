@@ -33,7 +33,7 @@ type View struct {
 
 type indexedLayout struct {
 	*Layout
-	addresses map[tlt.DiskID]string
+	members map[tlt.DiskID]*Member
 }
 
 // NewView returns a view with no layout yet. Dial is nil in a process with no network.
@@ -73,11 +73,11 @@ func (v *View) Refresh(ctx context.Context) (*Layout, error) {
 			layout.Cluster, layout.Epoch, have.Cluster, have.Epoch, ErrRefused)
 	}
 	if have == nil || layout.Epoch > have.Epoch {
-		addresses := make(map[tlt.DiskID]string, len(layout.Disks))
-		for _, member := range layout.Disks {
-			addresses[member.ID] = member.Address
+		members := make(map[tlt.DiskID]*Member, len(layout.Disks))
+		for i := range layout.Disks {
+			members[layout.Disks[i].ID] = &layout.Disks[i]
 		}
-		v.cached.Store(&indexedLayout{layout, addresses})
+		v.cached.Store(&indexedLayout{layout, members})
 	}
 	v.fetches.Add(1)
 	return v.Layout(), nil
@@ -101,7 +101,17 @@ func (v *View) Local(id tlt.DiskID) (Disk, error) {
 }
 
 // Disk returns the server of a member.
-func (v *View) Disk(id tlt.DiskID) (Disk, error) { return v.DiskAt(id, v.cached.Load().addresses[id]) }
+func (v *View) Disk(id tlt.DiskID) (Disk, error) { return v.DiskAt(id, v.member(id).Address) }
+
+// Domain returns where a member is.
+func (v *View) Domain(id tlt.DiskID) tlt.Domain { return v.member(id).Domain }
+
+func (v *View) member(id tlt.DiskID) Member {
+	if member := v.cached.Load().members[id]; member != nil {
+		return *member
+	}
+	return Member{}
+}
 
 // DiskAt returns the server of a disk that may not have joined.
 func (v *View) DiskAt(id tlt.DiskID, address string) (Disk, error) {

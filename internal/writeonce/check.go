@@ -2,7 +2,9 @@ package writeonce
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -17,22 +19,25 @@ type Fault struct {
 	Unreadable bool
 	// Repaired reports that it is intact now.
 	Repaired bool
+	// Final reports that a repair from other sites has failed because they have lost the same bytes.
+	Final bool
 }
 
 // Check reads every copy or shard of a blob. With repair, it rewrites those that
-// are damaged or missing from those that are not.
-func (c *Client) Check(ctx context.Context, blob Blob, repair bool) ([]Fault, error) {
+// are damaged or missing from those that are not, or if they are too few, from its
+// guard. That may be nil.
+func (c *Client) Check(ctx context.Context, blob Blob, guard *Guard, repair bool) ([]Fault, error) {
 	s, err := c.shapeOf(ctx, blob)
 	var faults []Fault
 	for tract := 0; err == nil && tract < s.tracts(); tract++ {
 		var found []Fault
-		found, err = c.checkTract(ctx, s, tract, repair)
+		found, err = c.checkTract(ctx, s, tract, guard, repair)
 		faults = append(faults, found...)
 	}
 	return faults, err
 }
 
-func (c *Client) checkTract(ctx context.Context, s shape, tract int, repair bool) (faults []Fault, err error) {
+func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *Guard, repair bool) (faults []Fault, err error) {
 	buf, err := c.repairing.Get(ctx, s.length(tract))
 	if err != nil {
 		return nil, err
@@ -44,6 +49,21 @@ func (c *Client) checkTract(ctx context.Context, s shape, tract int, repair bool
 		return nil, err
 	}
 	start := int64(tract) * s.stride()
+	if repair && guard != nil && beyondItsCell(errs, s.code) {
+		asked := c.cluster.Layout().Epoch
+		failure := c.restoreStripe(ctx, s, tract, *guard)
+		if failure == nil {
+			return []Fault{{Offset: start, Length: min(s.stride(), s.Size-start), Err: errors.Join(errs...), Repaired: true}}, nil
+		}
+		now, err := c.cluster.Refresh(ctx)
+		final := errors.Is(failure, ErrLost) && err == nil && now.Epoch == asked
+		defer func() {
+			for i := range faults {
+				faults[i].Err = fmt.Errorf("%w; repair from other sites failed: %w", faults[i].Err, failure)
+				faults[i].Final = final
+			}
+		}()
+	}
 	for column, err := range errs {
 		if err == nil {
 			continue
@@ -70,6 +90,12 @@ func (c *Client) checkTract(ctx context.Context, s shape, tract int, repair bool
 	return faults, ctx.Err()
 }
 
+// beyondItsCell reports whether every disk of a stripe has answered, and too few have their shards.
+func beyondItsCell(errs []error, code Code) bool {
+	bad := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err == nil })
+	return len(bad) > code.Parity && !slices.ContainsFunc(bad, func(err error) bool { return !isDamage(err) })
+}
+
 // salvage finds out whether a column can be had from the others, of which those
 // with no error are intact. If it is wanted, it returns it.
 func (c *Client) salvage(ctx context.Context, whole span, row tlt.Row, errs []error, wanted bool) (*wire.Tract, error) {
@@ -88,7 +114,7 @@ func (c *Client) salvage(ctx context.Context, whole span, row tlt.Row, errs []er
 	}
 	// A copy keeps its writer's checksums.
 	whole.sums = make([]uint32, wire.Chunks(len(whole.buf)))
-	_, err := c.readRow(ctx, whole, row)
+	_, err := c.readReplicas(ctx, whole, slotsFrom(c.scheduler.Rank(row.Slots, len(whole.buf)), 0))
 	return newTract(whole.id(), whole.buf, whole.sums), err
 }
 

@@ -13,8 +13,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/cache"
 	"github.com/flatstore/flatstore/internal/erasure"
 	"github.com/flatstore/flatstore/internal/rows"
+	"github.com/flatstore/flatstore/internal/schedule"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -43,9 +45,13 @@ type Blob struct {
 // Options tune a Client. The zero value is good.
 type Options struct {
 	// MemoryBytes bounds the buffers of all transfers, beyond 64 KiB for each.
-	// Encoding and decoding stripes may take 60% more. The default is 160 MiB.
+	// Encoding, decoding and hedging may take 80% more. The default is 160 MiB.
 	// Less than 32 MiB counts as that.
 	MemoryBytes int64
+	// CacheBytes bounds the data that is kept for later reads. With none, only reads at the same time share theirs.
+	CacheBytes int64
+	// Here is where the client runs, so that it can tell which disks are near.
+	Here tlt.Domain
 	// SpillDir takes the unfinished tracts of writers that find no memory. The
 	// default is the system's directory for temporary files.
 	SpillDir string
@@ -59,15 +65,18 @@ type Options struct {
 
 // A Client is safe for concurrent use.
 type Client struct {
-	cluster *wire.View
-	options Options
-	log     *zap.Logger
-	rows    *rows.Client
+	cluster   *wire.View
+	options   Options
+	log       *zap.Logger
+	rows      *rows.Client
+	pool      *buffer.Pool
+	cache     *cache.Cache[spanKey]
+	scheduler *schedule.Scheduler
 
 	// Each kind of work has its own budget, so that none can starve another.
-	filling, spilled, reading, repairing *buffer.Budget
-	encoding, decoding                   *buffer.Budget
-	coders                               erasure.Coders
+	filling, spilled, reading, repairing   *buffer.Budget
+	encoding, decoding, combining, hedging *buffer.Budget
+	coders                                 erasure.Coders
 
 	suspects chan suspect
 	stop     context.CancelFunc
@@ -91,6 +100,11 @@ func New(cluster *wire.View, options Options) *Client {
 		repairing: buffer.NewBudget(pool, tenth),
 		encoding:  buffer.NewBudget(pool, 4*tenth),
 		decoding:  buffer.NewBudget(pool, 2*tenth),
+		combining: buffer.NewBudget(pool, tenth),
+		hedging:   buffer.NewBudget(pool, tenth),
+		pool:      pool,
+		cache:     cache.New[spanKey](options.CacheBytes, pool.Put),
+		scheduler: schedule.New(options.Here, cluster.Domain),
 		suspects:  make(chan suspect, maxSuspects),
 		stop:      stop,
 	}
@@ -98,8 +112,12 @@ func New(cluster *wire.View, options Options) *Client {
 	return c
 }
 
-// Close stops the client's background repairs.
+// Close stops the client's background repairs, and empties its cache.
 func (c *Client) Close() {
 	c.stop()
 	c.stopped.Wait()
+	c.cache.Clear()
 }
+
+// CacheStats returns the counts of the cache.
+func (c *Client) CacheStats() cache.Stats { return c.cache.Stats() }

@@ -62,7 +62,7 @@ func (c *Client) leaveToDelete(ctx context.Context) (*wire.Layout, error) {
 }
 
 // settled reports whether all the blob's rows have been wholly current since an
-// epoch, and have none of the failed disks.
+// epoch, but for disks that were given up, and have none of the failed disks.
 func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
 	s, err := shapeIn(layout, blob)
 	if err != nil {
@@ -74,7 +74,10 @@ func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.Dis
 			return false
 		}
 		for _, slot := range row.Slots {
-			if slot.State != tlt.Current || failed[slot.Disk] {
+			if slot.State == tlt.Current && !failed[slot.Disk] {
+				continue
+			}
+			if member, _ := layout.Member(slot.Disk); member.Phase != wire.Lost {
 				return false
 			}
 		}

@@ -12,11 +12,15 @@ import (
 
 // newClient fails the test if it ends with a buffer that was not returned.
 func newClient(t *testing.T, disks int) (*Client, *wiretest.Cluster) {
+	return newCachingClient(t, disks, 0)
+}
+
+func newCachingClient(t *testing.T, disks int, cacheBytes int64) (*Client, *wiretest.Cluster) {
 	cluster := wiretest.NewCluster(disks)
-	client := New(cluster.View(), Options{SpillDir: t.TempDir()})
+	client := New(cluster.View(), Options{SpillDir: t.TempDir(), CacheBytes: cacheBytes})
 	t.Cleanup(func() {
 		client.Close()
-		for i, budget := range []*buffer.Budget{client.filling, client.spilled, client.reading, client.repairing, client.encoding, client.decoding} {
+		for i, budget := range []*buffer.Budget{client.filling, client.spilled, client.reading, client.repairing, client.encoding, client.decoding, client.combining} {
 			if budget.Spent() != 0 {
 				t.Errorf("budget %d leaked %d bytes", i, budget.Spent())
 			}

@@ -19,7 +19,9 @@ const (
 
 // An Extent is a range of a blob.
 type Extent struct {
-	Blob           Blob
+	Blob Blob
+	// Guard is nil unless other sites can stand in for the blob.
+	Guard          *Guard
 	Offset, Length int64
 }
 
@@ -27,9 +29,10 @@ type Extent struct {
 // extent into the next, but fetches only the 64 KiB chunks that they touch.
 // Every byte that it returns has passed its checksum. It must be closed.
 type Reader struct {
-	client *Client
-	ctx    context.Context
-	cancel context.CancelFunc
+	client   *Client
+	ctx      context.Context
+	cancel   context.CancelFunc
+	uncached bool
 
 	// todo is what has not been asked for; its first extent is cut down as it goes.
 	todo []Extent
@@ -39,14 +42,6 @@ type Reader struct {
 	// current is being consumed.
 	current *fetch
 	err     error
-}
-
-// A fetch is one request to a disk. Of its span, the reader wants data.
-type fetch struct {
-	span
-	data []byte
-	err  error
-	done chan struct{}
 }
 
 // NewReader returns a Reader of the extents, which it takes over.
@@ -67,6 +62,13 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 	}
 	r.todo = extents
 	r.dropFinished()
+	return r
+}
+
+// NewUncachedReader is NewReader for data that is about to move, and is not worth keeping.
+func (c *Client) NewUncachedReader(ctx context.Context, extents ...Extent) *Reader {
+	r := c.NewReader(ctx, extents...)
+	r.uncached = true
 	return r
 }
 
@@ -103,8 +105,8 @@ func (r *Reader) Close() error {
 	}
 	r.release()
 	for _, f := range r.fetches {
-		<-f.done
-		r.client.reading.Put(f.buf)
+		f.wait()
+		f.release()
 	}
 	r.fetches, r.err = nil, io.ErrClosedPipe
 	return nil
@@ -120,7 +122,7 @@ func (r *Reader) advance() error {
 	case len(r.fetches) > 0:
 		r.current, r.fetches = r.fetches[0], r.fetches[1:]
 		r.startFetches()
-		<-r.current.done
+		r.current.wait()
 	case len(r.todo) > 0:
 		// With nothing under way, a goroutine would only add a hand-off.
 		limit := fetchBytes
@@ -130,8 +132,9 @@ func (r *Reader) advance() error {
 		if r.current = r.plan(limit); r.current == nil {
 			r.current = r.plan(buffer.FloorBytes)
 		}
+		r.current.alone = len(r.todo) == 0
 		r.startFetches()
-		r.current.err = r.client.readSpan(r.ctx, r.current.span)
+		r.current.run(r.ctx)
 	default:
 		return io.EOF
 	}
@@ -146,14 +149,16 @@ func (r *Reader) startFetches() {
 		if f == nil {
 			return
 		}
+		if r.fetches = append(r.fetches, f); f.entry != nil {
+			continue
+		}
 		if r.cancel == nil {
 			r.ctx, r.cancel = context.WithCancel(r.ctx)
 		}
 		f.done = make(chan struct{})
-		r.fetches = append(r.fetches, f)
 		go func(ctx context.Context) {
 			defer close(f.done)
-			f.err = r.client.readSpan(ctx, f.span)
+			f.run(ctx)
 		}(r.ctx)
 	}
 }
@@ -166,14 +171,17 @@ func (r *Reader) plan(limit int) *fetch {
 	tract, shard, from := s.locate(extent.Offset)
 	start := from - from%wire.ChunkBytes
 	length := s.length(tract)
-	to := int(min(int64(from)+extent.Length, int64(min(start+limit, length))))
+	to := int(min(int64(from)+extent.Length, int64(min(start+limit, pageOf(start)+fetchBytes, length))))
 	end := min(wire.Chunks(to)*wire.ChunkBytes, length)
 
-	buf, ok := r.client.reading.TryGet(end - start)
-	if !ok {
+	if !r.client.reading.TryReserve(end - start) {
 		return nil
 	}
-	f := &fetch{span: span{shape: s, tract: tract, shard: shard, offset: start, buf: buf}, data: buf[from-start : to-start]}
+	f := &fetch{
+		client: r.client, span: span{shape: s, guard: extent.Guard, tract: tract, shard: shard, offset: start},
+		length: end - start, from: from - start, to: to - start, uncached: r.uncached,
+	}
+	f.peek()
 	extent.Offset, extent.Length = extent.Offset+int64(to-from), extent.Length-int64(to-from)
 	r.dropFinished()
 	return f
@@ -187,7 +195,7 @@ func (r *Reader) dropFinished() {
 
 func (r *Reader) release() {
 	if r.current != nil {
-		r.client.reading.Put(r.current.buf)
+		r.current.release()
 		r.current = nil
 	}
 }

@@ -21,7 +21,7 @@ func (c *cell) fetch(blob Blob, data []byte, offset, length int) (fetched []int)
 	for _, disk := range c.Disks {
 		disk.BytesRead.Store(0)
 	}
-	if got, err := read(c.t, c.client, Extent{blob, int64(offset), int64(length)}); err != nil || !bytes.Equal(got, data[offset:][:length]) {
+	if got, err := read(c.t, c.client, Extent{Blob: blob, Offset: int64(offset), Length: int64(length)}); err != nil || !bytes.Equal(got, data[offset:][:length]) {
 		c.t.Fatalf("%d bytes at %d: read %d, %v", length, offset, len(got), err)
 	}
 	for _, disk := range c.Disks {
@@ -32,7 +32,7 @@ func (c *cell) fetch(blob Blob, data []byte, offset, length int) (fetched []int)
 
 func (c *cell) check(blob Blob, repair bool) []Fault {
 	c.t.Helper()
-	faults, err := c.client.Check(c.t.Context(), blob, repair)
+	faults, err := c.client.Check(c.t.Context(), blob, nil, repair)
 	if err != nil {
 		c.t.Fatal(err)
 	}
@@ -132,21 +132,21 @@ func TestSlowShardsAreReadAround(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, data := newCell(t, 4, 2), seeded.Bytes(1, 4*chunk)
 		blob := c.write(data)
-		expect := func(when string, want time.Duration) {
+		expect := func(when string, least, most time.Duration) {
 			t.Helper()
 			began := time.Now()
-			if c.fetch(blob, data, 0, 2000); time.Since(began) != want {
-				t.Fatalf("%s: took %v, want %v", when, time.Since(began), want)
+			if c.fetch(blob, data, 0, 2000); time.Since(began) < least || time.Since(began) > most {
+				t.Fatalf("%s: took %v, want %v to %v", when, time.Since(began), least, most)
 			}
 		}
 		c.Disks[0].Slow(time.Hour)
-		expect("its own disk hangs", lateShard)
+		expect("its own disk hangs", time.Millisecond, 5*time.Millisecond)
 		c.Disks[1].Slow(time.Hour)
-		expect("and so does the next", 2*lateShard)
+		expect("and so does the next", lateShard, lateShard+20*time.Millisecond)
 		c.away(1, 2)
 		c.Disks[1].Slow(0)
 		c.Disks[0].Slow(time.Second)
-		expect("the slow disk is the only way", lateShard+time.Second)
+		expect("the slow disk is the only way", time.Second, time.Second)
 	})
 }
 

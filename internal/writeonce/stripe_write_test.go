@@ -33,10 +33,11 @@ func newCell(t *testing.T, data, parity int) *cell {
 	c := &cell{t: t, code: Code{Data: data, Parity: parity}}
 	c.client, c.Cluster = newClient(t, c.code.Width())
 	c.SetReplicas(3)
-	var err error
-	if c.table, err = c.client.OpenCell(t.Context(), c.code); err != nil {
+	opening, err := c.client.OpenCells(t.Context(), c.code)
+	if err != nil {
 		t.Fatal(err)
 	}
+	c.table = opening.Cells[0].Table
 	return c
 }
 
@@ -149,7 +150,7 @@ func TestACellOpensOnlyWhileItIsAsSafeAsTheCopies(t *testing.T) {
 	c := newCell(t, 4, 2)
 	expect := func(when string, want error) {
 		t.Helper()
-		if _, err := c.client.OpenCell(t.Context(), c.code); !errors.Is(err, want) {
+		if _, err := c.client.OpenCells(t.Context(), c.code); !errors.Is(err, want) {
 			t.Fatalf("%s: %v", when, err)
 		}
 	}

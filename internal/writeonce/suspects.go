@@ -12,13 +12,19 @@ const maxSuspects = 1024
 type suspect struct {
 	shape
 	tract int
+	// guard is zero if it has none.
+	guard Guard
 }
 
 // suspect queues a tract for repair. If the queue is full, a later read or the
 // scrub will find the damage again.
 func (c *Client) suspect(s span) {
+	found := suspect{shape: s.shape, tract: s.tract}
+	if s.guard != nil {
+		found.guard = *s.guard
+	}
 	select {
-	case c.suspects <- suspect{s.shape, s.tract}:
+	case c.suspects <- found:
 	default:
 	}
 }
@@ -42,7 +48,11 @@ func (c *Client) repairSuspects(ctx context.Context) {
 }
 
 func (c *Client) repairSuspect(ctx context.Context, s suspect) {
-	faults, err := c.checkTract(ctx, s.shape, s.tract, true)
+	var guard *Guard
+	if s.guard != (Guard{}) {
+		guard = &s.guard
+	}
+	faults, err := c.checkTract(ctx, s.shape, s.tract, guard, true)
 	if err != nil {
 		faults = append(faults, Fault{Err: err})
 	}

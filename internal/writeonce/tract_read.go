@@ -5,67 +5,69 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
-	"github.com/flatstore/flatstore/internal/rows"
+	"github.com/flatstore/flatstore/internal/schedule"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A span is whole chunks of one tract or shard, and the buffer that they are read into.
-type span struct {
-	shape
-	tract  int
-	shard  uint8
-	offset int
-	buf    []byte
-	// sums, if not nil, gets the writer's checksum of each chunk.
-	sums []uint32
+// routesToReplica begins one route at the best replica, or at several if a split
+// pays, and the other at the second best.
+func (c *Client) routesToReplica(s span, row tlt.Row) (first, second route) {
+	choices := c.scheduler.Rank(row.Slots, len(s.buf))
+	from := func(start int) route {
+		return route{choices[start].Forecast, func(ctx context.Context, s span) (bool, error) {
+			return c.readReplicas(ctx, s, slotsFrom(choices, start))
+		}}
+	}
+	first, second = from(0), from(1)
+	if !s.alone {
+		return first, second
+	}
+	if shares, forecast := c.scheduler.Split(choices, len(s.buf)); shares != nil {
+		// Which part is late is not known here. The best replica is the least likely to be at fault.
+		return route{forecast, func(ctx context.Context, s span) (bool, error) { return c.readShares(ctx, s, choices, shares) }}, first
+	}
+	return first, second
 }
 
-func (s span) id() wire.TractID { return s.shape.id(s.tract, s.shard) }
-
-// readSpan fills the span's buffer with verified bytes, from wherever they can be had.
-func (c *Client) readSpan(ctx context.Context, s span) error {
-	read := c.readRow
-	if s.coded() {
-		read = c.readShard
+// slotsFrom returns the slots in order of rank, beginning at one and going round.
+func slotsFrom(choices []schedule.Choice, start int) []tlt.Slot {
+	slots := make([]tlt.Slot, len(choices))
+	for i := range slots {
+		slots[i] = choices[(start+i)%len(choices)].Slot
 	}
-	row, err := c.rows.Row(ctx, s.id())
-	for retry := (rows.Retrier{Patience: c.options.Patience / 2}); ; {
-		if err == nil {
-			var damaged bool
-			if damaged, err = read(ctx, s, row); err == nil {
-				if damaged {
-					c.suspect(s)
-				}
-				return nil
-			}
-		}
-		// The tract may have moved: a loss is believed only of a row that is still the same.
-		asked, cause := row.Version, err
-		if !retry.Again(ctx) {
-			return rows.GaveUp(ctx, "read", s.id(), cause)
-		}
-		if row, err = c.rows.FreshRow(ctx, s.id()); err == nil && row.Version == asked && errors.Is(cause, ErrLost) {
-			return cause
-		}
-	}
+	return slots
 }
 
-// readRow asks each slot in turn, and reports whether it met a damaged copy. Its
-// error wraps ErrLost if every current slot has answered that it cannot supply the span.
-func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool, err error) {
+// readShares reads the parts of a span from several replicas at once.
+func (c *Client) readShares(ctx context.Context, s span, choices []schedule.Choice, shares []schedule.Share) (bool, error) {
+	damaged, errs := make([]bool, len(shares)), make([]error, len(shares))
+	var reads sync.WaitGroup
+	at := 0
+	for i, share := range shares {
+		part := s.slice(at, share.Bytes)
+		reads.Go(func() { damaged[i], errs[i] = c.readReplicas(ctx, part, slotsFrom(choices, share.Choice)) })
+		at += share.Bytes
+	}
+	reads.Wait()
+	return slices.Contains(damaged, true), errors.Join(errs...)
+}
+
+// readReplicas asks each slot of a row in turn, and reports whether it met a damaged copy.
+// Its error wraps ErrLost if every current slot has answered that it cannot supply the span.
+func (c *Client) readReplicas(ctx context.Context, s span, slots []tlt.Slot) (damaged bool, err error) {
 	var errs []error
-	answered, corrupt := row.CurrentSlots() > 0, 0
-	slots := row.Slots
-	if len(slots) > 1 {
-		slots = slices.Clone(slots)
-		c.rows.Loads.Sort(slots)
-	}
+	answered, corrupt := tlt.Row{Slots: slots}.CurrentSlots() > 0, 0
 	for i, slot := range slots {
-		err := c.readSlotWithin(ctx, slot.Disk, s, i+1 < len(slots))
-		if err == nil {
-			return damaged, nil
+		if i+1 < len(slots) {
+			err = c.readSlotWithin(ctx, slot.Disk, s, c.options.Patience/4)
+		} else {
+			err = c.readSlot(ctx, slot.Disk, s)
+		}
+		if err == nil || ctx.Err() != nil {
+			return damaged, err
 		}
 		errs = append(errs, err)
 		if errors.Is(err, wire.ErrCorrupt) {
@@ -76,7 +78,7 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool
 		}
 	}
 	if corrupt > 1 && len(s.buf) > wire.ChunkBytes {
-		return true, c.readChunks(ctx, s, row)
+		return true, c.readChunks(ctx, s, slots)
 	}
 	if answered {
 		return true, fmt.Errorf("tract %s: %w: %w", s.id(), ErrLost, errors.Join(errs...))
@@ -85,32 +87,11 @@ func (c *Client) readRow(ctx context.Context, s span, row tlt.Row) (damaged bool
 }
 
 // readChunks pieces a span together from replicas that are damaged in different places.
-func (c *Client) readChunks(ctx context.Context, s span, row tlt.Row) error {
+func (c *Client) readChunks(ctx context.Context, s span, slots []tlt.Slot) error {
 	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
-		if _, err := c.readRow(ctx, s.slice(at, wire.ChunkBytes), row); err != nil {
+		if _, err := c.readReplicas(ctx, s.slice(at, wire.ChunkBytes), slots); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// readSlotWithin gives up on a disk that hangs, if there is another to ask.
-func (c *Client) readSlotWithin(ctx context.Context, disk tlt.DiskID, s span, others bool) error {
-	if others {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, c.options.Patience/4)
-		defer cancel()
-	}
-	return c.readSlot(ctx, disk, s)
-}
-
-func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
-	return c.rows.Call(disk, len(s.buf), func(server wire.Disk) error {
-		n, sums, err := server.ReadTract(ctx, s.id(), s.offset, s.buf)
-		copy(s.sums, sums)
-		if err == nil && n != len(s.buf) {
-			err = fmt.Errorf("tract %s ends at byte %d: %w", s.id(), s.offset+n, wire.ErrCorrupt)
-		}
-		return err
-	})
 }

@@ -3,6 +3,7 @@ package writeonce
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -24,7 +25,7 @@ func (c *Client) writeTract(ctx context.Context, tracts byColumn) error {
 }
 
 func (c *Client) writeRow(ctx context.Context, tracts byColumn, row tlt.Row) error {
-	if len(tracts) > 1 && !allPresent(row, len(tracts)) {
+	if len(tracts) > 1 && slices.ContainsFunc(row.Slots[:len(tracts)], func(slot tlt.Slot) bool { return slot.State == tlt.Away }) {
 		return errors.New("one of its disks is away")
 	}
 	return c.rows.WriteAll(ctx, tracts[0].ID, row, func(ctx context.Context, slot tlt.Slot) error {

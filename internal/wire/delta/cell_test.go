@@ -56,6 +56,10 @@ func TestADeltaFromAnyEarlierEpochAddsChangesAndDropsCells(t *testing.T) {
 		default:
 			latest = withAway(latest, index, random.IntN(8))
 		}
+		latest.Depleted = nil
+		if cell := latest.Tables[len(latest.Tables)-1]; cell.Data > 0 && random.IntN(2) == 0 {
+			latest.Depleted = map[tlt.TableID]tlt.Epoch{cell.ID: latest.Epoch}
+		}
 		history = append(history, latest)
 		expectApplied(t, nil, encode(t, latest, 0), latest)
 		for _, base := range history {

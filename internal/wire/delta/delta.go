@@ -39,6 +39,9 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 		if table.ID != tlt.Hot {
 			e.Uint(9, uint64(table.ID))
 		}
+		if depleted := layout.Depleted[table.ID]; depleted != 0 {
+			e.Group(11, func() { writeDepleted(e, table.ID, depleted) })
+		}
 		if table.Epoch > since {
 			if err := writeTable(e, table, since); err != nil {
 				return nil, fmt.Errorf("encode table %d: %w", table.ID, err)
@@ -102,6 +105,8 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			named = append(named, tlt.TableID(d.Uint()))
 		case 10:
 			next.Catalog = d.ID()
+		case 11:
+			readDepleted(&d, next)
 		default:
 			d.Unknown()
 		}

@@ -13,7 +13,7 @@ import (
 )
 
 // A Cluster has a hot table, and the cells that clients ask for. Each has one
-// row, whose column i is on Disks[i].
+// row, whose column i is on Disks[i] or, with several sites, on the ith disk of its own.
 type Cluster struct {
 	// Disks[i] has id i+1.
 	Disks  []*Disk
@@ -22,13 +22,18 @@ type Cluster struct {
 	mu        sync.Mutex
 	replicas  int
 	states    []tlt.SlotState
-	cells     map[tlt.TableID]tlt.Code
+	sites     []string
+	cells     map[tlt.TableID]wire.Command
+	depleted  map[tlt.TableID]tlt.Epoch
 	lastTable tlt.TableID
 }
 
 // NewCluster returns a cluster with a copy on each disk, whose slots are all current.
 func NewCluster(disks int) *Cluster {
-	c := &Cluster{replicas: disks, cells: map[tlt.TableID]tlt.Code{}, lastTable: tlt.Hot}
+	c := &Cluster{
+		replicas: disks, sites: make([]string, disks), lastTable: tlt.Hot,
+		cells: map[tlt.TableID]wire.Command{}, depleted: map[tlt.TableID]tlt.Epoch{},
+	}
 	for range disks {
 		c.Disks = append(c.Disks, &Disk{cluster: c, tracts: map[wire.TractID]*wire.Tract{}})
 	}
@@ -53,22 +58,56 @@ func (c *Cluster) SetStates(states ...tlt.SlotState) {
 	c.publish()
 }
 
+// SetSites puts Disks[i] in the site names[i], going round them. It moves no data.
+func (c *Cluster) SetSites(names ...string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i := range c.sites {
+		c.sites[i] = names[i%len(names)]
+	}
+	c.publish()
+}
+
+// Site returns the disks of a site.
+func (c *Cluster) Site(name string) (disks []*Disk) {
+	for _, disk := range wire.InSite(c.layout.Load().Holders(), name) {
+		disks = append(disks, c.Disks[disk.ID-1])
+	}
+	return disks
+}
+
+// Replace empties the cells of a site, as if its disks had been given up and others had joined.
+func (c *Cluster) Replace(site string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for id, cell := range c.cells {
+		if cell.Site == site {
+			c.depleted[id] = c.layout.Load().Epoch + 1
+			for _, disk := range c.Disks {
+				disk.dropTable(id)
+			}
+		}
+	}
+	c.publish()
+}
+
 // publish makes a new version of every row, which the disks adopt at once.
 func (c *Cluster) publish() {
-	layout := &wire.Layout{Epoch: c.layout.Load().Epoch + 1, LastTable: c.lastTable}
-	var slots []tlt.Slot
-	for i, state := range c.states {
-		id := tlt.DiskID(i + 1)
-		layout.Disks = append(layout.Disks, wire.Member{Disk: tlt.Disk{ID: id, Weight: 1}})
-		slots = append(slots, tlt.Slot{Disk: id, Column: uint8(i), State: state})
+	layout := &wire.Layout{Epoch: c.layout.Load().Epoch + 1, LastTable: c.lastTable, Depleted: maps.Clone(c.depleted)}
+	for i := range c.states {
+		layout.Disks = append(layout.Disks, wire.Member{Disk: tlt.Disk{ID: tlt.DiskID(i + 1), Weight: 1, Domain: tlt.Domain{Site: c.sites[i]}}})
 	}
-	add := func(id tlt.TableID, width, data int) {
-		rows := []tlt.Row{{Version: layout.Epoch, Slots: slots[:width:width]}}
-		layout.Tables = append(layout.Tables, &tlt.Table{ID: id, Epoch: layout.Epoch, Width: width, Data: data, Rows: rows})
+	add := func(id tlt.TableID, disks []tlt.Disk, data int) {
+		row := tlt.Row{Version: layout.Epoch}
+		for column, disk := range disks {
+			row.Slots = append(row.Slots, tlt.Slot{Disk: disk.ID, Column: uint8(column), State: c.states[disk.ID-1]})
+		}
+		layout.Tables = append(layout.Tables, &tlt.Table{ID: id, Epoch: layout.Epoch, Width: len(disks), Data: data, Rows: []tlt.Row{row}})
 	}
-	add(tlt.Hot, min(c.replicas, len(slots)), 0)
+	add(tlt.Hot, layout.Holders()[:min(c.replicas, len(c.states))], 0)
 	for _, id := range slices.Sorted(maps.Keys(c.cells)) {
-		add(id, c.cells[id].Width(), c.cells[id].Data)
+		cell := c.cells[id]
+		add(id, wire.InSite(layout.Holders(), cell.Site)[:cell.Code.Width()], cell.Code.Data)
 	}
 	c.layout.Store(layout)
 }
@@ -77,11 +116,16 @@ func (c *Cluster) execute(command wire.Command) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch layout := c.layout.Load(); {
-	case command.Kind == wire.AddCell && layout.Cell(command.Code) != nil:
+	case command.Kind == wire.AddCell && layout.Cell(command.Code, command.Site) != nil:
 	case command.Kind == wire.AddCell && command.Code.Fits(layout.Active(), layout.Table(tlt.Hot).Width) == nil:
 		c.lastTable++
-		c.cells[c.lastTable] = command.Code
+		c.cells[c.lastTable] = command
 		c.publish()
+	case command.Kind == wire.ReplenishCell:
+		if c.depleted[command.Table] == command.Epoch {
+			delete(c.depleted, command.Table)
+			c.publish()
+		}
 	case command.Kind == wire.DropCell && command.Table != tlt.Hot:
 		delete(c.cells, command.Table)
 		c.publish()

@@ -35,6 +35,7 @@ type Disk struct {
 	cluster *Cluster
 	hook    atomic.Pointer[func(Op) error]
 	delay   atomic.Int64
+	down    atomic.Bool
 	mu      sync.Mutex
 	tracts  map[wire.TractID]*wire.Tract
 }
@@ -48,7 +49,13 @@ func (d *Disk) Fail(err error) { d.Before(func(Op) error { return err }) }
 // Slow makes every read take so long, unless its context ends first.
 func (d *Disk) Slow(delay time.Duration) { d.delay.Store(int64(delay)) }
 
+// SetDown makes every request fail at once, and has the metaserver know of it. Its slots stay as they are.
+func (d *Disk) SetDown(down bool) { d.down.Store(down) }
+
 func (d *Disk) do(op Op, request func() error) error {
+	if d.down.Load() {
+		return wire.ErrUnavailable
+	}
 	if hook := d.hook.Load(); hook != nil {
 		if err := (*hook)(op); err != nil {
 			return err
@@ -107,12 +114,12 @@ func (d *Disk) WriteTract(_ context.Context, tract *wire.Tract, options wire.Wri
 }
 
 // ReadTract implements wire.TractServer.
-func (d *Disk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (n int, sums []uint32, err error) {
-	if delay := time.Duration(d.delay.Load()); delay > 0 {
+func (d *Disk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+	if reading.Load.Took = time.Duration(d.delay.Load()); reading.Load.Took > 0 {
 		select {
-		case <-time.After(delay):
+		case <-time.After(reading.Load.Took):
 		case <-ctx.Done():
-			return 0, nil, ctx.Err()
+			return wire.Reading{}, ctx.Err()
 		}
 	}
 	err = d.do(Read, func() error {
@@ -121,17 +128,17 @@ func (d *Disk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf [
 		if tract == nil {
 			return wire.ErrNoTract
 		}
-		n = copy(buf, tract.Data[0][offset:])
-		sums = tract.Sums[offset/wire.ChunkBytes:][:wire.Chunks(n)]
-		return wire.Verify(id, offset, buf[:n], sums)
+		reading.Bytes = copy(buf, tract.Data[0][offset:])
+		reading.Sums = tract.Sums[offset/wire.ChunkBytes:][:wire.Chunks(reading.Bytes)]
+		return wire.Verify(id, offset, buf[:reading.Bytes], reading.Sums)
 	})
-	return n, sums, err
+	return reading, err
 }
 
 // FetchTract implements wire.Disk, for a buffer of the tract's length.
 func (d *Disk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
-	n, sums, err := d.ReadTract(ctx, id, 0, buf)
-	return &wire.Tract{TractInfo: wire.TractInfo{ID: id, Length: n}, Data: [][]byte{buf[:n]}, Sums: sums}, err
+	got, err := d.ReadTract(ctx, id, 0, buf)
+	return &wire.Tract{TractInfo: wire.TractInfo{ID: id, Length: got.Bytes}, Data: [][]byte{buf[:got.Bytes]}, Sums: got.Sums}, err
 }
 
 // DeleteTracts implements wire.TractServer.

@@ -40,6 +40,18 @@ func (m metaserver) Layout(context.Context, *wire.Layout) (layout *wire.Layout, 
 	return layout, err
 }
 
+func (m metaserver) Overview(context.Context) (*wire.Overview, error) {
+	overview := new(wire.Overview)
+	for i, disk := range m.cluster.Disks {
+		report := wire.DiskReport{ID: tlt.DiskID(i + 1), State: wire.DiskUp}
+		if disk.down.Load() {
+			report.State = wire.DiskAway
+		}
+		overview.Disks = append(overview.Disks, report)
+	}
+	return overview, m.gate(func() error { return nil })
+}
+
 func (m metaserver) Suspect(_ context.Context, disk tlt.DiskID) error {
 	m.cluster.Disks[disk-1].Suspected.Store(true)
 	return nil
@@ -58,12 +70,12 @@ func (d gatedDisk) WriteTract(ctx context.Context, tract *wire.Tract, options wi
 	return d.gate(func() error { return d.Disk.WriteTract(ctx, tract, options) })
 }
 
-func (d gatedDisk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (n int, sums []uint32, err error) {
+func (d gatedDisk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	err = d.gate(func() (err error) {
-		n, sums, err = d.Disk.ReadTract(ctx, id, offset, buf)
+		reading, err = d.Disk.ReadTract(ctx, id, offset, buf)
 		return err
 	})
-	return n, sums, err
+	return reading, err
 }
 
 func (d gatedDisk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (tract *wire.Tract, err error) {

@@ -3,27 +3,32 @@ package planner
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-func (p *Planner) addCell(d *draft, code tlt.Code) error {
+func (p *Planner) addCell(d *draft, code tlt.Code, site string) error {
 	hot := d.Table(tlt.Hot)
 	switch {
-	case d.Cell(code) != nil:
+	case d.Cell(code, site) != nil:
 		return nil
 	case hot == nil:
 		return refuse("the cluster has no table yet")
 	}
-	if err := code.Fits(d.Active(), hot.Width); err != nil {
+	sites, err := code.Sites(d.Active(), hot.Width)
+	if err != nil {
 		return refuse("%v", err)
+	} else if !slices.Contains(sites, site) {
+		return refuse("site %q has no room for a cell of %s", site, code)
 	}
 	// A row that starts with more dead disks than it has parity could never replace them.
-	disks := p.notDown(d)
-	if code.Fits(disks, hot.Width) != nil {
-		if away := len(d.Active()) - len(disks); away > code.Parity {
+	all, disks := wire.InSite(d.Active(), site), wire.InSite(p.notDown(d), site)
+	elsewhere := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return disk.Domain.Site == site })
+	if sites, _ := code.Sites(append(elsewhere, disks...), hot.Width); !slices.Contains(sites, site) {
+		if away := len(all) - len(disks); away > code.Parity {
 			return refuse("a cell of %s needs disks that are away, and %d are", code, away)
 		}
-		disks = d.Active()
+		disks = all
 	}
 	return d.build(tlt.Spec{Width: code.Width(), Data: code.Data, Disks: disks})
 }
@@ -34,8 +39,40 @@ func needsMore(table *tlt.Table, disks []tlt.Disk, d *draft) bool {
 	if table.Data == 0 {
 		return false
 	}
-	code, replicas := table.Code(), d.Table(tlt.Hot).Width
-	return table.Width > len(disks) || (code.Fits(disks, replicas) != nil && code.Fits(d.Holders(), replicas) == nil)
+	return table.Width > len(wire.InSite(disks, d.SiteOf(table))) || (!d.Suits(table, disks) && d.Suits(table, d.Holders()))
+}
+
+// belongs returns a test of whether a disk is one that a table may be on: a cell stays in its site.
+func belongs(table *tlt.Table, d *draft) func(tlt.Domain) bool {
+	if table.Data == 0 {
+		return func(tlt.Domain) bool { return true }
+	}
+	site := d.SiteOf(table)
+	return func(domain tlt.Domain) bool { return domain.Site == site }
+}
+
+// noteDepleted marks the cells that cannot fill again from what is left of them. Their
+// slots will turn current with stripes missing, which the warm tier must then restore
+// from other sites.
+func noteDepleted(d *draft) {
+	for _, table := range d.Tables {
+		short := func(row tlt.Row) bool { return row.CurrentSlots() < table.Data }
+		if !slices.ContainsFunc(table.Rows, short) || len(wire.InSite(d.Holders(), d.SiteOf(table))) == len(d.Holders()) {
+			continue
+		}
+		if d.Depleted == nil {
+			d.Depleted = map[tlt.TableID]tlt.Epoch{}
+		}
+		d.Depleted[table.ID] = d.Epoch
+	}
+}
+
+// replenish takes a cell's mark away, unless it has lost more since.
+func replenish(d *draft, cell tlt.TableID, since tlt.Epoch) {
+	if at, depleted := d.Depleted[cell]; depleted && at == since {
+		delete(d.Depleted, cell)
+		d.changed = true
+	}
 }
 
 func dropCell(d *draft, id tlt.TableID) error {
@@ -46,6 +83,7 @@ func dropCell(d *draft, id tlt.TableID) error {
 	case cell == nil || cell.Data == 0:
 		return refuse("table %d is not a cell", id)
 	}
+	delete(d.Depleted, id)
 	d.Tables, d.changed = slices.DeleteFunc(d.Tables, func(table *tlt.Table) bool { return table == cell }), true
 	return nil
 }

@@ -23,7 +23,13 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case command.Kind == wire.AddTable:
 		err = p.addTable(d, command.Replicas)
 	case command.Kind == wire.AddCell:
-		err = p.addCell(d, command.Code)
+		err = p.addCell(d, command.Code, command.Site)
+	case command.Kind == wire.ReplenishCell:
+		replenish(d, command.Table, command.Epoch)
+	case command.Kind == wire.DrainSite:
+		err = drainSite(d, command.Site)
+	case command.Kind == wire.LoseSite:
+		err = p.loseSite(d, command.Site)
 	case command.Kind == wire.DropCell:
 		err = dropCell(d, command.Table)
 	case command.Kind == wire.NameCatalog:
@@ -44,7 +50,10 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 		member.Phase = wire.Active
 		d.setMember(member)
 	}
-	return d.result(), err
+	if err != nil {
+		return nil, err
+	}
+	return d.result(), nil
 }
 
 func refuse(format string, args ...any) error {
@@ -67,11 +76,13 @@ func setReplicas(d *draft, replicas int) error {
 	return nil
 }
 
-func drain(d *draft, member wire.Member) error {
-	if member.Phase != wire.Active {
+func drain(d *draft, members ...wire.Member) error {
+	if members = slices.DeleteFunc(members, func(member wire.Member) bool { return member.Phase != wire.Active }); len(members) == 0 {
 		return nil
 	}
-	others := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return disk.ID == member.ID })
+	others := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool {
+		return slices.ContainsFunc(members, func(member wire.Member) bool { return member.ID == disk.ID })
+	})
 	hot := d.Table(tlt.Hot)
 	if hot != nil && len(others) < hot.Width {
 		return refuse("%d copies need %d disks, and %d would be left: add one first", hot.Width, hot.Width, len(others))
@@ -87,15 +98,21 @@ func drain(d *draft, member wire.Member) error {
 			return refuse("the warm tier would have nowhere to go (%v): add a disk first", err)
 		}
 	}
-	member.Phase = wire.Draining
-	d.setMember(member)
+	for _, member := range members {
+		member.Phase = wire.Draining
+		d.setMember(member)
+	}
 	return nil
 }
 
 // lose is the one way in which a row gives up its last current slot.
 func lose(d *draft, member wire.Member) {
+	if member.Phase == wire.Lost {
+		return
+	}
 	member.Phase = wire.Lost
 	d.setMember(member)
+	defer noteDepleted(d)
 	for _, table := range d.tables() {
 		forSlotsOf(table, member.ID, func(row slots, i int) slots {
 			if row[i].Pending {

@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
@@ -20,6 +21,7 @@ func newDraft(layout *wire.Layout) *draft {
 	next := *layout
 	next.Epoch++
 	next.Disks, next.Tables = slices.Clone(layout.Disks), slices.Clone(layout.Tables)
+	next.Depleted = maps.Clone(layout.Depleted)
 	d := &draft{Layout: &next, position: make(map[tlt.DiskID]int, len(next.Disks))}
 	for i, member := range next.Disks {
 		d.position[member.ID] = i

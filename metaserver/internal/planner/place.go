@@ -36,7 +36,7 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 	if err != nil {
 		return fmt.Errorf("balance table %d: %w", table.ID, err)
 	}
-	receivers := p.newReceivers(d)
+	receivers := p.newReceivers(table)
 	if width > table.Width {
 		moves = widen(table, width, moves, receivers)
 	}
@@ -55,15 +55,21 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 // keep their share until they expire, if they have one: a new leader must not
 // save a place for a disk that its predecessor replaced. If that leaves too few
 // for a row, some that should go must stay. A cell whose spread needs the draining
-// disks keeps them, until its volumes have moved and it is dropped.
+// disks keeps them, until its volumes have moved and it is dropped. A disk that
+// has been moved to another site is a stranger to its cell, and should go.
 func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
-	var targets, draining, absent []tlt.Disk
+	var targets, draining, strangers, absent []tlt.Disk
+	home := belongs(table.Table, d)
 	empty := emptyAmong(table, d, func(member wire.Member) bool {
-		return member.Phase.MayHoldData() && p.watch(member.ID).condition != up
+		return member.Phase.MayHoldData() && (p.watch(member.ID).condition != up || !home(member.Domain))
 	})
 	for _, member := range d.Disks {
 		switch {
 		case !member.Phase.MayHoldData():
+		case !home(member.Domain):
+			if !empty[member.ID] {
+				strangers = append(strangers, member.Disk)
+			}
 		case p.expired(member.ID) || empty[member.ID]:
 			absent = append(absent, member.Disk)
 		case member.Phase == wire.Draining:
@@ -75,7 +81,7 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 	if len(draining) > 0 && needsMore(table.Table, d.Active(), d) {
 		targets, draining = append(targets, draining...), nil
 	}
-	spare := slices.Concat(draining, absent, lostWithSlots(table, d))
+	spare := slices.Concat(draining, strangers, absent, lostWithSlots(table, d))
 	return append(targets, spare[:min(len(spare), max(0, width-len(targets)))]...)
 }
 

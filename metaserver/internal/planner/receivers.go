@@ -10,20 +10,22 @@ import (
 // standInChoices is how many disks are weighed for one slot. It is more than a row has.
 const standInChoices = 64
 
-// receivers are the disks that can be given slots now.
+// receivers are the disks that can be given slots of a table now.
 type receivers struct {
 	planner *Planner
 	draft   *draft
+	home    func(tlt.Domain) bool
 	// active and draining are in random order, and turn is where the next search starts.
 	active, draining []tlt.DiskID
 	turn             int
 }
 
-func (p *Planner) newReceivers(d *draft) *receivers {
-	r := &receivers{planner: p, draft: d}
+func (p *Planner) newReceivers(table *tableDraft) *receivers {
+	d := table.draft
+	r := &receivers{planner: p, draft: d, home: belongs(table.Table, d)}
 	for _, i := range rand.New(rand.NewPCG(seed(d.Layout), 0)).Perm(len(d.Disks)) {
 		switch member := &d.Disks[i]; {
-		case p.watch(member.ID).condition != up:
+		case p.watch(member.ID).condition != up || !r.home(member.Domain):
 		case member.Phase == wire.Active:
 			r.active = append(r.active, member.ID)
 		case member.Phase == wire.Draining:
@@ -35,7 +37,8 @@ func (p *Planner) newReceivers(d *draft) *receivers {
 
 // ready reports whether a disk can join a row now.
 func (r *receivers) ready(disk tlt.DiskID, row slots) bool {
-	return r.planner.watch(disk).condition == up && r.draft.member(disk).Phase == wire.Active && row.indexOf(disk) < 0
+	member := r.draft.member(disk)
+	return r.planner.watch(disk).condition == up && member.Phase == wire.Active && r.home(member.Domain) && row.indexOf(disk) < 0
 }
 
 // standIn returns a disk for a column that cannot wait for the one that tlt chose,

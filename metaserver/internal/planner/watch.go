@@ -41,8 +41,10 @@ type watch struct {
 	position int
 
 	condition condition
-	// heldFor is the time in that condition. For down, it counts only while most disks are heard.
+	// heldFor is the time in that condition. For down, it counts only while most disks
+	// are heard, and its site is not cutOff.
 	heldFor time.Duration
+	cutOff  bool
 	// problem is why the disk is down.
 	problem string
 
@@ -147,18 +149,14 @@ func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
 func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 	p.age += elapsed
 	p.meters.tick(elapsed)
-	holders, heard := layout.Holders(), 0
-	for _, disk := range holders {
-		if p.watch(disk.ID).heard() {
-			heard++
-		}
-	}
+	holders := layout.Holders()
+	heard := p.noteCutOff(holders)
 	for disk, w := range p.disks {
 		expired := p.expired(disk)
 		w.silentFor += elapsed
 		w.probeIn = max(0, w.probeIn-elapsed)
 		// When most disks are silent, the fault is more likely with the leader or the power.
-		if w.condition != down || 2*heard > len(holders) {
+		if w.condition != down || (2*heard > len(holders) && !w.cutOff) {
 			w.heldFor += elapsed
 		}
 		if w.silentFor >= startGrace || (w.beat != nil && !w.heard()) {

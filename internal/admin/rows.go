@@ -1,0 +1,101 @@
+package admin
+
+import (
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout, usage catalog.Usage) {
+	reports := make(map[tlt.DiskID]wire.DiskReport, len(overview.Disks))
+	for _, report := range overview.Disks {
+		reports[report.ID] = report
+	}
+	hot, disks := layout.Table(tlt.Hot), layout.Holders()
+	s.Replicas = hot.Width
+	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
+	cells := cellReport{survives: tlt.SiteLevel}
+	for _, table := range layout.Tables {
+		if table.ID != tlt.Hot && table.Data == 0 {
+			s.addBlobTable(table, reports, len(disks))
+			continue
+		}
+		unreadable := s.RowsUnreadable
+		for _, row := range table.Rows {
+			s.addRow(row, table, reports)
+		}
+		if s.Rows += len(table.Rows); table.Data > 0 {
+			cells.add(layout, table, within, s.RowsUnreadable-unreadable)
+		}
+	}
+	s.Cells = append(s.Cells, cells.codes...)
+	warmSurvives, warmReadable := cells.verdict(layout, usage)
+	s.Survives = min(hot.Survives(within), warmSurvives).String()
+	if unguarded := usage.WarmBytes - usage.GuardedBytes; unguarded > 0 && len(s.Sites) > 1 {
+		s.note("%d%% of the warm data is in one site only, until it has been rewritten", (100*unguarded+usage.WarmBytes-1)/usage.WarmBytes)
+	}
+	switch hotUnreadable := s.RowsUnreadable - cells.unreadableRows; {
+	case hotUnreadable > 0 || !warmReadable:
+		s.Health = HealthUnavailable
+		s.noteUnreadable(hotUnreadable, cells.unreadableRows, warmReadable)
+	case s.RowsDegraded > 0 || len(cells.out) > 0:
+		s.Health = HealthDegraded
+	}
+	if s.RowsUnwritable > 0 {
+		s.note("%d rows take no writes until a disk is back or replaced", s.RowsUnwritable)
+	}
+	if s.RowsMoving == 0 {
+		s.UnusableBytes = unusableBytes(hot, disks, reports)
+	}
+}
+
+// noteUnreadable tells the tiers apart, because giving disks up may cost nothing in
+// one, and in the other what their return would have saved.
+func (s *Status) noteUnreadable(hotRows, warmRows int, warmReadable bool) {
+	if hotRows > 0 {
+		s.note("%d hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", hotRows)
+	}
+	if !warmReadable {
+		s.note("%d warm rows have too few shards: bring a disk back, or lose the objects that `flatstore check` names", warmRows)
+	} else if len(s.Cells) > 0 {
+		s.note("all warm data can still be read")
+	}
+}
+
+func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport) {
+	whole, reachable, blocked := 0, 0, !row.Writable()
+	for _, slot := range row.Slots {
+		report := reports[slot.Disk]
+		if slot.State == tlt.Current && writable(report) {
+			whole++
+		}
+		if slot.State == tlt.Current && readable(report) {
+			reachable++
+		}
+		blocked = blocked || (slot.State != tlt.Away && !writable(report))
+	}
+	count := func(total *int, holds bool) {
+		if holds {
+			*total++
+		}
+	}
+	count(&s.RowsDegraded, whole < table.Width)
+	count(&s.RowsMoving, len(row.Slots) > table.Width)
+	// No client writes to a cell.
+	count(&s.RowsUnwritable, blocked && table.Data == 0)
+	count(&s.RowsUnreadable, reachable < table.Needed())
+}
+
+// unusableBytes leaves out the few percent that a table of finite length always costs.
+func unusableBytes(hot *tlt.Table, disks []tlt.Disk, reports map[tlt.DiskID]wire.DiskReport) int64 {
+	var weight, capacity float64
+	for _, disk := range disks {
+		weight, capacity = weight+float64(disk.Weight), capacity+float64(reports[disk.ID].Usage.CapacityBytes)
+	}
+	if share := float64(hot.UnusableWeight(disks)) / weight; share > 0.05 {
+		return int64(share * capacity)
+	}
+	return 0
+}
