@@ -175,6 +175,7 @@ linters:
             - github.com/flatstore/flatstore/internal/keyring
             - github.com/flatstore/flatstore/internal/warm
             - github.com/flatstore/flatstore/internal/export
+            - github.com/flatstore/flatstore/internal/resize
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
         backup:

@@ -1,8 +1,10 @@
 package warm
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -216,5 +218,21 @@ func TestARestoreWritesOnlyWhatTheSiteHeld(t *testing.T) {
 				t.Fatalf("%s: %+v, and %d bytes of %d", site, done, len(f.onDisks()), bytes)
 			}
 		}
+	})
+}
+
+func TestAVolumeThatARestoreHasMissedGetsNoName(t *testing.T) {
+	simulate(t, threeSites, func(f *fixture) {
+		f.spread("east", "west", "north")
+		f.put(blobBytes, "a")
+		var once sync.Once
+		stalled := func(commit func() error) error {
+			once.Do((&trial{fixture: f}).replaceSite)
+			return commit()
+		}
+		if _, err := f.packer(stalled, direct, Config{}).RunOnce(f.ctx, Options{}, func(Progress) {}); !errors.Is(err, catalog.ErrFenced) {
+			t.Fatalf("got %v", err)
+		}
+		f.finish()
 	})
 }

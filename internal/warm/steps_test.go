@@ -202,14 +202,13 @@ func TestARivalAtEachStepLosesAndLeaksNothing(t *testing.T) {
 			time.Sleep(2 * grace)
 		})},
 		"a site is replaced and restored": {sites: true, meet: before((*trial).replaceSite)},
-		"and that just before a commit":   {sites: true, commits: true, meet: before((*trial).replaceSite)},
 		"the sweeper":                     {meet: before(func(*trial) { time.Sleep(swept) })},
 	})
 }
 
 func (try *trial) replaceSite() {
 	try.cluster.Replace("north")
-	// It packs nothing, so that what the other has written is not simply passed over.
+	// It packs nothing, and so does not take the other's work from it.
 	_, err := try.tryRun(Options{OlderThan: time.Hour})
 	try.must(err)
 }
