@@ -16,7 +16,7 @@ func parseAction(text string) (pattern, error) {
 		var m matcher
 		var space [64]byte
 		wanted := wildcards(name)
-		for action := range strings.FieldsSeq(s3Actions) {
+		for action := range strings.FieldsSeq(s3Actions + ownActions) {
 			if matchResolved(&m, wanted, appendLower(space[:0], action)) {
 				return wildcards(lower), nil
 			}
@@ -24,6 +24,9 @@ func parseAction(text string) (pattern, error) {
 	}
 	return nil, fmt.Errorf("unknown action %.64q", text)
 }
+
+// ownActions guard what Flatstore adds to S3.
+const ownActions = "GetResizeConfiguration PutResizeConfiguration"
 
 // s3Actions is every action that AWS defines for S3. Policies that are written
 // for AWS name some that guard nothing here, and must still be accepted.

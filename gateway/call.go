@@ -13,6 +13,7 @@ import (
 	"github.com/flatstore/flatstore/gateway/internal/transport"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/resize"
 )
 
 // A call is one request and its response.
@@ -35,6 +36,8 @@ type call struct {
 	bucket *catalog.Bucket
 	// object is the target, if the route's rule is on it. The handler may alter it.
 	object *catalog.Object
+	// resizing is the bucket's configuration, if the request is for a resized image.
+	resizing *resize.Configuration
 	// form is nil unless the request is one.
 	form *form
 	// readDocument returns the same body each time.

@@ -77,6 +77,9 @@ func (s *Server) dispatch(c *call) (err error) {
 			c.varyByOrigin(c.bucket)
 		}
 	}
+	if err := c.chooseResize(); err != nil {
+		return err
+	}
 	return s.authorizeAndRun(c)
 }
 

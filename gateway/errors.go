@@ -14,6 +14,7 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/resize"
 )
 
 // causes maps the errors of the layers below to S3's. The first match wins. With
@@ -46,6 +47,9 @@ var causes = [...]struct {
 	{objects.ErrFull, insufficientStorage, "The disks are full. Delete objects or add disks; the space of deleted objects returns after a grace period."},
 	{objects.ErrUnavailable, serviceUnavailable, "The disks that this request needs are unavailable. Try again."},
 	{objects.ErrLost, internalError, "Some of the object's data has no intact copy. An operator can run flatstore check to list what is damaged."},
+	{resize.ErrNotImage, invalidImage, ""},
+	{resize.ErrTooLarge, imageTooLarge, ""},
+	{resize.ErrBusy, slowDown, "The gateway is resizing as many images as it can. Reduce your request rate."},
 	{context.Canceled, serviceUnavailable, "The request was cut off. Try again."},
 	{context.DeadlineExceeded, serviceUnavailable, "The request timed out. Try again."},
 }

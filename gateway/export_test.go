@@ -1,6 +1,14 @@
 package gateway
 
-import "time"
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/resize"
+)
 
 // Hooks for the limits that are too large to reach in a test.
 
@@ -13,6 +21,29 @@ func (s *Server) SetAdmission(requests int, wait time.Duration) {
 }
 
 func (s *Server) RunningRequests() int { return len(s.running) }
+
+func (s *Server) SetResizeWait(wait time.Duration) { s.limits.resizing = wait }
+
+func (s *Server) ImageMisses() int64 { return s.images.results.Stats().Misses }
+
+// OccupyResizer gives every worker an original that does not open until release is called.
+func (s *Server) OccupyResizer(ctx context.Context) (release func()) {
+	var workers sync.WaitGroup
+	gate, took := make(chan struct{}), make(chan bool)
+	stalled := resize.Original{Open: func() (io.ReadCloser, error) {
+		took <- true
+		<-gate
+		return nil, io.ErrClosedPipe
+	}}
+	for more := true; more; more = <-took {
+		workers.Go(func() {
+			if _, err := s.images.resizer.Resize(ctx, stalled, resize.Spec{}, time.Time{}); errors.Is(err, resize.ErrBusy) {
+				took <- false
+			}
+		})
+	}
+	return func() { close(gate); workers.Wait() }
+}
 
 // BreakOperation makes an operation's handler panic.
 func (s *Server) BreakOperation(name, message string) {

@@ -16,6 +16,9 @@ type read struct {
 	partNumber  int
 	overrides   []catalog.Header
 	customerKey []byte
+	// content and headers describe what is sent: the object, or an image made from it.
+	content *catalog.Summary
+	headers []catalog.Header
 
 	// What choose decided.
 	span   objects.Span
@@ -23,7 +26,7 @@ type read struct {
 }
 
 func newRead(c *call) (r *read, err error) {
-	r = &read{call: c}
+	r = &read{call: c, content: &c.object.Summary, headers: c.object.Headers}
 	if r.partNumber, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
 		return nil, err
 	}
@@ -39,6 +42,9 @@ func newRead(c *call) (r *read, err error) {
 	if r.customerKey, err = c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {
 		return nil, err
 	}
+	if c.resizing != nil {
+		return r, nil // There is nothing to choose from yet.
+	}
 	// The whole object's headers need none of its parts.
 	if r.partNumber != 0 || c.header("Range") != "" {
 		if err := c.server.catalog.LoadParts(c.ctx, c.object); err != nil {
@@ -52,6 +58,9 @@ func (s *Server) getObject(c *call) error {
 	r, err := newRead(c)
 	if err != nil {
 		return err
+	}
+	if c.resizing != nil {
+		return r.sendResized()
 	}
 	reader, err := s.objects.Open(c.ctx, c.object, r.span, r.customerKey)
 	if err != nil {
@@ -83,29 +92,33 @@ func (r *read) Write(p []byte) (int, error) {
 
 func (s *Server) headObject(c *call) error {
 	r, err := newRead(c)
-	if err == nil {
-		r.sendHeaders()
+	if err != nil {
+		return err
 	}
-	return err
+	if c.resizing != nil {
+		return r.sendResized()
+	}
+	r.sendHeaders()
+	return nil
 }
 
 // choose decides what to answer, and with which bytes.
 func (r *read) choose() error {
-	object := r.object
-	r.span, r.answer = objects.Span{Length: object.Size}, http.StatusOK
-	unchanged, err := r.readConditions().check(&object.Summary)
+	size := r.content.Size
+	r.span, r.answer = objects.Span{Length: size}, http.StatusOK
+	unchanged, err := r.readConditions().check(r.content)
 	switch wanted, ranged := parseRange(r.header("Range")); {
 	case err != nil:
 	case unchanged:
 		r.span, r.answer = objects.Span{}, http.StatusNotModified
 	case r.partNumber != 0:
 		// Content-Range has no way to say that a part is empty.
-		if r.span, err = spanOfPart(object, r.partNumber); r.span.Length > 0 {
+		if r.span, err = spanOfPart(r.object, r.partNumber); r.span.Length > 0 {
 			r.answer = http.StatusPartialContent
 		}
 	case ranged && r.ifRangeHolds():
-		if r.span, ranged = wanted.within(object.Size); !ranged {
-			err = unsatisfiable(r.header("Range"), object.Size)
+		if r.span, ranged = wanted.within(size); !ranged {
+			err = unsatisfiable(r.header("Range"), size)
 		}
 		r.answer = http.StatusPartialContent
 	}
@@ -118,20 +131,20 @@ func (r *read) ifRangeHolds() bool {
 	if date, ok := parseDate(validator); ok {
 		return date.Unix() == r.object.Modified.Unix()
 	}
-	return validator == "" || isETagOf(&r.object.Summary, validator)
+	return validator == "" || isETagOf(r.content, validator)
 }
 
 func (r *read) sendHeaders() {
-	r.setETag(&r.object.Summary)
+	r.setETag(r.content)
 	r.set("Last-Modified", r.object.Modified.UTC().Format(http.TimeFormat))
 	r.setVersion(r.object)
 	if r.answer != http.StatusNotModified {
 		r.describeContent()
 		r.describeObject()
 	}
-	for _, headers := range [...][]catalog.Header{r.object.Headers, r.overrides} {
+	for _, headers := range [...][]catalog.Header{r.headers, r.overrides} {
 		for _, header := range headers {
-			if r.answer != http.StatusNotModified || header.Name == "Cache-Control" || header.Name == "Expires" {
+			if r.answer != http.StatusNotModified || isCachingHeader(header.Name) {
 				r.set(header.Name, header.Value)
 			}
 		}
@@ -139,18 +152,20 @@ func (r *read) sendHeaders() {
 	r.begin(r.answer)
 }
 
+func isCachingHeader(name string) bool { return name == "Cache-Control" || name == "Expires" }
+
 func (r *read) describeContent() {
 	r.set("Accept-Ranges", "bytes")
 	r.set("Content-Type", defaultContentType)
 	r.set("Content-Length", strconv.FormatInt(r.span.Length, 10))
 	partial := r.answer == http.StatusPartialContent
 	if partial {
-		r.set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", r.span.Offset, r.span.Offset+r.span.Length-1, r.object.Size))
+		r.set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", r.span.Offset, r.span.Offset+r.span.Length-1, r.content.Size))
 	}
 	if r.partNumber != 0 && r.object.PartCount > 0 {
 		r.set("x-amz-mp-parts-count", strconv.Itoa(r.object.PartCount))
 	}
-	if strings.EqualFold(r.header("X-Amz-Checksum-Mode"), "ENABLED") {
+	if r.resizing == nil && strings.EqualFold(r.header("X-Amz-Checksum-Mode"), "ENABLED") {
 		r.setChecksumOf(r.object, r.span, partial || r.partNumber != 0)
 	}
 }

@@ -41,7 +41,9 @@ type limits struct {
 	idle time.Duration
 	// admission is how long a request waits for one of the running to end.
 	admission time.Duration
-	drain     time.Duration
+	// resizing is how long an image waits for its turn. One ahead of it may take a second or two.
+	resizing time.Duration
+	drain    time.Duration
 }
 
 func defaultLimits(drain time.Duration) limits {
@@ -50,6 +52,7 @@ func defaultLimits(drain time.Duration) limits {
 		header:    20 * time.Second,
 		idle:      2 * time.Minute,
 		admission: 2 * time.Second,
+		resizing:  5 * time.Second,
 		drain:     drain,
 	}
 }

@@ -20,6 +20,8 @@ type route struct {
 	copies, form bool
 	// parameters are the others that it understands. Any else is refused.
 	parameters []string
+	// resizes says that it understands those of a resized image too, in a bucket that has turned that on.
+	resizes bool
 	// conditions are the conditional headers that a write honours. Any else is refused.
 	conditions []string
 	// takes are the protections that its headers may ask for. Any else is refused.
@@ -77,8 +79,8 @@ func objectRoutes() []route {
 	table := []route{
 		{name: "ListParts", method: get, subresource: "uploadId", parameters: []string{"max-parts", "part-number-marker", "encoding-type"},
 			takes: aCustomerKey, rule: rule{subject: theUpload, action: "s3:ListMultipartUploadParts"}, handle: (*Server).listParts},
-		{name: "GetObject", method: get, parameters: read, takes: aCustomerKey, rule: readRule(), handle: (*Server).getObject},
-		{name: "HeadObject", method: head, parameters: read, takes: aCustomerKey, rule: readRule(), handle: (*Server).headObject},
+		{name: "GetObject", method: get, parameters: read, resizes: true, takes: aCustomerKey, rule: readRule(), handle: (*Server).getObject},
+		{name: "HeadObject", method: head, parameters: read, resizes: true, takes: aCustomerKey, rule: readRule(), handle: (*Server).headObject},
 
 		{name: "UploadPartCopy", method: put, subresource: "uploadId", copies: true, parameters: part,
 			takes: whatUploadHas | aSourceKey, rule: write, handle: (*Server).uploadPartCopy},
@@ -146,6 +148,10 @@ func settingRoutes() []route {
 		setting(get, "GetBucketTagging", "tagging", ownerOnly("GetBucketTagging"), getDocument(catalog.TagsDocument, xmlType, noSuchTagSet, "tags")),
 		setting(put, "PutBucketTagging", "tagging", ownerOnly("PutBucketTagging"), (*Server).putBucketTagging),
 		setting(remove, "DeleteBucketTagging", "tagging", ownerOnly("PutBucketTagging"), deleteDocument(catalog.TagsDocument)),
+
+		setting(get, "GetBucketResize", "resize", ownerOnly("GetResizeConfiguration"), getDocument(catalog.ResizeDocument, xmlType, noSuchConfiguration, "sizes for images")),
+		setting(put, "PutBucketResize", "resize", ownerOnly("PutResizeConfiguration"), (*Server).putBucketResize),
+		setting(remove, "DeleteBucketResize", "resize", ownerOnly("PutResizeConfiguration"), deleteDocument(catalog.ResizeDocument)),
 	}
 }
 

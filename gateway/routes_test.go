@@ -26,6 +26,7 @@ func startTour(t *testing.T) tour {
 	c.alice.configure("lifecycle", expiringAfter("1000"))
 	c.alice.configure("cors", corsOf(corsRule("https://app.example.com", "PUT")))
 	c.alice.configure("tagging", tagging("old", "tag"))
+	c.alice.configure("resize", resizing("10x10"))
 	c.alice.setPolicy(allow("*", "GetObject", "public/*"))
 	c.alice.put("source", "source")
 	c.alice.put("key", "old", append(lockedUntil("GOVERNANCE", soon), onHold, "x-amz-tagging: old=tag", "x-amz-storage-class: GLACIER")...)

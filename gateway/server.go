@@ -25,6 +25,7 @@ import (
 	"github.com/flatstore/flatstore/internal/certs"
 	"github.com/flatstore/flatstore/internal/memo"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/resize"
 )
 
 const (
@@ -50,7 +51,13 @@ type Config struct {
 	CertFile, KeyFile string
 	// DrainTimeout is how long requests under way get at shutdown. Zero is 30 s.
 	DrainTimeout time.Duration
-	Logger       *zap.Logger
+	// ResizeMemoryBytes is the memory for resizing images. Zero is 160 MiB.
+	ResizeMemoryBytes int64
+	// ResizeCacheBytes is the memory for keeping the results. Zero keeps none.
+	ResizeCacheBytes int64
+	// ResizeWorkers is how many images are resized at once. Zero is half the cores, and at least 2.
+	ResizeWorkers int
+	Logger        *zap.Logger
 }
 
 // A Server is a gateway.
@@ -66,6 +73,7 @@ type Server struct {
 	limits   limits
 	log      *zap.Logger
 	parsed   *memo.Memo[catalog.DocumentID, any]
+	images   imageCache
 
 	// running has an element for each request that has been admitted.
 	running       chan struct{}
@@ -88,6 +96,7 @@ func New(config Config) (*Server, error) {
 		limits:    defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
 		log:       cmp.Or(config.Logger, zap.NewNop()),
 		parsed:    memo.New[catalog.DocumentID, any](parsedDocumentBytes),
+		images:    newImageCache(config.resizing()),
 		running:   make(chan struct{}, maxRunningRequests),
 		documents: semaphore.NewWeighted(allXMLBytes),
 	}
@@ -120,5 +129,9 @@ func (c *Config) validate() error {
 	case c.DrainTimeout < 0:
 		return errors.New("the drain timeout is negative")
 	}
-	return nil
+	return c.resizing().Check()
+}
+
+func (c *Config) resizing() resize.Config {
+	return resize.Config{MemoryBytes: c.ResizeMemoryBytes, CacheBytes: c.ResizeCacheBytes, Workers: c.ResizeWorkers}
 }

@@ -52,10 +52,11 @@ var unbuilt = [...]struct{ prefix, feature, harmless string }{
 }
 
 func (r *route) checkSupported(c *call) error {
-	for name, values := range c.Query {
-		if r.passesOver(name, values[0]) {
-			delete(c.Query, name) // No handler and no policy may act on it.
-		} else if err := r.checkParameter(name, values); err != nil {
+	for name := range c.Query {
+		if r.mayResizeBy(name) {
+			continue
+		}
+		if err := r.settleParameter(c, name); err != nil {
 			return err
 		}
 	}
@@ -65,6 +66,16 @@ func (r *route) checkSupported(c *call) error {
 		}
 	}
 	return nil
+}
+
+// settleParameter keeps a parameter, drops it or refuses it.
+func (r *route) settleParameter(c *call, name string) error {
+	values := c.Query[name]
+	if r.passesOver(name, values[0]) {
+		delete(c.Query, name) // No handler and no policy may act on it.
+		return nil
+	}
+	return r.checkParameter(name, values)
 }
 
 // passesOver reports whether a parameter of a read is the client's own: pages add

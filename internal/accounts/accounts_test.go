@@ -99,7 +99,7 @@ func TestLimitsAllowWhatTheySayAndNoMore(t *testing.T) {
 			DeleteObjectTagging AbortMultipartUpload RestoreObject CreateBucket`
 		never = `BypassGovernanceRetention DeleteBucket PutBucketAcl PutBucketPolicy DeleteBucketPolicy PutBucketVersioning PutBucketCORS
 			PutBucketObjectLockConfiguration PutLifecycleConfiguration PutEncryptionConfiguration PutBucketTagging
-			PutBucketPublicAccessBlock PutBucketOwnershipControls`
+			PutBucketPublicAccessBlock PutBucketOwnershipControls PutResizeConfiguration`
 	)
 	for _, limits := range []Limits{{Bucket: "photos"}, {Bucket: "photos", ReadOnly: true}, {ReadOnly: true}} {
 		text, _ := limits.compile()

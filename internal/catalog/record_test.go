@@ -66,7 +66,7 @@ func fullObject() *Object {
 }
 
 func fullBucket() *Bucket {
-	return &Bucket{Name: "b", ID: 7, documents: [documentKinds]DocumentID{{1}, {2}, {3}, {4}}, Settings: Settings{
+	return &Bucket{Name: "b", ID: 7, documents: [documentKinds]DocumentID{{1}, {2}, {3}, {4}, {5}}, Settings: Settings{
 		Versioning: Suspended, Lock: LockSettings{Enabled: true, Mode: Governance, Days: 3, Years: 4},
 		Quota: Quota{Bytes: 5, Objects: 6}, ACL: ACL{}, Ownership: "o", PublicAccess: &PublicAccessBlock{true, true, true, true},
 		Encryption: EncryptionSettings{Kind: CustomerKey, KeyName: "n", BucketKey: true, BlockCustomerKeys: true},
@@ -82,7 +82,7 @@ func TestVersionsSettingsAndAccountsKeepTheirForm(t *testing.T) {
 	key := &Key{AccessKey: "k", Account: "a", WrappedSecret: []byte("w"), Policy: []byte("p"), Created: when, Expires: when.Add(time.Second), Issue: 1}
 	encodePointer := func(id *VersionID) []byte { return encodeNullPointer(*id) }
 
-	pin(t, "4262=010807280230013801400348045005580662006a016f7208080110011801200178038201016e880101900101820210010000000000000000000000000000008a021002000000000000000000000000000000920210030000000000000000000000000000009a021004000000000000000000000000000000",
+	pin(t, "4262=010807280230013801400348045005580662006a016f7208080110011801200178038201016e880101900101820210010000000000000000000000000000008a021002000000000000000000000000000000920210030000000000000000000000000000009a021004000000000000000000000000000000a2021005000000000000000000000000000000",
 		nameKey(bucketSpace, "b"), fullBucket(), encodeBucket, decodeBucket)
 	pin(t, "53000000000000000703=010a1030313233343536373839616263646566120174",
 		documentKey(7, TagsDocument), Document{ID: id, Text: []byte("t")}, encodeDocument, decodeDocument)

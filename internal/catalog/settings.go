@@ -91,6 +91,7 @@ const (
 	CORSDocument
 	LifecycleDocument
 	TagsDocument
+	ResizeDocument
 
 	documentKinds
 )

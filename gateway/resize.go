@@ -1,0 +1,75 @@
+package gateway
+
+import (
+	"crypto/sha256"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/resize"
+)
+
+// sendResized answers a GET or a HEAD. Like any other, it has been authorised for a
+// version that was looked up just now, and has shown the customer's key if there is one.
+func (r *read) sendResized() error {
+	spec, err := r.resizeSpec()
+	if err != nil {
+		return err
+	}
+	r.content, r.headers = resizedSummary(r.object, spec), cachingHeaders(r.object.Headers)
+	if unchanged, err := r.readConditions().check(r.content); err != nil {
+		return err
+	} else if unchanged {
+		r.answer = http.StatusNotModified
+		r.sendHeaders()
+		return nil
+	}
+	if err := r.server.catalog.LoadParts(r.ctx, r.object); err != nil {
+		return err
+	}
+	original := resize.Original{Bytes: r.object.Size, Open: func() (io.ReadCloser, error) {
+		return r.server.objects.Open(r.ctx, r.object, objects.Span{Length: r.object.Size}, r.customerKey)
+	}}
+	entry, err := r.server.images.get(r.ctx, imageKey{contentIDOf(r.object), spec}, original, time.Now().Add(r.server.limits.resizing))
+	if err != nil {
+		return err
+	}
+	defer entry.Release()
+	return r.sendImage(entry.Bytes())
+}
+
+func (r *read) sendImage(image []byte) error {
+	r.content.Size = int64(len(image))
+	r.headers = append(r.headers, catalog.Header{Name: "Content-Type", Value: resize.ContentType(image)})
+	if err := r.choose(); err != nil {
+		return err
+	}
+	if r.raw.Method == http.MethodHead {
+		r.sendHeaders()
+		return nil
+	}
+	if _, err := r.Write(image[r.span.Offset:][:r.span.Length]); err != nil {
+		return err
+	}
+	return r.flush()
+}
+
+// resizedSummary returns all that can be told without decoding. The ETag has the
+// form of a multipart object's, so that no client takes it for the MD5 of the bytes.
+func resizedSummary(object *catalog.Object, spec resize.Spec) *catalog.Summary {
+	digest := sha256.Sum256([]byte(object.ETag() + " " + spec.Recipe()))
+	return &catalog.Summary{MD5: [16]byte(digest[:]), PartCount: 1, Modified: object.Modified}
+}
+
+// cachingHeaders leaves out all that may describe the original's bytes. User metadata
+// often does: clients keep digests there.
+func cachingHeaders(stored []catalog.Header) (kept []catalog.Header) {
+	for _, header := range stored {
+		if isCachingHeader(header.Name) {
+			kept = append(kept, header)
+		}
+	}
+	return kept
+}
