@@ -13,10 +13,10 @@ import (
 func newBucketCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "bucket",
-		Short:   "List buckets and set their quotas",
+		Short:   "List buckets, and set their quotas and image sizes",
 		Example: "  flatstore bucket list\n  flatstore bucket quota albums --bytes 10GiB",
 	}
-	cmd.AddCommand(newQuotaCommand(), newTableCommand("list", "List every account's buckets, with what they hold",
+	cmd.AddCommand(newQuotaCommand(), newResizeCommand(), newTableCommand("list", "List every account's buckets, with what they hold",
 		"  flatstore bucket list\n  flatstore bucket list --json", (*admin.Client).Buckets, printBuckets))
 	return cmd
 }

@@ -45,6 +45,7 @@ func (f *frontendFlags) register(flags *pflag.FlagSet) {
 	flags.DurationVar(&f.objects.OrphanAge, "orphan-age", objects.DefaultOrphanAge,
 		"the longest that one PUT may take; what a crash cut off is swept after that")
 	registerWarmFlags(flags, &f.warm)
+	registerResizeFlags(flags, &f.gateway)
 }
 
 func (f *frontendFlags) validate() error {

@@ -69,6 +69,7 @@ func New(config Config) *Server {
 	s.routes.HandleFunc("POST "+revokePath, exchange(s, s.revokeKey))
 	s.routes.HandleFunc("GET "+bucketsPath, exchange(s, s.listBuckets))
 	s.routes.HandleFunc("POST "+quotaPath, exchange(s, s.quota))
+	s.routes.HandleFunc("POST "+resizePath, exchange(s, s.resize))
 	s.routes.HandleFunc("GET "+masterKeyPath, exchange(s, s.masterKey))
 	s.routes.HandleFunc("POST "+rotatePath, exchange(s, s.rotate))
 	s.routes.HandleFunc("POST "+resetPath, exchange(s, s.resetMasterKey))
