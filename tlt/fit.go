@@ -32,7 +32,8 @@ func (c Code) Sites(disks []Disk, replicas int) ([]string, error) {
 	for _, disk := range disks {
 		bySite[disk.Domain.Site] = append(bySite[disk.Domain.Site], disk)
 	}
-	sites, reason := slices.Sorted(maps.Keys(bySite)), ""
+	sites := slices.Sorted(maps.Keys(bySite))
+	var reason string
 	switch {
 	case c.Data < 2 || c.Parity < 2 || c.Width() > maxWidth:
 		reason = "is not a code"

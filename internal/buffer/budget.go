@@ -72,9 +72,10 @@ func (b *Budget) Release(n int) {
 }
 
 // GetAll waits for room for count buffers of n bytes, all at once, and counts
-// them however small they are. If they exceed the whole budget, they take all of it.
+// them however small they are. They count as half of the budget at most, so that
+// two callers who depend on each other can always both have theirs.
 func (b *Budget) GetAll(ctx context.Context, count, n int) ([][]byte, error) {
-	cost := min(int64(count*Capacity(n)), b.limit)
+	cost := min(int64(count*Capacity(n)), b.limit/2)
 	if err := b.room.Acquire(ctx, cost); err != nil {
 		return nil, err
 	}
@@ -93,8 +94,8 @@ func (b *Budget) PutAll(bufs [][]byte) {
 		bytes += int64(cap(buf))
 		b.pool.Put(buf)
 	}
-	b.spent.Add(-min(bytes, b.limit))
-	b.room.Release(min(bytes, b.limit))
+	b.spent.Add(-min(bytes, b.limit/2))
+	b.room.Release(min(bytes, b.limit/2))
 }
 
 // Spent returns the bytes given out.

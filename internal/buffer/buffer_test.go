@@ -53,6 +53,7 @@ func TestSetsOfBuffersAreCountedWholeAndTakeTurns(t *testing.T) {
 		if budget.Spent() != 3*Alignment {
 			t.Fatalf("%d bytes are counted", budget.Spent())
 		}
+		half, _ := budget.GetAll(t.Context(), 5, MaxBytes/4)
 		got := make(chan [][]byte, 1)
 		go func() {
 			beyond, _ := budget.GetAll(t.Context(), 5, MaxBytes/4)
@@ -64,6 +65,7 @@ func TestSetsOfBuffersAreCountedWholeAndTakeTurns(t *testing.T) {
 		budget.PutAll(small)
 		beyond := <-got
 		beyond[0] = beyond[0][:1]
+		budget.PutAll(half)
 		if budget.PutAll(beyond); len(beyond) != 5 || budget.Spent() != 0 {
 			t.Fatalf("%d buffers, and %d bytes are still counted", len(beyond), budget.Spent())
 		}

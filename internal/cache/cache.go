@@ -66,6 +66,8 @@ type load struct {
 	waiters int32
 	// entry is nil if it failed. Otherwise it counts each waiter as a user.
 	entry *Entry
+	// err is the failure, unless that was its caller's own.
+	err error
 }
 
 // Peek returns a key's entry, or nil.
@@ -86,8 +88,8 @@ func (c *Cache[Key]) use(key Key) *Entry {
 }
 
 // Get returns a key's entry, and calls fill if there is none. Callers that miss
-// together share one call. If that fails, the next tries for itself: the error
-// may be the first caller's own, such as its context's.
+// together share one call, and its error. But if its caller's context has ended,
+// the next tries for itself.
 func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
 	for {
 		c.mu.Lock()
@@ -101,7 +103,7 @@ func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, erro
 			c.loading[key] = l
 			c.stats.Misses++
 			c.mu.Unlock()
-			return c.lead(key, l, fill)
+			return c.lead(ctx, key, l, fill)
 		}
 		if l.waiters++; l.done == nil {
 			l.done = make(chan struct{})
@@ -113,7 +115,7 @@ func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, erro
 	}
 }
 
-func (c *Cache[Key]) lead(key Key, l *load, fill func() ([]byte, error)) (entry *Entry, err error) {
+func (c *Cache[Key]) lead(ctx context.Context, key Key, l *load, fill func() ([]byte, error)) (entry *Entry, err error) {
 	// Deferred, so that a fill which panics does not strand those who wait for it.
 	defer func() {
 		c.mu.Lock()
@@ -123,6 +125,9 @@ func (c *Cache[Key]) lead(key Key, l *load, fill func() ([]byte, error)) (entry 
 			entry.users.Store(1 + l.waiters)
 			c.stats.Hits += int64(l.waiters)
 			c.policy.admit(c.entries, key, entry)
+		}
+		if ctx.Err() == nil {
+			l.err = err
 		}
 		if l.done != nil {
 			close(l.done)
@@ -135,11 +140,11 @@ func (c *Cache[Key]) lead(key Key, l *load, fill func() ([]byte, error)) (entry 
 	return &Entry{data: data, free: c.free}, nil
 }
 
-// follow returns neither an entry nor an error if the load has failed.
+// follow returns neither an entry nor an error if the load was given up.
 func (c *Cache[Key]) follow(ctx context.Context, l *load) (*Entry, error) {
 	select {
 	case <-l.done:
-		return l.entry, nil
+		return l.entry, l.err
 	case <-ctx.Done():
 	}
 	c.mu.Lock()

@@ -55,7 +55,7 @@ func TestWhatBecomesPopularDisplacesWhatWas(t *testing.T) {
 	}
 }
 
-func TestMissesShareALoadButNotItsFailure(t *testing.T) {
+func TestMissesShareALoadUnlessItsCallerHangsUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var loads, freed, failed atomic.Int32
 		c := New[int](0, func([]byte) { freed.Add(1) })
@@ -63,7 +63,7 @@ func TestMissesShareALoadButNotItsFailure(t *testing.T) {
 		for i := range 50 {
 			readers.Go(func() {
 				ctx := t.Context()
-				if time.Sleep(time.Duration(i)); i == 49 {
+				if time.Sleep(time.Duration(i)); i == 0 || i == 49 {
 					var cancel context.CancelFunc
 					ctx, cancel = context.WithTimeout(ctx, time.Millisecond)
 					defer cancel()
@@ -87,6 +87,25 @@ func TestMissesShareALoadButNotItsFailure(t *testing.T) {
 		if readers.Wait(); loads.Load() != 2 || failed.Load() != 2 || freed.Load() != 1 {
 			t.Fatalf("%d loads, %d failures, freed %d times; want 2, 2 and 1", loads.Load(), failed.Load(), freed.Load())
 		}
+	})
+}
+
+func TestMissesShareAFailure(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, failure, began := New[int](0, nil), errors.New("no disk answers"), time.Now()
+		var readers sync.WaitGroup
+		for range 20 {
+			readers.Go(func() {
+				_, err := c.Get(t.Context(), 1, func() ([]byte, error) {
+					time.Sleep(time.Second)
+					return nil, failure
+				})
+				if !errors.Is(err, failure) || time.Since(began) != time.Second {
+					t.Errorf("%v, after %v", err, time.Since(began))
+				}
+			})
+		}
+		readers.Wait()
 	})
 }
 

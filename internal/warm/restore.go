@@ -1,6 +1,7 @@
 package warm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
+
+var errNotRestored = errors.New("a volume cannot be restored yet")
 
 // restore gives each depleted cell back what it held, once it has all its disks again.
 // Every piece is computed from the others of its set, and written under the name that
@@ -33,17 +36,22 @@ func (p *pass) restoreCell(ctx context.Context, cell writeonce.Cell) error {
 	if err := p.catalog.Fence(ctx, uint64(cell.Depleted)); err != nil {
 		return err
 	}
+	// A piece that must wait for a disk does not hold up those that need not.
+	var unfinished error
 	err := p.eachSet(ctx, func(volume catalog.Volume) error {
 		for _, piece := range places.Pieces(volume.Place, volume.Guard) {
-			if piece.Table == uint16(cell.Table) && piece.Guard != nil {
-				if err := p.restorePiece(ctx, volume.ID, piece.Place); err != nil {
-					return err
-				}
+			if piece.Table != uint16(cell.Table) || piece.Guard == nil {
+				continue
+			}
+			if err := p.restorePiece(ctx, volume.ID, piece.Place); errors.Is(err, errNotRestored) {
+				unfinished = err
+			} else if err != nil {
+				return err
 			}
 		}
 		return nil
 	})
-	if err != nil {
+	if err = cmp.Or(err, unfinished); err != nil {
 		return err
 	}
 	return p.blobs.MarkRestored(ctx, cell)
@@ -69,10 +77,12 @@ func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalo
 	if err != nil {
 		return err
 	}
-	if err := p.judge(ctx, volume, faults); err != nil || len(faults) == 0 {
+	if err := p.judge(ctx, volume, faults); err != nil {
 		return err
 	}
-	p.progress.Restored++
+	if slices.ContainsFunc(faults, func(fault writeonce.Fault) bool { return fault.Repaired }) {
+		p.progress.Restored++
+	}
 	p.progress.TotalBytes += place.Size
 	p.progress.DoneBytes += place.Size
 	p.report(p.progress)
@@ -90,10 +100,10 @@ func (p *pass) judge(ctx context.Context, volume catalog.Volume, faults []writeo
 	case !exists:
 		return err
 	case now.Guard != volume.Guard:
-		return errors.New("a volume was paired while it was being restored")
+		return fmt.Errorf("%w: it was paired meanwhile", errNotRestored)
 	}
 	if at := slices.IndexFunc(faults, func(fault writeonce.Fault) bool { return !fault.Final }); at >= 0 {
-		return faults[at].Err
+		return fmt.Errorf("%w: %w", errNotRestored, faults[at].Err)
 	}
 	p.log.Error("a part of a volume is lost in two sites; `flatstore check` names its objects", zap.Error(faults[0].Err))
 	return nil

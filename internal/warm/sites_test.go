@@ -236,3 +236,39 @@ func TestAVolumeThatARestoreHasMissedGetsNoName(t *testing.T) {
 		f.finish()
 	})
 }
+
+func TestARestoreWaitsForADiskThatMayHaveWhatItLacks(t *testing.T) {
+	simulate(t, threeSites, func(f *fixture) {
+		f.spread("east", "north", "west")
+		f.put(blobBytes, "a", "b")
+		f.run()
+		time.Sleep(collected)
+		f.cluster.Replace("east")
+		states := make([]tlt.SlotState, threeSites)
+		for _, disk := range []int{5, 8} {
+			states[disk] = tlt.Away
+			f.cluster.Disks[disk].SetDown(true)
+		}
+		f.cluster.SetStates(states...)
+		f.cluster.Disks[2].Corrupt(0)
+		if _, err := f.tryRun(Options{}); !errors.Is(err, errNotRestored) || !f.depleted() {
+			t.Fatalf("got %v", err)
+		}
+		f.cluster.Disks[5].SetDown(false)
+		f.cluster.Disks[8].SetDown(false)
+		f.cluster.SetStates(make([]tlt.SlotState, threeSites)...)
+		f.finish()
+		f.check(true)
+	})
+}
+
+func TestTwoCopiesOfTheWidestStripeFitInMemory(t *testing.T) {
+	simulate(t, 64, func(f *fixture) {
+		f.spread("east", "west")
+		f.put(blobBytes, "a")
+		done, err := f.tier(f.store, f.blobs, Config{Code: tlt.Code{Data: 24, Parity: 8}}).RunOnce(f.ctx, Options{}, func(Progress) {})
+		if err != nil || done.Packed != 1 {
+			t.Fatalf("%+v, %v", done, err)
+		}
+	})
+}

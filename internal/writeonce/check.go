@@ -56,7 +56,7 @@ func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *Guar
 			return []Fault{{Offset: start, Length: min(s.stride(), s.Size-start), Err: errors.Join(errs...), Repaired: true}}, nil
 		}
 		now, err := c.cluster.Refresh(ctx)
-		final := errors.Is(failure, ErrLost) && err == nil && now.Epoch == asked
+		final := err == nil && now.Epoch == asked && guard.hopeless(now, failure)
 		defer func() {
 			for i := range faults {
 				faults[i].Err = fmt.Errorf("%w; repair from other sites failed: %w", faults[i].Err, failure)

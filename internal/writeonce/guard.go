@@ -3,12 +3,14 @@ package writeonce
 import (
 	"context"
 	"crypto/subtle"
+	"errors"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/schedule"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
 )
 
 // A Guard names the blobs, in other sites, whose XOR is a blob's bytes. Each counts
@@ -87,6 +89,37 @@ func (c *Client) forecastGuard(s span) (forecast schedule.Forecast) {
 		}
 	}
 	return forecast
+}
+
+// hopeless reports whether a guard that has failed will do no better later: a cell of
+// it has been given up, or it has lost bytes and no disk that is away could bring them back.
+func (g *Guard) hopeless(layout *wire.Layout, failure error) bool {
+	lost := map[tlt.DiskID]bool{}
+	for _, member := range layout.Disks {
+		lost[member.ID] = member.Phase == wire.Lost
+	}
+	waiting := false
+	for _, blob := range g.blobs() {
+		s, err := shapeIn(layout, blob)
+		if err != nil {
+			return false
+		}
+		for stripe := range s.tracts() {
+			row, _ := layout.Row(s.id(stripe, 0))
+			gone := 0
+			for _, slot := range row.Slots[:s.code.Width()] {
+				if lost[slot.Disk] {
+					gone++
+				} else if slot.State != tlt.Current {
+					waiting = true
+				}
+			}
+			if gone > s.code.Parity {
+				return true
+			}
+		}
+	}
+	return !waiting && errors.Is(failure, ErrLost)
 }
 
 // restoreStripe writes all of a stripe again, from other sites. The bytes are those
