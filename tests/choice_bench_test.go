@@ -131,8 +131,8 @@ func BenchmarkReplicaChoice(b *testing.B) {
 	}
 }
 
-// BenchmarkSlowDisk times GETs from 14 disks, and again when one of them is ten times slower.
-func BenchmarkSlowDisk(b *testing.B) {
+// BenchmarkOneSlowDisk times GETs from 14 disks, and again when one of them is ten times slower.
+func BenchmarkOneSlowDisk(b *testing.B) {
 	plan := fourteenHosts()
 	plan.tractFlags = append(plan.tractFlags, "--disk-bandwidth", "100MB")
 	c := startCluster(b, plan)

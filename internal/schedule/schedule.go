@@ -43,6 +43,8 @@ func New(here tlt.Domain, domainOf func(tlt.DiskID) tlt.Domain) *Scheduler {
 type Forecast struct {
 	// Time is its own. Cost adds the delay that it would cause the reads under way.
 	Time, Cost time.Duration
+	// Alone is its time if nothing else were under way.
+	Alone time.Duration
 	// onLink is how long its bytes alone would keep the link busy.
 	onLink time.Duration
 }
@@ -52,6 +54,7 @@ func (f Forecast) With(other Forecast) Forecast {
 	return Forecast{
 		Time:   max(f.Time+other.onLink, other.Time+f.onLink),
 		Cost:   max(f.Cost+other.onLink, other.Cost+f.onLink),
+		Alone:  max(f.Alone+other.onLink, other.Alone+f.onLink),
 		onLink: f.onLink + other.onLink,
 	}
 }
@@ -90,7 +93,7 @@ func (s *Scheduler) forecast(d *disk, bytes int, now time.Time) Forecast {
 	trouble := d.trouble(now)
 	return Forecast{
 		Time: max(seconds(own+shared), trouble), Cost: max(seconds(own+2*shared), trouble),
-		onLink: seconds(onPath.pace * float64(bytes)),
+		Alone: seconds(own), onLink: seconds(onPath.pace * float64(bytes)),
 	}
 }
 

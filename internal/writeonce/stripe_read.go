@@ -40,13 +40,14 @@ type way struct {
 func (c *Client) routesToShard(s span, row tlt.Row) (first, second route) {
 	own := c.scheduler.Rank(row.Slots[s.shard:][:1], len(s.buf))[0]
 	_, decoding := c.otherShards(s, row)
-	order := []way{{direct, own.Forecast, own.Time}, {decoded, decoding, decodePremium * decoding.Time}}
+	// A disk that is slow counts double. Going round one that is only busy would make the others so.
+	order := []way{{direct, own.Forecast, max(own.Time, 2*own.Alone)}, {decoded, decoding, decodePremium * decoding.Time}}
 	if own.State == tlt.Away {
 		order[direct].price = lastResort
 	}
 	if s.guard != nil {
 		elsewhere := c.forecastGuard(s)
-		order = append(order, way{guarded, elsewhere, elsewhere.Time})
+		order = append(order, way{guarded, elsewhere, max(elsewhere.Time, 2*elsewhere.Alone)})
 		if c.cluster.Layout().Depleted[s.Table] != 0 {
 			order[guarded].price = 0
 		} else if s.guard.paired() {
