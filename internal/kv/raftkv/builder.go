@@ -138,6 +138,7 @@ func (b *Builder) Clear(span kv.Span) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	db := b.files.machine.db
+	defer b.files.machine.recent.reset(b.files.machine.applied.revision)
 	lower, upper := spanBounds(span.Start, span.End)
 	return errors.Join(db.DeleteRange(lower, upper, pebble.NoSync), db.DeleteRange([]byte{counterSpace}, []byte{counterSpace + 1}, pebble.NoSync))
 }

@@ -47,7 +47,7 @@ type Peer struct {
 
 // tuning is what no operator chooses.
 type tuning struct {
-	// stateFS holds the Pebble database and incoming snapshots.
+	// stateFS holds the Pebble database, the tail of the log and incoming snapshots.
 	stateFS vfs.FS
 	// windowTxns is the number of outcomes remembered. It decides what a log
 	// entry does, so it is part of the format.
@@ -55,10 +55,12 @@ type tuning struct {
 	// The log is cut each time it has grown by either of these. They bound the
 	// work of a restart, and the part of the log's memory map that is resident.
 	cutEntries, cutBytes int64
+	// recentBytes is the size of each of the two generations of records in memory.
+	recentBytes int
 }
 
 func defaultTuning() tuning {
-	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20}
+	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20, recentBytes: 6 << 20}
 }
 
 const minElectionTimeout = 10 * time.Millisecond

@@ -18,7 +18,7 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// A crashable store keeps its state on a file system that can lose power.
+// A crashable store keeps its state and the tail of its log on a file system that can lose power.
 type crashable struct {
 	*Store
 	config Config
@@ -51,12 +51,31 @@ func openCrashable(t *testing.T, config Config, files *vfs.MemFS) *crashable {
 	return c
 }
 
+// crashableFS has a directory, durably.
+func crashableFS(t *testing.T, dir string) *vfs.MemFS {
+	files := vfs.NewCrashableMem()
+	must(t, files.MkdirAll(dir, 0o700))
+	for ; dir != "/"; dir = filepath.Dir(dir) {
+		must(t, syncDirectory(files, filepath.Dir(dir)))
+	}
+	return files
+}
+
+func startCrashable(t *testing.T) *crashable {
+	dir := t.TempDir()
+	return openCrashable(t, Config{Dir: dir}, crashableFS(t, dir))
+}
+
 func (c *crashable) image(t *testing.T, random *rand.Rand) image {
-	log, err := os.ReadFile(filepath.Join(c.config.Dir, logName))
+	return takeImage(t, c.config.Dir, c.files, random)
+}
+
+func takeImage(t *testing.T, dir string, files *vfs.MemFS, random *rand.Rand) image {
+	log, err := os.ReadFile(filepath.Join(dir, logName))
 	if err != nil {
 		t.Error(err)
 	}
-	return image{c.files.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50 * random.IntN(3), RNG: random}), log}
+	return image{files.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50 * random.IntN(3), RNG: random}), log}
 }
 
 // imagesDuring cuts the power before each write that work makes to the state, and after the last.
@@ -81,7 +100,7 @@ func (c *crashable) restart(t *testing.T, from image) *crashable {
 func TestAcknowledgedCommitsSurvivePowerCuts(t *testing.T) {
 	const seed = 1
 	random := rand.New(rand.NewPCG(seed, 0))
-	store := openCrashable(t, Config{Dir: t.TempDir()}, vfs.NewCrashableMem())
+	store := startCrashable(t)
 	revisions := map[*kv.Txn]kv.Revision{}
 	for round := range 12 {
 		for range 1 + random.IntN(4) {
@@ -102,7 +121,7 @@ func TestAcknowledgedCommitsSurvivePowerCuts(t *testing.T) {
 
 func TestPowerCutAtAnyPointOfALogCutLosesNothing(t *testing.T) {
 	const seed = 2
-	store := openCrashable(t, Config{Dir: t.TempDir()}, vfs.NewCrashableMem())
+	store := startCrashable(t)
 	for range 5 {
 		addOne(t, store)
 	}
@@ -115,7 +134,7 @@ func TestPowerCutAtAnyPointOfALogCutLosesNothing(t *testing.T) {
 }
 
 func TestRestartReplaysOnlyWhatWasNotFlushed(t *testing.T) {
-	store := openCrashable(t, Config{Dir: t.TempDir()}, vfs.NewCrashableMem())
+	store := startCrashable(t)
 	for range 10 {
 		addOne(t, store)
 	}
@@ -151,7 +170,7 @@ func restore(store *Store, stream []byte) error {
 func TestPowerCutDuringARestoreLeavesTheOldStateOrTheNew(t *testing.T) {
 	const seed = 3
 	stream := snapshotOfFifty(t)
-	store := openCrashable(t, Config{Dir: t.TempDir()}, vfs.NewCrashableMem())
+	store := startCrashable(t)
 	kvtest.Put(t, store, "old", "")
 	images := store.imagesDuring(t, rand.New(rand.NewPCG(seed, 0)), func() { must(t, restore(store.Store, stream)) })
 	for i, image := range images {

@@ -30,6 +30,15 @@ func (c *cursor) get(space byte, name []byte) (record []byte, found bool, err er
 	return record, true, pebbleError(err)
 }
 
+// checked returns a record that opens with a number, or nothing if it is absent.
+func (c *cursor) checked(space byte, name []byte) ([]byte, error) {
+	record, found, err := c.get(space, name)
+	if found && err == nil {
+		_, _, err = splitNumber(record)
+	}
+	return record, err
+}
+
 // numbered returns a record that opens with a number, which is 0 if it is absent.
 func (c *cursor) numbered(space byte, name []byte) (number uint64, rest []byte, err error) {
 	record, found, err := c.get(space, name)

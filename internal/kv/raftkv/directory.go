@@ -23,6 +23,7 @@ const (
 	formatName   = "FORMAT"
 	creatingName = "CREATING"
 	logName      = "raft.db"
+	tailName     = "raft.tail"
 	stateName    = "state"
 	incomingName = "incoming"
 )
@@ -96,7 +97,7 @@ func (d *directory) parseFormat(text string) error {
 
 func (d *directory) beginCreating(node raft.ServerID) error {
 	interrupted := exists(d.path(creatingName))
-	for _, name := range []string{logName, stateName} {
+	for _, name := range []string{logName, tailName, stateName} {
 		if !interrupted && exists(d.path(name)) {
 			return corrupt("%s is there but %s is missing", name, formatName)
 		}
@@ -125,7 +126,7 @@ func (d *directory) finishCreating() error {
 
 // abandon erases a store that was being created.
 func (d *directory) abandon() error {
-	for _, name := range []string{logName, stateName, incomingName, creatingName} {
+	for _, name := range []string{logName, tailName, stateName, incomingName, creatingName} {
 		if err := os.RemoveAll(d.path(name)); err != nil {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -51,14 +52,15 @@ func TestAStateThatCannotBeFlushedStopsTheStoreAndLosesNothing(t *testing.T) {
 
 func TestALogThatCannotBeWrittenStopsTheStore(t *testing.T) {
 	store := openStore(t, Config{Dir: t.TempDir()}, defaultTuning())
-	broken := &raftLog{BoltStore: store.log.BoltStore, failure: store.machine.failure}
+	broken := store.log
 	must(t, store.Close())
 	expectError(t, broken.StoreLog(&raft.Log{Index: 9}), wire.ErrUnavailable)
 	expectError(t, store.machine.err(), wire.ErrUnavailable)
 }
 
 func TestALateSnapshotCutsNothingThatIsNotFlushed(t *testing.T) {
-	dir, files, tuning := t.TempDir(), vfs.NewCrashableMem(), defaultTuning()
+	dir, tuning := t.TempDir(), defaultTuning()
+	files := crashableFS(t, dir)
 	tuning.stateFS = files
 	address, transport := raft.NewInmemTransport("follower")
 	_, leader := raft.NewInmemTransport("leader")
@@ -79,8 +81,9 @@ func TestALateSnapshotCutsNothingThatIsNotFlushed(t *testing.T) {
 		Configuration: raft.EncodeConfiguration(meta.Configuration), ConfigurationIndex: meta.ConfigurationIndex,
 	}, new(raft.InstallSnapshotResponse), bytes.NewReader(snapshot)))
 
+	cut := takeImage(t, dir, files, rand.New(rand.NewPCG(0, 0)))
 	tuning.stateFS = files.CrashClone(vfs.CrashCloneCfg{})
-	must(t, store.Close())
+	must(t, errors.Join(store.Close(), os.WriteFile(filepath.Join(dir, logName), cut.log, 0o600)))
 	addOne(t, openStore(t, Config{Dir: dir}, tuning))
 }
 

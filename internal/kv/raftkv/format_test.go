@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
 	"github.com/flatstore/flatstore/internal/kv"
@@ -43,7 +44,14 @@ func TestFormatIsPinned(t *testing.T) {
 	fmt.Fprintf(&got, "window %d\npebble %d\n", defaultTuning().windowTxns, store.machine.db.FormatMajorVersion())
 	fmt.Fprintln(&got, logName, stateName, identityMark, flushedMark, installedMark, string(rune(identitySpace)))
 
+	fmt.Fprintln(&got, tailName, lapMark, tailBytes)
+	tail := tailFile{identity: []byte("identity"), lap: 2, offset: blockBytes}
+	tail.file, err = vfs.NewMem().Create(tailName, vfs.WriteCategoryUnspecified)
+	must(t, errors.Join(err, tail.append([]*raft.Log{{Index: 3, Term: 4, Type: raft.LogNoop, Data: []byte("data")}})))
+	fmt.Fprintf(&got, "frame of %d\n%s", len(tail.buf), hex.Dump(bytes.TrimRight(tail.buf, "\x00")))
+
 	var entry raft.Log
+	must(t, store.log.cutBefore(2))
 	must(t, store.log.BoltStore.GetLog(store.raft.LastIndex(), &entry))
 	fmt.Fprintf(&got, "entry %d of term %d, checksum %x\n%s", entry.Index, entry.Term, entry.Extensions, hex.Dump(entry.Data))
 

@@ -55,6 +55,7 @@ func (m *machine) Restore(stream io.ReadCloser) (err error) {
 
 func (m *machine) install(tables []string) error {
 	m.visible.Store(0)
+	m.recent.reset(0)
 	if _, err := m.db.IngestAndExcise(context.Background(), tables, nil, nil, replicatedSpan()); err != nil {
 		return err
 	}

@@ -1,186 +1,196 @@
 package raftkv
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"os"
-	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// termKey is where Raft keeps its term.
-const termKey = "CurrentTerm"
-
-// Keys that the store keeps beside Raft's term and vote.
-const (
-	identityMark = "flatstore.identity"
-	// flushedMark is an index that the state is known to have reached durably.
-	flushedMark = "flatstore.flushed"
-	// installedMark is the index of the last snapshot taken from a leader: the
-	// one way for the state to get ahead of the log.
-	installedMark = "flatstore.installed"
-)
-
-// A raftLog is Raft's log and stable store. It adds a checksum to each entry,
-// since bbolt has none for data.
+// A raftLog is Raft's log: the newest entries in a tail, and the rest in bbolt.
 type raftLog struct {
-	*raftboltdb.BoltStore
-	failure   *failure
-	markMutex sync.Mutex
+	*boltLog
+	failure *failure
 	// kept, unless it is 0, is an entry before which a cut stops.
 	kept atomic.Uint64
+
+	// writing is held for every change, and reading as well to change newest.
+	writing sync.Mutex
+	reading sync.RWMutex
+	tail    *tailFile
+	// newest has the entries of the tail, which are consecutive.
+	newest []*raft.Log
 }
 
-func openLog(dir *directory, failure *failure) (log *raftLog, err error) {
-	if !dir.fresh && !exists(dir.path(logName)) {
-		return nil, corrupt("the log, %s, is missing", logName)
+func openLog(dir *directory, files vfs.FS, failure *failure) (*raftLog, error) {
+	bolt, err := openBolt(dir)
+	if err != nil {
+		return nil, err
 	}
-	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
+	l := &raftLog{boltLog: bolt, failure: failure}
+	if err := l.openTail(dir, files); err != nil {
+		return nil, errors.Join(err, bolt.Close())
+	}
+	return l, nil
+}
+
+func (l *raftLog) openTail(dir *directory, files vfs.FS) error {
 	if !dir.fresh {
-		err = walkLog(dir.path(logName))
+		if err := l.checkIdentity(dir.identity()); err != nil {
+			return err
+		}
 	}
-	var store *raftboltdb.BoltStore
-	if err == nil {
-		store, err = raftboltdb.New(raftboltdb.Options{
-			Path:                    dir.path(logName),
-			MsgpackUseNewTimeFormat: true,
-			BoltOptions: &bbolt.Options{
-				Timeout: time.Second,
-				// After a cut the list of free pages is far longer than an entry.
-				// Rebuilding it at each start is cheaper than writing it with each.
-				NoFreelistSync: true,
-				FreelistType:   bbolt.FreelistMapType,
-			},
-		})
-	}
-	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
-		return nil, corrupt("%s is damaged: %v", logName, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", logName, err)
-	}
-	return &raftLog{BoltStore: store, failure: failure}, nil
-}
-
-// walkLog visits every page of the log. Opening it for writing does so too, but
-// in a goroutine where the panic at a bad page could not be recovered.
-func walkLog(path string) error {
-	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
-		return cmp.Or(err, bolterrors.ErrInvalid)
-	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
+	lap, err := l.mark(lapMark)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
-	return db.View(func(tx *bbolt.Tx) error {
-		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
-			return bucket.ForEach(func(_, _ []byte) error { return nil })
-		})
-	})
-}
-
-// recoverDamagedLog turns bbolt's panics at a bad page, and faults past the end
-// of a truncated file, into an error.
-func recoverDamagedLog(err *error, panicOnFault bool) {
-	debug.SetPanicOnFault(panicOnFault)
-	if cause := recover(); cause != nil {
-		*err = corrupt("%s is damaged: %v", logName, cause)
+	if l.tail, l.newest, err = openTail(files, dir.path(tailName), dir.identity(), lap); err != nil {
+		return err
 	}
+	// The last frame may have been read from the system's cache, and be no more durable than that.
+	if err := l.drain(0); err != nil {
+		return errors.Join(err, l.tail.file.Close())
+	}
+	return nil
 }
 
-// entrySum is kept in an entry's Extensions field. Big-endian, it is the CRC32C of:
-//
-//	| index: 8 | term: 8 | type: 1 | data |
-func entrySum(entry *raft.Log) []byte {
-	header := binary.BigEndian.AppendUint64(make([]byte, 0, 17), entry.Index)
-	header = append(binary.BigEndian.AppendUint64(header, entry.Term), byte(entry.Type))
-	sum := crc32.Update(crc32.Checksum(header, castagnoli()), castagnoli(), entry.Data)
-	return binary.BigEndian.AppendUint32(header[:0], sum)
+// drain gives bbolt the tail's entries, deletes those up to an index, and begins a lap.
+// Until that is counted, a crash brings back the whole tail, which leaves no gap.
+func (l *raftLog) drain(deleteTo uint64) error {
+	var err error
+	if at := slices.IndexFunc(l.newest, func(entry *raft.Log) bool { return entry.Index > deleteTo }); at >= 0 {
+		err = l.boltLog.StoreLogs(l.newest[at:])
+	}
+	if err == nil && deleteTo > 0 {
+		err = l.boltLog.DeleteRange(0, deleteTo)
+	}
+	if err == nil && (len(l.newest) > 0 || l.tail.lap == 0) {
+		if err = l.raiseMark(lapMark, l.tail.lap+1); err == nil {
+			err = l.tail.begin(l.tail.lap + 1)
+		}
+	}
+	if err != nil {
+		return l.fail(err)
+	}
+	l.reading.Lock()
+	defer l.reading.Unlock()
+	l.newest = nil
+	return nil
 }
 
-func castagnoli() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) }
+func (l *raftLog) fail(err error) error {
+	return l.failure.fail(fmt.Errorf("writing the log: %w", err))
+}
 
 func (l *raftLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *raftLog) StoreLogs(entries []*raft.Log) error {
-	summed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
-		clone := *entry
-		clone.Extensions = entrySum(entry)
-		summed[i] = &clone
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	// After a write has failed, it is not known what the tail has.
+	if err := l.failure.err(); err != nil || len(entries) == 0 {
+		return err
 	}
-	if err := l.BoltStore.StoreLogs(summed); err != nil {
-		return l.failure.fail(fmt.Errorf("writing the log: %w", err))
+	follows := len(l.newest) == 0 || entries[0].Index == l.newest[len(l.newest)-1].Index+1
+	if !follows || !l.tail.hasRoom(entries) {
+		if err := l.drain(0); err != nil {
+			return err
+		}
+	}
+	if !l.tail.hasRoom(entries) {
+		if err := l.boltLog.StoreLogs(entries); err != nil {
+			return l.fail(err)
+		}
+		return nil
+	}
+	if err := l.tail.append(entries); err != nil {
+		return l.fail(err)
+	}
+	l.reading.Lock()
+	defer l.reading.Unlock()
+	for _, entry := range entries {
+		l.newest = append(l.newest, new(*entry))
 	}
 	return nil
 }
 
 func (l *raftLog) GetLog(index uint64, entry *raft.Log) error {
-	err := l.BoltStore.GetLog(index, entry)
-	switch {
-	case errors.Is(err, raft.ErrLogNotFound):
-		return err // Raft compares it with ==.
-	case err != nil:
-		return corrupt("log entry %d cannot be read: %v", index, err)
-	case entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)):
-		return corrupt("log entry %d fails its checksum", index)
+	l.reading.RLock()
+	newest := l.newest
+	l.reading.RUnlock()
+	if len(newest) > 0 && index >= newest[0].Index && index-newest[0].Index < uint64(len(newest)) {
+		*entry = *newest[index-newest[0].Index]
+		return nil
 	}
-	entry.Extensions = nil
-	return nil
+	return l.boltLog.GetLog(index, entry)
+}
+
+func (l *raftLog) FirstIndex() (uint64, error) {
+	l.reading.RLock()
+	defer l.reading.RUnlock()
+	first, err := l.boltLog.FirstIndex()
+	if len(l.newest) > 0 && (first == 0 || l.newest[0].Index < first) {
+		first = l.newest[0].Index
+	}
+	return first, err
+}
+
+func (l *raftLog) LastIndex() (uint64, error) {
+	l.reading.RLock()
+	defer l.reading.RUnlock()
+	if len(l.newest) > 0 {
+		return l.newest[len(l.newest)-1].Index, nil
+	}
+	return l.boltLog.LastIndex()
 }
 
 // DeleteRange spares the kept entries when the start of the log is cut. Raft's own
 // setting counts from the end, which moves. Entries that conflict with a leader's are at
 // the end, and go regardless.
 func (l *raftLog) DeleteRange(first, last uint64) error {
-	if kept := l.kept.Load(); kept != 0 {
-		if end, err := l.LastIndex(); err != nil {
-			return err
-		} else if last < end {
-			last = min(last, kept-1)
-		}
-	}
-	if last < first {
-		return nil
-	}
-	return l.BoltStore.DeleteRange(first, last)
-}
-
-// mark returns the index under a key, or 0.
-func (l *raftLog) mark(key string) (uint64, error) {
-	index, err := l.GetUint64([]byte(key))
-	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		return 0, nil
-	}
-	return index, err
-}
-
-// raiseMark durably sets the index under a key, unless it is that high already.
-func (l *raftLog) raiseMark(key string, index uint64) error {
-	l.markMutex.Lock()
-	defer l.markMutex.Unlock()
-	if current, err := l.mark(key); err != nil || current >= index {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	start, startErr := l.FirstIndex()
+	end, endErr := l.LastIndex()
+	if err := errors.Join(startErr, endErr, l.failure.err()); err != nil {
 		return err
 	}
-	return l.SetUint64([]byte(key), index)
+	if kept := l.kept.Load(); kept != 0 && last < end {
+		last = min(last, kept-1)
+	}
+	switch {
+	case last < first:
+		return nil
+	case first <= start && last < end:
+		return l.drain(last)
+	}
+	if err := l.drain(0); err != nil {
+		return err
+	}
+	return l.boltLog.DeleteRange(first, last)
 }
 
 // cutBefore deletes the entries below index.
 func (l *raftLog) cutBefore(index uint64) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
 	first, err := l.FirstIndex()
 	if err != nil || first == 0 || first >= index {
 		return err
 	}
-	return l.BoltStore.DeleteRange(first, index-1)
+	return l.drain(index - 1)
+}
+
+// Close leaves the tail empty, unless the log has failed.
+func (l *raftLog) Close() (err error) {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	if l.failure.err() == nil {
+		err = l.drain(0)
+	}
+	return errors.Join(err, l.tail.file.Close(), l.boltLog.Close())
 }

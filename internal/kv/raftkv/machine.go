@@ -25,6 +25,7 @@ type machine struct {
 
 	applied position
 	window  *window
+	recent  recent
 
 	// visible is the revision that Pebble shows, or 0 while that is changing.
 	visible atomic.Uint64
@@ -52,6 +53,7 @@ func (m *machine) load() error {
 		return err
 	}
 	m.visible.Store(uint64(m.applied.revision))
+	m.recent.reset(m.applied.revision)
 	return nil
 }
 
@@ -80,16 +82,12 @@ func (m *machine) Apply(entry *raft.Log) any {
 }
 
 func (m *machine) run(batch *pebble.Batch, data []byte) ([]verdict, error) {
-	before, err := newCursor(m.db)
-	if err != nil {
-		return nil, err
-	}
-	defer before.Close()
 	u := update{
-		before: before, batch: batch, window: m.window,
+		before: &prior{machine: m}, batch: batch, window: m.window,
 		revisions: make(map[string]kv.Revision, min(len(data)/128, 1024)),
 		counters:  map[string]*counter{},
 	}
+	defer u.close()
 	if err := decodeEntry(data, u.run); err != nil {
 		return nil, err
 	}
@@ -102,7 +100,7 @@ func (m *machine) advance(index, term uint64, fill func(*pebble.Batch) error) er
 	if err := m.err(); err != nil || index <= m.applied.index {
 		return err
 	}
-	batch := m.db.NewIndexedBatch()
+	batch := m.db.NewBatch()
 	defer batch.Close()
 	err := fill(batch)
 	next := position{index: index, term: term, revision: m.window.revision(), floor: m.window.floor}
@@ -111,7 +109,7 @@ func (m *machine) advance(index, term uint64, fill func(*pebble.Batch) error) er
 	}
 	if err == nil {
 		m.visible.Store(0)
-		err = batch.Commit(pebble.NoSync)
+		err = m.recent.advance(batch, next.revision, func() error { return batch.Commit(pebble.NoSync) })
 	}
 	if err != nil {
 		return m.fail(fmt.Errorf("applying log entry %d: %w", index, err))
@@ -119,30 +117,4 @@ func (m *machine) advance(index, term uint64, fill func(*pebble.Batch) error) er
 	m.applied = next
 	m.visible.Store(uint64(next.revision))
 	return nil
-}
-
-func (m *machine) read(query kv.Query) (kv.Result, error) {
-	if err := m.err(); err != nil {
-		return kv.Result{}, err
-	}
-	revision := m.visible.Load()
-	cursor, err := newCursor(m.db)
-	if err != nil {
-		return kv.Result{}, err
-	}
-	defer cursor.Close()
-	// If an entry was applied meanwhile, only the cursor knows which state it has.
-	if revision == 0 || revision != m.visible.Load() {
-		at, err := cursor.position()
-		if err != nil {
-			return kv.Result{}, err
-		}
-		revision = uint64(at.revision)
-	}
-	result, err := cursor.answer(query)
-	if err != nil {
-		return kv.Result{}, err
-	}
-	result.Revision = kv.Revision(revision)
-	return result, nil
 }

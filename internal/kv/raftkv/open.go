@@ -74,7 +74,7 @@ func newStore(config Config, dir *directory) *Store {
 
 func (s *Store) openFiles(tuning tuning) (err error) {
 	failure := &failure{logger: s.logger}
-	if s.log, err = openLog(s.dir, failure); err != nil {
+	if s.log, err = openLog(s.dir, tuning.stateFS, failure); err != nil {
 		return err
 	}
 	db, err := openDatabase(s.dir, tuning.stateFS, s.logger.Named("pebble"), failure)
@@ -83,8 +83,8 @@ func (s *Store) openFiles(tuning tuning) (err error) {
 	}
 	s.machine = &machine{
 		db: db, log: s.log, logger: s.logger, incomingDir: s.dir.path(incomingName), windowTxns: tuning.windowTxns,
-		failure: failure,
-		growth:  &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
+		failure: failure, recent: recent{limitBytes: tuning.recentBytes},
+		growth: &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
 	}
 	s.snapshots = &snapshots{ctx: s.ctx, machine: s.machine}
 	return errors.Join(s.machine.clearIncoming(), s.machine.load())
@@ -135,7 +135,7 @@ func (s *Store) resume() error {
 	if !wanted {
 		keep = math.MaxUint64
 	}
-	return s.log.resume(s.dir.identity(), s.machine.applied, keep)
+	return s.log.resume(s.machine.applied, keep)
 }
 
 func (s *Store) create(config Config, raftConfig *raft.Config) error {

@@ -84,7 +84,9 @@ func TestPartsThatDoNotBelongTogetherAreRefused(t *testing.T) {
 
 func TestDamagedLogIsRefused(t *testing.T) {
 	live := t.TempDir()
-	kvtest.Put(t, openStore(t, Config{Dir: live}, defaultTuning()), "key", "precious")
+	store := openStore(t, Config{Dir: live}, defaultTuning())
+	kvtest.Put(t, store, "key", "precious")
+	must(t, store.log.cutBefore(2)) // The entry goes to bbolt.
 	for name, damage := range map[string]func([]byte) []byte{
 		"entry":  func(log []byte) []byte { return bytes.ReplaceAll(log, []byte("precious"), []byte("Precious")) },
 		"header": func(log []byte) []byte { return bytes.Repeat([]byte{0xa5}, len(log)) },

@@ -9,11 +9,7 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
 
-// resume checks that the log continues a state that was found on disk at
-// position, so that a file put back from an older copy is refused rather than
-// served. Then it cuts the log, which frequent restarts would otherwise put
-// off for ever, but keeps the entries from keep on.
-func (l *raftLog) resume(identity []byte, at position, keep uint64) (err error) {
+func (l *boltLog) checkIdentity(identity []byte) (err error) {
 	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
 	stored, err := l.Get([]byte(identityMark))
 	if err != nil && !errors.Is(err, raftboltdb.ErrKeyNotFound) {
@@ -22,6 +18,15 @@ func (l *raftLog) resume(identity []byte, at position, keep uint64) (err error) 
 	if !bytes.Equal(stored, identity) {
 		return corrupt("the log, %s, does not belong to this directory", logName)
 	}
+	return nil
+}
+
+// resume checks that the log continues a state that was found on disk at
+// position, so that a file put back from an older copy is refused rather than
+// served. Then it cuts the log, which frequent restarts would otherwise put
+// off for ever, but keeps the entries from keep on.
+func (l *raftLog) resume(at position, keep uint64) (err error) {
+	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
 	flushed, flushedErr := l.mark(flushedMark)
 	installed, installedErr := l.mark(installedMark)
 	last, lastErr := l.LastIndex()

@@ -1,4 +1,4 @@
-// Package raftkv is a kv.Store replicated by Raft, with its log in bbolt and its
+// Package raftkv is a kv.Store replicated by Raft, with its log in a file and bbolt, and its
 // state in Pebble. docs/metaserver-format.md describes what it stores.
 package raftkv
 

@@ -18,6 +18,7 @@ func TestSoleVoterKeepsTheContract(t *testing.T) {
 	kvtest.Run(t, func(t *testing.T) kv.Store {
 		tuning := defaultTuning()
 		tuning.cutEntries = 50 // Reads then meet tables as well as the memtable.
+		tuning.recentBytes = 2 << 10
 		return openStore(t, Config{Dir: t.TempDir()}, tuning)
 	})
 }

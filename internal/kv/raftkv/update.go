@@ -13,9 +13,12 @@ import (
 // An update turns the transactions of one log entry into one Pebble batch. Each
 // sees the changes of those before it.
 type update struct {
-	before cursor
+	before *prior
 	batch  *pebble.Batch
-	window *window
+	// indexed is a copy of batch, as far as copiedBytes, that can be read. Few entries need one.
+	indexed     *pebble.Batch
+	copiedBytes int
+	window      *window
 
 	// revisions and counters hold all that the entry has read or changed, so
 	// that a key which its transactions share costs one lookup.
@@ -105,7 +108,7 @@ func (u *update) revision(key []byte) (kv.Revision, error) {
 	if revision, known := u.revisions[string(key)]; known {
 		return revision, nil
 	}
-	revision, _, err := u.before.numbered(keySpace, key)
+	revision, err := u.before.number(keySpace, key)
 	u.revisions[string(key)] = kv.Revision(revision)
 	return kv.Revision(revision), err
 }
@@ -114,7 +117,7 @@ func (u *update) counter(name []byte) (*counter, error) {
 	if known := u.counters[string(name)]; known != nil {
 		return known, nil
 	}
-	amount, _, err := u.before.numbered(counterSpace, name)
+	amount, err := u.before.number(counterSpace, name)
 	loaded := &counter{stored: int64(amount), amount: int64(amount)}
 	u.counters[string(name)] = loaded
 	return loaded, err
@@ -125,12 +128,43 @@ func (u *update) empty(span kv.Span) (bool, error) {
 	if bytes.Compare(lower, upper) >= 0 {
 		return true, nil
 	}
-	iterator, err := u.batch.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	if err := u.catchUpIndexed(); err != nil {
+		return false, err
+	}
+	iterator, err := u.indexed.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
 	if err != nil {
 		return false, err
 	}
 	found := iterator.First()
 	return !found, pebbleError(iterator.Close())
+}
+
+func (u *update) catchUpIndexed() error {
+	if u.indexed == nil {
+		u.indexed = u.before.machine.db.NewIndexedBatch()
+	}
+	changes := u.batch.Reader()
+	changes, u.copiedBytes = changes[u.copiedBytes:], len(changes)
+	for {
+		kind, key, record, more, err := changes.Next()
+		switch {
+		case !more:
+			return err
+		case kind == pebble.InternalKeyKindDelete:
+			err = u.indexed.Delete(key, nil)
+		default:
+			err = u.indexed.Set(key, record, nil)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (u *update) close() {
+	if u.before.close(); u.indexed != nil {
+		u.indexed.Close()
+	}
 }
 
 // finish adds the records that are written once for the whole entry.

@@ -1,0 +1,153 @@
+package raftkv
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"os"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// termKey is where Raft keeps its term.
+const termKey = "CurrentTerm"
+
+// Keys that the store keeps beside Raft's term and vote.
+const (
+	identityMark = "flatstore.identity"
+	// flushedMark is an index that the state is known to have reached durably.
+	flushedMark = "flatstore.flushed"
+	// installedMark is the index of the last snapshot taken from a leader: the
+	// one way for the state to get ahead of the log.
+	installedMark = "flatstore.installed"
+	// lapMark is the lap of the tail. All that earlier laps had and is still wanted is here.
+	lapMark = "flatstore.lap"
+)
+
+// A boltLog is Raft's stable store, and its log but for the tail. It adds a checksum
+// to each entry, since bbolt has none for data.
+type boltLog struct {
+	*raftboltdb.BoltStore
+	markMutex sync.Mutex
+}
+
+func openBolt(dir *directory) (log *boltLog, err error) {
+	if !dir.fresh && !exists(dir.path(logName)) {
+		return nil, corrupt("the log, %s, is missing", logName)
+	}
+	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
+	if !dir.fresh {
+		err = walkLog(dir.path(logName))
+	}
+	var store *raftboltdb.BoltStore
+	if err == nil {
+		store, err = raftboltdb.New(raftboltdb.Options{
+			Path:                    dir.path(logName),
+			MsgpackUseNewTimeFormat: true,
+			BoltOptions: &bbolt.Options{
+				Timeout: time.Second,
+				// After a cut the list of free pages is far longer than an entry.
+				// Rebuilding it at each start is cheaper than writing it with each.
+				NoFreelistSync: true,
+				FreelistType:   bbolt.FreelistMapType,
+			},
+		})
+	}
+	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
+		return nil, corrupt("%s is damaged: %v", logName, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", logName, err)
+	}
+	return &boltLog{BoltStore: store}, nil
+}
+
+// walkLog visits every page of the log. Opening it for writing does so too, but
+// in a goroutine where the panic at a bad page could not be recovered.
+func walkLog(path string) error {
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
+		return cmp.Or(err, bolterrors.ErrInvalid)
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	return db.View(func(tx *bbolt.Tx) error {
+		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
+			return bucket.ForEach(func(_, _ []byte) error { return nil })
+		})
+	})
+}
+
+// recoverDamagedLog turns bbolt's panics at a bad page, and faults past the end
+// of a truncated file, into an error.
+func recoverDamagedLog(err *error, panicOnFault bool) {
+	debug.SetPanicOnFault(panicOnFault)
+	if cause := recover(); cause != nil {
+		*err = corrupt("%s is damaged: %v", logName, cause)
+	}
+}
+
+// entrySum is kept in an entry's Extensions field. Big-endian, it is the CRC32C of:
+//
+//	| index: 8 | term: 8 | type: 1 | data |
+func entrySum(entry *raft.Log) []byte {
+	header := binary.BigEndian.AppendUint64(make([]byte, 0, 17), entry.Index)
+	header = append(binary.BigEndian.AppendUint64(header, entry.Term), byte(entry.Type))
+	sum := crc32.Update(crc32.Checksum(header, castagnoli()), castagnoli(), entry.Data)
+	return binary.BigEndian.AppendUint32(header[:0], sum)
+}
+
+func castagnoli() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) }
+
+func (l *boltLog) StoreLogs(entries []*raft.Log) error {
+	summed := make([]*raft.Log, len(entries))
+	for i, entry := range entries {
+		clone := *entry
+		clone.Extensions = entrySum(entry)
+		summed[i] = &clone
+	}
+	return l.BoltStore.StoreLogs(summed)
+}
+
+func (l *boltLog) GetLog(index uint64, entry *raft.Log) error {
+	err := l.BoltStore.GetLog(index, entry)
+	switch {
+	case errors.Is(err, raft.ErrLogNotFound):
+		return err // Raft compares it with ==.
+	case err != nil:
+		return corrupt("log entry %d cannot be read: %v", index, err)
+	case entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)):
+		return corrupt("log entry %d fails its checksum", index)
+	}
+	entry.Extensions = nil
+	return nil
+}
+
+// mark returns the index under a key, or 0.
+func (l *boltLog) mark(key string) (uint64, error) {
+	index, err := l.GetUint64([]byte(key))
+	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+		return 0, nil
+	}
+	return index, err
+}
+
+// raiseMark durably sets the index under a key, unless it is that high already.
+func (l *boltLog) raiseMark(key string, index uint64) error {
+	l.markMutex.Lock()
+	defer l.markMutex.Unlock()
+	if current, err := l.mark(key); err != nil || current >= index {
+		return err
+	}
+	return l.SetUint64([]byte(key), index)
+}
