@@ -13,7 +13,7 @@ import (
 
 func main() {
 	makeRoomForDiskIO()
-	go keepLargeHeapsTight()
+	go paceTheCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a drain. A second one kills, which is safe too.
 	context.AfterFunc(ctx, stop)
@@ -37,7 +37,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
-	addGroup(root, "Data:", newBlobCommand())
+	addGroup(root, "Data:", newBlobCommand(), newBenchCommand())
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newSiteCommand(), newWarmCommand(),

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"time"
 
@@ -54,4 +55,14 @@ func (m *meter) add(bytes int) {
 func (m *meter) Write(p []byte) (int, error) {
 	m.add(len(p))
 	return len(p), nil
+}
+
+// A statusLine is one line on standard error that is written over, if that is a terminal.
+type statusLine struct{ shown int }
+
+func (l *statusLine) show(text string) {
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		fmt.Fprintf(os.Stderr, "\r%*s\r%s", l.shown, "", text)
+		l.shown = len(text)
+	}
 }

@@ -17,18 +17,22 @@ func makeRoomForDiskIO() {
 	}
 }
 
-// keepLargeHeapsTight stops the garbage collector from letting a large heap double.
-// Such a heap is mostly the disks' indexes, which have no pointers and so cost little to collect.
-func keepLargeHeapsTight() {
-	const slackBytes, minPercent, maxPercent = 256 << 20, 20, 100
+// paceTheCollector allows a fixed amount of garbage, or a fifth of the heap if that is more.
+// A small heap is then not collected many times a second, and a large one does not double:
+// it is mostly indexes and cached data, which have no pointers and so cost little to collect.
+func paceTheCollector() {
+	const slackBytes, minPercent, maxPercent = 48 << 20, 20, 800
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	live, percent := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, maxPercent
-	for range time.Tick(time.Second) {
-		metrics.Read(live)
+	sample, peak, percent := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, uint64(0), 0
+	for range time.Tick(time.Second / 4) {
+		metrics.Read(sample)
+		// The goal sinks slowly, or memory would be given back only to be faulted in again.
+		live := max(sample[0].Value.Uint64(), 1)
+		peak = max(live, peak-peak/64)
 		// Each change stops the world, so they are made in steps of ten.
-		if next := min(max(int(10*slackBytes/max(live[0].Value.Uint64(), slackBytes))*10, minPercent), maxPercent); next != percent {
+		if next := min(max(int(10*(peak+slackBytes-live)/live)*10, minPercent), maxPercent); next != percent {
 			percent = next
 			debug.SetGCPercent(percent)
 		}

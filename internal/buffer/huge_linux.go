@@ -3,7 +3,6 @@
 package buffer
 
 import (
-	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -14,8 +13,10 @@ import (
 // It lies outside the Go heap, which cannot align it and would count it when
 // pacing the collector.
 
+const hasHugePages = true
+
 func allocateHuge(n int) []byte {
-	const protection, flags = unix.PROT_READ | unix.PROT_WRITE, unix.MAP_PRIVATE | unix.MAP_ANONYMOUS
+	const protection, flags = unix.PROT_READ | unix.PROT_WRITE, unix.MAP_PRIVATE | unix.MAP_ANONYMOUS | unix.MAP_NORESERVE
 	mapped, err := unix.MmapPtr(-1, 0, nil, uintptr(n+HugeBytes), protection, flags)
 	if err != nil {
 		panic("buffer: out of memory: " + err.Error())
@@ -34,7 +35,4 @@ func unmap(start unsafe.Pointer, n int) {
 	}
 }
 
-// freeWith unmaps a buffer once its holder has been collected, unless that is called off.
-func freeWith(holder *idle, b []byte) runtime.Cleanup {
-	return runtime.AddCleanup(holder, func(b []byte) { unmap(unsafe.Pointer(unsafe.SliceData(b)), cap(b)) }, b)
-}
+func freeHuge(b []byte) { unmap(unsafe.Pointer(unsafe.SliceData(b)), cap(b)) }

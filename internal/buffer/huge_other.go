@@ -2,10 +2,10 @@
 
 package buffer
 
-import "runtime"
+const hasHugePages = false
 
 // Here large buffers are on the Go heap, which is also where the race detector sees them.
 
 func allocateHuge(n int) []byte { return Aligned(n) }
 
-func freeWith(*idle, []byte) runtime.Cleanup { return runtime.Cleanup{} }
+func freeHuge([]byte) {}

@@ -25,6 +25,17 @@ type Pool struct {
 	// Those of small buffers hold pointers to first bytes, since a slice would be
 	// allocated on every Put. Those of huge ones hold *idle.
 	free [classes]sync.Pool
+	// arena, if there is one, is asked first.
+	arena *arena
+}
+
+// NewPool returns a pool that keeps up to so many bytes for good, once they have been
+// used. It must outlive its buffers.
+func NewPool(keptBytes int64) *Pool {
+	if keptBytes < MaxBytes || !hasHugePages {
+		return new(Pool)
+	}
+	return &Pool{arena: newArena(int(keptBytes))}
 }
 
 // An idle buffer is a huge one in a pool. Its memory goes when the pool lets it go.
@@ -37,6 +48,11 @@ type idle struct {
 // its last user left in it. It must be given to Put, and not used after that.
 func (p *Pool) Get(n int) []byte {
 	class := classOf(n)
+	if p.arena != nil {
+		if b := p.arena.get(class); b != nil {
+			return b[:n]
+		}
+	}
 	switch held := p.free[class].Get().(type) {
 	case *byte:
 		return unsafe.Slice(held, Alignment<<class)[:n]
@@ -55,9 +71,10 @@ func (p *Pool) Put(b []byte) {
 	switch free := &p.free[classOf(cap(b))]; {
 	case cap(b) != Capacity(cap(b)):
 		panic("buffer: Put of a slice that Get did not return")
+	case p.arena != nil && p.arena.put(b):
 	case cap(b) >= HugeBytes:
 		held := &idle{buf: b}
-		held.cleanup = freeWith(held, b)
+		held.cleanup = runtime.AddCleanup(held, freeHuge, b)
 		free.Put(held)
 	default:
 		free.Put(unsafe.SliceData(b))

@@ -64,6 +64,7 @@ func (e *Entry) Release() {
 type load struct {
 	done    chan struct{}
 	waiters int32
+	keep    bool
 	// entry is nil if it failed. Otherwise it counts each waiter as a user.
 	entry *Entry
 	// err is the failure, unless that was its caller's own.
@@ -75,6 +76,18 @@ func (c *Cache[Key]) Peek(key Key) *Entry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.use(key)
+}
+
+// Put adds bytes that have just been made, and takes them over.
+func (c *Cache[Key]) Put(key Key, data []byte) {
+	entry := &Entry{data: data, free: c.free}
+	entry.users.Store(1)
+	defer entry.Release()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.entries[key] == nil && c.loading[key] == nil {
+		c.policy.admit(c.entries, key, entry)
+	}
 }
 
 func (c *Cache[Key]) use(key Key) *Entry {
@@ -91,6 +104,15 @@ func (c *Cache[Key]) use(key Key) *Entry {
 // together share one call, and its error. But if its caller's context has ended,
 // the next tries for itself.
 func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
+	return c.get(ctx, key, true, fill)
+}
+
+// Share is Get for bytes that are not worth keeping.
+func (c *Cache[Key]) Share(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
+	return c.get(ctx, key, false, fill)
+}
+
+func (c *Cache[Key]) get(ctx context.Context, key Key, keep bool, fill func() ([]byte, error)) (*Entry, error) {
 	for {
 		c.mu.Lock()
 		if entry := c.use(key); entry != nil {
@@ -99,7 +121,7 @@ func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, erro
 		}
 		l := c.loading[key]
 		if l == nil {
-			l = new(load)
+			l = &load{keep: keep}
 			c.loading[key] = l
 			c.stats.Misses++
 			c.mu.Unlock()
@@ -124,7 +146,9 @@ func (c *Cache[Key]) lead(ctx context.Context, key Key, l *load, fill func() ([]
 		if l.entry = entry; entry != nil {
 			entry.users.Store(1 + l.waiters)
 			c.stats.Hits += int64(l.waiters)
-			c.policy.admit(c.entries, key, entry)
+			if l.keep {
+				c.policy.admit(c.entries, key, entry)
+			}
 		}
 		if ctx.Err() == nil {
 			l.err = err

@@ -3,15 +3,14 @@ package objects
 import (
 	"bytes"
 	"context"
-	"crypto/md5"
 	"errors"
 	"fmt"
-	"hash"
 	"io"
 
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/places"
 	"github.com/flatstore/flatstore/internal/seal"
 	"github.com/flatstore/flatstore/internal/writeonce"
@@ -102,7 +101,7 @@ func (w *write) receive(ctx context.Context, content Content) error {
 		return fmt.Errorf("a body of %d bytes: %w", content.Size, ErrSize)
 	}
 	inline := content.Size != UnknownSize && content.Size <= w.inlineBytes
-	digest := md5.New()
+	digest := w.digests.New()
 	var key seal.Key
 	if keys == nil {
 		w.part.Size, err = w.keep(ctx, content.Body, content.Size, inline, digest)
@@ -112,7 +111,7 @@ func (w *write) receive(ctx context.Context, content Content) error {
 	if err != nil {
 		return err
 	}
-	if digest.Sum(w.part.MD5[:0]); content.MD5 != nil && !bytes.Equal(content.MD5, w.part.MD5[:]) {
+	if w.part.MD5 = digest.Sum(); content.MD5 != nil && !bytes.Equal(content.MD5, w.part.MD5[:]) {
 		return ErrBadDigest
 	}
 	if keys != nil && w.encryption.Kind != catalog.ServerKey {
@@ -144,10 +143,10 @@ func (w *write) keepSealed(ctx context.Context, plain io.Reader, size int64, inl
 }
 
 // keep puts bytes in the part or in a new blob, and returns how many there were.
-func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline bool, digest hash.Hash) (_ int64, err error) {
+func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline bool, digest *md5x2.Digest) (_ int64, err error) {
 	if inline {
 		if w.part.Inline, err = readExactly(body, size); digest != nil {
-			digest.Write(w.part.Inline)
+			_, _ = digest.Write(w.part.Inline) // It cannot fail.
 		}
 		return size, err
 	}

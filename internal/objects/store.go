@@ -11,6 +11,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -60,8 +62,9 @@ type Store struct {
 	log     *zap.Logger
 	id      catalog.GatewayID
 
-	reads  openReads
-	frames sync.Pool
+	reads   openReads
+	frames  sync.Pool
+	digests *md5x2.Pool
 	// lastBirth is the latest epoch in which this store may have left an orphan.
 	lastBirth atomic.Uint64
 }
@@ -71,6 +74,7 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store 
 	config.Grace = cmp.Or(config.Grace, DefaultGrace)
 	config.OrphanAge = cmp.Or(config.OrphanAge, DefaultOrphanAge)
 	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
+	s.digests = md5x2.NewPool(runtime.NumCPU())
 	rand.Read(s.id[:])
 	return s
 }

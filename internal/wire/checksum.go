@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+
+	"github.com/flatstore/flatstore/internal/crc32c"
 )
 
 // ChunkBytes is how much of a tract one checksum covers. Only a tract's last
@@ -76,5 +78,5 @@ func chunkSum(id TractID, offset int, chunk []byte) uint32 {
 	for _, b := range name {
 		sum = castagnoli[byte(sum)^b] ^ sum>>8
 	}
-	return crc32.Update(^sum, castagnoli, chunk)
+	return crc32c.Update(^sum, chunk)
 }

@@ -87,7 +87,7 @@ type Client struct {
 func New(cluster *wire.View, options Options) *Client {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, 160<<20)
 	options.Patience = cmp.Or(options.Patience, 20*time.Second)
-	pool, tenth := new(buffer.Pool), options.MemoryBytes/10
+	pool, tenth := buffer.NewPool(options.CacheBytes+options.MemoryBytes/2), options.MemoryBytes/10
 	ctx, stop := context.WithCancel(context.Background())
 	c := &Client{
 		cluster:   cluster,

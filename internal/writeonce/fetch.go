@@ -18,6 +18,20 @@ type spanKey struct {
 // pageOf returns the start of the span that has an offset, when a tract is read whole.
 func pageOf(offset int) int { return offset - offset%fetchBytes }
 
+// A cacheUse is how a Reader uses the cache.
+type cacheUse uint8
+
+const (
+	// keeping leaves what it reads there.
+	keeping cacheUse = iota
+	// sharing takes what is there, and shares loads. It is for a stream, which would displace much for a doubtful gain.
+	sharing
+	bypassing
+)
+
+// streamShare is the divisor of the cache's size that gives the length of a stream.
+const streamShare = 16
+
 // A fetch gets a Reader one span, from the cache or else from the disks. It has
 // length bytes reserved in the budget for reads, whichever it is: an entry that is
 // evicted stays in memory for as long as its slowest reader.
@@ -26,7 +40,7 @@ type fetch struct {
 	span
 	// Of the span's length, the reader wants the bytes between from and to.
 	length, from, to int
-	uncached         bool
+	use              cacheUse
 	// done is nil unless it runs in the background.
 	done chan struct{}
 
@@ -40,7 +54,7 @@ func (f *fetch) key() spanKey { return spanKey{f.id(), int32(f.offset), int32(f.
 
 // peek finishes the fetch if the cache has just its span.
 func (f *fetch) peek() {
-	if f.uncached {
+	if f.use == bypassing {
 		return
 	}
 	if f.entry = f.client.cache.Peek(f.key()); f.entry != nil {
@@ -62,12 +76,18 @@ func (f *fetch) run(ctx context.Context) {
 		}
 		return buf, nil
 	}
-	if f.uncached {
-		if f.buf, f.err = load(); f.err == nil {
-			f.data = f.buf[f.from:f.to]
-		}
-	} else if f.entry, f.err = f.client.cache.Get(ctx, f.key(), load); f.err == nil {
+	switch f.use {
+	case keeping:
+		f.entry, f.err = f.client.cache.Get(ctx, f.key(), load)
+	case sharing:
+		f.entry, f.err = f.client.cache.Share(ctx, f.key(), load)
+	case bypassing:
+		f.buf, f.err = load()
+	}
+	if f.entry != nil {
 		f.data = f.entry.Bytes()[f.from:f.to]
+	} else if f.err == nil {
+		f.data = f.buf[f.from:f.to]
 	}
 }
 
@@ -76,7 +96,7 @@ func (f *fetch) run(ctx context.Context) {
 func (f *fetch) copyFromPage() bool {
 	start := pageOf(f.offset)
 	whole := spanKey{f.id(), int32(start), int32(min(fetchBytes, f.shape.length(f.tract)-start))}
-	if f.uncached || whole == f.key() {
+	if f.use == bypassing || whole == f.key() {
 		return false
 	}
 	page := f.client.cache.Peek(whole)
@@ -104,4 +124,14 @@ func (f *fetch) release() {
 		f.client.pool.Put(f.buf)
 	}
 	f.client.reading.Release(f.length)
+}
+
+// keep caches a blob that has just been written, if it is small. What is new is the most
+// likely to be read, and for so few bytes a copy costs far less than a read of a disk.
+func (c *Client) keep(tract *wire.Tract) {
+	if tract.Length <= wire.ChunkBytes && c.options.CacheBytes > 0 {
+		data := c.pool.Get(tract.Length)
+		copy(data, tract.Data[0])
+		c.cache.Put(spanKey{id: tract.ID, length: int32(tract.Length)}, data)
+	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func TestWhatWasReadWholeServesAnyRangeFromTheCache(t *testing.T) {
-	client, cluster := newCachingClient(t, 1, 64<<20)
+	client, cluster := newCachingClient(t, 1, 256<<20)
 	random, data := seeded.Rand(t), seeded.Bytes(1, TractBytes+300_000)
 	blob := write(t, client, data)
 	expectContent(t, client, blob, data)
@@ -46,7 +46,7 @@ func TestReadersThatMissTogetherShareOneRead(t *testing.T) {
 }
 
 func TestASlowReaderKeepsItsBytesWhileOthersEvictThem(t *testing.T) {
-	client, _ := newCachingClient(t, 1, 1<<20)
+	client, _ := newCachingClient(t, 1, 2<<20)
 	data := seeded.Bytes(0, 100_000)
 	blob := write(t, client, data)
 	slow := client.NewReader(t.Context(), Extent{Blob: blob, Length: blob.Size})
@@ -58,8 +58,19 @@ func TestASlowReaderKeepsItsBytesWhileOthersEvictThem(t *testing.T) {
 		other := seeded.Bytes(seed+1, len(data))
 		expectContent(t, client, write(t, client, other), other)
 	}
-	if rest, err := io.ReadAll(slow); err != nil || !bytes.Equal(rest, data[1:]) || client.CacheStats().Bytes > 1<<20 {
+	if rest, err := io.ReadAll(slow); err != nil || !bytes.Equal(rest, data[1:]) || client.CacheStats().Bytes > 2<<20 {
 		t.Fatalf("%v, %+v", err, client.CacheStats())
+	}
+}
+
+func TestASmallBlobIsCachedAsItIsWrittenAndAStreamIsNot(t *testing.T) {
+	client, cluster := newCachingClient(t, 1, 16<<20)
+	small, large := seeded.Bytes(1, 5000), seeded.Bytes(2, 2<<20)
+	if expectContent(t, client, write(t, client, small), small); cluster.Disks[0].BytesRead.Load() > 0 {
+		t.Fatal("the small one was read from the disk")
+	}
+	if expectContent(t, client, write(t, client, large), large); client.CacheStats().Bytes > 1<<20 {
+		t.Fatalf("%+v", client.CacheStats())
 	}
 }
 

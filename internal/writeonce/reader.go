@@ -29,10 +29,10 @@ type Extent struct {
 // extent into the next, but fetches only the 64 KiB chunks that they touch.
 // Every byte that it returns has passed its checksum. It must be closed.
 type Reader struct {
-	client   *Client
-	ctx      context.Context
-	cancel   context.CancelFunc
-	uncached bool
+	client *Client
+	ctx    context.Context
+	cancel context.CancelFunc
+	use    cacheUse
 
 	// todo is what has not been asked for; its first extent is cut down as it goes.
 	todo []Extent
@@ -47,7 +47,11 @@ type Reader struct {
 // NewReader returns a Reader of the extents, which it takes over.
 func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 	r := &Reader{client: c, ctx: ctx}
+	total := int64(0)
 	for _, e := range extents {
+		if total += e.Length; total > c.options.CacheBytes/streamShare {
+			r.use = sharing
+		}
 		if e.Offset < 0 || e.Length < 0 || e.Length > e.Blob.Size-e.Offset {
 			r.err = fmt.Errorf("%d bytes at %d of blob %s, which has %d: %w", e.Length, e.Offset, e.Blob.GUID, e.Blob.Size, ErrSize)
 		}
@@ -68,7 +72,7 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 // NewUncachedReader is NewReader for data that is about to move, and is not worth keeping.
 func (c *Client) NewUncachedReader(ctx context.Context, extents ...Extent) *Reader {
 	r := c.NewReader(ctx, extents...)
-	r.uncached = true
+	r.use = bypassing
 	return r
 }
 
@@ -179,7 +183,7 @@ func (r *Reader) plan(limit int) *fetch {
 	}
 	f := &fetch{
 		client: r.client, span: span{shape: s, guard: extent.Guard, tract: tract, shard: shard, offset: start},
-		length: end - start, from: from - start, to: to - start, uncached: r.uncached,
+		length: end - start, from: from - start, to: to - start, use: r.use,
 	}
 	f.peek()
 	extent.Offset, extent.Length = extent.Offset+int64(to-from), extent.Length-int64(to-from)

@@ -59,7 +59,7 @@ func (w *writer) copyToFile(tract *heldTract, file *os.File) error {
 			return err
 		}
 		tract.note(piece)
-		w.hasher.add(piece, &tract.hashed)
+		w.hash(piece, &tract.hashed)
 		if _, err := file.Write(piece); err != nil {
 			return spillError(err)
 		}

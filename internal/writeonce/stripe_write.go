@@ -47,7 +47,7 @@ func (w *writer) fillStripe(shards [][]byte) (held int, err error) {
 		if err != nil {
 			return 0, err
 		}
-		w.hasher.add(data, &hashed)
+		w.hash(data, &hashed)
 		held += len(data)
 	}
 	return held, nil

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
@@ -120,10 +121,10 @@ func TestAStripedWriteChecksItsSizeAndFeedsItsDigest(t *testing.T) {
 			t.Fatalf("%d bytes stated: %v", stated, err)
 		}
 	}
-	blob, digest, want := newBlob(len(data)), md5.New(), md5.Sum(data)
+	blob, digest, want := newBlob(len(data)), md5x2.NewPool(2).New(), md5.Sum(data)
 	blob.Table = c.table
-	if _, err := c.client.Write(t.Context(), blob, bytes.NewReader(data), digest); err != nil || !bytes.Equal(digest.Sum(nil), want[:]) {
-		t.Fatalf("digest %x, %v", digest.Sum(nil), err)
+	if _, err := c.client.Write(t.Context(), blob, bytes.NewReader(data), digest); err != nil || digest.Sum() != want {
+		t.Fatalf("digest %x, %v", digest.Sum(), err)
 	}
 	c.expectFormat(blob, data)
 }

@@ -2,7 +2,6 @@ package writeonce
 
 import (
 	"context"
-	"hash"
 	"io"
 	"sync"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
@@ -34,13 +34,12 @@ const UnknownSize = -1
 // are read and the last ones stored.
 //
 // After an error, whatever was stored is deleted, as far as the disks answer.
-func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest hash.Hash) (Blob, error) {
+func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest *md5x2.Digest) (Blob, error) {
 	s, err := c.shapeOf(ctx, blob)
 	if err != nil {
 		return Blob{}, err
 	}
-	w := &writer{client: c, source: sizedSource{reader: source, size: blob.Size}}
-	w.hasher.start(digest, blob.Size == UnknownSize || blob.Size > stepBytes)
+	w := &writer{client: c, source: sizedSource{reader: source, size: blob.Size}, digest: digest}
 	w.ctx, w.fail = context.WithCancelCause(ctx)
 	defer w.fail(nil)
 
@@ -53,7 +52,6 @@ func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest 
 	}
 	for w.awaitSend() {
 	}
-	w.hasher.finish()
 	if err := context.Cause(w.ctx); err != nil {
 		blob.Size = w.sentBytes
 		c.discard(ctx, blob)
@@ -81,12 +79,24 @@ type writer struct {
 	ctx    context.Context
 	fail   context.CancelCauseFunc
 	source sizedSource
-	hasher hasher
+	digest *md5x2.Digest
 
 	// inFlight counts the sends that have not been received from sent.
 	inFlight  int
 	sent      chan struct{}
 	sentBytes int64
+}
+
+// hash gives the digest a piece, which must stay as it is until done has been waited for.
+func (w *writer) hash(piece []byte, done *sync.WaitGroup) {
+	const worthAHandOff = 32 << 10
+	switch {
+	case w.digest == nil:
+	case len(piece) >= worthAHandOff:
+		w.digest.Add(piece, done)
+	default:
+		_, _ = w.digest.Write(piece) // It cannot fail.
+	}
 }
 
 // A heldTract keeps its buffers until it is acknowledged, so that it can be sent again.
@@ -151,6 +161,8 @@ func (w *writer) send(tract *heldTract) {
 	defer tract.release()
 	if err := w.client.writeTract(w.ctx, byColumn{&tract.Tract}); err != nil {
 		w.fail(err)
+	} else if tract.ID.Tract == 0 {
+		w.client.keep(&tract.Tract)
 	}
 }
 
@@ -179,7 +191,7 @@ func (w *writer) fill(tract *heldTract) error {
 		}
 		tract.Data[last] = piece[:len(piece)+len(step)]
 		tract.note(step)
-		w.hasher.add(step, &tract.hashed)
+		w.hash(step, &tract.hashed)
 	}
 	return nil
 }

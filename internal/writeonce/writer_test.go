@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/wiretest"
@@ -27,10 +28,10 @@ func TestBlobsOfAwkwardSizesRoundTrip(t *testing.T) {
 		}
 		for _, size := range []int{0, 1, wire.ChunkBytes, stepBytes, stepBytes + 1, 2 << 20, TractBytes, len(noise)} {
 			for _, stated := range []int{size, UnknownSize} {
-				digest := md5.New()
+				digest := md5x2.NewPool(2).New()
 				source := iotest.DataErrReader(bytes.NewReader(noise[:size]))
 				blob, err := client.Write(t.Context(), newBlob(stated), source, digest)
-				if err != nil || blob.Size != int64(size) || [16]byte(digest.Sum(nil)) != md5.Sum(noise[:size]) {
+				if err != nil || blob.Size != int64(size) || digest.Sum() != md5.Sum(noise[:size]) {
 					t.Fatalf("%d bytes stated as %d, starved %v: size %d, %v", size, stated, starved, blob.Size, err)
 				}
 				expectContent(t, client, blob, noise[:size])
@@ -53,7 +54,7 @@ func TestAFailedWriteLeavesNothing(t *testing.T) {
 	} {
 		client, cluster := newClient(t, 2)
 		source := io.MultiReader(bytes.NewReader(data), iotest.ErrReader(c.end))
-		if _, err := client.Write(t.Context(), newBlob(c.stated), source, md5.New()); !errors.Is(err, c.want) {
+		if _, err := client.Write(t.Context(), newBlob(c.stated), source, md5x2.NewPool(2).New()); !errors.Is(err, c.want) {
 			t.Errorf("%s: %v, want %v", name, err, c.want)
 		}
 		if cluster.Tracts() != 0 {
@@ -162,7 +163,7 @@ func TestASlowWriterGivesUpItsMemoryWhenThatIsScarce(t *testing.T) {
 				_, _ = sink.Write(data[at:][:stepBytes])
 			}
 		}()
-		blob, err := client.Write(t.Context(), newBlob(len(data)), source, md5.New())
+		blob, err := client.Write(t.Context(), newBlob(len(data)), source, md5x2.NewPool(2).New())
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -21,14 +21,14 @@ func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (int
 	return d.read(d.device.Read, id, offset, buf, sums)
 }
 
-// maxCachedBytes is the longest read that goes through the cache. A longer one
-// is part of a stream, which would push out all else, and is cheaper direct.
+// maxCachedBytes is the longest tract that is read through the cache. A longer one is
+// streamed, or read a range at a time: it would push out all else, and is cheaper direct.
 const maxCachedBytes = 1 << 20
 
 // ReadCached is Read through the system's cache. The checksums make that safe:
 // bytes that are stale fail them, and are read again from the medium.
 func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
-	if len(buf) > maxCachedBytes {
+	if info, _ := d.Stat(id); info.Length > maxCachedBytes {
 		return d.Read(id, offset, buf, sums)
 	}
 	n, all, err := d.read(d.device.ReadCached, id, offset, buf, sums)
