@@ -37,6 +37,14 @@ func (s *Server) authorizeAndRun(c *call) error {
 	q := question{call: c, ref: c.ref(), rule: c.route.rule}
 	switch q.subject {
 	case theObject:
+		if q.object = c.object; q.object != nil {
+			if err := q.ask(); err != nil {
+				return err
+			}
+			if err := c.route.handle(s, c); !errors.Is(err, catalog.ErrReplaced) {
+				return err
+			}
+		}
 		return c.withObject(q.ref, q.rule, func(object *catalog.Object) error {
 			c.object = object
 			return c.route.handle(s, c)

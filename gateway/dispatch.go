@@ -70,7 +70,7 @@ func (s *Server) dispatch(c *call) (err error) {
 	}
 	defer func() { <-s.running }()
 	if c.route.rule.subject != anAccount {
-		if c.bucket, err = s.openBucket(c, c.target.bucket, "X-Amz-Expected-Bucket-Owner"); err != nil {
+		if err := s.openTarget(c); err != nil {
 			return err
 		}
 		if c.raw.Header["Origin"] == nil {
@@ -122,6 +122,19 @@ func (s *Server) admit(c *call) error {
 	}
 }
 
+// openTarget looks up the call's bucket, and its object too if that comes at no cost.
+func (s *Server) openTarget(c *call) (err error) {
+	const ownerHeader = "X-Amz-Expected-Bucket-Owner"
+	if c.route.rule.subject != theObject || c.versionID != nil || !c.route.isRead() {
+		c.bucket, err = s.openBucket(c, c.target.bucket, ownerHeader)
+		return err
+	}
+	if c.bucket, c.object, err = s.catalog.BucketAndObject(c.ctx, c.target.bucket, c.target.key); err != nil {
+		return err
+	}
+	return c.checkOwner(c.bucket, ownerHeader)
+}
+
 // openBucket looks up a bucket that the call touches. The named header, if it
 // was sent, says whose the bucket must be.
 func (s *Server) openBucket(c *call, name, ownerHeader string) (*catalog.Bucket, error) {
@@ -129,10 +142,14 @@ func (s *Server) openBucket(c *call, name, ownerHeader string) (*catalog.Bucket,
 	if err != nil {
 		return nil, err
 	}
-	if owner := c.header(ownerHeader); owner != "" && owner != bucket.Owner {
-		return nil, accessDenied.errorf("Access Denied: the bucket does not have the expected owner.")
+	return bucket, c.checkOwner(bucket, ownerHeader)
+}
+
+func (c *call) checkOwner(bucket *catalog.Bucket, header string) error {
+	if owner := c.header(header); owner != "" && owner != bucket.Owner {
+		return accessDenied.errorf("Access Denied: the bucket does not have the expected owner.")
 	}
-	return bucket, nil
+	return nil
 }
 
 // logFailure is loud only about what is the server's fault.

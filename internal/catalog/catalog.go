@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/memo"
 )
 
 // patience bounds the time spent on conflicts, and on learning a commit's outcome.
@@ -22,10 +23,13 @@ const patience = 20 * time.Second
 // A Catalog is safe for concurrent use, and any number may share one store.
 type Catalog struct {
 	store kv.Store
+	hints hints
 }
 
 // New returns the catalog that is kept in store.
-func New(store kv.Store) *Catalog { return &Catalog{store: store} }
+func New(store kv.Store) *Catalog {
+	return &Catalog{store: store, hints: hints{buckets: memo.New[string, *Bucket](hintedBucketBytes)}}
+}
 
 func (c *Catalog) read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	result, err := c.store.Read(ctx, query)

@@ -71,6 +71,7 @@ func (c *Catalog) Confirm(ctx context.Context) error {
 }
 
 func (c *Catalog) updateEpoch(ctx context.Context, modify func(*EpochState)) error {
+	defer c.hints.epoch.Store(nil)
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{epochSpace})
 		if err != nil {

@@ -3,6 +3,7 @@ package catalog
 import (
 	"context"
 	"crypto/rand"
+	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
 )
@@ -25,7 +26,10 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size
 	if err := CheckKey(key); err != nil {
 		return 0, err
 	}
-	query := kv.Query{Keys: [][]byte{{epochSpace}}}
+	if epoch, ok := c.hints.recentEpoch(); ok && check == nil && bucket.Quota.Bytes == 0 {
+		return epoch, nil
+	}
+	asked, query := time.Now(), kv.Query{Keys: [][]byte{{epochSpace}}}
 	if bucket.Quota.Bytes > 0 {
 		query.Counters = [][]byte{bucketKey(sizeCounter, bucket.ID, "")}
 	}
@@ -58,6 +62,9 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size
 		}
 	}
 	state, err := decodeEpoch(result.Entries[0])
+	if err == nil {
+		c.hints.epoch.Store(&epochHint{state.Epoch, asked})
+	}
 	return state.Epoch, err
 }
 

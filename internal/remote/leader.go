@@ -25,6 +25,7 @@ type Leader struct {
 	own   *route
 	// current is the last that answered, or else the first to try.
 	current atomic.Pointer[route]
+	merger  merger
 }
 
 var (
@@ -45,6 +46,7 @@ type route struct {
 // Its address is empty if it does not listen.
 func (n *Network) Leader(addresses []string, localAddress string, local Local) *Leader {
 	l := &Leader{client: n.client, directory: directory{given: slices.Clone(addresses), started: time.Now()}, patience: leaderPatience}
+	l.merger.read = l.read
 	if local != nil {
 		l.local, l.own = local, &route{address: localAddress, meta: local, store: local.Store(), pager: local}
 		l.current.Store(l.own)
@@ -63,7 +65,14 @@ func (l *Leader) routeTo(address string) *route {
 }
 
 // Read implements kv.Store.
-func (l *Leader) Read(ctx context.Context, query kv.Query) (result kv.Result, err error) {
+func (l *Leader) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	if l.current.Load() != l.own && mergeable(query) {
+		return l.merger.lookUp(ctx, query)
+	}
+	return l.read(ctx, query)
+}
+
+func (l *Leader) read(ctx context.Context, query kv.Query) (result kv.Result, err error) {
 	err = l.ask(ctx, func(r *route) (err error) {
 		result, err = r.store.Read(ctx, query)
 		return err
