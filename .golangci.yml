@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/cache/**", "**/internal/resize/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -44,6 +44,7 @@ linters:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/codec
+            - github.com/flatstore/flatstore/internal/crc32c
             - github.com/flatstore/flatstore/internal/wire
           deny: *ours
         erasure:
@@ -113,6 +114,7 @@ linters:
           files: ["**/internal/writeonce/**", "**/internal/mutable/**", "**/internal/rows/**", "**/internal/schedule/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/internal/cache
+            - github.com/flatstore/flatstore/internal/md5x2
             - github.com/flatstore/flatstore/internal/schedule
             - github.com/flatstore/flatstore/internal/rows
             - github.com/flatstore/flatstore/internal/codec
@@ -127,11 +129,13 @@ linters:
           allow:
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/kv$
+            - github.com/flatstore/flatstore/internal/memo
           deny: *ours
         objects:
           list-mode: lax
           files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "**/internal/places/**", "!$test"]
           allow:
+            - github.com/flatstore/flatstore/internal/md5x2
             - github.com/flatstore/flatstore/internal/places
             - github.com/flatstore/flatstore/internal/seal
             - github.com/flatstore/flatstore/internal/writeonce
