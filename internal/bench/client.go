@@ -144,7 +144,9 @@ func addTrailer(r *http.Request, body []byte) {
 	}
 	sum := binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(body))
 	pieces = append(pieces, fmt.Appendf(nil, "0\r\nx-amz-checksum-crc32:%s\r\n\r\n", base64.StdEncoding.EncodeToString(sum)))
-	r.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(struct{ io.Reader }{new(slices.Clone(pieces))}), nil }
+	r.GetBody = func() (io.ReadCloser, error) {
+		return io.NopCloser(struct{ io.Reader }{new(slices.Clone(pieces))}), nil
+	}
 	r.Body, _ = r.GetBody() // It cannot fail.
 	r.ContentLength = 0
 	for _, piece := range pieces {

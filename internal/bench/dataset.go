@@ -80,30 +80,31 @@ func (d *dataset) put(ctx context.Context, n int, _ []byte) (int, error) {
 
 func (d *dataset) get(ctx context.Context, _ int, scratch []byte) (int, error) {
 	n := d.any()
-	return 1, d.do(ctx, request{method: http.MethodGet, path: d.path(n)}, expect(d.content(n), scratch))
+	return 1, d.do(ctx, request{method: http.MethodGet, path: d.path(n)}, expectation{d.content(n), scratch}.check)
 }
 
 func (d *dataset) getRange(ctx context.Context, _ int, scratch []byte) (int, error) {
 	n, offset := d.any(), rand.Int64N(d.size-rangeBytes)
 	r := request{method: http.MethodGet, path: d.path(n), byteRange: fmt.Sprintf("bytes=%d-%d", offset, offset+rangeBytes-1)}
-	return 1, d.do(ctx, r, expect(d.content(n)[offset:][:rangeBytes], scratch))
+	return 1, d.do(ctx, r, expectation{d.content(n)[offset:][:rangeBytes], scratch}.check)
 }
 
-func expect(want, scratch []byte) func(*http.Response) error {
-	return func(response *http.Response) error {
-		for at := 0; ; {
-			n, err := response.Body.Read(scratch)
-			if !bytes.HasPrefix(want[at:], scratch[:n]) {
-				return fmt.Errorf("%w: the bytes after %d are not those that were written", ErrWrongAnswer, at)
-			}
-			switch at += n; {
-			case errors.Is(err, io.EOF) && at < len(want):
-				return fmt.Errorf("%w: %d bytes of %d", ErrWrongAnswer, at, len(want))
-			case errors.Is(err, io.EOF):
-				return nil
-			case err != nil:
-				return err
-			}
+// expectation is what a response must hold, and room to read it through.
+type expectation struct{ want, scratch []byte }
+
+func (e expectation) check(response *http.Response) error {
+	for at := 0; ; {
+		n, err := response.Body.Read(e.scratch)
+		if !bytes.HasPrefix(e.want[at:], e.scratch[:n]) {
+			return fmt.Errorf("%w: the bytes after %d are not those that were written", ErrWrongAnswer, at)
+		}
+		switch at += n; {
+		case errors.Is(err, io.EOF) && at < len(e.want):
+			return fmt.Errorf("%w: %d bytes of %d", ErrWrongAnswer, at, len(e.want))
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
 		}
 	}
 }

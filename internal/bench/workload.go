@@ -28,7 +28,9 @@ type workload struct {
 // From this size on, objects are measured in bytes, and read by ranges too.
 const largeBytes = 8 << 20
 
-func label(size int64) string { return strings.NewReplacer(".0 ", "", " ", "").Replace(humanize.IBytes(uint64(size))) }
+func label(size int64) string {
+	return strings.NewReplacer(".0 ", "", " ", "").Replace(humanize.IBytes(uint64(size)))
+}
 
 // workloads returns those of a dataset, in order. The smallest also has those whose speed does not depend on size.
 func (d *dataset) workloads(config Config, smallest bool) []workload {

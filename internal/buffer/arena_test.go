@@ -36,7 +36,8 @@ func TestAnArenasBlocksNeverOverlapAndJoinUpAgain(t *testing.T) {
 	for len(held) > 0 {
 		giveBack(0)
 	}
-	if a.get(classes-1) == nil || a.get(classes-1) == nil || a.get(0) != nil || a.put(Aligned(Alignment)) {
+	first, second := a.get(classes-1), a.get(classes-1)
+	if first == nil || second == nil || a.get(0) != nil || a.put(Aligned(Alignment)) {
 		t.Fatal("it is not two whole blocks again")
 	}
 }

@@ -144,7 +144,7 @@ func TestADamagedTailIsRefusedAndATornOneIsNot(t *testing.T) {
 		"an entry": {func(tail []byte) []byte { return bytes.Replace(tail, []byte("precious"), []byte("Precious"), 1) }, wire.ErrCorrupt},
 		"emptied":  {func([]byte) []byte { return nil }, wire.ErrCorrupt},
 		"foreign":  {func([]byte) []byte { return foreign }, wire.ErrCorrupt},
-		"torn":     {func(tail []byte) []byte { return tail[:bytes.Index(tail, []byte("the last"))] }, nil},
+		"torn":     {func(tail []byte) []byte { return bytes.SplitN(tail, []byte("the last"), 2)[0] }, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := copyDirectory(t, live)

@@ -144,14 +144,16 @@ func (t *tailFile) hasRoom(entries []*raft.Log) bool {
 
 // append returns once the entries are durable.
 func (t *tailFile) append(entries []*raft.Log) error {
-	frame := append(t.buf[:0], make([]byte, frameBytes)...)
+	frame := t.buf[:0]
+	frame = append(frame, make([]byte, frameBytes)...)
 	for _, entry := range entries {
 		frame = append(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(frame, entry.Index), entry.Term), byte(entry.Type))
 		frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(entry.Data))), entry.Data...)
 	}
 	binary.BigEndian.PutUint32(frame[4:], uint32(len(frame)-frameBytes))
 	binary.BigEndian.PutUint32(frame, t.sum(frame[4:], t.offset, t.lap))
-	t.buf = append(frame, make([]byte, int(padded(len(frame)-frameBytes))-len(frame))...)
+	frame = append(frame, make([]byte, int(padded(len(frame)-frameBytes))-len(frame))...)
+	t.buf = frame
 	if _, err := t.file.WriteAt(t.buf, t.offset); err != nil {
 		return fmt.Errorf("writing %s: %w", tailName, err)
 	}
