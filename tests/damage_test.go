@@ -103,7 +103,7 @@ func TestReadingRepairsTheCopiesThatItMeets(t *testing.T) {
 func TestNoiseOverTheOnlyCopyGivesErrorsAndNoWrongBytes(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	s := serve(t, dir)
+	s := serve(t, dir, "--cache", "0")
 	c := s.withBucket()
 	samples := putSamples(c)
 	// First where the response has begun, then from the start.
