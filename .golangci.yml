@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md

@@ -29,6 +29,7 @@ func newRootCommand() *cobra.Command {
 		Short: "An S3-compatible object store",
 		Long: "Flatstore is an S3-compatible object store. Start with `flatstore serve`.\n\n" +
 			"Every flag can also be set in the environment: --log-level as FLATSTORE_LOG_LEVEL.",
+		Version:           thisBuild().String(),
 		SilenceUsage:      true,
 		SilenceErrors:     true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return flagsFromEnvironment(cmd.Flags()) },
@@ -43,6 +44,7 @@ func newRootCommand() *cobra.Command {
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newSiteCommand(), newWarmCommand(),
 		newReplicasCommand(), newMetaCommand(), newPingCommand())
 	addGroup(root, "Recovery:", newRestoreCommand(), newCatalogCommand())
+	root.AddCommand(newVersionCommand())
 	return root
 }
 
