@@ -2,6 +2,12 @@
 RACE := $(shell command -v $$(go env CC) >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
+VULNCHECK_VERSION := v1.10.0
+VULNCHECK := bin/govulncheck-$(VULNCHECK_VERSION)
+VULNDB ?= https://vuln.go.dev
+DIST ?= dist
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+FORMATS ?= archive deb image
 FUZZTIME ?= 30s
 SOAKTIME ?= 1h
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
@@ -9,7 +15,7 @@ export FLATSTORE_IMAGE ?= flatstore
 export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
 .PHONY: build test lint compile-macos test-processes test-postgres test-clients test-devices test-compose soak fuzz clean
-.PHONY: image secrets cluster cluster-down cluster-destroy
+.PHONY: vulncheck dist image secrets cluster cluster-down cluster-destroy
 
 build:
 	go build -o bin/ ./cmd/...
@@ -41,9 +47,17 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-# Needs aws-cli, curl, restic, rclone, s3cmd and Chromium.
+# Needs the network, unless VULNDB is a copy of the database at a file:// URL.
+vulncheck: $(VULNCHECK)
+	$(VULNCHECK) -db '$(VULNDB)' ./...
+
+$(VULNCHECK):
+	GOBIN=$(CURDIR)/bin go install golang.org/x/vuln/cmd/govulncheck@$(VULNCHECK_VERSION)
+	mv bin/govulncheck $@
+
+# Needs aws-cli, curl, restic, rclone, s3cmd, Chromium, nginx, dpkg-deb and systemd-analyze.
 test-clients:
-	go test -count=1 -timeout 30m -tags clients -run 'AWSCLI|Restic|Rclone|S3cmd|Chromium' ./tests
+	go test -count=1 -timeout 30m -tags clients -run 'AWSCLI|Restic|Rclone|S3cmd|Chromium|Nginx|Installed' ./tests
 
 # Needs root, for loop devices.
 test-devices:
@@ -63,6 +77,10 @@ fuzz:
 			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
+
+# Needs Linux; and dpkg-deb and Docker, for those formats.
+dist:
+	DIST='$(DIST)' PLATFORMS='$(PLATFORMS)' FORMATS='$(FORMATS)' deploy/packaging/dist
 
 image:
 	mkdir -p bin/image/writable/data bin/image/writable/tmp
@@ -107,4 +125,4 @@ cluster-destroy:
 	[ -z "$$(docker image ls --quiet "$$FLATSTORE_IMAGE")" ] || docker image rm "$$FLATSTORE_IMAGE"
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
