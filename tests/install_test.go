@@ -122,8 +122,8 @@ func expectSoundUnit(t *testing.T, root, file, instance string) []string {
 func expectToServeAWSCLI(t *testing.T, dir string, command ...string) {
 	t.Helper()
 	cmd := exec.Command(command[0], command[1:]...)
-	cmd.Dir = dir
-	cmd.Env = append(flatstore().Env, "FLATSTORE_DATA="+t.TempDir(), "FLATSTORE_LISTEN=127.0.0.1:0", "FLATSTORE_ADMIN=127.0.0.1:0")
+	cmd.Dir, cmd.Env = dir, flatstore().Env
+	cmd.Env = append(cmd.Env, "FLATSTORE_DATA="+t.TempDir(), "FLATSTORE_LISTEN=127.0.0.1:0", "FLATSTORE_ADMIN=127.0.0.1:0")
 	s := startServer(t, cmd)
 	s.withBucket()
 	s.aws("s3", "cp", "../LICENSE", "s3://test/licence")
