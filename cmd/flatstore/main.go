@@ -38,7 +38,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
-	addGroup(root, "Data:", newBlobCommand(), newBenchCommand())
+	addGroup(root, "Data:", newImportBucketsCommand(), newBlobCommand(), newBenchCommand())
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newSiteCommand(), newWarmCommand(),

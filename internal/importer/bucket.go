@@ -1,0 +1,143 @@
+package importer
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
+)
+
+// A bucket is the import of one.
+type bucket struct {
+	*run
+	name string
+	// theirs and ours list the source and the destination.
+	theirs, ours listing
+	// versioning is the source's status.
+	versioning string
+	// exists is false only in a dry run.
+	exists bool
+	// sourceIsMinIO saves two requests for each object: it has no ACLs, and counts tags in a HEAD.
+	sourceIsMinIO bool
+	// keepsNulls says that a null version can be written as one.
+	keepsNulls bool
+	// mark is the headers that mark a version, or nil if the bucket takes none.
+	mark     http.Header
+	settings []setting
+	// unfinished says that a key failed in a way that another run may mend.
+	unfinished atomic.Bool
+
+	mu sync.Mutex
+	// ourVersioning is the destination's status, which changes from pass to pass.
+	ourVersioning string
+	// imposesRetention says that the destination has a default retention of its own.
+	imposesRetention bool
+}
+
+func (b *bucket) importAll(ctx context.Context) error {
+	for _, step := range []func(context.Context) error{b.prepare, b.readSettings, b.sweepUploads, b.copyKeys, b.applySettings} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bucket) report(kind Kind, format string, args ...any) {
+	b.ledger.report(Finding{Kind: kind, Bucket: b.name, Reason: fmt.Sprintf(format, args...)})
+}
+
+// prepare makes the bucket, with only those settings that its objects depend on.
+func (b *bucket) prepare(ctx context.Context) error {
+	locked, err := b.inspectSource(ctx)
+	if err != nil {
+		return err
+	}
+	if err := b.create(ctx); err != nil || !b.exists {
+		return err
+	}
+	state, err := b.destination.versioning(ctx, b.name)
+	if err != nil {
+		return err
+	}
+	lock, err := b.destination.lock(ctx, b.name)
+	if err != nil {
+		return err
+	}
+	b.ourVersioning, b.imposesRetention = state.Status, lock.DefaultMode != ""
+	b.keepsNulls = !locked && lock.ObjectLockEnabled == "" && (b.versioning != "" || state.Status != enabled)
+	if locked && lock.ObjectLockEnabled == "" && !b.DryRun {
+		if err := b.setVersioning(ctx, enabled); err != nil {
+			return err
+		}
+		if err := b.destination.store(ctx, about(b.name, lockSubresource), []byte(bareLock)); err != nil {
+			return err
+		}
+	}
+	return b.chooseMark(ctx)
+}
+
+func (b *bucket) inspectSource(ctx context.Context) (locked bool, err error) {
+	got, err := b.source.call(ctx, request{method: http.MethodHead, bucket: b.name})
+	if err != nil {
+		return false, err
+	}
+	state, err := b.source.versioning(ctx, b.name)
+	if err != nil {
+		return false, err
+	}
+	if state.MfaDelete == enabled {
+		b.report(Dropped, "MFA delete")
+	}
+	if state.ExcludeFolders || len(state.ExcludedPrefixes) > 0 {
+		b.report(Dropped, "the prefixes and folders that are excluded from versioning")
+	}
+	b.sourceIsMinIO, b.versioning = got.header.Get("Server") == "MinIO", state.Status
+	b.theirs, b.ours = listing{bucket: b.name, plain: state.Status == ""}, listing{bucket: b.name}
+	lock, err := b.source.lock(ctx, b.name)
+	return lock.ObjectLockEnabled == enabled, err
+}
+
+func (b *bucket) create(ctx context.Context) error {
+	err := b.destination.checkBucket(ctx, b.name)
+	if statusOf(err) == http.StatusNotFound {
+		if b.DryRun {
+			b.keepsNulls = true
+			return nil
+		}
+		_, err = b.destination.call(ctx, request{method: http.MethodPut, bucket: b.name})
+	}
+	if b.exists = err == nil || codeOf(err) == "BucketAlreadyOwnedByYou"; b.exists {
+		return nil
+	}
+	return err
+}
+
+// setVersioning does nothing for an empty status.
+func (b *bucket) setVersioning(ctx context.Context, status string) error {
+	if status == "" || status == b.ourVersioning || b.DryRun {
+		return nil
+	}
+	// If the answer is lost, nothing is known.
+	b.ourVersioning = ""
+	document := "<VersioningConfiguration><Status>" + status + "</Status></VersioningConfiguration>"
+	if err := b.destination.store(ctx, about(b.name, "versioning"), []byte(document)); err != nil {
+		return err
+	}
+	b.ourVersioning = status
+	return nil
+}
+
+// beforeWrite readies the bucket for a new version. A run that has nothing to write changes nothing.
+func (b *bucket) beforeWrite(ctx context.Context, p pass, retained bool) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.liftSettings(ctx, retained); err != nil {
+		return err
+	}
+	if b.imposesRetention && !retained {
+		return &obstacle{Conflict, "it has no retention, and the destination's own default would give it one"}
+	}
+	return b.setVersioning(ctx, b.versioningFor(p))
+}

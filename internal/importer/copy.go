@@ -1,0 +1,65 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+)
+
+// A transfer is one attempt to copy an object's bytes.
+type transfer struct {
+	*key
+	object *object
+	layout
+	// byETag checks the bytes against the source's ETag. Otherwise they are read twice,
+	// and the destination checks the second reading against the MD5 of the first.
+	byETag bool
+}
+
+// copyObject returns the ETag of the copy.
+func (k *key) copyObject(ctx context.Context, o *object) (string, error) {
+	l, err := k.chooseLayout(ctx, o)
+	if err != nil {
+		return "", err
+	}
+	t := transfer{k, o, l, l.original && !o.hasNamedKey()}
+	etag, err := t.commit(ctx)
+	// Some servers make up the ETags of encrypted objects. Some make up all, and end them in -1.
+	if errors.Is(err, errMismatch) && t.byETag && (o.encryption != "" || len(l.parts) == 1) {
+		t.byETag = false
+		etag, err = t.commit(ctx)
+	}
+	if err == nil && o.checksum.within(l) != o.checksum {
+		k.note(Dropped, o.version, "its %s checksum, which depends on how it was uploaded", o.checksum.algorithm)
+	}
+	return etag, err
+}
+
+func (t transfer) commit(ctx context.Context) (etag string, err error) {
+	header := t.object.headerForCopy()
+	if maps.Copy(header, t.mark); t.parts == nil {
+		etag, err = t.putWhole(ctx, header)
+	} else {
+		etag, err = t.putInParts(ctx, header)
+	}
+	return etag, asMismatch(err)
+}
+
+func asMismatch(err error) error {
+	if codeOf(err) == "BadDigest" && !errors.Is(err, errMismatch) {
+		return fmt.Errorf("%w: %w", errMismatch, err)
+	}
+	return err
+}
+
+func (t transfer) putWhole(ctx context.Context, header http.Header) (string, error) {
+	maps.Copy(header, t.condition())
+	t.object.checksum.within(t.layout).demand(header)
+	if t.byETag {
+		header = withMD5(header, t.object.plainMD5())
+	}
+	etag, _, err := t.pipe(ctx, extent{size: t.object.Size}, request{header: header}, !t.byETag)
+	return etag, err
+}

@@ -1,0 +1,173 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"encoding/xml"
+	"fmt"
+	"iter"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	nullID          = "null"
+	pageEntries     = 1000
+	onePageOfOneKey = 50
+)
+
+// A version is an entry of a listing: an object, or a delete marker.
+type version struct {
+	XMLName      xml.Name
+	Key, ETag    string
+	ID           string `xml:"VersionId"`
+	Size         int64
+	LastModified time.Time
+	IsLatest     bool
+}
+
+func (v version) isMarker() bool { return v.XMLName.Local == "DeleteMarker" }
+
+// isNull reports whether it was written without versioning. A plain listing gives no ids.
+func (v version) isNull() bool { return v.ID == "" || v.ID == nullID }
+
+// request addresses the version, or a subresource of it.
+func (v version) request(method, bucket string, subresource ...string) request {
+	query := url.Values{}
+	if v.ID != "" {
+		query.Set("versionId", v.ID)
+	}
+	for _, name := range subresource {
+		query.Set(name, "")
+	}
+	return request{method: method, bucket: bucket, key: v.Key, query: query}
+}
+
+func sizeOf(versions []version) (bytes int64) {
+	for _, v := range versions {
+		bytes += v.Size
+	}
+	return bytes
+}
+
+// A history is all versions of a key, oldest first.
+type history struct {
+	key      string
+	versions []version
+}
+
+// A listing says what to list.
+type listing struct {
+	bucket, prefix string
+	// plain lists objects and not versions, which some servers do not know.
+	plain   bool
+	entries int
+}
+
+type page struct {
+	XMLName                                                   xml.Name
+	IsTruncated                                               bool
+	EncodingType                                              string
+	NextKeyMarker, NextVersionIdMarker, NextContinuationToken string //nolint:revive // They are S3's names.
+	// Entries has versions and markers in one slice, since only their order breaks a tie in time.
+	Entries []version `xml:",any"`
+}
+
+// histories yields keys in the server's order. It holds a page, and the key that spans pages.
+func (c *client) histories(ctx context.Context, l listing) iter.Seq2[history, error] {
+	return func(yield func(history, error) bool) {
+		open := map[string][]version{}
+		for after := (url.Values{}); after != nil; {
+			entries, next, err := c.listPage(ctx, l, after)
+			if err != nil {
+				yield(history{}, err)
+				return
+			}
+			after = next
+			last := gather(open, entries)
+			for _, key := range slices.Sorted(maps.Keys(open)) {
+				if after != nil && (key == last || len(entries) == 0) {
+					continue
+				}
+				versions := open[key]
+				delete(open, key)
+				if slices.Reverse(versions); !yield(history{key, versions}, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// historyOf lists one key, which comes before all others that begin with it.
+func (c *client) historyOf(ctx context.Context, l listing, key string) ([]version, error) {
+	l.prefix, l.entries = key, onePageOfOneKey
+	for found, err := range c.histories(ctx, l) {
+		if err != nil || found.key == key {
+			return found.versions, err
+		} else if found.key > key {
+			break
+		}
+	}
+	return nil, nil
+}
+
+// listPage returns a page, and the parameters for the next if there is one.
+func (c *client) listPage(ctx context.Context, l listing, after url.Values) (entries []version, next url.Values, err error) {
+	query := url.Values{"encoding-type": {"url"}, "prefix": {l.prefix}, "max-keys": {strconv.Itoa(cmp.Or(l.entries, pageEntries))}}
+	if maps.Copy(query, after); l.plain {
+		query.Set("list-type", "2")
+	} else {
+		query.Set("versions", "")
+	}
+	var p page
+	if err := c.read(ctx, request{bucket: l.bucket, query: query}, &p); err != nil {
+		return nil, nil, err
+	}
+	if err := p.decodeEntries(); err != nil {
+		return nil, nil, fmt.Errorf("the %s's listing: %w", c.side, err)
+	}
+	if next = p.next(); next != nil && (len(next) == 0 || next.Encode() == after.Encode()) {
+		return nil, nil, fmt.Errorf("the %s's listing does not advance: %w", c.side, ErrNotS3)
+	}
+	return p.Entries, next, nil
+}
+
+func (p *page) decodeEntries() (err error) {
+	// Any other document would pass for an empty bucket.
+	if !strings.HasPrefix(p.XMLName.Local, "List") {
+		return ErrNotS3
+	}
+	p.Entries = slices.DeleteFunc(p.Entries, func(v version) bool { return v.Key == "" })
+	for i := range p.Entries {
+		v := &p.Entries[i]
+		v.ETag = strings.Trim(v.ETag, `"`)
+		if v.Key, err = decodeKey(v.Key, p.EncodingType); err != nil {
+			return err
+		}
+	}
+	p.NextKeyMarker, err = decodeKey(p.NextKeyMarker, p.EncodingType)
+	return err
+}
+
+func decodeKey(key, encoding string) (string, error) {
+	if encoding == "url" {
+		return url.QueryUnescape(key)
+	}
+	return key, nil
+}
+
+func (p *page) next() url.Values {
+	if !p.IsTruncated {
+		return nil
+	}
+	next := url.Values{
+		"key-marker": {p.NextKeyMarker}, "version-id-marker": {p.NextVersionIdMarker}, "continuation-token": {p.NextContinuationToken},
+	}
+	maps.DeleteFunc(next, func(_ string, values []string) bool { return values[0] == "" })
+	return next
+}

@@ -1,0 +1,76 @@
+package importer
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"slices"
+)
+
+// pair finds the oldest copy of a version that is newer than the last pair, or nil.
+// The copies that it passes over are of versions which the source has since removed.
+func (k *key) pair(ctx context.Context, theirs *object) (*object, error) {
+	order := slices.All[[]version]
+	// Of several equal copies, the current one should stand for the source's current version.
+	if k.reached == len(k.theirVersions)-1 {
+		order = slices.Backward
+	}
+	candidates := k.ourVersions[k.next:]
+	for i, candidate := range order(candidates) {
+		ours := &object{version: candidate}
+		if same, err := k.isCopy(ctx, theirs, ours); err != nil {
+			return nil, err
+		} else if same {
+			k.unpaired, k.next = append(k.unpaired, candidates[:i]...), k.next+i+1
+			return ours, nil
+		}
+	}
+	return nil, nil
+}
+
+// isCopy compares all that cannot change once a version is written.
+func (k *key) isCopy(ctx context.Context, theirs, ours *object) (bool, error) {
+	switch {
+	case theirs.isMarker() != ours.isMarker(), k.keepsNulls && theirs.isNull() != ours.isNull():
+		return false, nil
+	case theirs.isMarker():
+		return true, nil
+	case theirs.Size != ours.Size:
+		return false, nil
+	}
+	trusted := k.Quick && ours.LastModified.After(theirs.LastModified)
+	if trusted && theirs.ETag == ours.ETag {
+		return true, nil
+	}
+	if err := k.describeTheirs(ctx, theirs); err != nil {
+		return false, err
+	}
+	if err := k.describeOurs(ctx, ours); err != nil {
+		return false, err
+	}
+	switch {
+	case !maps.Equal(theirs.headers, ours.headers):
+		return false, nil
+	case theirs.ETag == ours.ETag:
+		return true, nil
+	case theirs.plainMD5() != nil && ours.plainMD5() != nil && theirs.encryption == "":
+		return false, nil
+	case theirs.checksum != (checksum{}) && theirs.checksum == ours.checksum, trusted:
+		return true, nil
+	}
+	return k.haveSameBytes(ctx, theirs, ours)
+}
+
+// haveSameBytes is the last resort, for an ETag that could not be kept.
+func (k *key) haveSameBytes(ctx context.Context, theirs, ours *object) (bool, error) {
+	whole := extent{size: theirs.Size}
+	wanted, err := k.source.digest(ctx, k.bucket.name, theirs.version, whole)
+	if err != nil {
+		return false, err
+	}
+	found := ours.plainMD5()
+	if found == nil {
+		found, err = k.destination.digest(ctx, k.bucket.name, ours.version, whole)
+	}
+	return bytes.Equal(wanted, found), err
+}

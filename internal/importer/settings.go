@@ -1,0 +1,160 @@
+package importer
+
+import (
+	"context"
+	"net/http"
+)
+
+const (
+	lockSubresource      = "object-lock"
+	lifecycleSubresource = "lifecycle"
+	// bareLock is object lock with no default retention.
+	bareLock = "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled></ObjectLockConfiguration>"
+)
+
+// A setting is a document of a bucket. It is passed on as the source wrote it.
+type setting struct {
+	subresource, name string
+	// theirs and ours are nil where there is none.
+	theirs, ours []byte
+	// lifted says that ours has been taken away until the keys are done.
+	lifted bool
+}
+
+// carriedSettings are applied in this order, after the keys: a lifecycle rule would act
+// on half a history, and a default or a policy would alter or refuse what is written.
+func carriedSettings() []setting {
+	return []setting{
+		{subresource: "tagging", name: "tags"},
+		{subresource: "cors", name: "CORS rules"},
+		{subresource: "encryption", name: "default encryption"},
+		{subresource: lockSubresource, name: "default retention"},
+		{subresource: lifecycleSubresource, name: "lifecycle rules"},
+		{subresource: "publicAccessBlock", name: "public access block"},
+		{subresource: "policy", name: "policy"},
+	}
+}
+
+func droppedSettings() []setting {
+	return []setting{
+		{subresource: "notification", name: "notifications"},
+		{subresource: "replication", name: "replication"},
+		{subresource: "website", name: "website"},
+		{subresource: "logging", name: "access logging"},
+		{subresource: "ownershipControls", name: "ownership controls"},
+	}
+}
+
+// setting returns nil for one that is absent or says nothing.
+func (c *client) setting(ctx context.Context, bucket, subresource string) ([]byte, error) {
+	got, err := c.call(ctx, about(bucket, subresource))
+	if err != nil && !isAbsent(err) {
+		return nil, err
+	}
+	if meaning := canonical(got.body); meaning == "" || meaning == canonical([]byte(bareLock)) {
+		return nil, nil
+	}
+	return got.body, nil
+}
+
+// theirSetting reports one that the source does not give out, and goes on.
+func (b *bucket) theirSetting(ctx context.Context, s setting) ([]byte, error) {
+	document, err := b.source.setting(ctx, b.name, s.subresource)
+	if statusOf(err) != 0 && !endsBucket(err) {
+		b.report(Dropped, "the %s, if any: %v", s.name, err)
+		return nil, nil
+	}
+	return document, err
+}
+
+func (b *bucket) readSettings(ctx context.Context) (err error) {
+	b.settings = carriedSettings()
+	for i := range b.settings {
+		s := &b.settings[i]
+		if s.theirs, err = b.theirSetting(ctx, *s); err == nil && b.exists {
+			s.ours, err = b.destination.setting(ctx, b.name, s.subresource)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return b.reportDroppedSettings(ctx)
+}
+
+func (b *bucket) reportDroppedSettings(ctx context.Context) error {
+	for _, s := range droppedSettings() {
+		if document, err := b.theirSetting(ctx, s); err != nil {
+			return err
+		} else if document != nil {
+			b.report(Dropped, "the %s", s.name)
+		}
+	}
+	var list acl
+	document, err := b.theirSetting(ctx, setting{subresource: "acl", name: "ACL"})
+	if document != nil && b.source.decode(answer{body: document}, &list) == nil && list.isShared() {
+		b.report(Dropped, "the ACL: the bucket is private")
+	}
+	return err
+}
+
+func (s *setting) agrees() bool { return canonical(s.theirs) == canonical(s.ours) }
+
+// liftSettings takes away what an earlier run applied, if it would act on the next
+// write. Since the source has the same, a kill loses nothing: the next run applies it.
+func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
+	for i := range b.settings {
+		s := &b.settings[i]
+		acts := s.subresource == lifecycleSubresource || (s.subresource == lockSubresource && !retained)
+		if !acts || s.lifted || s.ours == nil || !s.agrees() {
+			continue
+		}
+		removal := about(b.name, s.subresource)
+		if s.subresource == lockSubresource {
+			err = b.destination.store(ctx, removal, []byte(bareLock))
+			b.imposesRetention = err != nil
+		} else {
+			removal.method = http.MethodDelete
+			_, err = b.destination.call(ctx, removal)
+		}
+		if s.lifted = err == nil; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bucket) restoreSettings(ctx context.Context) error {
+	for _, s := range b.settings {
+		if !s.lifted {
+			continue
+		}
+		if err := b.destination.store(ctx, about(b.name, s.subresource), s.ours); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// applySettings replaces none: it cannot tell the source's old one from the destination's own.
+func (b *bucket) applySettings(ctx context.Context) error {
+	for _, s := range b.settings {
+		var err error
+		switch {
+		case s.agrees():
+		case s.theirs == nil:
+			b.report(Extra, "the %s, which only the destination has", s.name)
+		case s.ours != nil:
+			b.report(Dropped, "the %s: the destination keeps what it has; delete that to get the source's", s.name)
+		case s.subresource == lifecycleSubresource && b.unfinished.Load():
+			b.report(Dropped, "the %s, until a run copies what is missing", s.name)
+		case !b.DryRun:
+			err = b.destination.store(ctx, about(b.name, s.subresource), s.theirs)
+		}
+		if statusOf(err) != 0 && !isExhausted(err) && !endsBucket(err) {
+			b.report(Dropped, "the %s: %v", s.name, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,90 @@
+package importer
+
+import (
+	"context"
+	"crypto/md5"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+)
+
+// pipe streams an extent from the source into a PUT. If it reads twice, it also returns the MD5.
+func (t transfer) pipe(ctx context.Context, e extent, put request, twice bool) (etag string, digest []byte, err error) {
+	select {
+	case t.transfers <- struct{}{}:
+		defer func() { <-t.transfers }()
+	case <-ctx.Done():
+		return "", nil, ctx.Err()
+	}
+	if twice {
+		if digest, err = t.source.digest(ctx, t.bucket.name, t.object.version, e); err != nil {
+			return "", nil, err
+		}
+	}
+	body, err := t.source.open(ctx, t.bucket.name, t.object.version, e)
+	if err != nil {
+		return "", nil, err
+	}
+	defer body.Close()
+	put.method, put.bucket, put.key, put.header = http.MethodPut, t.bucket.name, t.name, withMD5(put.header, digest)
+	put.body, put.size = io.TeeReader(body, t.progress), e.size
+	got, err := t.destination.once(ctx, put)
+	if outer, ok := errors.AsType[*LinkError](err); ok {
+		if cause, ok := errors.AsType[*LinkError](outer.Err); ok {
+			err = cause // It was the source that broke off.
+		}
+	}
+	return etagIn(got.header), digest, err
+}
+
+// open reads an extent of a version, and fails if the key has been overwritten.
+func (c *client) open(ctx context.Context, bucket string, v version, e extent) (io.ReadCloser, error) {
+	if e.size == 0 {
+		return io.NopCloser(strings.NewReader("")), nil
+	}
+	get := v.request(http.MethodGet, bucket)
+	if get.header = (http.Header{}); v.isNull() {
+		get.header = ifMatch(v)
+	}
+	if e.size < v.Size {
+		get.header.Set("Range", fmt.Sprintf("bytes=%d-%d", e.offset, e.offset+e.size-1))
+	}
+	// Without this, some servers and proxies compress or decompress on the way.
+	get.header.Set("Accept-Encoding", "identity")
+	response, err := c.send(ctx, get)
+	if err != nil {
+		return nil, err
+	}
+	if response.ContentLength >= 0 && response.ContentLength != e.size {
+		response.Body.Close()
+		return nil, fmt.Errorf("%w: the %s sent %d bytes for %d", errMismatch, c.side, response.ContentLength, e.size)
+	}
+	return download{response.Body, c.side}, nil
+}
+
+// A download says whose fault its errors are.
+type download struct {
+	io.ReadCloser
+	side Side
+}
+
+func (d download) Read(p []byte) (int, error) {
+	n, err := d.ReadCloser.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = &LinkError{d.side, err}
+	}
+	return n, err
+}
+
+func (c *client) digest(ctx context.Context, bucket string, v version, e extent) ([]byte, error) {
+	body, err := c.open(ctx, bucket, v, e)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	hash := md5.New()
+	_, err = io.Copy(hash, body)
+	return hash.Sum(nil), err
+}
