@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
+	"unicode/utf8"
 )
 
 // A key is the import of one, in one pass.
@@ -93,7 +93,9 @@ func (k *key) noteFailure(err error) {
 }
 
 func (k *key) try(ctx context.Context) error {
-	k.attempt = attempt{}
+	if k.attempt = (attempt{}); !utf8.ValidString(k.name) {
+		return &obstacle{Missing, "its key is not UTF-8"}
+	}
 	if k.stale {
 		if err := k.listAgain(ctx); err != nil {
 			return err
@@ -118,81 +120,4 @@ func (k *key) try(ctx context.Context) error {
 		return nil
 	}
 	return k.settleExtras(ctx)
-}
-
-func (k *key) listAgain(ctx context.Context) error {
-	theirs, err := k.source.historyOf(ctx, k.theirs, k.name)
-	if len(k.theirVersions) == 0 {
-		// Only the destination listed it. The source may find the very name invalid,
-		// or may list it out of order, in which case it has its turn then.
-		if err != nil && statusOf(err) != http.StatusBadRequest {
-			return err
-		} else if len(theirs) > 0 {
-			k.ourVersions = nil
-			return nil
-		}
-	} else if err != nil {
-		return err
-	} else if err := k.adopt(ctx, theirs); err != nil {
-		return err
-	}
-	if k.exists {
-		k.ourVersions, err = k.destination.historyOf(ctx, k.ours, k.name)
-	}
-	return err
-}
-
-// adopt takes a new listing of the key. An empty one is believed only if the
-// key is indeed gone, since some servers mistreat unusual prefixes.
-func (k *key) adopt(ctx context.Context, theirs []version) error {
-	if len(theirs) == 0 {
-		_, err := k.source.call(ctx, k.theirVersions[len(k.theirVersions)-1].request(http.MethodHead, k.bucket.name))
-		if statusOf(err) != http.StatusNotFound {
-			return ctx.Err()
-		}
-	}
-	k.theirVersions = theirs
-	return nil
-}
-
-// importVersion pairs a version or copies it. One that is not due was an earlier pass's.
-func (k *key) importVersion(ctx context.Context, v version, due bool) error {
-	theirs := &object{version: v}
-	ours, err := k.pair(ctx, theirs)
-	switch {
-	case err != nil:
-	case ours != nil && due:
-		return k.refresh(ctx, theirs, ours)
-	case ours != nil:
-	case due:
-		err = k.appendVersion(ctx, theirs)
-	default:
-		if err = k.describeTheirs(ctx, theirs); err == nil {
-			err = &obstacle{Missing, "it is not at the destination"}
-		}
-	}
-	reason := neverCopied(err)
-	if reason == "" {
-		return err
-	}
-	// Newer versions need not wait for one that will never come.
-	if k.skipped = true; due {
-		k.note(Missing, v, "%s", reason)
-	}
-	return nil
-}
-
-// neverCopied returns why, if the error lies in the version itself.
-func neverCopied(err error) string {
-	switch refusal := refusalIn(err); {
-	case errors.Is(err, errCustomerKey):
-		return errCustomerKey.Error()
-	case refusal.Code == "InvalidObjectState":
-		return "it is archived: restore it at the source"
-	case refusal.Side == Destination && slices.Contains([]string{
-		"KeyTooLongError", "InvalidURI", "MetadataTooLarge", "RequestHeaderSectionTooLarge", "InvalidTag",
-	}, refusal.Code):
-		return refusal.Error()
-	}
-	return ""
 }

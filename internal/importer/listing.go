@@ -11,54 +11,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 const (
-	nullID          = "null"
-	pageEntries     = 1000
-	onePageOfOneKey = 50
+	pageEntries   = 1000
+	lookUpEntries = 50
 )
-
-// A version is an entry of a listing: an object, or a delete marker.
-type version struct {
-	XMLName      xml.Name
-	Key, ETag    string
-	ID           string `xml:"VersionId"`
-	Size         int64
-	LastModified time.Time
-	IsLatest     bool
-}
-
-func (v version) isMarker() bool { return v.XMLName.Local == "DeleteMarker" }
-
-// isNull reports whether it was written without versioning. A plain listing gives no ids.
-func (v version) isNull() bool { return v.ID == "" || v.ID == nullID }
-
-// request addresses the version, or a subresource of it.
-func (v version) request(method, bucket string, subresource ...string) request {
-	query := url.Values{}
-	if v.ID != "" {
-		query.Set("versionId", v.ID)
-	}
-	for _, name := range subresource {
-		query.Set(name, "")
-	}
-	return request{method: method, bucket: bucket, key: v.Key, query: query}
-}
-
-func sizeOf(versions []version) (bytes int64) {
-	for _, v := range versions {
-		bytes += v.Size
-	}
-	return bytes
-}
-
-// A history is all versions of a key, oldest first.
-type history struct {
-	key      string
-	versions []version
-}
 
 // A listing says what to list.
 type listing struct {
@@ -69,10 +27,11 @@ type listing struct {
 }
 
 type page struct {
-	XMLName                                                   xml.Name
-	IsTruncated                                               bool
-	EncodingType                                              string
-	NextKeyMarker, NextVersionIdMarker, NextContinuationToken string //nolint:revive // They are S3's names.
+	XMLName                              xml.Name
+	IsTruncated                          bool
+	EncodingType                         string
+	NextKeyMarker, NextContinuationToken string
+	NextVersionMarker                    string `xml:"NextVersionIdMarker"`
 	// Entries has versions and markers in one slice, since only their order breaks a tie in time.
 	Entries []version `xml:",any"`
 }
@@ -105,7 +64,7 @@ func (c *client) histories(ctx context.Context, l listing) iter.Seq2[history, er
 
 // historyOf lists one key, which comes before all others that begin with it.
 func (c *client) historyOf(ctx context.Context, l listing, key string) ([]version, error) {
-	l.prefix, l.entries = key, onePageOfOneKey
+	l.prefix, l.entries = key, lookUpEntries
 	for found, err := range c.histories(ctx, l) {
 		if err != nil || found.key == key {
 			return found.versions, err
@@ -166,7 +125,7 @@ func (p *page) next() url.Values {
 		return nil
 	}
 	next := url.Values{
-		"key-marker": {p.NextKeyMarker}, "version-id-marker": {p.NextVersionIdMarker}, "continuation-token": {p.NextContinuationToken},
+		"key-marker": {p.NextKeyMarker}, "version-id-marker": {p.NextVersionMarker}, "continuation-token": {p.NextContinuationToken},
 	}
 	maps.DeleteFunc(next, func(_ string, values []string) bool { return values[0] == "" })
 	return next

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 )
 
@@ -72,8 +71,8 @@ func (c *client) describe(ctx context.Context, bucket string, o *object, countsT
 	head := o.request(http.MethodHead, bucket)
 	head.header = http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}}
 	got, err := c.call(ctx, head)
-	if c.side == Source && statusOf(err) == http.StatusBadRequest {
-		return fmt.Errorf("%w: %w", errCustomerKey, err)
+	if status := statusOf(err); status == http.StatusBadRequest || status == http.StatusForbidden {
+		return cmp.Or(c.whyRefused(ctx, bucket, o.version), err)
 	} else if err != nil {
 		return err
 	}
@@ -89,6 +88,17 @@ func (c *client) describe(ctx context.Context, bucket string, o *object, countsT
 	return err
 }
 
+// whyRefused asks with a GET, since the refusal of a HEAD has no body.
+func (c *client) whyRefused(ctx context.Context, bucket string, v version) error {
+	get := v.request(http.MethodGet, bucket)
+	get.header = http.Header{"Range": {"bytes=0-0"}}
+	_, err := c.call(ctx, get)
+	if code := codeOf(err); c.side == Source && (code == "InvalidRequest" || code == "InvalidArgument") {
+		return fmt.Errorf("%w: %w", errCustomerKey, err)
+	}
+	return err
+}
+
 func etagIn(header http.Header) string { return strings.Trim(header.Get("ETag"), `"`) }
 
 func (o *object) fill(header http.Header) (err error) {
@@ -97,80 +107,4 @@ func (o *object) fill(header http.Header) (err error) {
 	o.class, o.redirect = header.Get(classHeader), header.Get("X-Amz-Website-Redirect-Location")
 	o.labels, err = lockIn(header)
 	return err
-}
-
-// storedHeaders returns them as Flatstore would, or a copy would not be known for one.
-func storedHeaders(header http.Header) map[string]string {
-	stored := map[string]string{}
-	for name, values := range header {
-		value := strings.Join(values, ",")
-		switch name {
-		case "Content-Encoding":
-			value = withoutAWSChunked(value)
-		case "Cache-Control", "Content-Disposition", "Content-Language", "Content-Type", "Expires":
-		default:
-			if strings.HasPrefix(name, "X-Amz-Meta-") {
-				stored[name] = value
-			}
-			continue
-		}
-		if value != "" {
-			stored[name] = value
-		}
-	}
-	stored["Content-Type"] = cmp.Or(stored["Content-Type"], "binary/octet-stream")
-	return stored
-}
-
-// withoutAWSChunked drops the framing of an upload, which some servers store as if it were the object's.
-func withoutAWSChunked(encodings string) string {
-	kept := slices.DeleteFunc(strings.Split(encodings, ","), func(name string) bool {
-		return strings.EqualFold(strings.TrimSpace(name), "aws-chunked")
-	})
-	return strings.TrimSpace(strings.Join(kept, ","))
-}
-
-func (o *object) hasKnownClass() bool {
-	return slices.Contains([]string{
-		"", "STANDARD", "REDUCED_REDUNDANCY", "STANDARD_IA", "INTELLIGENT_TIERING", "ONEZONE_IA", "GLACIER_IR", "GLACIER", "DEEP_ARCHIVE",
-	}, o.class)
-}
-
-// headerForCopy returns all that the request which makes its copy says of it.
-func (o *object) headerForCopy() http.Header {
-	header := o.labels.header()
-	for name, value := range o.headers {
-		header.Set(name, value)
-	}
-	if o.class != "" && o.hasKnownClass() {
-		header.Set(classHeader, o.class)
-	}
-	if o.hasNamedKey() {
-		if header.Set(encryptionHeader, namedKey); o.keyName != "" {
-			header.Set(keyNameHeader, o.keyName)
-		}
-	} else if o.encryption != "" {
-		header.Set(encryptionHeader, "AES256")
-	}
-	return header
-}
-
-// noteLosses lists what a copy does not have.
-func (k *key) noteLosses(theirs *object, ours version) {
-	for _, loss := range []struct {
-		lost bool
-		what string
-	}{
-		{theirs.hasNamedKey(), "its KMS key and its ETag: the copy is under a key of that name which the destination derives"},
-		{!theirs.hasNamedKey() && ours.ETag != theirs.ETag, "its ETag, which cannot be made from its bytes and parts; two reads of it agreed"},
-		{theirs.shared, "its ACL: the copy is private"},
-		{theirs.redirect != "", "its website redirect"},
-		{!theirs.hasKnownClass(), fmt.Sprintf("its storage class %q", theirs.class)},
-		{theirs.expired, "its retention, which has run out"},
-		{theirs.isNull() && !k.keepsNulls && k.versioning != "", "the id null, which a bucket with object lock cannot give"},
-	} {
-		if loss.lost {
-			k.note(Dropped, theirs.version, "%s", loss.what)
-		}
-	}
 }

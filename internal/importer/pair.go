@@ -3,9 +3,52 @@ package importer
 import (
 	"bytes"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 )
+
+// importVersion pairs a version or copies it. One that is not due was an earlier pass's.
+func (k *key) importVersion(ctx context.Context, v version, due bool) error {
+	theirs := &object{version: v}
+	ours, err := k.pair(ctx, theirs)
+	switch {
+	case err != nil:
+	case ours != nil && due:
+		return k.refresh(ctx, theirs, ours)
+	case ours != nil:
+	case due:
+		err = k.appendVersion(ctx, theirs)
+	default:
+		if err = k.describeTheirs(ctx, theirs); err == nil {
+			err = &obstacle{Missing, "it is not at the destination"}
+		}
+	}
+	reason := neverCopied(err)
+	if reason == "" {
+		return err
+	}
+	// Newer versions need not wait for one that will never come.
+	if k.skipped = true; due {
+		k.note(Missing, v, "%s", reason)
+	}
+	return nil
+}
+
+// neverCopied returns why, if the error lies in the version itself.
+func neverCopied(err error) string {
+	switch refusal := refusalIn(err); {
+	case errors.Is(err, errCustomerKey):
+		return errCustomerKey.Error()
+	case refusal.Code == "InvalidObjectState":
+		return "it is archived: restore it at the source"
+	case refusal.Side == Destination && slices.Contains([]string{
+		"KeyTooLongError", "InvalidURI", "MetadataTooLarge", "RequestHeaderSectionTooLarge", "InvalidTag",
+	}, refusal.Code):
+		return refusal.Error()
+	}
+	return ""
+}
 
 // pair finds the oldest copy of a version that is newer than the last pair, or nil.
 // The copies that it passes over are of versions which the source has since removed.

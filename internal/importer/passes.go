@@ -3,7 +3,6 @@ package importer
 import (
 	"context"
 	"errors"
-	"iter"
 	"slices"
 	"time"
 
@@ -78,41 +77,4 @@ func (b *bucket) makePass(ctx context.Context, p pass) (more bool, err error) {
 		err = failure
 	}
 	return more, err
-}
-
-// join walks both listings in step. The destination's is sorted. Where the source's
-// is not, a key is marked as stale, and is listed again on its own.
-func (b *bucket) join(ctx context.Context, visit func(*key)) error {
-	next, stop := iter.Pull2(b.ourHistories(ctx))
-	defer stop()
-	ours, err, more := next()
-	passTo := func(reached func(key string) bool) {
-		for ; more && err == nil && !reached(ours.key); ours, err, more = next() {
-			visit(&key{bucket: b, name: ours.key, stale: true})
-		}
-	}
-	greatest := ""
-	for theirs, failure := range b.source.histories(ctx, b.theirs) {
-		if failure != nil {
-			return failure
-		}
-		if passTo(func(key string) bool { return key >= theirs.key }); err != nil {
-			return err
-		}
-		k := &key{bucket: b, name: theirs.key, theirVersions: theirs.versions, stale: theirs.key <= greatest}
-		if greatest = max(greatest, theirs.key); more && ours.key == theirs.key {
-			k.ourVersions = ours.versions
-			ours, err, more = next()
-		}
-		visit(k)
-	}
-	passTo(func(string) bool { return false })
-	return err
-}
-
-func (b *bucket) ourHistories(ctx context.Context) iter.Seq2[history, error] {
-	if !b.exists {
-		return func(func(history, error) bool) {}
-	}
-	return b.destination.histories(ctx, b.ours)
 }

@@ -1,0 +1,82 @@
+package importer
+
+import (
+	"context"
+	"iter"
+	"net/http"
+)
+
+// join walks both listings in step. The destination's is sorted. Where the source's
+// is not, a key is marked as stale, and is listed again on its own.
+func (b *bucket) join(ctx context.Context, visit func(*key)) error {
+	next, stop := iter.Pull2(b.ourHistories(ctx))
+	defer stop()
+	ours, err, more := next()
+	passTo := func(reached func(key string) bool) {
+		for ; more && err == nil && !reached(ours.key); ours, err, more = next() {
+			visit(&key{bucket: b, name: ours.key, stale: true})
+		}
+	}
+	greatest := ""
+	for theirs, failure := range b.source.histories(ctx, b.theirs) {
+		if failure != nil {
+			return failure
+		}
+		if passTo(func(key string) bool { return key >= theirs.key }); err != nil {
+			return err
+		}
+		k := &key{bucket: b, name: theirs.key, theirVersions: theirs.versions, stale: theirs.key <= greatest}
+		if greatest = max(greatest, theirs.key); more && ours.key == theirs.key {
+			k.ourVersions = ours.versions
+			ours, err, more = next()
+		}
+		visit(k)
+	}
+	passTo(func(string) bool { return false })
+	return err
+}
+
+func (b *bucket) ourHistories(ctx context.Context) iter.Seq2[history, error] {
+	if !b.exists {
+		return func(func(history, error) bool) {}
+	}
+	return b.destination.histories(ctx, b.ours)
+}
+
+func (k *key) listAgain(ctx context.Context) (err error) {
+	theirs, gone, err := k.lookUpTheirs(ctx)
+	switch {
+	case err != nil:
+		return err
+	case gone:
+		k.theirVersions = nil
+	case len(k.theirVersions) == 0:
+		// Only the destination listed it. If the source lists it out of order, it has its turn then.
+		k.ourVersions = nil
+		return nil
+	case len(theirs) > 0:
+		k.theirVersions = theirs
+	}
+	if k.exists {
+		k.ourVersions, err = k.destination.historyOf(ctx, k.ours, k.name)
+	}
+	return err
+}
+
+// lookUpTheirs takes a key for gone only if a HEAD agrees, since its copies may be
+// pruned: MinIO does not list a/b while there is an object a. It also finds some names invalid.
+func (k *key) lookUpTheirs(ctx context.Context) (theirs []version, gone bool, err error) {
+	theirs, err = k.source.historyOf(ctx, k.theirs, k.name)
+	if len(theirs) > 0 || (err != nil && statusOf(err) != http.StatusBadRequest) {
+		return theirs, false, err
+	}
+	invalid := err != nil
+	_, err = k.source.call(ctx, request{method: http.MethodHead, bucket: k.bucket.name, key: k.name})
+	switch statusOf(err) {
+	case http.StatusNotFound:
+		return nil, true, nil
+	case http.StatusBadRequest:
+		return nil, invalid, nil
+	}
+	return nil, false, err
+}
