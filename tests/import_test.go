@@ -406,6 +406,36 @@ func TestImportCatchesUpWithTheSource(t *testing.T) {
 	destination.expectSameAs(source)
 }
 
+func TestImportTakesAnUnsortedSourceThatChangesMeanwhile(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("data", "")
+	for _, key := range []string{"a", "b", "c"} {
+		source.store("data/"+key, "old")
+	}
+	var overwrite sync.Once
+	from := source.behind(func(r *http.Response) error {
+		if r.Request.Method == http.MethodHead && r.Request.URL.Path == "/data/b" {
+			overwrite.Do(func() { source.store("data/b", "new") })
+		}
+		if query := r.Request.URL.Query(); query.Get("max-keys") == "1000" {
+			// A key to a page, the greatest first.
+			key := map[string]string{"": "c", "c": "b", "b": "a"}[query.Get("key-marker")]
+			header, _ := source.accept(http.MethodHead, "data/"+key, "")
+			page := fmt.Sprintf("<ListBucketResult><IsTruncated>%t</IsTruncated><NextKeyMarker>%s</NextKeyMarker>"+
+				"<Contents><Key>%[2]s</Key><Size>3</Size><ETag>%s</ETag></Contents></ListBucketResult>", key != "a", key, header.Get("ETag"))
+			r.StatusCode, r.Body = http.StatusOK, io.NopCloser(strings.NewReader(page))
+			r.Header.Del("Content-Length")
+		}
+		return nil
+	})
+	for _, want := range []importer.Totals{{Buckets: 1, Copied: 3, CopiedBytes: 9}, {Buckets: 1, Present: 3}} {
+		if totals := expectImport(t, importCommand(from, destination.endpoint, "--prune")); totals != want {
+			t.Fatalf("%+v", totals)
+		}
+		destination.expectSameAs(source)
+	}
+}
+
 func TestImportLeavesOthersDataAlone(t *testing.T) {
 	source, destination := importServers(t)
 	source.store("data", "")

@@ -47,7 +47,7 @@ func (o *object) hasKnownClass() bool {
 
 // headerForCopy returns all that the request which makes its copy says of it.
 func (o *object) headerForCopy() http.Header {
-	header := o.labels.header()
+	header := o.header()
 	for name, value := range o.headers {
 		header.Set(name, value)
 	}

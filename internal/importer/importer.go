@@ -108,8 +108,10 @@ func (r *run) survey(ctx context.Context, names []string) {
 	for _, name := range names {
 		// Whatever fails here is reported when the bucket's turn comes.
 		state, _ := r.source.versioning(ctx, name)
-		for found := range r.source.histories(ctx, listing{bucket: name, plain: state.Status == ""}) {
-			total += sizeOf(found.versions)
+		for found, err := range r.source.histories(ctx, listing{bucket: name, plain: state.Status == ""}) {
+			if err == nil {
+				total += sizeOf(found.versions)
+			}
 		}
 	}
 	r.ledger.totalBytes = total

@@ -51,12 +51,12 @@ func (k *key) importAll(ctx context.Context) error {
 	from, to := k.span(k.pass, k.theirVersions)
 	size := sizeOf(k.theirVersions[from:to])
 	k.progress, k.written = &share{k.ledger, size}, map[string]bool{}
-	err := k.persist(ctx)
-	if ctx.Err() != nil {
+	switch err := k.persist(ctx); {
+	case ctx.Err() != nil:
 		return ctx.Err()
-	} else if endsBucket(err) {
+	case endsBucket(err):
 		return err
-	} else if err != nil {
+	case err != nil:
 		k.noteFailure(err)
 	}
 	k.progress.advance(size)

@@ -70,14 +70,29 @@ func (k *key) originalParts(ctx context.Context, v version) (parts []extent, _ e
 }
 
 // partSize returns -1 if the source does not say.
-func (k *key) partSize(ctx context.Context, v version, number int) (int64, error) {
-	head := v.request(http.MethodHead, k.bucket.name)
-	head.query.Set("partNumber", strconv.Itoa(number))
-	got, err := k.source.call(ctx, head)
+func (k *key) partSize(ctx context.Context, v version, number int) (size int64, err error) {
+	// SeaweedFS heeds the number only in a GET, which costs a connection since it is not read.
+	for _, method := range []string{http.MethodHead, http.MethodGet} {
+		r := v.request(method, k.bucket.name)
+		r.query.Set("partNumber", strconv.Itoa(number))
+		if size, err = k.source.length(ctx, r); err != nil || size != v.Size {
+			break
+		}
+	}
 	if status := statusOf(err); isAbsent(err) || status == http.StatusBadRequest || status == http.StatusRequestedRangeNotSatisfiable {
 		return -1, nil
-	} else if err != nil {
-		return 0, err
 	}
-	return strconv.ParseInt(got.header.Get("Content-Length"), 10, 64)
+	return size, err
+}
+
+func (c *client) length(ctx context.Context, r request) (bytes int64, err error) {
+	err = c.retry(ctx, func() error {
+		response, err := c.send(ctx, r)
+		if err != nil {
+			return err
+		}
+		bytes = response.ContentLength
+		return response.Body.Close()
+	})
+	return bytes, err
 }

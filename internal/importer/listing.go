@@ -54,7 +54,7 @@ func (c *client) histories(ctx context.Context, l listing) iter.Seq2[history, er
 				}
 				versions := open[key]
 				delete(open, key)
-				if slices.Reverse(versions); !yield(history{key, versions}, nil) {
+				if !yield(history{key, oldestFirst(versions)}, nil) {
 					return
 				}
 			}

@@ -46,6 +46,7 @@ func TestHistoriesAreOldestFirst(t *testing.T) {
 		"a clock stepped back": {[]string{"a:v3!@1 a:m2@5 a:v1@3"}, "a: v1 m2 v3;"},
 		"a key spans pages":    {[]string{"a:v1!@1 b:v3!@3", "", "b:m2@2", "b:v1@1 c:v1!@1"}, "a: v1;b: v1 m2 v3;c: v1;"},
 		"markers come apart":   {[]string{"a:v3@3 a:v1@1 c:v2!@2 a:m4!@3 a:m2@2 b:m1!@1", "c:m1@1"}, "a: v1 m2 v3 m4;b: m1;c: m1 v2;"},
+		"the current is last":  {[]string{"a:v2@2 a:v1@1 a:v3!@3"}, "a: v1 v2 v3;"},
 		"keys are encoded":     {[]string{"a+b%2B%01:v1!@1"}, "a b+\x01: v1;"},
 	} {
 		got := ""

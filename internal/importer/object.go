@@ -76,7 +76,7 @@ func (c *client) describe(ctx context.Context, bucket string, o *object, countsT
 	} else if err != nil {
 		return err
 	}
-	if etag := etagIn(got.header); etag != o.ETag && o.isNull() && etag != "" && o.ETag != "" {
+	if o.wasReplaced(got.header) {
 		return errChanged
 	}
 	if err := o.fill(got.header); err != nil {

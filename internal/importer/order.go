@@ -1,5 +1,7 @@
 package importer
 
+import "slices"
+
 // S3 lists a key's versions and markers together, newest first, and that order is
 // the truth: times tie, and clocks step back. But some servers give a page's versions
 // in one run and its markers in another. Only then are the two merged by time.
@@ -56,4 +58,15 @@ func mergeByTime(first, second []version) (merged []version) {
 		}
 	}
 	return append(append(merged, first...), second...)
+}
+
+// oldestFirst turns a key's entries round. It ends with the one that is said to be
+// current, wherever that was listed: SeaweedFS lists a null version last.
+func oldestFirst(versions []version) []version {
+	if at := slices.IndexFunc(versions, func(v version) bool { return v.IsLatest }); at > 0 {
+		current := versions[at]
+		versions = slices.Insert(slices.Delete(versions, at, at+1), 0, current)
+	}
+	slices.Reverse(versions)
+	return versions
 }

@@ -21,7 +21,7 @@ func (k *key) importVersion(ctx context.Context, v version, due bool) error {
 		err = k.appendVersion(ctx, theirs)
 	default:
 		if err = k.describeTheirs(ctx, theirs); err == nil {
-			err = &obstacle{Missing, "it is not at the destination"}
+			err = &obstacle{Missing, "it has not been copied"}
 		}
 	}
 	reason := neverCopied(err)

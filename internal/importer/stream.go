@@ -45,17 +45,19 @@ func (c *client) open(ctx context.Context, bucket string, v version, e extent) (
 		return io.NopCloser(strings.NewReader("")), nil
 	}
 	get := v.request(http.MethodGet, bucket)
-	if get.header = (http.Header{}); v.isNull() {
-		get.header = ifMatch(v)
-	}
+	// Without this, some servers and proxies compress or decompress on the way.
+	get.header = http.Header{"Accept-Encoding": {"identity"}}
 	if e.size < v.Size {
 		get.header.Set("Range", fmt.Sprintf("bytes=%d-%d", e.offset, e.offset+e.size-1))
 	}
-	// Without this, some servers and proxies compress or decompress on the way.
-	get.header.Set("Accept-Encoding", "identity")
 	response, err := c.send(ctx, get)
 	if err != nil {
 		return nil, err
+	}
+	// An If-Match would not do: SeaweedFS holds it against the current version, whichever is read.
+	if v.wasReplaced(response.Header) {
+		response.Body.Close()
+		return nil, errChanged
 	}
 	if response.ContentLength >= 0 && response.ContentLength != e.size {
 		response.Body.Close()

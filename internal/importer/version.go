@@ -2,6 +2,7 @@ package importer
 
 import (
 	"encoding/xml"
+	"net/http"
 	"net/url"
 	"time"
 )
@@ -22,6 +23,12 @@ func (v version) isMarker() bool { return v.XMLName.Local == "DeleteMarker" }
 
 // isNull reports whether it was written without versioning. A plain listing gives no ids.
 func (v version) isNull() bool { return v.ID == "" || v.ID == nullID }
+
+// wasReplaced reports whether an answer is about other bytes than were listed.
+func (v version) wasReplaced(header http.Header) bool {
+	etag := etagIn(header)
+	return v.isNull() && etag != "" && v.ETag != "" && etag != v.ETag
+}
 
 // request addresses the version, or a subresource of it.
 func (v version) request(method, bucket string, subresource ...string) request {
