@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/forwarded/**", "**/internal/traffic/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -159,12 +159,22 @@ linters:
             - github.com/flatstore/flatstore/internal/accounts
             - github.com/flatstore/flatstore/internal/cache
             - github.com/flatstore/flatstore/internal/certs
+            - github.com/flatstore/flatstore/internal/forwarded
+            - github.com/flatstore/flatstore/internal/traffic
             - github.com/flatstore/flatstore/internal/resize
             - github.com/flatstore/flatstore/internal/keyring
             - github.com/flatstore/flatstore/internal/lifecycle
             - github.com/flatstore/flatstore/internal/memo
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
+          deny: *ours
+        console:
+          list-mode: lax
+          files: ["**/internal/console/**", "!$test"]
+          allow:
+            - github.com/flatstore/flatstore/auth
+            - github.com/flatstore/flatstore/internal/accounts
+            - github.com/flatstore/flatstore/internal/forwarded
           deny: *ours
         admin:
           list-mode: lax
@@ -180,6 +190,9 @@ linters:
             - github.com/flatstore/flatstore/internal/warm
             - github.com/flatstore/flatstore/internal/export
             - github.com/flatstore/flatstore/internal/resize
+            - github.com/flatstore/flatstore/internal/cache
+            - github.com/flatstore/flatstore/internal/console
+            - github.com/flatstore/flatstore/internal/traffic
             - github.com/flatstore/flatstore/internal/wire$
           deny: *ours
         backup:

@@ -7,12 +7,13 @@ import (
 	"net/http"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/gateway/internal/transport"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/forwarded"
 	"github.com/flatstore/flatstore/internal/resize"
 )
 
@@ -25,9 +26,10 @@ type call struct {
 	ctx    context.Context
 	id     string
 	raw    *http.Request
-	conn   *transport.Conn
+	conn   connection
+	began  time.Time
 
-	origin    origin
+	origin    forwarded.Origin
 	target    target
 	versionID *catalog.VersionID
 	identity  accounts.Identity
@@ -49,6 +51,9 @@ type call struct {
 	response http.ResponseWriter
 	// status is zero until the response has begun.
 	status int
+	// wait is how long after began that was.
+	wait      time.Duration
+	sentBytes int64
 	// values backs the response's headers, to save an allocation for each.
 	values     [8]string
 	usedValues int
@@ -57,8 +62,8 @@ type call struct {
 func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	var id [8]byte
 	binary.BigEndian.PutUint64(id[:], s.lastRequestID.Add(1))
-	c := &call{server: s, ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.originOf(r)}
-	c.conn = c.ctx.Value(connKey{}).(*transport.Conn)
+	c := &call{server: s, ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.OriginOf(r)}
+	c.conn, c.began = connectionOf(c.ctx), time.Now()
 	if r.ContentLength != 0 {
 		c.conn.BeginBody()
 	}

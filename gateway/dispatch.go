@@ -7,17 +7,18 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 )
 
-// handle is the way in for every request.
-func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
+// ServeHTTP is the way in for every request. A caller other than Serve
+// must itself cut off the clients that stall.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := s.newCall(w, r)
 	err := recovered(func() error { return s.dispatch(c) })
+	defer s.report(c, err)
 	if err == nil {
 		s.logCall(c, zap.DebugLevel, "request served", nil)
 		return
@@ -40,7 +41,7 @@ func recovered(run func() error) (err error) {
 }
 
 func (s *Server) dispatch(c *call) (err error) {
-	hostBucket := s.domains.bucketOf(c.origin.host)
+	hostBucket := s.domains.bucketOf(c.origin.Host)
 	if c.target, err = parseTarget(hostBucket, c.raw.URL.Path); err != nil {
 		return err
 	}
@@ -93,9 +94,9 @@ func (s *Server) authenticate(c *call, hostBucket string) (err error) {
 		err = s.verifyForm(c, boundary)
 	} else {
 		signed := c.raw
-		if c.origin.host != signed.Host {
+		if c.origin.Host != signed.Host {
 			signed = signed.WithContext(c.ctx)
-			signed.Host = c.origin.host
+			signed.Host = c.origin.Host
 		}
 		c.Request, err = s.verifier.Verify(signed, hostBucket)
 	}
@@ -150,31 +151,4 @@ func (c *call) checkOwner(bucket *catalog.Bucket, header string) error {
 		return accessDenied.errorf("Access Denied: the bucket does not have the expected owner.")
 	}
 	return nil
-}
-
-// logFailure is loud only about what is the server's fault.
-func (s *Server) logFailure(c *call, err error) {
-	level := zap.DebugLevel
-	switch status := toRefusal(err).Status; {
-	case isDisconnection(c, err), status == http.StatusNotImplemented:
-	case status == http.StatusInternalServerError:
-		level = zap.ErrorLevel
-	case status > http.StatusInternalServerError:
-		level = zap.WarnLevel
-	}
-	s.logCall(c, level, "request failed", err)
-}
-
-// logCall leaves out the query and the headers, which may hold a signature.
-func (s *Server) logCall(c *call, level zapcore.Level, message string, err error) {
-	entry := s.log.Check(level, message)
-	if entry == nil {
-		return
-	}
-	operation := c.raw.Method
-	if c.route != nil {
-		operation = c.route.name
-	}
-	entry.Write(zap.String("request", c.id), zap.String("client", c.origin.client), zap.String("operation", operation),
-		zap.String("bucket", c.target.bucket), zap.String("key", c.target.key), zap.Int("status", c.status), zap.Error(err))
 }

@@ -48,7 +48,7 @@ func (c *call) customerKey(names customerHeaders) ([]byte, error) {
 	key, err := base64.StdEncoding.DecodeString(encoded)
 	sum := md5.Sum(key)
 	switch {
-	case c.origin.scheme != "https" && !c.origin.address().IsLoopback():
+	case !c.origin.Secure() && !c.origin.Address().IsLoopback():
 		return nil, invalidArgument.errorf("A request with a customer's key must use HTTPS, unless it comes from the gateway's own machine.")
 	case algorithm == "":
 		return nil, invalidArgument.errorf("A customer's key needs the header %s.", strings.ToLower(names.algorithm))

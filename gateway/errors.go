@@ -73,7 +73,7 @@ func toRefusal(err error) *auth.Error {
 
 // isDisconnection reports whether err only says that the client has gone.
 func isDisconnection(c *call, err error) bool {
-	if network, ok := errors.AsType[*net.OpError](err); ok && c.status != 0 && network.Addr == c.conn.RemoteAddr() {
+	if network, ok := errors.AsType[*net.OpError](err); ok && c.status != 0 && fmt.Sprint(network.Addr) == c.raw.RemoteAddr {
 		return true
 	}
 	return c.ctx.Err() != nil && errors.Is(err, context.Canceled)

@@ -123,5 +123,5 @@ func (c *call) replyToForm(object *catalog.Summary) error {
 
 // urlOf returns the address of a path, as the client reaches it.
 func (c *call) urlOf(path string) string {
-	return c.origin.scheme + "://" + c.origin.host + string(s3xml.AppendPercentEncoded(nil, path))
+	return c.origin.Scheme + "://" + c.origin.Host + string(s3xml.AppendPercentEncoded(nil, path))
 }

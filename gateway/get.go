@@ -87,7 +87,7 @@ func (r *read) Write(p []byte) (int, error) {
 		r.sendHeaders()
 		r.conn.Cork()
 	}
-	return r.response.Write(p)
+	return r.write(p)
 }
 
 func (s *Server) headObject(c *call) error {

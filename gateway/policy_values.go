@@ -3,7 +3,6 @@ package gateway
 import (
 	"crypto/tls"
 	"math"
-	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -170,11 +169,11 @@ func (c *call) callerValue(name string) string {
 	account := c.identity.Account
 	switch name {
 	case "aws:sourceip":
-		if address := c.origin.address(); address.IsValid() {
+		if address := c.origin.Address(); address.IsValid() {
 			return address.String()
 		}
 	case "aws:securetransport":
-		return strconv.FormatBool(c.origin.scheme == "https")
+		return strconv.FormatBool(c.origin.Secure())
 	case "s3:tlsversion":
 		if c.raw.TLS != nil {
 			return strings.TrimPrefix(tls.VersionName(c.raw.TLS.Version), "TLS ")
@@ -212,10 +211,4 @@ func ifSigned(account, signed, anonymous string) string {
 		return anonymous
 	}
 	return signed
-}
-
-// address returns the client's, which is not valid if it did not come over IP.
-func (o origin) address() netip.Addr {
-	address, _ := netip.ParseAddr(strings.Trim(withoutPort(o.client), "[]"))
-	return address.Unmap().WithZone("")
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
@@ -35,7 +36,7 @@ func (c *call) begin(status int) {
 	if status < http.StatusMultipleChoices && c.raw.ContentLength == 0 && c.expectsContinue() {
 		c.sendContinue()
 	}
-	c.status = status
+	c.status, c.wait = status, time.Since(c.began)
 	for _, header := range c.always {
 		c.set(header.Name, header.Value)
 	}
@@ -74,10 +75,18 @@ func (c *call) send(status int, contentType string, body []byte) error {
 	c.set("Content-Length", strconv.Itoa(len(body)))
 	c.begin(status)
 	c.conn.Cork()
-	if _, err := c.response.Write(body); err != nil {
+	if _, err := c.write(body); err != nil {
 		return err
 	}
 	return c.flush()
+}
+
+func (c *call) write(p []byte) (int, error) {
+	n, err := c.response.Write(p)
+	if c.raw.Method != http.MethodHead {
+		c.sentBytes += int64(n)
+	}
+	return n, err
 }
 
 // flush ends a response that was corked.

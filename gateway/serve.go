@@ -20,6 +20,10 @@ import (
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	requests, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
+	// Until then, clients wait in the kernel's backlog.
+	if err := s.makeFirstBuckets(ctx); err != nil {
+		return errors.Join(err, l.Close())
+	}
 	l = transport.Listen(requests, l, s.limits.Limits)
 	if s.tls != nil {
 		l = tls.NewListener(l, s.tls)
@@ -53,13 +57,11 @@ func (s *Server) drain(ctx context.Context, server *http.Server) {
 	}
 }
 
-type connKey struct{}
-
 func (s *Server) httpServer(requests context.Context, connections *sync.WaitGroup) *http.Server {
 	// What net/http logs is its clients' doing: failed handshakes, for the most part.
 	errorLog, _ := zap.NewStdLogAt(s.log, zap.InfoLevel) // It fails only for an unknown level.
 	return &http.Server{
-		Handler:                      http.HandlerFunc(s.handle),
+		Handler:                      s,
 		DisableGeneralOptionsHandler: true,
 		MaxHeaderBytes:               maxHeaderBytes,
 		ReadHeaderTimeout:            s.limits.header,

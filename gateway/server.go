@@ -23,9 +23,11 @@ import (
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/certs"
+	"github.com/flatstore/flatstore/internal/forwarded"
 	"github.com/flatstore/flatstore/internal/memo"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/traffic"
 )
 
 const (
@@ -57,7 +59,11 @@ type Config struct {
 	ResizeCacheBytes int64
 	// ResizeWorkers is how many images are resized at once. Zero is half the cores, and at least 2.
 	ResizeWorkers int
-	Logger        *zap.Logger
+	// FirstBuckets are made for the root account before Serve answers, unless they exist.
+	FirstBuckets []string
+	// Observe, if set, is told of each request when it has ended.
+	Observe func(traffic.Request)
+	Logger  *zap.Logger
 }
 
 // A Server is a gateway.
@@ -68,12 +74,15 @@ type Server struct {
 	router   router
 	region   string
 	domains  domains
-	proxies  proxies
+	proxies  forwarded.Proxies
 	tls      *tls.Config
 	limits   limits
 	log      *zap.Logger
 	parsed   *memo.Memo[catalog.DocumentID, any]
 	images   imageCache
+	observe  func(traffic.Request)
+
+	firstBuckets []string
 
 	// running has an element for each request that has been admitted.
 	running       chan struct{}
@@ -87,18 +96,20 @@ func New(config Config) (*Server, error) {
 		return nil, fmt.Errorf("gateway: %w", err)
 	}
 	s := &Server{
-		catalog:   config.Catalog,
-		objects:   config.Objects,
-		verifier:  auth.NewVerifier(auth.Config{Lookup: config.Keys.Lookup, Region: config.Region}),
-		router:    newRouter(routes()),
-		region:    config.Region,
-		proxies:   config.TrustedProxies,
-		limits:    defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
-		log:       cmp.Or(config.Logger, zap.NewNop()),
-		parsed:    memo.New[catalog.DocumentID, any](parsedDocumentBytes),
-		images:    newImageCache(config.resizing()),
-		running:   make(chan struct{}, maxRunningRequests),
-		documents: semaphore.NewWeighted(allXMLBytes),
+		catalog:      config.Catalog,
+		objects:      config.Objects,
+		verifier:     auth.NewVerifier(auth.Config{Lookup: config.Keys.Lookup, Region: config.Region}),
+		router:       newRouter(routes()),
+		region:       config.Region,
+		proxies:      config.TrustedProxies,
+		limits:       defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
+		log:          cmp.Or(config.Logger, zap.NewNop()),
+		parsed:       memo.New[catalog.DocumentID, any](parsedDocumentBytes),
+		images:       newImageCache(config.resizing()),
+		observe:      config.Observe,
+		firstBuckets: config.FirstBuckets,
+		running:      make(chan struct{}, maxRunningRequests),
+		documents:    semaphore.NewWeighted(allXMLBytes),
 	}
 	s.lastRequestID.Store(rand.Uint64())
 	var err error
@@ -128,6 +139,11 @@ func (c *Config) validate() error {
 		return errors.New("TLS needs both a certificate file and a key file")
 	case c.DrainTimeout < 0:
 		return errors.New("the drain timeout is negative")
+	}
+	for _, name := range c.FirstBuckets {
+		if err := checkBucketName(name); err != nil {
+			return err
+		}
 	}
 	return c.resizing().Check()
 }

@@ -2,10 +2,11 @@ package gateway
 
 import (
 	"fmt"
-	"net"
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/flatstore/flatstore/internal/forwarded"
 )
 
 // A level is the kind of thing that a request addresses.
@@ -64,18 +65,11 @@ func (d domains) bucketOf(host string) string {
 	if len(d) == 0 {
 		return ""
 	}
-	host = strings.TrimSuffix(strings.ToLower(withoutPort(host)), ".")
+	host = strings.TrimSuffix(strings.ToLower(forwarded.WithoutPort(host)), ".")
 	for _, domain := range d {
 		if before, ok := strings.CutSuffix(host, domain); ok && (before == "" || strings.HasSuffix(before, ".")) {
 			return strings.TrimSuffix(before, ".")
 		}
 	}
 	return ""
-}
-
-func withoutPort(host string) string {
-	if _, port, err := net.SplitHostPort(host); err == nil {
-		return host[:len(host)-len(port)-1]
-	}
-	return host
 }

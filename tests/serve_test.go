@@ -102,7 +102,10 @@ func TestMistakesAreNamedAndDamageNothing(t *testing.T) {
 func TestTheAdminPortDeniesByDefault(t *testing.T) {
 	t.Parallel()
 	s := serve(t, t.TempDir())
-	for path, want := range map[string]int{"/healthz": 200, "/v1/status": 403, "/debug/pprof/heap": 403, "/": 403} {
+	for path, want := range map[string]int{
+		"/livez": 200, "/readyz": 200, "/healthz": 200, "/": 200, "/v1/status": 403, "/v1/traffic": 403, "/debug/pprof/heap": 403, "/other": 403,
+		"/metrics": 401, "/console/api/admin/v1/status": 401, "/console/api/s3": 401, "/console/../v1/status": 403,
+	} {
 		response, err := http.Get("http://" + s.admin + path)
 		must(t, err)
 		if response.Body.Close(); response.StatusCode != want {

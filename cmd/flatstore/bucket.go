@@ -33,7 +33,8 @@ func newQuotaCommand() *cobra.Command {
 		Example: "  flatstore bucket quota albums\n" +
 			"  flatstore bucket quota albums --bytes 10GiB --objects 50000\n" +
 			"  flatstore bucket quota albums --bytes 0    # lifts it",
-		Args: oneArgument,
+		Args:              oneArgument,
+		ValidArgsFunction: completeBuckets(&f),
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 			request := admin.QuotaRequest{Bucket: args[0]}
 			if cmd.Flags().Changed("bytes") {

@@ -127,15 +127,14 @@ func newConfirmCommand() *cobra.Command {
 		Short: "Accept a restored catalog",
 		Long: "After a restore or an import, data that the catalog does not name is kept, in case a newer\n" +
 			"catalog turns up. This lets it be deleted.",
-		Args: cobra.NoArgs,
+		Example: "  flatstore catalog confirm",
+		Args:    cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			if err := client.Confirm(cmd.Context()); err != nil {
-				return err
-			}
-			fmt.Fprintln(cmd.OutOrStdout(), "The catalog is confirmed. Data that it does not name will be swept.")
-			return nil
+			return f.print(cmd, map[string]bool{"confirmed": true}, client.Confirm(cmd.Context()), func(out io.Writer) {
+				fmt.Fprintln(out, "The catalog is confirmed. Data that it does not name will be swept.")
+			})
 		}),
 	}
-	f.register(cmd.Flags())
+	f.registerWithJSON(cmd.Flags())
 	return cmd
 }

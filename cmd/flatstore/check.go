@@ -24,7 +24,8 @@ func newCheckCommand() *cobra.Command {
 		Short: "Read every copy of every object",
 		Long: "Read every copy and shard of every object, and name each that is at risk or lost.\n" +
 			"The exit status is 1 if there is one. The server goes on serving meanwhile.",
-		Args: cobra.NoArgs,
+		Example: "  flatstore check\n  flatstore check --repair --json",
+		Args:    cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) (err error) {
 			out := cmd.OutOrStdout()
 			report := checkReport{Problems: []*admin.Problem{}}

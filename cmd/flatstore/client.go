@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -17,16 +19,6 @@ import (
 	"github.com/flatstore/flatstore/internal/secret"
 )
 
-type rootKey struct{ access, secret secret.Secret }
-
-func findRootKey(find func(secret.Name, string) (secret.Secret, error), dir string) (key rootKey, err error) {
-	if key.access, err = find(secret.AccessKey, dir); err != nil {
-		return key, err
-	}
-	key.secret, err = find(secret.SecretKey, dir)
-	return key, err
-}
-
 // clientFlags are those of the commands that talk to an admin port.
 type clientFlags struct {
 	admin, dir string
@@ -34,7 +26,7 @@ type clientFlags struct {
 }
 
 func (f *clientFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.admin, "admin", defaultAdmin, "`address` of the admin port")
+	flags.StringVar(&f.admin, "admin", defaultAdmin, "`address` of the admin port, or its URL if it has TLS")
 	flags.StringVar(&f.dir, "data", defaultDataDir, "`directory` in which to find the root key, unless the environment has it")
 }
 
@@ -53,20 +45,32 @@ func (f *clientFlags) runE(run func(*cobra.Command, *admin.Client, []string) err
 			return err
 		}
 		signer := auth.Signer{AccessKey: key.access.Value, Secret: key.secret.Value}
-		err = run(cmd, &admin.Client{Address: f.admin, Signer: signer}, args)
+		return f.advise(run(cmd, &admin.Client{Address: f.admin, Signer: signer}, args))
+	}
+}
 
-		var refusal *admin.Error
-		switch {
-		case errors.Is(err, syscall.ECONNREFUSED):
-			return fmt.Errorf("nothing listens at %s: start the server, or give its --admin address", f.admin)
-		case errors.As(err, &refusal) && (refusal.Code == "InvalidAccessKeyId" || refusal.Code == "SignatureDoesNotMatch"):
-			return fmt.Errorf("%s has another root key (%s): set %s and %s, or give its --data",
-				f.admin, refusal.Code, secret.AccessKey.Variable(), secret.SecretKey.Variable())
-		case refusal != nil && (refusal.Code == "Refused" || refusal.Code == "Failed"):
-			return errors.New(refusal.Message)
-		}
+func (f *clientFlags) advise(err error) error {
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return fmt.Errorf("nothing listens at %s: start the server, or give its --admin address", f.admin)
+	}
+	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
+		return fmt.Errorf("the certificate of %s is not trusted: name its authority's PEM file in SSL_CERT_FILE", f.admin)
+	}
+	refusal, refused := errors.AsType[*admin.Error](err)
+	if !refused {
 		return err
 	}
+	switch refusal.Code {
+	case "InvalidAccessKeyId", "SignatureDoesNotMatch":
+		return fmt.Errorf("%s has another root key (%s): set %s and %s, or give its --data",
+			f.admin, refusal.Code, secret.AccessKey.Variable(), secret.SecretKey.Variable())
+	case "RequestTimeTooSkewed":
+		return fmt.Errorf("this machine's clock says %s, which is over 15 minutes from that of %s: set the one that is wrong, by NTP",
+			formatTime(time.Now(), ""), f.admin)
+	case "Refused", "Failed":
+		return errors.New(refusal.Message)
+	}
+	return err
 }
 
 func printJSON(out io.Writer, value any) error {

@@ -16,17 +16,31 @@ import (
 func newDiskCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "disk", Short: "List, drain and give up disks"}
 	cmd.AddCommand(
-		newListCommand("List the disks, in the order in which they joined", func(status *admin.Status) any { return status.Disks },
+		newListCommand("disk", "List the disks, in the order in which they joined", func(status *admin.Status) any { return status.Disks },
 			func(out io.Writer, status *admin.Status) error { return printDisks(out, status.Disks) }),
-		newOrderCommand(wire.DrainDisk, "drain ID", "Move a disk's data to the others, so that it can be removed",
-			"Disk %s is draining. Remove it when `flatstore disk list` says that it is drained."),
-		newOrderCommand(wire.UndrainDisk, "undrain ID", "Put a disk that is draining or drained back to use",
-			"Disk %s takes its share again."),
-		newOrderCommand(wire.LoseDisk, "lost ID", "Give up a dead disk for good, with anything that only it held",
-			"Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n"+
-				"What only it held of mutable blobs now reads as zeros."),
+		order{
+			kind: wire.DrainDisk, use: "drain ID", short: "Move a disk's data to the others, so that it can be removed",
+			example: "disk drain 5f3a    # the first four digits will do", choices: diskChoices,
+			done: "Disk %s is draining. Remove it when `flatstore disk list` says that it is drained.",
+		}.command(),
+		order{
+			kind: wire.UndrainDisk, use: "undrain ID", short: "Put a disk that is draining or drained back to use",
+			example: "disk undrain 5f3a", choices: diskChoices, done: "Disk %s takes its share again.",
+		}.command(),
+		order{
+			kind: wire.LoseDisk, use: "lost ID", short: "Give up a dead disk for good, with anything that only it held",
+			example: "disk lost 5f3a", choices: diskChoices,
+			done: "Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n" +
+				"What only it held of mutable blobs now reads as zeros.",
+		}.command(),
 	)
 	return cmd
+}
+
+func diskChoices(status *admin.Status) []string {
+	return each(status.Disks, func(disk admin.Disk) string {
+		return cobra.CompletionWithDesc(disk.ID, disk.State+", "+printable(disk.Host+":"+disk.Path))
+	})
 }
 
 func printDisks(out io.Writer, disks []admin.Disk) error {

@@ -41,7 +41,7 @@ func newGatewayCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *gatewayFlags) run(cmd *cobra.Command) error {
+func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 	log, err := f.log.logger()
 	if err = errors.Join(err, f.cluster.require(false, true)); err != nil {
 		return err
@@ -50,21 +50,22 @@ func (f *gatewayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	_, secrets, err := findSecrets(secret.Find, "")
+	secrets, err := findSecrets(secret.Find, "")
 	if err != nil {
 		return err
 	}
 	if err := checkWritable(f.blobs.SpillDir); err != nil {
 		return fmt.Errorf("--tmp: %w", err)
 	}
-	ports, err := f.frontend.bind()
+	ports, err := f.frontend.bind(cmd.OutOrStdout(), log)
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, ports.close()) }()
 	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets, f.blobs)
-		return ports.serve(cmd.Context(), n, secrets, log, func() { printAddresses(cmd.OutOrStdout(), ports) })
+		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets.objects, f.blobs)
+		return ports.serve(cmd.Context(), n, secrets, func() { printAddresses(cmd.OutOrStdout(), ports) })
 	})
 }
 

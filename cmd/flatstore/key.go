@@ -28,6 +28,9 @@ func newKeyRevokeCommand() *cobra.Command {
 		Long:    "Revoke a key, at once on every gateway, and with it the URLs and forms that it has signed.",
 		Example: "  flatstore key revoke FSQ7ZK3M2XW5B4NRTA6C",
 		Args:    oneArgument,
+		ValidArgsFunction: completeFrom(&f, (*admin.Client).Keys, func(keys []admin.Key) []string {
+			return each(keys, func(key admin.Key) string { return cobra.CompletionWithDesc(key.AccessKey, key.Account) })
+		}),
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 			err := client.RevokeKey(cmd.Context(), args[0])
 			return f.print(cmd, map[string]string{"revoked": args[0]}, err, func(out io.Writer) {

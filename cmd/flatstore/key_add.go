@@ -53,6 +53,10 @@ func newKeyAddCommand() *cobra.Command {
 	// Their variables hold the root key.
 	keepFromEnvironment(flags, "access-key", "secret-key")
 	f.client.registerWithJSON(flags)
+	completeFlag(cmd, "bucket", completeBuckets(&f.client))
+	completeFlag(cmd, "account", completeFrom(&f.client, (*admin.Client).Accounts, func(accounts []admin.Account) []string {
+		return each(accounts, func(account admin.Account) string { return account.Name })
+	}))
 	return cmd
 }
 
@@ -95,15 +99,10 @@ func (f *keyAddFlags) complete(cmd *cobra.Command) (err error) {
 	return errors.Join(findUnlessGiven(secret.NewAccessKey, &f.request.AccessKey), findUnlessGiven(secret.NewSecretKey, &f.request.SecretKey))
 }
 
-func findUnlessGiven(name secret.Name, value *string) error {
-	if *value != "" {
-		return nil
+func findUnlessGiven(name secret.Name, value *string) (err error) {
+	if *value == "" {
+		*value, err = optional(secret.Find(name, ""))
 	}
-	found, err := secret.Find(name, "")
-	if errors.Is(err, secret.ErrNotSet) {
-		return nil
-	}
-	*value = found.Value
 	return err
 }
 

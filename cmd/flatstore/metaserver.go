@@ -33,7 +33,7 @@ func newMetaserverCommand() *cobra.Command {
 			"cluster joins it, in the place of any that was at its address.\n\n" + clusterSecretHelp,
 		Example: "  flatstore metaserver --data /var/lib/flatstore --listen a:7000 --peers a:7000,b:7000,c:7000",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		RunE:    func(cmd *cobra.Command, _ []string) error { return adviseServer(f.run(cmd)) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false

@@ -11,32 +11,42 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// newOrderCommand returns a command that passes its one argument to the cluster.
-func newOrderCommand(kind wire.CommandKind, use, short, done string) *cobra.Command {
+// An order is a command that passes its one argument to the cluster.
+type order struct {
+	kind                wire.CommandKind
+	use, short, example string
+	// done is what people are told, as a format for the argument.
+	done string
+	// choices, if set, returns the arguments that the shell offers.
+	choices func(*admin.Status) []string
+}
+
+func (o order) command() *cobra.Command {
 	var f clientFlags
 	cmd := &cobra.Command{
-		Use:   use,
-		Short: short,
-		Args:  cobra.ExactArgs(1),
+		Use: o.use, Short: o.short, Example: "  flatstore " + o.example, Args: oneArgument,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			if err := client.Execute(cmd.Context(), kind, args[0]); err != nil {
-				return err
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), done+"\n", args[0])
-			return nil
+			err := client.Execute(cmd.Context(), o.kind, args[0])
+			return f.print(cmd, map[string]string{"kind": string(o.kind), "argument": args[0]}, err, func(out io.Writer) {
+				fmt.Fprintf(out, o.done+"\n", args[0])
+			})
 		}),
 	}
-	f.register(cmd.Flags())
+	if o.choices != nil {
+		cmd.ValidArgsFunction = completeFrom(&f, (*admin.Client).Status, o.choices)
+	}
+	f.registerWithJSON(cmd.Flags())
 	return cmd
 }
 
 // newListCommand returns a command that shows a part of the status.
-func newListCommand(short string, part func(*admin.Status) any, show func(io.Writer, *admin.Status) error) *cobra.Command {
+func newListCommand(parent, short string, part func(*admin.Status) any, show func(io.Writer, *admin.Status) error) *cobra.Command {
 	var f clientFlags
 	cmd := &cobra.Command{
-		Use:   "list",
-		Short: short,
-		Args:  cobra.NoArgs,
+		Use:     "list",
+		Short:   short,
+		Example: fmt.Sprintf("  flatstore %s list\n  flatstore %[1]s list --json", parent),
+		Args:    cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
 			status, err := client.Status(cmd.Context())
 			switch {
@@ -55,8 +65,10 @@ func newListCommand(short string, part func(*admin.Status) any, show func(io.Wri
 }
 
 func newReplicasCommand() *cobra.Command {
-	return newOrderCommand(wire.SetReplicas, "replicas N", "Raise the number of copies of all data",
-		"The cluster keeps %s copies. `flatstore status` shows the new ones being made.")
+	return order{
+		kind: wire.SetReplicas, use: "replicas N", short: "Raise the number of copies of all data", example: "replicas 4",
+		done: "The cluster keeps %s copies. `flatstore status` shows the new ones being made.",
+	}.command()
 }
 
 func newMetaCommand() *cobra.Command {
@@ -66,13 +78,16 @@ func newMetaCommand() *cobra.Command {
 		Long:  "List and remove metaservers. To add one, start `flatstore metaserver` with the others as its --peers.",
 	}
 	cmd.AddCommand(
-		newListCommand("List the metaservers", func(status *admin.Status) any { return status.Metaservers },
+		newListCommand("meta", "List the metaservers", func(status *admin.Status) any { return status.Metaservers },
 			func(out io.Writer, status *admin.Status) error {
 				_, err := fmt.Fprintln(out, strings.Join(describeMetaservers(status), "\n"))
 				return err
 			}),
-		newOrderCommand(wire.RemoveMetaserver, "remove ADDRESS", "Take a metaserver's vote away",
-			"The metaserver at %s is removed. Stop it, and delete its catalog."),
+		order{
+			kind: wire.RemoveMetaserver, use: "remove ADDRESS", short: "Take a metaserver's vote away", example: "meta remove c:7000",
+			done:    "The metaserver at %s is removed. Stop it, and delete its catalog.",
+			choices: func(status *admin.Status) []string { return status.Metaservers },
+		}.command(),
 	)
 	return cmd
 }

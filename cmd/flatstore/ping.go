@@ -22,7 +22,7 @@ func newPingCommand() *cobra.Command {
 			"An address is that of a metaserver or tractserver, which must accept the cluster secret.\n" +
 			"A URL is that of an admin port, which must be able to serve S3.",
 		Example: "  flatstore ping 127.0.0.1:7000\n  flatstore ping http://127.0.0.1:9001",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx, cancel := context.WithTimeout(cmd.Context(), 5*time.Second)
 			defer cancel()
@@ -37,7 +37,7 @@ func newPingCommand() *cobra.Command {
 }
 
 func pingAdmin(ctx context.Context, url string) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(url, "/")+"/healthz", nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(url, "/")+"/readyz", nil)
 	if err != nil {
 		return err
 	}

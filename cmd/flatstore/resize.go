@@ -54,7 +54,8 @@ func newResizeCommand() *cobra.Command {
 		Example: "  flatstore bucket resize albums\n" +
 			"  flatstore bucket resize albums --size 200x200 --size 1024x768\n" +
 			"  flatstore bucket resize albums --off",
-		Args: oneArgument,
+		Args:              oneArgument,
+		ValidArgsFunction: completeBuckets(&f),
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 			if request.Bucket = args[0]; cmd.Flags().Changed("size") && len(request.Sizes) == 0 {
 				return errors.New("--size is empty: give one such as 1024x768, or --off")

@@ -31,10 +31,11 @@ func newServeCommand() *cobra.Command {
 			"from FLATSTORE_MASTER_KEY, or from the files named by the same with _FILE. What is not set\n" +
 			"is generated into the data directory.",
 		Example: "  flatstore serve\n" +
+			"  flatstore serve --create-bucket photos\n" +
 			"  flatstore serve --data /var/lib/flatstore --listen :9000 \\\n" +
 			"      --disk /dev/sdb --disk /dev/sdc --disk /dev/sdd",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return adviseServer(f.run(cmd)) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -42,6 +43,7 @@ func newServeCommand() *cobra.Command {
 	flags.StringArrayVar(&f.node.Disks, "disk", nil, "`path` of a blank block device or a file to use as a disk (repeatable)")
 	flags.IntVar(&f.diskCount, "disks", 0, "use this many files in DIR/disks as disks (default 1)")
 	flags.IntVar(&f.node.Replicas, "replicas", 0, "copies of all data (default 3, or one on each disk while there are fewer)")
+	flags.StringSliceVar(&f.frontend.gateway.FirstBuckets, "create-bucket", nil, "make the bucket of this `name`, unless it exists (repeatable)")
 	f.frontend.register(flags)
 	registerDiskFlags(flags, &f.node.Disk)
 	registerReplaceAfter(flags, &f.node.ReplaceAfter)
@@ -78,14 +80,15 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	ports, err := f.frontend.bind()
+	ports, err := f.frontend.bind(cmd.OutOrStdout(), log)
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, ports.close()) }()
 	if err := f.checkNotOrphaned(); err != nil {
 		return err
 	}
-	key, secrets, err := findSecrets(secret.FindOrCreate, f.node.Dir)
+	secrets, err := findSecrets(secret.FindOrCreate, f.node.Dir)
 	if err != nil {
 		return err
 	}
@@ -94,13 +97,13 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	cluster.Catalog, f.node.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
-	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets, cluster
+	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets.objects, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
-	return ports.serve(cmd.Context(), n, secrets, log, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, key) })
+	return ports.serve(cmd.Context(), n, secrets, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, secrets.root) })
 }
 
 // checkNotOrphaned comes before secrets are generated, which would pass for the lost ones.

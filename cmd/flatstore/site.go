@@ -29,14 +29,23 @@ func newSiteCommand() *cobra.Command {
 		Example: "  flatstore site list\n  flatstore site lost oslo",
 	}
 	cmd.AddCommand(
-		newListCommand("List the sites", func(status *admin.Status) any { return status.Sites },
+		newListCommand("site", "List the sites", func(status *admin.Status) any { return status.Sites },
 			func(out io.Writer, status *admin.Status) error { return printSites(out, status.Sites) }),
-		newOrderCommand(wire.DrainSite, "drain NAME", "Move a site's data to the others, so that it can be closed",
-			"Site %q is draining. Close it when `flatstore site list` no longer has it."),
-		newOrderCommand(wire.LoseSite, "lost NAME", "Give up for good all the disks of a site that are away",
-			"The disks of site %q that were away are given up. What they held is rebuilt from the other sites."),
+		order{
+			kind: wire.DrainSite, use: "drain NAME", short: "Move a site's data to the others, so that it can be closed",
+			example: "site drain oslo", choices: siteChoices, done: "Site %q is draining. Close it when `flatstore site list` no longer has it.",
+		}.command(),
+		order{
+			kind: wire.LoseSite, use: "lost NAME", short: "Give up for good all the disks of a site that are away",
+			example: "site lost oslo", choices: siteChoices,
+			done: "The disks of site %q that were away are given up. What they held is rebuilt from the other sites.",
+		}.command(),
 	)
 	return cmd
+}
+
+func siteChoices(status *admin.Status) []string {
+	return each(status.Sites, func(site admin.Site) string { return site.Name })
 }
 
 func printSites(out io.Writer, sites []admin.Site) error {

@@ -17,9 +17,10 @@ import (
 func newStatusCommand() *cobra.Command {
 	var f clientFlags
 	cmd := &cobra.Command{
-		Use:   "status",
-		Short: "Show health, usage and disks",
-		Args:  cobra.NoArgs,
+		Use:     "status",
+		Short:   "Show health, usage and disks",
+		Example: "  flatstore status\n  flatstore status --admin gateway1:9001 --json",
+		Args:    cobra.NoArgs,
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
 			status, err := client.Status(cmd.Context())
 			if err != nil {

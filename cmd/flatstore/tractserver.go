@@ -39,7 +39,7 @@ func newTractserverCommand() *cobra.Command {
 		Long: "Give a cluster this machine's disks. A blank one is formatted, joins, and takes its\n" +
 			"share of the data.\n\n" + clusterSecretHelp,
 		Example: "  flatstore tractserver --disk /dev/sd[b-e] --listen :7001 --meta a:7000,b:7000,c:7000 --rack r1",
-		RunE:    f.run,
+		RunE:    func(cmd *cobra.Command, args []string) error { return adviseServer(f.run(cmd, args)) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false

@@ -17,6 +17,10 @@ func printWelcome(out io.Writer, ports *frontend, dir string, key rootKey) {
 	if key.secret.File != "" {
 		secretKey = "$(cat " + shellQuote(absolute(key.secret.File)) + ")"
 	}
+	first := "aws s3 mb s3://photos"
+	if len(ports.flags.gateway.FirstBuckets) > 0 {
+		first = "aws s3 ls"
+	}
 	printAddresses(out, ports)
 	fmt.Fprintf(out, `  data   %s
 
@@ -25,13 +29,15 @@ To use it with aws-cli, paste:
   export AWS_ACCESS_KEY_ID=%s
   export AWS_SECRET_ACCESS_KEY="%s"
   export AWS_ENDPOINT_URL=%s AWS_DEFAULT_REGION=%s
-  aws s3 mb s3://photos
+  %s
 
-`, absolute(dir), shellQuote(key.access.Value), secretKey, ports.endpoint(), shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")))
+For the console, open the admin address in a browser, and log in with that key.
+
+`, absolute(dir), shellQuote(key.access.Value), secretKey, ports.endpoint(), shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")), first)
 }
 
 func printAddresses(out io.Writer, ports *frontend) {
-	fmt.Fprintf(out, "Flatstore is serving S3 at %s\n  admin  http://%s\n", ports.endpoint(), localAddress(ports.admin))
+	fmt.Fprintf(out, "Flatstore is serving S3 at %s\n  admin  %s\n", ports.endpoint(), localURL(ports.admin, ports.adminTLS != nil))
 }
 
 func absolute(path string) string {

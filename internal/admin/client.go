@@ -79,7 +79,7 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 	defer response.Body.Close()
 	refusal := new(Error)
 	if json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) != nil || refusal.Code == "" {
-		return nil, fmt.Errorf("%s answered %q, and does not look like an admin port", c.Address, response.Status)
+		return nil, fmt.Errorf("%s answered %q, and does not look like an admin port: give that, as https://HOST:PORT if it has TLS", c.Address, response.Status)
 	}
 	return nil, refusal
 }

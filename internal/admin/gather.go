@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"net/http"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -16,42 +15,27 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-const (
-	statusPath = "/v1/status"
-	// healthTimeout answers a load balancer before it gives up.
-	healthTimeout = 3 * time.Second
-)
+const statusPath = "/v1/status"
 
-// status always has an answer: that the cluster cannot be reached is one.
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	status := &Status{
-		Health: HealthOK, Survives: tlt.None.String(),
-		Notes: []string{}, Metaservers: []string{}, Disks: []Disk{}, Cells: []string{}, BlobTables: []BlobTable{},
-		WarmSites: []string{}, Sites: []Site{},
-	}
-	if err := s.gather(r.Context(), status); err != nil {
-		status.Health = HealthUnavailable
-		status.note("%v", err)
-	} else {
-		s.noteMasterKey(r.Context(), status)
-	}
+	status, _ := s.survey(r.Context())
 	s.reply(w, http.StatusOK, status)
 }
 
-// health tells anyone whether S3 requests can be served, and nothing more. Rows
-// that cannot be read do not count against it: another gateway would do no better.
-func (s *Server) health(w http.ResponseWriter, r *http.Request) {
-	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
-	defer cancel()
-	overview, layout, err := s.look(ctx)
-	if err == nil {
-		_, err = s.config.Catalog.Mark(ctx)
+// survey always has an answer: that the cluster cannot be reached is one. It reports whether that is whole.
+func (s *Server) survey(ctx context.Context) (status *Status, whole bool) {
+	status = &Status{
+		Health: HealthOK, Survives: tlt.None.String(),
+		Notes: []string{}, Metaservers: []string{}, SilentMetaservers: []string{}, Disks: []Disk{}, Cells: []string{},
+		BlobTables: []BlobTable{}, WarmSites: []string{}, Sites: []Site{},
 	}
-	if err != nil || layout.Table(tlt.Hot) == nil || !slices.ContainsFunc(overview.Disks, readable) {
-		http.Error(w, "unavailable", http.StatusServiceUnavailable)
-		return
+	if err := s.gather(ctx, status); err != nil {
+		status.Health = HealthUnavailable
+		status.note("%v", err)
+		return status, false
 	}
-	fmt.Fprintln(w, "ok")
+	s.noteMasterKey(ctx, status)
+	return status, true
 }
 
 // look fetches the layout last, so that it has every member in the overview.
@@ -77,7 +61,7 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	}
 	status.Leader, status.Metaservers = overview.Leader, overview.Metaservers
 	for _, address := range overview.Silent {
-		status.Health = HealthDegraded
+		status.Health, status.SilentMetaservers = HealthDegraded, append(status.SilentMetaservers, address)
 		status.note("the metaserver at %s does not answer", address)
 	}
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
@@ -192,6 +176,7 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			Site: member.Domain.Site, Rack: member.Domain.Rack, Host: member.Domain.Host, Weight: member.Weight,
 			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
 			Tracts: usage.Tracts, BackupBytes: usage.BackupBytes, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
+			LostTracts: int64(usage.LostTracts),
 		})
 		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes - usage.BackupBytes
 		s.Backup.PhysicalBytes += usage.BackupBytes

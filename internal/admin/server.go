@@ -1,10 +1,11 @@
-// Package admin is the admin API, which the command line talks to, and its
-// client. Every route but /healthz wants the root key's Signature V4.
+// Package admin serves the admin port, and is the client of its API. The API
+// wants the root key's Signature V4, the metrics their token, and the probes nothing.
 package admin
 
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"net"
@@ -12,16 +13,20 @@ import (
 	"net/http/pprof"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/cache"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/console"
 	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/traffic"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
 )
@@ -38,7 +43,17 @@ type Config struct {
 	Ring                 *keyring.Ring
 	MasterKeys           Fingerprints
 	AccessKey, SecretKey string
-	Logger               *zap.Logger
+
+	Traffic    *traffic.Meter
+	CacheStats func() cache.Stats
+	// MetricsToken is empty if nobody may read the metrics.
+	MetricsToken string
+	Version      string
+	// Console needs what only the caller knows of the S3 port. The rest of it is filled in.
+	Console console.Config
+	// TLS is nil for plain HTTP.
+	TLS    *tls.Config
+	Logger *zap.Logger
 }
 
 // A Server serves the admin API.
@@ -47,6 +62,8 @@ type Server struct {
 	log      *zap.Logger
 	verifier *auth.Verifier
 	routes   *http.ServeMux
+	console  *console.Console
+	draining atomic.Bool
 }
 
 // New returns an admin server.
@@ -58,7 +75,11 @@ func New(config Config) *Server {
 		}
 		return auth.Key{Secret: config.SecretKey}, nil
 	}})
+	config.Console.Admin, config.Console.Lookup = http.HandlerFunc(s.serveSigned), config.Keys.Lookup
+	config.Console.Version, config.Console.Logger = config.Version, s.log.Named("console")
+	s.console = console.New(config.Console)
 	s.routes.HandleFunc("GET "+statusPath, s.status)
+	s.routes.HandleFunc("GET "+trafficPath, exchange(s, s.recentTraffic))
 	s.routes.HandleFunc("POST "+checkPath, s.check)
 	s.routes.HandleFunc("POST "+warmPath, s.runWarm)
 	s.routes.HandleFunc("POST "+commandPath, s.command)
@@ -100,6 +121,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 			}
 		},
 	}
+	if s.config.TLS != nil {
+		listener = tls.NewListener(listener, s.config.TLS)
+	}
 	defer server.Close()
 	defer context.AfterFunc(ctx, func() { server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
@@ -108,13 +132,24 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return nil
 }
 
-// ServeHTTP denies by default: a route is reached only through the signature check.
+// ServeHTTP denies by default: any route that is not named here is reached only through the signature check.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if r.URL.Path == "/healthz" {
-		s.health(w, r)
-		return
+	switch path := r.URL.Path; {
+	case path == "/livez":
+		live(w, r)
+	case path == "/readyz", path == "/healthz":
+		s.ready(w, r)
+	case path == "/metrics":
+		s.metrics(w, r)
+	case path == "/", strings.HasPrefix(path, console.Prefix):
+		s.console.ServeHTTP(w, r)
+	default:
+		s.serveSigned(w, r)
 	}
+}
+
+func (s *Server) serveSigned(w http.ResponseWriter, r *http.Request) {
 	request, err := s.verifier.Verify(r, "")
 	var refusal *auth.Error
 	switch {

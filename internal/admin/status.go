@@ -21,6 +21,8 @@ type Status struct {
 	// Leader is an address, or "local" for a metaserver that has none, or empty.
 	Leader      string   `json:"leader"`
 	Metaservers []string `json:"metaservers"`
+	// SilentMetaservers are those of them that do not answer the leader.
+	SilentMetaservers []string `json:"silent_metaservers"`
 
 	Replicas int `json:"replicas"`
 	// Survives is the widest failure domain whose loss now would lose no data, that of BlobTables aside.
@@ -125,4 +127,6 @@ type Disk struct {
 	BackupBytes int64 `json:"backup_bytes"`
 	// CopiedBytes is what it has copied from its peers since its server started, the backup aside.
 	CopiedBytes int64 `json:"copied_bytes"`
+	// LostTracts counts the times since then that it has found no good copy of a tract.
+	LostTracts int64 `json:"lost_tracts"`
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/backup"
 	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/cache"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv/pgkv"
@@ -60,6 +61,8 @@ type Node struct {
 	Warm    *warm.Tier
 	Ring    *keyring.Ring
 	Keys    *accounts.Directory
+	// CacheStats counts the reads of the cache of blob data.
+	CacheStats func() cache.Stats
 
 	config       Config
 	log          *zap.Logger

@@ -27,7 +27,7 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 	client.MayDelete, client.Logger = n.names.checkIn, n.log.Named("fds")
 	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })
-	n.Catalog = catalog.New(n.names)
+	n.Catalog, n.CacheStats = catalog.New(n.names), blobs.CacheStats
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
 	config.Keyring, config.Logger = n.Ring, n.log.Named("objects")

@@ -29,6 +29,8 @@ const (
 	MasterKey Name = "master-key"
 	// PreviousMasterKey is the one that MasterKey replaces, until a rotation is done.
 	PreviousMasterKey Name = "previous-master-key"
+	// MetricsToken lets its bearer read the metrics.
+	MetricsToken Name = "metrics-token"
 	// NewAccessKey and NewSecretKey are a key that is about to be issued.
 	NewAccessKey Name = "new-access-key"
 	NewSecretKey Name = "new-secret-key"

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/flatstore/flatstore/internal/node"
+	"github.com/flatstore/flatstore/internal/secret"
+)
+
+type rootKey struct{ access, secret secret.Secret }
+
+func findRootKey(find func(secret.Name, string) (secret.Secret, error), dir string) (key rootKey, err error) {
+	if key.access, err = find(secret.AccessKey, dir); err != nil {
+		return key, err
+	}
+	key.secret, err = find(secret.SecretKey, dir)
+	return key, err
+}
+
+// frontendSecrets are those of the two ports, and of the object layer behind them.
+type frontendSecrets struct {
+	root         rootKey
+	objects      node.Secrets
+	metricsToken string
+}
+
+func findSecrets(find func(secret.Name, string) (secret.Secret, error), dir string) (found frontendSecrets, err error) {
+	if found.root, err = findRootKey(find, dir); err != nil {
+		return found, err
+	}
+	master, err := find(secret.MasterKey, dir)
+	if err != nil {
+		return found, err
+	}
+	previous, previousErr := optional(secret.Find(secret.PreviousMasterKey, dir))
+	found.metricsToken, err = optional(find(secret.MetricsToken, dir))
+	found.objects = node.Secrets{
+		AccessKey: found.root.access.Value, SecretKey: found.root.secret.Value, MasterKey: master.Value, PreviousMasterKey: previous,
+	}
+	return found, errors.Join(previousErr, err)
+}
+
+// optional returns the value of a secret, which is empty if it is not set.
+func optional(found secret.Secret, err error) (string, error) {
+	if errors.Is(err, secret.ErrNotSet) {
+		return "", nil
+	}
+	return found.Value, err
+}

@@ -1,0 +1,33 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+)
+
+// makeFirstBuckets waits for the catalog, until ctx ends.
+func (s *Server) makeFirstBuckets(ctx context.Context) error {
+	for names := s.firstBuckets; len(names) > 0 && ctx.Err() == nil; {
+		wanted := catalog.Bucket{Name: names[0], Owner: catalog.RootAccount, Region: cmp.Or(s.region, defaultRegion)}
+		switch _, err := s.catalog.CreateBucket(ctx, wanted, nil); {
+		case err == nil, errors.Is(err, catalog.ErrBucketExists):
+			names = names[1:]
+		case errors.Is(err, catalog.ErrUnavailable), errors.Is(err, catalog.ErrOutcomeUnknown):
+			s.log.Warn("waiting for the catalog, to make a bucket", zap.String("bucket", wanted.Name), zap.Error(err))
+			select {
+			case <-time.After(time.Second):
+			case <-ctx.Done():
+			}
+		case ctx.Err() == nil:
+			return fmt.Errorf("gateway: make the bucket %s: %w", wanted.Name, err)
+		}
+	}
+	return nil
+}
