@@ -56,10 +56,15 @@ func TestSignerReproducesPublishedSignature(t *testing.T) {
 }
 
 func TestPublishedV4PresignedExample(t *testing.T) {
-	read(newRequest(t, "GET", exampleHost+"/test.txt?X-Amz-Algorithm=AWS4-HMAC-SHA256"+
-		"&X-Amz-Credential="+accessKey+"%2F20130524%2Fus-east-1%2Fs3%2Faws4_request"+
-		"&X-Amz-Date=20130524T000000Z&X-Amz-Expires=86400&X-Amz-SignedHeaders=host"+
-		"&X-Amz-Signature=aeeed9bbccd4d02ee5c0109b86d86835f995330da4c265957d157751f604d404", "")).wantSigned(t, "")
+	published := exampleHost + "/test.txt?X-Amz-Algorithm=AWS4-HMAC-SHA256" +
+		"&X-Amz-Credential=" + accessKey + "%2F20130524%2Fus-east-1%2Fs3%2Faws4_request" +
+		"&X-Amz-Date=20130524T000000Z&X-Amz-Expires=86400&X-Amz-SignedHeaders=host" +
+		"&X-Amz-Signature=aeeed9bbccd4d02ee5c0109b86d86835f995330da4c265957d157751f604d404"
+	read(newRequest(t, "GET", published, "")).wantSigned(t, "")
+
+	r := newRequest(t, "GET", exampleHost+"/test.txt", "")
+	must(t, auth.Signer{AccessKey: accessKey, Secret: secret}.Presign(r, exampleTime, 24*time.Hour))
+	equal(t, r.URL.String(), published)
 }
 
 func exampleChunks(t *testing.T, first, second, last, trailer string) *http.Request {

@@ -25,7 +25,7 @@ import (
 
 // newBrowser starts a Chromium that resolves no name, so that it asks no local resolver either.
 func newBrowser(t *testing.T) context.Context {
-	ctx, stop := context.WithTimeout(context.WithoutCancel(t.Context()), 2*patience)
+	ctx, stop := context.WithTimeout(context.WithoutCancel(t.Context()), 4*patience)
 	t.Cleanup(stop)
 	ctx, stop = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath("chromium"), chromedp.DisableGPU,

@@ -11,7 +11,7 @@
  * @property {string} download_token
  *
  * @typedef {object} Options
- * @property {string | ArrayBuffer} [body]
+ * @property {string | Blob} [body]
  * @property {Record<string, string>} [headers]
  * @property {AbortSignal} [signal]
  * @property {(sentBytes: number) => void} [onprogress]

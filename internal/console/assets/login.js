@@ -15,6 +15,6 @@ export function loginPage() {
       action: "Log in",
       submit: ({ access, secret }) => logIn(access, secret),
     })),
-    h("p", { class: "hint" }, "Any key will do. Unless you set the root key, it is in the files ",
+    h("p", { class: "hint" }, "Use the root key, or one that was issued. Unless you set the root key, it is in the files ",
       h("code", {}, "access-key"), " and ", h("code", {}, "secret-key"), " of the server’s data directory."));
 }

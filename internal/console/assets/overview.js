@@ -16,10 +16,9 @@ export async function overviewPage({ view, signal }) {
 
 /** @param {Status} status */
 function summary(status) {
-  return [healthBanner(status), copying(status), status.rows > 0 && [
-    h("div", { class: "grid" }, figure("Objects", count(status.objects), `${bytes(status.object_bytes)} in all`), space(status), disks(status)),
-    h("div", { class: "grid" }, hot(status), warm(status), saving(status)),
-  ]];
+  return [healthBanner(status), copying(status), status.rows > 0 && h("div", { class: "grid figures" },
+    figure("Objects", count(status.objects), `${bytes(status.object_bytes)} in all`), space(status), disks(status),
+    hot(status), warm(status), saving(status))];
 }
 
 /** @param {string} title @param {import("./dom.js").Child} value @param {import("./dom.js").Child} detail @param {Element} [bar] */
@@ -58,7 +57,7 @@ function hot({ hot, replicas }) {
 
 /** @param {Status} status */
 function warm({ warm, warm_code, warm_note }) {
-  const detail = warm_code ? `Code ${warm_code}: ${onDisk(warm)}` : prose(sentence(`data stays hot: ${warm_note}`));
+  const detail = warm_code ? `Code ${warm_code}: ${onDisk(warm)}` : prose(sentence(warm_note));
   return figure("Warm tier", bytes(warm.logical_bytes), detail);
 }
 

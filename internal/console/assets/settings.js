@@ -35,6 +35,14 @@ async function isPublic(bucket) {
   return text(rootOf(await s3("GET", { bucket, query: { policyStatus: "" } })), "IsPublic") === "true";
 }
 
+/** Takes away the grants to everybody, and leaves those to accounts. @param {string} bucket */
+async function closeACL(bucket) {
+  const acl = rootOf(await s3("GET", { bucket, query: { acl: "" } }));
+  const open = [...acl.querySelectorAll("Grant")].filter((grant) => /\/(All|Authenticated)Users$/.test(text(grant, "URI")));
+  for (const grant of open) grant.remove();
+  if (open.length > 0) await setSetting(bucket, "acl", acl);
+}
+
 /** @param {string} bucket @param {() => void} saved @returns {Promise<import("./dom.js").Child>} */
 async function access(bucket, saved) {
   const [answer, open] = await Promise.all([getSetting(bucket, "policy", "NoSuchBucketPolicy"), isPublic(bucket)]);
@@ -46,16 +54,14 @@ async function access(bucket, saved) {
     body: [
       open && h("p", {}, badge("public", "warn"), ` Its ${current === "private" ? "ACL" : "policy or ACL"} admits people who have no key.`),
       option("private", "Private", "No policy and no public ACL. An object with an ACL of its own keeps that."),
-      option("public", "Public downloads", "Anyone can download an object whose name they know. Nobody else can list or write."),
-      option("custom", "Custom policy", "An S3 bucket policy."),
+      option("public", "Public downloads", "Anyone can download an object whose name they know, but cannot list or write."),
+      option("custom", "Custom policy", current === "custom" ? "Either choice above replaces this one." : "An S3 bucket policy."),
       h("div", { class: "policy" }, field("Policy", h("textarea", { name: "policy", rows: 13, spellcheck: "false", placeholder: publicReadPolicy(bucket) }, policy))),
     ],
     action: "Save access",
     submit: async ({ mode, policy }) => {
-      if (mode === "custom") return setSetting(bucket, "policy", policy).then(saved);
-      await setSetting(bucket, "policy", null);
-      if (await isPublic(bucket)) await s3("PUT", { bucket, query: { acl: "" } }, { headers: { "x-amz-acl": "private" } });
-      if (mode === "public") await setSetting(bucket, "policy", publicReadPolicy(bucket));
+      if (mode !== "custom") await closeACL(bucket);
+      await setSetting(bucket, "policy", { private: null, public: publicReadPolicy(bucket), custom: policy }[mode] ?? null);
       saved();
     },
   });

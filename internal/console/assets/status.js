@@ -52,7 +52,7 @@ export function fullness(used, free) {
 export function healthBanner({ health, notes }) {
   const [tone, title, meaning] = {
     ok: ["good", "Healthy", "All data has all its copies."],
-    degraded: ["warn", "Degraded", "All data can be read, with less to spare than there should be."],
+    degraded: ["warn", "Degraded", "All data can be read, but a copy or a server is missing."],
     unavailable: ["bad", "Unavailable", "Some requests cannot be served."],
   }[health];
   return h("section", { class: `banner health ${tone}`, role: "status" },

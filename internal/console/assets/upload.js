@@ -49,8 +49,8 @@ export async function upload(job) {
 
 /** @param {Upload} job @param {Record<string, string>} query @param {number} offset @param {number} size @param {Record<string, string>} headers */
 async function put({ bucket, key, file, signal, onprogress }, query, offset, size, headers) {
-  const body = await file.slice(offset, offset + size).arrayBuffer();
-  const checksum = crc32(new Uint8Array(body));
+  const body = file.slice(offset, offset + size);
+  const checksum = crc32(new Uint8Array(await body.arrayBuffer()));
   const answer = await s3("PUT", { bucket, key, query }, {
     body, signal, headers: { ...headers, "x-amz-checksum-crc32": checksum }, onprogress: (sent) => onprogress(offset + sent),
   });

@@ -48,6 +48,7 @@ export function toTray(panel) {
 /** @param {string} message @param {"good" | "bad"} [tone] */
 export function notify(message, tone = "good") {
   const toast = h("p", { class: `toast ${tone}` }, visible(message));
+  document.querySelector(".toast")?.remove();
   toTray(toast);
   setTimeout(() => toast.remove(), tone === "good" ? 4000 : 10_000);
 }
