@@ -1,18 +1,11 @@
 package main
 
 import (
-	"context"
-	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
-	"net/url"
 	"os"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -20,9 +13,8 @@ import (
 
 	"github.com/flatstore/flatstore/internal/importer"
 	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/textfile"
 )
-
-const neverImported = "Version ids, modification times, owners, users and their keys are never carried."
 
 type importFlags struct {
 	config              importer.Config
@@ -101,10 +93,9 @@ func (f *importFlags) parse(args []string) error {
 }
 
 func (f *importFlags) findDestination() error {
-	address, err := url.Parse(f.to)
-	if err != nil || address.Host == "" || (address.Scheme != "http" && address.Scheme != "https") ||
-		strings.TrimRight(f.to, "/") != address.Scheme+"://"+address.Host {
-		return errors.New("--to is not the address of a server: want the likes of http://127.0.0.1:9000, with no key and no path")
+	address, err := parseServerURL(f.to)
+	if err != nil {
+		return fmt.Errorf("--to: %w", err)
 	}
 	key, err := findRootKey(secret.Find, f.dir)
 	if errors.Is(err, secret.ErrNotSet) {
@@ -118,150 +109,15 @@ func (f *importFlags) readAuthorities() error {
 	if f.ca == "" {
 		return nil
 	}
-	text, err := os.ReadFile(f.ca)
+	text, err := textfile.Read(f.ca)
 	if err != nil {
 		return fmt.Errorf("--ca-file: %w", err)
 	}
 	if f.config.Roots, err = x509.SystemCertPool(); err != nil {
 		f.config.Roots = x509.NewCertPool()
 	}
-	if !f.config.Roots.AppendCertsFromPEM(text) {
+	if !f.config.Roots.AppendCertsFromPEM([]byte(text)) {
 		return fmt.Errorf("--ca-file: %s has no certificate in PEM", f.ca)
 	}
 	return nil
-}
-
-// explain says what to do about an error that ended an import.
-func (f *importFlags) explain(err error) error {
-	advice := ""
-	if refusal, ok := errors.AsType[*importer.Refusal](err); ok {
-		advice = adviseOnRefusal(refusal)
-	} else if broken, ok := errors.AsType[*importer.LinkError](err); ok {
-		advice = f.adviseOnLink(broken)
-	}
-	switch {
-	case errors.Is(err, context.Canceled):
-		return errors.New("stopped; run the same command to go on")
-	case errors.Is(err, importer.ErrSameServer):
-		advice = "give Flatstore's address in --to"
-	case advice == "":
-		return errors.New(printable(err.Error()))
-	}
-	return fmt.Errorf("%s: %s", printable(err.Error()), advice)
-}
-
-func adviseOnRefusal(refusal *importer.Refusal) string {
-	key, region := "SOURCE_ACCESS_KEY_ID, SOURCE_SECRET_ACCESS_KEY and any SOURCE_SESSION_TOKEN", "SOURCE_REGION"
-	if refusal.Side == importer.Destination {
-		key, region = "FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY, or --data", "--region"
-	}
-	switch refusal.Code {
-	case "InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken":
-		return "check " + key
-	case "AccessDenied":
-		return "give a key with more rights in " + key + ", or name only the buckets that it may read"
-	case "RequestTimeTooSkewed":
-		return "set the clocks of this machine and of the " + string(refusal.Side)
-	case "AuthorizationHeaderMalformed", "InvalidRegion", "PermanentRedirect":
-		return strings.TrimSpace("give the address of the right region, and set " + region + " to it " + printable(refusal.Region))
-	case "NoSuchBucket":
-		return "check its name, or name none to copy all"
-	case "InsufficientStorage":
-		return "add a disk, and run the same command to go on"
-	case "":
-		return "check that this is the address of its S3 port, and whether it takes http or https"
-	}
-	return ""
-}
-
-func (f *importFlags) adviseOnLink(broken *importer.LinkError) string {
-	address := f.config.Source.URL
-	if broken.Side == importer.Destination {
-		address = f.config.Destination.URL
-	}
-	switch {
-	case errors.Is(broken, syscall.ECONNREFUSED):
-		return fmt.Sprintf("nothing listens at %s; start the %s or correct its address, and run this again", address.Host, broken.Side)
-	case errors.As(broken, new(x509.UnknownAuthorityError)):
-		return "give the certificate of its authority in --ca-file"
-	case errors.As(broken, new(tls.RecordHeaderError)), errors.Is(broken, http.ErrSchemeMismatch):
-		return "it does not speak TLS, so try http://" + address.Host
-	case errors.Is(broken, importer.ErrNotS3):
-		return address.Host + " may be a console; give the address of the S3 port"
-	}
-	return fmt.Sprintf("check that %s can be reached, and run this again", address)
-}
-
-// An importReport prints findings as they come, since there may be millions.
-type importReport struct {
-	out          io.Writer
-	json, dryRun bool
-	findings     int
-	line         statusLine
-	bar          progressBar
-	// err is the first failure to print.
-	err error
-}
-
-func (r *importReport) printf(format string, args ...any) {
-	if _, err := fmt.Fprintf(r.out, format, args...); r.err == nil {
-		r.err = err
-	}
-}
-
-func (r *importReport) printJSON(before string, value any) {
-	text, err := json.Marshal(value)
-	if r.printf("%s%s", before, text); r.err == nil {
-		r.err = err
-	}
-}
-
-func (r *importReport) showProgress(doneBytes, totalBytes int64) { r.bar.show(doneBytes, totalBytes) }
-
-// makeRoom wipes the bar, which the next progress draws again.
-func (r *importReport) makeRoom() {
-	if r.bar.bar != nil {
-		_ = r.bar.bar.Clear() // It is only a picture.
-	}
-	if r.line.shown > 0 {
-		r.line.show("")
-	}
-}
-
-func (r *importReport) add(finding importer.Finding) {
-	r.makeRoom()
-	switch r.findings++; {
-	case r.json && r.findings == 1:
-		r.printJSON("{\"findings\": [\n  ", finding)
-	case r.json:
-		r.printJSON(",\n  ", finding)
-	default:
-		name := finding.Bucket
-		if finding.Key != "" {
-			name += "/" + finding.Key
-		}
-		if name = printable(name); finding.Version != "" {
-			name += " (version " + printable(finding.Version) + ")"
-		}
-		r.printf("%-8s  %s: %s\n", finding.Kind, name, printable(finding.Reason))
-	}
-}
-
-func (r *importReport) end(totals importer.Totals, finished bool) error {
-	switch r.makeRoom(); {
-	case r.json:
-		if r.findings == 0 {
-			r.printf(`{"findings": [`)
-		}
-		r.printJSON("\n], \"totals\": ", totals)
-		r.printf(", \"dryRun\": %t, \"complete\": %t}\n", r.dryRun, finished && totals.Complete())
-	case finished || totals != (importer.Totals{}):
-		verb := "Copied"
-		if r.dryRun {
-			verb = "Would copy"
-		}
-		r.printf("%s: %d objects, versions and markers, of %s. Already there: %d. Updated: %d. Pruned: %d. Buckets: %d.\n%s\n",
-			verb, totals.Copied, formatBytes(totals.CopiedBytes), totals.Present, totals.Updated, totals.Pruned, totals.Buckets, neverImported)
-	}
-	return r.err
 }
