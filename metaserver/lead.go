@@ -19,9 +19,7 @@ const (
 	probeTimeout = 3 * time.Second
 )
 
-// Run changes the tables as the disks come and go, whenever this server leads.
-// It returns when ctx ends, or with an error when the server's own storage has failed.
-func (s *Server) Run(ctx context.Context) error {
+func (s *service) Run(ctx context.Context) error {
 	var probes sync.WaitGroup
 	defer probes.Wait()
 	states := stateLog{log: s.log}
@@ -60,7 +58,7 @@ func (s *Server) Run(ctx context.Context) error {
 
 // change commits the layout that decide returns, if any, on condition that the
 // one it was given is still current.
-func (s *Server) change(ctx context.Context, decide func(*planner.Planner, *wire.Layout) (*wire.Layout, error)) error {
+func (s *service) change(ctx context.Context, decide func(*planner.Planner, *wire.Layout) (*wire.Layout, error)) error {
 	select {
 	case s.changing <- struct{}{}:
 		defer func() { <-s.changing }()
@@ -85,7 +83,7 @@ func (s *Server) change(ctx context.Context, decide func(*planner.Planner, *wire
 	return nil
 }
 
-func (s *Server) probe(ctx context.Context, p *planner.Planner, probe planner.Probe) {
+func (s *service) probe(ctx context.Context, p *planner.Planner, probe planner.Probe) {
 	err := s.write(ctx, probe)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -94,7 +92,7 @@ func (s *Server) probe(ctx context.Context, p *planner.Planner, probe planner.Pr
 }
 
 // write has a disk make a small write durable.
-func (s *Server) write(ctx context.Context, probe planner.Probe) error {
+func (s *service) write(ctx context.Context, probe planner.Probe) error {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	disk, err := s.config.Disks(probe.Disk, probe.Address)
@@ -105,7 +103,7 @@ func (s *Server) write(ctx context.Context, probe planner.Probe) error {
 }
 
 // Execute implements wire.Metaserver.
-func (s *Server) Execute(ctx context.Context, command wire.Command) error {
+func (s *service) Execute(ctx context.Context, command wire.Command) error {
 	layout, err := s.Layout(ctx, nil)
 	if err != nil {
 		return err

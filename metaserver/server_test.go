@@ -48,11 +48,11 @@ func addDisk(t *testing.T, l *layouts.Keeper, path string) *wire.Layout {
 	return &next
 }
 
-func open(t *testing.T, config Config) *Server {
+func open(t *testing.T, config Config) *service {
 	t.Helper()
-	s, err := New(config)
+	s, err := newService(config)
 	must(t, err)
-	t.Cleanup(func() { must(t, s.Close()) })
+	t.Cleanup(func() { must(t, s.store.Close()) })
 	return s
 }
 
@@ -62,7 +62,7 @@ func TestLayoutSurvivesAReopening(t *testing.T) {
 	addDisk(t, s.layouts, "path")
 	must(t, s.Execute(t.Context(), wire.Command{Kind: wire.SetReplicas, Replicas: 5}))
 	want := current(t, s.layouts).Layout
-	must(t, s.Close())
+	must(t, s.store.Close())
 
 	got, err := open(t, config).Layout(t.Context(), nil)
 	if err != nil || got.Replicas != 5 || !reflect.DeepEqual(got, want) {
@@ -85,10 +85,10 @@ func TestDiskThatTakesWritesCannotBeDeclaredLost(t *testing.T) {
 func TestBadChangesOfVotersAreRefused(t *testing.T) {
 	s := open(t, Config{Dir: t.TempDir()})
 	for _, command := range []wire.Command{
-		{Kind: wire.RemoveMetaserver, Address: s.Voters()[0]},
+		{Kind: wire.RemoveMetaserver, Address: addresses(s.store.Voters())[0]},
 		{Kind: wire.RemoveMetaserver, Address: "nowhere"},
 		{Kind: wire.AddMetaserver, Address: "nameless"},
-		{Kind: wire.AddMetaserver, Node: "other", Address: s.Voters()[0]},
+		{Kind: wire.AddMetaserver, Node: "other", Address: addresses(s.store.Voters())[0]},
 	} {
 		wantError(t, s.Execute(t.Context(), command), wire.ErrRefused)
 	}

@@ -32,12 +32,6 @@ func storeConfig(config Config, log *zap.Logger) raftkv.Config {
 	return store
 }
 
-// Exists reports whether a directory has a metaserver's state.
-func Exists(dir string) bool { return raftkv.Exists(dir) }
-
-// Voters returns the addresses of the metaservers, as far as this one knows.
-func (s *Server) Voters() []string { return addresses(s.store.Voters()) }
-
 func addresses(peers []raftkv.Peer) (all []string) {
 	for _, peer := range peers {
 		all = append(all, string(peer.Address))
@@ -45,17 +39,7 @@ func addresses(peers []raftkv.Peer) (all []string) {
 	return all
 }
 
-// Founded reports whether this server knows that its cluster has had a leader.
-func (s *Server) Founded() bool { return s.store.Founded() }
-
-// Application returns the command that would give this server its vote, and
-// whether it needs one: it is new to the cluster, or has a new address.
-func (s *Server) Application() (wire.Command, bool) {
-	self := s.store.Self()
-	return wire.Command{Kind: wire.AddMetaserver, Node: string(self.ID), Address: string(self.Address)}, s.store.Applying()
-}
-
-func (s *Server) addVoter(ctx context.Context, node, address string) error {
+func (s *service) addVoter(ctx context.Context, node, address string) error {
 	if node == "" || address == "" || address == string(s.store.Self().Address) {
 		return fmt.Errorf("%w: a metaserver needs a name, and an address of its own", wire.ErrRefused)
 	}
@@ -66,8 +50,8 @@ func (s *Server) addVoter(ctx context.Context, node, address string) error {
 	return nil
 }
 
-func (s *Server) removeVoter(ctx context.Context, address string) error {
-	voters := s.Voters()
+func (s *service) removeVoter(ctx context.Context, address string) error {
+	voters := addresses(s.store.Voters())
 	err := s.store.Remove(ctx, raft.ServerAddress(address))
 	switch refused := errors.Is(err, wire.ErrRefused); {
 	case refused && !slices.Contains(voters, address):

@@ -56,7 +56,7 @@ func checkEpoch(seen, metaserver tlt.Epoch) error {
 	return nil
 }
 
-func (s *Server) loadShares(layout *wire.Layout) error {
+func (s *diskServer) loadShares(layout *wire.Layout) error {
 	s.rows.behind, s.rows.stored = newSignal(), map[tlt.TableID]*tlt.Share{}
 	for name, record := range s.disk.Records() {
 		var table tlt.TableID
@@ -76,7 +76,7 @@ func (s *Server) loadShares(layout *wire.Layout) error {
 }
 
 // adopt moves to a newer layout. Calls must not overlap.
-func (s *Server) adopt(layout *wire.Layout) error {
+func (s *diskServer) adopt(layout *wire.Layout) error {
 	last := s.rows.adopted.Load()
 	if last != nil && last.Epoch >= layout.Epoch {
 		return nil
@@ -112,7 +112,7 @@ func (s *Server) adopt(layout *wire.Layout) error {
 }
 
 // stillDamaged clears the disk's damage once a layout has turned its slots to filling.
-func (s *Server) stillDamaged(layout *wire.Layout) bool {
+func (s *diskServer) stillDamaged(layout *wire.Layout) bool {
 	if s.disk.Damage() == nil {
 		return false
 	}
@@ -126,7 +126,7 @@ func (s *Server) stillDamaged(layout *wire.Layout) bool {
 	return false
 }
 
-func (s *Server) storeShares(shares map[tlt.TableID]*tlt.Share) error {
+func (s *diskServer) storeShares(shares map[tlt.TableID]*tlt.Share) error {
 	records := map[string][]byte{}
 	for table := range s.rows.stored {
 		if shares[table] == nil {
@@ -152,7 +152,7 @@ func (s *Server) storeShares(shares map[tlt.TableID]*tlt.Share) error {
 
 // left reports whether the disk is out of any row that it was in or, in a cell, out
 // of its column. The rows of a doubled table count as those that they were copied from.
-func (s *Server) left(old, share *tlt.Share) bool {
+func (s *diskServer) left(old, share *tlt.Share) bool {
 	if old == nil {
 		return false
 	}
@@ -168,7 +168,7 @@ func (s *Server) left(old, share *tlt.Share) bool {
 }
 
 // follow adopts the newest layout whenever something shows that there is one.
-func (s *Server) follow(ctx context.Context) {
+func (s *diskServer) follow(ctx context.Context) {
 	for {
 		select {
 		case <-s.rows.behind:
@@ -188,7 +188,7 @@ func (s *Server) follow(ctx context.Context) {
 }
 
 // await returns an adopted layout of at least the given epoch.
-func (s *Server) await(ctx context.Context, epoch tlt.Epoch) (*adopted, error) {
+func (s *diskServer) await(ctx context.Context, epoch tlt.Epoch) (*adopted, error) {
 	current := s.rows.adopted.Load()
 	if current.Epoch >= epoch {
 		return current, nil
@@ -207,7 +207,7 @@ func (s *Server) await(ctx context.Context, epoch tlt.Epoch) (*adopted, error) {
 }
 
 // ownSlot returns the disk's slot in a tract's row, behind the fence, if that is where the tract belongs.
-func (s *Server) ownSlot(id wire.TractID) (tlt.Row, tlt.Slot, bool) {
+func (s *diskServer) ownSlot(id wire.TractID) (tlt.Row, tlt.Slot, bool) {
 	table := s.rows.fence.Load().Table(id.Table)
 	if table == nil {
 		return tlt.Row{}, tlt.Slot{}, false

@@ -21,7 +21,7 @@ const askPatience = time.Minute
 // copyTract stores a good copy of a tract from any peer that has one or, in a cell,
 // rebuilt from the other shards. It gives up, with no error, only when every peer
 // has answered that it cannot help: one that is silent may hold the last copy.
-func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve bool, admit func() error) (copied bool, err error) {
+func (s *diskServer) copyTract(ctx context.Context, info wire.TractInfo, reserve bool, admit func() error) (copied bool, err error) {
 	var stored error
 	store := func(tract *wire.Tract) {
 		s.traffic.begin(tract.Length)
@@ -54,7 +54,7 @@ func (s *Server) copyTract(ctx context.Context, info wire.TractInfo, reserve boo
 	return false, fmt.Errorf("%w: %w", errVanished, err)
 }
 
-func (s *Server) copyWhole(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) error {
+func (s *diskServer) copyWhole(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) error {
 	if info.ID.Mutable() {
 		return s.copyMutable(ctx, info, store)
 	}
@@ -77,7 +77,7 @@ var (
 
 // fetch returns a tract whole from one holder or, failing that, pieced together
 // from several, this disk among them.
-func (s *Server) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tract *wire.Tract, err error) {
+func (s *diskServer) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tract *wire.Tract, err error) {
 	err = s.askEach(ctx, s.holders(info.ID), info.Length, func(ctx context.Context, peer wire.Disk) (err error) {
 		tract, err = peer.FetchTract(ctx, info.ID, buf)
 		return err
@@ -100,7 +100,7 @@ func (s *Server) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (tr
 }
 
 // fetchChunk reads a chunk from any holder, this disk among them.
-func (s *Server) fetchChunk(ctx context.Context, id wire.TractID, offset int, chunk []byte) (sums []uint32, err error) {
+func (s *diskServer) fetchChunk(ctx context.Context, id wire.TractID, offset int, chunk []byte) (sums []uint32, err error) {
 	holders := s.holders(id)
 	if _, own := s.disk.Stat(id); own {
 		holders = append(holders, s.id)
@@ -116,7 +116,7 @@ func (s *Server) fetchChunk(ctx context.Context, id wire.TractID, offset int, ch
 }
 
 // askEach tries the holders in turn until one succeeds.
-func (s *Server) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, ask func(context.Context, wire.Disk) error) error {
+func (s *diskServer) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, ask func(context.Context, wire.Disk) error) error {
 	errs := []error{wire.ErrNoTract}
 	for _, holder := range holders {
 		peer, err := s.config.Cluster.Disk(holder)
@@ -140,7 +140,7 @@ func (s *Server) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, a
 
 // holders returns the other disks that may have a tract, in the order in which
 // to ask: current slots first, and of those the one that this disk waits on least.
-func (s *Server) holders(id wire.TractID) (holders []tlt.DiskID) {
+func (s *diskServer) holders(id wire.TractID) (holders []tlt.DiskID) {
 	layout := s.rows.adopted.Load()
 	table := layout.Table(id.Table)
 	if table == nil {

@@ -23,7 +23,7 @@ type rowID struct {
 // dropReleased deletes the tracts of rows that are whole without this disk. It
 // looks at the start, when the disk has left a row, and when a row that it had
 // to keep tracts for is released.
-func (s *Server) dropReleased(ctx context.Context) {
+func (s *diskServer) dropReleased(ctx context.Context) {
 	var kept map[rowID]bool
 	for departures := -1; ctx.Err() == nil; {
 		layout := s.rows.adopted.Load()
@@ -47,7 +47,7 @@ func (s *Server) dropReleased(ctx context.Context) {
 	}
 }
 
-func (s *Server) anyReleased(layout *adopted, kept map[rowID]bool) bool {
+func (s *diskServer) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 	for row := range kept {
 		if table := layout.Table(row.table); table == nil || len(table.Rows) != row.length || table.Releases(row.index, s.id, row.shard) {
 			return true
@@ -57,7 +57,7 @@ func (s *Server) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 }
 
 // dropPass returns the rows that the disk is not in, and must keep tracts for.
-func (s *Server) dropPass(ctx context.Context, layout *adopted) (kept map[rowID]bool, err error) {
+func (s *diskServer) dropPass(ctx context.Context, layout *adopted) (kept map[rowID]bool, err error) {
 	// The row may be given back to this disk at any moment, and then counts on
 	// what it holds. So each drop is decided again as it is committed.
 	released := func(id wire.TractID) bool { return s.releasedBy(s.rows.fence.Load(), id) }
@@ -84,7 +84,7 @@ func (s *Server) dropPass(ctx context.Context, layout *adopted) (kept map[rowID]
 	return kept, err
 }
 
-func (s *Server) releasedBy(layout *wire.Layout, id wire.TractID) bool {
+func (s *diskServer) releasedBy(layout *wire.Layout, id wire.TractID) bool {
 	if table := layout.Table(id.Table); table != nil {
 		return table.Releases(table.Locate(id.Blob, int64(id.Tract)), s.id, id.Shard)
 	}

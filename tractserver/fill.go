@@ -24,7 +24,7 @@ const minFillPause, maxFillPause = 100 * time.Millisecond, 5 * time.Second
 //
 // It only ever adds. New writes reach a filling slot from their writers.
 type filler struct {
-	*Server
+	*diskServer
 	repair, rebalance tally
 
 	mu   sync.Mutex

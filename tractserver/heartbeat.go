@@ -20,7 +20,7 @@ const (
 	minHeartbeatGap = 50 * time.Millisecond
 )
 
-func (s *Server) sendHeartbeats(ctx context.Context) error {
+func (s *diskServer) sendHeartbeats(ctx context.Context) error {
 	for reached := true; ; {
 		err := s.beat(ctx)
 		switch {
@@ -43,7 +43,7 @@ func (s *Server) sendHeartbeats(ctx context.Context) error {
 	}
 }
 
-func (s *Server) beat(ctx context.Context) error {
+func (s *diskServer) beat(ctx context.Context) error {
 	layout := s.rows.adopted.Load()
 	epoch, err := s.config.Cluster.Metaserver().Heartbeat(ctx, s.heartbeat(layout))
 	if err != nil {
@@ -55,7 +55,7 @@ func (s *Server) beat(ctx context.Context) error {
 	return checkEpoch(layout.Epoch, epoch)
 }
 
-func (s *Server) heartbeat(layout *adopted) *wire.Heartbeat {
+func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 	beat := &wire.Heartbeat{
 		Cluster: layout.Cluster,
 		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
@@ -70,9 +70,9 @@ func (s *Server) heartbeat(layout *adopted) *wire.Heartbeat {
 }
 
 // Usage implements wire.Disk.
-func (s *Server) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
+func (s *diskServer) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
 
-func (s *Server) usage() wire.Usage {
+func (s *diskServer) usage() wire.Usage {
 	// What is left of a dropped cell is warm too, so it is the others that are counted.
 	replicated := []tlt.TableID{tlt.Hot}
 	for _, table := range s.rows.adopted.Load().Tables {

@@ -22,7 +22,7 @@ func (n *node) dial(_ string, id tlt.DiskID) wire.Disk {
 	return link{from: n, to: n.cluster.nodes[id]}
 }
 
-func (l link) reach() (*Server, error) {
+func (l link) reach() (*diskServer, error) {
 	if server := l.to.serving.Load(); server != nil && !l.to.silent.Load() {
 		return server, nil
 	}
@@ -61,7 +61,7 @@ type meddler func(l link, method string, deliver func() error) error
 
 func (c *cluster) meddle(m meddler) { c.meddler.Store(&m) }
 
-func (l link) carry(method string, call func(*Server) error) error {
+func (l link) carry(method string, call func(*diskServer) error) error {
 	deliver := func() error {
 		server, err := l.reach()
 		if err != nil {
@@ -76,15 +76,15 @@ func (l link) carry(method string, call func(*Server) error) error {
 }
 
 func (l link) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
-	return l.carry("write", func(s *Server) error { return s.WriteTract(ctx, tract, options) })
+	return l.carry("write", func(s *diskServer) error { return s.WriteTract(ctx, tract, options) })
 }
 
 func (l link) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
-	return l.carry("free", func(s *Server) error { return s.FreeTracts(ctx, ids, life) })
+	return l.carry("free", func(s *diskServer) error { return s.FreeTracts(ctx, ids, life) })
 }
 
 func (l link) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
-	err = l.carry("read", func(s *Server) (err error) {
+	err = l.carry("read", func(s *diskServer) (err error) {
 		info, n, sums, err = s.ReadMutable(ctx, id, version, offset, buf)
 		return err
 	})
@@ -92,7 +92,7 @@ func (l link) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoc
 }
 
 func (l link) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (result wire.BlobResult, err error) {
-	err = l.carry("apply", func(s *Server) (err error) {
+	err = l.carry("apply", func(s *diskServer) (err error) {
 		result, err = s.ApplyBlobOp(ctx, op, version)
 		return err
 	})

@@ -12,7 +12,7 @@ import (
 )
 
 // presentIn returns a mutable tract's row, if the disk can speak for it at that version.
-func (s *Server) presentIn(ctx context.Context, id wire.TractID, version tlt.Epoch) (tlt.Row, error) {
+func (s *diskServer) presentIn(ctx context.Context, id wire.TractID, version tlt.Epoch) (tlt.Row, error) {
 	if !id.Mutable() {
 		return tlt.Row{}, fmt.Errorf("tract %s is not mutable: %w", id, wire.ErrRefused)
 	}
@@ -31,7 +31,7 @@ func (s *Server) presentIn(ctx context.Context, id wire.TractID, version tlt.Epo
 }
 
 // ReadMutable implements wire.BlobServer.
-func (s *Server) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
+func (s *diskServer) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
 	if _, err := s.presentIn(ctx, id, version); err != nil {
 		return wire.TractInfo{}, 0, nil, err
 	}
@@ -52,7 +52,7 @@ func (s *Server) ReadMutable(ctx context.Context, id wire.TractID, version tlt.E
 }
 
 // fetchMutable is FetchTract for a tract that may have been replaced since it was described.
-func (s *Server) fetchMutable(ctx context.Context, was wire.TractInfo, buf []byte) (*wire.Tract, error) {
+func (s *diskServer) fetchMutable(ctx context.Context, was wire.TractInfo, buf []byte) (*wire.Tract, error) {
 	if err := s.limiter.wait(ctx, was.Length); err != nil {
 		return nil, err
 	}
@@ -67,7 +67,7 @@ func (s *Server) fetchMutable(ctx context.Context, was wire.TractInfo, buf []byt
 }
 
 // FreeTracts implements wire.BlobServer.
-func (s *Server) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
+func (s *diskServer) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
 	if slices.ContainsFunc(ids, func(id wire.TractID) bool { return !isMutableData(id) }) {
 		return fmt.Errorf("only the data of mutable blobs can be freed: %w", wire.ErrRefused)
 	}
@@ -77,7 +77,7 @@ func (s *Server) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Lif
 func isMutableData(id wire.TractID) bool { return id.Tract < wire.MetadataID(id.Blob).Tract }
 
 // ApplyBlobOp implements wire.BlobServer.
-func (s *Server) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
+func (s *diskServer) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
 	row, err := s.presentIn(ctx, wire.MetadataID(op.Blob), version)
 	if err != nil {
 		return wire.BlobResult{}, err

@@ -16,7 +16,7 @@ const scrubPatience = 3 * time.Second
 
 // copyMutable stores the write that a peer listed, or a later one. An earlier one,
 // from a disk that was away, would pass for all that the row has acknowledged.
-func (s *Server) copyMutable(ctx context.Context, listed wire.TractInfo, store func(*wire.Tract)) error {
+func (s *diskServer) copyMutable(ctx context.Context, listed wire.TractInfo, store func(*wire.Tract)) error {
 	holders := s.holders(listed.ID)
 	err := s.copyAtLeast(ctx, holders, listed, store)
 	if errors.Is(err, errSilent) || !errors.Is(err, wire.ErrCorrupt) {
@@ -51,7 +51,7 @@ func ruinOf(lost wire.TractInfo) *wire.Tract {
 	return &wire.Tract{TractInfo: lost, Data: [][]byte{data}, Sums: wire.AppendSums(nil, lost.ID, 0, data)}
 }
 
-func (s *Server) copyAtLeast(ctx context.Context, holders []tlt.DiskID, least wire.TractInfo, store func(*wire.Tract)) error {
+func (s *diskServer) copyAtLeast(ctx context.Context, holders []tlt.DiskID, least wire.TractInfo, store func(*wire.Tract)) error {
 	buf, err := s.config.RepairMemory.Get(ctx, least.Length)
 	if err != nil {
 		return err
@@ -77,7 +77,7 @@ func (s *Server) copyAtLeast(ctx context.Context, holders []tlt.DiskID, least wi
 
 // scrubMutable frees a tract if its blob's metadata says that its life is over.
 // Otherwise it mends it, and finishes any write of it whose writer has died.
-func (s *Server) scrubMutable(ctx context.Context, tract wire.TractInfo) error {
+func (s *diskServer) scrubMutable(ctx context.Context, tract wire.TractInfo) error {
 	// Asking also makes the primary settle the metadata tract.
 	state, err := s.blobs.Stat(ctx, tract.ID.Blob)
 	if !isMutableData(tract.ID) {

@@ -24,14 +24,14 @@ import (
 
 // A node is a tractserver in a process of its own, with ways to disturb it.
 type node struct {
-	*Server
+	*diskServer
 	t       *testing.T
 	cluster *cluster
 	config  Config
 	// stop ends the run, and returns its error.
 	stop func() error
 
-	serving atomic.Pointer[Server]
+	serving atomic.Pointer[diskServer]
 	beat    atomic.Pointer[wire.Heartbeat]
 	// A silent node answers no peer, and an uninformed one gets no layout.
 	silent, uninformed atomic.Bool
@@ -72,14 +72,14 @@ func (n *node) start() error {
 	if err != nil {
 		return err
 	}
-	server, err := New(n.t.Context(), n.config, layout)
+	server, err := newDiskServer(n.t.Context(), n.config, layout)
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(n.t.Context())
 	ended := make(chan error, 1)
 	go func() { ended <- server.Run(ctx) }()
-	n.Server = server
+	n.diskServer = server
 	n.serving.Store(server)
 	n.stop = sync.OnceValue(func() error {
 		n.serving.Store(nil)

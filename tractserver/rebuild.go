@@ -24,7 +24,7 @@ var (
 type shardReader func(id wire.TractID, buf []byte) error
 
 // rebuild computes a shard from the others of its stripe, and passes it to store.
-func (s *Server) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
+func (s *diskServer) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
 	bufs, err := s.config.RepairMemory.GetAll(ctx, cell.Data+1, info.Length)
 	if err != nil {
 		return err
@@ -51,7 +51,7 @@ func (s *Server) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Tab
 
 // decodeChunks pieces a shard together from shards that are damaged in different
 // places, its own damaged copies among them.
-func (s *Server) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
+func (s *diskServer) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
 	for at := 0; at < len(shard); at += wire.ChunkBytes {
 		chunk := shard[at:min(at+wire.ChunkBytes, len(shard))]
 		read := func(id wire.TractID, buf []byte) error {
@@ -68,7 +68,7 @@ func (s *Server) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.Trac
 }
 
 // decode computes a range of a shard from that range of others, one in each scratch buffer.
-func (s *Server) decode(cell *tlt.Table, id wire.TractID, into []byte, scratch [][]byte, read shardReader) error {
+func (s *diskServer) decode(cell *tlt.Table, id wire.TractID, into []byte, scratch [][]byte, read shardReader) error {
 	row := cell.Rows[cell.Locate(id.Blob, int64(id.Tract))]
 	// Each reader takes the next column until it has one, so only as many are read as are needed.
 	columns := s.columnsToRead(row.Slots[:cell.Width], id.Shard)
@@ -119,7 +119,7 @@ func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
 }
 
 // columnsToRead returns all the columns but one, the best to ask first.
-func (s *Server) columnsToRead(slots []tlt.Slot, except uint8) <-chan uint8 {
+func (s *diskServer) columnsToRead(slots []tlt.Slot, except uint8) <-chan uint8 {
 	slots = slices.Clone(slots)
 	rand.Shuffle(len(slots), func(i, j int) { slots[i], slots[j] = slots[j], slots[i] })
 	s.fetching.Sort(slots)

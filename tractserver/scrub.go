@@ -31,7 +31,7 @@ const (
 //	| the page's cursor: 4 | its tracts that are done: 4 |
 type scrubPlace struct{ cursor, done uint32 }
 
-func (s *Server) loadScrubPlace() scrubPlace {
+func (s *diskServer) loadScrubPlace() scrubPlace {
 	record := s.disk.Records()[scrubRecord]
 	if len(record) != 8 {
 		return scrubPlace{}
@@ -39,7 +39,7 @@ func (s *Server) loadScrubPlace() scrubPlace {
 	return scrubPlace{binary.BigEndian.Uint32(record), binary.BigEndian.Uint32(record[4:])}
 }
 
-func (s *Server) saveScrubPlace(place scrubPlace) {
+func (s *diskServer) saveScrubPlace(place scrubPlace) {
 	record := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, place.cursor), place.done)
 	if err := s.disk.SetRecords(map[string][]byte{scrubRecord: record}); err != nil && s.disk.Failure() == nil {
 		s.log.Warn("cannot record the scrub's progress", zap.Error(err))
@@ -53,7 +53,7 @@ func byName(a, b wire.TractInfo) int {
 // scrub reads every tract once in each ScrubInterval, at an even pace, and
 // replaces those that fail their checksums. It rests after a read and not before,
 // so it gets on even if the rests are longer than the server's runs.
-func (s *Server) scrub(ctx context.Context) {
+func (s *diskServer) scrub(ctx context.Context) {
 	var credit float64
 	var saved time.Time
 	idle := min(scrubStep, s.config.ScrubInterval)
@@ -85,7 +85,7 @@ func (s *Server) scrub(ctx context.Context) {
 }
 
 // earn waits until credit, in bytes, pays for a read, and returns what is left.
-func (s *Server) earn(ctx context.Context, credit float64, length int) float64 {
+func (s *diskServer) earn(ctx context.Context, credit float64, length int) float64 {
 	const block, minWait = 4 << 10, 10 * time.Millisecond
 	cost := float64(max(1, (length+block-1)/block) * block)
 	for credit < cost && ctx.Err() == nil {
@@ -97,7 +97,7 @@ func (s *Server) earn(ctx context.Context, credit float64, length int) float64 {
 	return credit - cost
 }
 
-func (s *Server) scrubTract(ctx context.Context, tract wire.TractInfo) error {
+func (s *diskServer) scrubTract(ctx context.Context, tract wire.TractInfo) error {
 	if tract.ID.Mutable() {
 		return s.scrubMutable(ctx, tract)
 	}
@@ -105,7 +105,7 @@ func (s *Server) scrubTract(ctx context.Context, tract wire.TractInfo) error {
 }
 
 // mend replaces a tract if it fails its checksums.
-func (s *Server) mend(ctx context.Context, tract wire.TractInfo) error {
+func (s *diskServer) mend(ctx context.Context, tract wire.TractInfo) error {
 	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
 	if err != nil {
 		return err

@@ -21,7 +21,7 @@ const (
 )
 
 // WriteTract implements wire.TractServer.
-func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (s *diskServer) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
 	if tract.ID.Mutable() != (tract.Kind == wire.Mutable) {
 		return fmt.Errorf("tract %s cannot be of kind %d: %w", tract.ID, tract.Kind, wire.ErrRefused)
 	}
@@ -54,7 +54,7 @@ func (s *Server) WriteTract(ctx context.Context, tract *wire.Tract, options wire
 	return s.write(tract, how)
 }
 
-func (s *Server) write(tract *wire.Tract, options disk.WriteOptions) error {
+func (s *diskServer) write(tract *wire.Tract, options disk.WriteOptions) error {
 	err := s.disk.Write(tract, options)
 	if errors.Is(err, wire.ErrDiskFailed) {
 		s.beatNow.send()
@@ -63,7 +63,7 @@ func (s *Server) write(tract *wire.Tract, options disk.WriteOptions) error {
 }
 
 // ReadTract implements wire.TractServer. Write-once data is good at any version.
-func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+func (s *diskServer) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	began := time.Now()
 	s.pacer.noteClient()
 	reading.Load = s.traffic.begin(len(buf))
@@ -76,14 +76,14 @@ func (s *Server) ReadTract(ctx context.Context, id wire.TractID, offset int, buf
 }
 
 // DeleteTracts implements wire.TractServer.
-func (s *Server) DeleteTracts(_ context.Context, ids []wire.TractID) error {
+func (s *diskServer) DeleteTracts(_ context.Context, ids []wire.TractID) error {
 	if slices.ContainsFunc(ids, wire.TractID.Mutable) {
 		return fmt.Errorf("a mutable tract goes only with its blob: %w", wire.ErrRefused)
 	}
 	return s.delete(ids, nil)
 }
 
-func (s *Server) delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+func (s *diskServer) delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
 	s.deleting.Store(&ids, nil)
 	defer s.deleting.Delete(&ids)
 	return s.disk.Delete(ids, admit)
@@ -91,7 +91,7 @@ func (s *Server) delete(ids []wire.TractID, admit func(wire.TractID) bool) error
 
 // keeps reports whether the disk has a tract, and is not deleting it. The index
 // alone cannot tell a write of a delete that is ahead of it in the same batch.
-func (s *Server) keeps(id wire.TractID) bool {
+func (s *diskServer) keeps(id wire.TractID) bool {
 	for ids := range s.deleting.Range {
 		if slices.Contains(*ids.(*[]wire.TractID), id) {
 			return false
@@ -102,14 +102,14 @@ func (s *Server) keeps(id wire.TractID) bool {
 }
 
 // ListTracts implements wire.TractServer.
-func (s *Server) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {
+func (s *diskServer) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {
 	tracts, next := s.disk.Scan(cursor)
 	return wire.TractPage{Tracts: tracts, Next: next}, nil
 }
 
 // ListRows implements wire.Disk. What it requires is checked for every page, since
 // the disk may have been restarted, damaged, in between.
-func (s *Server) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
+func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
 	layout, err := s.await(ctx, query.Epoch)
 	if err != nil {
 		return wire.TractPage{}, err
@@ -137,7 +137,7 @@ func (s *Server) ListRows(ctx context.Context, query *wire.RowQuery) (wire.Tract
 	return page, nil
 }
 
-func (s *Server) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool, error) {
+func (s *diskServer) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool, error) {
 	share := layout.shares[query.Table]
 	if share == nil || share.Length != query.Length {
 		return nil, fmt.Errorf("table %d does not have %d rows: %w", query.Table, query.Length, wire.ErrStaleRow)
@@ -153,7 +153,7 @@ func (s *Server) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool
 }
 
 // FetchTract implements wire.Disk.
-func (s *Server) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (s *diskServer) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
 	info, ok := s.disk.Stat(id)
 	if ok && id.Mutable() {
 		return s.fetchMutable(ctx, info, buf)
@@ -182,7 +182,7 @@ func fetchWhole(from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, erro
 }
 
 // Probe implements wire.Disk. It gives up on a disk that hangs, which is what it is there to find.
-func (s *Server) Probe(ctx context.Context) error {
+func (s *diskServer) Probe(ctx context.Context) error {
 	outcome := s.probes.DoChan(probeRecord, func() (any, error) {
 		return nil, s.disk.SetRecords(map[string][]byte{probeRecord: {1}})
 	})

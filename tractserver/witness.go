@@ -42,7 +42,7 @@ func (w *Witness) ID() tlt.DiskID { return w.disk.Identity().Disk }
 func (w *Witness) Close() error { return w.disk.Close() }
 
 // Remains implements wire.Witness.
-func (s *Server) Remains(ctx context.Context) (*wire.Remains, error) {
+func (s *diskServer) Remains(ctx context.Context) (*wire.Remains, error) {
 	return (&Witness{disk: s.disk, path: cmp.Or(s.config.Label, s.config.Path)}).Remains(ctx)
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/backup"
 	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
@@ -18,18 +19,31 @@ import (
 
 // A host is the node's metaserver, with the backup of its store.
 type host struct {
-	*metaserver.Server
+	wire.Metaserver
+	server  *metaserver.Server
+	store   *raftkv.Store
 	shipper *backup.Shipper
 }
 
-func (h *host) Store() kv.Store { return h.Server.Store() }
+func (h *host) Store() kv.Store { return h.store }
+
+// Founded reports whether this server knows that its cluster has had a leader.
+func (h *host) Founded() bool { return h.store.Founded() }
+
+// Voters returns the addresses of the metaservers, as far as this one knows.
+func (h *host) Voters() (addresses []string) {
+	for _, voter := range h.store.Voters() {
+		addresses = append(addresses, string(voter.Address))
+	}
+	return addresses
+}
 
 func (h *host) DumpPage(ctx context.Context, cursor []byte) ([]kv.Record, []byte, error) {
-	return h.Server.Store().DumpPage(ctx, cursor)
+	return h.store.DumpPage(ctx, cursor)
 }
 
 func (h *host) Overview(ctx context.Context) (*wire.Overview, error) {
-	overview, err := h.Server.Overview(ctx)
+	overview, err := h.Metaserver.Overview(ctx)
 	if err == nil {
 		overview.Backup, err = h.shipper.Report(ctx)
 	}
@@ -48,11 +62,12 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 		}
 		config.Founders = n.config.Meta
 	}
-	n.meta = new(host)
-	if n.meta.Server, err = metaserver.New(config); err != nil {
+	server, err := metaserver.New(config)
+	if err != nil {
 		return err
 	}
-	n.onClose(n.meta.Close)
+	n.meta = &host{Metaserver: server.Service(), server: server, store: server.Store()}
+	n.onClose(server.Close)
 	return nil
 }
 
@@ -111,7 +126,7 @@ func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfou
 // Lead lets the node's metaserver change the tables and keep its backup whenever
 // it is elected, and has it ask for its vote if it has none.
 func (n *Node) Lead() {
-	n.Go(n.meta.Run)
+	n.Go(n.meta.server.Run)
 	n.Go(func(ctx context.Context) error {
 		n.meta.shipper.Run(ctx)
 		return nil
@@ -129,7 +144,9 @@ func (n *Node) applyForVote(ctx context.Context) error {
 		}
 	}
 	for pause(ctx) {
-		if application, needed := n.meta.Application(); needed {
+		// It has none if it is new to the cluster, or has a new address.
+		if self := n.meta.store.Self(); n.meta.store.Applying() {
+			application := wire.Command{Kind: wire.AddMetaserver, Node: string(self.ID), Address: string(self.Address)}
 			if err := n.View.Metaserver().Execute(ctx, application); err != nil && ctx.Err() == nil {
 				n.log.Warn("this metaserver has no vote yet", zap.Error(err))
 			}

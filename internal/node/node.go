@@ -9,9 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -26,7 +24,6 @@ import (
 	"github.com/flatstore/flatstore/internal/remote"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/internal/wire/rpc"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"
@@ -112,7 +109,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta.Server.Store()
+		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta.store
 	} else {
 		leader := n.network.Leader(config.Meta, config.Address, local)
 		n.View, n.names.Source = wire.NewView(leader, n.network.Disk), leader
@@ -121,7 +118,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		n.names.Source, n.names.external = database, true
 	}
 	if local != nil {
-		n.meta.shipper = backup.NewShipper(n.meta.Server.Store(), n.View, n.log.Named("backup"))
+		n.meta.shipper = backup.NewShipper(n.meta.store, n.View, n.log.Named("backup"))
 	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)
@@ -155,92 +152,4 @@ func (n *Node) connect(opened <-chan struct{}) (err error) {
 		})
 	}
 	return nil
-}
-
-// Go runs a job until the node is closed. Its error fails the node.
-func (n *Node) Go(job func(context.Context) error) {
-	ctx, stop := context.WithCancel(context.Background())
-	done := make(chan struct{})
-	n.onClose(func() error {
-		stop()
-		<-done
-		return nil
-	})
-	go func() {
-		defer close(done)
-		if err := job(ctx); err != nil && ctx.Err() == nil {
-			n.fail(err)
-		}
-	}()
-}
-
-func (n *Node) fail(err error) {
-	select {
-	case n.failed <- err:
-	default:
-	}
-}
-
-func (n *Node) onClose(closer func() error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.closers = append(n.closers, closer)
-}
-
-// Wait returns nil when ctx ends, or the error of a part that cannot go on.
-func (n *Node) Wait(ctx context.Context) error {
-	select {
-	case err := <-n.failed:
-		return err
-	case <-ctx.Done():
-		return nil
-	}
-}
-
-// Close stops the parts, the last started first.
-func (n *Node) Close() error {
-	var errs []error
-	for {
-		n.mu.Lock()
-		closers := n.closers
-		n.closers = nil
-		n.mu.Unlock()
-		if len(closers) == 0 {
-			return errors.Join(errs...)
-		}
-		for _, closer := range slices.Backward(closers) {
-			errs = append(errs, closer())
-		}
-	}
-}
-
-// Reach waits until a leader answers. It gives up only on an error that waiting cannot cure.
-func (n *Node) Reach(ctx context.Context) (*wire.Layout, error) {
-	for warned := false; ; warned = true {
-		layout, err := n.View.Refresh(ctx)
-		if stranger(err) || !errors.Is(err, wire.ErrUnavailable) {
-			return layout, err
-		}
-		if !warned {
-			n.log.Warn("waiting for the metaservers", zap.Error(err))
-		}
-		if !pause(ctx) {
-			return nil, ctx.Err()
-		}
-	}
-}
-
-// stranger reports whether a peer has answered, and has another secret or protocol.
-func stranger(err error) bool {
-	return errors.Is(err, wire.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
-}
-
-// pause spaces the attempts to reach other nodes, and reports whether to go on.
-func pause(ctx context.Context) bool {
-	select {
-	case <-time.After(250 * time.Millisecond):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

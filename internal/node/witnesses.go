@@ -64,7 +64,7 @@ func (w *witnesses) release(path string) error {
 func (w *witnesses) add(server *tractserver.Server) (closeServer func() error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.running[server.ID()] = server
+	w.running[server.ID()] = server.Witness()
 	return func() error {
 		w.mu.Lock()
 		delete(w.running, server.ID())

@@ -1,0 +1,140 @@
+package metaserver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/kv/raftkv"
+	"github.com/flatstore/flatstore/internal/layouts"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A service is a wire.Metaserver. Only the leader answers; the others return a *wire.NotLeaderError.
+type service struct {
+	config  Config
+	log     *zap.Logger
+	store   *raftkv.Store
+	layouts *layouts.Keeper
+
+	// changing is held from reading a layout to committing the next.
+	changing chan struct{}
+	// stirred asks the leader's loop to look before its next tick.
+	stirred chan struct{}
+
+	mu      sync.Mutex
+	planner *planner.Planner
+}
+
+func newService(config Config) (*service, error) {
+	config.Replicas = cmp.Or(config.Replicas, DefaultReplicas)
+	config.ReplaceAfter = cmp.Or(config.ReplaceAfter, DefaultReplaceAfter)
+	log := cmp.Or(config.Logger, zap.NewNop())
+	switch {
+	case config.Replicas < 1 || config.Replicas > planner.MaxReplicas:
+		return nil, fmt.Errorf("the number of copies must be from 1 to %d", planner.MaxReplicas)
+	case config.ReplaceAfter < 0:
+		return nil, fmt.Errorf("a disk cannot be replaced after %v", config.ReplaceAfter)
+	case config.Transport == nil && len(config.Founders) > 0:
+		return nil, errors.New("a metaserver with peers needs a transport")
+	}
+	store, err := raftkv.Open(storeConfig(config, log))
+	if err != nil {
+		return nil, err
+	}
+	s := &service{
+		config: config, log: log, store: store, layouts: layouts.New(store, config.Replicas),
+		changing: make(chan struct{}, 1), stirred: make(chan struct{}, 1),
+	}
+	s.forget()
+	return s, nil
+}
+
+// Layout implements wire.Metaserver.
+func (s *service) Layout(ctx context.Context, _ *wire.Layout) (*wire.Layout, error) {
+	stored, err := s.layouts.Current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return stored.Layout, nil
+}
+
+// Heartbeat implements wire.Metaserver.
+func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (epoch tlt.Epoch, err error) {
+	err = s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+		epoch = layout.Epoch
+		err := p.Heartbeat(layout, beat)
+		if p.Stirred(layout) {
+			s.stir()
+		}
+		return err
+	})
+	return epoch, err
+}
+
+// Suspect implements wire.Metaserver.
+func (s *service) Suspect(ctx context.Context, disk tlt.DiskID) error {
+	defer s.stir()
+	return s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+		p.Suspect(layout, disk)
+		return nil
+	})
+}
+
+// Overview implements wire.Metaserver. A new leader first waits a moment for the disks.
+func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
+	for {
+		var overview *wire.Overview
+		err := s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+			if p.Informed(layout) {
+				overview = p.Overview(layout)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if overview != nil {
+			overview.Leader, overview.Metaservers = string(s.store.Leader().Address), addresses(s.store.Voters())
+			overview.Silent = addresses(s.store.Silent())
+			return overview, nil
+		}
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// consult calls use with the planner and the current layout, if this server leads.
+func (s *service) consult(ctx context.Context, use func(*planner.Planner, *wire.Layout) error) error {
+	stored, err := s.layouts.Current(ctx)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return use(s.planner, stored.Layout)
+}
+
+func (s *service) stir() {
+	select {
+	case s.stirred <- struct{}{}:
+	default:
+	}
+}
+
+// forget drops what was seen as leader. It is stale by the time the server leads again.
+func (s *service) forget() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.planner = planner.New(planner.Config{ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
+}
