@@ -38,7 +38,7 @@ x-gateway: &gateway
   healthcheck:
     <<: *healthcheck
     test: [CMD, flatstore, ping, "http://127.0.0.1:9001"]
-  environment:
+  environment: &gateway-environment
     <<: *environment
     FLATSTORE_ACCESS_KEY_FILE: /run/secrets/access-key
     FLATSTORE_SECRET_KEY_FILE: /run/secrets/secret-key
@@ -85,11 +85,17 @@ services:
 
   gateway1:
     <<: *gateway
+    environment:
+      <<: *gateway-environment
+      FLATSTORE_PUBLIC_URL: http://127.0.0.1:${FLATSTORE_S3_PORT_1:-9000}
     ports:
       - 127.0.0.1:${FLATSTORE_S3_PORT_1:-9000}:9000
       - 127.0.0.1:${FLATSTORE_ADMIN_PORT_1:-9001}:9001
   gateway2:
     <<: *gateway
+    environment:
+      <<: *gateway-environment
+      FLATSTORE_PUBLIC_URL: http://127.0.0.1:${FLATSTORE_S3_PORT_2:-9010}
     ports:
       - 127.0.0.1:${FLATSTORE_S3_PORT_2:-9010}:9000
       - 127.0.0.1:${FLATSTORE_ADMIN_PORT_2:-9011}:9001

@@ -17,9 +17,10 @@ func printWelcome(out io.Writer, ports *frontend, dir string, key rootKey) {
 	if key.secret.File != "" {
 		secretKey = "$(cat " + shellQuote(absolute(key.secret.File)) + ")"
 	}
-	first := "aws s3 mb s3://photos"
+	// Older releases of aws-cli ignore the variable, and would go to AWS.
+	first := "s3 mb s3://photos"
 	if len(ports.flags.gateway.FirstBuckets) > 0 {
-		first = "aws s3 ls"
+		first = "s3 ls"
 	}
 	printAddresses(out, ports)
 	fmt.Fprintf(out, `  data   %s
@@ -29,7 +30,7 @@ To use it with aws-cli, paste:
   export AWS_ACCESS_KEY_ID=%s
   export AWS_SECRET_ACCESS_KEY="%s"
   export AWS_ENDPOINT_URL=%s AWS_DEFAULT_REGION=%s
-  %s
+  aws --endpoint-url "$AWS_ENDPOINT_URL" %s
 
 For the console, open the admin address in a browser, and log in with that key.
 
