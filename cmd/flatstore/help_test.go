@@ -27,6 +27,7 @@ func checkCommandLines(t *testing.T, source, text string) {
 	lines := regexp.MustCompile("(?m)(?:^ *|`|\\$\\(|\\| )flatstore +([a-z][^`|#>&)\n]*)")
 	for _, line := range lines.FindAllStringSubmatch(strings.ReplaceAll(text, "\\\n", ""), -1) {
 		root, words := newRootCommand(), strings.Fields(line[1])
+		root.InitDefaultHelpCmd()
 		root.InitDefaultCompletionCmd()
 		cmd, rest, err := root.Find(words)
 		if err != nil || cmd.HasSubCommands() && len(rest) > 0 {
@@ -55,6 +56,8 @@ func TestTheManualAgreesWithTheCommands(t *testing.T) {
 	if err != nil || !slices.Contains(pages, "docs/configuration.md") {
 		t.Fatal(pages, err)
 	}
+	// That page quotes labels which begin with the name.
+	pages = slices.DeleteFunc(pages, func(page string) bool { return page == "docs/catalog-format.md" })
 	for _, page := range append(pages, "README.md") {
 		text, err := os.ReadFile(filepath.Join("../..", page))
 		if err != nil {
