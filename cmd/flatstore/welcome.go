@@ -25,14 +25,13 @@ func printWelcome(out io.Writer, ports *frontend, dir string, key rootKey) {
 	printAddresses(out, ports)
 	fmt.Fprintf(out, `  data   %s
 
+The admin address has the console, for a browser. Its key is the one below.
 To use it with aws-cli, paste:
 
   export AWS_ACCESS_KEY_ID=%s
   export AWS_SECRET_ACCESS_KEY="%s"
   export AWS_ENDPOINT_URL=%s AWS_DEFAULT_REGION=%s
   aws --endpoint-url "$AWS_ENDPOINT_URL" %s
-
-For the console, open the admin address in a browser, and log in with that key.
 
 `, absolute(dir), shellQuote(key.access.Value), secretKey, ports.endpoint(), shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")), first)
 }
