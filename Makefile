@@ -113,7 +113,7 @@ cluster: image secrets
 		"  export AWS_ACCESS_KEY_ID=\"\$$(cat '$$secrets/access-key')\"" \
 		"  export AWS_SECRET_ACCESS_KEY=\"\$$(cat '$$secrets/secret-key')\"" \
 		"  export AWS_ENDPOINT_URL=http://$$(docker port $$gateway 9000) AWS_DEFAULT_REGION=us-east-1" \
-		"  aws s3 mb s3://photos" \
+		"  aws --endpoint-url \"\$$AWS_ENDPOINT_URL\" s3 mb s3://photos" \
 		"  docker exec $$gateway flatstore status" ""
 
 cluster-down:

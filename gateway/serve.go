@@ -52,9 +52,22 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 func (s *Server) drain(ctx context.Context, server *http.Server) {
 	ctx, cancel := context.WithTimeout(ctx, s.limits.drain)
 	defer cancel()
-	if err := server.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
+	if err := server.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) || !s.awaitIdle(ctx) {
 		s.log.Warn("cutting off the requests that outlasted the drain timeout", zap.Int("requests", len(s.running)))
 	}
+}
+
+// awaitIdle takes every place among the running requests, and so waits for those that came by ServeHTTP too.
+func (s *Server) awaitIdle(ctx context.Context) bool {
+	for range cap(s.running) {
+		select {
+		case s.running <- struct{}{}:
+			defer func() { <-s.running }()
+		case <-ctx.Done():
+			return false
+		}
+	}
+	return true
 }
 
 func (s *Server) httpServer(requests context.Context, connections *sync.WaitGroup) *http.Server {

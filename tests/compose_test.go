@@ -112,7 +112,7 @@ func (p *project) shell(script string, args ...string) string {
 // aws runs aws-cli against a gateway, with the pasted keys and no retries.
 func (p *project) aws(gateway string, args ...string) {
 	p.t.Helper()
-	exports, _, _ := strings.Cut(p.pasted, "aws s3 mb")
+	exports, _, _ := strings.Cut(p.pasted, "aws --endpoint-url")
 	endpoint := "http://" + p.run("docker", "port", p.container(gateway), "9000")
 	p.shell(exports+"AWS_ENDPOINT_URL="+endpoint+` aws "$@"`, args...)
 }

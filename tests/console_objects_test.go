@@ -79,7 +79,7 @@ func TestChromiumUploadsDownloadsSharesAndDeletes(t *testing.T) {
 		b.sees("4 of 6 files uploaded", "An object of this name exists", "Close")
 		b.look("objects")
 		files.expect(s.client())
-		b.click("Replace")
+		b.click("Replace 2 objects")
 		b.sees("6 of 6 files uploaded")
 		b.click("Close")
 		b.expectDownload(files["film.mp4"], "film.mp4")
@@ -128,6 +128,13 @@ func TestChromiumKeepsOddKeysApartAndDeletesOnlyItsFolder(t *testing.T) {
 		expectPage(t, evaluate[string](b, `(link) => new URL(link).href`, b.shareLink("page.html")), http.StatusOK, page, "Accept-Encoding", "identity")
 
 		b.click(bucket)
+		b.sees("page.html")
+		kept["page.html"] = []byte("newer than the listing")
+		must(t, c.put(t.Context(), "page.html", kept["page.html"]))
+		b.click("Delete", "page.html")
+		b.click("Delete")
+		b.sees("has changed since it was listed")
+		b.click("Cancel")
 		b.click("many/")
 		b.click("Show more")
 		b.sees("\n99\n")
@@ -172,8 +179,16 @@ func TestChromiumSetsAccessVersioningAndLifecycle(t *testing.T) {
 		b.click("Save access")
 		b.seesProblem()
 		b.look("settings-policy")
+		policy, err := c.GetBucketPolicy(t.Context(), &s3.GetBucketPolicyInput{Bucket: new(bucket)})
+		must(t, err)
+		must(t, errorOf(c.PutBucketPolicy(t.Context(), &s3.PutBucketPolicyInput{Bucket: new(bucket), Policy: new(*policy.Policy + " ")})))
 		b.click("Private")
 		b.click("Save access")
+		b.sees("The policy has changed")
+		b.do(chromedp.Reload())
+		b.click("Private")
+		b.click("Save access")
+		b.sees("Saved", "Lifecycle")
 		b.seesNo("admits people")
 		expectPage(t, object, http.StatusForbidden, "AccessDenied")
 
@@ -187,9 +202,11 @@ func TestChromiumSetsAccessVersioningAndLifecycle(t *testing.T) {
 		b.click("Turn versioning on")
 		b.sees("Suspend versioning", "tagged kind=scratch")
 		b.click("Add rule")
-		b.fill("prefix", markup)
 		b.fill("warm", "7")
 		b.fill("expire", "90")
+		b.click("Add rule")
+		b.sees("This would delete every object")
+		b.fill("prefix", markup)
 		b.look("rule-add")
 		b.click("Add rule")
 		b.sees("Moves objects to the warm tier after 7 days", "Deletes objects after 90 days", markup+"…")
@@ -206,5 +223,38 @@ func TestChromiumSetsAccessVersioningAndLifecycle(t *testing.T) {
 		b.click("Delete bucket")
 		b.click("Delete")
 		b.sees("is not empty")
+		b.click("Cancel")
+		b.click("Buckets")
+		b.click("Create bucket")
+		b.fill("bucket", bucket)
+		b.click("Create")
+		b.sees("A bucket of this name exists")
+	})
+}
+
+func TestChromiumReplacesOnlyTheLastBatchAndUndeletesNothing(t *testing.T) {
+	consoleTest(t, func(b tab) {
+		s := serve(t, t.TempDir())
+		c := s.client()
+		must(t, errorOf(c.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new(bucket), ObjectLockEnabledForBucket: new(true)})))
+		for _, key := range []string{"first", "second", "folder/held"} {
+			must(t, errorOf(c.PutObject(t.Context(), &s3.PutObjectInput{
+				Bucket: new(bucket), Key: &key, Body: strings.NewReader("old"), ObjectLockLegalHoldStatus: types.ObjectLockLegalHoldStatusOn,
+			})))
+		}
+		must(t, c.delete(t.Context(), "folder/held"))
+		b.openAsRoot(s, "objects?versions&bucket="+bucket)
+		for _, name := range []string{"first", "second"} {
+			b.upload(collection{name: []byte("new")})
+			b.sees(bucket + "/" + name)
+		}
+		b.click("Replace 1 object")
+		b.sees("1 of 1 file uploaded")
+		collection{"first": []byte("old"), "second": []byte("new")}.expect(c)
+
+		b.click("Delete", "folder/")
+		b.click("Delete")
+		b.seesProblem()
+		expectCode(t, "NoSuchKey", "an object that was deleted before", errorOf(c.get(t.Context(), "folder/held")))
 	})
 }

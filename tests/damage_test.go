@@ -157,6 +157,23 @@ func TestAMissingDiskIsNotCreatedAgain(t *testing.T) {
 	s.expectClean()
 }
 
+func TestADiskMayBeGivenByAnotherName(t *testing.T) {
+	t.Parallel()
+	dir, link := t.TempDir(), filepath.Join(t.TempDir(), "by-id")
+	s := serve(t, dir)
+	samples := collection(putSamples(s.withBucket()))
+	s.stop()
+	must(t, os.Symlink(diskFile(dir, 0), link))
+	for _, flags := range [][]string{{"--disk", link}, nil} {
+		s = serve(t, dir, flags...)
+		if disks := s.settle(1).Disks; len(disks) != 1 || disks[0].Path != link {
+			t.Fatalf("%+v", disks)
+		}
+		samples.expect(s.client())
+		s.stop()
+	}
+}
+
 func TestARuinedDiskDoesNotKeepTheOthersFromServing(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

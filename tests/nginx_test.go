@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -52,10 +53,11 @@ type proxied struct {
 }
 
 func serveBehindNginx(t *testing.T) *proxied {
-	p := &proxied{server: serve(t, t.TempDir(), "--trusted-proxy", "127.0.0.1", "--domain", "s3.example.com"), dir: t.TempDir()}
 	reserved, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	address, roots := reserved.Addr().String(), x509.NewCertPool()
+	p := &proxied{dir: t.TempDir(), port: strings.TrimPrefix(address, "127.0.0.1:")}
+	p.server = serve(t, t.TempDir(), "--trusted-proxy", "127.0.0.1", "--domain", "s3.example.com", "--public-url", "https://s3.example.com:"+p.port)
 	roots.AddCert(certstest.Write(t, filepath.Join(p.dir, "chain.pem"), filepath.Join(p.dir, "key.pem")))
 	site := strings.NewReplacer(
 		"listen 443", "listen "+address, "listen [::]:443", "listen unix:unused.sock",
@@ -74,7 +76,7 @@ func serveBehindNginx(t *testing.T) *proxied {
 		return err == nil
 	})
 
-	p.endpoint, p.port = "https://"+address, strings.TrimPrefix(address, "127.0.0.1:")
+	p.endpoint = "https://" + address
 	p.browser = &http.Client{Timeout: patience, Transport: &http.Transport{
 		TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"},
 		DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
@@ -218,5 +220,20 @@ func TestNginxServesTheAdminPortUnderItsOwnName(t *testing.T) {
 	must(t, p.adminClient().Signer.Sign(request, nil, time.Now()))
 	if status := p.send(t, request, http.StatusOK); !bytes.Contains(status, []byte(`"health"`)) {
 		t.Fatalf("%s", status)
+	}
+}
+
+func TestNginxServesTheConsoleAndItsLinks(t *testing.T) {
+	t.Parallel()
+	p := serveBehindNginx(t)
+	u, data := logInAt(t, "https://console.example.com:"+p.port, p.browser.Transport), seeded.Bytes(1, 2<<20)
+	if status, answer := u.call("PUT", "s3?bucket=test&key=a/../b+c", bytes.NewReader(data), -1); status != http.StatusOK {
+		t.Fatal(status, string(answer))
+	}
+	var link struct{ URL string }
+	_, answer := u.call("POST", "share", strings.NewReader(`{"bucket": "test", "key": "a/../b c", "seconds": 600}`), -1)
+	must(t, json.Unmarshal(answer, &link))
+	if !bytes.Equal(p.send(t, requestTo(t, http.MethodGet, link.URL, nil), http.StatusOK), data) {
+		t.Fatal(link.URL, " has other bytes")
 	}
 }

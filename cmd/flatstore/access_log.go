@@ -25,6 +25,8 @@ func openAccessLog(path string, stdout io.Writer, log *zap.Logger) (*accessLog, 
 		return nil, fmt.Errorf("--access-log: %w", err)
 	}
 	l := &accessLog{Log: opened, hangups: make(chan os.Signal, 1), stopped: make(chan struct{})}
+	// Or else a reader of standard output that leaves would take the server with it.
+	signal.Ignore(syscall.SIGPIPE)
 	signal.Notify(l.hangups, syscall.SIGHUP)
 	go func() {
 		defer close(l.stopped)

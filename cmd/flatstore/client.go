@@ -38,10 +38,8 @@ func (f *clientFlags) registerWithJSON(flags *pflag.FlagSet) {
 // runE turns a call of the admin API into a command, and says what to do about its errors.
 func (f *clientFlags) runE(run func(*cobra.Command, *admin.Client, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		key, err := findRootKey(secret.Find, f.dir)
-		if errors.Is(err, secret.ErrNotSet) {
-			return fmt.Errorf("%w, and %s has no key: set it, or give the server's --data", err, absolute(f.dir))
-		} else if err != nil {
+		key, err := findClientKey(cmd.Flags(), f.dir)
+		if err != nil {
 			return err
 		}
 		signer := auth.Signer{AccessKey: key.access.Value, Secret: key.secret.Value}

@@ -2,6 +2,10 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/spf13/pflag"
 
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/secret"
@@ -15,6 +19,25 @@ func findRootKey(find func(secret.Name, string) (secret.Secret, error), dir stri
 	}
 	key.secret, err = find(secret.SecretKey, dir)
 	return key, err
+}
+
+// findClientKey finds the root key for a command that is a server's client. Unless
+// it is told of a directory, it also tries those of the package's services.
+func findClientKey(flags *pflag.FlagSet, dir string) (rootKey, error) {
+	dirs := []string{dir}
+	if !flags.Changed("data") {
+		dirs = append(dirs, "/var/lib/flatstore", "/etc/flatstore")
+	}
+	var err error
+	for _, dir := range dirs {
+		var key rootKey
+		if key, err = findRootKey(secret.Find, dir); errors.Is(err, fs.ErrPermission) {
+			return key, fmt.Errorf("%w: use sudo, or set %s and %s", err, secret.AccessKey.Variable(), secret.SecretKey.Variable())
+		} else if !errors.Is(err, secret.ErrNotSet) {
+			return key, err
+		}
+	}
+	return rootKey{}, fmt.Errorf("%w, and %s has no key: set it, or give the server's --data", err, absolute(dir))
 }
 
 // frontendSecrets are those of the two ports, and of the object layer behind them.

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"time"
 
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
@@ -18,11 +17,8 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-const (
-	// maxRequestBytes has room for the largest policy, however JSON escapes it.
-	maxRequestBytes = 256 << 10
-	requestTimeout  = 10 * time.Second
-)
+// maxRequestBytes has room for the largest policy, however JSON escapes it.
+const maxRequestBytes = 256 << 10
 
 // none is the request of a route that takes no arguments, or the answer of one that has nothing to say.
 type none struct{}
@@ -51,13 +47,10 @@ func exchange[Request, Answer any](s *Server, handle func(context.Context, Reque
 
 // readRequest holds the body to the hash that was signed, so UNSIGNED-PAYLOAD does not do.
 func readRequest(w http.ResponseWriter, r *http.Request, request any) error {
-	control := http.NewResponseController(w)
-	_ = control.SetReadDeadline(time.Now().Add(requestTimeout))
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBytes))
 	if err != nil {
 		return fmt.Errorf("read the request: %w", err)
 	}
-	_ = control.SetReadDeadline(time.Time{})
 	if digest := sha256.Sum256(body); hex.EncodeToString(digest[:]) != r.Header.Get("X-Amz-Content-Sha256") {
 		return errors.New("x-amz-content-sha256 must be the SHA-256 of the body")
 	}

@@ -18,13 +18,12 @@ import (
 const statusPath = "/v1/status"
 
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	status, _ := s.survey(r.Context())
-	s.reply(w, http.StatusOK, status)
+	s.reply(w, http.StatusOK, s.survey(r.Context()))
 }
 
-// survey always has an answer: that the cluster cannot be reached is one. It reports whether that is whole.
-func (s *Server) survey(ctx context.Context) (status *Status, whole bool) {
-	status = &Status{
+// survey always has an answer: that the cluster cannot be reached is one.
+func (s *Server) survey(ctx context.Context) *Status {
+	status := &Status{
 		Health: HealthOK, Survives: tlt.None.String(),
 		Notes: []string{}, Metaservers: []string{}, SilentMetaservers: []string{}, Disks: []Disk{}, Cells: []string{},
 		BlobTables: []BlobTable{}, WarmSites: []string{}, Sites: []Site{},
@@ -32,10 +31,11 @@ func (s *Server) survey(ctx context.Context) (status *Status, whole bool) {
 	if err := s.gather(ctx, status); err != nil {
 		status.Health = HealthUnavailable
 		status.note("%v", err)
-		return status, false
+	} else {
+		status.Counted = true
+		s.noteMasterKey(ctx, status)
 	}
-	s.noteMasterKey(ctx, status)
-	return status, true
+	return status
 }
 
 // look fetches the layout last, so that it has every member in the overview.

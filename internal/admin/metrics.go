@@ -36,11 +36,10 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), scrapeTimeout)
 	defer cancel()
-	status, counted := s.survey(ctx)
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), s.config.Traffic,
-		samples(s.sampleGateway), samples(func(to sink) { status.sample(to, counted) }))
+		samples(s.sampleGateway), samples(s.survey(ctx).sample))
 	promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorLog: zap.NewStdLog(s.log), ErrorHandling: promhttp.ContinueOnError}).ServeHTTP(w, r)
 }
 

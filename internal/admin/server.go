@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/net/netutil"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
@@ -29,6 +30,12 @@ import (
 	"github.com/flatstore/flatstore/internal/traffic"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	// maxConnections leaves the S3 port its descriptors.
+	maxConnections = 1024
+	requestTimeout = 10 * time.Second
 )
 
 // Config describes an admin server.
@@ -121,20 +128,35 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 			}
 		},
 	}
+	listener = netutil.LimitListener(listener, maxConnections)
 	if s.config.TLS != nil {
 		listener = tls.NewListener(listener, s.config.TLS)
 	}
 	defer server.Close()
-	defer context.AfterFunc(ctx, func() { server.Close() })()
+	stopped := make(chan struct{})
+	defer context.AfterFunc(ctx, func() {
+		defer close(stopped)
+		// The handlers have been cancelled. This lets out the answers of those that had finished.
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		_ = server.Shutdown(grace) // What is left is closed.
+	})()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
+	<-stopped
 	return nil
 }
 
 // ServeHTTP denies by default: any route that is not named here is reached only through the signature check.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
+	// A stranger gets little time to send or to read. Setting a deadline fails only if the transfer will.
+	control := http.NewResponseController(w)
+	_ = control.SetWriteDeadline(time.Now().Add(time.Minute))
+	if r.ContentLength != 0 {
+		_ = control.SetReadDeadline(time.Now().Add(requestTimeout)) // net/http lifts it at the body's end.
+	}
 	switch path := r.URL.Path; {
 	case path == "/livez":
 		live(w, r)
@@ -161,6 +183,7 @@ func (s *Server) serveSigned(w http.ResponseWriter, r *http.Request) {
 		// Signature V2 leaves parts of the query unsigned.
 		s.reply(w, http.StatusForbidden, &Error{Code: "AccessDenied", Message: "Sign the request with the root key, by Signature V4."})
 	default:
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // A check may take hours.
 		s.routes.ServeHTTP(w, r)
 	}
 }

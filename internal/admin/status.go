@@ -42,6 +42,8 @@ type Status struct {
 	Repair         Progress `json:"repair"`
 	Rebalance      Progress `json:"rebalance"`
 
+	// Counted says that the catalog has answered. Without that, its totals are zero.
+	Counted     bool  `json:"counted"`
 	Objects     int64 `json:"objects"`
 	ObjectBytes int64 `json:"object_bytes"`
 	Hot         Tier  `json:"hot"`

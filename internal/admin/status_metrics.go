@@ -6,9 +6,8 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// sample leaves out what could not be found out, since a zero would be taken for
-// an answer. counted says whether the catalog gave its totals.
-func (s *Status) sample(to sink, counted bool) {
+// sample leaves out what could not be found out, since a zero would be taken for an answer.
+func (s *Status) sample(to sink) {
 	for _, health := range []Health{HealthOK, HealthDegraded, HealthUnavailable} {
 		to.gauge("health", "1 for the state that the cluster is in, as this gateway sees it.", oneIf(s.Health == health), "state", string(health))
 	}
@@ -21,7 +20,7 @@ func (s *Status) sample(to sink, counted bool) {
 	if s.Rows > 0 {
 		s.sampleRows(to)
 	}
-	if counted {
+	if s.Counted {
 		s.sampleUsage(to)
 	}
 }

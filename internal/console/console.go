@@ -15,7 +15,6 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -50,7 +49,8 @@ type Config struct {
 	Logger  *zap.Logger
 }
 
-// A Console is an http.Handler for / and for all under Prefix.
+// A Console is an http.Handler for / and for all under Prefix. Its server must
+// bound the time for a request and its answer. Transfers of objects extend that as they go.
 type Console struct {
 	config   Config
 	log      *zap.Logger
@@ -66,7 +66,7 @@ func New(config Config) *Console {
 	routeAssets(routes)
 	routes.HandleFunc("POST "+api+"session", c.logIn)
 	routes.HandleFunc("GET "+api+"session", c.withSession(c.describeSession))
-	routes.HandleFunc("DELETE "+api+"session", c.withSession(c.logOut))
+	routes.HandleFunc("DELETE "+api+"session", c.logOut)
 	routes.HandleFunc("POST "+api+"share", c.withSession(c.share))
 	routes.HandleFunc("GET "+downloadPath, c.withSession(c.download))
 	for _, method := range []string{http.MethodGet, http.MethodPut, http.MethodPost, http.MethodDelete} {
@@ -100,17 +100,11 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func readJSON(w http.ResponseWriter, r *http.Request, into any) bool {
 	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxJSONBytes))
 	decoder.DisallowUnknownFields()
-	limitReadTime(w)
 	if err := decoder.Decode(into); err != nil {
 		refuse(w, http.StatusBadRequest, "InvalidArgument", "The request is not understood: "+err.Error())
 		return false
 	}
 	return true
-}
-
-// limitReadTime is for short bodies. net/http lifts the limit at a body's end.
-func limitReadTime(w http.ResponseWriter) {
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(10 * time.Second)) // If that fails, so will the read.
 }
 
 func reply(w http.ResponseWriter, status int, body any) {

@@ -112,6 +112,8 @@ func TestARequestNeedsTheCookieAndItsTokenFromTheSameOrigin(t *testing.T) {
 	f.expect(401, "GET", downloadPath+"?bucket=b&key=k&token="+ada.DownloadToken)
 	f.expect(403, "PUT", api+"s3?bucket=b", ada.headers("Sec-Fetch-Site", "same-site")...)
 	f.expect(403, "POST", api+"session", "Origin", "http://example.com:9000")
+	f.expect(400, "DELETE", api+"s3?bucket=b/key", ada.headers()...)
+	f.expect(400, "DELETE", api+"s3?key=b", ada.headers()...)
 	f.expect(404, "GET", api+"admin/v1/catalog/export", ada.headers()...)
 	if len(f.relayed) > 0 {
 		t.Fatal("relayed: ", f.relayed[0].URL)

@@ -46,7 +46,7 @@ func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 	if wait > 0 {
 		seconds := int(math.Ceil(wait.Seconds()))
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
-		refuse(w, http.StatusTooManyRequests, "SlowDown", fmt.Sprintf("Too many logins have failed. Try again in %d s.", seconds))
+		refuse(w, http.StatusTooManyRequests, "SlowDown", fmt.Sprintf("Too many logins have failed from %s. Try again in %d s.", origin.Address(), seconds))
 		return
 	}
 	// Keys are pasted, and often with a space.
@@ -68,7 +68,13 @@ func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 	c.describeSession(w, r, s)
 }
 
-func (c *Console) logOut(w http.ResponseWriter, r *http.Request, s *session) {
+// logOut does not check the key, so that it works while the catalog is down.
+func (c *Console) logOut(w http.ResponseWriter, r *http.Request) {
+	s := c.sessionOf(r)
+	if s == nil {
+		refuseLoggedOut(w)
+		return
+	}
 	c.sessions.end(s)
 	c.setCookie(w, r, "", -1)
 	reply(w, http.StatusOK, struct{}{})
@@ -109,8 +115,7 @@ func (c *Console) withSession(handle func(http.ResponseWriter, *http.Request, *s
 			}
 		}
 		if s == nil {
-			limitReadTime(w)
-			refuse(w, http.StatusUnauthorized, "LoggedOut", "The session has ended. Log in again.")
+			refuseLoggedOut(w)
 			return
 		}
 		handle(w, r, s)
@@ -127,6 +132,10 @@ func (c *Console) sessionOf(r *http.Request) *session {
 		}
 	}
 	return nil
+}
+
+func refuseLoggedOut(w http.ResponseWriter) {
+	refuse(w, http.StatusUnauthorized, "LoggedOut", "The session has ended. Log in again.")
 }
 
 func (c *Console) refuseUnchecked(w http.ResponseWriter, err error) {

@@ -46,14 +46,17 @@ func relayed(r *http.Request, target *url.URL) *http.Request {
 	return out
 }
 
-// objectURL takes the bucket and the key from parameters, since a browser would
-// resolve the dots of a key such as a/../b in a path.
-func objectURL(query url.Values) *url.URL {
-	target := &url.URL{Path: "/" + query.Get("bucket")}
-	if key := query.Get("key"); key != "" {
-		target.Path += "/" + key
+// pathOf joins a bucket and a key, which come apart since a browser would resolve the dots of
+// a key such as a/../b in a path. It refuses the request if the one would pass for the other.
+func pathOf(w http.ResponseWriter, bucket, key string) (joined string, ok bool) {
+	switch {
+	case strings.Contains(bucket, "/") || bucket == "" && key != "":
+		refuse(w, http.StatusBadRequest, "InvalidBucketName", "A bucket's name cannot be empty, or have a slash.")
+		return "", false
+	case key == "":
+		return "/" + bucket, true
 	}
-	return target
+	return "/" + bucket + "/" + key, true
 }
 
 func versionQuery(version string) string {
@@ -64,9 +67,6 @@ func versionQuery(version string) string {
 }
 
 func (c *Console) relayAdmin(w http.ResponseWriter, r *http.Request, s *session) {
-	if r.ContentLength != 0 {
-		limitReadTime(w)
-	}
 	out := relayed(r, &url.URL{Path: strings.TrimPrefix(r.URL.Path, api+"admin"), RawQuery: r.URL.RawQuery})
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxJSONBytes))
 	if err == nil {
@@ -82,17 +82,19 @@ func (c *Console) relayAdmin(w http.ResponseWriter, r *http.Request, s *session)
 
 // relayS3 answers as XML, whatever was asked for: the page reads documents, and never shows content.
 func (c *Console) relayS3(w http.ResponseWriter, r *http.Request, s *session) {
-	target := objectURL(r.URL.Query())
-	target.RawQuery = r.URL.Query().Get("query")
-	c.callS3(&response{browser: w, contentType: "application/xml"}, relayed(r, target), s)
+	query := r.URL.Query()
+	if name, ok := pathOf(w, query.Get("bucket"), query.Get("key")); ok {
+		c.callS3(&response{browser: w, contentType: "application/xml"}, relayed(r, &url.URL{Path: name, RawQuery: query.Get("query")}), s)
+	}
 }
 
 func (c *Console) download(w http.ResponseWriter, r *http.Request, s *session) {
 	query := r.URL.Query()
-	target := objectURL(query)
-	target.RawQuery = versionQuery(query.Get("version"))
-	saveAs := mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(target.Path)})
-	c.callS3(&response{browser: w, contentType: "application/octet-stream", disposition: saveAs}, relayed(r, target), s)
+	if name, ok := pathOf(w, query.Get("bucket"), query.Get("key")); ok {
+		saveAs := mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(name)})
+		target := &url.URL{Path: name, RawQuery: versionQuery(query.Get("version"))}
+		c.callS3(&response{browser: w, contentType: "application/octet-stream", disposition: saveAs}, relayed(r, target), s)
+	}
 }
 
 func (c *Console) callS3(w *response, out *http.Request, s *session) {

@@ -50,13 +50,18 @@ func (r *response) WriteHeader(status int) {
 	} else if out.Set("Content-Type", r.contentType); r.disposition != "" {
 		out.Set("Content-Disposition", r.disposition)
 	}
+	r.allowProgress()
 	r.browser.WriteHeader(status)
+}
+
+func (r *response) allowProgress() {
+	_ = http.NewResponseController(r.browser).SetWriteDeadline(time.Now().Add(stallTimeout)) // If that fails, so will the write.
 }
 
 // Write needs WriteHeader to have been called, as the gateway always has.
 func (r *response) Write(p []byte) (written int, err error) {
-	for control := http.NewResponseController(r.browser); written < len(p) && err == nil; {
-		_ = control.SetWriteDeadline(time.Now().Add(stallTimeout)) // If that fails, so will the write.
+	for written < len(p) && err == nil {
+		r.allowProgress()
 		var n int
 		n, err = r.browser.Write(p[written:min(written+writeBytes, len(p))])
 		written += n

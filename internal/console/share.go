@@ -23,12 +23,16 @@ func (c *Console) share(w http.ResponseWriter, r *http.Request, s *session) {
 	if !readJSON(w, r, &request) {
 		return
 	}
-	if request.Bucket == "" || request.Key == "" {
-		refuse(w, http.StatusBadRequest, "InvalidArgument", "A link needs a bucket and a key.")
+	name, ok := pathOf(w, request.Bucket, request.Key)
+	if !ok {
+		return
+	}
+	if request.Key == "" {
+		refuse(w, http.StatusBadRequest, "InvalidArgument", "Only an object can be shared.")
 		return
 	}
 	link := c.endpoint(r)
-	link.Path, link.RawQuery = "/"+request.Bucket+"/"+request.Key, versionQuery(request.Version)
+	link.Path, link.RawQuery = name, versionQuery(request.Version)
 	link.RawPath = "/" + escapeSegments(link.Path[1:])
 	now, lifetime := time.Now(), time.Duration(request.Seconds)*time.Second
 	if err := s.signer.Presign(&http.Request{Method: http.MethodGet, URL: link}, now, lifetime); err != nil {

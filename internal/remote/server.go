@@ -71,7 +71,7 @@ func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, er
 	case request.Method == methodFounded:
 		return rpc.Reply{Body: appendFlag(appendOutcome(request.Scratch, nil, nil), local != nil && (*local).Founded())}, nil
 	case request.Method > methodFounded && local == nil:
-		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver: %w", s.advertise, wire.ErrUnavailable)
+		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver, or one that waits for its peers: %w", s.advertise, wire.ErrUnavailable)
 	case request.Method > methodFounded:
 		return rpc.Reply{Body: serveMetaserver(ctx, *local, request)}, nil
 	case request.Method >= methodWitnesses && request.Method <= methodFetchBackup:

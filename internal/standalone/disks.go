@@ -45,7 +45,8 @@ func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wir
 	// In the order given, and then those that were not named again.
 	paths := slices.Clone(d.wanted)
 	for _, known := range d.roster {
-		if !slices.Contains(paths, known.Path) {
+		renamed := slices.ContainsFunc(d.wanted, func(path string) bool { return sameFile(d.resolve(path), d.resolve(known.Path)) })
+		if !renamed && !slices.Contains(paths, known.Path) {
 			paths = append(paths, known.Path)
 		}
 	}
@@ -60,13 +61,10 @@ func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wir
 
 func (d *disks) openPath(ctx context.Context, path string, known tlt.DiskID) error {
 	config := d.config.Disk
-	config.Path, config.Label, config.Known = path, path, known
-	if !filepath.IsAbs(path) {
-		config.Path = filepath.Join(d.config.Dir, path)
-		if known == 0 {
-			if err := os.MkdirAll(filepath.Dir(config.Path), 0o700); err != nil {
-				return err
-			}
+	config.Path, config.Label, config.Known = d.resolve(path), path, known
+	if !filepath.IsAbs(path) && known == 0 {
+		if err := os.MkdirAll(filepath.Dir(config.Path), 0o700); err != nil {
+			return err
 		}
 	}
 	disk, err := d.node.AddDisk(ctx, config)
@@ -78,6 +76,21 @@ func (d *disks) openPath(ctx context.Context, path string, known tlt.DiskID) err
 	}
 	d.open = append(d.open, disk.ID)
 	return d.roster.record(d.config.Dir, disk.ID, path)
+}
+
+// resolve undoes storedPaths.
+func (d *disks) resolve(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(d.config.Dir, path)
+}
+
+// sameFile tells that /dev/sdb and a link in /dev/disk/by-id are one disk.
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 // checkRest accounts for the members that are not open here.

@@ -1,7 +1,6 @@
 package traffic
 
 import (
-	"errors"
 	"io"
 	"time"
 
@@ -12,24 +11,23 @@ import (
 // maxTextBytes is the longest key. It bounds what a stranger can put in a line.
 const maxTextBytes = 1024
 
-// A Log writes a line of JSON for each request, within a second.
+// A Log writes a line of JSON for each request.
 type Log struct {
-	file     *logFile
-	buffered *zapcore.BufferedWriteSyncer
-	lines    zapcore.Core
+	file  *logFile
+	lines zapcore.Core
 }
 
 // OpenLog appends to the file at path, or writes to stdout if that is "-".
 // Lines that cannot be written are dropped, and told of in problems.
 func OpenLog(path string, stdout io.Writer, problems *zap.Logger) (*Log, error) {
-	l := &Log{file: &logFile{path: path, out: stdout, problems: problems}}
-	if err := l.file.reopen(); err != nil {
+	file, err := openLogFile(path, stdout, problems)
+	if err != nil {
 		return nil, err
 	}
-	l.buffered = &zapcore.BufferedWriteSyncer{WS: zapcore.AddSync(l.file), FlushInterval: time.Second}
+	l := &Log{file: file}
 	l.lines = zapcore.NewCore(zapcore.NewJSONEncoder(zapcore.EncoderConfig{
 		TimeKey: "time", EncodeTime: zapcore.TimeEncoderOfLayout("2006-01-02T15:04:05.000Z07:00"), EncodeDuration: zapcore.SecondsDurationEncoder,
-	}), l.buffered, zapcore.InfoLevel)
+	}), zapcore.AddSync(file), zapcore.InfoLevel)
 	return l, nil
 }
 
@@ -52,7 +50,7 @@ func (l *Log) Observe(r *Request) {
 }
 
 // Reopen goes on in a new file, after the old one has been renamed. If it fails, the old one stays in use.
-func (l *Log) Reopen() error { return errors.Join(l.buffered.Sync(), l.file.reopen()) }
+func (l *Log) Reopen() error { return l.file.reopen() }
 
 // Close writes the last lines.
-func (l *Log) Close() error { return errors.Join(l.buffered.Stop(), l.file.close()) }
+func (l *Log) Close() error { return l.file.close() }

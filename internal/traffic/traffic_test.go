@@ -3,10 +3,12 @@ package traffic
 import (
 	"bytes"
 	"encoding/json"
+	"io"
 	"net/http"
 	"strings"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/zap"
@@ -64,24 +66,46 @@ func (d *fillingDisk) Write(p []byte) (int, error) {
 }
 
 func TestTheLogGoesOnWithAWholeLineAfterAFullDisk(t *testing.T) {
-	disk := &fillingDisk{room: 20}
-	core, problems := observer.New(zap.WarnLevel)
-	log, err := OpenLog("-", disk, zap.New(core))
-	if err != nil {
-		t.Fatal(err)
-	}
-	log.Observe(&Request{ID: "lost"})
-	if err := log.Reopen(); err != nil || problems.Len() != 1 {
-		t.Fatal(err, problems.All())
-	}
-	disk.room = 1 << 20
-	log.Observe(&Request{ID: "kept", Key: "\xff\n", UserAgent: strings.Repeat("x", 30_000)})
-	if err := log.Close(); err != nil {
-		t.Fatal(err)
-	}
-	var last map[string]any
-	if lines := strings.Split(disk.String(), "\n"); len(lines) != 3 || json.Unmarshal([]byte(lines[1]), &last) != nil ||
-		last["request_id"] != "kept" || len(lines[1]) > 2*maxTextBytes {
-		t.Fatalf("%q", lines)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		disk := &fillingDisk{room: 20}
+		core, problems := observer.New(zap.WarnLevel)
+		log, err := OpenLog("-", disk, zap.New(core))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for range 2 {
+			log.Observe(&Request{ID: "lost"})
+			time.Sleep(time.Second)
+		}
+		synctest.Wait()
+		disk.room = 1 << 20
+		log.Observe(&Request{ID: "kept", Key: "\xff\n", UserAgent: strings.Repeat("x", 30_000)})
+		if err := log.Close(); err != nil || problems.Len() != 2 {
+			t.Fatal(err, problems.All())
+		}
+		var last map[string]any
+		if lines := strings.Split(disk.String(), "\n"); len(lines) != 3 || json.Unmarshal([]byte(lines[1]), &last) != nil ||
+			last["request_id"] != "kept" || len(lines[1]) > 2*maxTextBytes {
+			t.Fatalf("%q", lines)
+		}
+	})
+}
+
+func TestAPipeThatNobodyReadsHoldsUpNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		unread, pipe := io.Pipe()
+		core, problems := observer.New(zap.WarnLevel)
+		log, err := OpenLog("-", pipe, zap.New(core))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for range 3 * maxPendingBytes / maxTextBytes {
+			log.Observe(&Request{Key: strings.Repeat("x", maxTextBytes)})
+		}
+		if err := log.Close(); err == nil || problems.Len() == 0 {
+			t.Error("the lost lines were not told of: ", err)
+		}
+		unread.Close()
+		<-log.file.done
+	})
 }

@@ -48,8 +48,8 @@ export async function logIn(accessKey, secretKey) {
 }
 
 export async function logOut() {
-  await call("DELETE", "session");
-  setSession(null);
+  // Without its token the session is of no use, even if the server has not heard.
+  await call("DELETE", "session").finally(() => setSession(null));
 }
 
 /** @param {string} method @param {string} path @param {unknown} [request] @returns {Promise<any>} */

@@ -2,7 +2,7 @@ import { call, session } from "./api.js";
 import { h, show } from "./dom.js";
 import { bytes, count, time } from "./format.js";
 import { ask, choice, field, form, input } from "./forms.js";
-import { rootOf, s3, setSetting } from "./s3.js";
+import { getSetting, rootOf, s3, setSetting } from "./s3.js";
 import { button, card, empty, failure, heading, link, name, table } from "./widgets.js";
 import { element, text } from "./xml.js";
 
@@ -51,13 +51,15 @@ function browse(bucket) {
 function create() {
   ask("Create a bucket", {
     body: [
-      field("Name", input("bucket", { required: true, pattern: "[^\\/]+" }), "3 to 63 lower-case letters, digits, hyphens and dots. It starts out private."),
+      field("Name", input("bucket", { required: true }), "3 to 63 lower-case letters, digits, hyphens and dots. It starts out private."),
       choice("Keep versions", { name: "versions" }, "What is overwritten or deleted can be brought back."),
       choice("Allow object lock", { name: "lock" }, "Clients can make versions undeletable for a time. It keeps versions for good."),
     ],
     action: "Create",
     submit: async (values) => {
       const bucket = values.bucket.trim();
+      // S3 answers 200 for a bucket that is there already.
+      if (await getSetting(bucket, "location").catch(() => null)) throw new Error("A bucket of this name exists.");
       await s3("PUT", { bucket }, { headers: values.lock ? { "x-amz-bucket-object-lock-enabled": "true" } : {} });
       if (values.versions) await setVersioning(bucket, "Enabled");
       browse(bucket);

@@ -3,7 +3,7 @@
 
 import { h } from "./dom.js";
 import { bytes, plural, visible } from "./format.js";
-import { ask, field, input } from "./forms.js";
+import { ask, choice, field, input } from "./forms.js";
 import { getSetting, rootOf, setSetting } from "./s3.js";
 import { badge, button, name, table } from "./widgets.js";
 import { all, element, text } from "./xml.js";
@@ -33,7 +33,7 @@ export async function lifecycle(bucket, saved) {
     [...rule.children].flatMap(describeAction).map((action) => h("div", {}, visible(action))),
     button("Remove", () => ask("Remove this rule?", {
       body: h("p", {}, name(scopeOf(rule))), action: "Remove", danger: true,
-      submit: () => edit(bucket, (rules) => rules.filter((other) => text(other, "ID") !== text(rule, "ID"))).then(saved),
+      submit: () => edit(bucket, (rules) => rules.filter((other) => !other.isEqualNode(rule))).then(saved),
     }), "quiet danger"),
   ]);
   return [
@@ -80,8 +80,9 @@ function addRule(bucket, saved) {
   ask("Add a lifecycle rule", {
     body: [
       field("For names that start with", input("prefix", { placeholder: "anything" })),
-      h("p", {}, "After how many days? The rule applies to the objects that are there already, too."),
+      h("p", {}, "After how many days? The rule applies to the objects that are there already, too. Those under 128 KiB make no move by a rule."),
       h("div", { class: "pair" }, days("Move to the warm tier", "warm", 0), days("Delete objects", "expire"), days("Delete old versions", "old"), days("Abort unfinished uploads", "abort")),
+      choice("Let it delete objects of any name", { name: "everything" }, "A rule that deletes objects needs this, or a start of their names."),
     ],
     action: "Add rule",
     submit: (values) => edit(bucket, (rules) => [...rules, ruleOf(values, rules.some((rule) => all(rule, "Prefix").length > 0))]).then(saved),
@@ -89,8 +90,9 @@ function addRule(bucket, saved) {
 }
 
 /** @param {Record<string, string>} values @param {boolean} oldStyle All of a bucket's rules have a Filter, or none has. */
-function ruleOf({ prefix, warm, expire, old, abort }, oldStyle) {
+function ruleOf({ prefix, warm, expire, old, abort, everything }, oldStyle) {
   if (warm + expire + old + abort === "") throw new Error("Give at least one number of days.");
+  if (expire !== "" && prefix === "" && !everything) throw new Error("This would delete every object in the bucket. Give a start of their names, or tick the box.");
   return element("Rule",
     element("Status", "Enabled"),
     oldStyle ? element("Prefix", prefix) : element("Filter", element("Prefix", prefix)),

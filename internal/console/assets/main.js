@@ -70,7 +70,7 @@ function topBar(user, allowed, current) {
   return h("header", { class: "top" },
     h("span", { class: "brand", title: user.version }, h("img", { src: "/console/icon.svg", alt: "" }), "Flatstore"),
     h("nav", {}, tabs.map(({ path, tab }) => h("a", { href: link(path), "aria-current": tab === current && "page" }, tab))),
-    h("span", { class: "user", title: user.access_key }, name(user.account), button("Log out", logOut, "quiet")));
+    h("span", { class: "user", title: user.access_key }, name(user.account), button("Log out", () => uploads.clear().then(logOut), "quiet")));
 }
 
 addEventListener("hashchange", navigate);

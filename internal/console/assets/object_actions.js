@@ -1,6 +1,6 @@
 // The dialogs that share and delete objects.
 
-import { call } from "./api.js";
+import { Refusal, call } from "./api.js";
 import { h, show } from "./dom.js";
 import { count, time } from "./format.js";
 import { ask, copyable, field, select, tell } from "./forms.js";
@@ -34,8 +34,15 @@ export function confirmDelete(bucket, entry, versions, refresh) {
   ask(title, {
     body: [h("p", {}, name(entry.key)), h("p", {}, consequence), progress],
     action: "Delete", danger: true,
-    submit: () => (entry.kind === "folder" ? removeFolder(bucket, entry.key, versions, progress, closed.signal) : remove(bucket, entry)).finally(refresh),
+    submit: () => (entry.kind === "folder" ? removeFolder(bucket, entry.key, versions, progress, closed.signal) : remove(bucket, entry))
+      .catch(explain).finally(refresh),
   }).addEventListener("close", () => closed.abort());
+}
+
+/** @param {unknown} error */
+function explain(error) {
+  const changed = error instanceof Refusal && error.code === "PreconditionFailed";
+  throw changed ? new Error("An object has changed since it was listed, and is left. Close this, and look again.") : error;
 }
 
 /** @param {Entry} entry @param {boolean} versions */
@@ -49,10 +56,14 @@ function describeDelete({ kind }, versions) {
 /** @param {string} bucket @param {string} prefix @param {boolean} versions @param {Element} progress @param {AbortSignal} signal */
 async function removeFolder(bucket, prefix, versions, progress, signal) {
   let deleted = 0;
-  for await (const { entries } of list(bucket, prefix, { versions, folders: false })) {
-    while (entries.length > 0) {
-      deleted += (await Promise.all(entries.splice(0, deletesAtOnce).map((entry) => remove(bucket, entry, signal)))).length;
-      show(progress, `${count(deleted)} deleted`);
+  // Old versions go first, so that a delete which stops halfway has brought none of them back.
+  for (const latestToo of versions ? [false, true] : [true]) {
+    for await (const page of list(bucket, prefix, { versions, folders: false })) {
+      const entries = page.entries.filter((entry) => latestToo || !entry.latest);
+      while (entries.length > 0) {
+        deleted += (await Promise.all(entries.splice(0, deletesAtOnce).map((entry) => remove(bucket, entry, signal)))).length;
+        show(progress, `${count(deleted)} deleted`);
+      }
     }
   }
 }

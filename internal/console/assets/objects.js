@@ -86,7 +86,9 @@ function newFolder(place) {
     action: "Create",
     submit: async ({ folder }) => {
       const prefix = `${place.prefix}${folder}/`;
-      await s3("PUT", { bucket: place.bucket, key: prefix }, { headers: { "If-None-Match": "*" } });
+      await s3("PUT", { bucket: place.bucket, key: prefix }, { headers: { "If-None-Match": "*" } }).catch((error) => {
+        if (error.code !== "PreconditionFailed") throw error;
+      });
       location.hash = linkTo({ ...place, prefix });
     },
   });

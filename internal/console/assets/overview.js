@@ -16,7 +16,7 @@ export async function overviewPage({ view, signal }) {
 
 /** @param {Status} status */
 function summary(status) {
-  return [healthBanner(status), copying(status), status.rows > 0 && h("div", { class: "grid figures" },
+  return [healthBanner(status), copying(status), status.counted && h("div", { class: "grid figures" },
     figure("Objects", count(status.objects), `${bytes(status.object_bytes)} in all`), space(status), disks(status),
     hot(status), warm(status), saving(status))];
 }
@@ -31,7 +31,9 @@ function space(status) {
   const up = status.disks.filter(isUp);
   const used = up.reduce((sum, disk) => sum + disk.used_bytes, 0);
   const free = up.reduce((sum, disk) => sum + disk.free_bytes, 0);
-  return figure("Disk space", `${bytes(used)} used`, `${bytes(free)} free, before copies`, fullness(used, free));
+  const hostsOfFiles = up.filter((disk) => !disk.path.startsWith("/dev/")).map((disk) => disk.host);
+  const room = new Set(hostsOfFiles).size < hostsOfFiles.length ? `At most ${bytes(free)} free: files may share their room` : `${bytes(free)} free, before copies`;
+  return figure("Disk space", `${bytes(used)} used`, room, fullness(used, free));
 }
 
 /** @param {Status} status */

@@ -50,9 +50,14 @@ export function setSetting(bucket, name, setting, headers = {}) {
   return s3("PUT", target, { body, headers: { ...headers, "x-amz-checksum-crc32": crc32(new TextEncoder().encode(body)) } });
 }
 
-/** @param {string} bucket @param {Entry} entry @param {AbortSignal} [signal] */
-export function remove(bucket, { key, version }, signal) {
-  return s3("DELETE", { bucket, key, query: version ? { versionId: version } : {} }, { signal });
+/**
+ * Is a PreconditionFailed if the object has been replaced since it was listed.
+ * @param {string} bucket @param {Entry} entry @param {AbortSignal} [signal]
+ */
+export function remove(bucket, { kind, key, version, size, modified }, signal) {
+  // If-Match would also need the right to read.
+  const unchanged = { "x-amz-if-match-size": String(size), "x-amz-if-match-last-modified-time": new Date(modified).toUTCString() };
+  return s3("DELETE", { bucket, key, query: version ? { versionId: version } : {} }, { signal, headers: kind === "object" ? unchanged : {} });
 }
 
 /**

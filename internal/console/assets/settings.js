@@ -45,23 +45,24 @@ async function closeACL(bucket) {
 
 /** @param {string} bucket @param {() => void} saved @returns {Promise<import("./dom.js").Child>} */
 async function access(bucket, saved) {
-  const [answer, open] = await Promise.all([getSetting(bucket, "policy", "NoSuchBucketPolicy"), isPublic(bucket)]);
-  const policy = answer?.responseText ?? "";
-  const current = policy === "" ? "private" : policy === publicReadPolicy(bucket) ? "public" : "custom";
+  const load = async () => (await getSetting(bucket, "policy", "NoSuchBucketPolicy"))?.responseText ?? "";
+  const [shown, open] = await Promise.all([load(), isPublic(bucket)]);
+  const current = shown === publicReadPolicy(bucket) ? "public" : shown !== "" ? "custom" : open ? "" : "private";
   const option = (/** @type {string} */ value, /** @type {string} */ label, /** @type {string} */ hint) =>
-    choice(label, { type: "radio", name: "mode", value, checked: value === current }, hint);
+    choice(label, { type: "radio", name: "mode", value, required: true, checked: value === current }, hint);
   return form({
     body: [
-      open && h("p", {}, badge("public", "warn"), ` Its ${current === "private" ? "ACL" : "policy or ACL"} admits people who have no key.`),
+      open && h("p", {}, badge("public", "warn"), ` Its ${shown === "" ? "ACL" : "policy or ACL"} admits people who have no key.`),
       option("private", "Private", "No policy and no public ACL. An object with an ACL of its own keeps that."),
       option("public", "Public downloads", "Anyone can download an object whose name they know, but cannot list or write."),
       option("custom", "Custom policy", current === "custom" ? "Either choice above replaces this one." : "An S3 bucket policy."),
-      h("div", { class: "policy" }, field("Policy", h("textarea", { name: "policy", rows: 13, spellcheck: "false", placeholder: publicReadPolicy(bucket) }, policy))),
+      h("div", { class: "policy" }, field("Policy", h("textarea", { name: "policy", rows: 13, spellcheck: "false", placeholder: publicReadPolicy(bucket) }, shown))),
     ],
     action: "Save access",
     submit: async ({ mode, policy }) => {
+      if ((await load()) !== shown) throw new Error("The policy has changed since this page was opened. Reload it.");
+      await setSetting(bucket, "policy", { public: publicReadPolicy(bucket), custom: policy }[mode] ?? null);
       if (mode !== "custom") await closeACL(bucket);
-      await setSetting(bucket, "policy", { private: null, public: publicReadPolicy(bucket), custom: policy }[mode] ?? null);
       saved();
     },
   });

@@ -13,7 +13,7 @@ import { card, failure, prose } from "./widgets.js";
  * @typedef {{logical_bytes: number, physical_bytes: number, dead_bytes: number, replication_factor: number}} Tier
  * @typedef {{health: "ok" | "degraded" | "unavailable", notes: string[], leader: string, replicas: number, survives: string,
  *   rows: number, rows_degraded: number, rows_moving: number, repair: Progress, rebalance: Progress,
- *   objects: number, object_bytes: number, hot: Tier, warm: Tier, warm_code: string, warm_note: string, disks: Disk[]}} Status
+ *   counted: boolean, objects: number, object_bytes: number, hot: Tier, warm: Tier, warm_code: string, warm_note: string, disks: Disk[]}} Status
  */
 
 /**

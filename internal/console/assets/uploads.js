@@ -29,19 +29,27 @@ export class Uploads extends EventTarget {
 
   /** @param {Job[]} jobs */
   add(jobs) {
+    // Replace must not reach back to what the user has passed over.
+    this.#failed = this.#failed.filter(({ error }) => !exists(error));
+    this.#enqueue(jobs);
+  }
+
+  /** @param {Job[]} jobs */
+  #enqueue(jobs) {
     this.#waiting = this.#waiting.concat(jobs);
     toTray(this.#panel);
     this.#advance();
   }
 
-  /** Cancels what is left, and closes the panel. */
-  clear() {
+  /** Cancels what is left, and closes the panel. It is done once their parts have been given up. */
+  async clear() {
     this.#canceller.abort();
     this.#canceller = new AbortController();
     this.#waiting = [];
     this.#failed = [];
     this.#done = 0;
     this.#panel.remove();
+    if (this.busy) await new Promise((resolve) => this.addEventListener("idle", resolve, { once: true }));
   }
 
   #advance() {
@@ -72,11 +80,12 @@ export class Uploads extends EventTarget {
   #retry(replace) {
     const again = this.#failed.filter(({ error }) => exists(error) === replace);
     this.#failed = this.#failed.filter(({ error }) => exists(error) !== replace);
-    this.add(again.map(({ job }) => ({ ...job, replace: job.replace || replace })));
+    this.#enqueue(again.map(({ job }) => ({ ...job, replace: job.replace || replace })));
   }
 
   #draw() {
     const failed = this.#failed;
+    const existing = failed.filter(({ error }) => exists(error)).length;
     const total = this.#done + failed.length + this.#running.size + this.#waiting.length;
     update(this.#panel,
       h("header", {},
@@ -86,11 +95,11 @@ export class Uploads extends EventTarget {
         [...this.#running].map(([job, sent]) => h("li", {},
           name(job.key), h("progress", { max: job.file.size || 1, value: sent }), h("small", {}, `${bytes(sent)} of ${bytes(job.file.size)}`))),
         failed.slice(0, maxFailuresShown).map(({ job, error }) => h("li", {},
-          name(job.key), h("small", { class: "bad" }, exists(error) ? "An object of this name exists." : messageOf(error)))),
+          name(`${job.bucket}/${job.key}`), h("small", { class: "bad" }, exists(error) ? "An object of this name exists." : messageOf(error)))),
         failed.length > maxFailuresShown && h("li", {}, `and ${count(failed.length - maxFailuresShown)} more`)),
       h("footer", {},
-        failed.some(({ error }) => exists(error)) && button("Replace", () => this.#retry(true), "danger"),
-        failed.some(({ error }) => !exists(error)) && button("Try again", () => this.#retry(false))));
+        existing > 0 && button(`Replace ${plural(existing, "object")}`, () => this.#retry(true), "danger"),
+        existing < failed.length && button("Try again", () => this.#retry(false))));
   }
 }
 
