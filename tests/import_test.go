@@ -210,6 +210,9 @@ func expectImport(t *testing.T, cmd *exec.Cmd, findings ...string) importer.Tota
 	if err := json.Unmarshal([]byte(stdout), &outcome); err != nil || outcome.Complete != (exit == 0) || outcome.Complete != outcome.Totals.Complete() {
 		t.Fatalf("exit %d, %v: %s%s", exit, err, stdout, stderr)
 	}
+	if name := regexp.MustCompile(`"\w*[A-Z]\w*":`).FindString(stdout); name != "" {
+		t.Fatalf("%s is not in snake case", name)
+	}
 	var got []string
 	for _, finding := range outcome.Findings {
 		got = append(got, fmt.Sprintf("%s %s/%s", finding.Kind, finding.Bucket, finding.Key))

@@ -31,7 +31,7 @@ type Finding struct {
 type Totals struct {
 	Buckets     int64 `json:"buckets"`
 	Copied      int64 `json:"copied"`
-	CopiedBytes int64 `json:"copiedBytes"`
+	CopiedBytes int64 `json:"copied_bytes"`
 	// Present were there already. Updated are those of them whose tags or lock had changed.
 	Present   int64 `json:"present"`
 	Updated   int64 `json:"updated"`
