@@ -182,6 +182,12 @@ func (s *server) behind(meddle func(*http.Response) error) string {
 	return front.URL
 }
 
+func replaceAnswer(r *http.Response, status int, body string) {
+	r.Body.Close()
+	r.StatusCode, r.Body = status, io.NopCloser(strings.NewReader(body))
+	r.Header.Del("Content-Length")
+}
+
 func isWrite(r *http.Request) bool { return r.Method != http.MethodGet && r.Method != http.MethodHead }
 
 func importServers(t *testing.T) (source, destination *server) {
@@ -426,8 +432,7 @@ func TestImportTakesAnUnsortedSourceThatChangesMeanwhile(t *testing.T) {
 			header, _ := source.accept(http.MethodHead, "data/"+key, "")
 			page := fmt.Sprintf("<ListBucketResult><IsTruncated>%t</IsTruncated><NextKeyMarker>%s</NextKeyMarker>"+
 				"<Contents><Key>%[2]s</Key><Size>3</Size><ETag>%s</ETag></Contents></ListBucketResult>", key != "a", key, header.Get("ETag"))
-			r.StatusCode, r.Body = http.StatusOK, io.NopCloser(strings.NewReader(page))
-			r.Header.Del("Content-Length")
+			replaceAnswer(r, http.StatusOK, page)
 		}
 		return nil
 	})
@@ -486,6 +491,24 @@ func TestImportListsWhatItCannotCarry(t *testing.T) {
 	if totals.Copied != 2 || exit != 1 || strings.Contains(stdout, "\x1b") || !strings.Contains(stdout, "SSE-C") || !strings.Contains(stdout, "Already there: 2.") {
 		t.Fatalf("%+v, and then exit %d: %s", totals, exit, stdout)
 	}
+}
+
+func TestImportPrunesNoKeyThatTheSourceHides(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("data", "")
+	source.setVersioning("data", "Enabled")
+	source.store("data/a/current", "1")
+	source.store("data/a/deleted", "2")
+	source.accept(http.MethodDelete, "data/a/deleted", "")
+	expectImport(t, importCommand(source.endpoint, destination.endpoint))
+	from := source.behind(func(r *http.Response) error {
+		if r.Request.URL.Query().Has("versions") {
+			replaceAnswer(r, http.StatusOK, "<ListVersionsResult/>")
+		}
+		return nil
+	})
+	expectImport(t, importCommand(from, destination.endpoint, "--prune"), "missing data/a/current", "missing data/a/deleted")
+	destination.expectSameAs(source)
 }
 
 func TestImportSaysWhatToDoNext(t *testing.T) {

@@ -71,7 +71,7 @@ func (c *client) send(ctx context.Context, r request) (*http.Response, error) {
 		return response, nil
 	}
 	defer response.Body.Close()
-	refusal := &Refusal{Side: c.side, Status: response.StatusCode}
+	refusal := &Refusal{Side: c.side, Status: response.StatusCode, atMarker: response.Header.Get("X-Amz-Delete-Marker") == "true"}
 	_ = xml.NewDecoder(io.LimitReader(response.Body, maxRefusalBytes)).Decode(refusal) // A HEAD has only its status.
 	refusal.Region = cmp.Or(refusal.Region, response.Header.Get("X-Amz-Bucket-Region"))
 	return nil, refusal

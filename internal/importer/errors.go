@@ -35,6 +35,8 @@ type Refusal struct {
 	Status int  `xml:"-"`
 	// Region is the one that the server wants, if it says.
 	Code, Message, Region string
+	// atMarker says that the key exists, and its current version is a delete marker.
+	atMarker bool
 }
 
 func (e *Refusal) Error() string {

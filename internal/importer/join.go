@@ -50,8 +50,10 @@ func (k *key) listAgain(ctx context.Context) (err error) {
 		return err
 	case gone:
 		k.theirVersions = nil
+	case len(k.theirVersions) == 0 && len(theirs) == 0:
+		return &obstacle{Missing, "the source has it but leaves it out of its listings, so its copy cannot be checked"}
 	case len(k.theirVersions) == 0:
-		// Only the destination listed it. If the source lists it out of order, it has its turn then.
+		// The source lists it out of order, and it has its turn then.
 		k.ourVersions = nil
 		return nil
 	case len(theirs) > 0:
@@ -74,7 +76,7 @@ func (k *key) lookUpTheirs(ctx context.Context) (theirs []version, gone bool, er
 	_, err = k.source.call(ctx, request{method: http.MethodHead, bucket: k.bucket.name, key: k.name})
 	switch statusOf(err) {
 	case http.StatusNotFound:
-		return nil, true, nil
+		return nil, !refusalIn(err).atMarker, nil
 	case http.StatusBadRequest:
 		return nil, invalid, nil
 	}
