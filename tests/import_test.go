@@ -511,6 +511,29 @@ func TestImportPrunesNoKeyThatTheSourceHides(t *testing.T) {
 	destination.expectSameAs(source)
 }
 
+func TestImportWeakensNoLockAndFailsWithoutOne(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true")
+	source.store("locked/free", "1")
+	source.store("locked/released", "2", "X-Amz-Object-Lock-Legal-Hold: ON")
+	for _, key := range []string{"hardened", "shortened"} {
+		source.store("locked/"+key, "3", "X-Amz-Object-Lock-Mode: GOVERNANCE", "X-Amz-Object-Lock-Retain-Until-Date: 2099-01-01T00:00:00Z")
+	}
+	expectImport(t, importCommand(source.endpoint, destination.endpoint))
+	destination.store("locked/free?legal-hold", "<LegalHold><Status>ON</Status></LegalHold>")
+	source.store("locked/released?legal-hold", "<LegalHold><Status>OFF</Status></LegalHold>")
+	for key, mode := range map[string]string{"hardened": "COMPLIANCE", "shortened": "GOVERNANCE"} {
+		source.store("locked/"+key+"?retention", "<Retention><Mode>"+mode+"</Mode><RetainUntilDate>2098-01-01T00:00:00Z</RetainUntilDate></Retention>",
+			"X-Amz-Bypass-Governance-Retention: true")
+	}
+	expectImport(t, importCommand(source.endpoint, destination.endpoint), "extra locked/free", "missing locked/hardened", "dropped locked/shortened")
+	for key, want := range map[string]string{"free": "ON", "released": "OFF"} {
+		if header, _ := destination.accept(http.MethodHead, "locked/"+key, ""); header.Get("X-Amz-Object-Lock-Legal-Hold") != want {
+			t.Errorf("%s: want the hold %s, got %v", key, want, header)
+		}
+	}
+}
+
 func TestImportSaysWhatToDoNext(t *testing.T) {
 	source, destination := importServers(t)
 	source.store("data", "")

@@ -39,8 +39,13 @@ type tagging struct {
 
 type retention struct {
 	XMLName xml.Name `xml:"Retention"`
-	Mode    string   `xml:",omitempty"`
-	Until   string   `xml:"RetainUntilDate,omitempty"`
+	Mode    string
+	Until   time.Time `xml:"RetainUntilDate"`
+}
+
+// covers reports whether it protects as long and as firmly as another.
+func (r retention) covers(other retention) bool {
+	return other.Mode == "" || (!r.Until.Before(other.Until) && (r.Mode == other.Mode || r.Mode == "COMPLIANCE"))
 }
 
 type legalHold struct {
@@ -58,7 +63,7 @@ func lockIn(header http.Header) (labels, error) {
 		return found, fmt.Errorf("its retention: %w", err)
 	}
 	if found.expired = !until.After(time.Now()); !found.expired {
-		found.retention = retention{Mode: header.Get(modeHeader), Until: until.UTC().Truncate(time.Millisecond).Format(time.RFC3339Nano)}
+		found.retention = retention{Mode: header.Get(modeHeader), Until: until.UTC().Truncate(time.Millisecond)}
 	}
 	return found, nil
 }
@@ -76,70 +81,15 @@ func (l labels) header() http.Header {
 		tags.Set(t.Key, t.Value)
 	}
 	header := http.Header{}
-	for name, value := range map[string]string{
-		"X-Amz-Tagging": s3utils.QueryEncode(tags), modeHeader: l.retention.Mode, untilHeader: l.retention.Until, holdHeader: l.hold,
-	} {
-		if value != "" {
-			header.Set(name, value)
-		}
+	if len(tags) > 0 {
+		header.Set("X-Amz-Tagging", s3utils.QueryEncode(tags))
+	}
+	if l.retention.Mode != "" {
+		header.Set(modeHeader, l.retention.Mode)
+		header.Set(untilHeader, l.retention.Until.Format(time.RFC3339Nano))
+	}
+	if l.hold != "" {
+		header.Set(holdHeader, l.hold)
 	}
 	return header
-}
-
-// changesFrom returns, by subresource, the documents that turn older labels into these.
-func (l labels) changesFrom(old labels) map[string]any {
-	changes := map[string]any{}
-	if !slices.Equal(l.tags, old.tags) {
-		changes["tagging"] = tagging{TagSet: struct{ Tag []tag }{l.tags}}
-	}
-	if l.retention != old.retention {
-		changes["retention"] = l.retention
-	}
-	if (l.hold == "ON") != (old.hold == "ON") {
-		changes["legal-hold"] = legalHold{Status: cmp.Or(l.hold, "OFF")}
-	}
-	return changes
-}
-
-// refresh brings the labels of an earlier copy up to date, unless the listings were trusted.
-func (k *key) refresh(ctx context.Context, theirs, ours *object) error {
-	if !k.written[theirs.ID] {
-		k.present++
-	}
-	if k.progress.advance(theirs.Size); !ours.described {
-		return nil
-	}
-	k.noteLosses(theirs, ours.version)
-	changes := theirs.changesFrom(ours.labels)
-	if len(changes) == 0 {
-		return nil
-	}
-	if marked, err := k.isMarked(ctx, ours.version); err != nil {
-		return err
-	} else if !marked {
-		k.note(Conflict, theirs.version, "the destination has it with other tags or another lock, and no import put it there")
-		return nil
-	}
-	return k.relabel(ctx, theirs.version, ours.version, changes)
-}
-
-// relabel never bypasses governance, so a retention can only grow.
-func (k *key) relabel(ctx context.Context, theirs, ours version, changes map[string]any) error {
-	var updated int64
-	for subresource, change := range changes {
-		document, err := xml.Marshal(change)
-		if err == nil && !k.DryRun {
-			err = k.destination.store(ctx, ours.request(http.MethodPut, k.bucket.name, subresource), document)
-		}
-		switch status := statusOf(err); {
-		case err == nil:
-			updated = 1
-		case status == http.StatusBadRequest || status == http.StatusForbidden:
-			k.note(Dropped, theirs, "the change of its %s: %v", subresource, err)
-		default:
-			return err
-		}
-	}
-	k.ledger.add(Totals{Updated: updated})
-	return nil
 }
