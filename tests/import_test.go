@@ -534,6 +534,22 @@ func TestImportWeakensNoLockAndFailsWithoutOne(t *testing.T) {
 	}
 }
 
+func TestImportDoesNotTakeAHiddenLockForNone(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("locked", "", "X-Amz-Bucket-Object-Lock-Enabled: true")
+	source.store("locked/legal-hold", "1", "X-Amz-Object-Lock-Legal-Hold: ON")
+	source.store("locked/retention", "2", "X-Amz-Object-Lock-Mode: GOVERNANCE", "X-Amz-Object-Lock-Retain-Until-Date: 2099-01-01T00:00:00Z")
+	from := source.behind(func(r *http.Response) error {
+		// Each key is named for what may not be read of it.
+		maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return strings.HasPrefix(name, "X-Amz-Object-Lock-") })
+		if r.Request.URL.Query().Has(strings.TrimPrefix(r.Request.URL.Path, "/locked/")) {
+			replaceAnswer(r, http.StatusForbidden, "<Error><Code>AccessDenied</Code></Error>")
+		}
+		return nil
+	})
+	expectImport(t, importCommand(from, destination.endpoint), "missing locked/legal-hold", "missing locked/retention")
+}
+
 func TestImportSaysWhatToDoNext(t *testing.T) {
 	source, destination := importServers(t)
 	source.store("data", "")

@@ -20,6 +20,8 @@ type bucket struct {
 	exists bool
 	// sourceIsMinIO saves two requests for each object: it has no ACLs, and counts tags in a HEAD.
 	sourceIsMinIO bool
+	// locked says that the source has object lock.
+	locked bool
 	// keepsNulls says that a null version can be written as one.
 	keepsNulls bool
 	// mark is the headers that mark a version, or nil if the bucket takes none.
@@ -50,8 +52,7 @@ func (b *bucket) report(kind Kind, format string, args ...any) {
 
 // prepare makes the bucket, with only those settings that its objects depend on.
 func (b *bucket) prepare(ctx context.Context) error {
-	locked, err := b.inspectSource(ctx)
-	if err != nil {
+	if err := b.inspectSource(ctx); err != nil {
 		return err
 	}
 	if err := b.create(ctx); err != nil || !b.exists {
@@ -66,8 +67,8 @@ func (b *bucket) prepare(ctx context.Context) error {
 		return err
 	}
 	b.ourVersioning, b.imposesRetention = state.Status, lock.DefaultMode != ""
-	b.keepsNulls = !locked && lock.ObjectLockEnabled == "" && (b.versioning != "" || state.Status != enabled)
-	if locked && lock.ObjectLockEnabled == "" && !b.DryRun {
+	b.keepsNulls = !b.locked && lock.ObjectLockEnabled == "" && (b.versioning != "" || state.Status != enabled)
+	if b.locked && lock.ObjectLockEnabled == "" && !b.DryRun {
 		if err := b.setVersioning(ctx, enabled); err != nil {
 			return err
 		}
@@ -78,14 +79,14 @@ func (b *bucket) prepare(ctx context.Context) error {
 	return b.chooseMark(ctx)
 }
 
-func (b *bucket) inspectSource(ctx context.Context) (locked bool, err error) {
+func (b *bucket) inspectSource(ctx context.Context) error {
 	got, err := b.source.call(ctx, request{method: http.MethodHead, bucket: b.name})
 	if err != nil {
-		return false, err
+		return err
 	}
 	state, err := b.source.versioning(ctx, b.name)
 	if err != nil {
-		return false, err
+		return err
 	}
 	if state.MfaDelete == enabled {
 		b.report(Dropped, "MFA delete")
@@ -96,7 +97,8 @@ func (b *bucket) inspectSource(ctx context.Context) (locked bool, err error) {
 	b.sourceIsMinIO, b.versioning = got.header.Get("Server") == "MinIO", state.Status
 	b.theirs, b.ours = listing{bucket: b.name, plain: state.Status == ""}, listing{bucket: b.name}
 	lock, err := b.source.lock(ctx, b.name)
-	return lock.ObjectLockEnabled == enabled, err
+	b.locked = lock.ObjectLockEnabled == enabled
+	return err
 }
 
 func (b *bucket) create(ctx context.Context) error {

@@ -68,6 +68,22 @@ func lockIn(header http.Header) (labels, error) {
 	return found, nil
 }
 
+// checkLockIsShown asks for what a HEAD did not mention, since a server
+// leaves out a lock that the key may not read, and says nothing of that.
+func (k *key) checkLockIsShown(ctx context.Context, o *object) error {
+	for subresource, shown := range map[string]bool{"retention": o.retention.Mode != "" || o.expired, "legal-hold": o.hold != ""} {
+		if shown {
+			continue
+		}
+		_, err := k.source.call(ctx, o.request(http.MethodGet, k.bucket.name, subresource))
+		// MinIO answers 400 where there is none.
+		if err != nil && !isAbsent(err) && statusOf(err) != http.StatusBadRequest {
+			return fmt.Errorf("its lock cannot be read, which takes s3:GetObjectRetention and s3:GetObjectLegalHold: %w", err)
+		}
+	}
+	return nil
+}
+
 func (c *client) tags(ctx context.Context, r request) ([]tag, error) {
 	var found tagging
 	err := c.readIfAny(ctx, r, &found)

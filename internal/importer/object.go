@@ -50,6 +50,9 @@ func (k *key) describeTheirs(ctx context.Context, o *object) error {
 		return nil
 	}
 	err := k.source.describe(ctx, k.bucket.name, o, k.sourceIsMinIO)
+	if err == nil && k.locked {
+		err = k.checkLockIsShown(ctx, o)
+	}
 	if err != nil || k.sourceIsMinIO {
 		return err
 	}
