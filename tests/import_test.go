@@ -550,6 +550,34 @@ func TestImportDoesNotTakeAHiddenLockForNone(t *testing.T) {
 	expectImport(t, importCommand(from, destination.endpoint), "missing locked/legal-hold", "missing locked/retention")
 }
 
+func TestImportTellsACopyFromItsLookalike(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("data", "")
+	source.setVersioning("data", "Enabled")
+	storeInOnePart := func(body string) string {
+		upload := source.beginUpload("data/parts")
+		header, _ := source.accept(http.MethodPut, upload+"&partNumber=1", body)
+		header, _ = source.accept(http.MethodPost, upload,
+			"<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>"+header.Get("ETag")+"</ETag></Part></CompleteMultipartUpload>")
+		return header.Get("X-Amz-Version-Id")
+	}
+	older, newer := storeInOnePart("older"), storeInOnePart("newer")
+	plain := source.store("data/encrypted", "same")
+	// The first run is cut short: it leaves a copy that is later than both versions, and of their size.
+	from := source.behind(func(r *http.Response) error {
+		if r.Request.URL.Query().Get("versionId") == newer {
+			replaceAnswer(r, http.StatusForbidden, "")
+		}
+		return nil
+	})
+	expectImport(t, importCommand(from, destination.endpoint), "missing data/parts")
+	source.accept(http.MethodDelete, "data/parts?versionId="+older, "")
+	source.accept(http.MethodDelete, "data/encrypted?versionId="+plain, "")
+	source.store("data/encrypted", "same", "X-Amz-Server-Side-Encryption: AES256")
+	expectImport(t, importCommand(source.endpoint, destination.endpoint, "--quick", "--prune"))
+	destination.expectSameAs(source)
+}
+
 func TestImportSaysWhatToDoNext(t *testing.T) {
 	source, destination := importServers(t)
 	source.store("data", "")

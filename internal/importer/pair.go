@@ -92,13 +92,16 @@ func (k *key) isCopy(ctx context.Context, theirs, ours *object) (bool, error) {
 		return false, err
 	}
 	switch {
-	case !maps.Equal(theirs.headers, ours.headers):
+	case !maps.Equal(theirs.headers, ours.headers), theirs.encryption != "" && ours.encryption == "":
 		return false, nil
 	case theirs.ETag == ours.ETag:
 		return true, nil
 	case theirs.plainMD5() != nil && ours.plainMD5() != nil && theirs.encryption == "":
 		return false, nil
-	case theirs.checksum != (checksum{}) && theirs.checksum == ours.checksum, trusted:
+	case theirs.checksum != (checksum{}) && theirs.checksum == ours.checksum:
+		return true, nil
+	case trusted && theirs.encryption != "" && theirs.checksum == (checksum{}):
+		// Encryption explains why the ETags differ. With any other object, other bytes are likelier.
 		return true, nil
 	}
 	return k.haveSameBytes(ctx, theirs, ours)
