@@ -26,6 +26,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -576,6 +577,31 @@ func TestImportTellsACopyFromItsLookalike(t *testing.T) {
 	source.store("data/encrypted", "same", "X-Amz-Server-Side-Encryption: AES256")
 	expectImport(t, importCommand(source.endpoint, destination.endpoint, "--quick", "--prune"))
 	destination.expectSameAs(source)
+}
+
+func TestImportPutsBackWhatItLiftedOrSaysSo(t *testing.T) {
+	source, destination := importServers(t)
+	source.store("data", "")
+	source.store("data?lifecycle", importLifecycle)
+	expectImport(t, importCommand(source.endpoint, destination.endpoint))
+	source.store("data/new", "1")
+	running := make(chan *process, 1)
+	to := destination.behind(func(r *http.Response) error {
+		switch {
+		case !r.Request.URL.Query().Has("lifecycle"):
+		case r.Request.Method == http.MethodDelete:
+			(<-running).signal(syscall.SIGINT) // The rules are gone, and the import never hears of it.
+			<-r.Request.Context().Done()
+		case r.Request.Method == http.MethodPut:
+			replaceAnswer(r, http.StatusForbidden, "")
+		}
+		return nil
+	})
+	p := start(t, importCommand(source.endpoint, to))
+	if running <- p; p.wait() != 1 || !strings.Contains(p.stdout.String(), "not put back") {
+		t.Fatalf("exit %d: %s", p.wait(), p.stdout.String())
+	}
+	destination.accept(http.MethodGet, "data?lifecycle", "")
 }
 
 func TestImportSaysWhatToDoNext(t *testing.T) {

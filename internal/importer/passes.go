@@ -52,12 +52,10 @@ func (b *bucket) copyKeys(ctx context.Context) (err error) {
 	defer cancel()
 	if b.versioning == suspended && !b.keepsNulls {
 		b.report(Dropped, "the suspension of versioning, since the destination has object lock")
-	} else if failure := b.setVersioning(ctx, b.versioning); err == nil {
-		err = failure
+	} else if failure := b.setVersioning(ctx, b.versioning); failure != nil {
+		b.report(Missing, "the state of versioning, which may not be the source's until the next run: %v", failure)
 	}
-	if failure := b.restoreSettings(ctx); err == nil {
-		err = failure
-	}
+	b.restoreSettings(ctx)
 	return err
 }
 

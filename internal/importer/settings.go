@@ -17,8 +17,9 @@ type setting struct {
 	subresource, name string
 	// theirs and ours are nil where there is none.
 	theirs, ours []byte
-	// lifted says that ours has been taken away until the keys are done.
-	lifted bool
+	// lifted says that ours has been taken away until the keys are done. disturbed
+	// says that it may have been, since the answer to that can be lost.
+	lifted, disturbed bool
 }
 
 // carriedSettings are applied in this order, after the keys: a lifecycle rule would act
@@ -61,7 +62,11 @@ func (c *client) setting(ctx context.Context, bucket, subresource string) ([]byt
 func (b *bucket) theirSetting(ctx context.Context, s setting) ([]byte, error) {
 	document, err := b.source.setting(ctx, b.name, s.subresource)
 	if statusOf(err) != 0 && !endsBucket(err) {
-		b.report(Dropped, "the %s, if any: %v", s.name, err)
+		kind := Dropped
+		if isExhausted(err) {
+			kind = Missing // Another run may get it.
+		}
+		b.report(kind, "the %s, if any: %v", s.name, err)
 		return nil, nil
 	}
 	return document, err
@@ -108,6 +113,7 @@ func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
 		if !acts || s.lifted || s.ours == nil || !s.agrees() {
 			continue
 		}
+		s.disturbed = true
 		removal := about(b.name, s.subresource)
 		if s.subresource == lockSubresource {
 			err = b.destination.store(ctx, removal, []byte(bareLock))
@@ -123,16 +129,16 @@ func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
 	return nil
 }
 
-func (b *bucket) restoreSettings(ctx context.Context) error {
+// restoreSettings reports its failures, which the error that ended the run would otherwise hide.
+func (b *bucket) restoreSettings(ctx context.Context) {
 	for _, s := range b.settings {
-		if !s.lifted {
+		if !s.disturbed {
 			continue
 		}
 		if err := b.destination.store(ctx, about(b.name, s.subresource), s.ours); err != nil {
-			return err
+			b.report(Missing, "the %s, lifted for this run and not put back until the next: %v", s.name, err)
 		}
 	}
-	return nil
 }
 
 // applySettings replaces none: it cannot tell the source's old one from the destination's own.
