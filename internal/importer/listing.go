@@ -87,7 +87,7 @@ func (c *client) listPage(ctx context.Context, l listing, after url.Values) (ent
 	if err := c.read(ctx, request{bucket: l.bucket, query: query}, &p); err != nil {
 		return nil, nil, err
 	}
-	if err := p.decodeEntries(); err != nil {
+	if err := p.decodeEntries(l.plain); err != nil {
 		return nil, nil, fmt.Errorf("the %s's listing: %w", c.side, err)
 	}
 	if next = p.next(); next != nil && (len(next) == 0 || next.Encode() == after.Encode()) {
@@ -96,9 +96,10 @@ func (c *client) listPage(ctx context.Context, l listing, after url.Values) (ent
 	return p.Entries, next, nil
 }
 
-func (p *page) decodeEntries() (err error) {
-	// Any other document would pass for an empty bucket.
-	if !strings.HasPrefix(p.XMLName.Local, "List") {
+func (p *page) decodeEntries(plain bool) (err error) {
+	// Any other document would pass for an empty bucket, or for one with no old versions.
+	name := p.XMLName.Local
+	if !strings.HasPrefix(name, "List") || name == "ListAllMyBucketsResult" || (!plain && !strings.Contains(name, "Version")) {
 		return ErrNotS3
 	}
 	p.Entries = slices.DeleteFunc(p.Entries, func(v version) bool { return v.Key == "" })

@@ -68,7 +68,7 @@ func TestHistoriesAreOldestFirst(t *testing.T) {
 
 func TestABadListingIsNotAnEmptyBucket(t *testing.T) {
 	for _, body := range []string{
-		"", "<html></html>", "<ListVersionsResult><IsTrunc",
+		"", "<html></html>", "<ListAllMyBucketsResult/>", "<ListBucketResult/>", "<ListVersionsResult><IsTrunc",
 		"<ListVersionsResult><IsTruncated>true</IsTruncated></ListVersionsResult>",
 		"<ListVersionsResult><IsTruncated>true</IsTruncated><NextKeyMarker>a</NextKeyMarker></ListVersionsResult>",
 	} {
@@ -76,6 +76,16 @@ func TestABadListingIsNotAnEmptyBucket(t *testing.T) {
 		if _, err := c.historyOf(t.Context(), listing{bucket: "b"}, "a"); !errors.Is(err, ErrNotS3) {
 			t.Errorf("%q: %v", body, err)
 		}
+	}
+}
+
+func TestBucketsAreListedToTheLastPage(t *testing.T) {
+	c := clientOf(t, func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprintf(w, "<ListAllMyBucketsResult><Buckets><Bucket/></Buckets><ContinuationToken>%s</ContinuationToken></ListAllMyBucketsResult>",
+			map[string]string{"": "second"}[r.URL.Query().Get("continuation-token")])
+	})
+	if all, err := c.buckets(t.Context()); err != nil || len(all) != 2 {
+		t.Fatalf("%v, %v", all, err)
 	}
 }
 

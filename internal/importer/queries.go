@@ -3,6 +3,7 @@ package importer
 import (
 	"context"
 	"encoding/xml"
+	"fmt"
 	"net/url"
 
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -15,17 +16,24 @@ const (
 
 type listedBucket struct{ Name, CreationDate string }
 
-func (c *client) buckets(ctx context.Context) ([]listedBucket, error) {
-	got, err := c.once(ctx, request{})
-	if err != nil {
-		return nil, err
+func (c *client) buckets(ctx context.Context) (all []listedBucket, _ error) {
+	for query := (url.Values{}); ; {
+		var found struct {
+			XMLName           xml.Name       `xml:"ListAllMyBucketsResult"`
+			Buckets           []listedBucket `xml:"Buckets>Bucket"`
+			ContinuationToken string
+		}
+		got, err := c.once(ctx, request{query: query})
+		if err == nil {
+			err = c.decode(got, &found)
+		}
+		if all = append(all, found.Buckets...); err != nil || found.ContinuationToken == "" {
+			return all, err
+		} else if found.ContinuationToken == query.Get("continuation-token") {
+			return nil, fmt.Errorf("the %s's list of buckets does not advance: %w", c.side, ErrNotS3)
+		}
+		query.Set("continuation-token", found.ContinuationToken)
 	}
-	var all struct {
-		XMLName xml.Name       `xml:"ListAllMyBucketsResult"`
-		Buckets []listedBucket `xml:"Buckets>Bucket"`
-	}
-	err = c.decode(got, &all)
-	return all.Buckets, err
 }
 
 // checkBucket lists, since the refusal of a HEAD would give no reason.
