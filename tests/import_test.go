@@ -627,7 +627,11 @@ func TestImportSaysWhatToDoNext(t *testing.T) {
 	expect("check FLATSTORE_ACCESS_KEY", with("FLATSTORE_SECRET_KEY=wrong-secret"))
 	expect("--parallel must", with("FLATSTORE_PARALLEL=0"))
 	expect("check its name", importCommand(source.endpoint, destination.endpoint, "absent"))
-	expect("the same server", importCommand(source.endpoint, source.behind(nil)))
+	expect("the same server", importCommand(source.endpoint, source.behind(func(r *http.Response) error {
+		body, err := io.ReadAll(r.Body)
+		replaceAnswer(r, r.StatusCode, strings.Replace(string(body), "<Buckets>", "<Buckets><Bucket><Name>more</Name></Bucket>", 1))
+		return err
+	})))
 	expect("--ca-file", importCommand(skewed.URL, destination.endpoint))
 	expect("set the clocks", importCommand(skewed.URL, destination.endpoint, "--ca-file", authority))
 	expect("does not speak TLS", importCommand(strings.Replace(source.endpoint, "http", "https", 1), destination.endpoint))

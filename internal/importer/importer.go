@@ -131,8 +131,9 @@ func (r *run) chooseBuckets(ctx context.Context) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Two servers do not make the same buckets in the same milliseconds.
-	if len(theirs) > 0 && slices.Equal(theirs, ours) {
+	// Two servers do not make the same bucket in the same millisecond. One is
+	// enough, since two keys for one server may be shown different buckets.
+	if slices.ContainsFunc(theirs, func(found listedBucket) bool { return slices.Contains(ours, found) }) {
 		return nil, ErrSameServer
 	}
 	names := slices.Clone(r.Buckets)
