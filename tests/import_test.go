@@ -501,14 +501,22 @@ func TestImportPrunesNoKeyThatTheSourceHides(t *testing.T) {
 	source.store("data/a/current", "1")
 	source.store("data/a/deleted", "2")
 	source.accept(http.MethodDelete, "data/a/deleted", "")
+	source.store("data/a/further/down", "3")
+	source.store("data/a", "4")
 	expectImport(t, importCommand(source.endpoint, destination.endpoint))
 	from := source.behind(func(r *http.Response) error {
-		if r.Request.URL.Query().Has("versions") {
-			replaceAnswer(r, http.StatusOK, "<ListVersionsResult/>")
+		// Like MinIO, it lists nothing below the object a, unless the prefix leads further down.
+		r.Header.Set("Server", "MinIO")
+		if query := r.Request.URL.Query(); query.Has("versions") && strings.Count(query.Get("prefix"), "/") < 2 {
+			body, err := io.ReadAll(r.Body)
+			below := regexp.MustCompile("<Key>a(/|%2F)[^<]*</Key>")
+			replaceAnswer(r, r.StatusCode, below.ReplaceAllString(string(body), ""))
+			return err
 		}
 		return nil
 	})
-	expectImport(t, importCommand(from, destination.endpoint, "--prune"), "missing data/a/current", "missing data/a/deleted")
+	expectImport(t, importCommand(from, destination.endpoint, "--prune"),
+		"missing data/a/current", "missing data/a/deleted", "missing data/a/further/down")
 	destination.expectSameAs(source)
 }
 

@@ -27,6 +27,7 @@ var (
 
 	errMismatch = errors.New("the bytes that arrived do not match the source's ETag or checksum")
 	errChanged  = errors.New("it keeps changing while it is copied")
+	errUnlisted = &obstacle{Missing, "the source has it but leaves it out of its listings, so its copy cannot be checked"}
 )
 
 // A Refusal is an error that a server answered with.

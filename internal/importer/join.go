@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"net/http"
+	"strings"
 )
 
 // join walks both listings in step. The destination's is sorted. Where the source's
@@ -51,11 +52,11 @@ func (k *key) listAgain(ctx context.Context) (err error) {
 	case gone:
 		k.theirVersions = nil
 	case len(k.theirVersions) == 0 && len(theirs) == 0:
-		return &obstacle{Missing, "the source has it but leaves it out of its listings, so its copy cannot be checked"}
+		return errUnlisted
 	case len(k.theirVersions) == 0:
-		// The source lists it out of order, and it has its turn then.
+		// Unless the source hides it, it is listed out of order, and has its turn then.
 		k.ourVersions = nil
-		return nil
+		return k.checkNoObjectIsAbove(ctx)
 	case len(theirs) > 0:
 		k.theirVersions = theirs
 	}
@@ -63,6 +64,25 @@ func (k *key) listAgain(ctx context.Context) (err error) {
 		k.ourVersions, err = k.destination.historyOf(ctx, k.ours, k.name)
 	}
 	return err
+}
+
+// checkNoObjectIsAbove finds out whether MinIO hides a key that it lists when asked
+// for by name, as it does a/b/c while there is an object a.
+func (k *key) checkNoObjectIsAbove(ctx context.Context) error {
+	if !k.sourceIsMinIO {
+		return nil
+	}
+	for at, letter := range strings.TrimSuffix(k.name, "/") {
+		if letter != '/' {
+			continue
+		}
+		if above, err := k.source.historyOf(ctx, k.theirs, k.name[:at]); err != nil {
+			return err
+		} else if len(above) > 0 {
+			return errUnlisted
+		}
+	}
+	return nil
 }
 
 // lookUpTheirs takes a key for gone only if a HEAD agrees, since its copies may be
