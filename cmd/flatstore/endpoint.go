@@ -19,10 +19,11 @@ var errKeyInURL = errors.New("has a key in it")
 
 // parseServerURL admits a scheme and a host, and nothing else.
 func parseServerURL(address string) (*url.URL, error) {
-	parsed, err := url.Parse(address)
-	if err == nil && parsed.User != nil {
-		return nil, fmt.Errorf("%s %w", parsed.Redacted(), errKeyInURL)
+	if at := strings.LastIndexByte(address, '@'); at >= 0 {
+		// A secret with a slash in it does not parse as one, so nothing before the @ is shown.
+		return nil, fmt.Errorf("the address of %q %w", address[at+1:], errKeyInURL)
 	}
+	parsed, err := url.Parse(address)
 	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" || strings.Trim(parsed.Path, "/")+parsed.RawQuery != "" {
 		return nil, fmt.Errorf("%q is not the address of a server: want the likes of http://127.0.0.1:9000", address)
 	}

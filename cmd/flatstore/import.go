@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
 	"github.com/flatstore/flatstore/internal/importer"
-	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/textfile"
 )
 
@@ -54,7 +54,7 @@ func newImportBucketsCommand() *cobra.Command {
 }
 
 func (f *importFlags) run(cmd *cobra.Command, args []string) error {
-	if err := f.parse(args); err != nil {
+	if err := f.parse(cmd.Flags(), args); err != nil {
 		return err
 	}
 	report := importReport{out: cmd.OutOrStdout(), json: f.json, dryRun: f.config.DryRun}
@@ -72,7 +72,7 @@ func (f *importFlags) run(cmd *cobra.Command, args []string) error {
 		totals.Missing, totals.Conflicts)
 }
 
-func (f *importFlags) parse(args []string) error {
+func (f *importFlags) parse(flags *pflag.FlagSet, args []string) error {
 	if len(args) == 0 {
 		return errors.New("name the source, as in: flatstore import http://minio.internal:9000")
 	}
@@ -86,21 +86,18 @@ func (f *importFlags) parse(args []string) error {
 	f.config.Buckets = args[1:]
 	f.config.Source = importer.Endpoint{URL: source.url, AccessKey: source.accessKey, SecretKey: source.secretKey,
 		Region: source.region, SessionToken: strings.TrimSpace(os.Getenv("SOURCE_SESSION_TOKEN"))}
-	if err := f.findDestination(); err != nil {
+	if err := f.findDestination(flags); err != nil {
 		return err
 	}
 	return f.readAuthorities()
 }
 
-func (f *importFlags) findDestination() error {
+func (f *importFlags) findDestination(flags *pflag.FlagSet) error {
 	address, err := parseServerURL(f.to)
 	if err != nil {
 		return fmt.Errorf("--to: %w", err)
 	}
-	key, err := findRootKey(secret.Find, f.dir)
-	if errors.Is(err, secret.ErrNotSet) {
-		return fmt.Errorf("%w, and %s has no key: set it, or give the destination's --data", err, absolute(f.dir))
-	}
+	key, err := findClientKey(flags, f.dir)
 	f.config.Destination = importer.Endpoint{URL: address, AccessKey: key.access.Value, SecretKey: key.secret.Value, Region: f.region}
 	return err
 }
