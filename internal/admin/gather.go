@@ -176,7 +176,7 @@ func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
 			Site: member.Domain.Site, Rack: member.Domain.Rack, Host: member.Domain.Host, Weight: member.Weight,
 			Rows: rows[report.ID], UsedBytes: usage.UsedBytes, FreeBytes: usage.FreeBytes, CapacityBytes: usage.CapacityBytes,
 			Tracts: usage.Tracts, BackupBytes: usage.BackupBytes, CopiedBytes: usage.Repair.DoneBytes + usage.Rebalance.DoneBytes,
-			LostTracts: int64(usage.LostTracts),
+			LostTracts: usage.LostTracts,
 		})
 		s.Hot.PhysicalBytes += usage.UsedBytes - usage.WarmBytes - usage.BackupBytes
 		s.Backup.PhysicalBytes += usage.BackupBytes

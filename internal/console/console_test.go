@@ -206,7 +206,7 @@ func TestASharedLinkIsSignedAsABrowserSendsIt(t *testing.T) {
 		if err := json.Unmarshal(answer.Body.Bytes(), &link); err != nil || !strings.HasPrefix(link.URL, "https://example.com"+want+"?") {
 			t.Fatalf("%q: %s", key, answer.Body)
 		}
-		if signed, err := f.verifier.Verify(httptest.NewRequest("GET", link.URL, nil), ""); err != nil || signed.AccessKey != "ada" || signed.Query.Get("versionId") != "v 1" {
+		if signed, err := f.verifier.Verify(httptest.NewRequest(http.MethodGet, link.URL, nil), ""); err != nil || signed.AccessKey != "ada" || signed.Query.Get("versionId") != "v 1" {
 			t.Errorf("%s: %v", link.URL, err)
 		}
 	}

@@ -43,7 +43,10 @@ function chart(title, seconds, latest, format, topFor, lines) {
   return card(title, h("small", {}, format(top)), plot, h("ul", { class: "legend" }, legend));
 }
 
-/** Returns 1, 2 or 5 times a power of ten. @param {number} value */
+/**
+ * Returns 1, 2 or 5 times a power of ten.
+ * @param {number} value
+ */
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
   return power * ([1, 2, 5].find((step) => step * power >= value) ?? 10);

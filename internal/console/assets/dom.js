@@ -1,7 +1,7 @@
 // Builds the page from nodes. Text is never parsed as markup, and the content
 // security policy would not let it be.
 
-/** @typedef {Node | string | number | false | null | undefined | Child[]} Child */
+/** @typedef {Node | string | number | false | null | undefined | unknown[]} Child An array holds children in turn. */
 /** @typedef {Record<string, string | number | boolean | undefined | ((event: any) => unknown)>} Attributes */
 
 /**
@@ -29,7 +29,7 @@ function fill(element, attributes, children) {
   return element;
 }
 
-/** @param {Child} child @returns {Node[]} */
+/** @param {unknown} child @returns {Node[]} */
 function nodes(child) {
   if (Array.isArray(child)) return child.flatMap(nodes);
   if (child instanceof Node) return [child];

@@ -28,7 +28,10 @@ export function choice(label, attributes, hint) {
   return h("label", { class: "choice" }, h("input", { type: "checkbox", ...attributes }), h("span", {}, label, hint && h("small", {}, hint)));
 }
 
-/** Shows text that is meant to be pasted elsewhere. @param {string} label @param {string} name @param {string} value */
+/**
+ * Shows text that is meant to be pasted elsewhere.
+ * @param {string} label @param {string} name @param {string} value
+ */
 export function copyable(label, name, value) {
   const box = input(name, { value, readonly: true, class: "mono", "aria-label": label });
   const copy = button("Copy", async () => {
@@ -65,7 +68,8 @@ export function form({ body, action, danger, submit, beside }) {
 
 /** @param {Child} title @param {(close: () => void) => Child} content */
 function open(title, content) {
-  const dialog = h("dialog", { onclose: () => dialog.remove() });
+  const dialog = h("dialog");
+  dialog.addEventListener("close", () => dialog.remove());
   show(dialog, h("h2", {}, title), content(() => dialog.close()));
   document.body.append(dialog);
   dialog.showModal();

@@ -35,7 +35,10 @@ async function isPublic(bucket) {
   return text(rootOf(await s3("GET", { bucket, query: { policyStatus: "" } })), "IsPublic") === "true";
 }
 
-/** Takes away the grants to everybody, and leaves those to accounts. @param {string} bucket */
+/**
+ * Takes away the grants to everybody, and leaves those to accounts.
+ * @param {string} bucket
+ */
 async function closeACL(bucket) {
   const acl = rootOf(await s3("GET", { bucket, query: { acl: "" } }));
   const open = [...acl.querySelectorAll("Grant")].filter((grant) => /\/(All|Authenticated)Users$/.test(text(grant, "URI")));

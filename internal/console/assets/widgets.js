@@ -10,12 +10,18 @@ export function messageOf(error) {
   return sentence(error instanceof Error ? error.message : String(error));
 }
 
-/** Shows text that a user chose. @param {string} text */
+/**
+ * Shows text that a user chose.
+ * @param {string} text
+ */
 export function name(text) {
   return h("bdi", { class: "name" }, visible(text));
 }
 
-/** Shows a server's note, in which commands stand between backticks. @param {string} note */
+/**
+ * Shows a server's note, in which commands stand between backticks.
+ * @param {string} note
+ */
 export function prose(note) {
   return visible(note).split("`").map((part, i) => (i % 2 ? h("code", {}, part) : part));
 }
