@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/standalone"
 )
@@ -85,7 +86,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, ports.close()) }()
-	if err := f.checkNotOrphaned(); err != nil {
+	if err := f.checkDirectory(); err != nil {
 		return err
 	}
 	secrets, err := findSecrets(secret.FindOrCreate, f.node.Dir)
@@ -106,8 +107,12 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	return ports.serve(cmd.Context(), n, secrets, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, secrets.root) })
 }
 
-// checkNotOrphaned comes before secrets are generated, which would pass for the lost ones.
-func (f *serveFlags) checkNotOrphaned() error {
+// checkDirectory comes before secrets are generated: they would pass for lost ones,
+// and a later release's directory is to stay as it is.
+func (f *serveFlags) checkDirectory() error {
+	if err := raftkv.CheckFormat(standalone.MetaDir(f.node.Dir)); err != nil {
+		return err
+	}
 	err := standalone.CheckNotOrphaned(f.node)
 	if _, orphaned := errors.AsType[*standalone.OrphanedError](err); orphaned {
 		return fmt.Errorf("%w. To bring that catalog back, run:\n\n  %s", err, restoreCommandFor(f.node.Dir, f.node.Disks))

@@ -45,6 +45,24 @@ type directory struct {
 // Exists reports whether a store has been created in a directory.
 func Exists(dir string) bool { return exists(filepath.Join(dir, formatName)) }
 
+// CheckFormat refuses a store that a later release wrote. It writes nothing, and
+// leaves whatever else is wrong with the directory to [Open].
+func CheckFormat(dir string) error {
+	text, _ := os.ReadFile(filepath.Join(dir, formatName))
+	if err := refuseNewer(string(text)); err != nil {
+		return fmt.Errorf("the key-value store in %q: %w", dir, err)
+	}
+	return nil
+}
+
+func refuseNewer(text string) error {
+	var version int
+	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > formatVersion {
+		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, formatVersion, wire.ErrNewerFormat)
+	}
+	return nil
+}
+
 // openDirectory insists on a node's ID, unless that is empty. A new directory then takes the fallback.
 func openDirectory(path string, node, fallback raft.ServerID) (*directory, error) {
 	if err := makeDirectory(filepath.Clean(path)); err != nil {
@@ -85,10 +103,10 @@ func (d *directory) claim(node, fallback raft.ServerID) error {
 }
 
 func (d *directory) parseFormat(text string) error {
-	var version int
-	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > formatVersion {
-		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, formatVersion, wire.ErrNewerFormat)
+	if err := refuseNewer(text); err != nil {
+		return err
 	}
+	var version int
 	if _, err := fmt.Sscanf(text, formatText, &version, &d.id, &d.node); err != nil || version != formatVersion {
 		return corrupt("%s is malformed", formatName)
 	}
