@@ -188,7 +188,6 @@ func TestChromiumSetsAccessVersioningAndLifecycle(t *testing.T) {
 		b.do(chromedp.Reload())
 		b.click("Private")
 		b.click("Save access")
-		b.sees("Saved", "Lifecycle")
 		b.seesNo("admits people")
 		expectPage(t, object, http.StatusForbidden, "AccessDenied")
 

@@ -4,6 +4,7 @@ package tests
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -68,7 +69,8 @@ func TestChromiumMakesAKeyWhichHasOnlyItsRightsUntilItIsRevoked(t *testing.T) {
 		b.expectNoMarkup()
 		b.fill("account", "backups")
 		b.click("Add")
-		b.sees("Added the account backups")
+		b.seesNo("Add an account")
+		s.expectOutput("backups", "account", "list")
 		b.click("Create key")
 		b.fill("bucket", bucket)
 		b.click("Read-only")
@@ -158,9 +160,10 @@ func TestChromiumShowsTheSavingAndTheRequests(t *testing.T) {
 		}
 		b.openAsRoot(s, "")
 		b.sees("Code 4+2", "% less than the warm data would take as copies")
+		someReads := regexp.MustCompile(`reads [0.]*[1-9]`)
 		b.until("the chart shows reads", func() bool {
 			must(t, errorOf(c.get(t.Context(), "many/0")))
-			return !strings.Contains(b.text(), "reads 0\n")
+			return someReads.MatchString(b.text())
 		})
 		b.look("overview")
 		b.click("Buckets")

@@ -80,12 +80,14 @@ func TestMistakesAreNamedAndDamageNothing(t *testing.T) {
 
 	for cause, args := range map[string][]string{
 		"is in use: stop what listens": {"--admin", s.admin},
-		"in use":                       {"--data", busy},
+		"give another --data":          {"--data", busy},
+		"stop the server that has it":  {"--disk", diskFile(busy, 0)},
 		"another cluster":              {"--disk", diskFile(stopped, 0)},
 		"neither blank":                {"--disk", other},
 		"3 copies need 3 disks":        {"--disks", "2", "--replicas", "3"},
 		"--disks must be":              {"--disks", "0"},
 		"go together":                  {"--tls-cert", other},
+		"No_Bucket":                    {"--create-bucket", "No_Bucket"},
 		"want a size":                  {"--disk-size", "plenty"},
 	} {
 		base := []string{"serve", "--data", t.TempDir(), "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"}
