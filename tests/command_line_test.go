@@ -2,7 +2,7 @@ package tests
 
 import (
 	"encoding/json"
-	"io"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"runtime"
@@ -42,7 +42,7 @@ func TestAClientsErrorsSayWhatToDo(t *testing.T) {
 	t.Parallel()
 	skewed := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(http.StatusForbidden)
-		io.WriteString(w, `{"code": "RequestTimeTooSkewed"}`)
+		fmt.Fprint(w, `{"code": "RequestTimeTooSkewed"}`)
 	}))
 	defer skewed.Close()
 	s := serve(t, t.TempDir())
