@@ -128,7 +128,7 @@ func TestChromiumKeepsOddKeysApartAndDeletesOnlyItsFolder(t *testing.T) {
 		expectPage(t, evaluate[string](b, `(link) => new URL(link).href`, b.shareLink("page.html")), http.StatusOK, page, "Accept-Encoding", "identity")
 
 		b.click(bucket)
-		b.sees("page.html")
+		b.sees("many.txt") // The folder that is being left has a page.html too.
 		kept["page.html"] = []byte("newer than the listing")
 		must(t, c.put(t.Context(), "page.html", kept["page.html"]))
 		b.click("Delete", "page.html")
