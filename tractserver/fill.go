@@ -103,6 +103,9 @@ func (f *filler) claim(fill *fill) {
 	f.beatNow.send()
 }
 
+// report adds the state of the copying to a heartbeat.
+func (f *filler) report(beat *wire.Heartbeat) { beat.Filled = f.claims() }
+
 // claims returns the slots that are full, and forgets those that have moved on.
 func (f *filler) claims() (claims []wire.Filled) {
 	f.mu.Lock()

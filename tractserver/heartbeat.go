@@ -60,9 +60,10 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Cluster: layout.Cluster,
 		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
 		Address: s.config.Address, Path: cmp.Or(s.config.Label, s.config.Path),
-		Run: s.run, Damaged: layout.damaged, Filled: s.filler.claims(),
+		Run: s.run, Damaged: layout.damaged,
 		Usage: s.usage(),
 	}
+	s.filler.report(beat)
 	if err := s.disk.Failure(); err != nil {
 		beat.Failure = err.Error()
 	}

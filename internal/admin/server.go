@@ -26,6 +26,7 @@ import (
 	"github.com/flatstore/flatstore/internal/console"
 	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/traffic"
 	"github.com/flatstore/flatstore/internal/warm"
@@ -43,8 +44,10 @@ type Config struct {
 	Cluster *wire.View
 	Catalog *catalog.Catalog
 	// Store is the catalog's.
-	Store                export.Source
-	Objects              *objects.Store
+	Store   export.Source
+	Objects *objects.Store
+	// MetaStore is the metaservers', which has the inventory of their backup wherever the catalog is.
+	MetaStore            kv.Store
 	Warm                 *warm.Tier
 	Keys                 *accounts.Directory
 	Ring                 *keyring.Ring

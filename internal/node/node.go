@@ -19,6 +19,7 @@ import (
 	"github.com/flatstore/flatstore/internal/cache"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
+	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/pgkv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/remote"
@@ -52,6 +53,8 @@ type Config struct {
 // A Node is the running parts.
 type Node struct {
 	View *wire.View
+	// MetaStore is the metaservers' store, whether or not the catalog is in it.
+	MetaStore kv.Store
 	// These are nil until StartObjects.
 	Catalog *catalog.Catalog
 	Objects *objects.Store
@@ -114,6 +117,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		leader := n.network.Leader(config.Meta, config.Address, local)
 		n.View, n.names.Source = wire.NewView(leader, n.network.Disk), leader
 	}
+	n.MetaStore = n.names.Source
 	if database != nil {
 		n.names.Source, n.names.external = database, true
 	}

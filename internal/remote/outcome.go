@@ -24,7 +24,7 @@ func identities() []error {
 		wire.ErrUnavailable, wire.ErrNewerFormat, wire.ErrRefused, wire.ErrWrongSecret,
 		kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
 		context.Canceled, context.DeadlineExceeded,
-		wire.ErrSuperseded, wire.ErrConflict,
+		wire.ErrSuperseded, wire.ErrConflict, wire.ErrUnreadable, wire.ErrOldCatalog,
 	}
 }
 

@@ -9,6 +9,9 @@ import (
 var (
 	// ErrCorrupt means that stored or received bytes failed their checksum.
 	ErrCorrupt = errors.New("data is corrupt")
+	// ErrUnreadable means that a device has failed a read. Unlike ErrCorrupt it says nothing
+	// of the stored bytes: behind a loose cable they are intact.
+	ErrUnreadable = errors.New("the device cannot read it")
 	// ErrNoTract means that a disk holds no tract of that name.
 	ErrNoTract = errors.New("no such tract")
 	// ErrFull means that a disk has no room. It is not a failure of the disk.
@@ -25,6 +28,8 @@ var (
 	ErrRefused = errors.New("refused")
 	// ErrWrongSecret means that a peer has another cluster secret.
 	ErrWrongSecret = errors.New("the cluster secret does not match")
+	// ErrOldCatalog means that the catalog is an older copy of itself, and so must not be used.
+	ErrOldCatalog = errors.New("the catalog is an old copy")
 	// ErrSuperseded means that a disk has a later write of a mutable tract.
 	ErrSuperseded = errors.New("a later write is there")
 	// ErrConflict means that a mutable tract is not as the caller last saw it.

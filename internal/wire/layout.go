@@ -10,6 +10,7 @@ import (
 type Layout struct {
 	Cluster ClusterID
 	Epoch   tlt.Epoch
+	Format  Format
 	// Replicas is the width that the hot table has whenever there are disks enough.
 	Replicas int
 	// Disks are in the order in which they joined. None is ever removed, so that

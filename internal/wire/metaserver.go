@@ -43,9 +43,16 @@ type Heartbeat struct {
 	Damaged bool
 	// Filled names filling slots that are ready to be current.
 	Filled []Filled
+	// Missing names up to MaxMissing tracts of which the disk should have a copy, and knows of no good one.
+	Missing []TractID `json:",omitempty"`
+	// Concerns are sentences without the disk's name, which the leader adds.
+	Concerns []Concern `json:",omitempty"`
 
 	Usage Usage
 }
+
+// MaxMissing keeps a heartbeat short.
+const MaxMissing = 64
 
 // Filled says that a slot has all that a current peer listed.
 type Filled struct {
@@ -67,6 +74,8 @@ type Usage struct {
 	Repair, Rebalance Work
 	// LostTracts counts those that a fill or the scrub found no good copy of.
 	LostTracts int64
+	// MissingTracts counts those that have none now, whichever run found that.
+	MissingTracts int64 `json:",omitempty"`
 }
 
 // Work is the progress of one kind of copying.

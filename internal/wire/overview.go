@@ -19,6 +19,7 @@ type Overview struct {
 	Disks             []DiskReport
 	Repair, Rebalance Progress
 	Backup            BackupReport
+	Concerns          []Concern `json:",omitempty"`
 }
 
 // A BackupReport is the state of the copy of the metaserver's store that is on the disks.
@@ -40,6 +41,8 @@ type DiskReport struct {
 	Problem string
 	// Usage is as the disk last reported it to this leader.
 	Usage Usage
+	// Missing is as in the disk's last heartbeat.
+	Missing []TractID `json:",omitempty"`
 }
 
 // A DiskState says what a disk is good for.

@@ -35,6 +35,10 @@ func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
 		if p.watch(report.ID).heard() {
 			overview.Repair.LeftBytes += report.Usage.Repair.LeftBytes
 			overview.Rebalance.LeftBytes += report.Usage.Rebalance.LeftBytes
+			for _, concern := range p.watch(report.ID).beat.Concerns {
+				concern.Text = fmt.Sprintf("disk %s: %s", report.ID, concern.Text)
+				overview.Concerns = append(overview.Concerns, concern)
+			}
 		}
 	}
 	overview.Repair.BytesPerSecond = p.meters.repair.rate()
@@ -46,7 +50,7 @@ func (p *Planner) report(member wire.Member) wire.DiskReport {
 	w := p.watch(member.ID)
 	report := wire.DiskReport{ID: member.ID, Address: member.Address, Path: member.Path, State: wire.DiskUp}
 	if w.beat != nil && member.Phase != wire.Lost {
-		report.Usage = w.beat.Usage
+		report.Usage, report.Missing = w.beat.Usage, w.beat.Missing
 	}
 	switch {
 	case member.Phase == wire.Lost:
