@@ -67,12 +67,12 @@ func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	running := openStore(t, address)
 	kvtest.Put(t, running, "key", "")
 	expect(t, "the format", number(t, address, selectFormat), 1)
-	pgtest.Exec(t, address, "UPDATE flatstore_meta SET format = 2")
-	expectFailure(t, running, address, wire.ErrNewerFormat, "format 2")
+	pgtest.Exec(t, address, "UPDATE flatstore_meta SET format = 3")
+	expectFailure(t, running, address, wire.ErrNewerFormat, "format 3")
 	expect(t, "the outcomes", number(t, address, "SELECT count(*) FROM flatstore_outcomes"), 1)
 
 	pgtest.Exec(t, address, "DROP TABLE flatstore_entries")
-	expectFailure(t, openStore(t, address), address, wire.ErrNewerFormat, "format 2")
+	expectFailure(t, openStore(t, address), address, wire.ErrNewerFormat, "format 3")
 	expect(t, "the tables", number(t, address, "SELECT count(*) FROM pg_tables WHERE schemaname = 'public'"), 4)
 }
 

@@ -6,11 +6,7 @@ import (
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
-
-	"github.com/flatstore/flatstore/internal/wire"
 )
-
-const formatVersion = 1
 
 // createSchema is one transaction. It can also be run again after stopping
 // anywhere, for servers that commit each table by itself: the format comes last.
@@ -30,38 +26,19 @@ const createSchema = requireFlush + `;
 		SELECT shard, 1 FROM generate_series(0, %d) AS shards (shard) ON CONFLICT DO NOTHING;
 	INSERT INTO flatstore_meta (id, format, outcome_floor) VALUES (1, %d, 0) ON CONFLICT DO NOTHING`
 
-// selectFormat must work in every later format.
-const selectFormat = `SELECT format FROM flatstore_meta WHERE id = 1`
-
 // ensureSchema checks the format, and creates the tables of a database that has none.
 func (s *Store) ensureSchema(ctx context.Context, conn *pgx.Conn) error {
 	// To start afresh under a running process would issue its revisions again.
 	mayCreate := !s.schemaSeen.Load()
 	err := checkFormat(conn.QueryRow(ctx, selectFormat))
 	if mayCreate && errors.Is(err, errSchemaLost) {
-		if _, err := conn.Exec(ctx, fmt.Sprintf(createSchema, shards-1, formatVersion)); err != nil {
+		if _, err := conn.Exec(ctx, fmt.Sprintf(createSchema, shards-1, firstFormat)); err != nil {
 			return fmt.Errorf("creating the tables: %w", err)
 		}
 		err = checkFormat(conn.QueryRow(ctx, selectFormat))
 	}
 	if err == nil {
 		s.schemaSeen.Store(true)
-	}
-	return err
-}
-
-// queueFormatCheck is part of every transaction, since a later release may take
-// the database over while this one runs.
-func queueFormatCheck(batch *pgx.Batch) { batch.Queue(selectFormat).QueryRow(checkFormat) }
-
-func checkFormat(row pgx.Row) error {
-	var format int64
-	err := row.Scan(&format)
-	if errors.Is(err, pgx.ErrNoRows) || hasCode(err, undefinedTable) {
-		return errSchemaLost
-	}
-	if err == nil && format > formatVersion {
-		return fmt.Errorf("the database has format %d and this release reads %d: %w", format, formatVersion, wire.ErrNewerFormat)
 	}
 	return err
 }
