@@ -85,7 +85,7 @@ func (c *cluster) stop(disks ...tlt.DiskID) {
 	for _, id := range disks {
 		delete(c.beats, id)
 	}
-	c.run(planner.AwayAfter + tick)
+	c.run(planner.DefaultAwayAfter + tick)
 }
 
 func (c *cluster) run(span time.Duration) {

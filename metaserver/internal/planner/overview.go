@@ -10,10 +10,13 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
+// informedAfter is the longest that an Overview waits for a disk, whatever Config.AwayAfter is.
+const informedAfter = 2 * time.Second
+
 // Informed reports whether the leader has had the chance to hear and probe every
 // disk that is alive. Until then, an Overview would raise false alarms.
 func (p *Planner) Informed(layout *wire.Layout) bool {
-	return p.age >= AwayAfter || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
+	return p.age >= informedAfter || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
 		return p.watch(disk.ID).condition == unknown
 	})
 }

@@ -19,14 +19,20 @@
 package planner
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
+// DefaultAwayAfter lets several heartbeats go missing.
+const DefaultAwayAfter = 2 * time.Second
+
 // Config tunes a Planner.
 type Config struct {
+	// AwayAfter is the silence after which a disk is taken to be down. Zero means DefaultAwayAfter.
+	AwayAfter time.Duration
 	// ReplaceAfter is how long a disk may be away before others take its slots.
 	ReplaceAfter time.Duration
 	// Standalone builds the first table at once, from whatever disks there are.
@@ -54,6 +60,7 @@ type Planner struct {
 
 // New returns the planner of a new leader.
 func New(config Config) *Planner {
+	config.AwayAfter = cmp.Or(config.AwayAfter, DefaultAwayAfter)
 	return &Planner{config: config, disks: map[tlt.DiskID]*watch{}, needsDoubling: (*tlt.Table).NeedsDoubling}
 }
 

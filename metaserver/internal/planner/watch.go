@@ -10,12 +10,10 @@ import (
 )
 
 const (
-	// AwayAfter is the silence after which a disk is taken to be down.
-	AwayAfter = 2 * time.Second
-	// startGrace takes its place until a new leader first hears from the disk,
-	// so that a cluster whose machines all start at once changes nothing. A disk
-	// that holds up a write meanwhile is reported, and probed.
-	startGrace = 10 * time.Second
+	// startGrace is added to Config.AwayAfter until a new leader first hears from the
+	// disk, so that a cluster whose machines all start at once changes nothing. A
+	// disk that holds up a write meanwhile is reported, and probed.
+	startGrace = 8 * time.Second
 
 	// A disk that goes down again within steadyAfter waits twice as long for its next probe.
 	steadyAfter            = 30 * time.Second
@@ -37,6 +35,8 @@ type watch struct {
 	// beat is the last heartbeat, or nil.
 	beat      *wire.Heartbeat
 	silentFor time.Duration
+	// silent is set from when the next heartbeat is overdue until it comes.
+	silent bool
 	// position is where the disk was last found among the members.
 	position int
 
@@ -57,7 +57,7 @@ type watch struct {
 	backoff, probeIn   time.Duration
 }
 
-func (w *watch) heard() bool { return w.beat != nil && w.silentFor < AwayAfter }
+func (w *watch) heard() bool { return w.beat != nil && !w.silent }
 
 func (w *watch) failed() bool { return w.beat != nil && w.beat.Failure != "" }
 
@@ -121,7 +121,7 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 		p.stir()
 	}
 	p.meters.count(w.beat, beat)
-	w.beat, w.silentFor = beat, 0
+	w.beat, w.silentFor, w.silent = beat, 0, false
 	if full := isFull(beat.Usage, w.full); full != w.full {
 		w.full = full
 		p.stir()
@@ -154,12 +154,13 @@ func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 	for disk, w := range p.disks {
 		expired := p.expired(disk)
 		w.silentFor += elapsed
+		w.silent = w.silentFor >= p.patience(w)
 		w.probeIn = max(0, w.probeIn-elapsed)
 		// When most disks are silent, the fault is more likely with the leader or the power.
 		if w.condition != down || (2*heard > len(holders) && !w.cutOff) {
 			w.heldFor += elapsed
 		}
-		if w.silentFor >= startGrace || (w.beat != nil && !w.heard()) {
+		if w.silent {
 			p.markDown(w, "it sends no heartbeats")
 		}
 		if expired != p.expired(disk) {
@@ -167,6 +168,14 @@ func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 		}
 	}
 	p.forgetStrangers(layout)
+}
+
+// patience returns the silence after which a disk is taken to be down.
+func (p *Planner) patience(w *watch) time.Duration {
+	if w.beat == nil {
+		return p.config.AwayAfter + startGrace
+	}
+	return p.config.AwayAfter
 }
 
 // forgetStrangers drops the disks that have joined from the arrivals, and those

@@ -66,6 +66,19 @@ func TestANewLeaderGivesUpOnADiskThatItNeverHears(t *testing.T) {
 	c.expect("1a 2 3")
 }
 
+func TestTheSilenceThatMarksADiskAwayCanBeSet(t *testing.T) {
+	c := clusterOf(t, 3, "1 2 3")
+	c.config.AwayAfter = 30 * time.Second
+	c.changeLeader()
+	c.run(tick)
+	delete(c.beats, 1)
+	c.run(29 * time.Second)
+	c.expect("1 2 3")
+	c.expectState(1, wire.DiskUp)
+	c.run(time.Second)
+	c.expect("1a 2 3")
+}
+
 func TestAWritersReportCountsOnlyIfAProbeConfirmsIt(t *testing.T) {
 	c := clusterOf(t, 3, "1 2 3")
 	c.hung[1] = true
