@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/jobs"
 )
 
 // errLeaseHeld ends a round.
@@ -43,6 +44,7 @@ type Runner struct {
 	config  Config
 	log     *zap.Logger
 	id      catalog.GatewayID
+	monitor *jobs.Monitor
 
 	history   *catalog.History
 	abandoned catalog.Mark
@@ -62,23 +64,25 @@ func New(names *catalog.Catalog, config Config) *Runner {
 		history: names.NewHistory(leaseTime), turnItems: turnItems,
 	}
 	rand.Read(r.id[:])
+	r.monitor = jobs.NewMonitor("applying lifecycle rules", "bring the catalog back, or put the lifecycle rules of the bucket that the error names again", r.log)
 	return r
 }
 
 // Run applies rules until ctx ends. While no bucket has any, it writes nothing.
 func (r *Runner) Run(ctx context.Context) {
-	for pause, warned := period, false; rest(ctx, pause) == nil; {
+	for pause := period; rest(ctx, pause) == nil; {
 		err := r.CatchUp(ctx)
 		if err == nil {
-			pause, warned = period, false
-			continue
+			pause = period
+		} else {
+			pause = min(2*pause, leaseTime/2)
 		}
-		if pause = min(2*pause, leaseTime/2); !warned && ctx.Err() == nil {
-			r.log.Warn("lifecycle rules are held up, and will be tried again", zap.Error(err))
-			warned = true
-		}
+		r.monitor.Record(ctx, err)
 	}
 }
+
+// Concerns returns a sentence if the rules have kept failing. It never blocks, and any goroutine may call it.
+func (r *Runner) Concerns() []string { return jobs.Concerns(r.monitor) }
 
 // CatchUp walks the buckets that are due, unless another runner is doing that.
 // One that fails does not hold up the rest.
