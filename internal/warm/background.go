@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/jobs"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -31,7 +32,7 @@ func (t *Tier) Run(ctx context.Context) {
 	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
 	var surveys surveys
 	unreadable := backoff{}
-	for rest, warned := period, false; ; {
+	for rest := period; ; {
 		select {
 		case <-time.After(rest):
 		case <-ctx.Done():
@@ -39,15 +40,16 @@ func (t *Tier) Run(ctx context.Context) {
 		}
 		err := t.background(ctx, history, &surveys, unreadable)
 		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, writeonce.ErrNoCode) {
-			rest, warned = period, false
-			continue
+			rest, err = period, nil
+		} else {
+			rest = min(2*rest, 10*time.Minute)
 		}
-		if rest = min(2*rest, 10*time.Minute); !warned && ctx.Err() == nil {
-			t.log.Warn("the warm tier's work is held up, and will be tried again", zap.Error(err))
-			warned = true
-		}
+		t.monitor.Record(ctx, err)
 	}
 }
+
+// Concerns returns a sentence if the background work has kept failing. It never blocks.
+func (t *Tier) Concerns() []string { return jobs.Concerns(t.monitor) }
 
 func (t *Tier) background(ctx context.Context, history *catalog.History, surveys *surveys, unreadable backoff) error {
 	abandoned, err := history.Aged(ctx)

@@ -1,12 +1,14 @@
 package warm
 
 import (
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 func TestTheBackgroundPacksWhatHasCooledCompactsAndThenRests(t *testing.T) {
@@ -101,6 +103,24 @@ func TestTwoPackersAndClientsAtOnce(t *testing.T) {
 					finish()
 				})
 			}
+		}
+	})
+}
+
+func TestPackingThatKeepsFailingIsAConcern(t *testing.T) {
+	simulate(t, 4, func(f *fixture) {
+		f.put(blobBytes, "key")
+		f.cluster.Disks[3].Fail(wire.ErrFull)
+		tier := f.packer(direct, direct, Config{After: time.Second})
+		f.start(tier.Run)
+		time.Sleep(10 * time.Minute)
+		if concerns := tier.Concerns(); len(concerns) != 1 || !strings.Contains(concerns[0], wire.ErrFull.Error()) {
+			f.t.Fatalf("%q", concerns)
+		}
+		f.cluster.Disks[3].Fail(nil)
+		time.Sleep(swept)
+		if concerns := tier.Concerns(); len(concerns) != 0 {
+			f.t.Fatalf("%q", concerns)
 		}
 	})
 }

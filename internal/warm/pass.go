@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -166,6 +167,11 @@ func (p *pass) dropEmptyCells(ctx context.Context) error {
 		if cell.Code == p.code && cell.Fits && p.noCode == nil {
 			continue
 		}
+		// A catalog that was restored may not know of the cell's newest volumes.
+		state, err := p.catalog.EpochState(ctx)
+		if err != nil || state.Held {
+			return err
+		}
 		if err := p.drop(ctx, cell.Table); err != nil {
 			return err
 		}
@@ -177,6 +183,11 @@ func (p *pass) drop(ctx context.Context, table writeonce.TableID) error {
 	closed, err := p.catalog.CloseCell(ctx, uint16(table))
 	if err != nil || !closed {
 		return err
+	}
+	if p.config.MayDropCell != nil {
+		if err := p.config.MayDropCell(ctx); err != nil {
+			return fmt.Errorf("drop an empty cell: %w", err)
+		}
 	}
 	return p.blobs.DropCell(ctx, table)
 }

@@ -22,7 +22,7 @@ type job struct {
 	prepare func(*fixture)
 }
 
-var jobs = []job{
+var allJobs = []job{
 	{"pack", 4, func(f *fixture) { f.put(blobBytes, "a", "b", "c", "d") }},
 	{"compact", 4, func(f *fixture) {
 		f.put(blobBytes, "a", "b", "x", "c", "d", "y", "z")
@@ -87,7 +87,7 @@ type obstacle struct {
 // that only their commits are all tried, and the rest at random.
 func atEachStep(t *testing.T, obstacles map[string]obstacle) {
 	for name, obstacle := range obstacles {
-		for _, job := range jobs {
+		for _, job := range allJobs {
 			if obstacle.sites && job.disks < threeSites {
 				continue
 			}

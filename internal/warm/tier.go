@@ -21,6 +21,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/jobs"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -40,7 +41,10 @@ type Config struct {
 	BytesPerSecond int64
 	// NoteBirth, if not nil, is told the epoch of each new volume, so that one that gets no name is swept.
 	NoteBirth func(catalog.Epoch)
-	Logger    *zap.Logger
+	// MayDropCell, if set, is asked before a cell is dropped for being empty, as it also
+	// seems to an old copy of the catalog. An error postpones that.
+	MayDropCell func(context.Context) error
+	Logger      *zap.Logger
 }
 
 // A Tier is safe for concurrent use.
@@ -50,6 +54,7 @@ type Tier struct {
 	config  Config
 	log     *zap.Logger
 	id      catalog.GatewayID
+	monitor *jobs.Monitor
 
 	// volumeBytes is the size at which a volume is full.
 	volumeBytes int64
@@ -68,6 +73,7 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Tier {
 		volumeBytes: 256 << 20, turn: make(chan struct{}, 1),
 	}
 	rand.Read(t.id[:])
+	t.monitor = jobs.NewMonitor("packing and compacting the warm tier", "mend what the error names, then try it with `flatstore warm run`", t.log)
 	return t
 }
 

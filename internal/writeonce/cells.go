@@ -177,5 +177,8 @@ func (c *Client) MarkRestored(ctx context.Context, cell Cell) error {
 
 // DropCell takes a cell out of the cluster, and deletes whatever is in it.
 func (c *Client) DropCell(ctx context.Context, table TableID) error {
+	if _, err := c.leaveToDelete(ctx); err != nil {
+		return err
+	}
 	return c.cluster.Metaserver().Execute(ctx, wire.Command{Kind: wire.DropCell, Table: table})
 }
