@@ -135,7 +135,7 @@ func TestS3sBlobsAreOutOfReach(t *testing.T) {
 
 	blob = create(t, client, fds.CreateOptions{GUID: guid})
 	must(t, second(blob.Append(ctx, []byte("a blob"))))
-	must(t, second(s3.Sweep(ctx, func(all []writeonce.Blob) ([]writeonce.Blob, error) { return all, nil })))
+	must(t, second(s3.Sweep(ctx, map[writeonce.DiskID]bool{}, func(all []writeonce.Blob) ([]writeonce.Blob, error) { return all, nil })))
 	wantContent(t, blob, []byte("a blob"))
 }
 

@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -22,13 +23,15 @@ type collector struct {
 	// The next rest passes look only at those released after tried.
 	tried catalog.Mark
 	rest  int
+	// stuck is the failure of the last pass over the whole queue, which a rest does not mend.
+	stuck error
 }
 
 // restPerBlobs is how many blobs left in the queue earn one pass of rest.
 const restPerBlobs, maxRest = 1000, 60
 
 func newCollector(s *Store) *collector {
-	return &collector{Store: s, history: s.catalog.NewHistory(s.config.Grace)}
+	return &collector{Store: s, history: s.catalog.NewGraceHistory(s.config.Grace)}
 }
 
 func (c *collector) collect(ctx context.Context) error {
@@ -72,9 +75,9 @@ func (c *collector) collect(ctx context.Context) error {
 		return nil
 	}
 	if c.tried = due; after == 0 {
-		c.rest = min(left/restPerBlobs, maxRest)
+		c.rest, c.stuck = min(left/restPerBlobs, maxRest), failure
 	}
-	return errors.Join(failure, err)
+	return errors.Join(cmp.Or(failure, c.stuck), err)
 }
 
 // pinned returns the blobs that reads hold, and drops the pins of gateways that

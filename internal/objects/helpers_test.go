@@ -56,8 +56,12 @@ func newFixture(t *testing.T) *fixture {
 
 // gateway starts a Store with the default durations. Crash stops its background work.
 func (f *fixture) gateway() (store *Store, crash func()) {
-	blobs := writeonce.New(f.cluster.View(), writeonce.Options{})
-	store = New(f.catalog, blobs, Config{Keyring: keyring.New(f.catalog, "master", "")})
+	return f.gatewayWith(f.catalog, writeonce.New(f.cluster.View(), writeonce.Options{}), Config{})
+}
+
+func (f *fixture) gatewayWith(names *catalog.Catalog, blobs *writeonce.Client, config Config) (store *Store, crash func()) {
+	config.Keyring = keyring.New(names, "master", "")
+	store = New(names, blobs, config)
 	ctx, stop := context.WithCancel(f.t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { store.Run(ctx) })

@@ -13,7 +13,11 @@ import (
 // A GET looks its blobs up, the object is overwritten or moved, and the collector frees
 // the blobs while the GET still streams them. The grace period prevents that for
 // short reads, at no cost. A read that has lasted a quarter of it is pinned in
-// the catalog within another quarter, which leaves half to spare.
+// the catalog within another quarter, which leaves half to spare. Neither the grace
+// period nor a pin runs out while the catalog takes no commits: see catalog.History.
+
+// pinPatience gives up on a connection that hangs, in time to try another.
+const pinPatience = DefaultGrace / 4
 
 // openReads is the set of reads under way.
 type openReads struct {
@@ -71,6 +75,8 @@ func (p *pinner) renew(ctx context.Context) error {
 	if len(blobs) == 0 && !p.mayExist {
 		return nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, pinPatience)
+	defer cancel()
 	err := p.catalog.SetPin(ctx, p.id, blobs)
 	p.mayExist = len(blobs) > 0 || err != nil
 	return err

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/jobs"
 	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
@@ -51,7 +52,10 @@ type Config struct {
 	OrphanAge time.Duration
 	// Keyring serves the encryption that does not use a customer's key.
 	Keyring Keyring
-	Logger  *zap.Logger
+	// MaySweep, if set, is asked after the sweeper has picked some orphans, and before
+	// it deletes them. An error postpones the sweep.
+	MaySweep func(context.Context) error
+	Logger   *zap.Logger
 }
 
 // A Store is safe for concurrent use.
@@ -67,6 +71,8 @@ type Store struct {
 	digests *md5x2.Pool
 	// lastBirth is the latest epoch in which this store may have left an orphan.
 	lastBirth atomic.Uint64
+
+	pinning, collecting, sweeping *jobs.Monitor
 }
 
 // New returns a store. Reads are safe from the collector only while Run runs.
@@ -76,26 +82,33 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store 
 	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
 	s.digests = md5x2.NewPool(runtime.NumCPU())
 	rand.Read(s.id[:])
+	s.pinning = jobs.NewMonitor("protecting long downloads from deletes",
+		"bring the catalog back, or a download may be cut off if its object is replaced", s.log)
+	s.collecting = jobs.NewMonitor("freeing the space of deleted objects",
+		"bring back the disk or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
+	s.sweeping = jobs.NewMonitor("sweeping up after interrupted uploads",
+		"bring back the disks or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
 	return s
 }
 
 // Run does the store's background work until ctx ends. While there is none to
 // do, it writes nothing.
 func (s *Store) Run(ctx context.Context) {
-	var jobs sync.WaitGroup
-	jobs.Go(func() { s.every(ctx, s.config.Grace/4, "pin long reads", (&pinner{Store: s}).renew) })
-	jobs.Go(func() { s.every(ctx, s.config.Grace/6, "collect deleted blobs", newCollector(s).collect) })
-	jobs.Go(func() { s.every(ctx, s.epochLength()/4, "sweep orphans", newSweeper(s).tick) })
-	jobs.Wait()
+	var running sync.WaitGroup
+	running.Go(func() { every(ctx, s.config.Grace/4, s.pinning, (&pinner{Store: s}).renew) })
+	running.Go(func() { every(ctx, s.config.Grace/6, s.collecting, newCollector(s).collect) })
+	running.Go(func() { every(ctx, s.epochLength()/4, s.sweeping, newSweeper(s).tick) })
+	running.Wait()
 }
 
-func (s *Store) every(ctx context.Context, period time.Duration, job string, step func(context.Context) error) {
+// Concerns returns a sentence for each background job that has kept failing. It never blocks.
+func (s *Store) Concerns() []string { return jobs.Concerns(s.pinning, s.collecting, s.sweeping) }
+
+func every(ctx context.Context, period time.Duration, monitor *jobs.Monitor, step func(context.Context) error) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	for {
-		if err := step(ctx); err != nil && ctx.Err() == nil {
-			s.log.Warn("background work failed, and will be tried again", zap.String("job", job), zap.Error(err))
-		}
+		monitor.Record(ctx, step(ctx))
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():

@@ -14,13 +14,22 @@ import (
 
 // A sweeper advances the epoch and, every catalog.OrphanEpochs epochs, deletes
 // the blobs that never got a name: those of uploads that a crash cut off. It
-// rests once a sweep has covered all that this process can have left behind.
+// rests once a sweep has covered all that this process can have left behind, and
+// all that a disk can have brought back.
 type sweeper struct {
 	*Store
 	history *catalog.History
 	// epoch has been the current one since at least epochSince.
 	epoch      catalog.Epoch
 	epochSince time.Time
+	// tables is when the cluster's tables had last changed, at the last look.
+	tables writeonce.Epoch
+
+	// began is the epoch of the latest sweep, and swept has the disks that it is done with.
+	began catalog.Epoch
+	swept map[writeonce.DiskID]bool
+	// postponed says that Config.MaySweep refused when it was last asked.
+	postponed bool
 }
 
 func newSweeper(s *Store) *sweeper {
@@ -45,6 +54,9 @@ func (s *sweeper) tick(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := s.watchTables(ctx, state.Epoch); err != nil {
+		return err
+	}
 	if s.epochIsOver(state) && state.Swept < catalog.Epoch(s.lastBirth.Load())+catalog.OrphanEpochs {
 		if err := s.catalog.AdvanceEpoch(ctx, state.Epoch); err != nil {
 			return err
@@ -58,6 +70,17 @@ func (s *sweeper) tick(ctx context.Context) error {
 		return err
 	}
 	return nil
+}
+
+// watchTables calls for another sweep when the tables change. A disk may have returned with
+// orphans that a sweep missed, or with blobs that were freed after it had been replaced.
+func (s *sweeper) watchTables(ctx context.Context, epoch catalog.Epoch) error {
+	changed, err := s.blobs.LastChange(ctx)
+	if err == nil && changed != s.tables {
+		s.tables = changed
+		s.NoteBirth(epoch)
+	}
+	return err
 }
 
 // epochIsOver goes by the monotonic clock. Only on its first look does it ask
@@ -76,20 +99,29 @@ func (s *sweeper) epochIsOver(state catalog.EpochState) bool {
 	return time.Since(s.epochSince) >= s.epochLength()
 }
 
+// sweep goes on with the disks that an earlier attempt did not finish, until all are due again.
 func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned catalog.Mark) error {
 	if err := s.lease(ctx, "sweeper", abandoned); err != nil {
 		return err
 	}
+	if s.postponed {
+		// It would be a waste to list the disks only to be refused again.
+		if err := s.askLeave(ctx); err != nil {
+			return err
+		}
+	}
+	if s.swept == nil || epoch >= s.began+catalog.OrphanEpochs {
+		s.began, s.swept = epoch, map[writeonce.DiskID]bool{}
+	}
 	renewed := time.Now()
-	freedBytes, err := s.blobs.Sweep(ctx, func(blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+	freedBytes, err := s.blobs.Sweep(ctx, s.swept, func(blobs []writeonce.Blob) ([]writeonce.Blob, error) {
 		if time.Since(renewed) > s.epochLength()/4 {
 			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
 				return nil, err
 			}
 			renewed = time.Now()
 		}
-		orphans, err := s.catalog.Orphans(ctx, convert(blobs, places.Of))
-		return convert(orphans, places.Blob), err
+		return s.pick(ctx, blobs)
 	})
 	if freedBytes > 0 {
 		s.log.Info("swept the remains of uploads that were cut off", zap.Int64("bytes", freedBytes))
@@ -97,5 +129,27 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned cata
 	if err != nil {
 		return err
 	}
-	return s.catalog.MarkSwept(ctx, epoch)
+	return s.catalog.MarkSwept(ctx, s.began)
+}
+
+// pick returns those of the blobs that may be deleted now. It asks for leave last, so
+// that a catalog which is found to be current was so when it called them orphans.
+func (s *sweeper) pick(ctx context.Context, blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+	orphans, err := s.catalog.Orphans(ctx, convert(blobs, places.Of))
+	if err != nil || len(orphans) == 0 {
+		return nil, err
+	}
+	if err := s.askLeave(ctx); err != nil {
+		return nil, err
+	}
+	return convert(orphans, places.Blob), nil
+}
+
+func (s *sweeper) askLeave(ctx context.Context) error {
+	if s.config.MaySweep == nil {
+		return nil
+	}
+	err := s.config.MaySweep(ctx)
+	s.postponed = err != nil
+	return err
 }

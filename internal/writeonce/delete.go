@@ -14,6 +14,8 @@ import (
 // deleteBatch is the most tracts in one request to a disk.
 const deleteBatch = 4096
 
+var errNoAnswer = errors.New("no answer")
+
 // Delete removes write-once blobs from every disk that answers, and returns
 // those that are gone for good. The others should be deleted again later: a
 // disk that is away still has them, and one that is filling may yet copy them.
@@ -107,10 +109,21 @@ func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]wire
 
 func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []wire.TractID) error {
 	for batch := range slices.Chunk(ids, deleteBatch) {
-		err := c.rows.Call(disk, 0, func(server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
+		err := c.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
 		if err != nil {
 			return fmt.Errorf("delete tracts: %w", err)
 		}
 	}
 	return nil
+}
+
+// callPatiently makes one request of a disk, and gives up on a disk that hangs.
+func (c *Client) callPatiently(ctx context.Context, disk tlt.DiskID, request func(context.Context, wire.Disk) error) error {
+	limited, cancel := context.WithTimeout(ctx, c.options.Patience)
+	defer cancel()
+	err := c.rows.Call(disk, 0, func(server wire.Disk) error { return request(limited, server) })
+	if err != nil && limited.Err() != nil && ctx.Err() == nil {
+		return fmt.Errorf("disk %s is %w: %w within %s", disk, ErrUnavailable, errNoAnswer, c.options.Patience)
+	}
+	return err
 }

@@ -10,50 +10,103 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// Sweep lists the write-once blobs on every disk, a batch at a time and with no
-// Size, and deletes from that disk those that orphans picks. It returns the
-// bytes freed. A disk that fails does not keep the others from being swept.
-func (c *Client) Sweep(ctx context.Context, orphans func([]Blob) ([]Blob, error)) (freedBytes int64, err error) {
+// A DiskID names a disk.
+type DiskID = tlt.DiskID
+
+// Sweep lists the write-once blobs on every disk that is not in swept, a batch at a time and
+// with no Size, and deletes from that disk those that orphans picks. It adds the disks that
+// it finishes to swept, and returns the bytes freed.
+//
+// A disk that fails does not keep the others from being swept. Nor is it an error if the
+// tables have gone on without that disk: it cannot return to them unless LastChange rises.
+func (c *Client) Sweep(ctx context.Context, swept map[DiskID]bool, orphans func([]Blob) ([]Blob, error)) (freedBytes int64, err error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return 0, err
 	}
-	var errs []error
+	s := &sweep{Client: c, orphans: orphans}
+	var failures []error
 	for _, disk := range layout.Holders() {
-		freed, err := c.sweepDisk(ctx, disk.ID, orphans)
-		freedBytes, errs = freedBytes+freed, append(errs, err)
+		if swept[disk.ID] {
+			continue
+		}
+		failure, err := s.disk(ctx, disk.ID)
+		switch {
+		case err != nil:
+			return s.freedBytes, err
+		case failure == nil:
+			swept[disk.ID] = true
+		case inService(layout, disk.ID):
+			failures = append(failures, failure)
+		}
 	}
-	return freedBytes, errors.Join(errs...)
+	return s.freedBytes, errors.Join(append(failures, ctx.Err())...)
 }
 
-func (c *Client) sweepDisk(ctx context.Context, disk tlt.DiskID, orphans func([]Blob) ([]Blob, error)) (freed int64, err error) {
+// LastChange returns the epoch at which a row of any table last changed.
+func (c *Client) LastChange(ctx context.Context) (last Epoch, err error) {
+	layout, err := c.cluster.Refresh(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for _, table := range layout.Tables {
+		last = max(last, table.Epoch)
+	}
+	return last, nil
+}
+
+// inService reports whether a disk has a slot that is not away.
+func inService(layout *wire.Layout, disk DiskID) bool {
+	return slices.ContainsFunc(layout.Tables, func(table *tlt.Table) bool {
+		return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
+			slot, ok := row.Slot(disk)
+			return ok && slot.State != tlt.Away
+		})
+	})
+}
+
+type sweep struct {
+	*Client
+	orphans    func([]Blob) ([]Blob, error)
+	freedBytes int64
+}
+
+// disk sweeps one disk. Failure is that disk's own, and err ends the whole sweep.
+func (s *sweep) disk(ctx context.Context, disk DiskID) (failure, err error) {
 	for page, first := (wire.TractPage{}), true; first || page.Next != 0; first = false {
-		err := c.rows.Call(disk, 0, func(server wire.Disk) (err error) {
+		failure = s.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) (err error) {
 			page, err = server.ListTracts(ctx, page.Next)
 			return err
 		})
-		if err != nil {
-			return freed, err
+		if failure != nil {
+			break
 		}
-		ids, bytes, err := pickOrphans(page.Tracts, orphans)
+		ids, bytes, err := pickOrphans(page.Tracts, s.orphans)
 		if err == nil && len(ids) > 0 {
-			_, err = c.leaveToDelete(ctx)
-		}
-		if err == nil {
-			err = c.deleteOnDisk(ctx, disk, ids)
+			// By a catalog that is not the cluster's, live data looks like orphans.
+			_, err = s.leaveToDelete(ctx)
 		}
 		if err != nil {
-			return freed, err
+			return nil, err
 		}
-		freed += bytes
+		failure = s.deleteOnDisk(ctx, disk, ids)
+		if failure != nil {
+			break
+		}
+		s.freedBytes += bytes
 	}
-	return freed, nil
+	return failure, nil
+}
+
+// sweepable reports whether a tract is a write-once blob's, or the marker of one that had no good copy.
+func sweepable(tract wire.TractInfo) bool {
+	return tract.Kind == wire.WriteOnce || (tract.Kind == wire.Ruined && !tract.ID.Mutable())
 }
 
 func pickOrphans(tracts []wire.TractInfo, orphans func([]Blob) ([]Blob, error)) (ids []wire.TractID, bytes int64, err error) {
 	byBlob := map[Blob][]wire.TractInfo{}
 	for _, tract := range tracts {
-		if tract.Kind == wire.WriteOnce {
+		if sweepable(tract) {
 			blob := Blob{GUID: tract.ID.Blob, Table: tract.ID.Table}
 			byBlob[blob] = append(byBlob[blob], tract)
 		}
