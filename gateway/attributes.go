@@ -70,7 +70,7 @@ func (s *Server) writeObjectParts(c *call, document *s3xml.Document) error {
 	if err != nil {
 		return err
 	}
-	if err := s.catalog.LoadParts(c.ctx, c.object); err != nil {
+	if err := c.loadParts(); err != nil {
 		return err
 	}
 	parts := c.object.Parts

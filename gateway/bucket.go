@@ -48,10 +48,15 @@ func (s *Server) listBuckets(c *call) error {
 	if err != nil {
 		return err
 	}
+	// Few clients ask for a second page of buckets, so this listing cannot be cut short.
+	if err := c.hold(int(s.buckets.Load()) * bucketBytes); err != nil {
+		return err
+	}
 	buckets, err := s.catalog.Buckets(c.ctx)
 	if err != nil {
 		return err
 	}
+	s.buckets.Store(int64(len(buckets)))
 	prefix, region := c.Query.Get("prefix"), c.Query.Get("bucket-region")
 	var page []*catalog.Bucket
 	for _, bucket := range buckets {
@@ -61,6 +66,7 @@ func (s *Server) listBuckets(c *call) error {
 		}
 	}
 	document := s3xml.New("ListAllMyBucketsResult")
+	document.Stream(xmlStream{c})
 	writeAccount(document, "Owner", c.identity.Account)
 	document.Open("Buckets")
 	for _, bucket := range page[:min(limit, len(page))] {

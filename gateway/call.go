@@ -15,6 +15,7 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/forwarded"
 	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // A call is one request and its response.
@@ -28,6 +29,8 @@ type call struct {
 	raw    *http.Request
 	conn   connection
 	began  time.Time
+	// place is among the running requests. See hold for memory.
+	place, memory transport.Claim
 
 	origin    forwarded.Origin
 	target    target
@@ -63,7 +66,9 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	var id [8]byte
 	binary.BigEndian.PutUint64(id[:], s.lastRequestID.Add(1))
 	c := &call{server: s, ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.OriginOf(r)}
-	c.conn, c.began = connectionOf(c.ctx), time.Now()
+	client := transport.ConnOf(c.ctx)
+	c.conn, c.began = connectionOf(c.ctx, client), time.Now()
+	c.place, c.memory = s.running.Claim(client), s.memory.Claim(client)
 	if r.ContentLength != 0 {
 		c.conn.BeginBody()
 	}
@@ -117,20 +122,7 @@ func (c *call) readSetting(into any) error {
 }
 
 // readXML reads a request's document, with all that vouches for it verified.
-// Large ones share a budget, since each is held whole while it arrives.
-func (c *call) readXML(body *auth.Body, limitBytes int64, decode func([]byte, any) error, into any) error {
-	size := body.Size()
-	if size < 0 {
-		size = limitBytes
-	}
-	if size > maxSettingXMLBytes && size <= limitBytes {
-		ctx, cancel := context.WithTimeout(c.ctx, c.server.limits.admission)
-		defer cancel()
-		if c.server.documents.Acquire(ctx, size) != nil {
-			return slowDown.errorf("The gateway is reading as many large documents as it can. Reduce your request rate.")
-		}
-		defer c.server.documents.Release(size)
-	}
+func readXML(body *auth.Body, limitBytes int64, decode func([]byte, any) error, into any) error {
 	data, err := body.ReadAll(limitBytes)
 	if err != nil {
 		return err

@@ -1,6 +1,10 @@
 package gateway
 
-import "context"
+import (
+	"context"
+
+	"github.com/flatstore/flatstore/internal/transport"
+)
 
 // A connection is what a call asks of a transport.Conn.
 type connection interface {
@@ -11,13 +15,15 @@ type connection interface {
 	Uncork() error
 }
 
-type connKey struct{}
+// ownKey is set in the context of the requests that Serve has accepted.
+type ownKey struct{}
 
-func connectionOf(ctx context.Context) connection {
-	if conn, ok := ctx.Value(connKey{}).(connection); ok {
-		return conn
+// connectionOf leaves alone the connection of another port, such as the console's.
+func connectionOf(ctx context.Context, client *transport.Conn) connection {
+	if ctx.Value(ownKey{}) == nil {
+		return foreignConnection{}
 	}
-	return foreignConnection{}
+	return client
 }
 
 // A foreignConnection is one that Serve did not accept. It is left to its own server.

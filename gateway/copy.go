@@ -29,6 +29,7 @@ func (s *Server) copyObject(c *call) error {
 		if err != nil {
 			return err
 		}
+		object.Parts, source.Parts = nil, nil // The client may be slow to take its answer.
 		c.setWritten(object)
 		source.describe(c)
 		document := s3xml.New("CopyObjectResult")
@@ -169,6 +170,7 @@ func (s *Server) uploadPartCopy(c *call) error {
 		if err != nil {
 			return err
 		}
+		source.Parts = nil // The client may be slow to take its answer.
 		c.setEncryption(upload.Encryption)
 		source.describe(c)
 		document := s3xml.New("CopyPartResult")

@@ -83,13 +83,19 @@ func (s *Server) deleteObjects(c *call) error {
 	if err != nil {
 		return err
 	}
-	outcomes, affected := make([]error, len(request.Objects)), make([]*catalog.Object, len(request.Objects))
+	if err := c.holdAtLeast(len(request.Objects) * deletionBytes); err != nil {
+		return err
+	}
+	outcomes, markers := make([]error, len(request.Objects)), make([]*catalog.VersionID, len(request.Objects))
 	var group errgroup.Group
 	group.SetLimit(parallelDeletes)
 	for i, object := range request.Objects {
 		group.Go(func() error {
-			outcomes[i] = recovered(func() (err error) {
-				affected[i], err = s.removeListed(c, object)
+			outcomes[i] = recovered(func() error {
+				affected, err := s.removeListed(c, object)
+				if affected != nil && affected.Marker {
+					markers[i] = new(affected.Version)
+				}
 				return err
 			})
 			if outcomes[i] != nil && toRefusal(outcomes[i]).Status >= http.StatusInternalServerError {
@@ -102,9 +108,10 @@ func (s *Server) deleteObjects(c *call) error {
 		s.logFailure(c, err) // One line stands for the batch.
 	}
 	document := s3xml.New("DeleteResult")
+	document.Stream(xmlStream{c})
 	for i, object := range request.Objects {
 		if outcomes[i] != nil || !request.Quiet {
-			writeDeletion(document, object, affected[i], outcomes[i])
+			writeDeletion(document, object, markers[i], outcomes[i])
 		}
 	}
 	return c.replyXML(document)
@@ -124,7 +131,7 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	if c.Anonymous() {
 		limitBytes = maxSettingXMLBytes
 	}
-	if err := c.readXML(body, limitBytes, s3xml.Decode, &request); err != nil {
+	if err := readXML(body, limitBytes, s3xml.Decode, &request); err != nil {
 		return request, err
 	}
 	if count := len(request.Objects); count == 0 || count > maxDeleteKeys {
@@ -133,7 +140,7 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	return request, nil
 }
 
-func writeDeletion(document *s3xml.Document, object deletion, affected *catalog.Object, outcome error) {
+func writeDeletion(document *s3xml.Document, object deletion, marker *catalog.VersionID, outcome error) {
 	element := "Deleted"
 	if outcome != nil {
 		element = "Error"
@@ -147,9 +154,9 @@ func writeDeletion(document *s3xml.Document, object deletion, affected *catalog.
 		refusal := toRefusal(outcome)
 		document.Text("Code", refusal.Code)
 		document.Text("Message", refusal.Message)
-	} else if affected != nil && affected.Marker {
+	} else if marker != nil {
 		document.Bool("DeleteMarker", true)
-		document.Text("DeleteMarkerVersionId", affected.Version.String())
+		document.Text("DeleteMarkerVersionId", marker.String())
 	}
 	document.Close(element)
 }

@@ -1,22 +1,25 @@
 package gateway
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"runtime/debug"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // ServeHTTP is the way in for every request. A caller other than Serve
 // must itself cut off the clients that stall.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := s.newCall(w, r)
+	defer c.place.Release()
+	defer c.memory.Release()
 	err := recovered(func() error { return s.dispatch(c) })
 	defer s.report(c, err)
 	if err == nil {
@@ -69,7 +72,6 @@ func (s *Server) dispatch(c *call) (err error) {
 	if err := s.admit(c); err != nil {
 		return err
 	}
-	defer func() { <-s.running }()
 	if c.route.rule.subject != anAccount {
 		if err := s.openTarget(c); err != nil {
 			return err
@@ -93,12 +95,7 @@ func (s *Server) authenticate(c *call, hostBucket string) (err error) {
 	} else if boundary := c.formBoundary(); boundary != "" {
 		err = s.verifyForm(c, boundary)
 	} else {
-		signed := c.raw
-		if c.origin.Host != signed.Host {
-			signed = signed.WithContext(c.ctx)
-			signed.Host = c.origin.Host
-		}
-		c.Request, err = s.verifier.Verify(signed, hostBucket)
+		c.Request, err = s.verifier.Verify(c.signed(), hostBucket)
 	}
 	if err == nil && !c.Anonymous() {
 		c.identity = c.Principal.(accounts.Identity)
@@ -106,21 +103,27 @@ func (s *Server) authenticate(c *call, hostBucket string) (err error) {
 	return err
 }
 
+// signed returns the request as its client sent it. A body that may be a large document is metered.
+func (c *call) signed() *http.Request {
+	metered := c.raw.ContentLength != 0 && (c.raw.Method != http.MethodPut || c.target.level() != objectLevel)
+	if !metered && c.origin.Host == c.raw.Host {
+		return c.raw
+	}
+	signed := c.raw.WithContext(c.ctx)
+	signed.Host = c.origin.Host
+	if metered {
+		signed.Body = &meteredBody{ReadCloser: c.raw.Body, call: c, cost: documentCost}
+	}
+	return signed
+}
+
 // admit takes a place among the running requests.
 func (s *Server) admit(c *call) error {
-	select {
-	case s.running <- struct{}{}:
-		return nil
-	default:
-	}
-	select {
-	case s.running <- struct{}{}:
-		return nil
-	case <-time.After(s.limits.admission):
+	err := c.place.Hold(c.ctx, 1, s.limits.admission)
+	if errors.Is(err, transport.ErrNoRoom) {
 		return slowDown.errorf("The gateway is serving as many requests as it can. Reduce your request rate.")
-	case <-c.ctx.Done():
-		return c.ctx.Err()
 	}
+	return err
 }
 
 // openTarget looks up the call's bucket, and its object too if that comes at no cost.

@@ -63,6 +63,9 @@ func getDocument(kind catalog.DocumentKind, contentType string, unset errorCode,
 		if document.Text == nil {
 			return unset.errorf("The bucket has no %s.", what)
 		}
+		if err := c.hold(len(document.Text)); err != nil {
+			return err
+		}
 		return c.send(http.StatusOK, contentType, document.Text)
 	}
 }

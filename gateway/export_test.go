@@ -16,11 +16,14 @@ func (s *Server) SetPatience(patience time.Duration) {
 	s.limits.Stall, s.limits.header, s.limits.idle, s.limits.admission = patience, patience, patience, patience
 }
 
-func (s *Server) SetAdmission(requests int, wait time.Duration) {
-	s.running, s.limits.admission = make(chan struct{}, requests), wait
+// SetAdmission sets how long a request waits for room, and how far a client may fall behind meanwhile.
+func (s *Server) SetAdmission(wait, grace time.Duration) {
+	s.limits.admission, s.limits.Grace = wait, grace
 }
 
-func (s *Server) RunningRequests() int { return len(s.running) }
+func (s *Server) RunningRequests() int { return int(s.running.Spent()) }
+
+func (s *Server) HeldBytes() int { return int(s.memory.Spent()) }
 
 func (s *Server) SetResizeWait(wait time.Duration) { s.limits.resizing = wait }
 

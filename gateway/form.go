@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"math"
@@ -36,14 +37,15 @@ func (c *call) formBoundary() string {
 
 // verifyForm makes the form's fields the call's headers, and its key the call's target.
 func (s *Server) verifyForm(c *call, boundary string) error {
-	body := &io.LimitedReader{R: c.raw.Body, N: maxFormFieldBytes}
+	meter := &meteredBody{ReadCloser: c.raw.Body, call: c, cost: formCost}
+	body := &io.LimitedReader{R: meter, N: maxFormFieldBytes}
 	fields, file, err := readFields(multipart.NewReader(body, boundary))
 	if err != nil && body.N == 0 {
 		return formTooLarge.errorf("The fields before the file may have %d bytes.", maxFormFieldBytes)
 	} else if err != nil {
-		return err
+		return cmp.Or(meter.err, err)
 	}
-	body.N = math.MaxInt64
+	body.N, meter.cost = math.MaxInt64, 0
 	if len(fields["Key"]) != 1 || fields.Get("Key") == "" {
 		return invalidArgument.errorf("A form needs one field named key, before its file.")
 	}

@@ -47,7 +47,7 @@ func newRead(c *call) (r *read, err error) {
 	}
 	// The whole object's headers need none of its parts.
 	if r.partNumber != 0 || c.header("Range") != "" {
-		if err := c.server.catalog.LoadParts(c.ctx, c.object); err != nil {
+		if err := c.loadParts(); err != nil {
 			return nil, err
 		}
 	}
@@ -61,6 +61,9 @@ func (s *Server) getObject(c *call) error {
 	}
 	if c.resizing != nil {
 		return r.sendResized()
+	}
+	if err := c.loadParts(); err != nil {
+		return err
 	}
 	reader, err := s.objects.Open(c.ctx, c.object, r.span, r.customerKey)
 	if err != nil {
@@ -150,6 +153,11 @@ func (r *read) sendHeaders() {
 		}
 	}
 	r.begin(r.answer)
+	r.object.Parts = nil
+	if r.resizing == nil {
+		// A reader keeps only the parts that the span touches.
+		r.holdAtMost(min(r.object.PartCount, int(r.span.Length/minPartBytes)+2) * openPartBytes)
+	}
 }
 
 func isCachingHeader(name string) bool { return name == "Cache-Control" || name == "Expires" }

@@ -32,7 +32,7 @@ func (s *Server) putBucketLifecycle(c *call) error {
 		return err
 	}
 	var request lifecycleConfiguration
-	if err := c.readXML(body, maxLifecycleXMLBytes, s3xml.DecodeStrict, &request); err != nil {
+	if err := readXML(body, maxLifecycleXMLBytes, s3xml.DecodeStrict, &request); err != nil {
 		return err
 	}
 	minimumSize := cmp.Or(c.header(http.CanonicalHeaderKey(minimumSizeHeader)), lifecycle.NoSmallTransitions)
@@ -57,8 +57,14 @@ func (s *Server) getBucketLifecycle(c *call) error {
 	if rules == nil {
 		return noSuchLifecycle.errorf("The bucket has no lifecycle rules.")
 	}
+	if err := c.hold(len(rules.Rules) * ruleBytes); err != nil {
+		return err
+	}
 	text, err := s3xml.Marshal("LifecycleConfiguration", lifecycleConfiguration{Rules: rules.Rules})
 	if err != nil {
+		return err
+	}
+	if err := c.hold(cap(text)); err != nil {
 		return err
 	}
 	c.set(minimumSizeHeader, rules.MinimumSize)

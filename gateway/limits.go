@@ -3,7 +3,7 @@ package gateway
 import (
 	"time"
 
-	"github.com/flatstore/flatstore/gateway/internal/transport"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // S3's limits.
@@ -19,16 +19,13 @@ const (
 
 // The gateway's own.
 const (
-	maxHeaderBytes     = 32 << 10
-	maxRunningRequests = 4096
+	maxHeaderBytes = 32 << 10
 
 	maxFormFieldBytes   = 64 << 10
 	maxSettingXMLBytes  = 64 << 10
 	maxCompleteXMLBytes = 4 << 20
 	// A batch delete fits even if every byte of every key is escaped.
 	maxDeleteXMLBytes = 8 << 20
-	// allXMLBytes bounds the documents above maxSettingXMLBytes that are read at once.
-	allXMLBytes = 4 * maxDeleteXMLBytes
 )
 
 // limits bound what a client can hold, and for how long.
@@ -39,16 +36,16 @@ type limits struct {
 	// idle outlasts the 90 s for which clients commonly keep a connection, so
 	// that it is they who close it, and not the server as they begin to send.
 	idle time.Duration
-	// admission is how long a request waits for one of the running to end.
+	// admission is how long a request waits for a place among the running, or for memory.
 	admission time.Duration
 	// resizing is how long an image waits for its turn. One ahead of it may take a second or two.
 	resizing time.Duration
 	drain    time.Duration
 }
 
-func defaultLimits(drain time.Duration) limits {
+func defaultLimits(requests int, drain time.Duration) limits {
 	return limits{
-		Limits:    transport.Limits{Connections: 2 * maxRunningRequests, Stall: time.Minute, Linger: 30 * time.Second},
+		Limits:    transport.Limits{Connections: 2 * requests, Stall: time.Minute, Grace: time.Second, Linger: 30 * time.Second},
 		header:    20 * time.Second,
 		idle:      2 * time.Minute,
 		admission: 2 * time.Second,

@@ -23,7 +23,15 @@ func (s *Server) beginObjectPage(c *call, after string) (objectPage, error) {
 	if err != nil {
 		return objectPage{}, err
 	}
-	return objectPage{listing, query.beginKeys("ListBucketResult", c.bucket, listing.Truncated)}, nil
+	document := query.beginKeys("ListBucketResult", c.bucket, listing.Truncated)
+	streamListing(c, document, listing, slimSummary)
+	return objectPage{listing, document}, nil
+}
+
+// slimSummary drops the digest, which no listing shows, and which lies in the page that the catalog read.
+func slimSummary(summary *catalog.Summary) (key string) {
+	summary.Checksum.Digest = nil
+	return summary.Key
 }
 
 func (s *Server) listObjects(c *call) error {

@@ -111,12 +111,14 @@ func (f *fixture) bucket() *catalog.Bucket {
 }
 
 // fill stores empty objects without going through the gateway, and returns their keys.
-func (f *fixture) fill(count int) (keys []string) {
+func (f *fixture) fill(count int) []string { return f.fillUnder("many/", count) }
+
+func (f *fixture) fillUnder(prefix string, count int) (keys []string) {
 	var group errgroup.Group
 	group.SetLimit(200)
 	into := f.bucket()
 	for i := range count {
-		key := fmt.Sprintf("many/%08d", i)
+		key := fmt.Sprintf("%s%08d", prefix, i)
 		keys = append(keys, key)
 		group.Go(func() error {
 			checksum := func() catalog.Checksum { return catalog.Checksum{Algorithm: 3, Digest: make([]byte, 8)} }

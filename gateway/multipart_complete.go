@@ -102,7 +102,7 @@ func readCompletion(c *call) (*completion, error) {
 		XMLName xml.Name     `xml:"CompleteMultipartUpload"`
 		Parts   []listedPart `xml:"Part"`
 	}
-	if err := c.readXML(body, maxCompleteXMLBytes, s3xml.Decode, &document); err != nil {
+	if err := readXML(body, maxCompleteXMLBytes, s3xml.Decode, &document); err != nil {
 		return nil, err
 	}
 	request.parts = document.Parts

@@ -30,9 +30,10 @@ func (s *Server) listParts(c *call) error {
 	}
 	c.setAbortDate(upload)
 	document := query.begin("ListPartsResult", more)
+	c.streamPage(document, len(parts), 0)
 	document.Text("Bucket", c.bucket.Name)
 	writeUpload(document, upload, c.bucket)
-	document.Int("MaxParts", int64(query.Limit))
+	document.Int("MaxParts", int64(query.asked))
 	document.Int("PartNumberMarker", int64(after))
 	if len(parts) > 0 {
 		after = parts[len(parts)-1].Number
@@ -77,9 +78,17 @@ func (s *Server) listUploads(c *call) error {
 		nextID = listing.Items[count-1].ID.String()
 	}
 	document := query.begin("ListMultipartUploadsResult", listing.Truncated)
+	streamListing(c, document, listing, func(upload **catalog.Upload) string {
+		u := *upload
+		*u = catalog.Upload{
+			Key: u.Key, ID: u.ID, Initiated: u.Initiated, Initiator: u.Initiator, Owner: u.Owner, Class: u.Class,
+			Checksum: catalog.Checksum{Algorithm: u.Checksum.Algorithm, Composite: u.Checksum.Composite},
+		}
+		return u.Key
+	})
 	document.Text("Bucket", c.bucket.Name)
 	query.writeFilters(document)
-	document.Int("MaxUploads", int64(query.Limit))
+	document.Int("MaxUploads", int64(query.asked))
 	document.Key("KeyMarker", keyMarker)
 	document.Text("UploadIdMarker", s3xml.Legible(idMarker))
 	document.Key("NextKeyMarker", listing.Last)

@@ -2,17 +2,24 @@ package gateway
 
 import (
 	"encoding/base64"
+	"errors"
 	"math"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // A pageQuery is what all the listings within a bucket ask alike.
 type pageQuery struct {
 	catalog.ListQuery
 	encodeKeys bool
+	// asked is the client's limit. That of the ListQuery is lower when memory is short.
+	asked int
 }
+
+// shortPageItems is how many entries a page can have with no memory from the budget.
+const shortPageItems = freeBytes / storedEntryBytes
 
 func (c *call) pageQuery(limitName, after string) (pageQuery, error) {
 	limit, err := c.number(limitName, maxPageItems, 0, math.MaxInt32)
@@ -23,12 +30,46 @@ func (c *call) pageQuery(limitName, after string) (pageQuery, error) {
 	if encoding != "" && encoding != "url" {
 		return pageQuery{}, badArgument("encoding-type", encoding, "must be url")
 	}
-	return pageQuery{
-		ListQuery: catalog.ListQuery{
-			Prefix: c.Query.Get("prefix"), Delimiter: c.Query.Get("delimiter"), After: after, Limit: min(limit, maxPageItems),
-		},
-		encodeKeys: encoding != "",
-	}, nil
+	query := pageQuery{encodeKeys: encoding != "", asked: min(limit, maxPageItems)}
+	query.Prefix, query.Delimiter, query.After = c.Query.Get("prefix"), c.Query.Get("delimiter"), after
+	query.Limit, err = c.holdForPage(query.asked)
+	return query, err
+}
+
+// holdForPage takes the memory for reading a page, and returns how many entries that may have. Any
+// page may be truncated, so a client that finds no memory gets a short one and is not refused.
+func (c *call) holdForPage(entries int) (int, error) {
+	if entries <= shortPageItems {
+		return entries, nil
+	}
+	err := c.claim(entries*storedEntryBytes + s3xml.LongPieceBytes)
+	if errors.Is(err, transport.ErrNoRoom) {
+		return shortPageItems, nil
+	}
+	return entries, err
+}
+
+// streamPage has a page's document sent as it is written, and gives back the memory that the
+// page turned out not to need. Its entries must have let go of the records that they came from.
+func (c *call) streamPage(document *s3xml.Document, entries, keyBytes int) {
+	bytes := entries*listedEntryBytes + keyBytes
+	if bytes <= freeBytes/2 {
+		document.Stream(xmlStream{c})
+	} else {
+		document.StreamLong(xmlStream{c})
+		bytes += s3xml.LongPieceBytes
+	}
+	c.holdAtMost(bytes)
+}
+
+// streamListing is streamPage for a listing of keys. Slim drops all that is not shown of an item, and returns its key.
+func streamListing[Item any](c *call, document *s3xml.Document, listing catalog.Listing[Item], slim func(*Item) string) {
+	// A common prefix is cut from a key, and keeps the whole of it.
+	keyBytes := len(listing.Prefixes) * catalog.MaxKeyBytes
+	for i := range listing.Items {
+		keyBytes += len(slim(&listing.Items[i]))
+	}
+	c.streamPage(document, len(listing.Items)+len(listing.Prefixes), keyBytes)
 }
 
 // begin starts a page's document.
@@ -46,7 +87,7 @@ func (q pageQuery) beginKeys(root string, bucket *catalog.Bucket, truncated bool
 	document := q.begin(root, truncated)
 	document.Text("Name", bucket.Name)
 	q.writeFilters(document)
-	document.Int("MaxKeys", int64(q.Limit))
+	document.Int("MaxKeys", int64(q.asked))
 	return document
 }
 

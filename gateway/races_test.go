@@ -2,7 +2,6 @@ package gateway_test
 
 import (
 	"fmt"
-	"strings"
 	"sync"
 	"testing"
 )
@@ -34,21 +33,4 @@ func TestACopyOntoItselfUndoesNoAcknowledgedWrite(t *testing.T) {
 func TestFramingIsNeverStoredAsData(t *testing.T) {
 	f := start(t)
 	f.do("PUT", "/photos/key", "5\r\nhello\r\n0\r\n\r\n", "Content-Encoding: aws-chunked", "X-Amz-Decoded-Content-Length: 5").is(400)
-}
-
-func TestLargeDocumentsShareABudget(t *testing.T) {
-	const size = 8 << 20
-	f := start(t)
-	// More than a socket buffers, so each has been admitted once it is written.
-	most := strings.Repeat(" ", size-1)
-	var held []*wire
-	for range 4 {
-		held = append(held, f.begin("POST", "/photos?delete", size, contentMD5("x")).write(most))
-	}
-	if code := f.begin("POST", "/photos?delete", size, contentMD5("x")).reply().one("Code"); code != "SlowDown" {
-		t.Errorf("the fifth got %s", code)
-	}
-	for _, w := range held {
-		w.write(" ").reply().is(400)
-	}
 }

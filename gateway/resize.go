@@ -4,8 +4,10 @@ import (
 	"crypto/sha256"
 	"io"
 	"net/http"
+	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cache"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/resize"
@@ -26,7 +28,7 @@ func (r *read) sendResized() error {
 		r.sendHeaders()
 		return nil
 	}
-	if err := r.server.catalog.LoadParts(r.ctx, r.object); err != nil {
+	if err := r.loadParts(); err != nil {
 		return err
 	}
 	original := resize.Original{Bytes: r.object.Size, Open: func() (io.ReadCloser, error) {
@@ -36,11 +38,15 @@ func (r *read) sendResized() error {
 	if err != nil {
 		return err
 	}
-	defer entry.Release()
-	return r.sendImage(entry.Bytes())
+	return r.sendImage(entry)
 }
 
-func (r *read) sendImage(image []byte) error {
+// sendImage releases the entry before it can have to wait for the client. An entry counts against
+// the resizer's memory until then, and clients that do not read would leave none for resizing.
+func (r *read) sendImage(entry *cache.Entry) error {
+	release := sync.OnceFunc(entry.Release)
+	defer release()
+	image := entry.Bytes()
 	r.content.Size = int64(len(image))
 	r.headers = append(r.headers, catalog.Header{Name: "Content-Type", Value: resize.ContentType(image)})
 	if err := r.choose(); err != nil {
@@ -50,6 +56,11 @@ func (r *read) sendImage(image []byte) error {
 		r.sendHeaders()
 		return nil
 	}
+	// The resizer never reuses a result's bytes, so they can outlive the entry.
+	if err := r.hold(cap(image)); err != nil {
+		return err
+	}
+	release()
 	if _, err := r.Write(image[r.span.Offset:][:r.span.Length]); err != nil {
 		return err
 	}

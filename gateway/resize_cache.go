@@ -46,7 +46,7 @@ type imageCache struct {
 func newImageCache(config resize.Config) imageCache {
 	resizer := resize.New(config)
 	return imageCache{
-		// A result that a slow client holds after its eviction still counts against the resizer's memory.
+		// A result counts against the resizer's memory until it is evicted, and its last user has released it.
 		resizer: resizer, results: cache.New[imageKey](config.CacheBytes, resizer.Release),
 		refusals: memo.New[imageKey, error](refusedImageBytes),
 	}

@@ -67,7 +67,30 @@ func (c *call) replyXML(document *s3xml.Document) error {
 
 func (c *call) sendXML(status int, document *s3xml.Document) error {
 	defer document.Release()
-	return c.send(status, xmlType, document.Finish())
+	rest := document.Finish()
+	if c.status == 0 {
+		return c.send(status, xmlType, rest)
+	}
+	if err := document.Err(); err != nil {
+		return err
+	}
+	if _, err := c.write(rest); err != nil {
+		return err
+	}
+	return c.flush()
+}
+
+// An xmlStream begins a response of unknown length, when a document turns out to be longer
+// than one piece. All its headers must have been set, and nothing can be refused afterwards.
+type xmlStream struct{ *call }
+
+func (s xmlStream) Write(p []byte) (int, error) {
+	if s.status == 0 {
+		s.set("Content-Type", xmlType)
+		s.begin(http.StatusOK)
+		s.conn.Cork()
+	}
+	return s.write(p)
 }
 
 func (c *call) send(status int, contentType string, body []byte) error {

@@ -8,10 +8,11 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/gateway/internal/transport"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // Serve answers requests on l until ctx ends, and closes l. Requests under way
@@ -24,7 +25,7 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	if err := s.makeFirstBuckets(ctx); err != nil {
 		return errors.Join(err, l.Close())
 	}
-	l = transport.Listen(requests, l, s.limits.Limits)
+	l = transport.Listen(requests, l, s.limits.Limits, s.log)
 	if s.tls != nil {
 		l = tls.NewListener(l, s.tls)
 	}
@@ -53,16 +54,15 @@ func (s *Server) drain(ctx context.Context, server *http.Server) {
 	ctx, cancel := context.WithTimeout(ctx, s.limits.drain)
 	defer cancel()
 	if err := server.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) || !s.awaitIdle(ctx) {
-		s.log.Warn("cutting off the requests that outlasted the drain timeout", zap.Int("requests", len(s.running)))
+		s.log.Warn("cutting off the requests that outlasted the drain timeout", zap.Int64("requests", s.running.Spent()))
 	}
 }
 
-// awaitIdle takes every place among the running requests, and so waits for those that came by ServeHTTP too.
+// awaitIdle waits for the requests that came by ServeHTTP too.
 func (s *Server) awaitIdle(ctx context.Context) bool {
-	for range cap(s.running) {
+	for s.running.Spent() > 0 {
 		select {
-		case s.running <- struct{}{}:
-			defer func() { <-s.running }()
+		case <-time.After(10 * time.Millisecond):
 		case <-ctx.Done():
 			return false
 		}
@@ -80,14 +80,10 @@ func (s *Server) httpServer(requests context.Context, connections *sync.WaitGrou
 		ReadHeaderTimeout:            s.limits.header,
 		IdleTimeout:                  s.limits.idle,
 		ErrorLog:                     errorLog,
-		BaseContext:                  func(net.Listener) context.Context { return requests },
-		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			if secure, ok := conn.(*tls.Conn); ok {
-				conn = secure.NetConn()
-			}
-			return context.WithValue(ctx, connKey{}, conn)
-		},
-		ConnState: func(_ net.Conn, state http.ConnState) {
+		BaseContext:                  func(net.Listener) context.Context { return context.WithValue(requests, ownKey{}, true) },
+		ConnContext:                  transport.Context,
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			transport.Track(conn, state)
 			switch state {
 			case http.StateNew:
 				connections.Add(1)

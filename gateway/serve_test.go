@@ -21,6 +21,7 @@ func TestNewRefusesABadConfig(t *testing.T) {
 		"domain":        func(c *gateway.Config) { c.Domains = []string{"s3.example.com:9000"} },
 		"key file":      func(c *gateway.Config) { c.CertFile = "cert.pem" },
 		"missing.pem":   func(c *gateway.Config) { c.CertFile, c.KeyFile = "missing.pem", "missing.pem" },
+		"requests":      func(c *gateway.Config) { c.Requests = -1 },
 		"drain timeout": func(c *gateway.Config) { c.DrainTimeout = -1 },
 	} {
 		config := f.config
@@ -100,11 +101,12 @@ func TestStalledClientsAreDropped(t *testing.T) {
 }
 
 func TestRequestsPastTheBoundAreToldToSlowDown(t *testing.T) {
-	f := startWith(t, setup{tune: func(s *gateway.Server) { s.SetAdmission(1, 100*time.Millisecond) }})
+	one := gateway.Config{Requests: 1}
+	f := startWith(t, setup{gateway: one, tune: func(s *gateway.Server) { s.SetAdmission(100*time.Millisecond, time.Hour) }})
 	f.beginUpload("key", 4)
 	f.get("key").fails(503, "SlowDown")
 
-	waiting := serve(t, f.node, setup{tune: func(s *gateway.Server) { s.SetAdmission(1, time.Minute) }})
+	waiting := serve(t, f.node, setup{gateway: one, tune: func(s *gateway.Server) { s.SetAdmission(time.Minute, time.Hour) }})
 	first := waiting.beginUpload("key", 4)
 	second := waiting.begin("GET", "/photos/key", 0)
 	first.write("body").reply().is(200)

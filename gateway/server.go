@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
@@ -28,12 +27,15 @@ import (
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/resize"
 	"github.com/flatstore/flatstore/internal/traffic"
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 const (
 	// parsedDocumentBytes bounds the text of the policies and rules that are kept parsed.
-	parsedDocumentBytes = 8 << 20
-	defaultDrainTimeout = 30 * time.Second
+	parsedDocumentBytes  = 8 << 20
+	defaultDrainTimeout  = 30 * time.Second
+	defaultRequests      = 4096
+	defaultDocumentBytes = 128 << 20
 )
 
 // Config describes a gateway.
@@ -53,6 +55,12 @@ type Config struct {
 	CertFile, KeyFile string
 	// DrainTimeout is how long requests under way get at shutdown. Zero is 30 s.
 	DrainTimeout time.Duration
+	// Requests is the most that run at once. Each may open one temporary file, and twice as many
+	// connections may be open. Past either, the clients that have stalled make room. Zero is 4,096.
+	Requests int
+	// DocumentBytes is the memory for listings and other large documents, while
+	// clients send or read them. Zero is 128 MiB.
+	DocumentBytes int64
 	// ResizeMemoryBytes is the memory for resizing images. Zero is 160 MiB.
 	ResizeMemoryBytes int64
 	// ResizeCacheBytes is the memory for keeping the results. Zero keeps none.
@@ -84,9 +92,10 @@ type Server struct {
 
 	firstBuckets []string
 
-	// running has an element for each request that has been admitted.
-	running       chan struct{}
-	documents     *semaphore.Weighted
+	// running counts the requests that have been admitted, and memory what they hold.
+	running, memory *transport.Budget
+	// buckets is how many there were when they were last listed.
+	buckets       atomic.Int64
 	lastRequestID atomic.Uint64
 }
 
@@ -95,6 +104,7 @@ func New(config Config) (*Server, error) {
 	if err := config.validate(); err != nil {
 		return nil, fmt.Errorf("gateway: %w", err)
 	}
+	requests := cmp.Or(config.Requests, defaultRequests)
 	s := &Server{
 		catalog:      config.Catalog,
 		objects:      config.Objects,
@@ -102,15 +112,15 @@ func New(config Config) (*Server, error) {
 		router:       newRouter(routes()),
 		region:       config.Region,
 		proxies:      config.TrustedProxies,
-		limits:       defaultLimits(cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
+		limits:       defaultLimits(requests, cmp.Or(config.DrainTimeout, defaultDrainTimeout)),
 		log:          cmp.Or(config.Logger, zap.NewNop()),
 		parsed:       memo.New[catalog.DocumentID, any](parsedDocumentBytes),
 		images:       newImageCache(config.resizing()),
 		observe:      config.Observe,
 		firstBuckets: config.FirstBuckets,
-		running:      make(chan struct{}, maxRunningRequests),
-		documents:    semaphore.NewWeighted(allXMLBytes),
 	}
+	s.running = transport.NewBudget("places for requests", int64(requests), s.log)
+	s.memory = transport.NewBudget("memory for documents", cmp.Or(config.DocumentBytes, defaultDocumentBytes), s.log)
 	s.lastRequestID.Store(rand.Uint64())
 	var err error
 	if s.domains, err = parseDomains(config.Domains); err != nil {
@@ -139,6 +149,8 @@ func (c *Config) validate() error {
 		return errors.New("TLS needs both a certificate file and a key file")
 	case c.DrainTimeout < 0:
 		return errors.New("the drain timeout is negative")
+	case c.Requests < 0 || c.DocumentBytes < 0:
+		return errors.New("the limit on requests, or on their documents, is negative")
 	}
 	for _, name := range c.FirstBuckets {
 		if err := checkBucketName(name); err != nil {

@@ -76,6 +76,10 @@ func (s *Server) listObjectVersions(c *call) (err error) {
 		return err
 	}
 	document := query.beginKeys("ListVersionsResult", c.bucket, page.Truncated)
+	streamListing(c, document, page, func(version **catalog.Object) string {
+		**version = catalog.Object{Summary: (*version).Summary, Latest: (*version).Latest}
+		return slimSummary(&(*version).Summary)
+	})
 	document.Key("KeyMarker", keyMarker)
 	document.Text("VersionIdMarker", versionMarker)
 	if page.Truncated {

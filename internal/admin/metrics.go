@@ -34,6 +34,10 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) {
 		s.reply(w, http.StatusUnauthorized, &Error{Code: "AccessDenied", Message: "Send the metrics token, as Authorization: Bearer TOKEN."})
 		return
 	}
+	s.answer(http.HandlerFunc(s.scrape), w, r)
+}
+
+func (s *Server) scrape(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), scrapeTimeout)
 	defer cancel()
 	registry := prometheus.NewRegistry()

@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/net/netutil"
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/accounts"
@@ -29,14 +28,9 @@ import (
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/traffic"
+	"github.com/flatstore/flatstore/internal/transport"
 	"github.com/flatstore/flatstore/internal/warm"
 	"github.com/flatstore/flatstore/internal/wire"
-)
-
-const (
-	// maxConnections leaves the S3 port its descriptors.
-	maxConnections = 1024
-	requestTimeout = 10 * time.Second
 )
 
 // Config describes an admin server.
@@ -61,6 +55,8 @@ type Config struct {
 	Version      string
 	// Console needs what only the caller knows of the S3 port. The rest of it is filled in.
 	Console console.Config
+	// Connections is the most that are open at once. Zero is 1,024.
+	Connections int
 	// TLS is nil for plain HTTP.
 	TLS    *tls.Config
 	Logger *zap.Logger
@@ -73,12 +69,14 @@ type Server struct {
 	verifier *auth.Verifier
 	routes   *http.ServeMux
 	console  *console.Console
+	answers  *transport.Budget
 	draining atomic.Bool
 }
 
 // New returns an admin server.
 func New(config Config) *Server {
 	s := &Server{config: config, log: cmp.Or(config.Logger, zap.NewNop()), routes: http.NewServeMux()}
+	s.answers = transport.NewBudget("places for requests", maxAnswers, s.log)
 	s.verifier = auth.NewVerifier(auth.Config{Lookup: func(_ context.Context, accessKey string) (auth.Key, error) {
 		if accessKey != config.AccessKey {
 			return auth.Key{}, auth.ErrUnknownKey
@@ -122,7 +120,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		IdleTimeout:       time.Minute,
 		MaxHeaderBytes:    16 << 10,
 		ErrorLog:          zap.NewStdLog(s.log),
-		ConnState: func(_ net.Conn, state http.ConnState) {
+		ConnContext:       transport.Context,
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			transport.Track(conn, state)
 			switch state {
 			case http.StateNew:
 				connections.Add(1)
@@ -131,7 +131,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 			}
 		},
 	}
-	listener = netutil.LimitListener(listener, maxConnections)
+	listener = transport.Listen(context.WithoutCancel(ctx), listener, connectionLimits(cmp.Or(s.config.Connections, defaultConnections)), s.log)
 	if s.config.TLS != nil {
 		listener = tls.NewListener(listener, s.config.TLS)
 	}
@@ -159,6 +159,9 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_ = control.SetWriteDeadline(time.Now().Add(time.Minute))
 	if r.ContentLength != 0 {
 		_ = control.SetReadDeadline(time.Now().Add(requestTimeout)) // net/http lifts it at the body's end.
+		if conn := transport.ConnOf(r.Context()); conn != nil {
+			conn.AwaitBody()
+		}
 	}
 	switch path := r.URL.Path; {
 	case path == "/livez":
@@ -187,7 +190,7 @@ func (s *Server) serveSigned(w http.ResponseWriter, r *http.Request) {
 		s.reply(w, http.StatusForbidden, &Error{Code: "AccessDenied", Message: "Sign the request with the root key, by Signature V4."})
 	default:
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // A check may take hours.
-		s.routes.ServeHTTP(w, r)
+		s.answer(s.routes, w, r)
 	}
 }
 

@@ -31,7 +31,8 @@ const (
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 		"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
-	maxJSONBytes = 256 << 10
+	// maxJSONBytes bounds what anybody can make the console hold. The root key may send the admin API a policy.
+	maxJSONBytes, maxAdminJSONBytes = 16 << 10, 256 << 10
 )
 
 // Config describes a console.

@@ -68,7 +68,11 @@ func versionQuery(version string) string {
 
 func (c *Console) relayAdmin(w http.ResponseWriter, r *http.Request, s *session) {
 	out := relayed(r, &url.URL{Path: strings.TrimPrefix(r.URL.Path, api+"admin"), RawQuery: r.URL.RawQuery})
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxJSONBytes))
+	limitBytes := int64(maxJSONBytes)
+	if s.identity.Root {
+		limitBytes = maxAdminJSONBytes
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limitBytes))
 	if err == nil {
 		out.Body = io.NopCloser(bytes.NewReader(body))
 		err = s.signer.Sign(out, body, time.Now())

@@ -8,6 +8,7 @@ package s3xml
 import (
 	"bytes"
 	"encoding/xml"
+	"io"
 	"strconv"
 	"sync"
 	"time"
@@ -15,8 +16,8 @@ import (
 
 const namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
 
-// maxPooledBytes fits a page of 1,000 keys of ordinary length.
-const maxPooledBytes = 1 << 20
+// maxPooledBytes keeps a short document from being given, and holding, the memory of a long one.
+const maxPooledBytes = ShortPieceBytes + spareBytes
 
 var documents = sync.Pool{New: func() any { return new(Document) }}
 
@@ -27,6 +28,14 @@ type Document struct {
 
 	root string
 	text []byte
+
+	// sink is nil unless the document streams.
+	sink       io.Writer
+	pieceBytes int
+	err        error
+	// While long backs text, short is the document's own memory.
+	long  *[LongPieceBytes]byte
+	short []byte
 }
 
 // New begins a document in S3's namespace.
@@ -59,7 +68,12 @@ func (d *Document) Finish() []byte {
 
 // Release gives the document's memory back.
 func (d *Document) Release() {
+	if d.long != nil {
+		longPieces.Put(d.long)
+		d.text = d.short
+	}
 	if cap(d.text) <= maxPooledBytes {
+		*d = Document{text: d.text}
 		documents.Put(d)
 	}
 }
@@ -68,10 +82,19 @@ func (d *Document) Release() {
 func (d *Document) Open(name string) { d.text = append(append(append(d.text, '<'), name...), '>') }
 
 // Close ends an element.
-func (d *Document) Close(name string) { d.text = append(append(append(d.text, "</"...), name...), '>') }
+func (d *Document) Close(name string) {
+	d.text = append(append(append(d.text, "</"...), name...), '>')
+	d.sendIfFull()
+}
 
 // Content adds text to the element that is open.
-func (d *Document) Content(text string) { d.text = appendEscaped(d.text, text) }
+func (d *Document) Content(text string) {
+	for ; len(text) > stepBytes; text = text[stepBytes:] {
+		d.text = appendEscaped(d.text, text[:stepBytes])
+		d.sendIfFull()
+	}
+	d.text = appendEscaped(d.text, text)
+}
 
 // Text adds an element that holds text.
 func (d *Document) Text(name, text string) {

@@ -3,6 +3,7 @@ package s3xml_test
 import (
 	"encoding/xml"
 	"errors"
+	"io"
 	"net/url"
 	"slices"
 	"strings"
@@ -82,6 +83,38 @@ func TestDocumentIsWrittenAsS3WritesIt(t *testing.T) {
 }
 
 // FuzzDecode holds the parser to encoding/xml, wherever both accept a document.
+// pieces records what a document streams.
+type pieces []string
+
+func (p *pieces) Write(piece []byte) (int, error) {
+	*p = append(*p, string(piece))
+	return len(piece), nil
+}
+
+func TestStreamedDocumentIsTheSameInBoundedPieces(t *testing.T) {
+	write := func(stream func(*s3xml.Document)) string {
+		document := s3xml.New("List")
+		defer document.Release()
+		document.Int("Before", 1)
+		stream(document)
+		for _, length := range []int{0, 1023, 1024, 1025, 300_000} {
+			document.Text("Key", strings.Repeat("\x1f", length))
+		}
+		return string(document.Finish())
+	}
+	want := write(func(*s3xml.Document) {})
+	for limit, stream := range map[int]func(*s3xml.Document, io.Writer){
+		2 * s3xml.ShortPieceBytes: (*s3xml.Document).Stream, s3xml.LongPieceBytes: (*s3xml.Document).StreamLong,
+	} {
+		var sent pieces
+		rest := write(func(document *s3xml.Document) { stream(document, &sent) })
+		sent = append(sent, rest)
+		if strings.Join(sent, "") != want || slices.ContainsFunc(sent, func(piece string) bool { return len(piece) > limit }) {
+			t.Errorf("with a limit of %d bytes, the %d pieces are too long or not the document", limit, len(sent))
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for text := range wellFormed() {
 		f.Add(text)

@@ -35,8 +35,15 @@ func (c *Conn) Uncork() error {
 	return err
 }
 
-// SetWriteDeadline does nothing: Write keeps a deadline of its own.
-func (c *Conn) SetWriteDeadline(time.Time) error { return nil }
+// SetWriteDeadline implements net.Conn. A Write notices it only when the client keeps it waiting.
+func (c *Conn) SetWriteDeadline(deadline time.Time) error {
+	if deadline.IsZero() {
+		c.writeBy.Store(0)
+	} else {
+		c.writeBy.Store(deadline.UnixNano())
+	}
+	return nil
+}
 
 // Write implements net.Conn. It fails once the client has taken nothing for the
 // stall limit, however long the whole of p takes.
@@ -52,30 +59,40 @@ func (c *Conn) Write(p []byte) (int, error) {
 
 // send writes what is held and then p, and returns how much of p it wrote.
 //
-// The kernel wakes a writer only when much of its buffer is free, so one timeout
-// does not prove that a slow client took nothing. The attempt after it does.
+// The kernel wakes a writer only when much of its buffer is free, which would make a
+// slow client look like a stalled one. So each attempt is short, and the next finds the room.
 func (c *Conn) send(p []byte) (int, error) {
 	var held []byte
 	if c.held != nil {
 		held, *c.held = *c.held, (*c.held)[:0]
 	}
 	written := 0
-	for fruitless := 0; len(held)+len(p) > written; {
+	for stalled := time.Duration(0); len(held)+len(p) > written; {
+		began := c.lag.beginWait()
 		n, err := c.attempt(held, p[written:])
+		c.lag.endWait(began, n)
 		fromHeld := min(n, len(held))
 		held, written = held[fromHeld:], written+n-fromHeld
-		if fruitless++; n > 0 {
-			fruitless = 0
+		if err == nil {
+			continue
 		}
-		if err != nil && (fruitless == 2 || !errors.Is(err, os.ErrDeadlineExceeded)) {
+		if stalled += time.Since(began); n > 0 {
+			stalled = 0
+		}
+		if stalled >= c.limits.Stall || c.pastWriteDeadline() || !errors.Is(err, os.ErrDeadlineExceeded) {
 			return written, err
 		}
 	}
 	return written, nil
 }
 
+func (c *Conn) pastWriteDeadline() bool {
+	deadline := c.writeBy.Load()
+	return deadline != 0 && time.Now().UnixNano() > deadline
+}
+
 func (c *Conn) attempt(first, second []byte) (int, error) {
-	if err := arm(&c.writeArmed, c.limits.Stall/2, c.Conn.SetWriteDeadline); err != nil {
+	if err := arm(&c.writeArmed, min(c.limits.Stall, c.limits.Grace)/4, c.Conn.SetWriteDeadline); err != nil {
 		return 0, err
 	}
 	switch {

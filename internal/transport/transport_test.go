@@ -11,13 +11,16 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/gateway/internal/transport"
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // These tests run on synctest's clock, so their sleeps take no time.
 
 const (
 	stall  = time.Minute
+	grace  = time.Second
 	linger = 10 * time.Second
 )
 
@@ -55,7 +58,7 @@ func (*dialer) Close() error { return nil }
 func connected(t *testing.T, test func(t *testing.T, conn *transport.Conn, ends *dialer)) {
 	synctest.Test(t, func(t *testing.T) {
 		ends := new(dialer)
-		conn, err := transport.Listen(t.Context(), ends, transport.Limits{Connections: 1, Stall: stall, Linger: linger}).Accept()
+		conn, err := transport.Listen(t.Context(), ends, transport.Limits{Connections: 1, Stall: stall, Grace: grace, Linger: linger}, zap.NewNop()).Accept()
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -168,7 +171,7 @@ func TestLingeringCloseTakesWhatComesForABoundedTime(t *testing.T) {
 func TestConnectionsAreBoundedAndCutOnAbort(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		abort, cut := context.WithCancel(t.Context())
-		listener := transport.Listen(abort, new(dialer), transport.Limits{Connections: 1})
+		listener := transport.Listen(abort, new(dialer), transport.Limits{Connections: 1, Grace: grace}, zap.NewNop())
 		accepted := make(chan net.Conn, 10)
 		go func() {
 			for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"context"
 	"io"
 	"net"
 	"sync"
@@ -8,11 +9,27 @@ import (
 	"time"
 )
 
+// The phases of a connection.
+const (
+	// idle lasts until a request's head has arrived.
+	idle int32 = iota
+	// inBody lasts until its body has.
+	inBody
+	// serving is the rest. net/http reads meanwhile, but only to learn whether the client has gone.
+	serving
+)
+
 // A Conn is a client's connection. It lies below TLS, if there is any.
 type Conn struct {
 	net.Conn
 	limits  Limits
+	abort   context.Context
 	release func()
+
+	phase  atomic.Int32
+	lag    lag
+	cut    atomic.Bool
+	header header
 
 	receiving atomic.Bool
 	lingering atomic.Bool
@@ -22,11 +39,17 @@ type Conn struct {
 	writing    sync.Mutex
 	writeArmed time.Time
 	held       *[]byte // not nil while corked
+	// writeBy is in Unix nanoseconds, or 0 if there is no deadline.
+	writeBy atomic.Int64
 }
 
-// BeginBody makes a Read fail once nothing has arrived for the stall limit. That
-// lasts until the next SetReadDeadline, which net/http calls at the body's end.
+// AwaitBody says that the request has a body, and so that a Read waits for the client.
+func (c *Conn) AwaitBody() { c.phase.Store(inBody) }
+
+// BeginBody is AwaitBody, and also makes a Read fail once nothing has arrived for the stall
+// limit. That lasts until the next SetReadDeadline, which net/http calls at the body's end.
 func (c *Conn) BeginBody() {
+	c.AwaitBody()
 	c.readArmed = time.Time{}
 	c.receiving.Store(true)
 }
@@ -37,6 +60,9 @@ func (c *Conn) InBody() bool { return c.receiving.Load() }
 // SetReadDeadline implements net.Conn.
 func (c *Conn) SetReadDeadline(deadline time.Time) error {
 	c.receiving.Store(false)
+	if deadline.IsZero() {
+		c.phase.CompareAndSwap(inBody, serving)
+	}
 	return c.Conn.SetReadDeadline(deadline)
 }
 
@@ -47,7 +73,28 @@ func (c *Conn) Read(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	return c.Conn.Read(p)
+	switch c.phase.Load() {
+	case serving:
+		return c.Conn.Read(p)
+	case inBody:
+		return c.await(p)
+	}
+	if err := c.payForHeader(); err != nil {
+		return 0, err
+	}
+	n, err := c.await(p)
+	if c.header.bytes == 0 {
+		c.lag.forgive() // The time between requests does not count against the next.
+	}
+	c.header.bytes += int64(n)
+	return n, err
+}
+
+func (c *Conn) await(p []byte) (int, error) {
+	began := c.lag.beginWait()
+	n, err := c.Conn.Read(p)
+	c.lag.endWait(began, n)
+	return n, err
 }
 
 // arm keeps a deadline at least period ahead. Moving one costs far more than
@@ -83,6 +130,9 @@ func (c *Conn) Close() error {
 		// Whatever fails here, all that is left to do is to close.
 		_ = c.CloseWrite()
 		_ = c.Conn.SetReadDeadline(time.Now().Add(c.limits.Linger))
+		// The client has had its answer, so the connection is no more use than an idle one.
+		c.phase.Store(idle)
+		c.lag.beginWait()
 		_, _ = io.Copy(io.Discard, c.Conn)
 	}
 	return c.Conn.Close()
