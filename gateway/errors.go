@@ -44,6 +44,10 @@ var causes = [...]struct {
 	{catalog.ErrFull, insufficientStorage, "The file system that holds the catalog is nearly full. Delete objects, or make room there."},
 	{objects.ErrBadDigest, badDigest, "The Content-MD5 you specified did not match the body."},
 	{objects.ErrSize, incompleteBody, "The body does not have the length that the request states."},
+	{objects.ErrSpillFull, insufficientStorage, "The gateway's directory for slow uploads is full. An operator can make room there, " +
+		"or choose another with --tmp; the gateway's log names it. The disks may still have room."},
+	{objects.ErrSomeFull, insufficientStorage, "A disk that this upload needs is full, though others have room. Delete objects, add a disk, " +
+		"or replace that one with a larger one; the gateway's log names it."},
 	{objects.ErrFull, insufficientStorage, "The disks are full. Delete objects or add disks; the space of deleted objects returns after a grace period."},
 	{objects.ErrUnavailable, serviceUnavailable, "The disks that this request needs are unavailable. Try again."},
 	{objects.ErrLost, internalError, "Some of the object's data has no intact copy. An operator can run flatstore check to list what is damaged."},

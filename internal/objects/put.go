@@ -22,6 +22,14 @@ const MaxInlineBytes = 1 << 10
 // UnknownSize is that of Content that is read until it ends.
 const UnknownSize = writeonce.UnknownSize
 
+// These say more of a write that found no room.
+var (
+	// ErrSomeFull comes with ErrFull if other disks do have room.
+	ErrSomeFull = writeonce.ErrSomeFull
+	// ErrSpillFull means that it is the directory for slow uploads that is full.
+	ErrSpillFull = writeonce.ErrSpillFull
+)
+
 // Content is the bytes of an object or a part.
 type Content struct {
 	// Body is read to its end: only io.EOF after Size bytes accepts it.

@@ -78,6 +78,8 @@ type Client struct {
 	encoding, decoding, combining, hedging *buffer.Budget
 	coders                                 erasure.Coders
 
+	space spaceSurvey
+
 	suspects chan suspect
 	stop     context.CancelFunc
 	stopped  sync.WaitGroup

@@ -68,8 +68,8 @@ func (w *writer) copyToFile(tract *heldTract, file *os.File) error {
 }
 
 func spillError(err error) error {
-	if errors.Is(err, syscall.ENOSPC) {
-		return fmt.Errorf("spill a tract: %w: %w", ErrFull, err)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		return fmt.Errorf("spill a tract: %w: %w", ErrSpillFull, err)
 	}
 	return fmt.Errorf("spill a tract: %w", err)
 }

@@ -2,6 +2,7 @@ package writeonce
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"time"
@@ -53,6 +54,9 @@ func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest 
 	for w.awaitSend() {
 	}
 	if err := context.Cause(w.ctx); err != nil {
+		if errors.Is(err, ErrFull) {
+			err = c.explainFull(ctx, err)
+		}
 		blob.Size = w.sentBytes
 		c.discard(ctx, blob)
 		return Blob{}, err
@@ -182,7 +186,7 @@ func (w *writer) fill(tract *heldTract) error {
 			if !w.grow(tract) {
 				return w.fillThroughFile(tract)
 			}
-			last++
+			last = len(tract.Data) - 1
 		}
 		piece := tract.Data[last]
 		step, err := w.source.fill(piece[len(piece):][:w.source.next(min(stepBytes, cap(piece)-len(piece)))])
@@ -196,16 +200,29 @@ func (w *writer) fill(tract *heldTract) error {
 	return nil
 }
 
-// grow adds an empty piece to the tract, as its bytes arrive, and a smaller one
-// when memory is scarce. It reports false if there is none.
+// grow gives the tract room for more, as its bytes arrive, and less when memory is scarce.
+// It reports false if there is none.
+//
+// When it is scarce, a tract begins in a buffer that the budget does not count, and
+// moves out of that once it is full. So those who declare a body and send none cannot spend the rest.
 func (w *writer) grow(tract *heldTract) bool {
-	size := buffer.HugeBytes
-	if tract.budget.Tight() && w.inFlight == 0 || tract.Length%size != 0 {
+	size, scarce := buffer.HugeBytes, tract.budget.Tight() && w.inFlight == 0
+	var begun []byte
+	switch {
+	case scarce && tract.Length == 0:
+		size = buffer.FloorBytes
+	case tract.Length == buffer.FloorBytes:
+		size, begun = stepBytes, tract.Data[0]
+	case scarce || tract.Length%size != 0:
 		size = stepBytes
 	}
 	for {
-		if piece, ok := tract.budget.TryGet(w.source.next(size)); ok {
-			tract.Data = append(tract.Data, piece[:0])
+		if piece, ok := tract.budget.TryGet(len(begun) + w.source.next(size-len(begun))); ok {
+			piece = append(piece[:0], begun...)
+			if begun != nil {
+				tract.release()
+			}
+			tract.Data = append(tract.Data, piece)
 			return true
 		}
 		if !w.awaitSend() {

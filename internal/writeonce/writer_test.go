@@ -5,12 +5,14 @@ import (
 	"crypto/md5"
 	"errors"
 	"io"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/md5x2"
 	"github.com/flatstore/flatstore/internal/seeded"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -168,5 +170,29 @@ func TestASlowWriterGivesUpItsMemoryWhenThatIsScarce(t *testing.T) {
 			t.Fatal(err)
 		}
 		expectContent(t, client, blob, data)
+	})
+}
+
+func TestWritersThatStallAtTheirStartLeaveMemoryForOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client, _ := newClient(t, 1)
+		for range 400 {
+			source, sink := io.Pipe()
+			defer sink.Close()
+			go func() { _, _ = client.Write(t.Context(), newBlob(TractBytes), source, nil) }()
+			_, _ = sink.Write([]byte("8 bytes."))
+		}
+		// So the write fails if it finds no memory.
+		client.options.SpillDir = filepath.Join(client.options.SpillDir, "missing")
+		for _, size := range []int{buffer.FloorBytes, buffer.FloorBytes + 1, stepBytes + 1, TractBytes + stepBytes} {
+			data := seeded.Bytes(3, size)
+			digest := md5x2.NewPool(2).New()
+			blob, err := client.Write(t.Context(), newBlob(size), bytes.NewReader(data), digest)
+			if err != nil || digest.Sum() != md5.Sum(data) {
+				t.Fatalf("%d bytes: %v, or the wrong digest", size, err)
+			}
+			expectContent(t, client, blob, data)
+		}
+		t.Cleanup(synctest.Wait)
 	})
 }
