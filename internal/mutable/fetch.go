@@ -77,7 +77,7 @@ func (s *survey) fetchFrom(ctx context.Context, a *answer, room int) (*wire.Trac
 func (s *survey) writeBack(ctx context.Context, tract *wire.Tract) error {
 	behind := map[tlt.DiskID]bool{}
 	for _, a := range s.answers {
-		behind[a.slot.Disk] = a.err == nil && (a.corrupt || a.info.Stamp != tract.Stamp)
+		behind[a.slot.Disk] = a.err == nil && (a.badCopy() || a.info.Stamp != tract.Stamp)
 	}
 	return s.rows.WriteEach(ctx, s.id, s.row, func(ctx context.Context, slot tlt.Slot) error {
 		if !behind[slot.Disk] {

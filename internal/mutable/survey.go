@@ -42,9 +42,13 @@ type answer struct {
 	slot tlt.Slot
 	info wire.TractInfo
 	err  error
-	// corrupt says that the slot has a tract of that description, and cannot read it.
-	corrupt bool
+	// corrupt says that the slot has a tract of that description, and its bytes are lost. If
+	// it is unreadable, its device has failed a read, and they may yet be intact.
+	corrupt, unreadable bool
 }
+
+// badCopy reports whether the slot's copy should be written again.
+func (a *answer) badCopy() bool { return a.corrupt || a.unreadable }
 
 // survey asks every slot that is not away for its stamp, and the first also for the chunks at offset.
 func (r replicas) survey(ctx context.Context, id wire.TractID, row tlt.Row, offset int, buf []byte) *survey {
@@ -62,7 +66,7 @@ func (r replicas) survey(ctx context.Context, id wire.TractID, row tlt.Row, offs
 		a := &s.answers[i]
 		if i > 0 {
 			others.Go(func() { a.info, _, a.err = s.ask(ctx, a, 0, nil) })
-		} else if a.info, _, a.err = s.ask(ctx, a, offset, buf); a.corrupt {
+		} else if a.info, _, a.err = s.ask(ctx, a, offset, buf); a.badCopy() {
 			a.info, _, a.err = s.ask(ctx, a, 0, nil)
 		}
 	}
@@ -81,6 +85,7 @@ func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (in
 		return err
 	})
 	a.corrupt = a.corrupt || errors.Is(err, wire.ErrCorrupt) || info.Kind == wire.Ruined
+	a.unreadable = a.unreadable || errors.Is(err, wire.ErrUnreadable)
 	return info, sums, err
 }
 
@@ -132,8 +137,8 @@ func (s *survey) highest() (info wire.TractInfo) {
 	return info
 }
 
-// agreed reports whether the slots that answered have one stamp, and none is known to be corrupt.
+// agreed reports whether the slots that answered have one stamp, and none is known to have a bad copy.
 func (s *survey) agreed() bool {
 	highest := s.highest().Stamp
-	return !slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && (a.corrupt || a.info.Stamp != highest) })
+	return !slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && (a.badCopy() || a.info.Stamp != highest) })
 }

@@ -35,8 +35,8 @@ func (c *Client) otherShards(s span, row tlt.Row) (others []schedule.Choice, for
 // decode computes a span from the other columns, reading only its range of them.
 func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 	for at := 0; at < len(s.buf); at += decodeBytes {
-		corrupt, err := c.decodeSlice(ctx, s.slice(at, decodeBytes), row)
-		if err != nil && corrupt && len(s.buf) > wire.ChunkBytes {
+		badCopy, err := c.decodeSlice(ctx, s.slice(at, decodeBytes), row)
+		if err != nil && badCopy && len(s.buf) > wire.ChunkBytes {
 			err = c.decodeChunks(ctx, s.slice(at, decodeBytes), row)
 		}
 		if err != nil {
@@ -67,8 +67,8 @@ func (c *Client) decodeChunks(ctx context.Context, s span, row tlt.Row) error {
 }
 
 // decodeSlice reads from the best slots. For each that fails it asks the next,
-// and when some are late, all the rest. It reports whether one failed its checksum.
-func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (corrupt bool, err error) {
+// and when some are late, all the rest. It reports whether one has a bad copy.
+func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (badCopy bool, err error) {
 	others, forecast := c.otherShards(s, row)
 	bufs, err := c.decoding.GetAll(ctx, len(others), len(s.buf))
 	if err != nil {
@@ -98,13 +98,13 @@ func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (corrupt 
 	failure := errTooFewShards
 	for have := 0; have < s.code.Data; {
 		if ask(s.code.Data - have - running); running == 0 {
-			return corrupt, failure
+			return badCopy, failure
 		}
 		select {
 		case <-late:
 			ask(len(others))
 		case o := <-outcomes:
-			running, corrupt = running-1, corrupt || errors.Is(o.err, wire.ErrCorrupt)
+			running, badCopy = running-1, badCopy || isBadCopy(o.err)
 			if slot := others[o.index]; o.err == nil {
 				shards[slot.Column], have = bufs[o.index], have+1
 			} else if slot.State == tlt.Current && !isDamage(o.err) {
@@ -112,5 +112,5 @@ func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (corrupt 
 			}
 		}
 	}
-	return corrupt, c.coders.Rebuild(s.code, shards, int(s.shard), s.buf)
+	return badCopy, c.coders.Rebuild(s.code, shards, int(s.shard), s.buf)
 }

@@ -22,7 +22,14 @@ var (
 	ErrSize = errors.New("size mismatch")
 )
 
-// isDamage reports whether a disk has answered that it cannot supply a tract.
+// isBadCopy reports whether a disk has a tract, and cannot supply some of it. Such a copy is
+// worth rewriting, and its other chunks are worth reading.
+func isBadCopy(err error) bool {
+	return errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrUnreadable)
+}
+
+// isDamage reports whether a disk has answered that it has no good copy of a tract.
+// A device that fails a read has not: behind a loose cable, the bytes are intact.
 func isDamage(err error) bool {
 	return errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrNoTract)
 }

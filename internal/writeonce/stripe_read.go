@@ -70,7 +70,7 @@ func (c *Client) readShard(ctx context.Context, s span, row tlt.Row, order []way
 		switch way.kind {
 		case direct:
 			err = c.readSlotWithin(ctx, own.Disk, s, c.options.Patience/4)
-			damaged = own.State == tlt.Current && isDamage(err)
+			damaged = own.State == tlt.Current && (isDamage(err) || isBadCopy(err))
 		case decoded:
 			err = c.decode(ctx, s, row)
 		case guarded:

@@ -56,10 +56,10 @@ func (c *Client) readShares(ctx context.Context, s span, choices []schedule.Choi
 }
 
 // readReplicas asks each slot of a row in turn, and reports whether it met a damaged copy.
-// Its error wraps ErrLost if every current slot has answered that it cannot supply the span.
+// Its error wraps ErrLost if every current slot has answered that it has no good copy of the span.
 func (c *Client) readReplicas(ctx context.Context, s span, slots []tlt.Slot) (damaged bool, err error) {
 	var errs []error
-	answered, corrupt := tlt.Row{Slots: slots}.CurrentSlots() > 0, 0
+	answered, badCopies := tlt.Row{Slots: slots}.CurrentSlots() > 0, 0
 	for i, slot := range slots {
 		if i+1 < len(slots) {
 			err = c.readSlotWithin(ctx, slot.Disk, s, c.options.Patience/4)
@@ -70,14 +70,14 @@ func (c *Client) readReplicas(ctx context.Context, s span, slots []tlt.Slot) (da
 			return damaged, err
 		}
 		errs = append(errs, err)
-		if errors.Is(err, wire.ErrCorrupt) {
-			corrupt++
+		if isBadCopy(err) {
+			badCopies++
 		}
 		if slot.State == tlt.Current {
-			answered, damaged = answered && isDamage(err), damaged || isDamage(err)
+			answered, damaged = answered && isDamage(err), damaged || isDamage(err) || isBadCopy(err)
 		}
 	}
-	if corrupt > 1 && len(s.buf) > wire.ChunkBytes {
+	if badCopies > 1 && len(s.buf) > wire.ChunkBytes {
 		return true, c.readChunks(ctx, s, slots)
 	}
 	if answered {
