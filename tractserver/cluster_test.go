@@ -70,6 +70,12 @@ func (c *cluster) setMember(n *node, change func(*wire.Member)) {
 	})
 }
 
+// raiseFormat lets the disks store markers.
+func (c *cluster) raiseFormat() {
+	c.publish(func(next *wire.Layout) { next.Format = wire.Format2 })
+	settle()
+}
+
 // setRows publishes new slots for some rows. The first call makes the table, with
 // copies of row 0 for the rows that it leaves out.
 func (c *cluster) setRows(rows map[int][]tlt.Slot) tlt.Epoch {

@@ -1,7 +1,10 @@
 package tractserver
 
 import (
+	"cmp"
 	"context"
+	"encoding/binary"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -10,8 +13,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// minDropPause spaces the passes over the index while rows keep moving.
-const minDropPause = 250 * time.Millisecond
+const (
+	// minDropPause spaces the passes over the index while rows keep moving. After
+	// a pass that failed, the pause doubles up to maxDropPause.
+	minDropPause, maxDropPause = 250 * time.Millisecond, 8 * time.Second
+	// tidyRecord holds an epoch, in 8 bytes, at which the cluster had markers, and
+	// the disk had no tract outside its rows.
+	tidyRecord = "tidy"
+)
 
 // A rowID names one shard of a row of a table that has a certain length.
 type rowID struct {
@@ -21,30 +30,63 @@ type rowID struct {
 }
 
 // dropReleased deletes the tracts of rows that are whole without this disk. It
-// looks at the start, when the disk has left a row, and when a row that it had
-// to keep tracts for is released.
+// looks at the start, when the disk has left a row, when a row that it had
+// to keep tracts for is released, and when it may have become tidy.
 func (s *diskServer) dropReleased(ctx context.Context) {
 	var kept map[rowID]bool
-	for departures := -1; ctx.Err() == nil; {
+	tidy := s.loadTidyEpoch()
+	for departures, pause := -1, minDropPause; ctx.Err() == nil; {
 		layout := s.rows.adopted.Load()
-		if (layout.departures != departures || s.anyReleased(layout, kept)) && s.disk.Failure() == nil {
-			began := time.Now()
-			var err error
-			if kept, err = s.dropPass(ctx, layout); err == nil {
-				departures = layout.departures
-			} else if ctx.Err() == nil {
-				s.log.Warn("cannot drop the rows that other disks have taken over", zap.Error(err))
-				departures = -1
+		trusting := lacksOnlyDeleted(layout.Layout, tidy)
+		mayTrust := !trusting && layout.Format >= wire.Format2
+		due := layout.departures != departures || s.anyReleased(layout, kept) || mayTrust && len(kept) == 0
+		if !due || s.disk.Failure() != nil {
+			s.filler.noteDropping(nil)
+			select {
+			case <-layout.superseded:
+			case <-ctx.Done():
 			}
-			s.beatNow.send()
-			sleep(ctx, minDropPause+time.Since(began))
 			continue
 		}
-		select {
-		case <-layout.superseded:
-		case <-ctx.Done():
+		began := time.Now()
+		var err error
+		if kept, err = s.dropPass(ctx, layout, trusting); err == nil && mayTrust && len(kept) == 0 {
+			if err = s.saveTidyEpoch(layout.Epoch); err == nil {
+				tidy = layout.Epoch
+			}
 		}
+		if err == nil {
+			departures, pause = layout.departures, minDropPause
+		} else {
+			if pause == maxDropPause/2 && ctx.Err() == nil {
+				s.log.Warn("cannot drop the rows that other disks have taken over yet", zap.Error(err))
+			}
+			departures, pause = -1, min(2*pause, maxDropPause)
+		}
+		s.filler.noteDropping(err)
+		s.beatNow.send()
+		sleep(ctx, pause+min(restFactor*time.Since(began), askPatience))
 	}
+}
+
+// lacksOnlyDeleted reports whether a tract that this disk has, and that its row lacks, must have
+// been deleted. There are two ways to lose a tract and leave no marker: a fill before the cluster
+// had markers, and damage to the journal of a row's last current disk. Neither may have
+// happened since the disk was tidy.
+func lacksOnlyDeleted(layout *wire.Layout, tidy tlt.Epoch) bool {
+	damagedSince := func(member wire.Member) bool { return member.Refilled != 0 && member.Version > tidy }
+	return tidy != 0 && !slices.ContainsFunc(layout.Disks, damagedSince)
+}
+
+func (s *diskServer) loadTidyEpoch() tlt.Epoch {
+	if record := s.disk.Records()[tidyRecord]; len(record) == 8 {
+		return tlt.Epoch(binary.BigEndian.Uint64(record))
+	}
+	return 0
+}
+
+func (s *diskServer) saveTidyEpoch(epoch tlt.Epoch) error {
+	return s.disk.SetRecords(map[string][]byte{tidyRecord: binary.BigEndian.AppendUint64(nil, uint64(epoch))})
 }
 
 func (s *diskServer) anyReleased(layout *adopted, kept map[rowID]bool) bool {
@@ -56,37 +98,37 @@ func (s *diskServer) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 	return false
 }
 
-// dropPass returns the rows that the disk is not in, and must keep tracts for.
-func (s *diskServer) dropPass(ctx context.Context, layout *adopted) (kept map[rowID]bool, err error) {
-	// The row may be given back to this disk at any moment, and then counts on
-	// what it holds. So each drop is decided again as it is committed.
-	released := func(id wire.TractID) bool { return s.releasedBy(s.rows.fence.Load(), id) }
+// dropPass returns the rows that the disk is not in, and has found tracts of. Even
+// those that it has dropped count: the commit may have found otherwise, and the next pass will tell.
+func (s *diskServer) dropPass(ctx context.Context, layout *adopted, trusting bool) (kept map[rowID]bool, failure error) {
 	kept = map[rowID]bool{}
-	for cursor, more := uint32(0), true; more && err == nil; more = cursor != 0 {
+	h := &handover{diskServer: s, layout: layout.Layout, trusting: trusting}
+	for cursor, more := uint32(0), true; more && ctx.Err() == nil; more = cursor != 0 {
 		var tracts []wire.TractInfo
 		tracts, cursor = s.disk.Scan(cursor)
-		var doomed []wire.TractID
+		var tableless []wire.TractID
 		for _, tract := range tracts {
-			if s.releasedBy(layout.Layout, tract.ID) {
-				doomed = append(doomed, tract.ID)
-			}
-			// Even those are noted: the commit may find otherwise, and the next pass will tell.
-			if table := layout.Table(tract.ID.Table); table != nil {
-				if index := table.Locate(tract.ID.Blob, int64(tract.ID.Tract)); !table.Places(index, s.id, tract.ID.Shard) {
-					kept[rowID{table.ID, index, len(table.Rows), tract.ID.Shard}] = true
+			table := layout.Table(tract.ID.Table)
+			if table == nil {
+				if layout.Dropped(tract.ID.Table) {
+					tableless = append(tableless, tract.ID)
 				}
+				continue
+			}
+			index := table.Locate(tract.ID.Blob, int64(tract.ID.Tract))
+			if !table.Places(index, s.id, tract.ID.Shard) {
+				kept[rowID{table.ID, index, len(table.Rows), tract.ID.Shard}] = true
+			}
+			if table.Releases(index, s.id, tract.ID.Shard) {
+				h.add(tract, table, index)
 			}
 		}
-		if err = ctx.Err(); err == nil && len(doomed) > 0 {
-			err = s.delete(doomed, released)
+		if len(tableless) > 0 {
+			failure = cmp.Or(s.delete(tableless, nil), failure)
+		}
+		if len(h.tracts) >= maxPlanned || cursor == 0 {
+			failure = cmp.Or(h.finish(ctx), failure)
 		}
 	}
-	return kept, err
-}
-
-func (s *diskServer) releasedBy(layout *wire.Layout, id wire.TractID) bool {
-	if table := layout.Table(id.Table); table != nil {
-		return table.Releases(table.Locate(id.Blob, int64(id.Tract)), s.id, id.Shard)
-	}
-	return layout.Dropped(id.Table)
+	return kept, cmp.Or(ctx.Err(), failure)
 }

@@ -2,6 +2,7 @@ package tractserver
 
 import (
 	"testing"
+	"testing/synctest"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -31,11 +32,15 @@ func TestDropIsDecidedAgainAtTheCommit(t *testing.T) {
 		c.set(current(d[0]))
 		tract := c.put(0, 100, d[0])
 		c.set(filling(d[1]))
-		d[1].silent.Store(true)
 
-		other := c.newTract(1, 100)
-		release := d[0].holdCommits(other)
+		// The disk is held up after it has seen that its row has the tract.
+		other, held := c.newTract(1, 100), make(chan struct{})
+		d[1].onList(func() { <-held })
 		c.set(current(d[1]))
+		release := d[0].holdCommits(other)
+		close(held)
+		synctest.Wait()
+		d[1].silent.Store(true)
 		c.set(current(d[1]), filling(d[0]))
 		release()
 		settle()

@@ -34,11 +34,25 @@ func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPag
 	if err != nil {
 		return wire.TractPage{}, err
 	}
-	return server.ListRows(ctx, query)
+	page, err := server.ListRows(ctx, query)
+	if hook := l.to.afterList.Load(); hook != nil {
+		(*hook)()
+	}
+	return page, err
+}
+
+// reachBytes is reach for a read of a range of a tract.
+func (l link) reachBytes(id wire.TractID, offset, length int) (*diskServer, error) {
+	if chunk, ok := l.to.badSectors.Load(id); ok {
+		if at := chunk.(int) * wire.ChunkBytes; offset <= at && at < offset+length {
+			return nil, wire.ErrUnreadable
+		}
+	}
+	return l.reach()
 }
 
 func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
-	server, err := l.reach()
+	server, err := l.reachBytes(id, offset, len(buf))
 	if err != nil {
 		return wire.Reading{}, err
 	}
@@ -49,7 +63,7 @@ func (l link) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wir
 	if hook := l.to.beforeFetch.Load(); hook != nil {
 		(*hook)(id)
 	}
-	server, err := l.reach()
+	server, err := l.reachBytes(id, 0, len(buf))
 	if err != nil {
 		return nil, err
 	}

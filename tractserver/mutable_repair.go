@@ -16,10 +16,10 @@ const scrubPatience = 3 * time.Second
 
 // copyMutable stores the write that a peer listed, or a later one. An earlier one,
 // from a disk that was away, would pass for all that the row has acknowledged.
-func (s *diskServer) copyMutable(ctx context.Context, listed wire.TractInfo, store func(*wire.Tract)) error {
+func (s search) copyMutable(ctx context.Context, listed wire.TractInfo, store func(*wire.Tract)) error {
 	holders := s.holders(listed.ID)
 	err := s.copyAtLeast(ctx, holders, listed, store)
-	if errors.Is(err, errSilent) || !errors.Is(err, wire.ErrCorrupt) {
+	if mustWait(err) || !errors.Is(err, wire.ErrCorrupt) {
 		if own, _ := s.disk.Stat(listed.ID); err != nil && own.Stamp == listed.Stamp {
 			// It is the scrub that asks, and its own copy is bad.
 			err = errors.Join(err, wire.ErrCorrupt)
@@ -38,13 +38,10 @@ func (s *diskServer) copyMutable(ctx context.Context, listed wire.TractInfo, sto
 	if lesser == nil {
 		return nil
 	}
-	if own, _ := s.disk.Stat(listed.ID); !errors.Is(lesser, errSilent) && own.Stamp.Compare(listed.Stamp) < 0 {
-		store(ruinOf(listed))
-	}
 	return errors.Join(err, lesser)
 }
 
-// ruinOf has one byte, so that whoever fetches it asks for some.
+// ruinOf returns the marker of a mutable tract. It has one byte, so that whoever fetches it asks for some.
 func ruinOf(lost wire.TractInfo) *wire.Tract {
 	data := []byte{0}
 	lost.Kind, lost.Length = wire.Ruined, len(data)
@@ -81,10 +78,14 @@ func (s *diskServer) scrubMutable(ctx context.Context, tract wire.TractInfo) err
 	// Asking also makes the primary settle the metadata tract.
 	state, err := s.blobs.Stat(ctx, tract.ID.Blob)
 	if !isMutableData(tract.ID) {
-		return errors.Join(err, s.mend(ctx, tract))
+		return errors.Join(err, s.mend(ctx, tract.ID))
 	}
-	if life := tract.Stamp.Life; err == nil && (life < state.Life || life == state.Life && !state.Live) {
+	if life := tract.Stamp.Life; err == nil && lifeIsOver(life, state) {
 		return s.disk.Free([]wire.TractID{tract.ID}, life)
 	}
-	return errors.Join(err, s.mend(ctx, tract), s.blobs.Converge(ctx, tract.ID))
+	return errors.Join(err, s.mend(ctx, tract.ID), s.blobs.Converge(ctx, tract.ID))
+}
+
+func lifeIsOver(life wire.Life, blob wire.BlobState) bool {
+	return life < blob.Life || life == blob.Life && !blob.Live
 }

@@ -36,6 +36,9 @@ type node struct {
 	// A silent node answers no peer, and an uninformed one gets no layout.
 	silent, uninformed atomic.Bool
 	beforeFetch        atomic.Pointer[func(wire.TractID)]
+	afterList          atomic.Pointer[func()]
+	// badSectors has the chunk of each wire.TractID that the node's device cannot read for a peer.
+	badSectors sync.Map
 }
 
 func must(t *testing.T, err error) {
@@ -96,6 +99,8 @@ func (n *node) restart() {
 }
 
 func (n *node) onFetch(hook func(wire.TractID)) { n.beforeFetch.Store(&hook) }
+
+func (n *node) onList(hook func()) { n.afterList.Store(&hook) }
 
 // newTract returns a tract of noise, in a row, that no disk has yet.
 func (c *cluster) newTract(row, length int) *wire.Tract {
@@ -201,16 +206,29 @@ func (n *node) loseRecord(tract *wire.Tract) {
 }
 
 // refuseWrites makes the server's descriptors of its file read-only.
-func (n *node) refuseWrites() {
+func (n *node) refuseWrites() { n.reopenAs(os.O_RDONLY) }
+
+// refuseReads makes every read of the device fail, until undo is called.
+func (n *node) refuseReads() (undo func()) { return n.reopenAs(os.O_WRONLY) }
+
+func (n *node) reopenAs(mode int) (undo func()) {
 	n.t.Helper()
-	readOnly, err := os.Open(n.config.Path)
-	must(n.t, err)
-	defer readOnly.Close()
 	var file, other unix.Stat_t
 	must(n.t, unix.Stat(n.config.Path, &file))
+	var fds []int
 	for fd := range 1024 {
-		if fd != int(readOnly.Fd()) && unix.Fstat(fd, &other) == nil && other.Dev == file.Dev && other.Ino == file.Ino {
-			must(n.t, unix.Dup2(int(readOnly.Fd()), fd))
+		if unix.Fstat(fd, &other) == nil && other.Dev == file.Dev && other.Ino == file.Ino {
+			fds = append(fds, fd)
 		}
 	}
+	reopen := func(mode int) {
+		opened, err := os.OpenFile(n.config.Path, mode, 0)
+		must(n.t, err)
+		defer opened.Close()
+		for _, fd := range fds {
+			must(n.t, unix.Dup2(int(opened.Fd()), fd))
+		}
+	}
+	reopen(mode)
+	return func() { reopen(os.O_RDWR) }
 }

@@ -24,7 +24,7 @@ var (
 type shardReader func(id wire.TractID, buf []byte) error
 
 // rebuild computes a shard from the others of its stripe, and passes it to store.
-func (s *diskServer) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
+func (s search) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
 	bufs, err := s.config.RepairMemory.GetAll(ctx, cell.Data+1, info.Length)
 	if err != nil {
 		return err
@@ -40,7 +40,7 @@ func (s *diskServer) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt
 		}
 		return err
 	})
-	if errors.Is(err, wire.ErrCorrupt) {
+	if isBadCopy(err) {
 		err = s.decodeChunks(ctx, cell, info.ID, shard, scratch)
 	}
 	if err == nil {
@@ -51,7 +51,7 @@ func (s *diskServer) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt
 
 // decodeChunks pieces a shard together from shards that are damaged in different
 // places, its own damaged copies among them.
-func (s *diskServer) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
+func (s search) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
 	for at := 0; at < len(shard); at += wire.ChunkBytes {
 		chunk := shard[at:min(at+wire.ChunkBytes, len(shard))]
 		read := func(id wire.TractID, buf []byte) error {
@@ -99,7 +99,7 @@ func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
 		switch {
 		case shards[column] != nil:
 			have++
-		case errors.Is(err, errSilent) || errors.Is(err, wire.ErrCorrupt):
+		case mustWait(err) || isBadCopy(err):
 			possible++
 		case err != nil && row.Slots[column].State == tlt.Current:
 			denied = true
@@ -111,7 +111,7 @@ func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
 	case denied && have+possible < needed:
 		// No answer could change this, so a dead disk must not hold up the row.
 		return errUnfinished
-	case errors.Is(cause, errSilent):
+	case mustWait(cause):
 		return cause
 	default:
 		return fmt.Errorf("%w: %w", errTooFewShards, cause)

@@ -1,9 +1,11 @@
 package tractserver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,79 +14,59 @@ import (
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
-const (
-	// maxPlanned bounds a round's memory. Rows with more to copy take another round.
-	maxPlanned = 256 << 10
-	// maxListings is the most peers that are listed at once.
-	maxListings = 8
-)
+// maxFailures is how many of a row's copies may fail, with no success between them,
+// before the round goes on to the next row. Each may have waited long for a disk that is dead.
+const maxFailures = 64
 
 // A round is one pass of the filler over its rows.
 type round struct {
 	*filler
 	layout *adopted
 	fills  []*fill
+	plan   *plan
 	// checked is the latest layout in which nothing had overtaken the round.
 	checked *adopted
 
-	planned, copied atomic.Int64
 	// full ends the round: whatever else it fetched could not be stored either.
-	full    atomic.Bool
-	failure atomic.Pointer[error]
+	full atomic.Bool
 }
 
-func (r *round) fail(err error, fills ...*fill) {
-	r.failure.Store(&err)
-	for _, fill := range fills {
-		fill.incomplete.Store(true)
-	}
+func (f *filler) newRound(layout *adopted, fills []*fill, maxTracts int) *round {
+	return &round{filler: f, layout: layout, fills: fills, plan: newPlan(fills, maxTracts), checked: layout}
 }
 
-// A listing is one request to one peer.
-type listing struct {
-	peer      tlt.DiskID
-	table     tlt.TableID
-	anyHolder bool
-}
-
-// list finds what each fill is missing. It takes the riskier rows first, so
-// that they are the ones that fit in the plan.
+// list finds what each fill is missing.
 func (r *round) list(ctx context.Context) {
-	r.repair.left.Store(0)
-	r.rebalance.left.Store(0)
-	for rest := r.fills; len(rest) > 0; {
-		listings := map[listing][]*fill{}
-		for safety := rest[0].safety(); len(rest) > 0 && rest[0].safety() == safety; rest = rest[1:] {
-			for _, l := range r.listingsFor(rest[0]) {
-				listings[l] = append(listings[l], rest[0])
-			}
+	listings := map[listing][]*fill{}
+	for _, fill := range r.fills {
+		for _, l := range r.listingsFor(fill) {
+			listings[l] = append(listings[l], fill)
 		}
-		var group errgroup.Group
-		group.SetLimit(maxListings)
-		for l, fills := range listings {
-			group.Go(func() error {
-				err := r.listPeer(ctx, l, fills)
-				if err != nil {
-					err = fmt.Errorf("list disk %s: %w", l.peer, err)
-				}
-				for _, fill := range fills {
-					fill.noteListing(err)
-				}
-				return nil
-			})
-		}
-		_ = group.Wait() // Errors are in the fills.
 	}
+	var group errgroup.Group
+	group.SetLimit(maxListings)
+	for l, fills := range listings {
+		group.Go(func() error {
+			r.listPeer(ctx, l, fills)
+			return nil
+		})
+	}
+	_ = group.Wait() // Errors are in the fills.
+	left := map[*tally]int64{}
 	for _, fill := range r.fills {
 		// One current peer vouches for a repair. In a cell it takes as many as a rebuild does: a
 		// peer that has not listed may yet commit its shard of a stripe that looks unfinished.
 		// A move lets a holder go, and can wait for all.
 		if fill.listErr != nil && (fill.listings < fill.table.Needed() || fill.pending || fill.safety() < 0) {
-			r.fail(fill.listErr, fill)
+			fill.fail(fill.listErr)
 		}
+		left[r.tally(fill)] += fill.leftBytes()
 	}
+	r.repair.left.Store(left[&r.repair])
+	r.rebalance.left.Store(left[&r.rebalance])
 }
 
 // listingsFor names every current peer: one whose journal was damaged when it was
@@ -107,61 +89,29 @@ func (r *round) listingsFor(fill *fill) (listings []listing) {
 	return listings
 }
 
-func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) error {
-	peer, err := r.config.Cluster.Disk(l.peer)
-	if err != nil {
-		return err
+func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) {
+	byRow, lackedBytes := make(map[int]*fill, len(fills)), map[*fill]int64{}
+	for _, fill := range fills {
+		byRow[fill.Row] = fill
 	}
 	// The layout shows each fill as begun, so a peer that has adopted it has
 	// stopped taking writes that would pass this disk by.
-	query := &wire.RowQuery{Table: l.table, Length: len(fills[0].table.Rows), Epoch: r.layout.Epoch, AnyHolder: l.anyHolder}
-	byRow := make(map[int]*fill, len(fills))
+	err := r.listRows(ctx, l, r.layout.Layout, slices.Collect(maps.Keys(byRow)), func(tract wire.TractInfo) {
+		fill := byRow[fills[0].table.Locate(tract.ID.Blob, int64(tract.ID.Tract))]
+		if fill == nil {
+			return
+		}
+		// In a cell, the peer's shard says that the stripe exists.
+		tract.ID.Shard = fill.shard
+		// A marker counts as had. Replacing it does not wait for a fill, nor hold one up.
+		if have, ok := r.disk.Stat(tract.ID); !ok || have.Stamp.Compare(tract.Stamp) < 0 {
+			r.plan.add(fill, tract)
+			lackedBytes[fill] += int64(tract.Length)
+		}
+	})
 	for _, fill := range fills {
-		query.Rows, byRow[fill.Row] = append(query.Rows, fill.Row), fill
+		fill.noteListing(lackedBytes[fill], err)
 	}
-	for {
-		pageCtx, cancel := context.WithTimeout(ctx, askPatience)
-		page, err := peer.ListRows(pageCtx, query)
-		cancel()
-		if err != nil {
-			return err
-		}
-		for _, tract := range page.Tracts {
-			fill := byRow[tlt.RowOf(tract.ID.Blob, int64(tract.ID.Tract), query.Length)]
-			if fill == nil {
-				continue
-			}
-			// In a cell, the peer's shard says that the stripe exists.
-			tract.ID.Shard = fill.shard
-			if have, ok := r.disk.Stat(tract.ID); !ok || have.Stamp.Compare(tract.Stamp) < 0 {
-				r.plan(fill, tract)
-			}
-		}
-		if query.Cursor = page.Next; page.Next == 0 {
-			return nil
-		}
-	}
-}
-
-func (r *round) plan(fill *fill, tract wire.TractInfo) {
-	fill.mu.Lock()
-	defer fill.mu.Unlock()
-	if other, planned := fill.missing[tract.ID]; planned {
-		if tract.Stamp.Compare(other.Stamp) > 0 {
-			r.tally(fill).left.Add(int64(tract.Length - other.Length))
-			fill.missing[tract.ID] = tract
-		}
-		return
-	}
-	r.tally(fill).left.Add(int64(tract.Length))
-	if r.planned.Add(1) > maxPlanned {
-		fill.incomplete.Store(true)
-		return
-	}
-	if fill.missing == nil {
-		fill.missing = map[wire.TractID]wire.TractInfo{}
-	}
-	fill.missing[tract.ID] = tract
 }
 
 // copyAll copies row after row, several tracts at a time, and claims each row as it is done.
@@ -173,6 +123,14 @@ func (r *round) copyAll(ctx context.Context) {
 	for _, fill := range r.fills {
 		var copies sync.WaitGroup
 		for _, tract := range fill.missing {
+			if fill.failures.Load() >= maxFailures {
+				fill.incomplete.Store(true)
+				break
+			}
+			if err := r.admit(fill, tract.ID); err != nil {
+				fill.fail(err)
+				break
+			}
 			if r.full.Load() || r.overtaken() || !r.pacer.start(ctx, &copies, tract.Length, func() { r.copy(ctx, fill, tract) }) {
 				copies.Wait()
 				return
@@ -186,27 +144,44 @@ func (r *round) copyAll(ctx context.Context) {
 	}
 }
 
-func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
-	// A write after the disk has left the row would never be dropped.
-	admit := func() error {
-		if _, slot, ok := r.ownSlot(tract.ID); !ok || slot.Since != fill.Since {
-			return fmt.Errorf("row %d has moved on: %w", fill.Row, wire.ErrStaleRow)
-		}
-		return nil
+// admit refuses a tract once its fill is over. A write after the disk has left the row would never be dropped.
+func (r *round) admit(fill *fill, id wire.TractID) error {
+	if _, slot, ok := r.ownSlot(id); !ok || slot.Since != fill.Since {
+		return fmt.Errorf("row %d has moved on: %w", fill.Row, wire.ErrStaleRow)
 	}
-	copied, err := r.copyTract(ctx, tract, !fill.pending, admit)
-	if errors.Is(err, errVanished) {
-		// Most likely it was deleted. But the holders may have changed, so list again.
-		fill.incomplete.Store(true)
-	} else if err != nil {
-		if r.fail(err, fill); errors.Is(err, wire.ErrFull) {
+	return nil
+}
+
+func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
+	options := disk.WriteOptions{Reserve: !fill.pending, Admit: func() error { return r.admit(fill, tract.ID) }}
+	copied, err := r.copyTract(ctx, tract, options)
+	switch {
+	case errors.Is(err, errNoGoodCopy):
+		if tract.Kind != wire.Ruined {
+			r.noteLoss(tract.ID, err)
+		}
+		err = r.passOver(tract, options)
+	case tract.Kind == wire.Ruined && mustWait(err):
+		// The row has gone on without this tract before, and the search goes on after the fill.
+		err = r.passOver(tract, options)
+	case errors.Is(err, errVanished):
+		// It was deleted, unless the disks that were asked are no longer those that listed it.
+		if row, _ := r.rows.adopted.Load().Row(tract.ID); row.Version != fill.row.Version {
+			fill.incomplete.Store(true)
+		}
+		err = nil
+	}
+	if err != nil {
+		fill.fail(err)
+		if errors.Is(err, wire.ErrFull) {
 			r.full.Store(true)
 		}
 		return
 	}
+	fill.failures.Store(0)
 	r.tally(fill).left.Add(-int64(tract.Length))
-	if copied {
-		r.copied.Add(1)
+	if _, stored := r.disk.Stat(tract.ID); stored {
+		fill.advanced.Store(true)
 	}
 	if copied && tract.Kind != wire.Backup {
 		r.tally(fill).done.Add(int64(tract.Length))
@@ -231,4 +206,17 @@ func (r *round) overtaken() bool {
 	}
 	r.checked = latest
 	return false
+}
+
+// conclude notes which rows are held up, and returns why one of them is.
+func (r *round) conclude() (advanced bool, err error) {
+	for _, fill := range r.fills {
+		advanced = advanced || fill.advanced.Load()
+		if fill.failure == nil && len(fill.missing) == r.plan.limit && fill.incomplete.Load() && !fill.advanced.Load() {
+			fill.fail(errors.New("more tracts are lost than a round can pass over; delete the objects that `flatstore check` names"))
+		}
+		err = cmp.Or(err, fill.failure)
+		r.noteOutcome(fill)
+	}
+	return advanced, err
 }

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
 const (
@@ -101,33 +102,62 @@ func (s *diskServer) scrubTract(ctx context.Context, tract wire.TractInfo) error
 	if tract.ID.Mutable() {
 		return s.scrubMutable(ctx, tract)
 	}
-	return s.mend(ctx, tract)
+	return s.mend(ctx, tract.ID)
 }
 
-// mend replaces a tract if it fails its checksums.
-func (s *diskServer) mend(ctx context.Context, tract wire.TractInfo) error {
-	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
-	if err != nil {
-		return err
-	}
-	_, err = s.FetchTract(ctx, tract.ID, buf)
-	s.config.RepairMemory.Put(buf)
-	if !errors.Is(err, wire.ErrCorrupt) {
+// mend replaces a tract that fails its checksums, cannot be read, or is only a marker.
+// A bad copy that nothing can replace stays, and is listed as damaged.
+func (s *diskServer) mend(ctx context.Context, id wire.TractID) error {
+	tract, damage := s.verify(ctx, id)
+	switch {
+	case damage == nil || errors.Is(damage, wire.ErrNoTract):
+		s.disk.ForgetUnreadable(id)
+		s.filler.setDamaged(id, false)
+		return nil
+	case errors.Is(damage, wire.ErrCorrupt):
+		s.disk.ForgetUnreadable(id)
+	case !errors.Is(damage, wire.ErrUnreadable):
 		return nil
 	}
 	// A tract that has been deleted meanwhile must not come back.
 	admit := func() error {
-		if !s.keeps(tract.ID) {
-			return fmt.Errorf("tract %s: %w", tract.ID, wire.ErrNoTract)
+		if !s.keeps(id) {
+			return fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
 		}
 		return nil
 	}
-	repaired, err := s.copyTract(ctx, tract, true, admit)
-	if repaired {
-		s.log.Warn("the scrub repaired a damaged tract", zap.Stringer("tract", tract.ID))
-	}
-	if errors.Is(err, wire.ErrNoTract) && !errors.Is(err, errSilent) {
+	repaired, err := s.copyTract(ctx, tract, disk.WriteOptions{Reserve: true, Admit: admit})
+	switch lost := errors.Is(err, errNoGoodCopy); {
+	case repaired:
+		s.log.Warn("repaired a damaged tract", zap.Stringer("tract", id), zap.NamedError("damage", damage))
+		s.filler.setDamaged(id, false)
+		return nil
+	case errors.Is(err, errSilent):
+		return err
+	case lost || errors.Is(err, wire.ErrUnreadable):
+		// Bytes that a device cannot read are missing for now, but not known to be lost.
+		news := tract.Kind != wire.Ruined && s.filler.setDamaged(id, true)
+		if news && lost && errors.Is(damage, wire.ErrCorrupt) {
+			s.noteLoss(id, err)
+		}
+		return nil
+	case errors.Is(err, wire.ErrNoTract):
 		return nil
 	}
 	return err
+}
+
+// verify reads the disk's own copy of a tract from the medium.
+func (s *diskServer) verify(ctx context.Context, id wire.TractID) (wire.TractInfo, error) {
+	tract, _ := s.disk.Stat(id)
+	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
+	if err != nil {
+		return tract, err
+	}
+	defer s.config.RepairMemory.Put(buf)
+	_, err = s.FetchTract(ctx, id, buf)
+	if now, held := s.disk.Stat(id); held && now != tract {
+		return tract, fmt.Errorf("tract %s was replaced as it was read: %w", id, wire.ErrConflict)
+	}
+	return tract, err
 }

@@ -185,14 +185,16 @@ func TestUnreadableBatchesAreDamageAndDoNotComeBack(t *testing.T) {
 	})
 }
 
-func TestUnreadableTractIsCorruptAndIsNotTakenForTorn(t *testing.T) {
+func TestUnreadableTractIsTakenNeitherForCorruptNorForTorn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dev, d := withTracts(t, 1)
 		dev = dev.Killed()
 		failReads(dev, extentOf(d, idOf(0)))
 		d = mustOpen(t, dev, defaultTuning())
 		_, err := readWhole(d, idOf(0))
-		wantError(t, err, wire.ErrCorrupt)
+		if !errors.Is(err, wire.ErrUnreadable) || errors.Is(err, wire.ErrCorrupt) {
+			t.Fatalf("a read that the device failed gave %v", err)
+		}
 		must(t, d.Failure())
 		dev.Intercept(nil)
 		wantTract(t, d, numbered(0, 100))

@@ -14,9 +14,9 @@ import (
 // appends the stored checksums of those chunks to sums. Offset is a whole
 // number of chunks, and so is len(buf) unless it reaches the end.
 //
-// The bytes are verified. If they fail, or the device cannot read them, the
-// error wraps wire.ErrCorrupt. A buf from package buffer is filled without a
-// copy, and may be overwritten up to the next multiple of 4 KiB.
+// The bytes are verified. If they fail, or the tract is of kind wire.Ruined, the error wraps
+// wire.ErrCorrupt. If the device cannot read them, it wraps wire.ErrUnreadable. A buf from
+// package buffer is filled without a copy, and may be overwritten up to the next multiple of 4 KiB.
 func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	return d.read(d.device.Read, id, offset, buf, sums)
 }
@@ -32,7 +32,8 @@ func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32
 		return d.Read(id, offset, buf, sums)
 	}
 	n, all, err := d.read(d.device.ReadCached, id, offset, buf, sums)
-	if errors.Is(err, wire.ErrCorrupt) {
+	// The cache reads ahead, so the bad sector that it met may not be in this range.
+	if errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrUnreadable) {
 		return d.Read(id, offset, buf, sums)
 	}
 	return n, all, err
@@ -52,13 +53,17 @@ func (d *Disk) ReadStamped(id wire.TractID, offset int, buf []byte) (wire.TractI
 	}
 	defer d.unpin(&t)
 	if t.Kind == wire.Ruined && len(buf) > 0 {
-		return t.TractInfo, 0, nil, fmt.Errorf("tract %s had no good copy when it was moved: %w", id, wire.ErrCorrupt)
+		return t.TractInfo, 0, nil, errRuined(id)
 	}
 	if len(buf)%wire.ChunkBytes != 0 && t.Length-offset > len(buf) {
 		return t.TractInfo, 0, nil, fmt.Errorf("tract %s has %d bytes: %w", id, t.Length, wire.ErrConflict)
 	}
 	n, sums, err := d.readPinned(d.device.Read, &t, offset, buf, nil)
 	return t.TractInfo, n, sums, err
+}
+
+func errRuined(id wire.TractID) error {
+	return fmt.Errorf("tract %s had no good copy when it was moved: %w", id, wire.ErrCorrupt)
 }
 
 // A reader is one of the device's ways to read.
@@ -74,6 +79,9 @@ func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums [
 		return 0, sums, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
 	}
 	defer d.unpin(&t)
+	if t.Kind == wire.Ruined {
+		return 0, sums, errRuined(id)
+	}
 	return d.readPinned(from, &t, offset, buf, sums)
 }
 
@@ -87,7 +95,8 @@ func (d *Disk) readPinned(from reader, t *format.Tract, offset int, buf []byte, 
 		return 0, sums, nil
 	}
 	if err := d.load(from, t, offset, buf[:n]); err != nil {
-		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrCorrupt, err)
+		d.setUnreadable(id, true)
+		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrUnreadable, err)
 	}
 	all := t.AppendSums(sums, offset/wire.ChunkBytes, wire.Chunks(n))
 	if err := wire.Verify(id, offset, buf[:n], all[len(sums):]); err != nil {

@@ -22,6 +22,8 @@ type Index struct {
 	shards [Shards]shard
 	named  map[string]namedValue
 
+	ruins, unreadable tractSet
+
 	tracts, blocks, liveBytes int64
 	backupBlocks              int64
 	tableBlocks               map[tlt.TableID]int64
@@ -133,10 +135,16 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 	t := &r.Tract
 	s := x.shardOf(t.ID)
 	old, existed := s.entries[t.ID]
+	if existed && old.kind == wire.Ruined {
+		delete(x.ruins, t.ID)
+	}
 	if r.Type == format.Delete {
 		delete(s.entries, t.ID)
 	} else {
 		s.put(t, position)
+		if t.Kind == wire.Ruined {
+			x.ruins.add(t.ID)
+		}
 		x.count(t.ID.Table, t.Kind, 1, t.Length)
 		x.liveBytes += int64(format.TractBytes(len(t.Placement)))
 	}

@@ -1,0 +1,187 @@
+package tractserver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// The loss that a handover prevents: this disk fails and is replaced. The new disk
+// finds no good copy of a tract, passes it over, and is promoted. This disk
+// returns intact, sees the row whole without it, and drops the last copy.
+//
+// So the table is not taken at its word. Each disk of the row is asked what it has, and is
+// given what it needs. Only then is the tract dropped here.
+type handover struct {
+	*diskServer
+	layout *wire.Layout
+	// trusting says that a tract which the row has no trace of was deleted. Otherwise it is
+	// handed back too, and if it was deleted after all, the sweeper frees it as an orphan.
+	trusting bool
+
+	tracts []*released
+	// byPeer has those that each disk should hold.
+	byPeer map[listing][]*released
+
+	mu      sync.Mutex
+	failure error
+}
+
+// A released tract is one whose row is whole without this disk.
+type released struct {
+	wire.TractInfo
+	row int
+	// keep is set if some disk of the row may still need it.
+	keep bool
+}
+
+func (h *handover) add(info wire.TractInfo, table *tlt.Table, row int) {
+	if h.byPeer == nil {
+		h.byPeer = map[listing][]*released{}
+	}
+	tract := &released{TractInfo: info, row: row}
+	h.tracts = append(h.tracts, tract)
+	for _, slot := range table.Rows[row].Slots {
+		if table.Shard(slot) == info.ID.Shard {
+			l := listing{peer: slot.Disk, table: table.ID}
+			h.byPeer[l] = append(h.byPeer[l], tract)
+		}
+	}
+}
+
+// finish drops those of the added tracts that it can, and says why some are kept. More may then be added.
+func (h *handover) finish(ctx context.Context) error {
+	if len(h.tracts) == 0 {
+		return nil
+	}
+	defer func() { h.tracts, h.byPeer, h.failure = nil, nil, nil }()
+	var peers errgroup.Group
+	peers.SetLimit(maxListings)
+	for l, tracts := range h.byPeer {
+		peers.Go(func() error {
+			h.supply(ctx, l, tracts)
+			return nil
+		})
+	}
+	_ = peers.Wait() // The error is in h.
+
+	// A peer that left its row while it listed may have dropped what it was asked about.
+	latest, err := h.config.Cluster.Refresh(ctx)
+	if err != nil {
+		return err
+	}
+	var doomed []wire.TractID
+	for _, tract := range h.tracts {
+		if !tract.keep && h.unchanged(latest, tract.ID) {
+			doomed = append(doomed, tract.ID)
+		}
+	}
+	// The row may be given back to this disk at any moment, and then counts on
+	// what it holds. So each drop is decided again as it is committed.
+	admit := func(id wire.TractID) bool { return h.unchanged(h.rows.fence.Load(), id) }
+	for batch := range slices.Chunk(doomed, listTracts) {
+		if err := h.delete(batch, admit); err != nil {
+			return err
+		}
+	}
+	return h.failure
+}
+
+func (h *handover) unchanged(latest *wire.Layout, id wire.TractID) bool {
+	before, _ := h.layout.Row(id)
+	now, _ := latest.Row(id)
+	return now.Version == before.Version
+}
+
+func (h *handover) keep(cause error, tracts ...*released) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.failure = cause
+	for _, tract := range tracts {
+		tract.keep = true
+	}
+}
+
+// supply sees to it that one peer has the tracts, or has no need of them.
+func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
+	lacked, rows := make(map[wire.TractID]*released, len(tracts)), map[int]bool{}
+	for _, tract := range tracts {
+		lacked[tract.ID], rows[tract.row] = tract, true
+	}
+	marked := map[wire.TractID]bool{}
+	err := h.listRows(ctx, l, h.layout, slices.Collect(maps.Keys(rows)), func(theirs wire.TractInfo) {
+		switch own := lacked[theirs.ID]; {
+		case own == nil:
+		case covers(theirs, own.TractInfo):
+			delete(lacked, theirs.ID)
+		case theirs.Kind == wire.Ruined:
+			marked[theirs.ID] = true
+		}
+	})
+	if err != nil {
+		h.keep(err, tracts...)
+		return
+	}
+	var transfers sync.WaitGroup
+	defer transfers.Wait()
+	for id, tract := range lacked {
+		// Nothing would ever free a part of the backup that came back after its delete.
+		deleted := !marked[id] && (h.trusting || tract.Kind == wire.Backup)
+		if deleted || tract.Kind == wire.Ruined {
+			continue
+		}
+		started := h.pacer.start(ctx, &transfers, tract.Length, func() {
+			if err := h.handBack(ctx, l.peer, tract.TractInfo, marked[id]); err != nil {
+				h.keep(err, tract)
+			}
+		})
+		if !started {
+			h.keep(ctx.Err(), tracts...)
+			return
+		}
+	}
+}
+
+// handBack writes a tract to a disk of its row. Only one that is known to be wanted may use that disk's reserve.
+func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info wire.TractInfo, wanted bool) error {
+	if isMutableData(info.ID) {
+		state, err := h.blobs.Stat(ctx, info.ID.Blob)
+		if err != nil || lifeIsOver(info.Stamp.Life, state) {
+			return err
+		}
+	}
+	buf, err := h.config.RepairMemory.Get(ctx, info.Length)
+	if err != nil {
+		return err
+	}
+	defer h.config.RepairMemory.Put(buf)
+	tract, err := h.FetchTract(ctx, info.ID, buf)
+	switch {
+	case errors.Is(err, wire.ErrNoTract):
+		return nil
+	case errors.Is(err, wire.ErrUnreadable):
+		return newHolderError(h.id, err)
+	case err != nil:
+		return fmt.Errorf("hand back a tract: %w", err)
+	}
+	row, _ := h.layout.Row(info.ID)
+	err = h.ask(ctx, to, askPatience, func(ctx context.Context, peer wire.Disk) error {
+		return peer.WriteTract(ctx, tract, wire.WriteOptions{Version: row.Version, Repair: wanted})
+	})
+	if err != nil && !errors.Is(err, wire.ErrSuperseded) {
+		return newHolderError(to, err)
+	}
+	if wanted {
+		h.log.Info("handed a missing tract back to its row", zap.Stringer("tract", info.ID), zap.Stringer("to", to))
+	}
+	return nil
+}

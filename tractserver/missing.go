@@ -1,0 +1,140 @@
+package tractserver
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
+)
+
+// A tract is missing when the disk should have a copy, and knows of no good one. That is
+// stored in one of two ways. Where the disk has nothing of the tract, a marker of kind
+// wire.Ruined takes its name. Where it has a damaged copy, that stays, since part of it
+// is good and the rest may read another day, and a named record lists it.
+
+const (
+	// damagedPrefix and a tract's name make the name of a record, whose value is the id in JSON.
+	damagedPrefix = "damaged/"
+	// maxDamaged bounds those records. Health is no worse for more, and `flatstore check` finds all.
+	maxDamaged = 4096
+	// retryMissingAfter is the least pause between searches that find nothing.
+	retryMissingAfter = 10 * time.Second
+)
+
+// A damageList has the tracts that the records name.
+type damageList struct {
+	load sync.Once
+	mu   sync.Mutex
+	ids  []wire.TractID
+}
+
+// passOver stores a marker in place of a tract that a fill cannot copy. The marker tells
+// readers, later fills and the tract's former holders that it was not deleted.
+func (s *diskServer) passOver(lost wire.TractInfo, options disk.WriteOptions) error {
+	marker := ruinOf(lost)
+	if !lost.ID.Mutable() {
+		// The first format's servers would copy a marker over a good tract. Without
+		// markers, former holders hand back all that their row lacks.
+		if s.rows.adopted.Load().Format < wire.Format2 {
+			return nil
+		}
+		marker = &wire.Tract{TractInfo: wire.TractInfo{ID: lost.ID, Kind: wire.Ruined}}
+		admit := options.Admit
+		options.Admit = func() error {
+			if s.disk.WouldReplace(lost.ID) {
+				return wire.ErrSuperseded
+			}
+			return admit()
+		}
+	}
+	// These two mean that the tract itself has arrived meanwhile.
+	if err := s.write(marker, options); err != nil && !errors.Is(err, wire.ErrSuperseded) && !errors.Is(err, wire.ErrConflict) {
+		return fmt.Errorf("mark tract %s as missing: %w", lost.ID, err)
+	}
+	return nil
+}
+
+func (s *diskServer) noteLoss(id wire.TractID, cause error) {
+	s.lostTracts.Add(1)
+	s.log.Error("a tract has no good copy; if it is of an object, `flatstore check` names that", zap.Stringer("tract", id), zap.Error(cause))
+}
+
+// lockDamaged returns the list, locked.
+func (f *filler) lockDamaged() *damageList {
+	list := &f.damaged
+	list.load.Do(func() {
+		for name, record := range f.disk.Records() {
+			var id wire.TractID
+			if strings.HasPrefix(name, damagedPrefix) && json.Unmarshal(record, &id) == nil {
+				list.ids = append(list.ids, id)
+			}
+		}
+	})
+	list.mu.Lock()
+	return list
+}
+
+// setDamaged lists a tract as damaged beyond repair, or takes it off the list. It reports whether that was news.
+func (f *filler) setDamaged(id wire.TractID, damaged bool) (news bool) {
+	list := f.lockDamaged()
+	at, room := slices.Index(list.ids, id), len(list.ids) < maxDamaged
+	if at >= 0 && !damaged {
+		list.ids = slices.Delete(list.ids, at, at+1)
+	} else if at < 0 && damaged && room {
+		list.ids = append(list.ids, id)
+	}
+	list.mu.Unlock()
+	if news = (at >= 0) != damaged; !news || damaged && !room {
+		return news
+	}
+	var record []byte
+	var err error
+	if damaged {
+		record, err = json.Marshal(id)
+	}
+	if err == nil {
+		err = f.disk.SetRecords(map[string][]byte{damagedPrefix + id.String(): record})
+	}
+	if err != nil && f.disk.Failure() == nil {
+		f.log.Warn("cannot record whether a tract is damaged", zap.Stringer("tract", id), zap.Error(err))
+	}
+	return true
+}
+
+// missing returns up to wire.MaxMissing tracts, and how many there are. If that is more, each call chooses afresh.
+func (f *filler) missing() (ids []wire.TractID, total int) {
+	ids, total = f.disk.Ruins(wire.MaxMissing)
+	list := f.lockDamaged()
+	ids, total = append(ids, list.ids...), total+len(list.ids)
+	list.mu.Unlock()
+	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
+	return ids[:min(len(ids), wire.MaxMissing)], total
+}
+
+// retryMissing keeps looking for good copies of missing tracts, and rewrites those that
+// the device has failed to read. It goes flat out while that gets tracts back.
+func (f *filler) retryMissing(ctx context.Context) {
+	for pause := retryMissingAfter; sleep(ctx, pause); {
+		began := time.Now()
+		ids, before := f.missing()
+		for _, id := range append(ids, f.disk.Unreadable()...) {
+			if err := f.mend(ctx, id); err != nil {
+				f.log.Debug("a tract cannot be repaired yet", zap.Stringer("tract", id), zap.Error(err))
+			}
+		}
+		pause = retryMissingAfter + restFactor*time.Since(began)
+		if _, after := f.missing(); after < before {
+			pause = 0
+		}
+	}
+}
