@@ -22,6 +22,8 @@ const (
 	raftDialPatience = time.Second
 	// raftSpares is how many unused connections Raft keeps to each peer.
 	raftSpares = 3
+	// stalledWrites is how many times raftTimeout a peer may take no more of a snapshot.
+	stalledWrites = 3
 	// quickFailure tells a connection that was already dead from a peer that is.
 	quickFailure = 100 * time.Millisecond
 )
@@ -109,7 +111,7 @@ func (r *raftStreams) Dial(address raft.ServerAddress, timeout time.Duration) (n
 		return nil, err
 	}
 	stream.CloseWith(r.life)
-	return stream, nil
+	return &raftOutbound{Conn: stream, patience: stalledWrites * r.patience}, nil
 }
 
 func (r *raftStreams) Accept() (net.Conn, error) {
@@ -157,6 +159,37 @@ func (c *raftInbound) Read(buf []byte) (int, error) {
 
 func (c *raftInbound) Write(data []byte) (int, error) {
 	c.begun = false
+	return c.Conn.Write(data)
+}
+
+// A raftOutbound bounds each write. Raft allows a snapshot eleven hours for each
+// GiB, and a follower that hangs in the middle would have the leader keep its log,
+// and a view of its state, for as long.
+type raftOutbound struct {
+	net.Conn
+	patience time.Duration
+	// deadline is the one that Raft has set for writing.
+	deadline time.Time
+}
+
+func (c *raftOutbound) SetDeadline(deadline time.Time) error {
+	c.deadline = deadline
+	return c.SetReadDeadline(deadline)
+}
+
+func (c *raftOutbound) SetWriteDeadline(deadline time.Time) error {
+	c.deadline = deadline
+	return nil
+}
+
+func (c *raftOutbound) Write(data []byte) (int, error) {
+	deadline := time.Now().Add(c.patience)
+	if !c.deadline.IsZero() && c.deadline.Before(deadline) {
+		deadline = c.deadline
+	}
+	if err := c.Conn.SetWriteDeadline(deadline); err != nil {
+		return 0, err
+	}
 	return c.Conn.Write(data)
 }
 

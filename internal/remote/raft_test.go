@@ -3,6 +3,7 @@ package remote
 import (
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"sync"
@@ -129,5 +130,29 @@ func TestALeaderThatFreezesInMidSnapshotDoesNotHoldItsFollower(t *testing.T) {
 		wantError(t, err, os.ErrDeadlineExceeded)
 	case <-time.After(10 * time.Second):
 		t.Fatal("the follower still waits for the snapshot")
+	}
+}
+
+func TestAFollowerThatHangsInMidSnapshotDoesNotHoldItsLeader(t *testing.T) {
+	network := newNetwork(t, true)
+	follower := newHost(t, network)
+	// Nothing consumes its requests.
+	hung := follower.RaftTransport().(*raftTransport)
+	t.Cleanup(func() { must(t, hung.Close()) })
+	leader := openRaft(t, newHost(t, network)).(*raftTransport)
+	leader.streams.patience = 50 * time.Millisecond
+
+	const sizeBytes = 1 << 30
+	sent := make(chan error, 1)
+	go func() {
+		snapshot := io.LimitReader(rand.NewChaCha8([32]byte{}), sizeBytes)
+		request := &raft.InstallSnapshotRequest{Size: sizeBytes}
+		sent <- leader.InstallSnapshot("", raft.ServerAddress(follower.address), request, &raft.InstallSnapshotResponse{}, snapshot)
+	}()
+	select {
+	case err := <-sent:
+		wantError(t, err, os.ErrDeadlineExceeded)
+	case <-time.After(20 * time.Second):
+		t.Fatal("the leader still waits for the follower")
 	}
 }

@@ -20,37 +20,42 @@ type call struct {
 // A batcher serves together the calls that arrived while it was busy. A call
 // that finds it idle does not wait for company.
 type batcher struct {
-	queue   chan call
-	stopped chan struct{}
+	queue chan call
+	// batches times each batch. While its alarm is raised, calls fail with the error from interrupted.
+	batches     *watch
+	interrupted func() error
 }
 
-func newBatcher() batcher {
-	return batcher{queue: make(chan call, maxBatchCalls), stopped: make(chan struct{})}
+func newBatcher(interrupted func() error) batcher {
+	return batcher{queue: make(chan call, maxBatchCalls), batches: newWatch(), interrupted: interrupted}
 }
 
 // call returns the verdict of a batch that began after it was called.
 func (b batcher) call(ctx context.Context, txn []byte) verdict {
+	alarm := b.batches.alarm()
+	if isClosed(alarm) {
+		return verdict{err: b.interrupted()}
+	}
 	reply := make(chan verdict, 1)
 	select {
 	case b.queue <- call{txn, reply}:
 	case <-ctx.Done():
 		return verdict{err: ctx.Err()}
-	case <-b.stopped:
-		return verdict{err: errClosed}
+	case <-alarm:
+		return verdict{err: b.interrupted()}
 	}
 	select {
 	case result := <-reply:
 		return result
 	case <-ctx.Done():
 		return verdict{err: ctx.Err()}
-	case <-b.stopped:
-		return verdict{err: errClosed}
+	case <-alarm:
+		return verdict{err: b.interrupted()}
 	}
 }
 
 // run passes batches to serve, which replies to each call, until ctx ends.
 func (b batcher) run(ctx context.Context, serve func([]call)) {
-	defer close(b.stopped)
 	var calls []call
 	for ctx.Err() == nil {
 		select {
@@ -59,7 +64,9 @@ func (b batcher) run(ctx context.Context, serve func([]call)) {
 			// Callers that are ready to run get the chance to join.
 			runtime.Gosched()
 			calls = b.gather(append(calls[:0], first))
+			began := b.batches.begin()
 			serve(calls)
+			b.batches.end(began)
 			clear(calls)
 		}
 	}

@@ -37,10 +37,11 @@ const (
 // to each entry, since bbolt has none for data.
 type boltLog struct {
 	*raftboltdb.BoltStore
+	vitals    *vitals
 	markMutex sync.Mutex
 }
 
-func openBolt(dir *directory) (log *boltLog, err error) {
+func openBolt(dir *directory, vitals *vitals) (log *boltLog, err error) {
 	if !dir.fresh && !exists(dir.path(logName)) {
 		return nil, corrupt("the log, %s, is missing", logName)
 	}
@@ -67,7 +68,7 @@ func openBolt(dir *directory) (log *boltLog, err error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", logName, err)
 	}
-	return &boltLog{BoltStore: store}, nil
+	return &boltLog{BoltStore: store, vitals: vitals}, nil
 }
 
 // walkLog visits every page of the log. Opening it for writing does so too, but
@@ -116,7 +117,26 @@ func (l *boltLog) StoreLogs(entries []*raft.Log) error {
 		clone.Extensions = entrySum(entry)
 		summed[i] = &clone
 	}
-	return l.BoltStore.StoreLogs(summed)
+	return l.timed(func() error { return l.BoltStore.StoreLogs(summed) })
+}
+
+func (l *boltLog) DeleteRange(first, last uint64) error {
+	defer l.vitals.damage.deletedEntries(first, last)
+	return l.timed(func() error { return l.BoltStore.DeleteRange(first, last) })
+}
+
+func (l *boltLog) Set(key, value []byte) error {
+	return l.timed(func() error { return l.BoltStore.Set(key, value) })
+}
+
+func (l *boltLog) SetUint64(key []byte, value uint64) error {
+	return l.timed(func() error { return l.BoltStore.SetUint64(key, value) })
+}
+
+// timed makes a write under the watchdog's eye.
+func (l *boltLog) timed(write func() error) error {
+	defer l.vitals.writes.end(l.vitals.writes.begin())
+	return write()
 }
 
 func (l *boltLog) GetLog(index uint64, entry *raft.Log) error {
@@ -125,8 +145,10 @@ func (l *boltLog) GetLog(index uint64, entry *raft.Log) error {
 	case errors.Is(err, raft.ErrLogNotFound):
 		return err // Raft compares it with ==.
 	case err != nil:
+		l.vitals.damage.foundEntry(index)
 		return corrupt("log entry %d cannot be read: %v", index, err)
 	case entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)):
+		l.vitals.damage.foundEntry(index)
 		return corrupt("log entry %d fails its checksum", index)
 	}
 	entry.Extensions = nil

@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -23,72 +21,30 @@ const (
 	patient = time.Hour
 )
 
-// A wiring is a node's transport, with ways to watch and disturb it.
-type wiring struct {
-	*raft.InmemTransport
-	// deaf loses the replies to the entries that this node sends.
-	deaf          atomic.Bool
-	snapshotsSent atomic.Int32
-	testEnded     chan struct{}
-}
-
-// refuseCalls spares the peers of a closed node the wait for a timeout.
-func (w *wiring) refuseCalls() {
-	for {
-		select {
-		case call := <-w.Consumer():
-			call.Respond(nil, errClosed)
-		case <-w.testEnded:
-			return
-		}
-	}
-}
-
-func (w *wiring) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
-	return nil, raft.ErrPipelineReplicationNotSupported
-}
-
-func (w *wiring) AppendEntries(id raft.ServerID, to raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	err := w.InmemTransport.AppendEntries(id, to, request, response)
-	if w.deaf.Load() && len(request.Entries) > 0 {
-		return errors.New("the reply was lost")
-	}
-	return err
-}
-
-func (w *wiring) InstallSnapshot(id raft.ServerID, to raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
-	err := w.InmemTransport.InstallSnapshot(id, to, request, response, data)
-	if err == nil {
-		w.snapshotsSent.Add(1)
-	}
-	return err
-}
-
 type node struct {
 	*Store
 	config Config
 	link   *wiring
+	disk   disk
 }
 
 type cluster []*node
 
-func newNodes(t *testing.T, count int) (nodes cluster, peers []Peer) {
-	testEnded := make(chan struct{})
-	t.Cleanup(func() { close(testEnded) })
+func newNodes(t *testing.T, count int, changes ...func(*node)) (nodes cluster, peers []Peer) {
 	for i := range count {
-		peer := Peer{raft.ServerID(fmt.Sprint(i + 1)), raft.ServerAddress(fmt.Sprint("address-", i+1))}
-		_, transport := raft.NewInmemTransportWithTimeout(peer.Address, 10*time.Second)
-		link := &wiring{InmemTransport: transport, testEnded: testEnded}
-		config := Config{Dir: t.TempDir(), NodeID: peer.ID, Transport: link, ElectionTimeout: eager}
-		nodes, peers = append(nodes, &node{config: config, link: link}), append(peers, peer)
+		n := &node{link: newWiring(t), config: Config{Dir: t.TempDir(), NodeID: raft.ServerID(fmt.Sprint(i + 1)), ElectionTimeout: eager}}
+		for _, change := range changes {
+			change(n)
+		}
+		nodes, peers = append(nodes, n), append(peers, Peer{n.config.NodeID, n.link.LocalAddr()})
 	}
 	nodes.connect()
 	return nodes, peers
 }
 
 // newCluster starts three voters, and has the first stand for election.
-func newCluster(t *testing.T, firstTimeout, othersTimeout time.Duration) cluster {
-	nodes, peers := newNodes(t, 3)
+func newCluster(t *testing.T, firstTimeout, othersTimeout time.Duration, changes ...func(*node)) cluster {
+	nodes, peers := newNodes(t, 3, changes...)
 	for i, timeout := range []time.Duration{firstTimeout, othersTimeout, othersTimeout} {
 		nodes[i].config.Peers, nodes[i].config.ElectionTimeout = peers, timeout
 		nodes[i].open(t)
@@ -100,27 +56,29 @@ func newCluster(t *testing.T, firstTimeout, othersTimeout time.Duration) cluster
 }
 
 func (n *node) open(t *testing.T) {
-	n.Store = openStore(t, n.config, defaultTuning())
-	t.Cleanup(func() {
-		must(t, n.Close())
-		go n.link.refuseCalls()
-	})
+	n.link.plugIn()
+	n.config.Transport = n.link
+	n.Store = openStore(t, n.config, n.disk.tuning())
 }
 
 func (c cluster) connect() {
 	for _, from := range c {
 		for _, to := range c {
-			from.link.Connect(to.link.LocalAddr(), to.link.InmemTransport)
+			from.link.reaches.Store(to.link.LocalAddr(), everything)
 		}
 	}
 }
 
 // isolate cuts a node off, and returns the rest.
 func (c cluster) isolate(lone *node) cluster {
-	lone.link.DisconnectAll()
+	lone.link.reaches.Clear()
 	for _, other := range c {
-		other.link.Disconnect(lone.link.LocalAddr())
+		other.link.reaches.Store(lone.link.LocalAddr(), nothing)
 	}
+	return c.without(lone)
+}
+
+func (c cluster) without(lone *node) cluster {
 	return slices.DeleteFunc(slices.Clone(c), func(other *node) bool { return other == lone })
 }
 

@@ -1,7 +1,6 @@
 package raftkv
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -15,6 +14,9 @@ import (
 
 // DefaultNodeID names a node that was created without a NodeID.
 const DefaultNodeID = "1"
+
+// DefaultStallTimeout is the default of Config.StallTimeout. A busy hard disk answers well within it.
+const DefaultStallTimeout = 10 * time.Second
 
 // Config says where a store lives and who its peers are. Dir alone gives a sole voter.
 type Config struct {
@@ -37,6 +39,10 @@ type Config struct {
 	// ElectionTimeout is how long a leader may be silent before it is replaced.
 	// The default is one second.
 	ElectionTimeout time.Duration
+	// StallTimeout is how long one read or write of the disk, or one commit, may
+	// take. Past it calls fail with wire.ErrUnavailable, and a node whose disk is at
+	// fault leaves the lead to others until the disk answers.
+	StallTimeout time.Duration
 }
 
 // A Peer is a node of the cluster.
@@ -57,13 +63,18 @@ type tuning struct {
 	cutEntries, cutBytes int64
 	// recentBytes is the size of each of the two generations of records in memory.
 	recentBytes int
+	// diskUsage measures the directory's file system.
+	diskUsage func(path string) (vfs.DiskUsage, error)
 }
 
 func defaultTuning() tuning {
-	return tuning{stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20, recentBytes: 6 << 20}
+	return tuning{
+		stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20, recentBytes: 6 << 20,
+		diskUsage: vfs.Default.GetDiskUsage,
+	}
 }
 
-const minElectionTimeout = 10 * time.Millisecond
+const minElectionTimeout, minStallTimeout = 10 * time.Millisecond, 100 * time.Millisecond
 
 func (c Config) validate() error {
 	switch {
@@ -79,6 +90,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("node %q is not among its peers", c.NodeID)
 	case c.ElectionTimeout != 0 && c.ElectionTimeout < minElectionTimeout:
 		return fmt.Errorf("an election timeout of %v is below the least, %v", c.ElectionTimeout, minElectionTimeout)
+	case c.StallTimeout != 0 && c.StallTimeout < minStallTimeout:
+		return fmt.Errorf("a stall timeout of %v is below the least, %v", c.StallTimeout, minStallTimeout)
 	}
 	return nil
 }
@@ -96,14 +109,15 @@ func (c Config) founders(self Peer) raft.Configuration {
 	return configuration
 }
 
-func (s *Store) raftConfig(electionTimeout time.Duration) *raft.Config {
+func (s *Store) raftConfig() *raft.Config {
 	config := raft.DefaultConfig()
 	config.LocalID = s.self.ID
 	config.Logger = newRaftLogger(s.logger.Named("raft"), &s.sole)
-	config.ElectionTimeout = cmp.Or(electionTimeout, time.Second)
+	config.ElectionTimeout = s.electionTimeout
 	config.HeartbeatTimeout = config.ElectionTimeout
 	config.LeaderLeaseTimeout = config.ElectionTimeout / 2
 	config.MaxAppendEntries = 32
+	config.PreVoteDisabled = !s.transport.hasPreVote()
 	config.ShutdownOnRemove = false
 	config.NoLegacyTelemetry = true
 	// The state is already on disk, and the store decides when to cut the log.

@@ -1,17 +1,11 @@
 package raftkv
 
 import (
+	"cmp"
 	"sync/atomic"
 
 	"go.uber.org/zap"
 )
-
-// catchUpAllowance is how many times its usual growth the log may reach while
-// a follower is taking a snapshot.
-const catchUpAllowance = 16
-
-// shippingAllowance is the same for a log that waits to be shipped. Past it, the copy needs a new snapshot.
-const shippingAllowance = 64
 
 // growth measures what was applied since the log was last cut. No timer is
 // involved, so an idle store does nothing.
@@ -24,7 +18,7 @@ type growth struct {
 func (g *growth) add(entryBytes int) {
 	g.entries.Add(1)
 	g.bytes.Add(int64(entryBytes))
-	if g.reached(1) {
+	if g.reached() {
 		select {
 		case g.due <- struct{}{}:
 		default:
@@ -32,8 +26,8 @@ func (g *growth) add(entryBytes int) {
 	}
 }
 
-func (g *growth) reached(times int64) bool {
-	return g.entries.Load() >= times*g.limitEntries || g.bytes.Load() >= times*g.limitBytes
+func (g *growth) reached() bool {
+	return g.entries.Load() >= g.limitEntries || g.bytes.Load() >= g.limitBytes
 }
 
 func (s *Store) cutWhenDue() {
@@ -44,12 +38,11 @@ func (s *Store) cutWhenDue() {
 			return
 		case <-growth.due:
 		}
-		if !growth.reached(1) || s.snapshots.followerCatchingUp() && !growth.reached(catchUpAllowance) {
+		if !growth.reached() {
 			continue
 		}
-		growth.entries.Store(0)
-		growth.bytes.Store(0)
-		if err := s.cut(); err != nil {
+		err := s.cut()
+		if err != nil && s.ctx.Err() == nil {
 			s.logger.Warn("the log could not be cut", zap.Error(err))
 		}
 	}
@@ -60,6 +53,11 @@ func (s *Store) cutWhenDue() {
 func (s *Store) cut() error {
 	s.cutting.Lock()
 	defer s.cutting.Unlock()
+	s.machine.growth.entries.Store(0)
+	kept, err := s.firstToKeep(s.machine.growth.bytes.Swap(0))
+	if err != nil {
+		return err
+	}
 	config := s.raft.ReloadableConfig()
 	config.TrailingLogs = 1
 	if len(s.members()) > 1 {
@@ -68,22 +66,13 @@ func (s *Store) cut() error {
 			return err
 		}
 		config.TrailingLogs += max(s.raft.LastIndex(), previous) - previous
+		// Raft counts from the end, which moves. A snapshot that is opened during this cut needs its last entry kept.
+		kept = max(1, min(cmp.Or(kept, previous), previous))
 	}
 	if err := s.raft.ReloadConfig(config); err != nil {
 		return err
 	}
-	if err := s.keepUnshipped(); err != nil {
-		return err
-	}
+	s.log.kept.Store(kept)
 	defer s.log.kept.Store(0)
 	return s.raft.Snapshot().Error()
-}
-
-func (s *Store) keepUnshipped() error {
-	s.cuts = append(s.cuts[max(0, len(s.cuts)-shippingAllowance):], s.raft.LastIndex())
-	first, wanted, err := s.machine.firstUnshipped()
-	if wanted && (len(s.cuts) <= shippingAllowance || first >= s.cuts[0]) {
-		s.log.kept.Store(first)
-	}
-	return err
 }

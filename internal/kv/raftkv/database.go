@@ -10,7 +10,6 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.uber.org/zap"
 )
 
@@ -31,7 +30,7 @@ type database struct {
 	failure *failure
 }
 
-func pebbleOptions(files vfs.FS, logger *zap.Logger, failure *failure) *pebble.Options {
+func pebbleOptions(files watchedFS, logger *zap.Logger, failure *failure) *pebble.Options {
 	options := &pebble.Options{
 		FS:                 files,
 		Logger:             pebbleLogger{logger.Sugar()},
@@ -42,18 +41,8 @@ func pebbleOptions(files vfs.FS, logger *zap.Logger, failure *failure) *pebble.O
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       6,
 		L0StopWritesThreshold:       24,
-		EventListener: &pebble.EventListener{
-			FlushEnd: func(info pebble.FlushInfo) {
-				// A flush with nothing to write reports an error too, but no I/O error.
-				if _, io := errors.AsType[syscall.Errno](info.Err); io {
-					_ = failure.fail(fmt.Errorf("flushing the state: %w", info.Err))
-				}
-			},
-			// The default ends the process. Only the reads that meet the damage need fail.
-			DataCorruption: func(info pebble.DataCorruptionInfo) {
-				logger.Error("the state is damaged", zap.String("path", info.Path), zap.Error(info.Details))
-			},
-		},
+		MaxOpenFiles:                maxOpenTables(),
+		EventListener:               pebbleEvents(logger, failure, &files.vitals.damage),
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey) // The other levels inherit it.
 	// A queued ingestion relies on the write-ahead log to be durable.
@@ -62,7 +51,35 @@ func pebbleOptions(files vfs.FS, logger *zap.Logger, failure *failure) *pebble.O
 	return options
 }
 
-func openDatabase(dir *directory, files vfs.FS, logger *zap.Logger, failure *failure) (database, error) {
+// pebbleEvents logs each fault once, since Pebble retries for ever.
+func pebbleEvents(logger *zap.Logger, failure *failure, damage *damage) *pebble.EventListener {
+	return &pebble.EventListener{
+		FlushEnd: func(info pebble.FlushInfo) {
+			// A flush with nothing to write reports an error too, but no I/O error.
+			if _, io := errors.AsType[syscall.Errno](info.Err); io {
+				_ = failure.fail(fmt.Errorf("flushing the state: %w", info.Err))
+			}
+		},
+		// The default ends the process. Only the reads that meet the damage need fail.
+		DataCorruption: func(info pebble.DataCorruptionInfo) {
+			news := damage.foundTable(info.Path)
+			if news {
+				logger.Error("the state is damaged", zap.String("path", info.Path), zap.Error(info.Details))
+			} else {
+				time.Sleep(retryPause)
+			}
+		},
+		TableDeleted: func(info pebble.TableDeleteInfo) { damage.deletedTable(info.Path) },
+		BackgroundError: func(err error) {
+			news := damage.failed(err, time.Now())
+			if news {
+				logger.Error("the state's background work has failed", zap.Error(err))
+			}
+		},
+	}
+}
+
+func openDatabase(dir *directory, files watchedFS, logger *zap.Logger, failure *failure) (database, error) {
 	path := dir.path(stateName)
 	if _, err := files.Stat(path); !dir.fresh && errors.Is(err, fs.ErrNotExist) {
 		return database{}, corrupt("the state, %s, is missing", stateName)
@@ -108,6 +125,15 @@ func (db database) checkIdentity(identity []byte) error {
 		return corrupt("the state, %s, does not belong to this directory", stateName)
 	}
 	return err
+}
+
+func (db database) position() (position, error) {
+	cursor, err := newCursor(db)
+	if err != nil {
+		return position{}, err
+	}
+	defer cursor.Close()
+	return cursor.position()
 }
 
 // flush makes all that was applied durable. Pebble retries a failed flush for

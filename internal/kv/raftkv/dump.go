@@ -1,6 +1,7 @@
 package raftkv
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -46,11 +47,23 @@ func (s *Store) DumpPage(ctx context.Context, cursor []byte) (records []kv.Recor
 	if _, err := s.Read(ctx, kv.Query{}); err != nil {
 		return nil, nil, err
 	}
-	s.closeMutex.RLock()
-	defer s.closeMutex.RUnlock()
-	if s.ctx.Err() != nil {
-		return nil, nil, errClosed
+	if err := s.enter(); err != nil {
+		return nil, nil, err
 	}
+	defer s.leave()
+	type page struct {
+		records []kv.Record
+		next    []byte
+	}
+	own := bytes.Clone(cursor)
+	read, err := fromDisk(s, func() (read page, err error) {
+		read.records, read.next, err = s.dumpPage(own)
+		return read, err
+	})
+	return read.records, read.next, err
+}
+
+func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err error) {
 	s.dumps.mu.Lock()
 	defer s.dumps.mu.Unlock()
 	if len(cursor) == 0 {

@@ -15,6 +15,18 @@ var ErrInUse = errors.New("the directory is in use by another server")
 
 var errClosed = fmt.Errorf("the key-value store is closed: %w", wire.ErrUnavailable)
 
+// interrupted returns the error of a call that the watchdog has ended.
+func (s *Store) interrupted() error {
+	switch {
+	case s.ctx.Err() != nil:
+		return errClosed
+	case s.stalled.Load():
+		return fmt.Errorf("the metaserver at %s is %w. %s", s.self.Address, wire.ErrUnavailable, s.condition.Load().Cause)
+	}
+	return fmt.Errorf("the metaserver at %s is %w: its own disk, or those of most voters, took more than %v over a change",
+		s.self.Address, wire.ErrUnavailable, s.stallTimeout)
+}
+
 func (s *Store) notLeader() error {
 	leader := s.Leader()
 	if leader.ID == s.self.ID {

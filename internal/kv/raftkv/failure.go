@@ -3,9 +3,7 @@ package raftkv
 import (
 	"fmt"
 	"sync/atomic"
-	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/wire"
@@ -33,27 +31,4 @@ func (f *failure) err() error {
 		return *cause
 	}
 	return nil
-}
-
-// tightBytes is the free space below which the store asks not to be grown. It
-// leaves room for the deletes that make more, and for Pebble to compact them.
-const tightBytes = 96 << 20
-
-// A gauge says whether the directory's file system is nearly full, and asks it
-// at most ten times a second.
-type gauge struct {
-	path  string
-	began time.Time
-	// nextAt is a time since began.
-	nextAt atomic.Int64
-	low    atomic.Bool
-}
-
-func (g *gauge) tight() bool {
-	if now := time.Since(g.began); int64(now) >= g.nextAt.Load() {
-		g.nextAt.Store(int64(now + 100*time.Millisecond))
-		usage, err := vfs.Default.GetDiskUsage(g.path)
-		g.low.Store(err == nil && usage.AvailBytes < min(tightBytes, usage.TotalBytes/4))
-	}
-	return g.low.Load()
 }

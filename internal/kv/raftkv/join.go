@@ -1,8 +1,6 @@
 package raftkv
 
 import (
-	"context"
-	"errors"
 	"slices"
 
 	"github.com/hashicorp/raft"
@@ -40,56 +38,4 @@ func (s *Store) Applying() bool {
 		}
 	}
 	return voters[i] != s.self && s.raft.State() != raft.Leader
-}
-
-// An abstainer keeps a new node from voting until its log names it.
-//
-// Raft sends to addresses. If a voter's directory is wiped and a new node starts
-// in its place, candidates ask that one for the old one's vote. With its empty
-// log it would elect anyone, and what only the old voter and the last leader
-// held would be lost.
-type abstainer struct {
-	raft.Transport
-	requests chan raft.RPC
-}
-
-func (a *abstainer) Consumer() <-chan raft.RPC { return a.requests }
-
-func (a *abstainer) RequestPreVote(
-	id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
-) error {
-	if transport, ok := a.Transport.(raft.WithPreVote); ok {
-		return transport.RequestPreVote(id, target, request, response)
-	}
-	return errors.ErrUnsupported
-}
-
-func (a *abstainer) Close() error {
-	if transport, ok := a.Transport.(raft.WithClose); ok {
-		return transport.Close()
-	}
-	return nil
-}
-
-func (a *abstainer) forward(ctx context.Context, mayVote func() bool) {
-	for {
-		var request raft.RPC
-		select {
-		case request = <-a.Transport.Consumer():
-		case <-ctx.Done():
-			return
-		}
-		switch request.Command.(type) {
-		case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest:
-			if !mayVote() {
-				request.Respond(nil, errors.New("this node is new, and has no vote yet"))
-				continue
-			}
-		}
-		select {
-		case a.requests <- request:
-		case <-ctx.Done():
-			return
-		}
-	}
 }

@@ -32,7 +32,7 @@ func (s *Store) confirmLeadership() error {
 }
 
 func (s *Store) majorityAccepts(term uint64) bool {
-	ctx, cancel := context.WithTimeout(s.ctx, s.raft.ReloadableConfig().ElectionTimeout)
+	ctx, cancel := context.WithTimeout(s.ctx, s.electionTimeout)
 	defer cancel()
 	voters := s.voters()
 	answers := make(chan bool, len(voters))

@@ -26,8 +26,8 @@ type raftLog struct {
 	newest []*raft.Log
 }
 
-func openLog(dir *directory, files vfs.FS, failure *failure) (*raftLog, error) {
-	bolt, err := openBolt(dir)
+func openLog(dir *directory, files vfs.FS, failure *failure, vitals *vitals) (*raftLog, error) {
+	bolt, err := openBolt(dir, vitals)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func (l *raftLog) drain(deleteTo uint64) error {
 	}
 	if err == nil && (len(l.newest) > 0 || l.tail.lap == 0) {
 		if err = l.raiseMark(lapMark, l.tail.lap+1); err == nil {
-			err = l.tail.begin(l.tail.lap + 1)
+			err = l.timed(func() error { return l.tail.begin(l.tail.lap + 1) })
 		}
 	}
 	if err != nil {
@@ -107,7 +107,8 @@ func (l *raftLog) StoreLogs(entries []*raft.Log) error {
 		}
 		return nil
 	}
-	if err := l.tail.append(entries); err != nil {
+	err := l.timed(func() error { return l.tail.append(entries) })
+	if err != nil {
 		return l.fail(err)
 	}
 	l.reading.Lock()

@@ -10,14 +10,27 @@ func (m *machine) read(query kv.Query) (kv.Result, error) {
 	if err := m.err(); err != nil {
 		return kv.Result{}, err
 	}
-	// A query for nothing is a barrier for those who are about to read Pebble themselves.
-	if items := len(query.Keys) + len(query.Counters); len(query.Ranges) == 0 && items > 0 && items <= maxRecentKeys {
-		if result, answered, err := m.readRecent(query); answered {
+	if mayBeRecent(query) {
+		if result, answered, err := m.readRecent(query, true); answered {
 			return result, err
 		}
 	}
 	m.recent.awaitPebble()
 	return m.readPebble(query)
+}
+
+// readMemory answers a query only if that cannot wait for the disk.
+func (m *machine) readMemory(query kv.Query) (result kv.Result, answered bool, err error) {
+	if err := m.err(); err != nil || !mayBeRecent(query) {
+		return kv.Result{}, err != nil, err
+	}
+	return m.readRecent(query, false)
+}
+
+// mayBeRecent is false for a query for nothing, which is a barrier for those who are about to read Pebble themselves.
+func mayBeRecent(query kv.Query) bool {
+	items := len(query.Keys) + len(query.Counters)
+	return len(query.Ranges) == 0 && items > 0 && items <= maxRecentKeys
 }
 
 // A lookup is a query for keys and counters, which are numbered in that order.
@@ -48,8 +61,8 @@ func (l *lookup) answer(item int, record []byte) {
 	l.result.Entries[item] = own.entry(l.Keys[item], record, number)
 }
 
-// readRecent answers from memory, and from Pebble what is not there.
-func (m *machine) readRecent(query kv.Query) (result kv.Result, answered bool, err error) {
+// readRecent answers from memory, and from Pebble what is not there if it may.
+func (m *machine) readRecent(query kv.Query, mayUsePebble bool) (result kv.Result, answered bool, err error) {
 	l := lookup{query, kv.Result{Entries: make([]kv.Entry, len(query.Keys)), Counters: make([]int64, len(query.Counters)), Pages: []kv.Page{}}}
 	buf, missing := make([]byte, 0, 128), make([]int, 0, 8)
 	var rest cursor
@@ -63,7 +76,7 @@ func (m *machine) readRecent(query kv.Query) (result kv.Result, answered bool, e
 		case remembered:
 			l.answer(item, record)
 		case forgotten:
-			missing = append(missing, item)
+			missing, answered = append(missing, item), mayUsePebble
 		case obscured:
 			answered = false
 		}

@@ -22,6 +22,7 @@ type machine struct {
 	logger      *zap.Logger
 	windowTxns  int
 	growth      *growth
+	applying    *watch
 
 	applied position
 	window  *window
@@ -69,6 +70,7 @@ func (m *machine) ApplyBatch(entries []*raft.Log) []any {
 
 // Apply implements raft.FSM. It returns a receipt.
 func (m *machine) Apply(entry *raft.Log) any {
+	defer m.applying.end(m.applying.begin())
 	result := receipt{term: entry.Term}
 	result.err = m.advance(entry.Index, entry.Term, func(batch *pebble.Batch) (err error) {
 		if entry.Type == raft.LogConfiguration {

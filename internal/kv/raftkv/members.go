@@ -44,11 +44,10 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 	if err := s.confirmations.call(ctx, nil).err; err != nil {
 		return err
 	}
-	s.closeMutex.RLock()
-	defer s.closeMutex.RUnlock()
-	if s.ctx.Err() != nil {
-		return errClosed
+	if err := s.enter(); err != nil {
+		return err
 	}
+	defer s.leave()
 	s.removing.Lock()
 	defer s.removing.Unlock()
 	leaving, ok := s.memberAt(address)
@@ -60,7 +59,7 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 		if voter.ID == leaving {
 			continue
 		}
-		if staying++; voter == s.self || s.probe(voter, s.ledTerm.Load(), position{}) {
+		if staying++; voter == s.self || s.canFollow(voter) {
 			alive++
 		}
 	}
@@ -68,6 +67,13 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 		return fmt.Errorf("%w: only %d of the %d others answer, which would be no majority", wire.ErrRefused, alive, staying)
 	}
 	return s.remove(leaving)
+}
+
+// canFollow reports whether a voter answers, and does not say that it is stuck.
+func (s *Store) canFollow(voter Peer) bool {
+	answers := s.probe(voter, s.ledTerm.Load(), position{})
+	f, _ := s.follower(voter.ID)
+	return answers && f.condition().Severity != stuck
 }
 
 // memberAt finds this node where it is now, and the others where the log has them.
@@ -84,7 +90,24 @@ func (s *Store) memberAt(address raft.ServerAddress) (raft.ServerID, bool) {
 }
 
 func (s *Store) remove(id raft.ServerID) error {
-	return s.raftError(s.raft.RemoveServer(id, 0, 0).Error())
+	return s.change(func(timeout time.Duration) raft.IndexFuture { return s.raft.RemoveServer(id, 0, timeout) })
+}
+
+func (s *Store) add(peer Peer, as func(raft.ServerID, raft.ServerAddress, uint64, time.Duration) raft.IndexFuture) error {
+	return s.change(func(timeout time.Duration) raft.IndexFuture { return as(peer.ID, peer.Address, 0, timeout) })
+}
+
+// change waits a bounded time for a change of the members. Raft has half of that
+// to take it up, so that none is begun after its caller has left.
+func (s *Store) change(submit func(timeout time.Duration) raft.IndexFuture) error {
+	done := make(chan error, 1)
+	s.changes.Go(func() { done <- submit(s.stallTimeout / 2).Error() })
+	select {
+	case err := <-done:
+		return s.raftError(err)
+	case <-time.After(s.stallTimeout):
+		return s.interrupted()
+	}
 }
 
 // AddVoter brings a node that was opened with Join into the cluster, in the place
@@ -99,15 +122,14 @@ func (s *Store) AddVoter(ctx context.Context, peer Peer) error {
 	if peer.ID == s.self.ID || peer.Address == s.self.Address {
 		return fmt.Errorf("node %q cannot add itself, nor another at its address", s.self.ID)
 	}
-	s.closeMutex.RLock()
-	defer s.closeMutex.RUnlock()
-	if s.ctx.Err() != nil {
-		return errClosed
+	if err := s.enter(); err != nil {
+		return err
 	}
+	defer s.leave()
 	if !slices.Contains(s.voters(), s.self) {
 		// The node began without a transport, or at another address.
-		if err := s.raft.AddVoter(s.self.ID, s.self.Address, 0, 0).Error(); err != nil {
-			return s.raftError(err)
+		if err := s.add(s.self, s.raft.AddVoter); err != nil {
+			return err
 		}
 	}
 	if old, ok := s.memberAt(peer.Address); ok && old != peer.ID {
@@ -115,14 +137,14 @@ func (s *Store) AddVoter(ctx context.Context, peer Peer) error {
 			return err
 		}
 	}
-	if err := s.raft.AddNonvoter(peer.ID, peer.Address, 0, 0).Error(); err != nil {
-		return s.raftError(err)
+	if err := s.add(peer, s.raft.AddNonvoter); err != nil {
+		return err
 	}
 	if err := s.awaitCatchUp(ctx, peer); err != nil {
 		return fmt.Errorf("waiting for node %q to catch up: %w", peer.ID, err)
 	}
 	s.sole.Store(false)
-	return s.raftError(s.raft.AddVoter(peer.ID, peer.Address, 0, 0).Error())
+	return s.add(peer, s.raft.AddVoter)
 }
 
 // awaitCatchUp waits until the peer is at most one poll behind this node.
@@ -131,7 +153,7 @@ func (s *Store) awaitCatchUp(ctx context.Context, peer Peer) error {
 		if err := s.confirmations.call(ctx, nil).err; err != nil {
 			return err
 		}
-		applied, err := s.snapshots.describe()
+		applied, err := fromDisk(s, s.machine.db.position)
 		if err != nil {
 			return err
 		}
@@ -140,7 +162,7 @@ func (s *Store) awaitCatchUp(ctx context.Context, peer Peer) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if s.probe(peer, s.ledTerm.Load(), position{index: applied.Index, term: applied.Term}) {
+		if s.probe(peer, s.ledTerm.Load(), applied) {
 			return nil
 		}
 	}

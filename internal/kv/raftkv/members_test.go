@@ -7,7 +7,6 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -16,15 +15,12 @@ import (
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
-// reopen closes a node, and starts another in its place: at an address, with a changed config.
-func (c cluster) reopen(t *testing.T, i int, address raft.ServerAddress, change func(*Config)) *node {
+// reopen closes a node, and starts another in its place: on a link, with a changed config.
+func (c cluster) reopen(t *testing.T, i int, link *wiring, change func(*Config)) *node {
 	old := c[i]
 	c.isolate(old)
 	must(t, old.Close())
-	go old.link.refuseCalls()
-	_, transport := raft.NewInmemTransportWithTimeout(address, 10*time.Second)
-	c[i] = &node{config: old.config, link: &wiring{InmemTransport: transport, testEnded: old.link.testEnded}}
-	c[i].config.Transport = c[i].link
+	c[i] = &node{config: old.config, link: link}
 	change(&c[i].config)
 	c[i].open(t)
 	c.connect()
@@ -32,8 +28,8 @@ func (c cluster) reopen(t *testing.T, i int, address raft.ServerAddress, change 
 }
 
 // steadyCluster starts voters of which the first leads, and no other stands.
-func steadyCluster(t *testing.T, count int) cluster {
-	nodes, peers := newNodes(t, count)
+func steadyCluster(t *testing.T, count int, changes ...func(*node)) cluster {
+	nodes, peers := newNodes(t, count, changes...)
 	for _, n := range nodes {
 		n.config.Peers, n.config.ElectionTimeout = peers, patient
 		n.open(t)
@@ -118,7 +114,7 @@ func TestLeaderIsNotReplacedAtItsOwnAddress(t *testing.T) {
 }
 
 func wipe(t *testing.T, nodes cluster, i int) *node {
-	return nodes.reopen(t, i, nodes[i].self.Address, func(config *Config) {
+	return nodes.reopen(t, i, nodes[i].link, func(config *Config) {
 		config.Dir, config.NodeID, config.Peers, config.Join = t.TempDir(), "new", nil, true
 	})
 }
@@ -157,7 +153,7 @@ func TestNewNodeAbstainsUntilItsLogNamesIt(t *testing.T) {
 	_, revision := addOne(t, nodes)
 	eventually(t, "it has the log", func() bool { addOne(t, nodes); return fresh.machine.visible.Load() >= uint64(revision) })
 	abstains()
-	fresh = nodes.reopen(t, 2, fresh.self.Address, func(config *Config) { config.Join = false })
+	fresh = nodes.reopen(t, 2, fresh.link, func(config *Config) { config.Join = false })
 	abstains()
 
 	must(t, leader.AddVoter(t.Context(), fresh.self))
@@ -173,7 +169,7 @@ func TestRemovedNodeDoesNotApplyAgain(t *testing.T) {
 		must(t, nodes[0].Remove(t.Context(), nodes[i].self.Address))
 		eventually(t, "it hears of its removal", func() bool { return !nodes[i].listed() })
 		expect(t, "it applies", nodes[i].Applying(), false)
-		expect(t, "it applies after a restart", nodes.reopen(t, i, nodes[i].self.Address, func(*Config) {}).Applying(), false)
+		expect(t, "it applies after a restart", nodes.reopen(t, i, nodes[i].link, func(*Config) {}).Applying(), false)
 	}
 }
 
@@ -187,7 +183,7 @@ func TestNodeWhoseVoteWasUndoneAppliesAgain(t *testing.T) {
 func TestVoterIsFollowedToItsNewAddress(t *testing.T) {
 	nodes := steadyCluster(t, 3)
 	nodes[2].awaitRevision(t, kvtest.Put(t, nodes, "key", "value"))
-	moved := nodes.reopen(t, 2, "elsewhere", func(*Config) {})
+	moved := nodes.reopen(t, 2, newWiring(t), func(*Config) {})
 	expect(t, "it applies", moved.Applying(), true)
 	must(t, nodes[0].AddVoter(t.Context(), moved.self))
 	expectVoters(t, nodes[0], nodes...)

@@ -39,6 +39,12 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
+	// Without its disk a node can do nothing, and it starts when that answers. So it waits, but says why.
+	logger, patience := cmp.Or(config.Logger, zap.NewNop()), cmp.Or(config.StallTimeout, DefaultStallTimeout)
+	slow := time.AfterFunc(patience, func() {
+		logger.Warn("the key-value store is slow to open: check whether its disk hangs", zap.String("directory", config.Dir))
+	})
+	defer slow.Stop()
 	dir, err := openDirectory(config.Dir, config.NodeID, DefaultNodeID)
 	if err != nil {
 		return nil, err
@@ -54,36 +60,42 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 }
 
 func newStore(config Config, dir *directory) *Store {
+	network := config.Transport
+	if network == nil {
+		_, network = raft.NewInmemTransport(localAddress)
+	}
 	s := &Store{
-		logger:        cmp.Or(config.Logger, zap.NewNop()),
-		transport:     config.Transport,
-		networked:     config.Transport != nil,
-		dir:           dir,
-		space:         gauge{path: config.Dir, began: time.Now()},
-		commits:       newBatcher(),
-		confirmations: newBatcher(),
-		probeTurns:    map[raft.ServerID]chan struct{}{},
+		logger:          cmp.Or(config.Logger, zap.NewNop()),
+		self:            Peer{ID: dir.node, Address: network.LocalAddr()},
+		transport:       newTransport(network),
+		networked:       config.Transport != nil,
+		electionTimeout: cmp.Or(config.ElectionTimeout, time.Second),
+		stallTimeout:    cmp.Or(config.StallTimeout, DefaultStallTimeout),
+		dir:             dir,
+		readers:         readers{jobs: make(chan func())},
+		vitals:          newVitals(),
+		probeTurns:      map[raft.ServerID]chan struct{}{},
 	}
-	if !s.networked {
-		_, s.transport = raft.NewInmemTransport(localAddress)
-	}
-	s.self = Peer{ID: dir.node, Address: s.transport.LocalAddr()}
+	s.commits, s.confirmations = newBatcher(s.interrupted), newBatcher(s.interrupted)
+	s.condition.Store(&condition{})
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
 
 func (s *Store) openFiles(tuning tuning) (err error) {
+	s.diskUsage = tuning.diskUsage
+	s.measureSpace()
 	failure := &failure{logger: s.logger}
-	if s.log, err = openLog(s.dir, tuning.stateFS, failure); err != nil {
+	if s.log, err = openLog(s.dir, tuning.stateFS, failure, s.vitals); err != nil {
 		return err
 	}
-	db, err := openDatabase(s.dir, tuning.stateFS, s.logger.Named("pebble"), failure)
+	db, err := openDatabase(s.dir, watchedFS{tuning.stateFS, s.ctx, s.vitals}, s.logger.Named("pebble"), failure)
 	if err != nil {
 		return err
 	}
 	s.machine = &machine{
 		db: db, log: s.log, logger: s.logger, incomingDir: s.dir.path(incomingName), windowTxns: tuning.windowTxns,
-		failure: failure, recent: recent{limitBytes: tuning.recentBytes},
+		failure: failure, applying: s.vitals.reads, recent: recent{limitBytes: tuning.recentBytes},
 		growth: &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
 	}
 	s.snapshots = &snapshots{ctx: s.ctx, machine: s.machine}
@@ -91,7 +103,7 @@ func (s *Store) openFiles(tuning tuning) (err error) {
 }
 
 func (s *Store) start(config Config) (err error) {
-	raftConfig := s.raftConfig(config.ElectionTimeout)
+	raftConfig := s.raftConfig()
 	if s.dir.fresh {
 		err = s.create(config, raftConfig)
 	} else {
@@ -100,19 +112,12 @@ func (s *Store) start(config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	transport := s.transport
-	if s.networked && !s.hasVoted() {
-		guard := &abstainer{Transport: transport, requests: make(chan raft.RPC)}
-		defer func() {
-			if s.raft != nil {
-				s.workers.Go(func() { guard.forward(s.ctx, s.listed) })
-			}
-		}()
-		transport = guard
-	}
-	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, transport); err != nil {
+	newcomer := !s.hasVoted()
+	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, s.transport); err != nil {
 		return err
 	}
+	s.transport.Transport.SetHeartbeatHandler(s.answerHeartbeat)
+	s.workers.Go(func() { s.forwardRequests(newcomer) })
 	s.raft.RegisterObserver(s.contact.observer(s.logger))
 	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
 		if err := s.leadAlone(); err != nil {
@@ -124,6 +129,10 @@ func (s *Store) start(config Config) (err error) {
 	s.workers.Go(func() { s.commits.run(s.ctx, s.serveCommits) })
 	s.workers.Go(func() { s.confirmations.run(s.ctx, s.serveConfirmations) })
 	s.workers.Go(s.cutWhenDue)
+	s.examine()
+	s.workers.Go(s.watchdog)
+	s.workers.Go(func() { s.everyTick(s.measureSpace) })
+	s.workers.Go(s.handOverWhenUnfit)
 	return nil
 }
 

@@ -31,11 +31,15 @@ type Point struct {
 
 // Applied returns a point after every commit that returned before the call.
 func (s *Store) Applied(ctx context.Context) (Point, error) {
-	snapshot, err := s.OpenSnapshot(ctx)
-	if err != nil {
+	if _, err := s.Read(ctx, kv.Query{}); err != nil {
 		return Point{}, err
 	}
-	return snapshot.Point, snapshot.Close()
+	if err := s.enter(); err != nil {
+		return Point{}, err
+	}
+	defer s.leave()
+	at, err := fromDisk(s, s.machine.db.position)
+	return Point{at.index, at.revision}, err
 }
 
 // A Snapshot is one state. The store cannot close before it does.
@@ -50,13 +54,12 @@ func (s *Store) OpenSnapshot(ctx context.Context) (_ *Snapshot, err error) {
 	if _, err := s.Read(ctx, kv.Query{}); err != nil {
 		return nil, err
 	}
-	s.closeMutex.RLock()
-	snapshot := &Snapshot{store: s}
-	if err = errClosed; s.ctx.Err() == nil {
-		snapshot.cursor, err = newCursor(s.machine.db)
+	if err := s.enter(); err != nil {
+		return nil, err
 	}
-	if err != nil {
-		s.closeMutex.RUnlock()
+	snapshot := &Snapshot{store: s}
+	if snapshot.cursor, err = newCursor(s.machine.db); err != nil {
+		s.leave()
 		return nil, err
 	}
 	at, err := snapshot.cursor.position()
@@ -72,7 +75,7 @@ func (s *Snapshot) Ship(out io.Writer) error { return writeStream(out, s.cursor.
 
 // Close releases the state.
 func (s *Snapshot) Close() error {
-	defer s.store.closeMutex.RUnlock()
+	defer s.store.leave()
 	return s.cursor.Close()
 }
 
@@ -99,11 +102,10 @@ func (s *Store) ShipLog(out io.Writer, after, upTo uint64) error {
 
 // command returns the data of an entry, or nil if it is Raft's own.
 func (s *Store) command(index uint64) ([]byte, error) {
-	s.closeMutex.RLock()
-	defer s.closeMutex.RUnlock()
-	if s.ctx.Err() != nil {
-		return nil, errClosed
+	if err := s.enter(); err != nil {
+		return nil, err
 	}
+	defer s.leave()
 	var entry raft.Log
 	if err := s.log.GetLog(index, &entry); err != nil {
 		return nil, fmt.Errorf("%w at entry %d: %w", ErrLogCut, index, err)

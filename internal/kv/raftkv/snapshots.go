@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
+	"slices"
+	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -27,9 +29,8 @@ type snapshots struct {
 	ctx     context.Context
 	machine *machine
 
-	sending  atomic.Int32
-	lastSent atomic.Pointer[time.Time]
-	incoming atomic.Pointer[raft.SnapshotMeta]
+	preparing preparing
+	incoming  atomic.Pointer[raft.SnapshotMeta]
 }
 
 func (s *snapshots) List() ([]*raft.SnapshotMeta, error) {
@@ -71,7 +72,6 @@ func (s *snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	s.sending.Add(1)
 	stream := &outgoing{snapshots: s, cursor: cursor, written: make(chan struct{})}
 	meta, err := stream.start()
 	if err != nil {
@@ -80,14 +80,32 @@ func (s *snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	return meta, stream, nil
 }
 
-// catchUpTime is how long a follower has, after a snapshot, to fetch the
-// entries that follow it.
-const catchUpTime = 10 * time.Second
+// preparing has the index of each snapshot that is open, but not yet on its way
+// to a follower. Measuring a large one takes many cuts' time.
+type preparing struct {
+	mu   sync.Mutex
+	open map[*outgoing]uint64
+}
 
-// followerCatchingUp reports whether a cut could force a follower to start again.
-func (s *snapshots) followerCatchingUp() bool {
-	lastSent := s.lastSent.Load()
-	return s.sending.Load() > 0 || lastSent != nil && time.Since(*lastSent) < catchUpTime
+func (p *preparing) add(snapshot *outgoing, index uint64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.open == nil {
+		p.open = map[*outgoing]uint64{}
+	}
+	p.open[snapshot] = index
+}
+
+func (p *preparing) remove(snapshot *outgoing) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.open, snapshot)
+}
+
+func (p *preparing) indexes() []uint64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Collect(maps.Values(p.open))
 }
 
 // An outgoing snapshot is encoded as it is read.
@@ -103,6 +121,7 @@ func (o *outgoing) start() (*raft.SnapshotMeta, error) {
 	if err != nil {
 		return nil, err
 	}
+	o.snapshots.preparing.add(o, meta.Index)
 	// Raft sends the length first, which takes a pass of its own.
 	measure := measurer{ctx: o.snapshots.ctx}
 	if err := writeStream(&measure, o.cursor.Iterator); err != nil {
@@ -119,6 +138,11 @@ func (o *outgoing) start() (*raft.SnapshotMeta, error) {
 	return meta, nil
 }
 
+func (o *outgoing) Read(buf []byte) (int, error) {
+	o.snapshots.preparing.remove(o)
+	return o.PipeReader.Read(buf)
+}
+
 func (o *outgoing) Close() error {
 	err := o.PipeReader.Close()
 	<-o.written
@@ -126,8 +150,7 @@ func (o *outgoing) Close() error {
 }
 
 func (o *outgoing) release() error {
-	o.snapshots.lastSent.Store(new(time.Now()))
-	o.snapshots.sending.Add(-1)
+	o.snapshots.preparing.remove(o)
 	return o.cursor.Close()
 }
 

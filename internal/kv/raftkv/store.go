@@ -4,10 +4,11 @@ package raftkv
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
@@ -19,20 +20,28 @@ import (
 type Store struct {
 	logger    *zap.Logger
 	self      Peer
-	transport raft.Transport
+	transport *transport
 	networked bool
 
+	electionTimeout, stallTimeout time.Duration
+
 	dir       *directory
-	space     gauge
+	diskUsage func(path string) (vfs.DiskUsage, error)
 	log       *raftLog
 	machine   *machine
 	snapshots *snapshots
 	raft      *raft.Raft
 	contact   contact
 	dumps     dumps
-	// cutting guards cuts, which has the last index of the log at each of its latest cuts.
-	cutting sync.Mutex
-	cuts    []uint64
+	readers   readers
+	// cutting guards stretches, which has the parts of the log that earlier cuts have spared.
+	cutting   sync.Mutex
+	stretches []stretch
+
+	// The watchdog judges vitals, and sets the other two. Stalled means that the disk hangs.
+	vitals    *vitals
+	stalled   atomic.Bool
+	condition atomic.Pointer[condition]
 
 	commits, confirmations batcher
 	// sole means that no other node has a vote, so none can have taken over.
@@ -45,12 +54,12 @@ type Store struct {
 	probeTurns map[raft.ServerID]chan struct{}
 
 	// ctx ends when Close begins. Callers hold closeMutex to keep Pebble open.
-	ctx             context.Context
-	cancel          context.CancelFunc
-	closeMutex      sync.RWMutex
-	closeOnce       sync.Once
-	closeErr        error
-	workers, probes sync.WaitGroup
+	ctx                      context.Context
+	cancel                   context.CancelFunc
+	closeMutex               sync.RWMutex
+	closeOnce                sync.Once
+	closeErr                 error
+	workers, probes, changes sync.WaitGroup
 }
 
 var _ kv.Store = (*Store)(nil)
@@ -68,13 +77,16 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 			return kv.Result{}, err
 		}
 	}
-	s.closeMutex.RLock()
-	defer s.closeMutex.RUnlock()
-	if s.ctx.Err() != nil {
-		return kv.Result{}, errClosed
+	if err := s.enter(); err != nil {
+		return kv.Result{}, err
 	}
-	result, err := s.machine.read(query)
-	result.Tight = s.space.tight()
+	defer s.leave()
+	result, answered, err := s.machine.readMemory(query)
+	if !answered {
+		own := cloneQuery(query)
+		result, err = fromDisk(s, func() (kv.Result, error) { return s.machine.read(own) })
+	}
+	result.Tight = s.vitals.space.last().severity() == outOfSpace
 	return result, err
 }
 
@@ -123,41 +135,3 @@ func (s *Store) propose(calls []call) ([]verdict, error) {
 // Err returns why the node can apply no more commits, if it cannot. It should
 // then be closed, so that another can lead.
 func (s *Store) Err() error { return s.machine.err() }
-
-// Close stops the node and releases its directory. Calls under way, and later
-// ones, may fail with wire.ErrUnavailable.
-func (s *Store) Close() error {
-	s.closeOnce.Do(func() {
-		// Raft leaves some futures unanswered when it shuts down, so all that
-		// wait on one must finish first.
-		s.cancel()
-		s.workers.Wait()
-		s.closeMutex.Lock()
-		defer s.closeMutex.Unlock()
-		s.closeErr = s.release()
-	})
-	return s.closeErr
-}
-
-// release closes as much as was opened.
-func (s *Store) release() (err error) {
-	if s.raft != nil {
-		err = s.raft.Shutdown().Error()
-		s.probes.Wait()
-		// The flush only spares the next start a replay.
-		if s.machine.err() == nil {
-			err = errors.Join(err, s.machine.db.flush())
-		}
-	}
-	return errors.Join(err, s.closeFiles(), s.dir.close())
-}
-
-func (s *Store) closeFiles() (err error) {
-	if s.machine != nil {
-		err = errors.Join(s.dumps.close(), s.machine.db.Close())
-	}
-	if s.log != nil {
-		err = errors.Join(err, s.log.Close())
-	}
-	return err
-}

@@ -1,0 +1,98 @@
+package raftkv
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"github.com/dustin/go-humanize"
+)
+
+// A severity says how unfit a node is to lead. The values are sent.
+type severity int
+
+const (
+	well severity = iota
+	// lowOnSpace is only a warning.
+	lowOnSpace
+	// shortOfSpace is too near to outOfSpace to be given the lead.
+	shortOfSpace
+	// outOfSpace has the catalog refuse new names.
+	outOfSpace
+	damaged
+	stuck
+)
+
+// A condition is what a node says of itself. The zero value is that of one that is well.
+type condition struct {
+	Severity severity `json:"severity"`
+	Cause    string   `json:"cause"`
+	Advice   string   `json:"advice"`
+}
+
+// encode returns nil for a node that is well.
+func (c condition) encode() []byte {
+	if c.Severity == well {
+		return nil
+	}
+	report, _ := json.Marshal(c) // Numbers and strings cannot fail.
+	return report
+}
+
+// decodeCondition takes anything but a report to mean that the node is well.
+// An older release has only its address in that place.
+func decodeCondition(report string) (c condition) {
+	if json.Unmarshal([]byte(report), &c) != nil {
+		return condition{}
+	}
+	return c
+}
+
+// diagnose returns the worst that is wrong with this node.
+func (s *Store) diagnose(stalled bool) condition {
+	c := s.damageCondition()
+	switch failure := s.machine.err(); {
+	case c.Severity == damaged && (stalled || failure != nil):
+		// Tables that cannot be compacted pile up, until Pebble takes no more writes.
+		c.Severity = stuck
+	case failure != nil:
+		c = condition{stuck, fmt.Sprintf("Its store has stopped: %v.", failure), "Check its disk and the free space on it, and restart this metaserver."}
+	case stalled && s.vitals.descriptors.exhausted():
+		c = condition{stuck, "It has run out of file descriptors, and cannot open the catalog's files.",
+			"Raise its limit on open files (LimitNOFILE, or ulimit -n), and restart this metaserver."}
+	case stalled:
+		c = condition{stuck, fmt.Sprintf("The disk that holds %s has not answered for %v.", s.dir.path(""), s.stallTimeout),
+			"Check that disk and the kernel's log. The metaserver goes on by itself when the disk answers; stop no other metaserver until then."}
+	case c.Severity == well:
+		c = s.spaceCondition()
+	}
+	return c
+}
+
+func (s *Store) damageCondition() condition {
+	cause := s.vitals.damage.describe(s.stallTimeout)
+	switch {
+	case cause == "":
+		return condition{}
+	case s.sole.Load():
+		return condition{damaged, cause, fmt.Sprintf(
+			"Check its disk. Then stop the server, move %s away, and run `flatstore restore` to rebuild the catalog from its backup on the disks.", s.dir.path(""))}
+	}
+	return condition{damaged, cause, fmt.Sprintf(
+		"Check its disk. Then, while the other metaservers are well, stop this one, move %s away, and start it again: it copies the catalog from the leader.", s.dir.path(""))}
+}
+
+func (s *Store) spaceCondition() condition {
+	space := s.vitals.space.last()
+	c := condition{Severity: space.severity(), Advice: "Free some space on that file system, or enlarge it."}
+	switch c.Severity {
+	case well:
+		return condition{}
+	case outOfSpace:
+		c.Cause = fmt.Sprintf("The file system that holds %s is full, with %s left. Uploads are refused while this metaserver leads, and it stops if the rest is used up.",
+			s.dir.path(""), humanize.IBytes(space.freeBytes))
+	default:
+		c.Cause = fmt.Sprintf("The file system that holds %s has only %s left. Below %s, uploads are refused while this metaserver leads.",
+			s.dir.path(""), humanize.IBytes(space.freeBytes), humanize.IBytes(space.reserveBytes))
+	}
+	return c
+}
