@@ -71,6 +71,7 @@ func (p *Pool) Put(b []byte) {
 	switch free := &p.free[classOf(cap(b))]; {
 	case cap(b) != Capacity(cap(b)):
 		panic("buffer: Put of a slice that Get did not return")
+	case holds.count.Load() > 0 && p.postpone(b):
 	case p.arena != nil && p.arena.put(b):
 	case cap(b) >= HugeBytes:
 		held := &idle{buf: b}
