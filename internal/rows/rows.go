@@ -20,7 +20,8 @@ var ErrLost = errors.New("no intact copy")
 type Client struct {
 	// Loads counts what Call has in flight.
 	Loads wire.Loads
-	// Uncomplaining reports no disk to the metaserver. It is for writes that can wait for one that is only starting.
+	// Uncomplaining reports a disk to the metaserver only if it is late, not if it refuses. It is for
+	// writes that can wait for one that is only starting.
 	Uncomplaining bool
 
 	cluster  *wire.View

@@ -13,7 +13,8 @@ import (
 // lateWrite is how long a write waits before it reports the disks that have not answered.
 const lateWrite = time.Second
 
-// A SlotWrite sends one slot its part of a write.
+// A SlotWrite sends one slot its part of a write. When its context ends it must return, as
+// every call to a wire.Disk does, even if the device hangs. The write's buffers are then free.
 type SlotWrite func(context.Context, tlt.Slot) error
 
 // WriteAll is WriteEach, if the slots that are not away are a majority.
@@ -26,6 +27,8 @@ func (c *Client) WriteAll(ctx context.Context, id wire.TractID, row tlt.Row, wri
 		return errors.New("half or more of its disks are away")
 	}
 	if len(row.Slots) == 1 {
+		ctx, cancel := context.WithTimeout(ctx, c.patience)
+		defer cancel()
 		return write(ctx, row.Slots[0])
 	}
 	return c.WriteEach(ctx, id, row, write)
@@ -72,7 +75,7 @@ func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row,
 	ctx, cancel := context.WithTimeout(ctx, lateWrite)
 	defer cancel()
 	for _, disk := range disks {
-		c.suspect(ctx, disk)
+		c.cluster.Suspect(ctx, disk)
 	}
 	latest, err := c.FreshRow(ctx, id)
 	return err != nil || latest.Version == row.Version
@@ -89,13 +92,7 @@ func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tra
 
 // Blame reports a disk to the metaserver, if its error says that it is down.
 func (c *Client) Blame(ctx context.Context, disk tlt.DiskID, err error) {
-	if errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed) {
-		c.suspect(ctx, disk)
-	}
-}
-
-func (c *Client) suspect(ctx context.Context, disk tlt.DiskID) {
-	if !c.Uncomplaining {
+	if !c.Uncomplaining && (errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed)) {
 		c.cluster.Suspect(ctx, disk)
 	}
 }
