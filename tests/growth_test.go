@@ -116,6 +116,7 @@ func TestServeReplacesAMissingDiskOnlyWhenItIsDeclaredLost(t *testing.T) {
 	s = serve(t, dir, "--disks", "3")
 	must(t, s.client().put(t.Context(), "degraded", make([]byte, 5000)))
 	s.order("disk", "lost", s.status().Disks[1].ID[:6])
+	createDiskFile(t, diskFile(dir, 1))
 	s.await("there is a new disk", func(status admin.Status) bool { return len(status.Disks) == 4 })
 	if status := s.settle(3); status.Replicas != 3 || status.Disks[1].State != "lost" {
 		t.Fatalf("%+v", status)

@@ -145,6 +145,7 @@ func BenchmarkSmallGetsBeside(b *testing.B) {
 	must(b, os.Remove(standalone.DiskPath(dir, 0)))
 	s = serve(b, dir, flags...)
 	s.order("disk", "lost", s.status().Disks[0].ID)
+	createDiskFile(b, standalone.DiskPath(dir, 0))
 	b.Run("repair", measure)
 	if s.status().Health == admin.HealthOK {
 		b.Log("the repair ended before the GETs did")

@@ -181,7 +181,10 @@ func (s *diskServer) follow(ctx context.Context) {
 			continue
 		}
 		if err := s.adopt(layout); err != nil {
-			s.log.Warn("cannot adopt the new tables", zap.Error(err))
+			// A hang has been logged once.
+			if s.disk.Hang() == nil {
+				s.log.Warn("cannot adopt the new tables", zap.Error(err))
+			}
 			sleep(ctx, heartbeatInterval)
 		}
 	}

@@ -9,10 +9,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/singleflight"
 
 	"github.com/flatstore/flatstore/internal/erasure"
 	"github.com/flatstore/flatstore/internal/mutable"
@@ -39,7 +37,6 @@ type diskServer struct {
 	traffic traffic
 	pacer   *pacer
 	filler  filler
-	probes  singleflight.Group
 	// fetching is what this disk is copying from each peer.
 	fetching wire.Loads
 	coders   erasure.Coders
@@ -55,13 +52,15 @@ type diskServer struct {
 
 func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*diskServer, error) {
 	config.ScrubInterval = cmp.Or(config.ScrubInterval, DefaultScrubInterval)
-	if config.ScrubInterval < 0 || config.BytesPerSecond < 0 || config.Weight < 0 {
-		return nil, fmt.Errorf("disk %s: the scrub's interval, the rate and the weight cannot be negative", config.Path)
+	if config.ScrubInterval < 0 || config.BytesPerSecond < 0 || config.Weight < 0 || config.Timeout < 0 {
+		return nil, fmt.Errorf("disk %s: the scrub's interval, the rate, the weight and the timeout cannot be negative", config.Path)
 	}
 	log := cmp.Or(config.Logger, zap.NewNop())
-	opened, err := open(config, layout.Cluster, log)
+	opened, err := open(ctx, config, layout.Cluster)
 	if errors.Is(err, disk.ErrForeign) && len(layout.Disks) == 0 {
 		return nil, fmt.Errorf("%w. %s", err, wire.RestoreAdvice)
+	} else if errors.Is(err, disk.ErrForeign) {
+		return nil, fmt.Errorf("%w. If nothing on it is needed, %s", err, config.wipeAdvice())
 	} else if err != nil {
 		return nil, err
 	}
@@ -78,27 +77,9 @@ func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*di
 	return s, nil
 }
 
-func open(config Config, cluster wire.ClusterID, log *zap.Logger) (*disk.Disk, error) {
-	options := disk.Options{
-		Cluster: cluster, Expect: config.Known, MaxBytes: config.MaxBytes, KeepFreeBytes: keepFreeBytes, Logger: log,
-	}
-	opened, err := disk.Open(config.Path, options)
-	if errors.Is(err, disk.ErrWrongDisk) {
-		// Devices change names between boots. A disk is known by its id.
-		options.Expect = 0
-		return disk.Open(config.Path, options)
-	}
-	ruined := errors.Is(err, disk.ErrNotBlank) || errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrDiskFailed) ||
-		errors.Is(err, syscall.EIO) || errors.Is(err, syscall.ENXIO)
-	if config.Known != 0 && ruined {
-		return nil, fmt.Errorf("%w: %w", ErrMissing, err)
-	}
-	return opened, err
-}
-
 func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
-	if member, _ := layout.Member(s.id); member.Phase == wire.Lost {
-		return fmt.Errorf("%s %w", s.id, ErrDeclaredLost)
+	if err := s.config.checkNotLost(s.id, layout); err != nil {
+		return err
 	}
 	if err := s.loadShares(layout); err != nil {
 		return err
@@ -111,6 +92,13 @@ func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
 		return fmt.Errorf("it is a copy of disk %s, which is open already", s.id)
 	}
 	// Disks join in the order of their first heartbeats.
+	if _, joined := layout.Member(s.id); !joined && s.config.JoinAfter != nil {
+		select {
+		case <-s.config.JoinAfter:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 	if err := s.beat(ctx); errors.Is(err, wire.ErrRefused) {
 		return err
 	}

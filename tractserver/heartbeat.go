@@ -49,6 +49,11 @@ func (s *diskServer) beat(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// A hang is no Failure, which would have the disk replaced at once. The probe that this
+	// asks for sets it aside, even if no client is writing to it, and a later one takes it back.
+	if s.disk.Hang() != nil {
+		s.config.Cluster.Suspect(ctx, s.id)
+	}
 	if epoch > layout.Epoch {
 		s.rows.behind.send()
 	}
@@ -66,6 +71,10 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 	s.filler.report(beat)
 	if err := s.disk.Failure(); err != nil {
 		beat.Failure = err.Error()
+	}
+	if err := s.disk.Hang(); err != nil {
+		beat.Concerns = append(beat.Concerns, wire.Concern{Degraded: true, Text: fmt.Sprintf(
+			"%v. Check %s, its cable and the kernel's log. It is used again as soon as it answers", err, beat.Path)})
 	}
 	return beat
 }

@@ -41,7 +41,7 @@ func (s *diskServer) ReadMutable(ctx context.Context, id wire.TractID, version t
 			return wire.TractInfo{}, 0, nil, err
 		}
 	}
-	if info, n, sums, err = s.disk.ReadStamped(id, offset, buf); errors.Is(err, wire.ErrNoTract) {
+	if info, n, sums, err = s.disk.ReadStampedContext(ctx, id, offset, buf); errors.Is(err, wire.ErrNoTract) {
 		info, err = wire.TractInfo{ID: id}, nil
 	}
 	// The disk may have left the row meanwhile, and dropped the tract.
@@ -56,7 +56,7 @@ func (s *diskServer) fetchMutable(ctx context.Context, was wire.TractInfo, buf [
 	if err := s.limiter.wait(ctx, was.Length); err != nil {
 		return nil, err
 	}
-	info, n, sums, err := s.disk.ReadStamped(was.ID, 0, buf)
+	info, n, sums, err := s.disk.ReadStampedContext(ctx, was.ID, 0, buf)
 	if err != nil {
 		return nil, err
 	}
@@ -67,11 +67,11 @@ func (s *diskServer) fetchMutable(ctx context.Context, was wire.TractInfo, buf [
 }
 
 // FreeTracts implements wire.BlobServer.
-func (s *diskServer) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
+func (s *diskServer) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
 	if slices.ContainsFunc(ids, func(id wire.TractID) bool { return !isMutableData(id) }) {
 		return fmt.Errorf("only the data of mutable blobs can be freed: %w", wire.ErrRefused)
 	}
-	return s.disk.Free(ids, life)
+	return s.disk.FreeContext(ctx, ids, life)
 }
 
 func isMutableData(id wire.TractID) bool { return id.Tract < wire.MetadataID(id.Blob).Tract }

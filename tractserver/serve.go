@@ -51,11 +51,15 @@ func (s *diskServer) WriteTract(ctx context.Context, tract *wire.Tract, options 
 	if options.Conditional {
 		how.Base = new(options.Base)
 	}
-	return s.write(tract, how)
+	return s.writeContext(ctx, tract, how)
 }
 
 func (s *diskServer) write(tract *wire.Tract, options disk.WriteOptions) error {
-	err := s.disk.Write(tract, options)
+	return s.writeContext(context.Background(), tract, options)
+}
+
+func (s *diskServer) writeContext(ctx context.Context, tract *wire.Tract, options disk.WriteOptions) error {
+	err := s.disk.WriteContext(ctx, tract, options)
 	if errors.Is(err, wire.ErrDiskFailed) {
 		s.beatNow.send()
 	}
@@ -69,24 +73,28 @@ func (s *diskServer) ReadTract(ctx context.Context, id wire.TractID, offset int,
 	reading.Load = s.traffic.begin(len(buf))
 	defer s.traffic.end(len(buf))
 	if err = s.limiter.wait(ctx, len(buf)); err == nil {
-		reading.Bytes, reading.Sums, err = s.disk.ReadCached(id, offset, buf, nil)
+		reading.Bytes, reading.Sums, err = s.disk.ReadCachedContext(ctx, id, offset, buf)
 	}
 	reading.Load.Took = time.Since(began)
 	return reading, err
 }
 
 // DeleteTracts implements wire.TractServer.
-func (s *diskServer) DeleteTracts(_ context.Context, ids []wire.TractID) error {
+func (s *diskServer) DeleteTracts(ctx context.Context, ids []wire.TractID) error {
 	if slices.ContainsFunc(ids, wire.TractID.Mutable) {
 		return fmt.Errorf("a mutable tract goes only with its blob: %w", wire.ErrRefused)
 	}
-	return s.delete(ids, nil)
+	return s.deleteContext(ctx, ids, nil)
 }
 
 func (s *diskServer) delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+	return s.deleteContext(context.Background(), ids, admit)
+}
+
+func (s *diskServer) deleteContext(ctx context.Context, ids []wire.TractID, admit func(wire.TractID) bool) error {
 	s.deleting.Store(&ids, nil)
 	defer s.deleting.Delete(&ids)
-	return s.disk.Delete(ids, admit)
+	return s.disk.DeleteContext(ctx, ids, admit)
 }
 
 // keeps reports whether the disk has a tract, and is not deleting it. The index
@@ -163,10 +171,10 @@ func (s *diskServer) FetchTract(ctx context.Context, id wire.TractID, buf []byte
 	if err := s.limiter.wait(ctx, info.Length); err != nil {
 		return nil, err
 	}
-	return fetchWhole(s.disk, id, buf)
+	return fetchWhole(ctx, s.disk, id, buf)
 }
 
-func fetchWhole(from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func fetchWhole(ctx context.Context, from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, error) {
 	info, ok := from.Stat(id)
 	switch {
 	case !ok:
@@ -174,7 +182,7 @@ func fetchWhole(from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, erro
 	case info.Length > len(buf):
 		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
 	}
-	n, sums, err := from.Read(id, 0, buf[:info.Length], nil)
+	n, sums, err := from.ReadContext(ctx, id, 0, buf[:info.Length])
 	if err != nil {
 		return nil, err
 	}
@@ -183,13 +191,8 @@ func fetchWhole(from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, erro
 
 // Probe implements wire.Disk. It gives up on a disk that hangs, which is what it is there to find.
 func (s *diskServer) Probe(ctx context.Context) error {
-	outcome := s.probes.DoChan(probeRecord, func() (any, error) {
-		return nil, s.disk.SetRecords(map[string][]byte{probeRecord: {1}})
-	})
-	select {
-	case result := <-outcome:
-		return result.Err
-	case <-ctx.Done():
-		return fmt.Errorf("a small write is not durable yet: %w", ctx.Err())
+	if err := s.disk.Hang(); err != nil {
+		return err
 	}
+	return s.disk.SetRecordsContext(ctx, map[string][]byte{probeRecord: {1}})
 }

@@ -19,13 +19,19 @@ import (
 // DefaultScrubInterval is the default of Config.ScrubInterval.
 const DefaultScrubInterval = 14 * 24 * time.Hour
 
+// DefaultTimeout is the default of Config.Timeout.
+const DefaultTimeout = disk.DefaultTimeout
+
+// A HungError means that a call to a disk has not returned within Config.Timeout.
+type HungError = disk.HungError
+
 var (
 	// ErrMissing means that a disk which must exist is not there, is blank, or cannot be read as one.
 	ErrMissing = disk.ErrMissing
 	// ErrInUse means that a disk is open already.
 	ErrInUse = disk.ErrInUse
 	// ErrDeclaredLost means that the operator has given the disk up. It is left untouched.
-	ErrDeclaredLost = errors.New("was declared lost; clear it to use it as a new disk")
+	ErrDeclaredLost = errors.New("was declared lost, and cannot rejoin")
 )
 
 // Config describes a tractserver.
@@ -35,6 +41,13 @@ type Config struct {
 	// Known is the disk that was last at Path, if any. Nothing is then created
 	// or formatted there, though another disk of the cluster may have taken its place.
 	Known tlt.DiskID
+	// Existing forbids creating a file at Path, which may be in an empty mount point. One that is there and blank is formatted.
+	Existing bool
+	// JoinAfter, if not nil, holds a new disk back from joining until it is closed. So disks can open at once, and join in order.
+	JoinAfter <-chan struct{}
+	// Timeout is how long one call to the device may take. After that the disk is hung, and
+	// fails its requests until the call returns.
+	Timeout time.Duration
 	// MaxBytes caps the space used, and BytesPerSecond the rate of I/O. Zero is no cap.
 	MaxBytes, BytesPerSecond int64
 	// ScrubInterval is the time in which the scrub reads every tract once.
@@ -76,5 +89,5 @@ func (s *Server) Witness() wire.Witness { return s.inner }
 // the disk, which is then its error.
 func (s *Server) Run(ctx context.Context) error { return s.inner.Run(ctx) }
 
-// Close waits for the calls under way, and releases the disk.
+// Close waits for the calls under way, and releases the disk. If that hangs, the error is a *HungError.
 func (s *Server) Close() error { return s.inner.Close() }

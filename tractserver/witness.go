@@ -3,18 +3,14 @@ package tractserver
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
-
-// Identify returns the id of the disk at a path, and writes nothing. If there is none, its error wraps ErrMissing.
-func Identify(path string) (tlt.DiskID, error) {
-	identity, err := disk.Identify(path)
-	return identity.Disk, err
-}
 
 // A Witness is a disk that is open with no metaserver, for a restore to read.
 type Witness struct {
@@ -24,15 +20,20 @@ type Witness struct {
 
 // OpenWitness opens a disk of any cluster, and formats none. It must be closed.
 func OpenWitness(path string) (*Witness, error) {
-	identity, err := disk.Identify(path)
-	if err != nil {
+	return OpenWitnessContext(context.Background(), Config{Path: path})
+}
+
+// OpenWitnessContext is OpenWitness with the Path, Timeout and Logger of config. It gives up when ctx ends.
+func OpenWitnessContext(ctx context.Context, config Config) (*Witness, error) {
+	opened, err := disk.OpenContext(ctx, config.Path, disk.Options{
+		AnyCluster: true, Formatting: disk.FormatNothing, Timeout: config.Timeout, Logger: config.Logger,
+	})
+	if errors.Is(err, disk.ErrNotBlank) {
+		return nil, fmt.Errorf("%w: %w", ErrMissing, err)
+	} else if err != nil {
 		return nil, err
 	}
-	opened, err := disk.Open(path, disk.Options{Cluster: identity.Cluster, Expect: identity.Disk})
-	if err != nil {
-		return nil, err
-	}
-	return &Witness{disk: opened, path: path}, nil
+	return &Witness{disk: opened, path: config.Path}, nil
 }
 
 // ID returns the disk's id.
@@ -70,6 +71,6 @@ func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
 }
 
 // FetchTract implements wire.Witness.
-func (w *Witness) FetchTract(_ context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
-	return fetchWhole(w.disk, id, buf)
+func (w *Witness) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	return fetchWhole(ctx, w.disk, id, buf)
 }

@@ -14,7 +14,7 @@ import (
 )
 
 func newDiskCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "disk", Short: "List, drain and give up disks"}
+	cmd := &cobra.Command{Use: "disk", Short: "List, drain, give up and wipe disks"}
 	cmd.AddCommand(
 		newListCommand("disk", "List the disks, in the order in which they joined", func(status *admin.Status) any { return status.Disks },
 			func(out io.Writer, status *admin.Status) error { return printDisks(out, status.Disks) }),
@@ -27,13 +27,20 @@ func newDiskCommand() *cobra.Command {
 			kind: wire.UndrainDisk, use: "undrain ID", short: "Put a disk that is draining or drained back to use",
 			example: "disk undrain 5f3a", choices: diskChoices, done: "Disk %s takes its share again.",
 		}.command(),
-		order{
-			kind: wire.LoseDisk, use: "lost ID", short: "Give up a dead disk for good, with anything that only it held",
-			example: "disk lost 5f3a", choices: diskChoices,
-			done: "Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n" +
-				"What only it held of mutable blobs now reads as zeros.",
-		}.command(),
+		newDiskLostCommand(), newDiskCreateCommand(), newDiskWipeCommand(),
 	)
+	return cmd
+}
+
+func newDiskLostCommand() *cobra.Command {
+	cmd := order{
+		kind: wire.LoseDisk, use: "lost ID", short: "Give up a dead disk for good, with anything that only it held",
+		example: "disk lost 5f3a", choices: diskChoices,
+		done: "Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n" +
+			"To replace it, put a blank device in its place, or run `flatstore disk create PATH` for a file.",
+	}.command()
+	cmd.Long = cmd.Short + ".\n\n" +
+		"If you also store blobs with the fds library or `flatstore blob`, what only this disk held of them then reads as zeros."
 	return cmd
 }
 

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -25,6 +28,7 @@ import (
 type restoreFlags struct {
 	dir     string
 	paths   []string
+	timeout time.Duration
 	cluster clusterFlags
 	config  restore.Config
 	json    bool
@@ -49,6 +53,7 @@ func (f *restoreFlags) register(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	flags.StringVar(&f.dir, "data", defaultDataDir, "`directory` for the catalog")
 	flags.StringArrayVar(&f.paths, "disk", nil, "`path` of a disk that no server has open; more may follow (default: those that DIR has had)")
+	registerDiskTimeout(flags, &f.timeout)
 	f.cluster.registerMeta(flags, "tractservers", "`addresses` of tractservers that are running")
 	f.cluster.registerPlaintext(flags)
 	flags.BoolVar(&f.config.AcceptLoss, "accept-loss", false, "go on even if missing disks may hold newer data")
@@ -72,7 +77,7 @@ func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
 	if err = errors.Join(err, f.findMasterKeys(), f.checkVacant()); err != nil {
 		return err
 	}
-	closeDisks, err := f.openDisks(cmd.ErrOrStderr(), append(f.paths, morePaths...))
+	closeDisks, err := f.openDisks(cmd.Context(), cmd.ErrOrStderr(), append(f.paths, morePaths...))
 	defer closeDisks()
 	if err != nil {
 		return err
@@ -111,28 +116,43 @@ func (f *restoreFlags) findMasterKeys() error {
 	return nil
 }
 
-// openDisks goes on without those that cannot be read. The restore tells whether that matters.
-func (f *restoreFlags) openDisks(warnings io.Writer, paths []string) (closeAll func(), err error) {
-	var opened []*tractserver.Witness
-	closeAll = func() {
-		for _, disk := range opened {
-			_ = disk.Close() // It has nothing to flush.
-		}
+// openDisks goes on without those that cannot be read, or hang. The restore tells whether that matters.
+func (f *restoreFlags) openDisks(ctx context.Context, warnings io.Writer, paths []string) (closeAll func(), err error) {
+	disks, errs, done := make([]*tractserver.Witness, len(paths)), make([]error, len(paths)), make([]chan struct{}, len(paths))
+	for i, path := range paths {
+		done[i] = make(chan struct{})
+		go func() {
+			defer close(done[i])
+			disks[i], errs[i] = tractserver.OpenWitnessContext(ctx, tractserver.Config{Path: absolute(path), Timeout: f.timeout})
+		}()
 	}
-	for _, path := range paths {
-		disk, err := tractserver.OpenWitness(absolute(path))
-		switch {
-		case errors.Is(err, tractserver.ErrInUse):
-			return closeAll, fmt.Errorf("%w: stop its server, or give that in --tractservers", err)
-		case errors.Is(err, wire.ErrNewerFormat) || errors.Is(err, fs.ErrPermission):
-			return closeAll, err
-		case err != nil:
-			fmt.Fprintf(warnings, "Going on without %v\n", err)
+	for i, path := range paths {
+		select {
+		case <-done[i]:
+		case <-time.After(2 * time.Second):
+			fmt.Fprintf(warnings, "Waiting for %s\n", absolute(path))
+			<-done[i]
+		}
+		switch failure := errs[i]; {
+		case failure == nil:
+			f.config.Disks = append(f.config.Disks, disks[i])
+		case errors.Is(failure, tractserver.ErrInUse):
+			err = cmp.Or(err, fmt.Errorf("%w: stop its server, or give that in --tractservers. If it hangs, name only the other disks with --disk", failure))
+		case errors.Is(failure, wire.ErrNewerFormat) || errors.Is(failure, fs.ErrPermission) || ctx.Err() != nil:
+			err = cmp.Or(err, failure)
 		default:
-			opened, f.config.Disks = append(opened, disk), append(f.config.Disks, disk)
+			fmt.Fprintf(warnings, "Going on without %v\n", failure)
 		}
 	}
-	return closeAll, nil
+	return func() {
+		var closing sync.WaitGroup
+		for _, disk := range disks {
+			if disk != nil {
+				closing.Go(func() { _ = disk.Close() }) // It has nothing to flush.
+			}
+		}
+		closing.Wait()
+	}, err
 }
 
 func (f *restoreFlags) reachDisks(ctx context.Context, warnings io.Writer) (hangUp func(), err error) {

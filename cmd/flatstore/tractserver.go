@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -21,7 +22,13 @@ func registerDiskFlags(flags *pflag.FlagSet, config *tractserver.Config) {
 	flags.Var((*byteSize)(&config.Weight), "weight", "give each disk the share of one of this size (default: its capacity when it joined)")
 	config.ScrubInterval = tractserver.DefaultScrubInterval
 	flags.Var((*positiveDuration)(&config.ScrubInterval), "scrub-interval", "the time in which all data is read once, to find rot")
+	registerDiskTimeout(flags, &config.Timeout)
 	registerDomainFlags(flags, &config.Domain)
+}
+
+func registerDiskTimeout(flags *pflag.FlagSet, timeout *time.Duration) {
+	*timeout = tractserver.DefaultTimeout
+	flags.Var((*positiveDuration)(timeout), "disk-timeout", "go on without a disk while one read or write of it has taken longer than this")
 }
 
 type tractserverFlags struct {
@@ -37,7 +44,7 @@ func newTractserverCommand() *cobra.Command {
 		Use:   "tractserver --disk PATH...",
 		Short: "Give a cluster this machine's disks",
 		Long: "Give a cluster this machine's disks. A blank one is formatted, joins, and takes its\n" +
-			"share of the data.\n\n" + clusterSecretHelp,
+			"share of the data. One that is dead or hangs is left out until it answers.\n\n" + clusterSecretHelp,
 		Example: "  flatstore tractserver --disk /dev/sd[b-e] --listen :7001 --meta a:7000,b:7000,c:7000 --rack r1",
 		RunE:    func(cmd *cobra.Command, args []string) error { return adviseServer(f.run(cmd, args)) },
 	}
@@ -65,28 +72,46 @@ func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
 		return err
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		var disks []node.Disk
 		paths := slices.Concat(f.paths, morePaths)
-		n.Expect(paths...)
-		for _, path := range paths {
-			f.disk.Path, f.disk.Label = path, absolute(path)
-			disk, err := n.AddDisk(cmd.Context(), f.disk)
-			if err != nil {
-				return err
-			}
-			disks = append(disks, disk)
-			fmt.Fprintf(cmd.OutOrStdout(), "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, f.disk.Label)
+		n.Expect(f.disk.Timeout, paths...)
+		places := make([]node.Place, len(paths))
+		for i, path := range paths {
+			places[i].Config = f.disk
+			places[i].Path, places[i].Label = path, absolute(path)
 		}
-		n.Go(func(ctx context.Context) error {
-			for _, disk := range disks {
-				select {
-				case <-disk.Refused:
-				case <-ctx.Done():
-					return nil
-				}
-			}
-			return errors.New("the cluster has turned all of this server's disks away")
+		// Each place gives one disk at most.
+		added := make(chan node.Disk, len(places))
+		absent, err := n.AddDisks(cmd.Context(), places, func(place node.Place, disk node.Disk) error {
+			fmt.Fprintf(cmd.OutOrStdout(), "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, place.Label)
+			added <- disk
+			return nil
 		})
+		if err != nil {
+			return err
+		}
+		// A disk that hangs is waited for: another process could not have it until it answers.
+		if _, hung := errors.AsType[*tractserver.HungError](absent); len(added) == 0 && !hung {
+			return absent
+		}
+		n.Go(func(ctx context.Context) error { return untilAllRefused(ctx, added) })
 		return n.Wait(cmd.Context())
 	})
+}
+
+// untilAllRefused returns an error once the cluster has turned away every disk that was added.
+func untilAllRefused(ctx context.Context, added <-chan node.Disk) error {
+	for first := true; first || len(added) > 0; first = false {
+		var disk node.Disk
+		select {
+		case disk = <-added:
+		case <-ctx.Done():
+			return nil
+		}
+		select {
+		case <-disk.Refused:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+	return errors.New("the cluster has turned all of this server's disks away")
 }

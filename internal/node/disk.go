@@ -1,10 +1,14 @@
 package node
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"slices"
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"
 )
@@ -18,13 +22,30 @@ type Disk struct {
 
 // AddDisk starts a tractserver. The node fills in its way to the cluster.
 func (n *Node) AddDisk(ctx context.Context, config tractserver.Config) (Disk, error) {
-	config.Cluster, config.Address = n.View, n.config.Address
-	config.RepairMemory, config.Logger = n.repairMemory, n.log.Named("disk")
 	// Whatever the disk remembers, it starts from a layout that is fresh.
 	layout, err := n.Reach(ctx)
 	if err != nil {
 		return Disk{}, err
 	}
+	return n.startDisk(ctx, n.completed(config, layout), layout)
+}
+
+// completed fills in what the node and the cluster know of a disk.
+func (n *Node) completed(config tractserver.Config, layout *wire.Layout) tractserver.Config {
+	config.Cluster, config.Address = n.View, n.config.Address
+	config.RepairMemory, config.Logger = n.repairMemory, n.log.Named("disk")
+	// Where there has been a disk, a file that is missing may only be unmounted. A new one
+	// would fill the wrong file system. Containers change their names, and hosts their addresses.
+	config.Existing = config.Existing || slices.ContainsFunc(layout.Disks, func(member wire.Member) bool {
+		return member.Path == cmp.Or(config.Label, config.Path) && (member.Domain.Host == config.Domain.Host || member.Address == config.Address)
+	})
+	if member, _ := layout.Member(config.Known); !member.Phase.MayHoldData() {
+		config.Known, config.Existing = 0, true
+	}
+	return config
+}
+
+func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (Disk, error) {
 	if err := n.witnesses.release(config.Path); err != nil {
 		return Disk{}, err
 	}
@@ -37,11 +58,21 @@ func (n *Node) AddDisk(ctx context.Context, config tractserver.Config) (Disk, er
 	n.onClose(func() error { return closeErr })
 	n.Go(func(ctx context.Context) error {
 		err := server.Run(ctx)
-		if closeErr = closeServer(); err != nil {
+		closeErr = n.unlessHung(closeServer())
+		if err != nil {
 			n.log.Error("the cluster has turned a disk away", zap.Error(err))
 			close(refused)
 		}
 		return nil
 	})
 	return Disk{ID: server.ID(), Refused: refused}, nil
+}
+
+// unlessHung takes the outcome of closing a disk. One that hangs has lost nothing by that.
+func (n *Node) unlessHung(err error) error {
+	if _, hung := errors.AsType[*tractserver.HungError](err); hung {
+		n.log.Warn("a disk hangs and cannot be closed; the system may keep this process until the device answers", zap.Error(err))
+		return nil
+	}
+	return err
 }

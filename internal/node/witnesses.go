@@ -1,8 +1,11 @@
 package node
 
 import (
+	"context"
 	"maps"
+	"slices"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -14,6 +17,8 @@ import (
 // witnesses shows a node's disks to a restore. Those that wait for a metaserver are opened when one asks.
 type witnesses struct {
 	log *zap.Logger
+	// timeout is that of the disks which wait.
+	timeout time.Duration
 
 	mu      sync.Mutex
 	running map[tlt.DiskID]wire.Witness
@@ -22,31 +27,50 @@ type witnesses struct {
 }
 
 // Expect names disks that are to be added, so that a restore can read them while there is no metaserver.
-func (n *Node) Expect(paths ...string) {
+func (n *Node) Expect(timeout time.Duration, paths ...string) {
 	n.witnesses.mu.Lock()
 	defer n.witnesses.mu.Unlock()
+	n.witnesses.timeout = timeout
 	for _, path := range paths {
 		n.witnesses.waiting[path] = nil
-		n.onClose(func() error { return n.witnesses.release(path) })
+		n.onClose(func() error { return n.unlessHung(n.witnesses.release(path)) })
 	}
 }
 
 func (w *witnesses) all() map[tlt.DiskID]wire.Witness {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.openWaiting()
 	all := maps.Clone(w.running)
-	for path, disk := range w.waiting {
-		if disk == nil {
-			var err error
-			if disk, err = tractserver.OpenWitness(path); err != nil {
-				w.log.Warn("a restore goes without a disk", zap.Error(err))
-				delete(w.waiting, path)
-				continue
-			}
-		}
-		w.waiting[path], all[disk.ID()] = disk, disk
+	for _, disk := range w.waiting {
+		all[disk.ID()] = disk
 	}
 	return all
+}
+
+// openWaiting opens the disks all at once, and forgets those that fail or hang.
+func (w *witnesses) openWaiting() {
+	paths := slices.Collect(maps.Keys(w.waiting))
+	disks := make([]*tractserver.Witness, len(paths))
+	var opening sync.WaitGroup
+	for i, path := range paths {
+		if disks[i] = w.waiting[path]; disks[i] != nil {
+			continue
+		}
+		opening.Go(func() {
+			var err error
+			disks[i], err = tractserver.OpenWitnessContext(context.Background(), tractserver.Config{Path: path, Timeout: w.timeout, Logger: w.log})
+			if err != nil {
+				w.log.Warn("a restore goes without a disk", zap.Error(err))
+			}
+		})
+	}
+	opening.Wait()
+	for i, path := range paths {
+		if w.waiting[path] = disks[i]; disks[i] == nil {
+			delete(w.waiting, path)
+		}
+	}
 }
 
 // release lets a tractserver have the disk at a path.

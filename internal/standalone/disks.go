@@ -2,11 +2,11 @@ package standalone
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,68 +14,82 @@ import (
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
-	"github.com/flatstore/flatstore/tractserver"
 )
 
+// statPatience is how long the start waits to learn whether two paths are one disk.
+const statPatience = 2 * time.Second
+
 // disks opens a node's disks. A path where a disk has been is never formatted
-// while the cluster still counts on that disk: it may only be unmounted, and a
-// new file there would fill the wrong file system.
+// while the cluster still counts on that disk.
 type disks struct {
 	node   *node.Node
 	config Config
-	// wanted are the paths that the operator gave, as the roster keeps them.
-	wanted []string
+
+	// mu guards the rest, since a disk that was absent may be added at any time.
+	mu     sync.Mutex
 	roster roster
 	open   []tlt.DiskID
 }
 
-func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wire.Layout) (_ *disks, err error) {
-	d := &disks{node: parts, config: config}
-	if d.wanted, err = storedPaths(config.Dir, config.Disks); err != nil {
+// openDisks returns those that are open. The others are taken in when they can be.
+func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wire.Layout) ([]tlt.DiskID, error) {
+	wanted, err := storedPaths(config.Dir, config.Disks)
+	if err != nil {
 		return nil, err
 	}
+	d := &disks{node: parts, config: config}
 	if d.roster, err = readRoster(config.Dir); err != nil {
 		return nil, err
 	}
 	first := DiskPath("", 0)
-	if len(d.wanted) == 0 && (len(layout.Disks) == 0 || (len(d.roster) == 1 && d.roster[0].Path == first)) {
-		d.wanted = []string{first}
+	if len(wanted) == 0 && (len(layout.Disks) == 0 || (len(d.roster) == 1 && d.roster[0].Path == first)) {
+		wanted = []string{first}
 	}
-	d.roster = d.roster.counted(layout)
-	// In the order given, and then those that were not named again.
-	paths := slices.Clone(d.wanted)
-	for _, known := range d.roster {
-		renamed := slices.ContainsFunc(d.wanted, func(path string) bool { return sameFile(d.resolve(path), d.resolve(known.Path)) })
-		if !renamed && !slices.Contains(paths, known.Path) {
+	places, err := d.places(wanted, layout)
+	if err != nil {
+		return nil, err
+	}
+	absent, err := parts.AddDisks(ctx, places, d.note)
+	if err != nil {
+		return nil, err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.open) == 0 && len(layout.Disks) == 0 {
+		return nil, absent
+	}
+	return slices.Clone(d.open), d.checkRest(layout)
+}
+
+// places returns the paths that the operator gave, in order, and then those that were not named again.
+func (d *disks) places(wanted []string, layout *wire.Layout) ([]node.Place, error) {
+	counted, paths := d.roster.counted(layout), slices.Clone(wanted)
+	for _, known := range counted {
+		renamed := func(path string) bool { return sameFile(d.resolve(path), d.resolve(known.Path)) }
+		if !slices.Contains(paths, known.Path) && !slices.ContainsFunc(wanted, renamed) {
 			paths = append(paths, known.Path)
 		}
 	}
-	before := slices.Clone(d.roster)
-	for _, path := range paths {
-		if err := d.openPath(ctx, path, before.at(path)); err != nil {
-			return nil, err
+	places := make([]node.Place, len(paths))
+	for i, path := range paths {
+		config := d.config.Disk
+		config.Path, config.Label, config.Known, config.Existing = d.resolve(path), path, counted.at(path), d.roster.at(path) != 0
+		if !filepath.IsAbs(path) && !config.Existing {
+			if err := os.MkdirAll(filepath.Dir(config.Path), 0o700); err != nil {
+				return nil, err
+			}
 		}
+		places[i] = node.Place{Config: config, OnlyKnown: i >= len(wanted)}
 	}
-	return d, d.checkRest(layout)
+	return places, nil
 }
 
-func (d *disks) openPath(ctx context.Context, path string, known tlt.DiskID) error {
-	config := d.config.Disk
-	config.Path, config.Label, config.Known = d.resolve(path), path, known
-	if !filepath.IsAbs(path) && known == 0 {
-		if err := os.MkdirAll(filepath.Dir(config.Path), 0o700); err != nil {
-			return err
-		}
-	}
-	disk, err := d.node.AddDisk(ctx, config)
-	if (known != 0 && errors.Is(err, tractserver.ErrMissing)) || errors.Is(err, tractserver.ErrDeclaredLost) {
-		d.config.Cluster.Logger.Warn("nothing is opened at a disk's path", zap.Error(err))
-		return nil
-	} else if err != nil {
-		return err
-	}
-	d.open = append(d.open, disk.ID)
-	return d.roster.record(d.config.Dir, disk.ID, path)
+// note takes a disk that has opened.
+func (d *disks) note(place node.Place, disk node.Disk) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.open, d.roster = append(d.open, disk.ID), d.roster.counted(d.node.View.Layout())
+	return d.roster.record(d.config.Dir, disk.ID, place.Label)
 }
 
 // resolve undoes storedPaths.
@@ -86,11 +100,20 @@ func (d *disks) resolve(path string) string {
 	return filepath.Join(d.config.Dir, path)
 }
 
-// sameFile tells that /dev/sdb and a link in /dev/disk/by-id are one disk.
+// sameFile tells that /dev/sdb and a link in /dev/disk/by-id are one disk. If a file system hangs, it says no.
 func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+	same := make(chan bool, 1)
+	go func() {
+		infoA, errA := os.Stat(a)
+		infoB, errB := os.Stat(b)
+		same <- errA == nil && errB == nil && os.SameFile(infoA, infoB)
+	}()
+	select {
+	case answer := <-same:
+		return answer
+	case <-time.After(statPatience):
+		return false
+	}
 }
 
 // checkRest accounts for the members that are not open here.
@@ -103,32 +126,6 @@ func (d *disks) checkRest(layout *wire.Layout) error {
 				zap.Stringer("disk", member.ID), zap.String("path", member.Path))
 		case d.config.Cluster.Listener == nil:
 			return fmt.Errorf("disk %s is served by %s, so this server needs --cluster-listen", member.ID, member.Address)
-		}
-	}
-	return nil
-}
-
-// replaceLost makes a new disk at a wanted path once the operator has given up the one that is missing there.
-func (d *disks) replaceLost(ctx context.Context) error {
-	missing := func(known knownDisk) bool { return !slices.Contains(d.open, known.ID) }
-	for slices.ContainsFunc(d.roster, missing) {
-		select {
-		case <-time.After(500 * time.Millisecond):
-		case <-ctx.Done():
-			return nil
-		}
-		layout, err := d.node.Reach(ctx)
-		if err != nil {
-			return err
-		}
-		before := d.roster
-		d.roster = before.counted(layout)
-		for _, known := range before {
-			if missing(known) && d.roster.at(known.Path) == 0 && slices.Contains(d.wanted, known.Path) {
-				if err := d.openPath(ctx, known.Path, 0); err != nil {
-					d.config.Cluster.Logger.Warn("cannot make a new disk in the place of a lost one", zap.Error(err))
-				}
-			}
 		}
 	}
 	return nil

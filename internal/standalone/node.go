@@ -94,7 +94,7 @@ func start(ctx context.Context, n *node.Node, config Config) error {
 	}
 	// Only now, so that the disks join together.
 	n.Lead()
-	if layout, err = awaitDisks(ctx, n, disks.open); err != nil {
+	if layout, err = awaitDisks(ctx, n, disks); err != nil {
 		return err
 	}
 	if config.Replicas != 0 {
@@ -105,7 +105,6 @@ func start(ctx context.Context, n *node.Node, config Config) error {
 	if min(cmp.Or(config.Replicas, layout.Replicas), len(layout.Holders())) == 2 {
 		config.Cluster.Logger.Warn("with two copies, writes stop while either of their disks is down")
 	}
-	n.Go(disks.replaceLost)
 	return n.ReachCatalog(ctx)
 }
 

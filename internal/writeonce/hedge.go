@@ -1,9 +1,11 @@
 package writeonce
 
 import (
+	"cmp"
 	"context"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/schedule"
 )
 
@@ -19,18 +21,28 @@ type outcome struct {
 	err     error
 }
 
+// follow takes a route, and lends it the span's buffer. If it fails, a read that was given up
+// may yet land there, so the outcome has another.
+func (c *Client) follow(ctx context.Context, r route, s span) outcome {
+	ctx, cancel := buffer.Lend(ctx, s.buf)
+	defer cancel()
+	damaged, err := r.read(ctx, s)
+	err = cmp.Or(err, ctx.Err())
+	if err != nil {
+		c.pool.Put(s.buf)
+		s.buf = c.pool.Get(len(s.buf))
+	}
+	return outcome{s.buf, damaged, err}
+}
+
 // race takes the first route, and if that is late the second too, into a buffer of
-// its own. The loser is cancelled but not waited for, since a read of a disk in
-// this process cannot be called back. Its buffer goes in exchange for the winner's.
+// its own. The loser is cancelled but not waited for. Its buffer goes in exchange for the winner's.
 func (c *Client) race(ctx context.Context, s span, first, second route) outcome {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	start := func(r route, s span) <-chan outcome {
 		done := make(chan outcome, 1)
-		go func() {
-			damaged, err := r.read(ctx, s)
-			done <- outcome{s.buf, damaged, err}
-		}()
+		go func() { done <- c.follow(ctx, r, s) }()
 		return done
 	}
 	bytes, original := len(s.buf), start(first, s)

@@ -15,7 +15,7 @@ import (
 type batch struct {
 	index   *index.Index
 	records []byte
-	writes  []*write
+	writes  []*request
 	// changed lets each request see the ones before it, which the index does not have yet.
 	// A tract that is deleted is nil.
 	changed map[wire.TractID]*format.Tract
@@ -55,8 +55,8 @@ func (b *batch) checkStamp(w *write, held wire.TractInfo) error {
 	return nil
 }
 
-func (b *batch) addWrite(w *write, refusedFlushes int64) error {
-	id := w.tract.ID
+func (b *batch) addWrite(r *request, refusedFlushes int64) error {
+	w, id := r.write, r.write.tract.ID
 	if !w.small() && w.refusedFlushes != refusedFlushes {
 		return fmt.Errorf("tract %s: a flush found no room for it: %w", id, wire.ErrFull)
 	}
@@ -72,7 +72,7 @@ func (b *batch) addWrite(w *write, refusedFlushes int64) error {
 	}
 	b.changed[id] = &w.tract
 	b.records = (&format.Record{Type: format.Put, Tract: w.tract}).Append(b.records)
-	b.writes = append(b.writes, w)
+	b.writes = append(b.writes, r)
 	return nil
 }
 
@@ -87,29 +87,31 @@ func (b *batch) addDeletes(ids []wire.TractID, admit func(wire.TractInfo) bool) 
 
 // writeSmall writes the small tracts among writes. Tracts that were given
 // neighbouring blocks, as most are, go to the device in one call.
-func (d *Disk) writeSmall(writes []*write) error {
-	small := make([]*write, 0, len(writes))
+func (d *Disk) writeSmall(writes []*request) error {
+	small := make([]*request, 0, len(writes))
 	var blocks int64
-	for _, w := range writes {
-		if w.small() && w.tract.Length > 0 {
-			small, blocks = append(small, w), blocks+format.Blocks(w.tract.Length)
+	for _, r := range writes {
+		if w := r.write; w.small() && w.tract.Length > 0 {
+			small, blocks = append(small, r), blocks+format.Blocks(w.tract.Length)
 		}
 	}
 	if blocks == 0 {
 		return nil
 	}
-	slices.SortFunc(small, func(a, b *write) int { return cmp.Compare(a.extents[0].Start, b.extents[0].Start) })
+	slices.SortFunc(small, func(a, b *request) int { return cmp.Compare(a.write.extents[0].Start, b.write.extents[0].Start) })
 	staging := d.buffers.Get(int(blocks) * format.BlockBytes)
 	defer d.buffers.Put(staging)
 	var extents []format.Extent
 	filled := staging[:0]
-	for _, w := range small {
-		for _, piece := range w.data {
+	for _, r := range small {
+		r.mu.Lock()
+		for _, piece := range r.write.data {
 			filled = append(filled, piece...)
 		}
+		r.mu.Unlock()
 		end := format.Blocks(len(filled)) * format.BlockBytes
 		clear(staging[len(filled):end])
-		filled, extents = staging[:end], format.Join(extents, w.extents...)
+		filled, extents = staging[:end], format.Join(extents, r.write.extents...)
 	}
 	return device.WriteExtents(d.device, [][]byte{staging}, extents)
 }

@@ -9,23 +9,32 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// checkBlank wants zeros where our metadata would be, in the last MiB, and in
-// samples between. File systems, partition tables, RAID and LVM all mark one end.
-func checkBlank(dev device.Device, info device.Info) error {
-	const pieceBlocks, samples, sampleBlocks = 1 << 20 / format.BlockBytes, 64, 16
+// pieceBlocks is the length of the longest of the checked places.
+const pieceBlocks = 1 << 20 / format.BlockBytes
+
+// checkedPlaces returns where a blank device has zeros: where our metadata would be, the superblocks
+// first, in the last MiB, and in samples between. File systems, partition tables, RAID and LVM all mark one end.
+func checkedPlaces(info device.Info) (places []format.Extent) {
+	const samples, sampleBlocks = 64, 16
 	end := endBlock(info)
-	places := []format.Extent{{Start: max(0, end-pieceBlocks), Blocks: pieceBlocks}}
-	for start := int64(0); start < format.DataStart; start += pieceBlocks {
-		places = append(places, format.Extent{Start: start, Blocks: pieceBlocks})
-	}
-	for i := int64(1); i < samples && end > format.DataStart; i++ {
-		places = append(places, format.Extent{Start: end / samples * i, Blocks: sampleBlocks})
-	}
-	data := buffer.Aligned(pieceBlocks * format.BlockBytes)
-	for _, e := range places {
-		if e.Blocks = min(e.Blocks, end-e.Start); e.Blocks <= 0 {
-			continue
+	add := func(start, blocks int64) {
+		if start < end {
+			places = append(places, format.Extent{Start: start, Blocks: min(blocks, end-start)})
 		}
+	}
+	for start := int64(0); start < format.DataStart; start += pieceBlocks {
+		add(start, pieceBlocks)
+	}
+	add(max(0, end-pieceBlocks), pieceBlocks)
+	for i := int64(1); i < samples && end > format.DataStart; i++ {
+		add(end/samples*i, sampleBlocks)
+	}
+	return places
+}
+
+func checkBlank(dev device.Device, info device.Info) error {
+	data := buffer.Aligned(pieceBlocks * format.BlockBytes)
+	for _, e := range checkedPlaces(info) {
 		piece := data[:e.Bytes()]
 		if err := dev.Read(piece, e.Offset()); err != nil {
 			return err
@@ -36,7 +45,7 @@ func checkBlank(dev device.Device, info device.Info) error {
 		}
 		if bytes.Count(piece, []byte{0}) != len(piece) {
 			at := e.Offset() + int64(len(piece)-len(bytes.TrimLeft(piece, "\x00")))
-			return fmt.Errorf("%w: it has data at byte %d; if none of it is needed, fill the device with zeros", ErrNotBlank, at)
+			return fmt.Errorf("%w: it has data at byte %d", ErrNotBlank, at)
 		}
 	}
 	return nil

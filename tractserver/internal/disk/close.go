@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -10,6 +11,9 @@ import (
 // Close waits for the calls under way, and leaves proof that they were flushed.
 // Later calls that can fail give wire.ErrUnavailable; the rest go on describing
 // the disk as it was.
+//
+// If the device hangs, the error is a *HungError, and closing goes on when it answers.
+// Nothing that was acknowledged depends on that.
 func (d *Disk) Close() error {
 	d.mu.Lock()
 	already := d.closed
@@ -18,7 +22,13 @@ func (d *Disk) Close() error {
 	if already {
 		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, wire.ErrUnavailable)
 	}
+	_, err := d.device.supervise(context.Background(), d.close)
+	return err
+}
+
+func (d *Disk) close() error {
 	d.calls.Wait()
+	d.device.writes.drain()
 	close(d.closing)
 	d.workers.Wait()
 
@@ -28,6 +38,5 @@ func (d *Disk) Close() error {
 		d.space.StartWatch()
 		d.trim()
 	}
-	d.space.Close()
 	return errors.Join(err, d.device.Close())
 }

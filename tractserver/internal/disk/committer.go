@@ -1,7 +1,10 @@
 package disk
 
 import (
+	"context"
 	"runtime"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +33,27 @@ type request struct {
 
 	err  error
 	done chan struct{}
+
+	// mu is held while the committer uses what belongs to the caller, and never across I/O.
+	mu        sync.Mutex
+	withdrawn bool
+}
+
+// withdraw lets the caller go. A request that has not entered a batch never will, and
+// one that has needs nothing more of the caller's.
+func (r *request) withdraw() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.withdrawn = true
+	if r.write != nil {
+		r.write.data = [][]byte{slices.Concat(r.write.data...)}
+	}
+}
+
+func (r *request) isWithdrawn() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.withdrawn
 }
 
 // recordBytes returns the most that the request adds to a batch.
@@ -63,15 +87,48 @@ func newCommitter(d *Disk, j *journal.Journal) *committer {
 	}
 }
 
-func (c *committer) submit(r *request) error {
+func (c *committer) submit(r *request) error { return c.submitContext(context.Background(), r) }
+
+// submitContext gives up when ctx ends or the device hangs. The request may then still take effect,
+// but never after one that is submitted later.
+func (c *committer) submitContext(ctx context.Context, r *request) error {
 	r.done = make(chan struct{})
 	c.unanswered.Add(1)
-	c.queue <- r
-	<-r.done
+	if err := c.enqueue(ctx, r); err != nil {
+		c.answer(r)
+		return err
+	}
+	if err := c.disk.device.writes.wait(ctx, r.done); err != nil {
+		r.withdraw()
+		return err
+	}
 	return r.err
 }
 
+func (c *committer) enqueue(ctx context.Context, r *request) error {
+	lane := c.disk.device.writes
+	if err := lane.refusal(ctx); err != nil {
+		return err
+	}
+	select {
+	case c.queue <- r:
+		return nil
+	default:
+	}
+	select {
+	case c.queue <- r:
+		return nil
+	case <-ctx.Done():
+		return cancelled(ctx.Err())
+	case <-lane.health.Load().Done():
+		return lane.hang
+	}
+}
+
 func (c *committer) answer(r *request) {
+	if r.write != nil && !r.write.stored {
+		c.disk.release(r.write.extents)
+	}
 	c.unanswered.Add(-1)
 	close(r.done)
 }
@@ -100,7 +157,7 @@ func (c *committer) run() {
 // serve answers first and what can share its batch. It returns the request that could not, if it met one.
 func (c *committer) serve(first *request) (next *request) {
 	if first.alone != nil {
-		if first.err = c.disk.Failure(); first.err == nil {
+		if first.err = c.disk.Failure(); first.err == nil && !first.isWithdrawn() {
 			first.err = first.alone(c)
 		}
 		c.answer(first)
@@ -148,13 +205,15 @@ func (c *committer) commit(group []*request) error {
 	b := &c.batch
 	defer b.reset()
 	for _, r := range group {
+		r.mu.Lock()
 		switch {
-		case r.err != nil:
+		case r.err != nil || r.withdrawn:
 		case r.write != nil:
-			r.err = b.addWrite(r.write, c.disk.device.refusedFlushes.Load())
+			r.err = b.addWrite(r, c.disk.device.refusedFlushes.Load())
 		default:
 			b.addDeletes(r.deletes, r.admitDelete)
 		}
+		r.mu.Unlock()
 	}
 	if len(b.records) == 0 {
 		// A delete of a tract that was refused must hold too.
@@ -166,8 +225,8 @@ func (c *committer) commit(group []*request) error {
 	if err := c.log(b.records); err != nil {
 		return err
 	}
-	for _, w := range b.writes {
-		w.stored = true
+	for _, r := range b.writes {
+		r.write.stored = true
 	}
 	return nil
 }

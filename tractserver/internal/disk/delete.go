@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"context"
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/wire"
@@ -15,15 +16,25 @@ const deletesPerRequest = 2048
 // If admit is set it is called like WriteOptions.Admit, for each tract that the
 // disk holds at that moment, and false keeps the tract.
 func (d *Disk) Delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
-	return d.delete(ids, func(held wire.TractInfo) bool { return admit == nil || admit(held.ID) })
+	return d.DeleteContext(context.Background(), ids, admit)
+}
+
+// DeleteContext is Delete, and also gives up when ctx ends.
+func (d *Disk) DeleteContext(ctx context.Context, ids []wire.TractID, admit func(wire.TractID) bool) error {
+	return d.delete(ctx, ids, func(held wire.TractInfo) bool { return admit == nil || admit(held.ID) })
 }
 
 // Free is Delete for those of the tracts that are of a life, or an earlier one.
 func (d *Disk) Free(ids []wire.TractID, life wire.Life) error {
-	return d.delete(ids, func(held wire.TractInfo) bool { return held.Stamp.Life <= life })
+	return d.FreeContext(context.Background(), ids, life)
 }
 
-func (d *Disk) delete(ids []wire.TractID, admit func(wire.TractInfo) bool) error {
+// FreeContext is Free, and also gives up when ctx ends.
+func (d *Disk) FreeContext(ctx context.Context, ids []wire.TractID, life wire.Life) error {
+	return d.delete(ctx, ids, func(held wire.TractInfo) bool { return held.Stamp.Life <= life })
+}
+
+func (d *Disk) delete(ctx context.Context, ids []wire.TractID, admit func(wire.TractInfo) bool) error {
 	if err := d.enter(); err != nil {
 		return err
 	}
@@ -32,7 +43,7 @@ func (d *Disk) delete(ids []wire.TractID, admit func(wire.TractInfo) bool) error
 		if d.committer.unanswered.Load() == 0 && d.device.refusedFlushes.Load() == 0 && !slices.ContainsFunc(part, d.has) {
 			continue
 		}
-		if err := d.committer.submit(&request{deletes: part, admitDelete: admit}); err != nil {
+		if err := d.committer.submitContext(ctx, &request{deletes: part, admitDelete: admit}); err != nil {
 			return err
 		}
 	}

@@ -2,11 +2,12 @@
 //
 // A tract's bytes go to free blocks, a journal record names them, and one flush
 // covers both. One goroutine, the committer, writes the journal and changes the
-// index, so the index holds only what is durable. docs/disk-format.md has the
-// format and its invariants.
+// index, so the index holds only what is durable. Every call to the device is timed,
+// and callers can stop waiting for one. docs/disk-format.md has the format and its invariants.
 package disk
 
 import (
+	"cmp"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -65,6 +66,8 @@ type Disk struct {
 	calls   sync.WaitGroup
 	workers sync.WaitGroup
 	freed   chan struct{}
+	// asked says that someone has asked how full the disk is.
+	asked   chan struct{}
 	closing chan struct{}
 }
 
@@ -92,9 +95,14 @@ func (d *Disk) Scan(cursor uint32) (tracts []wire.TractInfo, next uint32) {
 	return tracts, 0
 }
 
-// Usage returns how full the disk is.
+// Usage returns how full the disk is, and never waits for the device. So what others have
+// taken of a file's file system shows only in the next call.
 func (d *Disk) Usage(tables ...tlt.TableID) Usage {
 	free := d.space.FreeBytes()
+	select {
+	case d.asked <- struct{}{}:
+	default:
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	used := d.index.Blocks() * format.BlockBytes
@@ -105,6 +113,22 @@ func (d *Disk) Usage(tables ...tlt.TableID) Usage {
 	}
 	return usage
 }
+
+// refreshWhenAsked asks the file system on behalf of Usage.
+func (d *Disk) refreshWhenAsked() {
+	for {
+		select {
+		case <-d.asked:
+			d.space.Refresh()
+		case <-d.closing:
+			return
+		}
+	}
+}
+
+// Hang returns a *HungError while a call to the device is overdue. Calls of that kind,
+// reads or changes, then fail at once.
+func (d *Disk) Hang() error { return cmp.Or(d.device.writes.hung(), d.device.reads.hung()) }
 
 // Failure returns an error that wraps wire.ErrDiskFailed once a write or a
 // flush has failed, other than for want of space. The disk then only serves reads.

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -92,6 +93,10 @@ func closeAtEnd(t testing.TB, d *Disk, err error) *Disk {
 		}
 	})
 	return d
+}
+
+func open(dev device.Device, opts Options, tuning tuning) (*Disk, error) {
+	return openWith(context.Background(), opts, tuning, func() (device.Device, error) { return dev, nil })
 }
 
 func mustOpen(t testing.TB, dev device.Device, tuning tuning) *Disk {

@@ -61,13 +61,24 @@ func (m model) check(d *Disk) (model, error) {
 	if !slices.ContainsFunc(m.records, func(r map[string][]byte) bool { return maps.EqualFunc(r, records, bytes.Equal) }) {
 		return m, fmt.Errorf("the %d records are none of the %d possible sets", len(records), len(m.records))
 	}
+	if m.identity.Disk != 0 && m.identity != d.Identity() {
+		return m, fmt.Errorf("disk %s has become %s", m.identity.Disk, d.Identity().Disk)
+	}
 	m.identity, m.records = d.Identity(), []map[string][]byte{records}
 	return m, errors.Join(d.Damage(), audit(d))
 }
 
+// options keep a disk that has been opened from being formatted again.
+func (m model) options() Options {
+	if m.identity.Disk == 0 {
+		return Options{}
+	}
+	return Options{Formatting: FormatNothing}
+}
+
 // recovers opens dev, checks it and closes it.
 func (m model) recovers(dev *fake.Device) error {
-	d, err := open(dev, Options{Expect: m.identity.Disk}, tightTuning())
+	d, err := open(dev, m.options(), tightTuning())
 	if err != nil {
 		return err
 	}
@@ -96,7 +107,7 @@ func newWorkload(seed uint64) *workload {
 }
 
 func (w *workload) open() (err error) {
-	if w.disk, err = open(w.device, Options{Expect: w.identity.Disk}, tightTuning()); err != nil {
+	if w.disk, err = open(w.device, w.options(), tightTuning()); err != nil {
 		return err
 	}
 	checked, err := w.check(w.disk)

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -20,27 +20,43 @@ import (
 // MinBytes is the size of the smallest disk: metadata, a full tract and the reserve.
 const MinBytes = 16 << 20
 
+// slowOpen is how long opening may take before the log says which disk is waited for.
+const slowOpen = 2 * time.Second
+
 // Reasons for which Open refuses a device, and leaves it untouched.
 var (
-	ErrForeign   = errors.New("disk belongs to another cluster")
-	ErrMissing   = errors.New("disk is missing or blank")
-	ErrWrongDisk = errors.New("not the expected disk")
-	ErrNotBlank  = errors.New("device is neither blank nor an intact Flatstore disk")
-	ErrTooSmall  = errors.New("disk is too small")
-	ErrInUse     = device.ErrInUse
+	ErrForeign  = errors.New("disk belongs to another cluster")
+	ErrMissing  = errors.New("disk is missing or blank")
+	ErrNotBlank = errors.New("device is neither blank nor an intact Flatstore disk")
+	ErrTooSmall = errors.New("disk is too small")
+	ErrInUse    = device.ErrInUse
+)
+
+// A Formatting says what Open may turn into a new disk.
+type Formatting int
+
+const (
+	// FormatMissing formats a blank device or file, and creates a file that is missing.
+	FormatMissing Formatting = iota
+	// FormatBlank formats only what is there.
+	FormatBlank
+	// FormatNothing opens only a disk.
+	FormatNothing
 )
 
 // Options says which disk to open, and how large it may get.
 type Options struct {
-	// Cluster is the only cluster whose disks are accepted.
-	Cluster wire.ClusterID
-	// Expect is the only disk that is accepted. If it is 0 any is, and a missing
-	// file or a blank device is formatted under a new id.
-	Expect tlt.DiskID
+	// Cluster is the only cluster whose disks are accepted, unless AnyCluster is set.
+	Cluster    wire.ClusterID
+	AnyCluster bool
+	Formatting Formatting
 	// MaxBytes caps the space used. 0 is no cap.
 	MaxBytes int64
 	// KeepFreeBytes is how much of its file system a file leaves free.
 	KeepFreeBytes int64
+	// Timeout is how long one call to the device may take before it counts as hung, and
+	// how long recovery tries to read a block before it counts as lost. 0 is DefaultTimeout.
+	Timeout time.Duration
 	// Logger may be nil.
 	Logger *zap.Logger
 }
@@ -72,92 +88,109 @@ func defaultTuning() tuning {
 
 // Open opens the disk at path, a file or a block device, and recovers it. A
 // file's directory must exist. Besides this package's errors it may give
-// wire.ErrNewerFormat.
+// wire.ErrNewerFormat, and wire.ErrUnreadable if the device may yet recover.
 func Open(path string, opts Options) (*Disk, error) {
-	d, err := openPath(path, opts)
+	return OpenContext(context.Background(), path, opts)
+}
+
+// OpenContext is Open, and also gives up when ctx ends.
+func OpenContext(ctx context.Context, path string, opts Options) (*Disk, error) {
+	d, err := openPath(ctx, path, opts)
 	if err != nil {
 		return nil, fmt.Errorf("disk %s: %w", path, err)
 	}
 	return d, nil
 }
 
-// Identify returns the name of the disk at path, and writes nothing.
-func Identify(path string) (Identity, error) {
-	file, err := device.Open(path, false)
-	var j *journal.Journal
-	if err == nil {
-		j, err = journal.Load(file)
-		err = errors.Join(err, file.Close())
-	}
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, journal.ErrNoSuperblock) {
-		return Identity{}, fmt.Errorf("disk %s: %w", path, ErrMissing)
-	} else if err != nil {
-		return Identity{}, fmt.Errorf("disk %s: %w", path, err)
-	}
-	return Identity{j.Superblock().Cluster, j.Superblock().Disk}, nil
-}
-
-func openPath(path string, opts Options) (*Disk, error) {
+func openPath(ctx context.Context, path string, opts Options) (*Disk, error) {
 	if opts.MaxBytes != 0 && opts.MaxBytes < MinBytes {
 		return nil, errTooSmall(opts.MaxBytes)
 	}
 	if opts.KeepFreeBytes < 0 {
 		return nil, fmt.Errorf("cannot keep %d bytes free", opts.KeepFreeBytes)
 	}
-	file, err := device.Open(path, opts.Expect == 0)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w: %w", ErrMissing, err)
-	} else if err != nil {
-		return nil, err
-	}
 	opts.Logger = cmp.Or(opts.Logger, zap.NewNop()).With(zap.String("path", path))
-	if !file.Direct() {
-		opts.Logger.Info("no direct I/O here; using the page cache")
+	notice := time.AfterFunc(slowOpen, func() { opts.Logger.Info("waiting for a disk to open") })
+	defer notice.Stop()
+	return openWith(ctx, opts, defaultTuning(), func() (device.Device, error) {
+		file, err := device.Open(path, opts.Formatting == FormatMissing)
+		if err == nil && !file.Direct() {
+			opts.Logger.Info("no direct I/O here; using the page cache")
+		}
+		return file, missingIfAbsent(err)
+	})
+}
+
+func missingIfAbsent(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %w", ErrMissing, err)
 	}
-	d, err := open(file, opts, defaultTuning())
-	if err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	return d, nil
+	return err
 }
 
 func errTooSmall(sizeBytes int64) error {
 	return fmt.Errorf("%w: it may use %d bytes, and needs at least %d MiB", ErrTooSmall, sizeBytes, MinBytes>>20)
 }
 
-func open(dev device.Device, opts Options, tuning tuning) (*Disk, error) {
-	logger := cmp.Or(opts.Logger, zap.NewNop())
+func openWith(ctx context.Context, opts Options, tuning tuning, openDevice func() (device.Device, error)) (*Disk, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	guard := newGuard(opts)
 	d := &Disk{
-		logger: logger, tuning: tuning, device: &guard{Device: dev, logger: logger},
-		pins: map[int64]pin{}, freed: make(chan struct{}, 1), closing: make(chan struct{}),
+		logger: guard.logger, tuning: tuning, device: guard, pins: map[int64]pin{},
+		freed: make(chan struct{}, 1), asked: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
-	info, err := dev.Info()
+	opened := false
+	late, err := guard.supervise(ctx, func() error {
+		if err := guard.attach(openDevice); err != nil {
+			return err
+		}
+		if err := d.start(ctx, opts); err != nil {
+			return errors.Join(err, guard.Close())
+		}
+		opened = true
+		return nil
+	})
+	if err == nil {
+		return d, nil
+	}
+	late.then(func() {
+		if opened {
+			_ = d.Close() // Nobody waits for it, and it has acknowledged nothing.
+		}
+	})
+	return nil, err
+}
+
+func (d *Disk) start(ctx context.Context, opts Options) error {
+	info, err := d.device.Info()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if size := space.Capacity(info, opts.limits()); size < MinBytes {
-		return nil, errTooSmall(size)
+		return errTooSmall(size)
 	}
 	j, err := journal.Load(d.device)
 	if errors.Is(err, journal.ErrNoSuperblock) {
 		err = d.create(info, opts)
 	} else if err == nil {
-		err = d.reopen(j, info, opts)
+		err = d.reopen(ctx, j, info, opts)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	d.workers.Go(d.committer.run)
 	d.workers.Go(d.trimAfterReleases)
-	return d, nil
+	d.workers.Go(d.refreshWhenAsked)
+	return nil
 }
 
 func (d *Disk) create(info device.Info, opts Options) error {
 	if err := checkBlank(d.device, info); err != nil {
 		return err
 	}
-	if opts.Expect != 0 {
-		return fmt.Errorf("%w: expected disk %s", ErrMissing, opts.Expect)
+	if opts.Formatting == FormatNothing {
+		return ErrMissing
 	}
 	j, err := journal.Create(d.device, opts.Cluster, d.tuning.journalBlocks)
 	if err != nil {
@@ -165,19 +198,20 @@ func (d *Disk) create(info device.Info, opts Options) error {
 	}
 	d.adopt(j)
 	d.logger.Info("formatted a new disk", zap.Stringer("disk", d.identity.Disk))
-	d.space, err = space.New(d.device, opts.limits(), nil)
-	return err
+	if d.space, err = space.New(d.device, opts.limits(), nil); err != nil {
+		return err
+	}
+	// A file that was wiped still takes the space of what it held.
+	d.reportPunch(d.space.Sweep())
+	return nil
 }
 
-func (d *Disk) reopen(j *journal.Journal, info device.Info, opts Options) error {
-	switch super := j.Superblock(); {
-	case super.Cluster != opts.Cluster:
+func (d *Disk) reopen(ctx context.Context, j *journal.Journal, info device.Info, opts Options) error {
+	if super := j.Superblock(); super.Cluster != opts.Cluster && !opts.AnyCluster {
 		return fmt.Errorf("%w: %s, not %s", ErrForeign, super.Cluster, opts.Cluster)
-	case opts.Expect != 0 && super.Disk != opts.Expect:
-		return fmt.Errorf("%w: found %s, expected %s", ErrWrongDisk, super.Disk, opts.Expect)
 	}
 	d.adopt(j)
-	if err := d.recover(j, info, opts.limits()); err != nil {
+	if err := d.recover(ctx, j, info, opts.limits()); err != nil {
 		return fmt.Errorf("recover: %w", err)
 	}
 	return nil

@@ -29,11 +29,10 @@ func wantRefusal(t *testing.T, dev *fake.Device, opts Options, want error) {
 
 func TestRefusesAnotherDiskAndLeavesItUntouched(t *testing.T) {
 	dev := fake.NewBlockDevice(MinBytes)
-	wantRefusal(t, dev, Options{Expect: 1}, ErrMissing)
+	wantRefusal(t, dev, Options{Formatting: FormatNothing}, ErrMissing)
 	d := mustOpen(t, dev, defaultTuning())
 	must(t, d.Close())
 	wantRefusal(t, dev, Options{Cluster: wire.ClusterID{1}}, ErrForeign)
-	wantRefusal(t, dev, Options{Expect: d.Identity().Disk ^ 1}, ErrWrongDisk)
 
 	newer := d.committer.journal.Superblock().Encode()
 	binary.BigEndian.PutUint32(newer[20:], format.Version+1)
@@ -63,7 +62,7 @@ func TestUnreadableSuperblocksAreNotBlank(t *testing.T) {
 func TestRefusedPathIsLeftAsItWas(t *testing.T) {
 	directory := t.TempDir()
 	path := filepath.Join(directory, "0.disk")
-	for want, opts := range map[error]Options{ErrMissing: {Expect: 1}, ErrTooSmall: {MaxBytes: mebibyte}} {
+	for want, opts := range map[error]Options{ErrMissing: {Formatting: FormatBlank}, ErrTooSmall: {MaxBytes: mebibyte}} {
 		_, err := Open(path, opts)
 		wantError(t, err, want)
 		_, err = os.Stat(path)
@@ -88,7 +87,7 @@ func checkRealDisk(t *testing.T, path string, opts Options) {
 	checkFillAndEmpty(t, d)
 	must(t, errors.Join(writeMany(d, 1, 200, 5000), d.Close()))
 
-	opts.Expect = d.Identity().Disk
+	opts.Formatting = FormatNothing
 	d = mustOpenPath(t, path, opts)
 	must(t, d.Damage())
 	wantTracts(t, d, 201)

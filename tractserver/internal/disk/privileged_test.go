@@ -58,6 +58,18 @@ func TestRefusesADeviceWithAFileSystem(t *testing.T) {
 	mount(t, path, "ext4", "")
 	_, err = Open(path, Options{})
 	wantError(t, err, ErrInUse)
+	wantError(t, Wipe(t.Context(), path, Options{}, func(Contents) error { return nil }), ErrInUse)
+}
+
+func TestWipedDeviceIsFormatted(t *testing.T) {
+	path := ext4Device(t)
+	must(t, Wipe(t.Context(), path, Options{}, func(c Contents) error {
+		if !strings.Contains(c.Description, "ext4") {
+			t.Errorf("it is described as %+v", c)
+		}
+		return nil
+	}))
+	checkRealDisk(t, path, Options{})
 }
 
 func TestFileSystemThatFillsUp(t *testing.T) {

@@ -1,6 +1,8 @@
 package disk
 
 import (
+	"bytes"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -18,6 +20,11 @@ const maxValueBytes, maxNameBytes, maxNames = 4 << 20, 1 << 20, 1 << 16
 // It waits its turn with other changes: when it returns, every Write that was
 // admitted before it was called is visible to Stat and Scan.
 func (d *Disk) SetRecords(records map[string][]byte) error {
+	return d.SetRecordsContext(context.Background(), records)
+}
+
+// SetRecordsContext is SetRecords, and also gives up when ctx ends. They may then still be stored.
+func (d *Disk) SetRecordsContext(ctx context.Context, records map[string][]byte) error {
 	if err := d.enter(); err != nil {
 		return err
 	}
@@ -30,7 +37,12 @@ func (d *Disk) SetRecords(records map[string][]byte) error {
 		return fmt.Errorf("%d records with %d bytes of names and %d of values: the limits are %d, %d and %d",
 			len(records), nameBytes, valueBytes, maxNames, maxNameBytes, maxValueBytes)
 	}
-	return d.committer.submit(&request{alone: func(c *committer) error { return c.setRecords(records) }})
+	// The committer may need them after the caller has given up.
+	own := make(map[string][]byte, len(records))
+	for name, value := range records {
+		own[name] = bytes.Clone(value)
+	}
+	return d.committer.submitContext(ctx, &request{alone: func(c *committer) error { return c.setRecords(own) }})
 }
 
 // Records returns a copy of the named values.

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,7 +16,7 @@ import (
 )
 
 // recover rebuilds the index and the free space. It may be cut short at any point.
-func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits) error {
+func (d *Disk) recover(ctx context.Context, j *journal.Journal, info device.Info, limits space.Limits) error {
 	owned := format.Sorted(j.Superblock().Journal)
 	if end := owned[len(owned)-1].End(); !info.IsFile && end > endBlock(info) {
 		return fmt.Errorf("%w: it has shrunk, and its journal reaches byte %d", ErrTooSmall, end*format.BlockBytes)
@@ -24,7 +25,7 @@ func (d *Disk) recover(j *journal.Journal, info device.Info, limits space.Limits
 	if err := d.device.failIfFull(d.device.Flush()); err != nil {
 		return err
 	}
-	r := replay{disk: d, end: endBlock(info)}
+	r := replay{disk: d, reader: patientReader{ctx: ctx, device: d.device}, end: endBlock(info)}
 	if err := r.run(j); err != nil {
 		return err
 	}
@@ -74,6 +75,7 @@ func unlessFull(err error) error {
 // A replay applies each batch once it has seen the next, which may void part of it.
 type replay struct {
 	disk       *Disk
+	reader     patientReader
 	end        int64 // of the device
 	held       format.Batch
 	records    []format.Record // of held
@@ -83,11 +85,14 @@ type replay struct {
 
 func (r *replay) run(j *journal.Journal) error {
 	r.disk.index.BeginCheckpoint(j.Tail())
-	outcome := j.Replay(r.visit)
+	outcome := j.Replay(r.reader.read, r.visit)
 	r.lostBlocks = outcome.LostBlocks
 	var torn []int
 	if outcome.InDoubt {
 		torn = r.findTorn()
+	}
+	if r.reader.fault != nil {
+		return r.reader.fault
 	}
 	r.applyHeld(torn)
 	if len(torn) == 0 || r.disk.Failure() != nil {
@@ -147,7 +152,7 @@ func (r *replay) isTorn(t *format.Tract) bool {
 	}
 	buf := r.disk.buffers.Get(t.Length)
 	defer r.disk.buffers.Put(buf)
-	if err := r.disk.load(r.disk.device.Read, t, 0, buf); err != nil {
+	if err := r.disk.load(r.reader.read, t, 0, buf); err != nil {
 		r.badRecords++ // It may be whole or not. Keep it, and say so.
 		return false
 	}

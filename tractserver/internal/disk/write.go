@@ -1,7 +1,9 @@
 package disk
 
 import (
+	"context"
 	"fmt"
+	"slices"
 
 	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -27,8 +29,16 @@ type WriteOptions struct {
 
 // Write verifies a tract and stores it, in fresh space even if it replaces
 // another, and returns once it is durable. A lower stamp than the stored one is
-// refused with wire.ErrSuperseded. Write only reads t, and only until it returns.
+// refused with wire.ErrSuperseded. Write only reads t, which is the caller's again when it returns.
+//
+// If the device hangs, the error is a *HungError. The tract may then still be stored, but
+// whole, and before any later change.
 func (d *Disk) Write(t *wire.Tract, opts WriteOptions) error {
+	return d.WriteContext(context.Background(), t, opts)
+}
+
+// WriteContext is Write, and also gives up when ctx ends.
+func (d *Disk) WriteContext(ctx context.Context, t *wire.Tract, opts WriteOptions) error {
 	if err := d.enter(); err != nil {
 		return err
 	}
@@ -39,32 +49,48 @@ func (d *Disk) Write(t *wire.Tract, opts WriteOptions) error {
 	if err := d.Failure(); err != nil {
 		return err
 	}
-	w := &write{data: t.Data, admit: opts.Admit, base: opts.Base, priority: space.Ordinary}
+	w := &write{admit: opts.Admit, base: opts.Base, priority: space.Ordinary}
 	if opts.Reserve {
 		w.priority = space.Repair
 	}
 	var err error
-	if w.extents, err = d.space.Allocate(format.Blocks(t.Length), w.priority); err != nil {
+	if w.extents, err = d.allocate(ctx, format.Blocks(t.Length), w.priority); err != nil {
 		return fmt.Errorf("tract %s: %w", t.ID, err)
 	}
 	w.tract = format.NewTract(t.TractInfo, w.extents, t.Sums)
-	if !w.small() {
+	if w.small() {
+		w.data = t.Data
+	} else {
 		w.refusedFlushes = d.device.refusedFlushes.Load()
-		err = d.writeLarge(t.Data, w.extents)
+		if err := d.writeLarge(ctx, t.Data, w.extents); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = d.committer.submit(&request{write: w})
+	return d.committer.submitContext(ctx, &request{write: w})
+}
+
+// allocate waits for the file system only if a file has to grow.
+func (d *Disk) allocate(ctx context.Context, blocks int64, priority space.Priority) ([]format.Extent, error) {
+	if extents, ok := d.space.TryAllocate(blocks, priority); ok {
+		return extents, nil
 	}
-	if !w.stored {
-		d.release(w.extents)
+	var extents []format.Extent
+	late, err := d.device.writes.run(ctx, 0, func() (err error) {
+		extents, err = d.space.Allocate(blocks, priority)
+		return err
+	})
+	if err != nil {
+		late.then(func() { d.release(extents) })
+		return nil, err
 	}
-	return err
+	return extents, nil
 }
 
 // A write is a tract that has its blocks, and not yet its record.
 type write struct {
-	tract    format.Tract
-	extents  []format.Extent
+	tract   format.Tract
+	extents []format.Extent
+	// data is set only for a small tract.
 	data     [][]byte
 	admit    func() error
 	base     *wire.Stamp
@@ -77,8 +103,9 @@ type write struct {
 
 func (w *write) small() bool { return w.tract.Length <= smallTractBytes }
 
-// writeLarge copies only what direct I/O cannot take as it is.
-func (d *Disk) writeLarge(data [][]byte, extents []format.Extent) error {
+// writeLarge copies only what direct I/O cannot take as it is. After an error it releases
+// the extents, once nothing can land there.
+func (d *Disk) writeLarge(ctx context.Context, data [][]byte, extents []format.Extent) error {
 	pieces := make([][]byte, 0, len(data)+1)
 	for _, piece := range data {
 		if whole := len(piece) / format.BlockBytes * format.BlockBytes; whole > 0 && buffer.IsAligned(piece) {
@@ -91,5 +118,12 @@ func (d *Disk) writeLarge(data [][]byte, extents []format.Extent) error {
 			pieces = append(pieces, padded)
 		}
 	}
-	return device.WriteExtents(d.device, pieces, extents)
+	late, err := d.device.writes.run(ctx, int(format.Total(extents))*format.BlockBytes, func() error {
+		return device.WriteExtents(d.device, slices.Clone(pieces), extents)
+	})
+	if err != nil {
+		late.hold(pieces...)
+		late.then(func() { d.release(extents) })
+	}
+	return err
 }

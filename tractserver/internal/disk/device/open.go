@@ -7,9 +7,14 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
+
+// lockPatience is how long a shared lock is waited out. udev holds one while it probes
+// a device, which it does whenever that has been closed after writing.
+const lockPatience = 10 * time.Second
 
 // Open opens and locks the block device or regular file at path. If create is
 // set, a missing file is made; its directory must exist.
@@ -18,6 +23,22 @@ func Open(path string, create bool) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	return open(path, flags, (*File).prepare)
+}
+
+// Peek opens a device only for reading, which does not make udev probe it. It refuses
+// one that Open has locked, but not one that is mounted.
+func Peek(path string) (*File, error) {
+	if _, err := openFlags(path, false); err != nil {
+		return nil, err
+	}
+	return open(path, os.O_RDONLY, func(f *File, _ string) error {
+		f.direct = bypassCache(f.fd)
+		return f.tryLock(unix.LOCK_SH)
+	})
+}
+
+func open(path string, flags int, prepare func(*File, string) error) (*File, error) {
 	file, err := os.OpenFile(path, flags, 0o600)
 	switch {
 	case errors.Is(err, unix.EBUSY):
@@ -27,8 +48,13 @@ func Open(path string, create bool) (*File, error) {
 	case err != nil:
 		return nil, classify(err)
 	}
-	f := &File{file: file, fd: int(file.Fd()), regular: flags&os.O_EXCL == 0}
-	if err = f.prepare(path); err == nil {
+	f := &File{file: file, fd: int(file.Fd())}
+	info, err := file.Stat()
+	if err == nil {
+		f.regular = info.Mode().IsRegular()
+		err = prepare(f, path)
+	}
+	if err == nil {
 		err = f.openCached(path)
 	}
 	if err != nil {
@@ -74,11 +100,29 @@ func namesDevice(path string) bool {
 	return strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
 }
 
-func (f *File) prepare(path string) error {
-	if err := unix.Flock(f.fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+func (f *File) tryLock(how int) error {
+	err := call("lock", func() error { return unix.Flock(f.fd, how|unix.LOCK_NB) })
+	if errors.Is(err, unix.EWOULDBLOCK) {
 		return ErrInUse
-	} else if err != nil {
-		return fmt.Errorf("lock: %w", err)
+	}
+	return err
+}
+
+// lock waits for those who only look at the device. Another server's lock is exclusive, and does not pass.
+func (f *File) lock() error {
+	for deadline := time.Now().Add(lockPatience); ; time.Sleep(20 * time.Millisecond) {
+		if err := f.tryLock(unix.LOCK_EX); !errors.Is(err, ErrInUse) || time.Now().After(deadline) {
+			return err
+		}
+		if err := errors.Join(f.tryLock(unix.LOCK_SH), f.tryLock(unix.LOCK_UN)); err != nil {
+			return err
+		}
+	}
+}
+
+func (f *File) prepare(path string) error {
+	if err := f.lock(); err != nil {
+		return err
 	}
 	f.direct = bypassCache(f.fd)
 	if !f.regular {

@@ -29,7 +29,7 @@ func wantReplay(t *testing.T, dev *fake.Device, want string, wantOutcome Outcome
 		t.Fatal(err)
 	}
 	var got string
-	if outcome := j.Replay(func(b *format.Batch) { got += string(b.Records) }); got != want || outcome != wantOutcome {
+	if outcome := j.Replay(dev.Read, func(b *format.Batch) { got += string(b.Records) }); got != want || outcome != wantOutcome {
 		t.Fatalf("got %q and %+v, want %q and %+v", got, outcome, want, wantOutcome)
 	}
 	return j

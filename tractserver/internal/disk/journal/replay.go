@@ -19,12 +19,12 @@ type Outcome struct {
 }
 
 // Replay calls visit with each intact batch in order, and finds the head. A
-// batch's records are valid only during the call.
+// batch's records are valid only during the call. A block that read fails counts as lost.
 //
 // It looks at every block, since only a later batch tells damage from a torn tail.
-func (j *Journal) Replay(visit func(*format.Batch)) Outcome {
+func (j *Journal) Replay(read func(p []byte, offset int64) error, visit func(*format.Batch)) Outcome {
 	var outcome Outcome
-	w := window{journal: j}
+	w := window{journal: j, from: read}
 	j.head = j.super.Tail
 	for position := j.head; position < j.super.Tail+j.blocks; {
 		batch, ok := w.batchAt(position)
@@ -51,6 +51,7 @@ func (j *Journal) Replay(visit func(*format.Batch)) Outcome {
 // A window reads the journal ahead of Replay.
 type window struct {
 	journal    *Journal
+	from       func(p []byte, offset int64) error
 	start      int64
 	data       []byte
 	unreadable []int64
@@ -81,12 +82,12 @@ func (w *window) fill(position, blocks int64) {
 		w.data = buffer.Aligned(length)
 	}
 	w.start, w.data = position, w.data[:blocks*format.BlockBytes]
-	if device.ReadExtents(j.device.Read, w.data, extents) == nil {
+	if device.ReadExtents(w.from, w.data, extents) == nil {
 		return
 	}
 	for i := range blocks {
 		block := w.data[i*format.BlockBytes:][:format.BlockBytes]
-		if device.ReadExtents(j.device.Read, block, format.Slice(nil, extents, i, 1)) != nil {
+		if device.ReadExtents(w.from, block, format.Slice(nil, extents, i, 1)) != nil {
 			clear(block)
 			w.unreadable = append(w.unreadable, position+i)
 		}

@@ -58,12 +58,13 @@ type Allocator struct {
 	// on their way between ready and holes are in neither, so they cannot be
 	// handed out while they are punched, and only a holder may conclude "full".
 	resizing sync.Mutex
-	closed   bool
 
 	mu sync.Mutex
 	// Free blocks are ready, or are holes that the file system must back first.
 	ready, holes *set
 	takenBlocks  int64
+	// growingBlocks are on their way from holes to ready, and trimmingBlocks on the way back.
+	growingBlocks, trimmingBlocks int64
 	// systemBlocks is what the file system had available when last asked.
 	systemBlocks int64
 	// next is where the last allocation ended.
@@ -116,16 +117,22 @@ func Capacity(info device.Info, limits Limits) int64 {
 
 // Allocate returns so many blocks, in as few extents as it easily can.
 func (a *Allocator) Allocate(blocks int64, priority Priority) ([]format.Extent, error) {
-	if blocks == 0 {
-		return nil, nil
-	}
-	if extents := a.take(blocks, priority, !a.isFile); extents != nil {
+	if extents, ok := a.TryAllocate(blocks, priority); ok {
 		return extents, nil
 	}
 	if a.isFile {
 		return a.growAndTake(blocks, priority)
 	}
 	return nil, errNoRoom(blocks)
+}
+
+// TryAllocate is Allocate, if that needs nothing of the file system.
+func (a *Allocator) TryAllocate(blocks int64, priority Priority) ([]format.Extent, bool) {
+	if blocks == 0 {
+		return nil, true
+	}
+	extents := a.take(blocks, priority, !a.isFile)
+	return extents, extents != nil
 }
 
 func errNoRoom(blocks int64) error {
@@ -177,14 +184,13 @@ func (a *Allocator) Release(extents []format.Extent) {
 	}
 }
 
-// FreeBytes returns what ordinary allocations can still take.
+// FreeBytes returns what ordinary allocations can still take, by what the file system last said.
+// It does not wait for one that is at work.
 func (a *Allocator) FreeBytes() int64 {
-	a.resizing.Lock()
-	defer a.resizing.Unlock()
-	a.refresh()
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return max(0, a.room(Ordinary)) * format.BlockBytes
+	free := a.ready.blocks + a.trimmingBlocks + min(a.available(Ordinary), a.holes.blocks+a.growingBlocks)
+	return max(0, a.lessReserve(free, Ordinary)) * format.BlockBytes
 }
 
 // TakenBlocks returns how many blocks are allocated.
@@ -194,16 +200,13 @@ func (a *Allocator) TakenBlocks() int64 {
 	return a.takenBlocks
 }
 
-// Close ends the allocator's use of the device. FreeBytes still answers.
-func (a *Allocator) Close() {
-	a.resizing.Lock()
-	defer a.resizing.Unlock()
-	a.closed = true
-}
-
 // room returns how many blocks an allocation may take.
 func (a *Allocator) room(priority Priority) int64 {
-	free := min(a.ready.blocks+a.growth(priority), a.limitBlocks-a.takenBlocks)
+	return a.lessReserve(a.ready.blocks+a.growth(priority), priority)
+}
+
+func (a *Allocator) lessReserve(free int64, priority Priority) int64 {
+	free = min(free, a.limitBlocks-a.takenBlocks)
 	size := a.takenBlocks + free
 	if priority < Metadata {
 		free -= min(size/metadataShare, maxMetadataBlocks)
@@ -216,9 +219,13 @@ func (a *Allocator) room(priority Priority) int64 {
 
 // growth returns how many holes may be filled.
 func (a *Allocator) growth(priority Priority) int64 {
-	available := a.systemBlocks
+	return min(a.available(priority), a.holes.blocks)
+}
+
+// available returns how many blocks the file system may be asked for.
+func (a *Allocator) available(priority Priority) int64 {
 	if priority < Metadata {
-		available -= a.keepFreeBlocks
+		return max(0, a.systemBlocks-a.keepFreeBlocks)
 	}
-	return max(0, min(available, a.holes.blocks))
+	return max(0, a.systemBlocks)
 }

@@ -11,9 +11,17 @@ import (
 // a file run one at a time. The upper bound also keeps each punch short.
 const minStepBlocks, maxStepBlocks = mebibyte, 32 * mebibyte
 
+// Refresh brings FreeBytes up to date with the file system, unless that is busy with the file.
+func (a *Allocator) Refresh() {
+	if a.resizing.TryLock() {
+		defer a.resizing.Unlock()
+		a.refresh()
+	}
+}
+
 // refresh asks the file system how much it has. If it will not say, the last answer stands.
 func (a *Allocator) refresh() {
-	if !a.isFile || a.closed {
+	if !a.isFile {
 		return
 	}
 	if info, err := a.backing.Info(); err == nil {
@@ -60,6 +68,7 @@ func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
 	} else {
 		extents = a.holes.gather(min(most, blocks))
 	}
+	a.growingBlocks = format.Total(extents)
 	a.mu.Unlock()
 	backed := 0
 	for _, e := range extents {
@@ -71,6 +80,7 @@ func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
 		backed++
 	}
 	a.mu.Lock()
+	a.growingBlocks = 0
 	for _, e := range extents[:backed] {
 		a.ready.add(e)
 		a.systemBlocks -= e.Blocks
@@ -109,9 +119,11 @@ func (a *Allocator) trimOne() (more bool, err error) {
 	}
 	e := a.ready.take(a.ready.longest(), min(a.unneededBlocks, maxStepBlocks))
 	a.unneededBlocks -= e.Blocks
+	a.trimmingBlocks = e.Blocks
 	a.mu.Unlock()
 	err = a.backing.Punch(e.Offset(), e.Bytes())
 	a.mu.Lock()
+	a.trimmingBlocks = 0
 	if err != nil {
 		a.ready.add(e)
 		return false, err

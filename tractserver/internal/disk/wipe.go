@@ -1,0 +1,60 @@
+package disk
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+)
+
+// Wipe makes a device blank, by clearing only the places that Open checks. It refuses one that
+// is in use, and keeps it locked from before it shows confirm what is there. An error of confirm stops it.
+func Wipe(ctx context.Context, path string, opts Options, confirm func(Contents) error) error {
+	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, false) }, func(dev device.Device, info device.Info) error {
+		contents, err := inspect(dev, info)
+		if err != nil {
+			return err
+		}
+		if err := confirm(contents); err != nil || contents.Blank {
+			return err
+		}
+		// Whoever gave up meanwhile has been told that nothing was wiped.
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return wipe(dev, info)
+	})
+	if err != nil {
+		return fmt.Errorf("disk %s: %w", path, err)
+	}
+	return nil
+}
+
+func wipe(dev device.Device, info device.Info) error {
+	zeros := buffer.Aligned(pieceBlocks * format.BlockBytes)
+	for i, e := range checkedPlaces(info) {
+		if err := dev.Write([][]byte{zeros[:e.Bytes()]}, e.Offset()); err != nil {
+			return err
+		}
+		// The superblocks go first, so that a wipe which is cut short leaves nothing that passes for a disk.
+		if i == 0 {
+			if err := dev.Flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return dev.Flush()
+}
+
+// Create makes an empty file, which is blank, unless something is at the path already.
+func Create(ctx context.Context, path string, opts Options) error {
+	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, true) }, func(dev device.Device, info device.Info) error {
+		return checkBlank(dev, info)
+	})
+	if err != nil {
+		return fmt.Errorf("disk %s: %w", path, err)
+	}
+	return nil
+}
