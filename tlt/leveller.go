@@ -61,7 +61,10 @@ func (b *balancer) level() {
 	l.order = b.random.Perm(len(b.rows.cells))
 	l.feedStarved()
 	l.trimSwollen()
-	l.settle(l.order, l.owed())
+	// This may take a disk past its target, which is needless if only pending slots are in the way.
+	if len(b.leaving) == 0 {
+		l.settle(l.order, l.owed())
+	}
 }
 
 func (l *leveller) owed() rule {

@@ -47,8 +47,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case command.Kind == wire.DrainDisk:
 		err = drain(d, member)
 	default:
-		member.Phase = wire.Active
-		d.setMember(member)
+		undrain(d, member)
 	}
 	if err != nil {
 		return nil, err
@@ -103,6 +102,14 @@ func drain(d *draft, members ...wire.Member) error {
 		d.setMember(member)
 	}
 	return nil
+}
+
+func undrain(d *draft, member wire.Member) {
+	if member.Phase == wire.Draining {
+		withdrawFrom(d, member.ID)
+	}
+	member.Phase = wire.Active
+	d.setMember(member)
 }
 
 // lose is the one way in which a row gives up its last current slot.

@@ -98,6 +98,11 @@ func (s slots) enter(i int, state tlt.SlotState, epoch tlt.Epoch) {
 	s[i].State, s[i].Since = state, epoch
 }
 
+// withoutPending takes out the pending slots that are chosen. The others keep their places.
+func (s slots) withoutPending(chosen func(tlt.Slot) bool) slots {
+	return slices.DeleteFunc(s, func(slot tlt.Slot) bool { return slot.Pending && chosen(slot) })
+}
+
 // swapIn makes a pending slot the slot of its column.
 func (s slots) swapIn(i int) slots {
 	slot := s[i]

@@ -23,14 +23,17 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 	if len(targets) < width {
 		return nil
 	}
-	if newcomer || width > table.Width {
-		// The moves under way were planned without the newcomer, and some would have to be
-		// made again. Or one may be to the only disk that its row has left for a new column.
-		// Rows are copied one after another, so little is lost by planning afresh.
+	if width > table.Width {
+		// A move may be to the only disk that its row has left for a new column.
 		editMovingRows(table, func(row slots) slots { return row[:table.Width] })
 	}
 	for p.needsDoubling(table.Table, targets, width) {
 		table.replace(table.Doubled(d.Epoch))
+	}
+	if newcomer {
+		if err := p.withdrawSurplus(table, targets); err != nil {
+			return err
+		}
 	}
 	moves, err := table.Rebalance(targets, width, seed(d.Layout))
 	if err != nil {
@@ -100,12 +103,12 @@ func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
 	return lost
 }
 
-// welcome reports, once, that a disk with no slots has come up.
+// welcome reports, once, that a disk with no slots has joined or come back.
 func (p *Planner) welcome(table *tableDraft, d *draft) bool {
 	return len(emptyAmong(table, d, func(member wire.Member) bool {
 		w := p.watch(member.ID)
-		fresh := member.Phase == wire.Active && w.condition == up && !w.welcomed
-		w.welcomed = w.condition == up
+		fresh := member.Phase == wire.Active && w.condition == up && w.unplanned
+		w.unplanned = w.unplanned && w.condition != up
 		return fresh
 	})) > 0
 }
@@ -176,24 +179,4 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *ta
 		row = append(row, next)
 	}
 	return row
-}
-
-// hurryPending lets a pending slot take its column at once if the slot that it
-// was to replace is gone.
-func (p *Planner) hurryPending(row slots, table *tableDraft) slots {
-	for i := len(row) - 1; i >= table.Width; i-- {
-		if p.replaceable(row, row[row[i].Column], table) {
-			row = row.swapIn(i)
-		}
-	}
-	return row
-}
-
-// editMovingRows edits the rows that have pending slots.
-func editMovingRows(table *tableDraft, change func(slots) slots) {
-	for i := range table.Rows {
-		if len(table.Rows[i].Slots) > table.Width {
-			table.edit(i, change)
-		}
-	}
 }

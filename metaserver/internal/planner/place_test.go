@@ -143,16 +143,6 @@ func TestWideningGivesNoSlotToADiskThatIsAway(t *testing.T) {
 	}
 }
 
-func TestMovesArePlannedAfreshForASecondNewcomer(t *testing.T) {
-	c := clusterOf(t, 1, repeated("1", 12))
-	for disk, share := range []int{6, 4} {
-		c.start(tlt.DiskID(disk + 2))
-		if c.run(tick); c.count(2, tlt.Filling) != share {
-			t.Fatalf("the rows are %s", draw(c.table().Rows...))
-		}
-	}
-}
-
 func TestAPendingSlotWithNoRoomIsWithdrawnUntilThereIsPlenty(t *testing.T) {
 	c := clusterOf(t, 2, "1")
 	c.drain(1)

@@ -174,6 +174,7 @@ func (w *world) checkTable(last, next *wire.Layout, id tlt.TableID) {
 			w.violate(changesHaveVersions, "row %d has version %d after epoch %d", i, row.Version, last.Epoch)
 		}
 		w.checkRow(i, before, row, table.Data)
+		w.checkPending(i, before, row)
 	}
 }
 
@@ -188,6 +189,20 @@ func (w *world) checkRow(i int, before, row tlt.Row, data int) {
 	for _, slot := range row.Slots {
 		if phaseOf(w.layout, slot.Disk) == wire.Drained || lost(slot.Disk) && slot.State != tlt.Away {
 			w.violate(layoutsAreValid, "row %d, %s, uses a disk that has left", i, draw(row))
+		}
+	}
+}
+
+// checkPending follows the pending slots that were away. They have missed writes.
+func (w *world) checkPending(i int, before, row tlt.Row) {
+	for _, was := range before.Slots {
+		slot, stays := row.Slot(was.Disk)
+		switch {
+		case !was.Pending || was.State != tlt.Away || !stays || slot == was:
+		case slot.State == tlt.Current:
+			w.violate(currentSlotsHoldWrites, "row %d went from %s to %s", i, draw(before), draw(row))
+		case slot.State == tlt.Filling && slot.Pending:
+			w.seen["resumed move"]++
 		}
 	}
 }

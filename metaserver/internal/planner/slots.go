@@ -23,7 +23,7 @@ func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 	}
 	for i := range table.Rows {
 		if slices.ContainsFunc(table.Rows[i].Slots, attention) {
-			table.edit(i, func(row slots) slots { return p.markAway(p.markBack(row, d), table) })
+			table.edit(i, func(row slots) slots { return p.markAway(p.withdrawPending(p.markBack(row, d), table), table) })
 		}
 	}
 }
@@ -86,11 +86,6 @@ func (p *Planner) markBack(row slots, d *draft) slots {
 // enough that the others can be read.
 func (p *Planner) markAway(row slots, table *tableDraft) slots {
 	d := table.draft
-	row = slices.DeleteFunc(row, func(slot tlt.Slot) bool {
-		// A pending slot that is full would fail the writes of a row that has room.
-		w := p.watch(slot.Disk)
-		return slot.Pending && (w.condition == down || w.full || d.member(slot.Disk).Phase != wire.Active)
-	})
 	without := slices.Clone(row)
 	for i, slot := range row {
 		if slot.State != tlt.Away && p.watch(slot.Disk).condition == down {

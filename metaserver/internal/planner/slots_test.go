@@ -113,14 +113,6 @@ func TestDamageIsActedOnOnceForEachRun(t *testing.T) {
 	}
 }
 
-func TestAPendingSlotThatDiesIsRemoved(t *testing.T) {
-	c := clusterOf(t, 4, "1 2 3")
-	c.drain(1)
-	c.expect("1 2 3 4f>0")
-	c.stop(4)
-	c.expect("1 2 3")
-}
-
 func TestAPendingSlotThatFailsAsItFillsDoesNotPushOutOneThatWorks(t *testing.T) {
 	c := clusterOf(t, 2, "1")
 	c.drain(1)

@@ -15,7 +15,9 @@ const (
 	// disk that holds up a write meanwhile is reported, and probed.
 	startGrace = 8 * time.Second
 
-	// A disk that goes down again within steadyAfter waits twice as long for its next probe.
+	// A disk waits twice as long for its probe each time that it goes down. That is halved
+	// for every backoffHalfLife that it then stays up, and forgotten after steadyAfter.
+	backoffHalfLife        = 5 * time.Second
 	steadyAfter            = 30 * time.Second
 	minBackoff, maxBackoff = 250 * time.Millisecond, 30 * time.Second
 )
@@ -50,8 +52,8 @@ type watch struct {
 
 	// full is set from when the disk is out of room until a tenth of it is free again.
 	full bool
-	// welcomed is set once the tables have been planned with the disk up.
-	welcomed bool
+	// unplanned is set from when the disk arrives or goes down until the tables have been planned with it up.
+	unplanned bool
 
 	suspected, probing bool
 	backoff, probeIn   time.Duration
@@ -115,6 +117,7 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 	}
 	if !joined && !slices.Contains(p.arrivals, beat.Disk.ID) {
 		p.arrivals, p.lastArrival = append(p.arrivals, beat.Disk.ID), p.age
+		w.unplanned = true
 	}
 	if !w.heard() || len(beat.Filled) > 0 || beat.Damaged || beat.Run != w.beat.Run ||
 		beat.Failure != w.beat.Failure || member.Phase == wire.Draining {
@@ -193,12 +196,14 @@ func (p *Planner) forgetStrangers(layout *wire.Layout) {
 }
 
 func (p *Planner) markDown(w *watch, problem string) {
-	w.problem = problem
+	w.problem, w.unplanned = problem, true
 	if w.condition == down {
 		return
 	}
-	if w.condition == up && w.heldFor >= steadyAfter {
+	if upFor := max(0, w.heldFor-w.silentFor); w.condition == up && upFor >= steadyAfter {
 		w.backoff = 0
+	} else if w.condition == up {
+		w.backoff >>= upFor / backoffHalfLife
 	}
 	w.condition, w.heldFor, w.probeIn = down, 0, w.backoff
 	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)

@@ -128,6 +128,18 @@ func TestADiskThatFlapsWaitsLongerEachTimeUntilItHasBeenSteady(t *testing.T) {
 	}
 }
 
+func TestADiskThatPausesNowAndThenIsTakenBackAtOnceEachTime(t *testing.T) {
+	c := clusterOf(t, 3, "1 2 3")
+	for range 12 {
+		c.run(17 * time.Second)
+		c.stop(1)
+		c.run(time.Second)
+		c.start(1)
+		c.run(tick)
+		c.expect("1f 2 3")
+	}
+}
+
 func TestUnwelcomeHeartbeatsAreRefused(t *testing.T) {
 	c := clusterOf(t, 4, "1 2 3")
 	c.lose(4)
