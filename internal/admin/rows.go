@@ -65,7 +65,7 @@ func (s *Status) noteUnreadable(hotRows, warmRows int, warmReadable bool) {
 }
 
 func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport) {
-	whole, reachable, blocked := 0, 0, !row.Writable()
+	whole, reachable := 0, 0
 	for _, slot := range row.Slots {
 		report := reports[slot.Disk]
 		if slot.State == tlt.Current && writable(report) {
@@ -74,7 +74,6 @@ func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wi
 		if slot.State == tlt.Current && readable(report) {
 			reachable++
 		}
-		blocked = blocked || (slot.State != tlt.Away && !writable(report))
 	}
 	count := func(total *int, holds bool) {
 		if holds {
@@ -84,8 +83,26 @@ func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wi
 	count(&s.RowsDegraded, whole < table.Width)
 	count(&s.RowsMoving, len(row.Slots) > table.Width)
 	// No client writes to a cell.
-	count(&s.RowsUnwritable, blocked && table.Data == 0)
+	count(&s.RowsUnwritable, table.Data == 0 && !goesOn(row, reports))
 	count(&s.RowsUnreadable, reachable < table.Needed())
+}
+
+// goesOn reports whether a row takes writes without the disks that are down. Their
+// slots need not be away yet: the first write that one holds up has it marked so.
+func goesOn(row tlt.Row, reports map[tlt.DiskID]wire.DiskReport) bool {
+	if !slices.ContainsFunc(row.Slots, func(slot tlt.Slot) bool { return !writable(reports[slot.Disk]) }) {
+		return true
+	}
+	rest := tlt.Row{Slots: slices.Clone(row.Slots)}
+	for i, slot := range rest.Slots {
+		if !writable(reports[slot.Disk]) {
+			rest.Slots[i].State = tlt.Away
+		} else if slot.State == tlt.Away {
+			rest.Slots[i].State = tlt.Filling
+		}
+	}
+	// A row never gives up its last current slot.
+	return rest.Writable() && (rest.CurrentSlots() > 0 || row.CurrentSlots() == 0)
 }
 
 // unusableBytes leaves out the few percent that a table of finite length always costs.
