@@ -43,7 +43,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case command.Kind == wire.LoseDisk:
 		lose(d, member)
 	case member.Phase == wire.Lost:
-		err = refuse("disk %s was declared lost", member.ID)
+		err = refuse("disk %s was declared lost: to use it as a new disk, run `flatstore disk wipe PATH`", member.ID)
 	case command.Kind == wire.DrainDisk:
 		err = drain(d, member)
 	default:

@@ -63,7 +63,7 @@ func (p *Planner) report(member wire.Member) wire.DiskReport {
 	case w.heard() && w.failed():
 		report.State, report.Problem = wire.DiskFailed, w.problem
 	case w.condition == down || !w.heard():
-		report.State, report.Problem = wire.DiskAway, cmp.Or(w.problem, "it has not been heard from")
+		report.State, report.Problem = wire.DiskAway, cmp.Or(w.problem, unheardProblem)
 	case member.Phase == wire.Draining:
 		report.State = wire.DiskDraining
 	}
@@ -74,11 +74,11 @@ func (p *Planner) waiting(layout *wire.Layout) string {
 	usable, hot := len(p.usable(layout)), layout.Table(tlt.Hot)
 	switch {
 	case hot == nil && usable < layout.Replicas:
-		return fmt.Sprintf("waiting for disks: %d copies need %d, and %d are up", layout.Replicas, layout.Replicas, usable)
+		return fmt.Sprintf("waiting for disks: %d copies need %d, and %d are up; start more tractservers", layout.Replicas, layout.Replicas, usable)
 	case hot == nil:
 		return "waiting for more disks to join before building the first table"
 	case hot.Width < layout.Replicas && !p.config.Standalone:
-		return fmt.Sprintf("waiting for disks: keeping %d copies of the %d wanted", hot.Width, layout.Replicas)
+		return fmt.Sprintf("waiting for disks: keeping %d copies of the %d wanted; add a disk", hot.Width, layout.Replicas)
 	}
 	return ""
 }

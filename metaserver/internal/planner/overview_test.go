@@ -1,11 +1,41 @@
 package planner_test
 
 import (
+	"fmt"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/flatstore/flatstore/internal/wire"
 )
+
+func TestEveryProblemNamesItsCauseAndTheNextStep(t *testing.T) {
+	c := clusterOf(t, 4, "1 2 3")
+	c.changeLeader()
+	delete(c.beats, 1)
+	c.hung[2] = true
+	c.fail(3)
+	c.stop(4)
+	for i, want := range [][]string{
+		{"not been heard from", "Check that its tractserver runs"},
+		{"fails probes: no answer", "Check its drive"},
+		{"a flush failed", "restart its tractserver"},
+		{"sends no heartbeats", "Check that its tractserver runs"},
+	} {
+		if problem := c.Overview(c.layout).Disks[i].Problem; !says(problem, want...) {
+			t.Errorf("the problem of disk %d is %q, want %q", i+1, problem, want)
+		}
+	}
+	c.lose(4)
+	if err := c.Heartbeat(c.layout, &wire.Heartbeat{Disk: c.layout.Disks[3].Disk}); !says(fmt.Sprint(err), "flatstore disk wipe") {
+		t.Errorf("a lost disk is told: %v", err)
+	}
+}
+
+func says(text string, phrases ...string) bool {
+	return !slices.ContainsFunc(phrases, func(phrase string) bool { return !strings.Contains(text, phrase) })
+}
 
 func TestProgressSumsWhatIsLeftAndAveragesTheRate(t *testing.T) {
 	c := clusterOf(t, 3, "1 2 3")

@@ -46,10 +46,10 @@ func (p *Planner) Probed(disk tlt.DiskID, err error) {
 	w.probing = false
 	switch {
 	case err != nil && w.condition == down:
-		w.problem, w.probeIn = "it fails probes: "+err.Error(), w.backoff
+		w.problem, w.probeIn = probeProblem(err), w.backoff
 		w.backoff = min(2*w.backoff, maxBackoff)
 	case err != nil:
-		p.markDown(w, "it fails probes: "+err.Error())
+		p.markDown(w, probeProblem(err))
 	case w.condition != up && w.heard() && !w.failed():
 		w.condition, w.heldFor, w.problem = up, 0, ""
 		p.stir()

@@ -47,7 +47,7 @@ type watch struct {
 	// are heard, and its site is not cutOff.
 	heldFor time.Duration
 	cutOff  bool
-	// problem is why the disk is down.
+	// problem is why the disk is down, and what to do about it.
 	problem string
 
 	// full is set from when the disk is out of room until a tenth of it is free again.
@@ -107,13 +107,14 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 	case beat.Cluster != layout.Cluster && len(layout.Disks) == 0:
 		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. %s", wire.ErrRefused, beat.Cluster, layout.Cluster, wire.RestoreAdvice)
 	case beat.Cluster != layout.Cluster:
-		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s", wire.ErrRefused, beat.Cluster, layout.Cluster)
+		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. Check --disk and --meta. To erase the disk and use it here, run `flatstore disk wipe PATH`",
+			wire.ErrRefused, beat.Cluster, layout.Cluster)
 	case member.Phase == wire.Lost:
-		return fmt.Errorf("%w: disk %s was declared lost; clear it to use it as a new one", wire.ErrRefused, member.ID)
+		return fmt.Errorf("%w: disk %s was declared lost, and cannot rejoin. To use it as a new disk, run `flatstore disk wipe PATH`", wire.ErrRefused, member.ID)
 	}
 	w := p.watch(beat.Disk.ID)
 	if w.heard() && w.beat.Address != beat.Address {
-		return fmt.Errorf("disk %s, or a copy of it, is alive at %q: %w", beat.Disk.ID, w.beat.Address, wire.ErrUnavailable)
+		return fmt.Errorf("disk %s, or a copy of it, is alive at %q, and only one of them may run: %w", beat.Disk.ID, w.beat.Address, wire.ErrUnavailable)
 	}
 	if !joined && !slices.Contains(p.arrivals, beat.Disk.ID) {
 		p.arrivals, p.lastArrival = append(p.arrivals, beat.Disk.ID), p.age
@@ -130,7 +131,7 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 		p.stir()
 	}
 	if w.failed() {
-		p.markDown(w, beat.Failure)
+		p.markDown(w, failedProblem(beat.Failure))
 	}
 	return nil
 }
@@ -164,7 +165,7 @@ func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 			w.heldFor += elapsed
 		}
 		if w.silent {
-			p.markDown(w, "it sends no heartbeats")
+			p.markDown(w, silentProblem)
 		}
 		if expired != p.expired(disk) {
 			p.stir()

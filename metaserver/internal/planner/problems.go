@@ -1,0 +1,23 @@
+package planner
+
+import (
+	"fmt"
+	"strings"
+)
+
+// A problem says what is wrong with a disk, and then what to do. It follows "disk ID is away: ".
+const (
+	// A disk that a new leader has not heard may only be starting, so there is no talk of giving it up.
+	unheardProblem = "it has not been heard from. Check that its tractserver runs, and can reach the metaservers"
+	silentProblem  = "it sends no heartbeats. Check that its tractserver runs, and can reach the metaservers. " + lastResort
+
+	lastResort = "Only if the disk is gone for good, run `flatstore disk lost ID`"
+)
+
+func probeProblem(err error) string {
+	return fmt.Sprintf("it fails probes: %v. Check its drive, and that the metaservers can reach its tractserver. %s", err, lastResort)
+}
+
+func failedProblem(failure string) string {
+	return fmt.Sprintf("%s. Check its drive and cable, and then restart its tractserver. %s", strings.TrimSuffix(failure, "."), lastResort)
+}
