@@ -56,12 +56,6 @@ func BenchmarkNext(b *testing.B) {
 	}
 }
 
-func (c *cluster) hear(beat wire.Heartbeat) {
-	if err := c.Heartbeat(c.layout, &beat); err != nil {
-		c.t.Fatal(err)
-	}
-}
-
 func recordBytes(b *testing.B, layout *wire.Layout, since tlt.Epoch) float64 {
 	record, err := delta.Encode(layout, since)
 	if err != nil {

@@ -28,6 +28,11 @@ type cluster struct {
 	// hung disks send heartbeats and fail probes.
 	hung   map[tlt.DiskID]bool
 	probes map[tlt.DiskID]int
+	// A slow disk takes so long over a probe. One that stutters runs for one tick in so long.
+	slow, stutters map[tlt.DiskID]time.Duration
+	// answerAt has the probes that are under way.
+	answerAt map[tlt.DiskID]time.Duration
+	now      time.Duration
 }
 
 // newCluster has no disks and no table.
@@ -36,6 +41,7 @@ func newCluster(t testing.TB, replicas int, standalone bool) *cluster {
 		t: t, config: planner.Config{ReplaceAfter: replaceAfter, Standalone: standalone},
 		layout: &wire.Layout{Epoch: 1, Replicas: replicas},
 		beats:  map[tlt.DiskID]*wire.Heartbeat{}, hung: map[tlt.DiskID]bool{}, probes: map[tlt.DiskID]int{},
+		slow: map[tlt.DiskID]time.Duration{}, stutters: map[tlt.DiskID]time.Duration{}, answerAt: map[tlt.DiskID]time.Duration{},
 	}
 	c.Planner = planner.New(c.config)
 	return c
@@ -91,22 +97,41 @@ func (c *cluster) stop(disks ...tlt.DiskID) {
 func (c *cluster) run(span time.Duration) {
 	c.t.Helper()
 	for ; span > 0; span -= tick {
+		c.now += tick
 		for _, id := range slices.Sorted(maps.Keys(c.beats)) {
-			beat := *c.beats[id]
-			if err := c.Heartbeat(c.layout, &beat); err != nil {
-				c.t.Fatalf("heartbeat: %v", err)
+			if c.running(id) {
+				c.hear(*c.beats[id])
 			}
 		}
 		c.Tick(c.layout, tick)
 		for _, probe := range c.Probes(c.layout) {
 			c.probes[probe.Disk]++
-			if beat := c.beats[probe.Disk]; beat == nil || beat.Failure != "" || c.hung[probe.Disk] {
-				c.Probed(probe.Disk, errors.New("no answer"))
-			} else {
-				c.Probed(probe.Disk, nil)
+			c.answerAt[probe.Disk] = c.now + c.slow[probe.Disk]
+		}
+		for _, id := range slices.Sorted(maps.Keys(c.answerAt)) {
+			if c.now >= c.answerAt[id] && c.running(id) {
+				c.answer(id)
 			}
 		}
 		c.decide()
+	}
+}
+
+func (c *cluster) running(disk tlt.DiskID) bool { return c.now%max(tick, c.stutters[disk]) == 0 }
+
+func (c *cluster) hear(beat wire.Heartbeat) {
+	c.t.Helper()
+	if err := c.Heartbeat(c.layout, &beat); err != nil {
+		c.t.Fatalf("heartbeat: %v", err)
+	}
+}
+
+func (c *cluster) answer(disk tlt.DiskID) {
+	delete(c.answerAt, disk)
+	if beat := c.beats[disk]; beat == nil || beat.Failure != "" || c.hung[disk] {
+		c.Probed(disk, errors.New("no answer"))
+	} else {
+		c.Probed(disk, nil)
 	}
 }
 

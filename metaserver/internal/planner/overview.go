@@ -25,7 +25,16 @@ func (p *Planner) Informed(layout *wire.Layout) bool {
 func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
 	overview := &wire.Overview{Waiting: p.waiting(layout)}
 	for _, member := range layout.Disks {
-		overview.Disks = append(overview.Disks, p.report(member))
+		report := p.report(member)
+		if member.Phase.MayHoldData() && p.watch(member.ID).condition == late {
+			// To call it away while rows rely on it would be to say that they are out of reach.
+			if inService(layout, member.ID) {
+				overview.Concerns = append(overview.Concerns, wire.Concern{Text: fmt.Sprintf("disk %s %s", member.ID, lateButNeeded), Degraded: true})
+			} else {
+				report.State, report.Problem = wire.DiskAway, lateProblem
+			}
+		}
+		overview.Disks = append(overview.Disks, report)
 	}
 	for _, disk := range p.arrivals {
 		if _, joined := layout.Member(disk); !joined {
@@ -68,6 +77,16 @@ func (p *Planner) report(member wire.Member) wire.DiskReport {
 		report.State = wire.DiskDraining
 	}
 	return report
+}
+
+// inService reports whether a disk has a slot that is not away.
+func inService(layout *wire.Layout, disk tlt.DiskID) bool {
+	return slices.ContainsFunc(layout.Tables, func(table *tlt.Table) bool {
+		return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
+			slot, listed := row.Slot(disk)
+			return listed && slot.State != tlt.Away
+		})
+	})
 }
 
 func (p *Planner) waiting(layout *wire.Layout) string {

@@ -23,7 +23,7 @@ func (p *Planner) withdrawPending(row slots, table *tableDraft) slots {
 		}
 		// A move can wait for its disk, but a repair cannot.
 		absent := slot.State == tlt.Away || w.condition == down
-		return absent && p.fillable(row, table) && (p.expired(slot.Disk) || p.gone(row[slot.Column], d))
+		return (p.expired(slot.Disk) || (absent && p.gone(row[slot.Column], d))) && p.fillable(row, table)
 	})
 }
 

@@ -150,9 +150,11 @@ func (p *Planner) sources(row slots, except tlt.DiskID) (n int) {
 }
 
 // replaceable reports whether a slot that is gone can leave its row now: its peers
-// can stand in for it, or the operator has accepted that they cannot.
+// can stand in for it, or the operator has accepted that they cannot. A current slot
+// on a late disk is a good copy, and stays until its successor is full.
 func (p *Planner) replaceable(row slots, slot tlt.Slot, table *tableDraft) bool {
-	return p.gone(slot, table.draft) &&
+	good := slot.State == tlt.Current && p.watch(slot.Disk).condition == late
+	return p.gone(slot, table.draft) && !good &&
 		(p.sources(row, slot.Disk) >= table.Needed() || row.row().CurrentSlots() < table.Needed())
 }
 

@@ -51,8 +51,9 @@ type Planner struct {
 
 	// idle is a layout to which Next had nothing to do, if nothing has happened since.
 	// Its epoch would not identify it: one that is never committed shares that with another.
-	idle   *wire.Layout
-	meters meters
+	idle       *wire.Layout
+	meters     meters
+	comparison comparison
 
 	// needsDoubling decides the length of the tables.
 	needsDoubling func(table *tlt.Table, disks []tlt.Disk, width int) bool

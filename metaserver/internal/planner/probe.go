@@ -11,8 +11,8 @@ type Probe struct {
 	Address string
 }
 
-// Probes returns the probes to start now: of disks that writers have reported,
-// and of those that send heartbeats and are not known to be up.
+// Probes returns the probes to start now: of disks that writers have reported, of those
+// that are being compared, and of those that send heartbeats and are not known to answer.
 func (p *Planner) Probes(layout *wire.Layout) (probes []Probe) {
 	consider := func(disk tlt.DiskID, address string) {
 		w := p.watch(disk)
@@ -20,8 +20,9 @@ func (p *Planner) Probes(layout *wire.Layout) (probes []Probe) {
 			address = w.beat.Address
 		}
 		accused := w.suspected && w.condition != down
-		returning := w.condition != up && w.heard() && !w.failed() && w.probeIn == 0
-		if w.suspected = false; !w.probing && (accused || returning) {
+		returning := !w.answers() && w.heard() && !w.failed() && w.probeIn == 0
+		w.suspected = false
+		if !w.probing && (accused || returning || w.asked) {
 			w.probing = true
 			probes = append(probes, Probe{disk, address})
 		}
@@ -43,15 +44,14 @@ func (p *Planner) Probed(disk tlt.DiskID, err error) {
 	if w == nil {
 		return
 	}
-	w.probing = false
+	w.probing, w.probingFor, w.asked = false, 0, false
 	switch {
 	case err != nil && w.condition == down:
 		w.problem, w.probeIn = probeProblem(err), w.backoff
 		w.backoff = min(2*w.backoff, maxBackoff)
 	case err != nil:
 		p.markDown(w, probeProblem(err))
-	case w.condition != up && w.heard() && !w.failed():
-		w.condition, w.heldFor, w.problem = up, 0, ""
-		p.stir()
+	case !w.answers() && w.heard() && !w.failed():
+		p.markUp(w)
 	}
 }

@@ -65,8 +65,9 @@ func (c *client) write(t tract, tries int) {
 		serve := func(reply func(struct{}, error)) {
 			c.w.disk(id).write(t, row.Version, func(err error) { reply(struct{}{}, err) })
 		}
+		began := c.w.now
 		call(c.w, c.host, host(id), serve, func(_ struct{}, err error) {
-			if err != nil && !errors.Is(err, wire.ErrStaleRow) {
+			if (err != nil && !errors.Is(err, wire.ErrStaleRow)) || c.w.now-began > time.Second {
 				c.w.send(c.host, metaHost, func() { c.w.leader.Suspect(c.w.layout, id) })
 			}
 			waiting, failed = waiting-1, failed || err != nil

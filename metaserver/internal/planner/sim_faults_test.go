@@ -21,6 +21,9 @@ const (
 func simulate(seed uint64, bug bug) *world {
 	w := &world{random: rand.New(rand.NewPCG(seed, 0)), bug: bug, seen: map[string]int{}}
 	w.found()
+	if w.chance(0.2) {
+		w.lag()
+	}
 	// Each schedule leaves out some kinds of fault, so that others pile up.
 	var faults []func()
 	for _, fault := range []func(){
@@ -142,6 +145,17 @@ func (w *world) fail() {
 				s.start()
 			}
 		})
+	}
+}
+
+// lag makes a disk late until the calm. It gives the leader time to be sure of that before the storm.
+func (w *world) lag() {
+	d := w.anyDisk()
+	w.note("%v is always late", d)
+	w.late[d.host()] = true
+	w.runFor(20 * time.Second)
+	if says(fmt.Sprint(*w.leader.Overview(w.layout)), "always late") {
+		w.seen["late disk"]++
 	}
 }
 

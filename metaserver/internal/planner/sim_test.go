@@ -74,7 +74,7 @@ func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T
 	for _, what := range []string{
 		"write", "read", "copy", "drop", "doubling", "widening", "narrowing", "conflict", "refill", "drained",
 		"stripe", "shard copy", "rebuild", "shard drop", "one-copy commit", "wide commit", "too few for the blobs",
-		"resumed move",
+		"resumed move", "late disk",
 	} {
 		if seen[what] == 0 {
 			t.Errorf("no schedule had a %s", what)

@@ -62,7 +62,9 @@ type world struct {
 	// Of all messages, a part is dropped and a part is slow. cutUntil is by sender and receiver.
 	dropRate, slowRate float64
 	cutUntil           [hostCount][hostCount]time.Duration
-	calm               bool
+	// Messages to a late host take a second longer.
+	late [hostCount]bool
+	calm bool
 
 	// history has every committed layout, and layout is the last.
 	history []*wire.Layout
@@ -113,7 +115,11 @@ func (w *world) latency() time.Duration {
 
 func (w *world) send(from, to host, deliver func()) {
 	if w.calm || (w.now >= w.cutUntil[from][to] && !w.chance(w.dropRate)) {
-		w.after(w.latency(), deliver)
+		delay := w.latency()
+		if !w.calm && w.late[to] {
+			delay += time.Second
+		}
+		w.after(delay, deliver)
 	}
 }
 

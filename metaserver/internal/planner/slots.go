@@ -19,11 +19,11 @@ func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 		}
 	}
 	attention := func(slot tlt.Slot) bool {
-		return slot.State != tlt.Current || p.watch(slot.Disk).condition == down
+		return slot.State != tlt.Current || p.watch(slot.Disk).unwanted()
 	}
 	for i := range table.Rows {
 		if slices.ContainsFunc(table.Rows[i].Slots, attention) {
-			table.edit(i, func(row slots) slots { return p.markAway(p.withdrawPending(p.markBack(row, d), table), table) })
+			table.edit(i, func(row slots) slots { return p.markAway(p.withdrawPending(p.markBack(row, d, up), table), table) })
 		}
 	}
 }
@@ -71,30 +71,43 @@ func promote(table *tableDraft, disk tlt.DiskID, claims []wire.Filled) {
 	}
 }
 
-func (p *Planner) markBack(row slots, d *draft) slots {
+// markBack starts the away slots filling whose disks are in a condition.
+func (p *Planner) markBack(row slots, d *draft, in condition) slots {
 	for i, slot := range row {
-		if slot.State == tlt.Away && p.watch(slot.Disk).condition == up && d.member(slot.Disk).Phase != wire.Lost {
+		if slot.State == tlt.Away && p.watch(slot.Disk).condition == in && d.member(slot.Disk).Phase != wire.Lost {
 			row.enter(i, tlt.Filling, d.Epoch)
 		}
 	}
 	return row
 }
 
-// markAway lets writes go on without the disks that are down, provided that the
-// others can acknowledge them. If they cannot, nothing is written, so the slots
-// stay as they are and have nothing to copy when they return. In a cell, it is
-// enough that the others can be read.
+// markAway lets writes go on without the disks that are down or late. A row that
+// needs its late disks has them back, since slow writes are better than none. A cell
+// always does: it takes a write only in every column.
 func (p *Planner) markAway(row slots, table *tableDraft) slots {
-	d := table.draft
-	without := slices.Clone(row)
-	for i, slot := range row {
-		if slot.State != tlt.Away && p.watch(slot.Disk).condition == down {
-			without.enter(i, tlt.Away, d.Epoch)
+	if table.Data == 0 {
+		if without, ok := p.without(row, table, down, late); ok {
+			return without
 		}
 	}
-	keepsCurrent := without.row().CurrentSlots() >= table.Needed() || row.row().CurrentSlots() < table.Needed()
-	if (table.Data > 0 || without.row().Writable()) && keepsCurrent {
+	row = p.markBack(row, table.draft, late)
+	if without, ok := p.without(row, table, down); ok {
 		return without
 	}
 	return row
+}
+
+// without returns the row with the disks in some conditions away, and whether the
+// others can acknowledge writes. If they cannot, nothing is written, so the slots
+// should stay as they are and have nothing to copy when they return. In a cell, it
+// is enough that the others can be read.
+func (p *Planner) without(row slots, table *tableDraft, conditions ...condition) (slots, bool) {
+	without := slices.Clone(row)
+	for i, slot := range row {
+		if slot.State != tlt.Away && slices.Contains(conditions, p.watch(slot.Disk).condition) {
+			without.enter(i, tlt.Away, table.draft.Epoch)
+		}
+	}
+	keepsCurrent := without.row().CurrentSlots() >= table.Needed() || row.row().CurrentSlots() < table.Needed()
+	return without, (table.Data > 0 || without.row().Writable()) && keepsCurrent
 }

@@ -29,6 +29,8 @@ const (
 	unknown condition = iota
 	// up disks have passed a probe, and sent heartbeats ever since.
 	up
+	// late disks answer, but hold up writes. They are given no slots, and rows do without them if they can.
+	late
 	down
 )
 
@@ -43,8 +45,8 @@ type watch struct {
 	position int
 
 	condition condition
-	// heldFor is the time in that condition. For down, it counts only while most disks
-	// are heard, and its site is not cutOff.
+	// heldFor is the time in that condition, with late and down taken as one. For down,
+	// it counts only while most disks are heard, and its site is not cutOff.
 	heldFor time.Duration
 	cutOff  bool
 	// problem is why the disk is down, and what to do about it.
@@ -57,14 +59,24 @@ type watch struct {
 
 	suspected, probing bool
 	backoff, probeIn   time.Duration
+	// probingFor is the age of the probe that is under way.
+	probingFor time.Duration
+
+	lateness
 }
 
 func (w *watch) heard() bool { return w.beat != nil && !w.silent }
 
 func (w *watch) failed() bool { return w.beat != nil && w.beat.Failure != "" }
 
+// answers reports whether the disk takes writes, however slowly.
+func (w *watch) answers() bool { return w.condition == up || w.condition == late }
+
+// unwanted reports whether rows should do without the disk.
+func (w *watch) unwanted() bool { return w.condition == late || w.condition == down }
+
 // readable reports whether the disk can be copied from.
-func (w *watch) readable() bool { return w.condition == up || (w.heard() && w.failed()) }
+func (w *watch) readable() bool { return w.answers() || (w.heard() && w.failed()) }
 
 func (p *Planner) watch(disk tlt.DiskID) *watch {
 	w := p.disks[disk]
@@ -94,7 +106,7 @@ func (p *Planner) member(layout *wire.Layout, disk tlt.DiskID) (wire.Member, boo
 // expired reports whether a disk's slots should go to others.
 func (p *Planner) expired(disk tlt.DiskID) bool {
 	w := p.watch(disk)
-	return w.condition == down && (w.failed() || w.heldFor > p.config.ReplaceAfter)
+	return w.unwanted() && (w.failed() || w.heldFor > p.config.ReplaceAfter)
 }
 
 // Heartbeat takes a tractserver's report, and keeps it. Its error wraps
@@ -124,6 +136,9 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 		beat.Failure != w.beat.Failure || member.Phase == wire.Draining {
 		p.stir()
 	}
+	if w.condition == up && w.silentFor >= lateSilence {
+		w.accuse()
+	}
 	p.meters.count(w.beat, beat)
 	w.beat, w.silentFor, w.silent = beat, 0, false
 	if full := isFull(beat.Usage, w.full); full != w.full {
@@ -144,7 +159,9 @@ func isFull(usage wire.Usage, was bool) bool {
 // Suspect takes a writer's report of a disk.
 func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
 	if _, joined := p.member(layout, disk); joined {
-		p.watch(disk).suspected = true
+		w := p.watch(disk)
+		w.suspected = true
+		w.accuse()
 	}
 }
 
@@ -160,6 +177,9 @@ func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 		w.silentFor += elapsed
 		w.silent = w.silentFor >= p.patience(w)
 		w.probeIn = max(0, w.probeIn-elapsed)
+		if w.probing {
+			w.probingFor += elapsed
+		}
 		// When most disks are silent, the fault is more likely with the leader or the power.
 		if w.condition != down || (2*heard > len(holders) && !w.cutOff) {
 			w.heldFor += elapsed
@@ -171,6 +191,7 @@ func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 			p.stir()
 		}
 	}
+	p.compare(holders)
 	p.forgetStrangers(layout)
 }
 
@@ -196,6 +217,16 @@ func (p *Planner) forgetStrangers(layout *wire.Layout) {
 	})
 }
 
+// markUp takes back a disk that answers, as far as its lateness allows.
+func (p *Planner) markUp(w *watch) {
+	if w.setAside {
+		w.condition, w.problem = late, ""
+	} else {
+		w.condition, w.heldFor, w.problem = up, 0, ""
+	}
+	p.stir()
+}
+
 func (p *Planner) markDown(w *watch, problem string) {
 	w.problem, w.unplanned = problem, true
 	if w.condition == down {
@@ -206,7 +237,10 @@ func (p *Planner) markDown(w *watch, problem string) {
 	} else if w.condition == up {
 		w.backoff >>= upFor / backoffHalfLife
 	}
-	w.condition, w.heldFor, w.probeIn = down, 0, w.backoff
+	if w.condition != late {
+		w.heldFor = 0
+	}
+	w.condition, w.probeIn = down, w.backoff
 	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
 	p.stir()
 }

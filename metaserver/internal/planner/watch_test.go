@@ -81,10 +81,10 @@ func TestTheSilenceThatMarksADiskAwayCanBeSet(t *testing.T) {
 
 func TestAWritersReportCountsOnlyIfAProbeConfirmsIt(t *testing.T) {
 	c := clusterOf(t, 3, "1 2 3")
+	c.Suspect(c.layout, 2)
+	c.run(5 * time.Second)
 	c.hung[1] = true
 	c.run(time.Second)
-	c.Suspect(c.layout, 2)
-	c.run(tick)
 	c.expect("1 2 3")
 	c.Suspect(c.layout, 1)
 	c.run(tick)
