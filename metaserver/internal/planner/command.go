@@ -27,7 +27,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case command.Kind == wire.ReplenishCell:
 		replenish(d, command.Table, command.Epoch)
 	case command.Kind == wire.DrainSite:
-		err = drainSite(d, command.Site)
+		err = p.drainSite(d, command.Site)
 	case command.Kind == wire.LoseSite:
 		err = p.loseSite(d, command.Site)
 	case command.Kind == wire.DropCell:
@@ -45,7 +45,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case member.Phase == wire.Lost:
 		err = refuse("disk %s was declared lost: to use it as a new disk, run `flatstore disk wipe PATH`", member.ID)
 	case command.Kind == wire.DrainDisk:
-		err = drain(d, member)
+		err = p.drain(d, member)
 	default:
 		undrain(d, member)
 	}
@@ -73,43 +73,6 @@ func setReplicas(d *draft, replicas int) error {
 	}
 	d.Replicas, d.changed = replicas, true
 	return nil
-}
-
-func drain(d *draft, members ...wire.Member) error {
-	if members = slices.DeleteFunc(members, func(member wire.Member) bool { return member.Phase != wire.Active }); len(members) == 0 {
-		return nil
-	}
-	others := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool {
-		return slices.ContainsFunc(members, func(member wire.Member) bool { return member.ID == disk.ID })
-	})
-	hot := d.Table(tlt.Hot)
-	if hot != nil && len(others) < hot.Width {
-		return refuse("%d copies need %d disks, and %d would be left: add one first", hot.Width, hot.Width, len(others))
-	}
-	for _, table := range d.Tables {
-		if table.Data == 0 && len(others) < table.Width {
-			return refuse("the table for blobs of %d copies needs %d disks, and %d would be left: add one first", table.Width, table.Width, len(others))
-		}
-	}
-	// The volumes of a cell that cannot do without the disk are moved to another.
-	if slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return needsMore(table, others, d) }) {
-		if _, err := tlt.ChooseCode(others, hot.Width); err != nil {
-			return refuse("the warm tier would have nowhere to go (%v): add a disk first", err)
-		}
-	}
-	for _, member := range members {
-		member.Phase = wire.Draining
-		d.setMember(member)
-	}
-	return nil
-}
-
-func undrain(d *draft, member wire.Member) {
-	if member.Phase == wire.Draining {
-		withdrawFrom(d, member.ID)
-	}
-	member.Phase = wire.Active
-	d.setMember(member)
 }
 
 // lose is the one way in which a row gives up its last current slot.

@@ -15,6 +15,8 @@ type draft struct {
 	changed bool
 	// position finds a member by its id.
 	position map[tlt.DiskID]int
+	// backlog gathers the moves that cannot start.
+	backlog backlog
 }
 
 func newDraft(layout *wire.Layout) *draft {
@@ -22,7 +24,7 @@ func newDraft(layout *wire.Layout) *draft {
 	next.Epoch++
 	next.Disks, next.Tables = slices.Clone(layout.Disks), slices.Clone(layout.Tables)
 	next.Depleted = maps.Clone(layout.Depleted)
-	d := &draft{Layout: &next, position: make(map[tlt.DiskID]int, len(next.Disks))}
+	d := &draft{Layout: &next, position: make(map[tlt.DiskID]int, len(next.Disks)), backlog: newBacklog()}
 	for i, member := range next.Disks {
 		d.position[member.ID] = i
 	}

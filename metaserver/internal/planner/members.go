@@ -73,25 +73,3 @@ func (p *Planner) usable(layout *wire.Layout) (disks []tlt.Disk) {
 func seed(layout *wire.Layout) uint64 {
 	return binary.BigEndian.Uint64(layout.Cluster[:]) + uint64(layout.Epoch)
 }
-
-// finishDrains marks the draining disks that have no slot and no tract left.
-func (p *Planner) finishDrains(d *draft) {
-	for _, member := range d.Disks {
-		w := p.watch(member.ID)
-		// A failed disk cannot drop its tracts, but nothing needs them once every row is settled.
-		if member.Phase != wire.Draining || !w.heard() || (w.beat.Usage.Tracts > 0 && !w.failed()) {
-			continue
-		}
-		needs := func(table *tlt.Table) bool {
-			return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
-				_, listed := row.Slot(member.ID)
-				// A row with too few current slots fills from every holder, and the count of tracts may be old.
-				return listed || row.CurrentSlots() < table.Needed() || (w.failed() && !row.Settled())
-			})
-		}
-		if !slices.ContainsFunc(d.Tables, needs) {
-			member.Phase = wire.Drained
-			d.setMember(member)
-		}
-	}
-}

@@ -23,7 +23,7 @@ func (p *Planner) Informed(layout *wire.Layout) bool {
 
 // Overview describes the disks, and the copying among them.
 func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
-	overview := &wire.Overview{Waiting: p.waiting(layout)}
+	overview := &wire.Overview{Waiting: p.waiting(layout), Concerns: p.stuck(layout)}
 	for _, member := range layout.Disks {
 		report := p.report(member)
 		if member.Phase.MayHoldData() && p.watch(member.ID).condition == late {

@@ -167,6 +167,7 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *ta
 	if !receivers.ready(to, row) {
 		// A disk that a new leader has yet to probe is most likely up.
 		if !p.gone(old, d) || p.watch(to).condition == unknown {
+			receivers.await(to)
 			return row
 		}
 		to = receivers.standIn(row, move.Column, replace)
@@ -176,7 +177,9 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *ta
 	case to == 0:
 	case replace:
 		row[move.Column] = next
-	case p.sources(row, 0) >= table.Needed() && !p.watch(to).full:
+	case p.sources(row, 0) < table.Needed():
+		receivers.await(to)
+	case receivers.admit(to, p.watch(old.Disk).failed()):
 		next.Pending = true
 		row = append(row, next)
 	}

@@ -54,6 +54,9 @@ type Planner struct {
 	idle       *wire.Layout
 	meters     meters
 	comparison comparison
+	backlog    backlog
+	// stalledFor is the time for which there has been a backlog, and nothing has moved.
+	stalledFor time.Duration
 
 	// needsDoubling decides the length of the tables.
 	needsDoubling func(table *tlt.Table, disks []tlt.Disk, width int) bool
@@ -86,6 +89,7 @@ func (p *Planner) Next(layout *wire.Layout) (*wire.Layout, error) {
 		}
 	}
 	p.finishDrains(d)
+	p.noteBacklog(d)
 	next := d.result()
 	if next == nil {
 		p.idle = layout

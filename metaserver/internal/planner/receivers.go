@@ -18,11 +18,15 @@ type receivers struct {
 	// active and draining are in random order, and turn is where the next search starts.
 	active, draining []tlt.DiskID
 	turn             int
+
+	table tlt.TableID
+	// room is measured when it is first needed.
+	room *room
 }
 
 func (p *Planner) newReceivers(table *tableDraft) *receivers {
 	d := table.draft
-	r := &receivers{planner: p, draft: d, home: belongs(table.Table, d)}
+	r := &receivers{planner: p, draft: d, table: table.ID, home: belongs(table.Table, d)}
 	for _, i := range rand.New(rand.NewPCG(seed(d.Layout), 0)).Perm(len(d.Disks)) {
 		switch member := &d.Disks[i]; {
 		case p.watch(member.ID).condition != up || !r.home(member.Domain):
@@ -39,6 +43,26 @@ func (p *Planner) newReceivers(table *tableDraft) *receivers {
 func (r *receivers) ready(disk tlt.DiskID, row slots) bool {
 	member := r.draft.member(disk)
 	return r.planner.watch(disk).condition == up && member.Phase == wire.Active && r.home(member.Domain) && row.indexOf(disk) < 0
+}
+
+// admit reports whether a disk has room for a pending slot, and sets that aside.
+// A rescue, of a copy from a disk that has failed, may use the disk's headroom.
+func (r *receivers) admit(disk tlt.DiskID, rescue bool) bool {
+	if r.room == nil {
+		r.room = r.planner.measureRoom(r.draft.Layout)
+	}
+	fits := !r.planner.watch(disk).full && (r.room.take(disk, r.table) || rescue)
+	if !fits {
+		r.draft.backlog.receivers[disk], r.draft.backlog.cramped[disk] = true, true
+	}
+	return fits
+}
+
+// await notes that a move to a disk must wait, unless the disk was only chosen for want of others.
+func (r *receivers) await(disk tlt.DiskID) {
+	if member := r.draft.member(disk); member.Phase == wire.Active && r.home(member.Domain) && !r.planner.expired(disk) {
+		r.draft.backlog.receivers[disk] = true
+	}
 }
 
 // standIn returns a disk for a column that cannot wait for the one that tlt chose,

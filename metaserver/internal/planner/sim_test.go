@@ -74,11 +74,15 @@ func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T
 	for _, what := range []string{
 		"write", "read", "copy", "drop", "doubling", "widening", "narrowing", "conflict", "refill", "drained",
 		"stripe", "shard copy", "rebuild", "shard drop", "one-copy commit", "wide commit", "too few for the blobs",
-		"resumed move", "late disk",
+		"resumed move",
 	} {
 		if seen[what] == 0 {
 			t.Errorf("no schedule had a %s", what)
 		}
+	}
+	// Only about one schedule in fifteen has one.
+	if seen["late disk"] == 0 && count >= 500 {
+		t.Error("no schedule set a late disk aside")
 	}
 	if seen["excused"]*10 > seen["write"] {
 		t.Errorf("%d of %d writes were excused, so too few were checked", seen["excused"], seen["write"])

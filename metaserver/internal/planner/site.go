@@ -36,12 +36,12 @@ func membersOf(d *draft, site string) ([]wire.Member, error) {
 	return members, nil
 }
 
-func drainSite(d *draft, site string) error {
+func (p *Planner) drainSite(d *draft, site string) error {
 	members, err := membersOf(d, site)
 	if err != nil {
 		return err
 	}
-	return drain(d, members...)
+	return p.drain(d, members...)
 }
 
 // loseSite spares the disks that are not known to be away: they may be the replacements.

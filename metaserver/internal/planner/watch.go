@@ -52,7 +52,7 @@ type watch struct {
 	// problem is why the disk is down, and what to do about it.
 	problem string
 
-	// full is set from when the disk is out of room until a tenth of it is free again.
+	// full is set from when the disk is nearly out of room until a tenth of it is free again.
 	full bool
 	// unplanned is set from when the disk arrives or goes down until the tables have been planned with it up.
 	unplanned bool
@@ -139,6 +139,7 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 	if w.condition == up && w.silentFor >= lateSilence {
 		w.accuse()
 	}
+	p.noteProgress(member, w.beat, beat)
 	p.meters.count(w.beat, beat)
 	w.beat, w.silentFor, w.silent = beat, 0, false
 	if full := isFull(beat.Usage, w.full); full != w.full {
@@ -149,11 +150,6 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 		p.markDown(w, failedProblem(beat.Failure))
 	}
 	return nil
-}
-
-func isFull(usage wire.Usage, was bool) bool {
-	nearly := usage.UsedBytes > 0 && usage.FreeBytes < usage.CapacityBytes/10
-	return nearly && (was || usage.FreeBytes < wire.MaxTractBytes)
 }
 
 // Suspect takes a writer's report of a disk.
@@ -170,6 +166,10 @@ func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
 func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
 	p.age += elapsed
 	p.meters.tick(elapsed)
+	p.stalledFor += elapsed
+	if p.backlog.empty() {
+		p.stalledFor = 0
+	}
 	holders := layout.Holders()
 	heard := p.noteCutOff(holders)
 	for disk, w := range p.disks {
