@@ -11,8 +11,15 @@ import (
 // and is issued under the lock of that shard's row, so it is unique.
 const shards = 16
 
+// groupsPerShard is how many groups a process commits in one shard before it moves
+// to the next. While any snapshot is open, the server keeps every version of a row
+// of the clock or of a counter, and a commit must pass over those of its shard.
+const groupsPerShard = 256
+
 const (
-	selectClock = `SELECT max(revision) FROM flatstore_clock WHERE shard >= 0`
+	// selectClock finds the time without the clock's rows, which may have many versions.
+	// Every commit that moves the clock stores an outcome at the new time, and the newest are never deleted.
+	selectClock = `SELECT coalesce(max(revision), 1) FROM flatstore_outcomes`
 	lockClock   = `SELECT revision FROM flatstore_clock WHERE shard BETWEEN $1 AND $2 ORDER BY shard FOR UPDATE`
 	updateClock = `UPDATE flatstore_clock SET revision = $3 WHERE shard BETWEEN $1 AND $2`
 )
@@ -41,16 +48,16 @@ func oneShard(shard int64) hold { return hold{shard, shard} }
 func allShards() hold { return hold{0, shards - 1} }
 
 // queueBegin begins the transaction, and raises *clock to the clock's time.
-func (h hold) queueBegin(batch *pgx.Batch, clock *int64) {
+func (h hold) queueBegin(batch *pgx.Batch, conn *pgx.Conn, clock *int64) {
 	var revision int64
 	raise := func() { *clock = max(*clock, revision) }
 	// Under READ COMMITTED a statement sees what was committed while the locks were awaited.
-	batch.Queue("BEGIN ISOLATION LEVEL READ COMMITTED")
+	queueBegin(batch, conn, "READ COMMITTED")
 	if h != allShards() {
 		// To read the other shards serializably would conflict with every other commit.
 		queueRows(batch, selectClock, nil, []any{&revision}, raise)
 		batch.Queue("COMMIT")
-		batch.Queue("BEGIN ISOLATION LEVEL SERIALIZABLE")
+		queueBegin(batch, conn, "SERIALIZABLE")
 	}
 	batch.Queue(stallLimits)
 	queueRows(batch, lockClock, []any{h.first, h.last}, []any{&revision}, raise)

@@ -14,7 +14,7 @@ const (
 	maxGroupCalls = 256
 	// A group takes no more calls once it has this many bytes.
 	fullGroupBytes = 1 << 20
-	// timePerByte is added to callTimeout, so that the largest commit has time.
+	// timePerByte is added to the timeout, so that the largest commit has time.
 	timePerByte = 4 * time.Microsecond
 	// sharedAttempts is how often a group may lose to rivals before it runs alone.
 	sharedAttempts = 2
@@ -24,6 +24,7 @@ const (
 type call struct {
 	txn       kv.Txn
 	sizeBytes int
+	began     time.Time
 	abandoned <-chan struct{}
 	reply     chan verdict
 }
@@ -60,12 +61,13 @@ func newCall(ctx context.Context, txn *kv.Txn) (*call, error) {
 		return nil, err
 	}
 	encoded := txn.Append(nil)
-	c := &call{sizeBytes: len(encoded), abandoned: ctx.Done(), reply: make(chan verdict, 1)}
+	c := &call{sizeBytes: len(encoded), began: time.Now(), abandoned: ctx.Done(), reply: make(chan verdict, 1)}
 	_, err := c.txn.Decode(encoded)
 	return c, err
 }
 
 func (s *Store) commitCalls() {
+	var failure error
 	for {
 		select {
 		case <-s.lifetime.Done():
@@ -73,19 +75,25 @@ func (s *Store) commitCalls() {
 		case first := <-s.calls:
 			// Callers that are ready to run get the chance to join.
 			runtime.Gosched()
-			if group, sizeBytes := s.gather(first); len(group) > 0 {
-				s.serve(group, callTimeout+time.Duration(sizeBytes)*timePerByte)
+			group, sizeBytes := s.gather(first, failure)
+			if len(group) > 0 {
+				failure = s.serve(group, s.timeout+time.Duration(sizeBytes)*timePerByte)
 			}
 		}
 	}
 }
 
-// gather returns the calls whose callers still wait.
-func (s *Store) gather(next *call) (group []*call, sizeBytes int) {
+// gather returns the calls whose callers still wait. If the last group failed, so do the
+// calls that have waited out a timeout behind it, or a long queue would take one for each group.
+func (s *Store) gather(next *call, failure error) (group []*call, sizeBytes int) {
 	for {
 		select {
 		case <-next.abandoned:
 		default:
+			if failure != nil && time.Since(next.began) >= s.timeout {
+				next.reply <- verdict{err: failure}
+				break
+			}
 			group, sizeBytes = append(group, next), sizeBytes+next.sizeBytes
 		}
 		if len(s.calls) == 0 || len(group) == maxGroupCalls || sizeBytes >= fullGroupBytes {
@@ -95,7 +103,7 @@ func (s *Store) gather(next *call) (group []*call, sizeBytes int) {
 	}
 }
 
-func (s *Store) serve(group []*call, timeout time.Duration) {
+func (s *Store) serve(group []*call, timeout time.Duration) error {
 	txns := make([]*kv.Txn, len(group))
 	for i, c := range group {
 		txns[i] = &c.txn
@@ -113,12 +121,17 @@ func (s *Store) serve(group []*call, timeout time.Duration) {
 		for _, c := range group {
 			c.reply <- verdict{err: err}
 		}
-		return
+		return err
+	}
+	s.groups++
+	if s.groups%groupsPerShard == 0 {
+		s.shard = (s.shard + 1) % shards
 	}
 	s.askToTidy(done.found.floor, done.clock)
 	for i, c := range group {
 		c.reply <- done.verdicts[i]
 	}
+	return nil
 }
 
 // holdFor moves on from a shard where an attempt failed: another process may be using it.

@@ -2,6 +2,9 @@ package pgkv
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -19,27 +22,40 @@ const (
 	dumpEntries  = `SELECT key, value FROM flatstore_entries ORDER BY key`
 )
 
+// dumpTimeouts is how many times the usual timeout a dump waits for a record. The
+// server may first have to pass over many rows that were deleted.
+const dumpTimeouts = 6
+
 // Dump implements kv.Dumper. It streams, and holds one connection meanwhile.
 func (s *Store) Dump(ctx context.Context, visit func(kv.Record) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	limited, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	patience := dumpTimeouts * s.timeout
+	errSilent := fmt.Errorf("the server has sent nothing for %v", patience)
+	silence := time.AfterFunc(patience, func() { cancel(errSilent) })
+	defer silence.Stop()
 	var visitErr error
-	err := s.borrow(ctx, s.readers, func(ctx context.Context, conn *pgx.Conn) error {
+	err := s.borrow(limited, s.readers, func(ctx context.Context, conn *pgx.Conn) error {
 		return dump(ctx, conn, func(record kv.Record) error {
+			silence.Stop()
+			defer silence.Reset(patience)
 			if visitErr = visit(record); visitErr != nil {
-				cancel() // Or else the driver would read the remaining rows.
+				cancel(nil) // Or else the driver would read the remaining rows.
 			}
 			return visitErr
 		})
 	})
-	if visitErr != nil {
+	switch {
+	case visitErr != nil:
 		return visitErr
+	case err != nil && errors.Is(context.Cause(limited), errSilent):
+		return unavailable(errSilent)
 	}
 	return s.explain(ctx, err)
 }
 
 func dump(ctx context.Context, conn *pgx.Conn, visit func(kv.Record) error) error {
-	if _, err := conn.Exec(ctx, beginDump); err != nil {
+	if _, err := conn.Exec(ctx, beginDump+";"+tuning(conn)); err != nil {
 		return err
 	}
 	if err := checkFormat(conn.QueryRow(ctx, selectFormat)); err != nil {

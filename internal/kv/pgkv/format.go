@@ -26,7 +26,7 @@ const (
 
 // Format returns the format of the database.
 func (s *Store) Format(ctx context.Context) (format int, err error) {
-	err = s.transact(ctx, s.readers, callTimeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
+	err = s.transact(ctx, s.readers, s.timeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
 		format, err = scanFormat(conn.QueryRow(ctx, selectFormat))
 		return err
 	})
@@ -48,9 +48,9 @@ func (s *Store) RaiseFormat(ctx context.Context, format int) error {
 	if err != nil || current >= format {
 		return err
 	}
-	return s.transact(ctx, s.writers, callTimeout, func(ctx context.Context, conn *pgx.Conn) error {
+	return s.transact(ctx, s.writers, s.timeout, func(ctx context.Context, conn *pgx.Conn) error {
 		batch := &pgx.Batch{}
-		allShards().queueBegin(batch, new(int64))
+		allShards().queueBegin(batch, conn, new(int64))
 		batch.Queue(requireFlush)
 		batch.Queue(rewriteClock)
 		batch.Queue(updateFormat, format)

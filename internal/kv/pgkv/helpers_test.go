@@ -32,7 +32,7 @@ func openStore(t testing.TB, url string) *Store { return openWithWindow(t, url, 
 
 func openWithWindow(t testing.TB, url string, ticks int64) *Store {
 	t.Helper()
-	store, err := open(t.Context(), url, ticks)
+	store, err := open(t.Context(), url, ticks, callTimeout)
 	must(t, err)
 	t.Cleanup(store.Close)
 	return store

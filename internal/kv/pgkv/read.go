@@ -25,7 +25,7 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 		return kv.Result{}, err
 	}
 	var result kv.Result
-	err := s.transact(ctx, s.readers, callTimeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
+	err := s.transact(ctx, s.readers, s.timeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
 		result, err = read(ctx, conn, query)
 		return err
 	})
@@ -35,7 +35,7 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 func read(ctx context.Context, conn *pgx.Conn, query kv.Query) (kv.Result, error) {
 	var clock int64
 	batch := &pgx.Batch{}
-	batch.Queue("BEGIN ISOLATION LEVEL SERIALIZABLE, READ ONLY")
+	queueBegin(batch, conn, "SERIALIZABLE, READ ONLY")
 	queueFormatCheck(batch)
 	queueRows(batch, selectClock, nil, []any{&clock}, func() {})
 	entries := queueEntries(batch, query.Keys)

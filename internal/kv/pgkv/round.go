@@ -22,7 +22,7 @@ type round struct {
 func decide(ctx context.Context, conn *pgx.Conn, hold hold, txns []*kv.Txn) (*round, error) {
 	r := &round{hold: hold, changes: newChanges()}
 	batch := &pgx.Batch{}
-	hold.queueBegin(batch, &r.clock)
+	hold.queueBegin(batch, conn, &r.clock)
 	queueFormatCheck(batch)
 	r.found = queueFacts(batch, txns)
 	if err := conn.SendBatch(ctx, batch).Close(); err != nil {

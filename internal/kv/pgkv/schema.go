@@ -32,7 +32,7 @@ func (s *Store) ensureSchema(ctx context.Context, conn *pgx.Conn) error {
 	mayCreate := !s.schemaSeen.Load()
 	err := checkFormat(conn.QueryRow(ctx, selectFormat))
 	if mayCreate && errors.Is(err, errSchemaLost) {
-		if _, err := conn.Exec(ctx, fmt.Sprintf(createSchema, shards-1, firstFormat)); err != nil {
+		if _, err := conn.Exec(ctx, tuning(conn)+";"+fmt.Sprintf(createSchema, shards-1, firstFormat)); err != nil {
 			return fmt.Errorf("creating the tables: %w", err)
 		}
 		err = checkFormat(conn.QueryRow(ctx, selectFormat))

@@ -18,17 +18,6 @@ const (
 	maxPause    = 50 * time.Millisecond
 )
 
-// Every statement here is meant to walk a primary key or an index. Left to its
-// statistics, the planner scans a table that was small when it last looked, and
-// a serializable scan conflicts with every write. A server that lacks one of
-// these settings skips it. The last makes YugabyteDB keep keys in order.
-const tunePlanner = `
-	SELECT set_config(name, wanted.setting, false) FROM pg_settings JOIN (VALUES
-		('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'), ('enable_sort', 'off'),
-		('jit', 'off'), ('max_parallel_workers_per_gather', '0'),
-		('plan_cache_mode', 'force_generic_plan'), ('yb_use_hash_splitting_by_default', 'off')
-	) AS wanted (name, setting) USING (name)`
-
 // requireFlush is run in each transaction, so that neither a pooler nor a reload
 // of the server's settings can undo it. It leaves other choices as they are.
 const requireFlush = `
@@ -48,9 +37,9 @@ func requirePrimary(ctx context.Context, conn *pgconn.PgConn) error {
 }
 
 func (s *Store) prepareSession(ctx context.Context, conn *pgx.Conn) error {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	if _, err := conn.Exec(ctx, tunePlanner); err != nil {
+	if err := s.tuneSession(ctx, conn); err != nil {
 		return err
 	}
 	return retry(ctx, func() error { return s.ensureSchema(ctx, conn) })
@@ -71,7 +60,7 @@ func (s *Store) borrow(ctx context.Context, pool *pgxpool.Pool, do work) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.lifetime, cancel)()
-	conn, err := pool.Acquire(ctx)
+	conn, err := acquire(ctx, pool)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 )
@@ -18,12 +19,14 @@ const windowTicks = 1 << 18
 // waiting may cure them, and wire.ErrRefused or wire.ErrNewerFormat if not.
 type Store struct {
 	// Commits have a pool of their own, so that they never queue behind reads.
-	readers, writers *pgxpool.Pool
-	schemaSeen       atomic.Bool
+	readers, writers       *pgxpool.Pool
+	schemaSeen, poolerSeen atomic.Bool
+	// timeout gives up on a server that has gone silent.
+	timeout time.Duration
 
 	calls chan *call
-	// shard is where this process last committed. Only commitCalls uses it.
-	shard int64
+	// shard is where this process last committed, and groups counts its commits. Only commitCalls uses them.
+	shard, groups int64
 
 	windowTicks int64
 	untidy      chan floorMove
@@ -36,19 +39,19 @@ type Store struct {
 // Open returns the store in the database that a postgres:// URL names. It does
 // not connect: the tables are checked, or created, on first use.
 func Open(ctx context.Context, url string) (*Store, error) {
-	return open(ctx, url, windowTicks)
+	return open(ctx, url, windowTicks, callTimeout)
 }
 
-func open(ctx context.Context, url string, windowTicks int64) (*Store, error) {
+func open(ctx context.Context, url string, windowTicks int64, timeout time.Duration) (*Store, error) {
 	config, err := parseURL(url)
 	if err != nil {
 		return nil, err
 	}
 	s := &Store{
 		calls: make(chan *call, maxGroupCalls), shard: randomShard(),
-		windowTicks: windowTicks, untidy: make(chan floorMove, 1),
+		timeout: timeout, windowTicks: windowTicks, untidy: make(chan floorMove, 1),
 	}
-	config.AfterConnect = s.prepareSession
+	config.BeforeConnect, config.AfterConnect = s.chooseProtocol, s.prepareSession
 	if s.readers, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, refused(err)
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 const (
@@ -64,10 +65,15 @@ func (s *Store) tidy(ctx context.Context, move floorMove) error {
 }
 
 func (s *Store) execute(ctx context.Context, sql string, arguments ...any) (rows int64, err error) {
-	err = s.transact(ctx, s.writers, callTimeout, func(ctx context.Context, conn *pgx.Conn) error {
-		tag, err := conn.Exec(ctx, sql, arguments...)
-		rows = tag.RowsAffected()
-		return err
+	err = s.transact(ctx, s.writers, s.timeout, func(ctx context.Context, conn *pgx.Conn) error {
+		batch := &pgx.Batch{}
+		queueBegin(batch, conn, "READ COMMITTED")
+		batch.Queue(sql, arguments...).Exec(func(tag pgconn.CommandTag) error {
+			rows = tag.RowsAffected()
+			return nil
+		})
+		batch.Queue("COMMIT")
+		return conn.SendBatch(ctx, batch).Close()
 	})
 	return rows, err
 }
@@ -75,7 +81,7 @@ func (s *Store) execute(ctx context.Context, sql string, arguments ...any) (rows
 func (s *Store) dropZeroCounters(ctx context.Context) error {
 	for start := []byte{}; start != nil; {
 		var next []byte
-		err := s.transact(ctx, s.writers, callTimeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
+		err := s.transact(ctx, s.writers, s.timeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
 			next, err = dropZeroCountersFrom(ctx, conn, start)
 			return err
 		})
@@ -96,7 +102,7 @@ func dropZeroCountersFrom(ctx context.Context, conn *pgx.Conn, start []byte) (ne
 	var zeros [][]byte
 	seen := 0
 	batch := &pgx.Batch{}
-	batch.Queue("BEGIN ISOLATION LEVEL REPEATABLE READ")
+	queueBegin(batch, conn, "REPEATABLE READ")
 	batch.Queue(stallLimits)
 	queueRows(batch, selectSums, []any{start, tidyRows}, []any{&name, &zero}, func() {
 		if seen++; zero {
