@@ -13,11 +13,7 @@ import (
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 )
 
-const (
-	tick = 200 * time.Millisecond
-	// probeTimeout is how long a disk may take to make a small write durable.
-	probeTimeout = 3 * time.Second
-)
+const tick = 200 * time.Millisecond
 
 func (s *service) Run(ctx context.Context) error {
 	var probes sync.WaitGroup
@@ -31,13 +27,12 @@ func (s *service) Run(ctx context.Context) error {
 		began := time.Now()
 		elapsed := min(began.Sub(last), 2*tick)
 		last = began
-		err := s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+		err := s.step(ctx, func(p *planner.Planner, layout *wire.Layout) {
 			p.Tick(layout, elapsed)
 			for _, probe := range p.Probes(layout) {
 				probes.Go(func() { s.probe(ctx, p, probe) })
 			}
 			states.note(p, layout)
-			return p.Next(layout)
 		})
 		if notLeader := new(wire.NotLeaderError); errors.As(err, &notLeader) {
 			s.forget()
@@ -54,6 +49,31 @@ func (s *service) Run(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// step has watch look at the disks and then, if the store may be used, makes the change that is due.
+func (s *service) step(ctx context.Context, watch func(*planner.Planner, *wire.Layout)) error {
+	trusted := s.standing.Load().trusted.Load()
+	if !trusted {
+		layout, err := s.Layout(ctx, nil)
+		if err != nil {
+			return err
+		}
+		s.roll.Load().Watch(layout)
+		if trusted, err = s.establish(ctx, layout); err != nil {
+			return err
+		}
+	}
+	return s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+		watch(p, layout)
+		switch {
+		case !trusted:
+			return nil, nil
+		case !layout.HasExternalCatalog() && s.formatIsDue(layout):
+			return inNewestFormat(layout), nil
+		}
+		return p.Next(layout)
+	})
 }
 
 // change commits the layout that decide returns, if any, on condition that the
@@ -93,7 +113,7 @@ func (s *service) probe(ctx context.Context, p *planner.Planner, probe planner.P
 
 // write has a disk make a small write durable.
 func (s *service) write(ctx context.Context, probe planner.Probe) error {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	ctx, cancel := context.WithTimeout(ctx, s.config.ProbeTimeout)
 	defer cancel()
 	disk, err := s.config.Disks(probe.Disk, probe.Address)
 	if err != nil {
@@ -104,11 +124,18 @@ func (s *service) write(ctx context.Context, probe planner.Probe) error {
 
 // Execute implements wire.Metaserver.
 func (s *service) Execute(ctx context.Context, command wire.Command) error {
+	if err := s.AwaitTrust(ctx); err != nil {
+		return err
+	}
 	layout, err := s.Layout(ctx, nil)
 	if err != nil {
 		return err
 	}
 	switch command.Kind {
+	case wire.RaiseFormat:
+		return s.change(ctx, func(_ *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+			return s.raiseFormat(layout, command)
+		})
 	case wire.AddMetaserver:
 		return s.addVoter(ctx, command.Node, command.Address)
 	case wire.RemoveMetaserver:

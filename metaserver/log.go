@@ -35,6 +35,9 @@ func (l *stateLog) note(p *planner.Planner, layout *wire.Layout) {
 }
 
 func logChanges(log *zap.Logger, old, next *wire.Layout) {
+	if next.Format > old.Format {
+		log.Info("the cluster's format has risen, and older releases can no longer join it", zap.Int("format", next.Format.Number()))
+	}
 	for _, member := range next.Disks[len(old.Disks):] {
 		log.Info("a disk has joined", zap.Stringer("disk", member.ID), zap.String("host", member.Domain.Host), zap.String("path", member.Path))
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -22,6 +23,8 @@ import (
 const (
 	DefaultReplicas     = 3
 	DefaultReplaceAfter = 10 * time.Minute
+	DefaultAwayAfter    = planner.DefaultAwayAfter
+	DefaultProbeTimeout = 8 * time.Second
 )
 
 // electionTimeout has a dead leader replaced in one to two seconds.
@@ -35,6 +38,10 @@ type Config struct {
 	Replicas int
 	// ReplaceAfter is how long a disk may be away before others take its slots.
 	ReplaceAfter time.Duration
+	// AwayAfter is how long a disk may send no heartbeat, before writes go on without it.
+	AwayAfter time.Duration
+	// ProbeTimeout is how long a disk may take to make a small write durable, before writes go on without it.
+	ProbeTimeout time.Duration
 	// Standalone starts a new cluster on fewer disks than Replicas, with fewer copies.
 	Standalone bool
 
@@ -68,6 +75,9 @@ func New(config Config) (*Server, error) {
 
 // Service returns what the other servers call. Its type is internal, and no part of this package's API.
 func (s *Server) Service() wire.Metaserver { return s.inner }
+
+// Leadership returns what the rest of the server's process asks of it. The same holds for its type.
+func (s *Server) Leadership() wire.Leadership { return s.inner }
 
 // Store returns the key-value store that the server hosts. The same holds for its type.
 func (s *Server) Store() *raftkv.Store { return s.inner.store }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/layouts"
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -53,6 +54,7 @@ func open(t *testing.T, config Config) *service {
 	s, err := newService(config)
 	must(t, err)
 	t.Cleanup(func() { must(t, s.store.Close()) })
+	must(t, s.step(t.Context(), func(*planner.Planner, *wire.Layout) {}))
 	return s
 }
 

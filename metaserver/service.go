@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,6 +15,7 @@ import (
 	"github.com/flatstore/flatstore/internal/layouts"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
+	"github.com/flatstore/flatstore/metaserver/internal/upgrade"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -29,6 +31,10 @@ type service struct {
 	// stirred asks the leader's loop to look before its next tick.
 	stirred chan struct{}
 
+	// These are what the present leadership has learnt.
+	standing atomic.Pointer[standing]
+	roll     atomic.Pointer[upgrade.Roll]
+
 	mu      sync.Mutex
 	planner *planner.Planner
 }
@@ -36,12 +42,15 @@ type service struct {
 func newService(config Config) (*service, error) {
 	config.Replicas = cmp.Or(config.Replicas, DefaultReplicas)
 	config.ReplaceAfter = cmp.Or(config.ReplaceAfter, DefaultReplaceAfter)
+	config.ProbeTimeout = cmp.Or(config.ProbeTimeout, DefaultProbeTimeout)
 	log := cmp.Or(config.Logger, zap.NewNop())
 	switch {
 	case config.Replicas < 1 || config.Replicas > planner.MaxReplicas:
 		return nil, fmt.Errorf("the number of copies must be from 1 to %d", planner.MaxReplicas)
 	case config.ReplaceAfter < 0:
 		return nil, fmt.Errorf("a disk cannot be replaced after %v", config.ReplaceAfter)
+	case config.AwayAfter < 0 || config.ProbeTimeout < 0:
+		return nil, errors.New("a time limit cannot be negative")
 	case config.Transport == nil && len(config.Founders) > 0:
 		return nil, errors.New("a metaserver with peers needs a transport")
 	}
@@ -67,16 +76,24 @@ func (s *service) Layout(ctx context.Context, _ *wire.Layout) (*wire.Layout, err
 }
 
 // Heartbeat implements wire.Metaserver.
-func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (epoch tlt.Epoch, err error) {
-	err = s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
-		epoch = layout.Epoch
-		err := p.Heartbeat(layout, beat)
-		if p.Stirred(layout) {
-			s.stir()
-		}
-		return err
-	})
-	return epoch, err
+func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.Epoch, error) {
+	layout, err := s.Layout(ctx, nil)
+	if err == nil {
+		err = s.hear(ctx, layout, beat)
+	}
+	if err != nil {
+		return 0, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.planner.Heartbeat(layout, beat); err != nil {
+		return 0, err
+	}
+	s.roll.Load().NoteDisk(beat.Disk.ID, beat.Format)
+	if s.planner.Stirred(layout) {
+		s.stir()
+	}
+	return layout.Epoch, nil
 }
 
 // Suspect implements wire.Metaserver.
@@ -93,9 +110,15 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 	for {
 		var overview *wire.Overview
 		err := s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
-			if p.Informed(layout) {
+			standing := s.standing.Load()
+			if old := standing.verdict(); old != nil {
+				overview = &wire.Overview{OldCatalog: old.Error()}
+			} else if p.Informed(layout) {
 				overview = p.Overview(layout)
+			} else {
+				return nil
 			}
+			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), standing.unverified(layout)
 			return nil
 		})
 		if err != nil {
@@ -136,5 +159,7 @@ func (s *service) stir() {
 func (s *service) forget() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.planner = planner.New(planner.Config{ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
+	s.standing.Store(&standing{vouched: map[tlt.DiskID]wire.Mark{}})
+	s.roll.Store(upgrade.NewRoll())
+	s.planner = planner.New(planner.Config{AwayAfter: s.config.AwayAfter, ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
 }

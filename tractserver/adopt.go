@@ -81,6 +81,10 @@ func (s *diskServer) adopt(layout *wire.Layout) error {
 	if last != nil && last.Epoch >= layout.Epoch {
 		return nil
 	}
+	// Before anything that the format allows can be stored.
+	if err := s.disk.RaiseFormat(layout.Format); err != nil && s.disk.Failure() == nil {
+		return fmt.Errorf("store the cluster's format: %w", err)
+	}
 	s.rows.fence.Store(layout)
 	next := &adopted{Layout: layout, shares: map[tlt.TableID]*tlt.Share{}, superseded: make(chan struct{})}
 	if last != nil {

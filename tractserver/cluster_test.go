@@ -145,3 +145,7 @@ func (m scripted) Heartbeat(_ context.Context, beat *wire.Heartbeat) (tlt.Epoch,
 }
 
 func (scripted) Suspect(context.Context, tlt.DiskID) error { return nil }
+
+func (scripted) Attest(context.Context, wire.Attestation) (wire.Endorsement, error) {
+	return wire.Endorsement{}, nil
+}

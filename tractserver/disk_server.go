@@ -33,6 +33,7 @@ type diskServer struct {
 	detach func()
 
 	rows    adoption
+	lineage lineageState
 	limiter limiter
 	traffic traffic
 	pacer   *pacer
@@ -81,6 +82,9 @@ func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
 	if err := s.config.checkNotLost(s.id, layout); err != nil {
 		return err
 	}
+	if err := s.checkLineage(ctx); err != nil {
+		return err
+	}
 	if err := s.loadShares(layout); err != nil {
 		return err
 	}
@@ -108,13 +112,18 @@ func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
 func (s *diskServer) Run(ctx context.Context) error {
 	var jobs sync.WaitGroup
 	defer jobs.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	jobs.Go(func() { stop(s.keepLineage(ctx)) })
 	jobs.Go(func() { s.follow(ctx) })
 	jobs.Go(func() { s.filler.run(ctx) })
 	jobs.Go(func() { s.dropReleased(ctx) })
 	jobs.Go(func() { s.scrub(ctx) })
-	return s.sendHeartbeats(ctx)
+	err := s.sendHeartbeats(ctx)
+	if cause := context.Cause(ctx); errors.Is(cause, errOlderCopy) {
+		return fmt.Errorf("disk %s: %w", s.config.Path, cause)
+	}
+	return err
 }
 
 func (s *diskServer) Close() error {

@@ -65,7 +65,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Cluster: layout.Cluster,
 		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
 		Address: s.config.Address, Path: cmp.Or(s.config.Label, s.config.Path),
-		Run: s.run, Damaged: layout.damaged,
+		Run: s.run, Format: wire.NewestFormat, Mark: s.lineage.stored.Load().mark, Damaged: layout.damaged,
 		Usage: s.usage(),
 	}
 	s.filler.report(beat)

@@ -60,6 +60,7 @@ func (s *diskServer) write(tract *wire.Tract, options disk.WriteOptions) error {
 
 func (s *diskServer) writeContext(ctx context.Context, tract *wire.Tract, options disk.WriteOptions) error {
 	err := s.disk.WriteContext(ctx, tract, options)
+	s.lineage.noteWrite(tract)
 	if errors.Is(err, wire.ErrDiskFailed) {
 		s.beatNow.send()
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/kv/pgkv"
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 func newCatalogCommand() *cobra.Command {
@@ -71,14 +72,28 @@ func exportDatabase(ctx context.Context, out io.Writer, url string) error {
 		return fmt.Errorf("--catalog: %w", err)
 	}
 	defer store.Close()
-	identity, err := catalog.New(store).Identity(ctx)
-	if err == nil && identity == (catalog.Identity{}) {
-		err = errors.New("it has no catalog")
-	}
+	heading, err := describeDatabase(ctx, store)
 	if err != nil {
 		return fmt.Errorf("--catalog: %w", err)
 	}
-	return export.Write(ctx, out, identity.Cluster, store)
+	return export.Write(ctx, out, heading, store)
+}
+
+func describeDatabase(ctx context.Context, store *pgkv.Store) (export.Heading, error) {
+	names := catalog.New(store)
+	identity, err := names.Identity(ctx)
+	if err != nil {
+		return export.Heading{}, err
+	}
+	if identity == (catalog.Identity{}) {
+		return export.Heading{}, errors.New("it has no catalog")
+	}
+	state, err := names.EpochState(ctx)
+	if err != nil {
+		return export.Heading{}, err
+	}
+	format, err := store.Format(ctx)
+	return export.Heading{Cluster: identity.Cluster, Incarnation: wire.Incarnation(state.Epoch.Incarnation()), Format: wire.Format(format)}, err
 }
 
 func newImportCommand() *cobra.Command {

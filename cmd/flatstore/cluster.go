@@ -26,6 +26,7 @@ type clusterFlags struct {
 	listen, advertise string
 	meta              []string
 	plaintext         bool
+	holdFormat        bool
 }
 
 func (f *clusterFlags) registerListen(flags *pflag.FlagSet, name, usage string) {
@@ -43,6 +44,10 @@ func (f *clusterFlags) registerPlaintext(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.plaintext, "plaintext", false, "talk to the other servers without TLS; all must agree")
 }
 
+func (f *clusterFlags) registerHoldFormat(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.holdFormat, "hold-format", false, "keep the cluster's format from rising by itself, so that you can go back to the older release")
+}
+
 // require refuses to start without the flags that a server cannot do without.
 func (f *clusterFlags) require(listen, meta bool) error {
 	switch {
@@ -56,7 +61,7 @@ func (f *clusterFlags) require(listen, meta bool) error {
 
 // configure finds the secret, and binds the port if there is one.
 func (f *clusterFlags) configure(find func(secret.Name, string) (secret.Secret, error), dir string, log *zap.Logger) (node.Config, error) {
-	config := node.Config{Plaintext: f.plaintext, Logger: log}
+	config := node.Config{Plaintext: f.plaintext, Name: hostname(), Release: thisBuild().Version, HoldFormat: f.holdFormat, Logger: log}
 	for _, address := range f.meta {
 		address = strings.TrimSpace(address)
 		if err := checkAddress(f.metaFlag, address); err != nil {

@@ -34,6 +34,7 @@ func newGatewayCommand() *cobra.Command {
 	flags.SortFlags = false
 	f.cluster.registerMeta(flags, "meta", "`addresses` of the metaservers")
 	f.cluster.registerPlaintext(flags)
+	f.cluster.registerHoldFormat(flags)
 	f.frontend.register(flags)
 	registerDomainFlags(flags, &f.blobs.Here)
 	flags.StringVar(&f.blobs.SpillDir, "tmp", os.TempDir(), "`directory` for the tracts of slow uploads, while they arrive")
@@ -62,6 +63,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, ports.close()) }()
+	config.Name = ownAddress(f.frontend.listen, ports.s3, config.Meta)
 	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets.objects, f.blobs)

@@ -42,7 +42,7 @@ func newRootCommand() *cobra.Command {
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",
 		newStatusCommand(), newCheckCommand(), newDiskCommand(), newSiteCommand(), newWarmCommand(),
-		newReplicasCommand(), newMetaCommand(), newPingCommand())
+		newReplicasCommand(), newMetaCommand(), newUpgradeCommand(), newPingCommand())
 	addGroup(root, "Recovery:", newRestoreCommand(), newCatalogCommand())
 	root.AddCommand(newVersionCommand())
 	return root

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/node"
@@ -41,19 +39,15 @@ func newMetaserverCommand() *cobra.Command {
 	f.cluster.registerListen(flags, "listen", "`address` of the port for the other servers")
 	f.cluster.registerMeta(flags, "peers", "`addresses` of the metaservers (default: this one alone)")
 	f.cluster.registerPlaintext(flags)
+	f.cluster.registerHoldFormat(flags)
 	flags.IntVar(&f.config.Replicas, "replicas", metaserver.DefaultReplicas, "copies of all data, in a new cluster")
-	registerReplaceAfter(flags, &f.config.ReplaceAfter)
+	registerTimeLimits(flags, &f.config)
 	f.log.register(flags)
 	return cmd
 }
 
 const clusterSecretHelp = "All the servers of a cluster need the same FLATSTORE_CLUSTER_SECRET, of 16 characters\n" +
 	"or more, or a file that holds it in FLATSTORE_CLUSTER_SECRET_FILE."
-
-func registerReplaceAfter(flags *pflag.FlagSet, into *time.Duration) {
-	*into = metaserver.DefaultReplaceAfter
-	flags.Var((*positiveDuration)(into), "replace-after", "how long a disk may be away before the others take its place")
-}
 
 func (f *metaserverFlags) run(cmd *cobra.Command) error {
 	switch {

@@ -23,6 +23,9 @@ type restoreReport struct {
 	MissingDisks    []string   `json:"missing_disks"`
 	Losses          []string   `json:"losses"`
 	MasterKeyNeeded bool       `json:"master_key_needed"`
+	// Of an export's keys, these were left out as revoked since, and these could not be checked.
+	StillRevokedKeys []string `json:"still_revoked_keys"`
+	UncheckedKeys    []string `json:"unchecked_keys"`
 }
 
 func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
@@ -30,6 +33,7 @@ func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
 		report := restoreReport{
 			Incarnation: int(wire.IncarnationOf(r.Layout.Epoch)), Objects: r.Usage.Objects, ObjectBytes: r.Usage.ObjectBytes,
 			MissingDisks: []string{}, Losses: append([]string{}, r.Losses...), MasterKeyNeeded: r.Locked,
+			StillRevokedKeys: append([]string{}, r.StillRevoked...), UncheckedKeys: append([]string{}, r.UncheckedKeys...),
 		}
 		if !r.TablesOnly {
 			report.CutOff = &r.CutOff
@@ -56,6 +60,12 @@ func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
 	for _, loss := range r.Losses {
 		fmt.Fprintf(table, "Loss\t%s\n", printable(loss))
 	}
+	for _, key := range r.StillRevoked {
+		fmt.Fprintf(table, "Key\t%s was revoked after the export, and stays revoked\n", printable(key))
+	}
+	for _, key := range r.UncheckedKeys {
+		fmt.Fprintf(table, "Key\t%s works, even if it was revoked after the export\n", printable(key))
+	}
 	if r.Locked {
 		fmt.Fprintln(table, "Master key\tnot given, or not the right one. All is back but the encrypted objects and the issued keys.")
 		fmt.Fprintln(table, "\tThey return when a gateway has it. If it is gone for good, see `flatstore master-key reset --help`.")
@@ -75,6 +85,9 @@ func (f *restoreFlags) printNextSteps(out io.Writer, r *restore.Report) {
 	}
 	if len(r.Missing) > 0 {
 		steps = append(steps, "Bring each missing disk back, or give it up with `flatstore disk lost`.")
+	}
+	if !r.TablesOnly {
+		steps = append(steps, "If you revoked a key or tightened a policy after the cut-off, check that it still holds: see `flatstore key list`.")
 	}
 	steps = append(steps, "Run `flatstore check`, which names each object that is lost.")
 	if !r.TablesOnly {

@@ -47,9 +47,10 @@ func newServeCommand() *cobra.Command {
 	flags.StringSliceVar(&f.frontend.gateway.FirstBuckets, "create-bucket", nil, "make the bucket of this `name`, unless it exists (repeatable)")
 	f.frontend.register(flags)
 	registerDiskFlags(flags, &f.node.Disk)
-	registerReplaceAfter(flags, &f.node.ReplaceAfter)
+	registerTimeLimits(flags, &f.node.Meta)
 	f.cluster.registerListen(flags, "cluster-listen", "let other servers join, at this `address`")
 	f.cluster.registerPlaintext(flags)
+	f.cluster.registerHoldFormat(flags)
 	f.log.register(flags)
 	return cmd
 }

@@ -46,6 +46,12 @@ func printStatus(out io.Writer, status *admin.Status) error {
 		return table.Flush()
 	}
 	fmt.Fprintf(table, "Meta\t%s\n", strings.Join(describeMetaservers(status), ", "))
+	// A gateway of the first release has no format to tell of.
+	if upgrade := status.Upgrade; upgrade.Format < upgrade.NewestFormat {
+		fmt.Fprintf(table, "Format\t%s: see `flatstore upgrade status`\n", describeFormat(upgrade))
+	} else if upgrade.Format > 0 {
+		fmt.Fprintf(table, "Format\t%s\n", describeFormat(upgrade))
+	}
 	if status.Rows > 0 {
 		fmt.Fprintf(table, "Copies\t%d; %s\n", status.Replicas, describeSurvival(status.Survives))
 		fmt.Fprintf(table, "Rows\t%d: %d degraded, %d moving\n", status.Rows, status.RowsDegraded, status.RowsMoving)
@@ -82,6 +88,10 @@ func printStatus(out io.Writer, status *admin.Status) error {
 	fmt.Fprintln(table)
 	if err := table.Flush(); err != nil {
 		return err
+	}
+	if len(status.Upgrade.Servers) > 0 {
+		printServers(out, status.Upgrade.Servers)
+		fmt.Fprintln(out)
 	}
 	if len(status.Sites) > 1 {
 		if err := printSites(out, status.Sites); err != nil {

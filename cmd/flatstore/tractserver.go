@@ -54,6 +54,7 @@ func newTractserverCommand() *cobra.Command {
 	f.cluster.registerListen(flags, "listen", "`address` of the port for the other servers")
 	f.cluster.registerMeta(flags, "meta", "`addresses` of the metaservers")
 	f.cluster.registerPlaintext(flags)
+	f.cluster.registerHoldFormat(flags)
 	registerDiskFlags(flags, &f.disk)
 	f.log.register(flags)
 	return cmd

@@ -61,7 +61,8 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 	layout, err := s.config.Cluster.Refresh(r.Context())
 	body := &lateBody{w: w}
 	if out := bufio.NewWriter(body); err == nil {
-		if err = export.Write(r.Context(), out, layout.Cluster, s.config.Store); err == nil {
+		heading := export.Heading{Cluster: layout.Cluster, Incarnation: wire.IncarnationOf(layout.Epoch), Format: layout.Format}
+		if err = export.Write(r.Context(), out, heading, s.config.Store); err == nil {
 			err = out.Flush()
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -15,6 +16,9 @@ import (
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/wire"
 )
+
+// ErrNoSuchRoute means that a server does not know a request.
+var ErrNoSuchRoute = errors.New("it does not know this command: it runs an older release, or is not an admin port")
 
 // A Client calls an admin server.
 type Client struct {
@@ -77,6 +81,9 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 		return response.Body, nil
 	}
 	defer response.Body.Close()
+	if response.StatusCode == http.StatusNotFound && strings.HasPrefix(response.Header.Get("Content-Type"), "text/plain") {
+		return nil, fmt.Errorf("%s: %w", c.Address, ErrNoSuchRoute)
+	}
 	refusal := new(Error)
 	if json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) != nil || refusal.Code == "" {
 		return nil, fmt.Errorf("%s answered %q, and does not look like an admin port: give that, as https://HOST:PORT if it has TLS", c.Address, response.Status)

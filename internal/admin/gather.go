@@ -27,6 +27,7 @@ func (s *Server) survey(ctx context.Context) *Status {
 		Health: HealthOK, Survives: tlt.None.String(),
 		Notes: []string{}, Metaservers: []string{}, SilentMetaservers: []string{}, Disks: []Disk{}, Cells: []string{},
 		BlobTables: []BlobTable{}, WarmSites: []string{}, Sites: []Site{},
+		Upgrade: Upgrade{Obstacles: []string{}, Delays: []string{}, Servers: []ServerRelease{}},
 	}
 	if err := s.gather(ctx, status); err != nil {
 		status.Health = HealthUnavailable
@@ -60,6 +61,10 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 		return err
 	}
 	status.Leader, status.Metaservers = overview.Leader, overview.Metaservers
+	status.Upgrade = upgradeOf(overview, layout)
+	if overview.OldCatalog != "" {
+		return errors.New(overview.OldCatalog)
+	}
 	for _, address := range overview.Silent {
 		status.Health, status.SilentMetaservers = HealthDegraded, append(status.SilentMetaservers, address)
 		status.note("the metaserver at %s does not answer", address)

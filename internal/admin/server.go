@@ -48,6 +48,9 @@ type Config struct {
 	MasterKeys           Fingerprints
 	AccessKey, SecretKey string
 
+	// RaiseFormat raises the cluster's format now, or says what stands in the way.
+	RaiseFormat func(context.Context) error
+
 	Traffic    *traffic.Meter
 	CacheStats func() cache.Stats
 	// MetricsToken is empty if nobody may read the metrics.
@@ -104,6 +107,8 @@ func New(config Config) *Server {
 	s.routes.HandleFunc("POST "+resetPath, exchange(s, s.resetMasterKey))
 	s.routes.HandleFunc("GET "+exportPath, s.export)
 	s.routes.HandleFunc("POST "+confirmPath, exchange(s, s.confirm))
+	s.routes.HandleFunc("GET "+upgradePath, exchange(s, s.upgradeStatus))
+	s.routes.HandleFunc("POST "+finishPath, exchange(s, s.finishUpgrade))
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s

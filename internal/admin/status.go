@@ -24,6 +24,9 @@ type Status struct {
 	// SilentMetaservers are those of them that do not answer the leader.
 	SilentMetaservers []string `json:"silent_metaservers"`
 
+	// Upgrade has the cluster's format, and each server's release.
+	Upgrade Upgrade `json:"upgrade"`
+
 	Replicas int `json:"replicas"`
 	// Survives is the widest failure domain whose loss now would lose no data, that of BlobTables aside.
 	Survives string `json:"survives"`

@@ -52,7 +52,7 @@ func (f *fixture) open() {
 	var err error
 	f.store, err = raftkv.Open(raftkv.Config{Dir: f.dir})
 	must(f.t, err)
-	f.shipper = NewShipper(f.store, f.cluster.View(), zap.NewNop())
+	f.shipper = NewShipper(f.store, func(context.Context) error { return nil }, f.cluster.View(), zap.NewNop())
 }
 
 func (f *fixture) restart() {

@@ -26,7 +26,9 @@ const (
 
 // A Shipper keeps the backup of a store, whenever that leads.
 type Shipper struct {
-	store   *raftkv.Store
+	store *raftkv.Store
+	// permit returns an error if the store must not be shipped: an old copy would spoil the backup.
+	permit  func(context.Context) error
 	cluster *wire.View
 	log     *zap.Logger
 
@@ -43,8 +45,8 @@ type Shipper struct {
 }
 
 // NewShipper returns a shipper, which must be run.
-func NewShipper(store *raftkv.Store, cluster *wire.View, log *zap.Logger) *Shipper {
-	return &Shipper{store: store, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
+func NewShipper(store *raftkv.Store, permit func(context.Context) error, cluster *wire.View, log *zap.Logger) *Shipper {
+	return &Shipper{store: store, permit: permit, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
 }
 
 // Run ships until ctx ends, and then tries once more, so that a clean stop leaves nothing behind.

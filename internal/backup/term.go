@@ -39,6 +39,9 @@ type term struct {
 }
 
 func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) error) error {
+	if err := s.permit(ctx); err != nil {
+		return err
+	}
 	books, err := openBooks(ctx, s.store)
 	if err != nil {
 		return err
@@ -108,6 +111,9 @@ func (t *term) run(ctx context.Context) error {
 }
 
 func (t *term) step(ctx context.Context) error {
+	if err := t.permit(ctx); err != nil {
+		return err
+	}
 	if err := t.shipLog(ctx); err != nil {
 		return err
 	}

@@ -5,7 +5,7 @@
 //
 //	frame  | length: 4 | bytes | CRC32C of all the stream before it: 4 |
 //
-// Each frame is a record of package codec, which opens with the format's version.
+// Each frame is a record of package codec, which opens with a version. That of the first is the cluster's format.
 //
 //	the first   1 cluster, 2 incarnation, 3 time
 //	the others  1 key (repeated): 1 name, 2 value; 2 counter (repeated): 1 name, 2 amount
@@ -37,6 +37,7 @@ const (
 type Heading struct {
 	Cluster     wire.ClusterID
 	Incarnation wire.Incarnation
+	Format      wire.Format
 	// Time is one before which every commit that returned is in the stream.
 	Time time.Time
 }
@@ -70,15 +71,11 @@ type Source interface {
 	kv.Dumper
 }
 
-// Write writes a cluster's catalog, as it is at one instant.
-func Write(ctx context.Context, out io.Writer, cluster wire.ClusterID, store Source) error {
-	state, err := catalog.New(store).EpochState(ctx)
-	if err != nil {
-		return err
-	}
-	w, e := writer{out, newSum()}, codec.NewEncoder(formatVersion)
-	e.ID(1, cluster)
-	e.Uint(2, uint64(state.Epoch.Incarnation()))
+// Write writes a cluster's catalog, as it is at one instant. It sets the heading's time itself.
+func Write(ctx context.Context, out io.Writer, heading Heading, store kv.Dumper) error {
+	w, e := writer{out, newSum()}, codec.NewEncoder(byte(heading.Format.Number()))
+	e.ID(1, heading.Cluster)
+	e.Uint(2, uint64(heading.Incarnation))
 	e.Time(3, time.Now())
 	if err := w.write([]byte(magic)); err != nil {
 		return err
@@ -87,7 +84,7 @@ func Write(ctx context.Context, out io.Writer, cluster wire.ClusterID, store Sou
 		return err
 	}
 	e = codec.NewEncoder(formatVersion)
-	err = store.Dump(ctx, func(r kv.Record) error {
+	err := store.Dump(ctx, func(r kv.Record) error {
 		switch {
 		case r.Counter:
 			e.Group(2, func() { e.Bytes(1, r.Key); e.Int(2, r.Amount) })

@@ -24,7 +24,7 @@ func exported(t testing.TB, objects, valueBytes int) []byte {
 	txn.Add([]byte("D"), -5)
 	kvtest.Commit(t, store, txn)
 	var stream bytes.Buffer
-	if err := Write(t.Context(), &stream, wire.ClusterID{7}, store.(Source)); err != nil {
+	if err := Write(t.Context(), &stream, Heading{Cluster: wire.ClusterID{7}}, store.(Source)); err != nil {
 		t.Fatal(err)
 	}
 	return stream.Bytes()
@@ -76,7 +76,7 @@ func TestEveryChangeToAStreamIsNoticed(t *testing.T) {
 func TestANewerFormatIsRefused(t *testing.T) {
 	var stream bytes.Buffer
 	w := writer{&stream, newSum()}
-	if err := errors.Join(w.write([]byte(magic)), w.frame([]byte{formatVersion + 1}), verify(stream.Bytes())); !errors.Is(err, wire.ErrNewerFormat) {
+	if err := errors.Join(w.write([]byte(magic)), w.frame([]byte{byte(wire.NewestFormat) + 1}), verify(stream.Bytes())); !errors.Is(err, wire.ErrNewerFormat) {
 		t.Fatal(err)
 	}
 }

@@ -37,11 +37,11 @@ func NewReader(in io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := codec.NewDecoder(frame, formatVersion)
+	d := codec.NewDecoder(frame, byte(wire.NewestFormat))
 	for d.Next() {
 		switch d.Field() {
 		case 1:
-			r.Cluster = d.ID()
+			r.Cluster, r.Format = d.ID(), wire.Format(frame[0])
 		case 2:
 			r.Incarnation = wire.Incarnation(d.Uint())
 		case 3:

@@ -5,26 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/export"
 	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/kv/pgkv"
 	"github.com/flatstore/flatstore/internal/wire"
 )
-
-// An import may name another catalog. So a gateway with a database asks the metaservers
-// again and again, and stops serving if they have not answered for longer than an election takes.
-const recheckEvery, recheckPatience = time.Second, 10 * time.Second
 
 // A liveStore is the catalog's store, for as long as the tables name that catalog.
 // By any other, live data would look like orphans.
 type liveStore struct {
 	export.Source
-	node     *Node
-	external bool
+	node *Node
+	// database is the same store, if it is in PostgreSQL.
+	database *pgkv.Store
+	// unrecorded says that this node has committed to the database since it last advanced its token.
+	unrecorded atomic.Bool
 	// named is the last layout that was found to name it, or nil.
 	named atomic.Pointer[wire.Layout]
 }
@@ -33,10 +32,18 @@ type liveStore struct {
 func (s *liveStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	result, err := s.Source.Read(ctx, query)
 	named := s.named.Load()
-	if err == nil && (named == nil || (!s.external && wire.IncarnationOf(result.Revision) != wire.IncarnationOf(named.Epoch))) {
+	if err == nil && (named == nil || (s.database == nil && wire.IncarnationOf(result.Revision) != wire.IncarnationOf(named.Epoch))) {
 		err = s.check(ctx)
 	}
 	return result, err
+}
+
+// Commit implements kv.Store.
+func (s *liveStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	if s.database != nil {
+		defer s.unrecorded.Store(true)
+	}
+	return s.Source.Commit(ctx, txn)
 }
 
 // check has the tables name the catalog if they name none. If they name another, it fails the node.
@@ -58,11 +65,18 @@ func (s *liveStore) checkIn(ctx context.Context, layout *wire.Layout) error {
 	if err == nil && layout.Catalog != id {
 		err = wrongCatalog(layout.Catalog, id)
 	}
-	if err == nil {
+	if err == nil && s.database != nil {
+		err = s.checkDatabase(ctx, layout)
+	}
+	switch {
+	case err == nil:
 		s.named.Store(layout)
-	} else if errors.Is(err, errWrongCatalog) {
+	case errors.Is(err, errWrongCatalog):
 		s.named.Store(nil)
 		s.node.fail(err)
+	case errors.Is(err, wire.ErrOldCatalog):
+		// The node stays up to say so, and serves again if the newer copy comes back.
+		s.named.Store(nil)
 	}
 	return err
 }
@@ -81,7 +95,7 @@ func wrongCatalog(named, own wire.CatalogID) error {
 
 // identify writes to a database only if it is empty, and the cluster is new.
 func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.CatalogID, error) {
-	if !s.external {
+	if s.database == nil {
 		return wire.OwnCatalog(), nil
 	}
 	names := catalog.New(s.Source)
@@ -96,23 +110,6 @@ func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.Cat
 		err = fmt.Errorf("%w: the database belongs to cluster %s, not %s", errWrongCatalog, wire.ClusterID(identity.Cluster), layout.Cluster)
 	}
 	return identity.Catalog, err
-}
-
-func (s *liveStore) watch(ctx context.Context) error {
-	for ticks, checked := time.Tick(recheckEvery), time.Now(); ; {
-		select {
-		case <-ticks:
-			attempt, cancel := context.WithTimeout(ctx, recheckPatience)
-			if err := s.check(attempt); err == nil {
-				checked = time.Now()
-			} else if time.Since(checked) > recheckPatience {
-				s.named.Store(nil)
-			}
-			cancel()
-		case <-ctx.Done():
-			return nil
-		}
-	}
 }
 
 // ReachCatalog waits until the catalog answers, and is known to be the cluster's.
@@ -137,3 +134,12 @@ func (n *Node) ReachCatalog(ctx context.Context) error {
 
 // Store returns the catalog's store.
 func (n *Node) Store() export.Source { return n.names }
+
+// maySweep refuses while disks are away that alone might show the catalog to be an old copy.
+func (n *Node) maySweep(ctx context.Context) error {
+	overview, err := n.View.Metaserver().Overview(ctx)
+	if err == nil && overview.Unverified {
+		return errors.New("too many disks are away to be sure that the catalog is up to date: bring them back, or give them up with `flatstore disk lost`")
+	}
+	return err
+}

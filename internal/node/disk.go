@@ -46,6 +46,7 @@ func (n *Node) completed(config tractserver.Config, layout *wire.Layout) tractse
 }
 
 func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (Disk, error) {
+	n.announcer.addRole(wire.RoleTractserver)
 	if err := n.witnesses.release(config.Path); err != nil {
 		return Disk{}, err
 	}

@@ -20,12 +20,35 @@ import (
 // A host is the node's metaserver, with the backup of its store.
 type host struct {
 	wire.Metaserver
+	wire.Leadership
 	server  *metaserver.Server
 	store   *raftkv.Store
 	shipper *backup.Shipper
 }
 
-func (h *host) Store() kv.Store { return h.store }
+// Store returns the store as gateways use it.
+func (h *host) Store() kv.Store { return h }
+
+// Read implements kv.Store. An old copy of the store answers nobody.
+func (h *host) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	if err := h.AwaitTrust(ctx); err != nil {
+		return kv.Result{}, err
+	}
+	return h.store.Read(ctx, query)
+}
+
+// Commit implements kv.Store.
+func (h *host) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	if err := h.AwaitTrust(ctx); err != nil {
+		return 0, err
+	}
+	return h.store.Commit(ctx, txn)
+}
+
+// Dump implements kv.Dumper. Even an old copy can be exported.
+func (h *host) Dump(ctx context.Context, visit func(kv.Record) error) error {
+	return h.store.Dump(ctx, visit)
+}
 
 // Founded reports whether this server knows that its cluster has had a leader.
 func (h *host) Founded() bool { return h.store.Founded() }
@@ -66,9 +89,13 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 	if err != nil {
 		return err
 	}
-	n.meta = &host{Metaserver: server.Service(), server: server, store: server.Store()}
+	n.meta = &host{Metaserver: server.Service(), Leadership: server.Leadership(), server: server, store: server.Store()}
 	n.onClose(server.Close)
-	return nil
+	format, err := raftkv.Format(config.Dir)
+	if n.server != nil {
+		n.server.SetFormat(format)
+	}
+	return err
 }
 
 // mustJoin decides, for a new directory, between founding a cluster with its
@@ -126,6 +153,7 @@ func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfou
 // Lead lets the node's metaserver change the tables and keep its backup whenever
 // it is elected, and has it ask for its vote if it has none.
 func (n *Node) Lead() {
+	n.announcer.addRole(wire.RoleMetaserver)
 	n.Go(n.meta.server.Run)
 	n.Go(func(ctx context.Context) error {
 		n.meta.shipper.Run(ctx)

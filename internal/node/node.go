@@ -47,7 +47,11 @@ type Config struct {
 	Metaserver *metaserver.Config
 	// Catalog is the URL of a PostgreSQL database, if the catalog is not in the metaservers' store.
 	Catalog string
-	Logger  *zap.Logger
+	// Name tells people which process this is, if Address does not. Release is its version.
+	Name, Release string
+	// HoldFormat keeps the cluster's format from rising by itself while this node runs.
+	HoldFormat bool
+	Logger     *zap.Logger
 }
 
 // A Node is the running parts.
@@ -70,6 +74,7 @@ type Node struct {
 	server       *remote.Server
 	meta         *host
 	names        *liveStore
+	announcer    announcer
 	witnesses    witnesses
 	repairMemory *buffer.Budget
 
@@ -112,17 +117,17 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta.store
+		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta
 	} else {
 		leader := n.network.Leader(config.Meta, config.Address, local)
 		n.View, n.names.Source = wire.NewView(leader, n.network.Disk), leader
 	}
 	n.MetaStore = n.names.Source
 	if database != nil {
-		n.names.Source, n.names.external = database, true
+		n.names.Source, n.names.database = database, database
 	}
 	if local != nil {
-		n.meta.shipper = backup.NewShipper(n.meta.store, n.View, n.log.Named("backup"))
+		n.meta.shipper = backup.NewShipper(n.meta.store, n.meta.AwaitTrust, n.View, n.log.Named("backup"))
 	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)
@@ -131,6 +136,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	if n.server != nil && local != nil {
 		n.server.SetMetaserver(local)
 	}
+	n.startAnnouncing()
 	return n, nil
 }
 

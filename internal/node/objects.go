@@ -11,6 +11,7 @@ import (
 	"github.com/flatstore/flatstore/internal/lifecycle"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
@@ -25,12 +26,13 @@ type Secrets struct {
 // StartObjects starts the object layer, and its background work.
 func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, client writeonce.Options) {
 	client.MayDelete, client.Logger = n.names.checkIn, n.log.Named("fds")
+	n.announcer.addRole(wire.RoleGateway)
 	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })
 	n.Catalog, n.CacheStats = catalog.New(n.names), blobs.CacheStats
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
-	config.Keyring, config.Logger = n.Ring, n.log.Named("objects")
+	config.Keyring, config.MaySweep, config.Logger = n.Ring, n.maySweep, n.log.Named("objects")
 	n.Objects = objects.New(n.Catalog, blobs, config)
 	n.Go(func(ctx context.Context) error {
 		// A gateway with the wrong secret or catalog should say so and stop.
@@ -44,10 +46,10 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 		n.Objects.Run(ctx)
 		return nil
 	})
-	if n.names.external {
+	if n.names.database != nil {
 		n.Go(n.names.watch)
 	}
-	tiering.NoteBirth, tiering.Logger = n.Objects.NoteBirth, n.log.Named("warm")
+	tiering.NoteBirth, tiering.MayDropCell, tiering.Logger = n.Objects.NoteBirth, n.maySweep, n.log.Named("warm")
 	n.Warm = warm.New(n.Catalog, blobs, tiering)
 	n.Go(func(ctx context.Context) error {
 		n.Warm.Run(ctx)

@@ -105,7 +105,7 @@ func TestErrorsKeepTheirIdentityAndText(t *testing.T) {
 	sentinels := []error{
 		wire.ErrCorrupt, wire.ErrNoTract, wire.ErrFull, wire.ErrDiskFailed, wire.ErrStaleRow, wire.ErrUnavailable,
 		wire.ErrNewerFormat, wire.ErrRefused, wire.ErrWrongSecret, kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
-		context.Canceled, context.DeadlineExceeded, wire.ErrSuperseded, wire.ErrConflict,
+		context.Canceled, context.DeadlineExceeded, wire.ErrSuperseded, wire.ErrConflict, wire.ErrUnreadable, wire.ErrOldCatalog,
 	}
 	// The order is part of the protocol.
 	wantEqual(t, identities(), sentinels)

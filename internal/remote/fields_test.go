@@ -78,7 +78,7 @@ func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
 		cell.Rows[0].Slots = append(cell.Rows[0].Slots, tlt.Slot{Disk: tlt.DiskID(1 + column), Since: 1, Column: column})
 	}
 	meta.overview, meta.layout = filled[*wire.Overview](), filled[*wire.Layout]()
-	meta.layout.Tables, meta.layout.Disks[0].Phase = []*tlt.Table{cell}, wire.Draining
+	meta.layout.Tables, meta.layout.Disks[0].Phase, meta.layout.Format = []*tlt.Table{cell}, wire.Draining, wire.NewestFormat
 	leader := network.Leader([]string{hostMeta(t, network, meta).address}, "", nil)
 
 	layout, err := leader.Layout(t.Context(), nil)
@@ -90,6 +90,11 @@ func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
 	wantEqual(t, []any{meta.lastAsked(), err}, []any{beat, nil})
 	must(t, leader.Execute(t.Context(), command))
 	wantEqual(t, meta.lastAsked(), command)
+	attestation, server := filled[wire.Attestation](), filled[wire.Server]()
+	endorsement, err := leader.Attest(t.Context(), attestation)
+	wantEqual(t, []any{meta.lastAsked(), endorsement, err}, []any{attestation, wire.Endorsement{Mark: attestation.Mark, Generation: attestation.Generation + 1}, nil})
+	state, err := leader.Announce(t.Context(), server)
+	wantEqual(t, []any{meta.lastAsked(), state, err}, []any{server, wire.FormatState{Format: server.Format, Due: true}, nil})
 }
 
 func TestEveryFieldOfAReadIsCarried(t *testing.T) {

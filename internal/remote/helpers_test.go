@@ -278,6 +278,16 @@ func (m *fakeMeta) Overview(context.Context) (*wire.Overview, error)    { return
 func (m *fakeMeta) Suspect(_ context.Context, disk tlt.DiskID) error    { return m.note(disk) }
 func (m *fakeMeta) Execute(_ context.Context, order wire.Command) error { return m.note(order) }
 
+func (m *fakeMeta) Attest(_ context.Context, a wire.Attestation) (wire.Endorsement, error) {
+	return wire.Endorsement{Mark: a.Mark, Generation: a.Generation + 1}, m.note(a)
+}
+
+func (m *fakeMeta) Announce(_ context.Context, server wire.Server) (wire.FormatState, error) {
+	return wire.FormatState{Format: server.Format, Due: true}, m.note(server)
+}
+
+func (m *fakeMeta) NoteOlderClient(bool) {}
+
 func hostMeta(t testing.TB, network *Network, meta *fakeMeta) *host {
 	h := newHost(t, network)
 	h.SetMetaserver(meta)

@@ -117,6 +117,39 @@ func (l *Leader) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (epoch tlt
 	return epoch, err
 }
 
+// Attest implements wire.Metaserver.
+func (l *Leader) Attest(ctx context.Context, attestation wire.Attestation) (endorsement wire.Endorsement, err error) {
+	err = l.askIfNewer(ctx, func(r *route) (err error) {
+		endorsement, err = r.meta.Attest(ctx, attestation)
+		return err
+	})
+	return endorsement, err
+}
+
+// Announce implements wire.Metaserver.
+func (l *Leader) Announce(ctx context.Context, server wire.Server) (state wire.FormatState, err error) {
+	err = l.askIfNewer(ctx, func(r *route) (err error) {
+		state, err = r.meta.Announce(ctx, server)
+		return err
+	})
+	return state, err
+}
+
+// askIfNewer is ask for a request that the first release does not have. A metaserver
+// of that release is sent an empty read instead, to learn whether it leads.
+func (l *Leader) askIfNewer(ctx context.Context, request func(*route) error) error {
+	return l.ask(ctx, func(r *route) error {
+		err := request(r)
+		if !errors.Is(err, wire.ErrOlderRelease) {
+			return err
+		}
+		if _, notLeader := r.store.Read(ctx, kv.Query{}); notLeader != nil {
+			return notLeader
+		}
+		return err
+	})
+}
+
 // Suspect implements wire.Metaserver.
 func (l *Leader) Suspect(ctx context.Context, disk tlt.DiskID) error {
 	return l.ask(ctx, func(r *route) error { return r.meta.Suspect(ctx, disk) })

@@ -23,7 +23,7 @@ type metaClient struct {
 func (c *metaClient) newRequest() []byte { return appendFlag(newRequest(), c.directory.due()) }
 
 func (c *metaClient) call(ctx context.Context, class rpc.Class, method rpc.Method, request []byte) (decoder, error) {
-	body, _, err := c.client.Call(ctx, c.address, &rpc.Call{Class: class, Method: method, Body: request, Once: true})
+	body, _, err := c.client.Call(ctx, c.address, &rpc.Call{Class: class, Method: method, Body: request, Once: true, Since: firstProtocol(method)})
 	if err != nil {
 		return decoder{}, err
 	}
@@ -86,6 +86,22 @@ func (c *metaClient) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.E
 		return 0, err
 	}
 	return reply.epoch(), reply.finish()
+}
+
+func (c *metaClient) Attest(ctx context.Context, attestation wire.Attestation) (endorsement wire.Endorsement, err error) {
+	reply, err := c.callJSON(ctx, methodAttest, attestation)
+	if err == nil {
+		err = reply.json(&endorsement)
+	}
+	return endorsement, err
+}
+
+func (c *metaClient) Announce(ctx context.Context, server wire.Server) (state wire.FormatState, err error) {
+	reply, err := c.callJSON(ctx, methodAnnounce, server)
+	if err == nil {
+		err = reply.json(&state)
+	}
+	return state, err
 }
 
 func (c *metaClient) Suspect(ctx context.Context, disk tlt.DiskID) error {

@@ -23,14 +23,17 @@ import (
 //	Suspect    | disk |
 //	Overview                                  | JSON |
 //	Execute    | JSON |
+//	Attest     | JSON |                       | JSON |
+//	Announce   | JSON |                       | JSON |
 type metaCall struct {
-	local Local
-	body  decoder
-	reply []byte
+	local    Local
+	protocol rpc.Protocol
+	body     decoder
+	reply    []byte
 }
 
 func serveMetaserver(ctx context.Context, local Local, request *rpc.Request) []byte {
-	c := metaCall{local: local, body: decoder{data: request.Body}}
+	c := metaCall{local: local, protocol: request.Protocol, body: decoder{data: request.Body}}
 	var voters []string
 	if c.body.flag() {
 		voters = local.Voters()
@@ -50,6 +53,9 @@ func serveMetaserver(ctx context.Context, local Local, request *rpc.Request) []b
 }
 
 func (c *metaCall) serve(ctx context.Context, method rpc.Method) error {
+	if err := c.admit(ctx, method); err != nil {
+		return err
+	}
 	switch method {
 	case methodRead:
 		return c.read(ctx)
@@ -67,9 +73,25 @@ func (c *metaCall) serve(ctx context.Context, method rpc.Method) error {
 		return c.overview(ctx)
 	case methodExecute:
 		return c.execute(ctx)
+	case methodAttest:
+		return serveJSON(ctx, c, c.local.Attest)
+	case methodAnnounce:
+		return serveJSON(ctx, c, c.local.Announce)
 	default:
 		return unknownMethod(method)
 	}
+}
+
+func serveJSON[Request, Answer any](ctx context.Context, c *metaCall, handle func(context.Context, Request) (Answer, error)) error {
+	var request Request
+	if err := c.body.json(&request); err != nil {
+		return err
+	}
+	answer, err := handle(ctx, request)
+	if err == nil {
+		c.reply, err = appendJSON(c.reply, answer)
+	}
+	return err
 }
 
 func (c *metaCall) read(ctx context.Context) error {
@@ -106,6 +128,9 @@ func (c *metaCall) layout(ctx context.Context) error {
 	if cluster != layout.Cluster || since > layout.Epoch {
 		since = 0
 	}
+	if c.protocol == rpc.Protocol1 {
+		layout = layout.InFormat1()
+	}
 	changes, err := delta.Encode(layout, since)
 	c.reply = append(c.reply, changes...)
 	return err
@@ -141,6 +166,12 @@ func (c *metaCall) execute(ctx context.Context) error {
 	var command wire.Command
 	if err := c.body.json(&command); err != nil {
 		return err
+	}
+	// The library's one command is to add a table.
+	if command.Kind != wire.AddTable {
+		if err := c.refuseOutdated(ctx); err != nil {
+			return err
+		}
 	}
 	return c.local.Execute(ctx, command)
 }

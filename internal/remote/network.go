@@ -48,6 +48,9 @@ const (
 	methodOverview  rpc.Method = 70
 	methodExecute   rpc.Method = 71
 	methodDumpPage  rpc.Method = 72
+	// These came with protocol 2.
+	methodAttest   rpc.Method = 73
+	methodAnnounce rpc.Method = 74
 )
 
 // Config describes a process's place on the network.

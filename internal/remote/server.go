@@ -22,6 +22,8 @@ type Local interface {
 	Founded() bool
 	// Voters returns the addresses of the metaservers, as far as it knows.
 	Voters() []string
+	// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
+	NoteOlderClient(forCatalog bool)
 }
 
 // A Server serves one listener: any disks of the process, its metaserver, and Raft.
@@ -35,6 +37,11 @@ type Server struct {
 	findWitnesses atomic.Pointer[func() map[tlt.DiskID]wire.Witness]
 	local         atomic.Pointer[Local]
 
+	// format is the cluster's, as far as this process knows. olderStreams ends when that rises.
+	format          atomic.Int64
+	olderStreams    context.Context
+	endOlderStreams context.CancelFunc
+
 	mu   sync.Mutex
 	raft *raftTransport
 }
@@ -42,8 +49,9 @@ type Server struct {
 // NewServer returns a server that others reach at the address advertise.
 func (n *Network) NewServer(listener net.Listener, advertise string) *Server {
 	s := &Server{network: n, listener: listener, advertise: advertise}
+	s.olderStreams, s.endOlderStreams = context.WithCancel(context.Background())
 	s.rpc = rpc.NewServer(rpc.ServerConfig{
-		Credentials: n.credentials, MemoryBytes: n.memoryBytes, Handle: s.handle, Stream: s.acceptRaft, Logger: n.log,
+		Credentials: n.credentials, MemoryBytes: n.memoryBytes, Handle: s.handle, Stream: s.acceptStream, Logger: n.log,
 	})
 	return s
 }
@@ -67,6 +75,11 @@ func (s *Server) handle(ctx context.Context, request *rpc.Request) rpc.Reply {
 }
 
 func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, error) {
+	if request.Method <= methodFounded && !libraryCalls(request.Method) {
+		if err := s.checkProtocol(request.Protocol); err != nil {
+			return rpc.Reply{}, err
+		}
+	}
 	switch local, find := s.local.Load(), s.findDisk.Load(); {
 	case request.Method == methodFounded:
 		return rpc.Reply{Body: appendFlag(appendOutcome(request.Scratch, nil, nil), local != nil && (*local).Founded())}, nil

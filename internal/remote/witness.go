@@ -70,6 +70,10 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 		return c.reply, err
 	default:
 		remains, err := witness.Remains(ctx)
+		if err == nil {
+			// With no metaserver, only the disk knows the format.
+			err = checkProtocol(request.Protocol, remains.Format)
+		}
 		if err != nil {
 			return rpc.Reply{}, err
 		}

@@ -35,10 +35,16 @@ type Config struct {
 	// Export, if not nil, is the catalog, in place of the backup's.
 	Export *export.Reader
 	// External, if not nil, is an empty store for Export, in place of the metaserver's own.
-	External kv.Store
+	External Database
 
 	// The master keys may be empty. They serve only to tell whether they are right.
 	MasterKey, PreviousMasterKey string
+}
+
+// A Database is a store outside the metaserver, which has a format of its own.
+type Database interface {
+	kv.Store
+	RaiseFormat(ctx context.Context, format int) error
 }
 
 // A Report says what has come back.
@@ -57,6 +63,10 @@ type Report struct {
 	Usage  catalog.Usage
 	// Locked says that something needs a master key, and that it was not given.
 	Locked bool
+	// StillRevoked are the export's keys that the disks' backup shows to have been revoked since. They are left out.
+	StillRevoked []string
+	// UncheckedKeys are the issued keys that work now, though they may have been revoked after CutOff.
+	UncheckedKeys []string
 }
 
 // A LossError means that data may be missing.
@@ -74,6 +84,8 @@ type job struct {
 	store   *raftkv.Builder
 	archive backup.Archive
 	cluster wire.ClusterID
+	// backupIsNewer says that the disks' backup has the catalog as it was after the export.
+	backupIsNewer bool
 }
 
 // Run restores. After an error, Dir has no store.
@@ -89,7 +101,10 @@ func Run(ctx context.Context, config Config) (_ *Report, err error) {
 	if err := j.rebuild(ctx); err != nil {
 		return nil, err
 	}
-	return &j.Report, j.store.Finish()
+	if err := j.store.Finish(); err != nil {
+		return nil, err
+	}
+	return &j.Report, raftkv.RaiseFormat(config.Dir, j.Layout.Format)
 }
 
 func (j *job) survey(ctx context.Context) error {
@@ -165,6 +180,8 @@ func (j *job) rebuild(ctx context.Context) error {
 		return err
 	}
 	reissue(j.Layout, incarnation)
+	j.Layout.Format = j.highestFormat()
+	j.backupIsNewer = j.Export != nil && known.Catalog == wire.OwnCatalog() && outcome.CutOff.After(j.Export.Time)
 	if err := j.store.Reincarnate(incarnation); err != nil {
 		return err
 	}
@@ -172,6 +189,18 @@ func (j *job) rebuild(ctx context.Context) error {
 		return err
 	}
 	return errors.Join(keeper.Commit(ctx, saved, j.Layout), j.archive.Bequeath(ctx, j.store, restored))
+}
+
+// highestFormat keeps the format from falling: the backup may be from before it rose.
+func (j *job) highestFormat() wire.Format {
+	format := j.Layout.Format
+	for _, disk := range j.Found {
+		format = max(format, disk.Format)
+	}
+	if j.Export != nil {
+		format = max(format, j.Export.Format)
+	}
+	return format
 }
 
 func (j *job) nextIncarnation() (wire.Incarnation, error) {
@@ -192,10 +221,7 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation wire.Incarnation) 
 	}
 	if j.Export != nil {
 		j.CutOff, j.Layout.Catalog = j.Export.Time, wire.OwnCatalog()
-		if err := j.store.Clear(catalog.Span()); err != nil {
-			return err
-		}
-		if err := j.Export.Load(ctx, store); err != nil {
+		if err := j.loadExport(ctx, store); err != nil {
 			return err
 		}
 	}
@@ -210,12 +236,18 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation wire.Incarnation) 
 	if j.Usage, err = names.Usage(ctx); err != nil {
 		return err
 	}
+	if err := j.noteUncheckedKeys(ctx, names); err != nil {
+		return err
+	}
 	_, err = keyring.New(names, j.MasterKey, j.PreviousMasterKey).State(ctx)
 	if j.Locked = errors.Is(err, keyring.ErrWrongMasterKey); err != nil && !j.Locked {
 		return err
 	}
 	if j.External == nil {
 		return nil
+	}
+	if err := j.External.RaiseFormat(ctx, j.Layout.Format.Number()); err != nil {
+		return err
 	}
 	// Last, since gateways refuse a database that has no identity.
 	identity, err := names.Identify(ctx, j.cluster)

@@ -33,11 +33,12 @@ type Config struct {
 	// Disk has the settings of them all.
 	Disk tractserver.Config
 	// Replicas is the number of copies. The default is 3, or one on each disk while there are fewer.
-	Replicas     int
-	ReplaceAfter time.Duration
-	Objects      objects.Config
-	Warm         warm.Config
-	Secrets      node.Secrets
+	Replicas int
+	// Meta has the metaserver's time limits.
+	Meta    metaserver.Config
+	Objects objects.Config
+	Warm    warm.Config
+	Secrets node.Secrets
 	// CacheBytes bounds the cache of blob data.
 	CacheBytes int64
 
@@ -69,14 +70,15 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	if err := os.MkdirAll(spillDir, 0o700); err != nil {
 		return nil, fmt.Errorf("create the data directory: %w", err)
 	}
-	config.Cluster.Metaserver = &metaserver.Config{
-		Dir: MetaDir(config.Dir), Replicas: config.Replicas, ReplaceAfter: config.ReplaceAfter, Standalone: true,
-	}
+	config.Meta.Dir, config.Meta.Replicas, config.Meta.Standalone = MetaDir(config.Dir), config.Replicas, true
+	config.Cluster.Metaserver = &config.Meta
 	n, err := node.Open(ctx, config.Cluster)
 	if err != nil {
 		return nil, err
 	}
-	if err := start(ctx, n, config); err != nil {
+	err = start(ctx, n, config)
+	// With an old copy of its own catalog it serves nothing, but stays up so that the copy can be exported.
+	if old := errors.Is(err, wire.ErrOldCatalog) && config.Cluster.Catalog == ""; err != nil && !old {
 		return nil, errors.Join(err, n.Close())
 	}
 	n.StartObjects(config.Objects, config.Warm, config.Secrets, writeonce.Options{SpillDir: spillDir, CacheBytes: config.CacheBytes, Here: config.Disk.Domain})
@@ -105,7 +107,11 @@ func start(ctx context.Context, n *node.Node, config Config) error {
 	if min(cmp.Or(config.Replicas, layout.Replicas), len(layout.Holders())) == 2 {
 		config.Cluster.Logger.Warn("with two copies, writes stop while either of their disks is down")
 	}
-	return n.ReachCatalog(ctx)
+	if err := n.ReachCatalog(ctx); err != nil || config.Cluster.Listener != nil || config.Cluster.HoldFormat {
+		return err
+	}
+	// No other server can reach this one, so none of an older release can be left.
+	return n.RaiseFormat(ctx)
 }
 
 // awaitDisks waits until the disks have joined. One that cannot is named by `status`.

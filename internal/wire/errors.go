@@ -24,6 +24,8 @@ var (
 	ErrUnavailable = errors.New("unavailable")
 	// ErrNewerFormat means that a later release of Flatstore wrote the data.
 	ErrNewerFormat = errors.New("written by a newer version of Flatstore")
+	// ErrOlderRelease means that a request was not sent, because the server's release does not have it.
+	ErrOlderRelease = errors.New("it runs an older release")
 	// ErrRefused means that a request was understood, and will never be granted as it stands.
 	ErrRefused = errors.New("refused")
 	// ErrWrongSecret means that a peer has another cluster secret.

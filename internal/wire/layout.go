@@ -32,6 +32,11 @@ type CatalogID [16]byte
 // OwnCatalog returns the id of the catalog that is in the metaservers' own store. Others are random.
 func OwnCatalog() CatalogID { return CatalogID{15: 1} }
 
+// HasExternalCatalog reports whether the cluster's catalog is in PostgreSQL.
+func (l *Layout) HasExternalCatalog() bool {
+	return l.Catalog != (CatalogID{}) && l.Catalog != OwnCatalog()
+}
+
 // An Incarnation counts a cluster's restores. It is the top 16 bits of every epoch and revision.
 type Incarnation uint16
 
@@ -75,6 +80,13 @@ const (
 
 // MayHoldData reports whether a disk in this phase counts as a holder of tracts.
 func (p Phase) MayHoldData() bool { return p == Active || p == Draining }
+
+// InFormat1 returns the layout as the first release's library can read it.
+func (l *Layout) InFormat1() *Layout {
+	older := *l
+	older.Format = 0
+	return &older
+}
 
 // Table returns a table, or nil if the cluster has none of that id.
 func (l *Layout) Table(id tlt.TableID) *tlt.Table {

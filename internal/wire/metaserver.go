@@ -15,6 +15,11 @@ type Metaserver interface {
 	// Heartbeat says that a disk is alive, or would like to join. It returns the current epoch.
 	Heartbeat(ctx context.Context, beat *Heartbeat) (tlt.Epoch, error)
 
+	// Attest has a disk and the leader check each other's history. Its error wraps ErrOldCatalog
+	// if the store lacks commits that the disk knows of, and ErrOlderRelease if the leader cannot tell.
+	Attest(ctx context.Context, attestation Attestation) (Endorsement, error)
+	// Announce says which release a server runs. Its error wraps ErrOlderRelease if the leader does not care.
+	Announce(ctx context.Context, server Server) (FormatState, error)
 	// Suspect says that a write to a disk has failed or is late. The metaserver looks for itself.
 	Suspect(ctx context.Context, disk tlt.DiskID) error
 
@@ -23,6 +28,15 @@ type Metaserver interface {
 
 	// Execute commits an operator's command, or returns ErrRefused.
 	Execute(ctx context.Context, command Command) error
+}
+
+// A Leadership is a metaserver as the other parts of its own process see it.
+type Leadership interface {
+	// AwaitTrust returns once the server leads and its store may be used. Its error wraps
+	// ErrOldCatalog if that is an old copy.
+	AwaitTrust(ctx context.Context) error
+	// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
+	NoteOlderClient(forCatalog bool)
 }
 
 // A RunID tells one run of a tractserver from the next. It is never 0.
@@ -36,6 +50,10 @@ type Heartbeat struct {
 	Disk          tlt.Disk
 	Address, Path string
 	Run           RunID
+	// Format is the newest that the tractserver can read. The first release leaves it out.
+	Format Format `json:",omitempty"`
+	// Mark is the latest that the disk has stored.
+	Mark Mark `json:",omitzero"`
 
 	// Failure says why the disk takes no more writes, if it does not.
 	Failure string
@@ -96,6 +114,7 @@ type Command struct {
 	Table    tlt.TableID
 	Epoch    tlt.Epoch
 	Catalog  CatalogID
+	Format   Format `json:",omitempty"`
 }
 
 // A CommandKind says what a Command orders.
@@ -123,6 +142,9 @@ const (
 	DropCell CommandKind = "drop-cell"
 	// NameCatalog makes a Catalog the cluster's, unless it has one.
 	NameCatalog CommandKind = "name-catalog"
+	// RaiseFormat raises the cluster to a Format now. If the catalog is in PostgreSQL, the
+	// sender names it as Catalog, to say that it has closed that to the older release.
+	RaiseFormat CommandKind = "raise-format"
 	// AddMetaserver gives a vote to the Node at Address, in place of any other there.
 	AddMetaserver CommandKind = "add-metaserver"
 	// RemoveMetaserver takes the vote of the one at Address.

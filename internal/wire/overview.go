@@ -20,6 +20,12 @@ type Overview struct {
 	Repair, Rebalance Progress
 	Backup            BackupReport
 	Concerns          []Concern `json:",omitempty"`
+	// Upgrade is nil if the leader runs the first release.
+	Upgrade *UpgradeReport `json:",omitempty"`
+	// OldCatalog says, for people, how the store is known to be an old copy, and what to do.
+	OldCatalog string `json:",omitempty"`
+	// Unverified says that disks are away which alone might show the store to be an old copy.
+	Unverified bool `json:",omitempty"`
 }
 
 // A BackupReport is the state of the copy of the metaserver's store that is on the disks.

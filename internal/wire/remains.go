@@ -23,6 +23,8 @@ type Remains struct {
 	Disk          tlt.DiskID
 	Path          string
 	CapacityBytes int64
+	// Format is the highest that the disk has seen the cluster at.
+	Format Format `json:",omitempty"`
 	// Damaged says that the rest may be out of date, or incomplete.
 	Damaged bool
 	// Shares has its rows of each table, as tlt.Share encodes them.

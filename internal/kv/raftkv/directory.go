@@ -57,8 +57,8 @@ func CheckFormat(dir string) error {
 
 func refuseNewer(text string) error {
 	var version int
-	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > formatVersion {
-		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, formatVersion, wire.ErrNewerFormat)
+	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > int(wire.NewestFormat) {
+		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, wire.NewestFormat, wire.ErrNewerFormat)
 	}
 	return nil
 }
@@ -107,7 +107,7 @@ func (d *directory) parseFormat(text string) error {
 		return err
 	}
 	var version int
-	if _, err := fmt.Sscanf(text, formatText, &version, &d.id, &d.node); err != nil || version != formatVersion {
+	if _, err := fmt.Sscanf(text, formatText, &version, &d.id, &d.node); err != nil || version < formatVersion {
 		return corrupt("%s is malformed", formatName)
 	}
 	return nil

@@ -34,6 +34,9 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 	}
 	e.Uint(8, uint64(layout.LastTable))
 	e.ID(10, layout.Catalog)
+	if layout.Format > wire.Format1 {
+		e.Int(12, int64(layout.Format))
+	}
 	for _, table := range layout.Tables {
 		// Every table but the hot one is named, so one that is not has been dropped.
 		if table.ID != tlt.Hot {
@@ -107,6 +110,8 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 			next.Catalog = d.ID()
 		case 11:
 			readDepleted(&d, next)
+		case 12:
+			next.Format = wire.Format(d.Int())
 		default:
 			d.Unknown()
 		}
@@ -114,6 +119,8 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 	switch {
 	case d.Err() != nil:
 		return nil, fmt.Errorf("decode the layout: %w", d.Err())
+	case next.Format > wire.NewestFormat:
+		return nil, fmt.Errorf("the cluster is at format %d, and this release reads %d: %w", next.Format, wire.NewestFormat, wire.ErrNewerFormat)
 	case since == 0:
 		next.Disks, next.Tables = nil, nil
 	case since != base.Epoch || next.Cluster != base.Cluster:

@@ -21,6 +21,8 @@ const stretchRounds = 1 << 15
 // Credentials prove that a process knows the cluster secret.
 type Credentials struct {
 	proofKey []byte
+	// newest is the protocol that they offer.
+	newest Protocol
 	// tls is nil in plain text.
 	tls *tls.Config
 }
@@ -35,7 +37,7 @@ func NewCredentials(secret string, plaintext bool) (*Credentials, error) {
 	if err != nil {
 		return nil, fmt.Errorf("derive keys from the cluster secret: %w", err)
 	}
-	credentials := &Credentials{proofKey: sign(master, "proof key")}
+	credentials := &Credentials{proofKey: sign(master, "proof key"), newest: NewestProtocol}
 	if !plaintext {
 		credentials.tls, err = mutualTLS(ed25519.NewKeyFromSeed(sign(master, "tls key")))
 	}

@@ -20,7 +20,12 @@ import (
 //	dialler   | proof: 32 |
 //	listener  | proof: 32 |, or zeros if the dialler's was wrong
 //
-//	hello     | "FLATSTORE\r\n" | version: 1 | mode: 1 | purpose: 1 | nonce: 32 |
+//	hello     | "FLATSTORE\r\n" | oldest version: 1 | mode: 1 | purpose: 1 | nonce: 32 |
+//	nonce     | "UP TO v:" | newest version: 1 | random: 23 |
+//
+// The first release refuses any version but its own, and its nonce is all random.
+// So later ones name their newest inside the nonce, which it does not look at, and
+// both ends speak the lower of the two.
 //
 // A proof signs its sender's role and both hellos. The other side's nonce keeps
 // it from being replayed, the role from being reflected, and the rest from being
@@ -28,13 +33,14 @@ import (
 // test guesses against. A hello has this length in every version, and its line
 // ending makes a web server answer at once.
 const (
-	magic           = "FLATSTORE\r\n"
-	protocolVersion = 1
+	magic       = "FLATSTORE\r\n"
+	offerMarker = "UP TO v:"
 
 	versionAt  = len(magic)
 	modeAt     = versionAt + 1
 	purposeAt  = modeAt + 1
 	nonceAt    = purposeAt + 1
+	offerAt    = nonceAt + len(offerMarker)
 	helloBytes = nonceAt + 32
 	proofBytes = sha256.Size
 
@@ -74,9 +80,21 @@ const (
 func (c *Credentials) hello(use purpose) []byte {
 	hello := make([]byte, helloBytes)
 	copy(hello, magic)
-	hello[versionAt], hello[modeAt], hello[purposeAt] = protocolVersion, byte(c.mode()), byte(use)
+	hello[versionAt], hello[modeAt], hello[purposeAt] = byte(Protocol1), byte(c.mode()), byte(use)
 	rand.Read(hello[nonceAt:])
+	if c.newest > Protocol1 {
+		copy(hello[nonceAt:], offerMarker)
+		hello[offerAt] = byte(c.newest)
+	}
 	return hello
+}
+
+// agree returns the newest protocol that this end and the sender of a hello both speak.
+func (c *Credentials) agree(hello []byte) Protocol {
+	if string(hello[nonceAt:offerAt]) != offerMarker {
+		return Protocol1
+	}
+	return min(c.newest, max(Protocol(hello[offerAt]), Protocol1))
 }
 
 func readHello(conn io.Reader) ([]byte, error) {
@@ -95,11 +113,11 @@ func readHello(conn io.Reader) ([]byte, error) {
 }
 
 func (c *Credentials) checkHello(hello []byte) error {
-	switch version, theirs := hello[versionAt], mode(hello[modeAt]); {
-	case version > protocolVersion:
-		return fmt.Errorf("%w: it speaks version %d of the protocol, newer than this release's %d", ErrIncompatible, version, protocolVersion)
-	case version < protocolVersion:
-		return fmt.Errorf("%w: it speaks version %d of the protocol, older than this release's %d", ErrIncompatible, version, protocolVersion)
+	switch version, theirs := Protocol(hello[versionAt]), mode(hello[modeAt]); {
+	case version > c.newest:
+		return fmt.Errorf("%w: it speaks version %d of the protocol, newer than this release's %d", ErrIncompatible, version, c.newest)
+	case version < Protocol1:
+		return fmt.Errorf("%w: it speaks version %d of the protocol, older than this release's %d", ErrIncompatible, version, Protocol1)
 	case theirs != c.mode():
 		return fmt.Errorf("%w: it uses %s, and this process uses %s", ErrIncompatible, theirs, c.mode())
 	}
@@ -136,7 +154,7 @@ func (c *Credentials) open(conn net.Conn, use purpose) (*link, error) {
 	if err := c.checkProof(conn, listenerRole, ours, theirs); err != nil {
 		return nil, err
 	}
-	return c.secure(conn, use, tls.Client)
+	return c.secure(conn, use, c.agree(theirs), tls.Client)
 }
 
 // accept is the listener's side.
@@ -164,11 +182,12 @@ func (c *Credentials) accept(conn net.Conn) (*link, error) {
 	if _, err := conn.Write(sign(c.proofKey, listenerRole, theirs, ours)); err != nil {
 		return nil, err
 	}
-	return c.secure(conn, use, tls.Server)
+	return c.secure(conn, use, c.agree(theirs), tls.Server)
 }
 
-func (c *Credentials) secure(conn net.Conn, use purpose, side func(net.Conn, *tls.Config) *tls.Conn) (*link, error) {
+func (c *Credentials) secure(conn net.Conn, use purpose, protocol Protocol, side func(net.Conn, *tls.Config) *tls.Conn) (*link, error) {
 	l := newLink(conn, use, c.mode())
+	l.protocol = protocol
 	if c.tls == nil {
 		return l, nil
 	}

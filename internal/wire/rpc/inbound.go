@@ -73,7 +73,7 @@ func (in *inbound) handle(h header) error {
 }
 
 func (in *inbound) readRequest(h header) (request Request, err error) {
-	request = Request{Method: h.method, Target: h.target}
+	request = Request{Protocol: in.protocol, Method: h.method, Target: h.target}
 	if request.Body, err = in.readBody(h, nil); err != nil || h.dataBytes == 0 {
 		return request, err
 	}

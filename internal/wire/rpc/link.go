@@ -24,8 +24,9 @@ func recycle(batch *[]byte) {
 // A link is an authenticated connection that carries frames. One goroutine may
 // read it while any number write.
 type link struct {
-	purpose purpose
-	socket  *socket
+	purpose  purpose
+	protocol Protocol
+	socket   *socket
 	// tls is nil in plain text.
 	tls *tls.Conn
 

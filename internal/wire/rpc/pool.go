@@ -3,6 +3,8 @@ package rpc
 import (
 	"context"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 const (
@@ -54,6 +56,9 @@ func (p *peer) call(ctx context.Context, h header, call *Call) (body []byte, n i
 		shared, err := p.connect(ctx, false)
 		if err != nil {
 			return nil, 0, err
+		}
+		if shared.protocol < call.Since {
+			return nil, 0, wire.ErrOlderRelease
 		}
 		if h.large() {
 			body, n, err = p.transfer(ctx, shared, h, call, again)

@@ -44,6 +44,19 @@ const (
 	classes = iota
 )
 
+// A Protocol is a version of the methods and their messages. The frames are the same in all.
+type Protocol uint8
+
+// The values are sent.
+const (
+	// Protocol1 is that of the first release. Programs built with its library still speak it.
+	Protocol1 Protocol = 1
+	// Protocol2 is that of the releases which know of the cluster's format number.
+	Protocol2 Protocol = 2
+	// NewestProtocol is what this release offers.
+	NewestProtocol = Protocol2
+)
+
 // A Method tells the handler what is asked.
 type Method uint8
 
@@ -61,13 +74,17 @@ type Call struct {
 	Into []byte
 	// Once forbids sending the request again when its connection breaks.
 	Once bool
+	// Since is the first protocol that has the method. An older server is not sent the call.
+	Since Protocol
 }
 
 // A Request is a call as its handler sees it. Its slices are the handler's until it returns.
 type Request struct {
-	Method Method
-	Target uint64
-	Body   []byte
+	// Protocol is the newest that the caller and this server both speak.
+	Protocol Protocol
+	Method   Method
+	Target   uint64
+	Body     []byte
 	// Data and Room are aligned for direct I/O. Room is as long as the caller's Into.
 	Data, Room []byte
 	// Scratch is empty, and may be appended to for the body of the reply.
@@ -98,7 +115,7 @@ var (
 // unreachable says why an address cannot be used.
 func unreachable(address string, cause error) error {
 	switch {
-	case errors.Is(cause, wire.ErrWrongSecret):
+	case errors.Is(cause, wire.ErrWrongSecret), errors.Is(cause, wire.ErrOlderRelease):
 		return fmt.Errorf("%s: %w", address, cause)
 	case errors.Is(cause, ErrIncompatible):
 		return fmt.Errorf("%s is %w: %w", address, wire.ErrUnavailable, cause)

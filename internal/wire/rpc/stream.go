@@ -43,6 +43,9 @@ func newStream(parent context.Context, l *link, p *peer) *Stream {
 	return s
 }
 
+// Protocol returns the newest that both ends speak.
+func (s *Stream) Protocol() Protocol { return s.link.protocol }
+
 // Read implements net.Conn. Only one may run at a time.
 func (s *Stream) Read(buf []byte) (int, error) {
 	for len(s.unread) == 0 {

@@ -56,6 +56,7 @@ type Disk struct {
 	committer *committer
 	buffers   buffer.Pool
 	damaged   atomic.Bool
+	format    atomic.Int64
 
 	// mu guards the fields below. The committer reads the index without it.
 	mu     sync.Mutex

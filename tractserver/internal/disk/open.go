@@ -219,5 +219,6 @@ func (d *Disk) reopen(ctx context.Context, j *journal.Journal, info device.Info,
 
 func (d *Disk) adopt(j *journal.Journal) {
 	d.identity = Identity{j.Superblock().Cluster, j.Superblock().Disk}
+	d.format.Store(int64(j.Superblock().Format))
 	d.committer = newCommitter(d, j)
 }

@@ -35,7 +35,7 @@ func TestRefusesAnotherDiskAndLeavesItUntouched(t *testing.T) {
 	wantRefusal(t, dev, Options{Cluster: wire.ClusterID{1}}, ErrForeign)
 
 	newer := d.committer.journal.Superblock().Encode()
-	binary.BigEndian.PutUint32(newer[20:], format.Version+1)
+	binary.BigEndian.PutUint32(newer[20:], uint32(format.Version)+1)
 	sum := crc32.Checksum(newer[16:format.SuperblockLength(newer)], crc32.MakeTable(crc32.Castagnoli))
 	binary.BigEndian.PutUint32(newer[12:], sum)
 	must(t, dev.Write([][]byte{newer}, format.SuperblockBytes))

@@ -5,11 +5,13 @@ package format
 import (
 	"cmp"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 const (
-	// Version is the newest format that this code reads, and the one that it writes.
-	Version = 1
+	// Version is the newest format that this code reads.
+	Version = wire.NewestFormat
 	// BlockBytes is the unit of allocation and of I/O.
 	BlockBytes = 4 << 10
 	// SuperblockBytes is the room for each of the two superblocks, which come first.

@@ -37,6 +37,8 @@ const (
 type Superblock struct {
 	Cluster wire.ClusterID
 	Disk    tlt.DiskID
+	// Format is stored as the version. It is 0 until the cluster's has risen above the first.
+	Format wire.Format
 	// Key is random and never leaves the disk. Every batch repeats it, so
 	// neither a user's data nor an earlier format can pass for one.
 	Key uint64
@@ -57,7 +59,7 @@ func (s *Superblock) Encode() []byte {
 	length := superblockHeaderBytes + 16*len(s.Journal)
 	blocks := buffer.Aligned(int(Blocks(length)) * BlockBytes)
 	b := blocks[:copy(blocks, superblockMagic)]
-	for _, field := range []uint32{0, uint32(length), Version} {
+	for _, field := range []uint32{0, uint32(length), uint32(s.Format.Number())} {
 		b = binary.BigEndian.AppendUint32(b, field)
 	}
 	b = append(b, s.Cluster[:]...)
@@ -94,7 +96,7 @@ func DecodeSuperblock(b []byte) (Superblock, error) {
 		return Superblock{}, corrupt("superblock fails its checksum")
 	}
 	version := binary.BigEndian.Uint32(b[20:])
-	if version > Version {
+	if version > uint32(Version) {
 		return Superblock{}, fmt.Errorf("disk format %d: %w", version, wire.ErrNewerFormat)
 	}
 	if version == 0 || length < superblockHeaderBytes || (length-superblockHeaderBytes)%16 != 0 {
@@ -104,6 +106,9 @@ func DecodeSuperblock(b []byte) (Superblock, error) {
 	s := Superblock{
 		Cluster: wire.ClusterID(b[24:40]), Disk: tlt.DiskID(field(40)), Key: field(48), Generation: field(56),
 		Tail: int64(field(64)), Sealed: int64(field(72)), Damaged: field(80) == flagDamaged,
+	}
+	if version > uint32(wire.Format1) {
+		s.Format = wire.Format(version)
 	}
 	for at := superblockHeaderBytes; at < length; at += 16 {
 		s.Journal = append(s.Journal, Extent{int64(field(at)), int64(field(at + 8))})

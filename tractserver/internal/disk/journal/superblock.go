@@ -114,3 +114,6 @@ func (j *Journal) Disown() error {
 
 // SetDamaged changes the flag that the next Save writes.
 func (j *Journal) SetDamaged(damaged bool) { j.super.Damaged = damaged }
+
+// SetFormat changes the version that the next Save writes.
+func (j *Journal) SetFormat(format wire.Format) { j.super.Format = format }

@@ -1,0 +1,44 @@
+package wire
+
+// A Role is a part that a server plays.
+type Role string
+
+// The values appear in the admin API.
+const (
+	RoleMetaserver  Role = "metaserver"
+	RoleTractserver Role = "tractserver"
+	RoleGateway     Role = "gateway"
+)
+
+// A Server is one process, as it describes itself to the leader.
+type Server struct {
+	// Run tells it from the other processes.
+	Run   RunID
+	Roles []Role
+	// Address is that of its port for the other servers, or empty if it has none.
+	Address string
+	// Name tells people which process it is.
+	Name    string
+	Release string
+	// Format is the newest that it can read, or 0 if the leader has not heard from it.
+	Format Format
+	// HoldsFormat says that the operator has told it to keep the format from rising by itself.
+	HoldsFormat bool
+}
+
+// A FormatState is the leader's answer to a server that announces itself.
+type FormatState struct {
+	Format Format
+	// Due says that the format would rise now, were it not for a catalog in PostgreSQL,
+	// which only a gateway can close to the older release.
+	Due bool
+}
+
+// An UpgradeReport says what keeps the format from rising. Its sentences are for people.
+type UpgradeReport struct {
+	Servers []Server
+	// Obstacles are metaservers and disks that may run an older release. Nothing overrides them.
+	Obstacles []string
+	// Delays keep the format from rising by itself, and the operator may override them.
+	Delays []string
+}

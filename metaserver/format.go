@@ -1,0 +1,67 @@
+package metaserver
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/metaserver/internal/upgrade"
+)
+
+// Announce implements wire.Metaserver.
+func (s *service) Announce(ctx context.Context, server wire.Server) (wire.FormatState, error) {
+	layout, err := s.Layout(ctx, nil)
+	if err != nil {
+		return wire.FormatState{}, err
+	}
+	s.roll.Load().NoteServer(server)
+	return wire.FormatState{Format: layout.Format, Due: s.formatIsDue(layout)}, nil
+}
+
+// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
+func (s *service) NoteOlderClient(forCatalog bool) { s.roll.Load().NoteOlderClient(forCatalog) }
+
+func (s *service) upgradeReport(layout *wire.Layout) *wire.UpgradeReport {
+	var voters []upgrade.Voter
+	if s.config.Transport != nil {
+		silent := addresses(s.store.Silent())
+		for _, address := range addresses(s.store.Voters()) {
+			voters = append(voters, upgrade.Voter{Address: address, Silent: slices.Contains(silent, address)})
+		}
+	}
+	return s.roll.Load().Report(layout, voters)
+}
+
+// formatIsDue reports whether the format should rise by itself now.
+func (s *service) formatIsDue(layout *wire.Layout) bool {
+	if layout.Format >= wire.NewestFormat {
+		return false
+	}
+	// The leader announces itself too. Until it has, it may be holding the format.
+	report := s.upgradeReport(layout)
+	return len(report.Servers) > 0 && len(report.Obstacles)+len(report.Delays) == 0
+}
+
+// raiseFormat returns the layout after the operator's command, or nil if it is so already.
+func (s *service) raiseFormat(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
+	switch {
+	case command.Format <= layout.Format:
+		return nil, nil
+	case command.Format != wire.NewestFormat:
+		return nil, fmt.Errorf("%w: the leading metaserver can raise the format only to %d: upgrade it", wire.ErrRefused, wire.NewestFormat)
+	case layout.HasExternalCatalog() && command.Catalog != layout.Catalog:
+		return nil, fmt.Errorf("%w: the catalog in PostgreSQL must be raised first, by a gateway that uses it", wire.ErrRefused)
+	}
+	if obstacles := s.upgradeReport(layout).Obstacles; len(obstacles) > 0 {
+		return nil, fmt.Errorf("%w: %s", wire.ErrRefused, strings.Join(obstacles, "; "))
+	}
+	return inNewestFormat(layout), nil
+}
+
+func inNewestFormat(layout *wire.Layout) *wire.Layout {
+	next := *layout
+	next.Epoch, next.Format = layout.Epoch+1, wire.NewestFormat
+	return &next
+}
