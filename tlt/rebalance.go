@@ -23,7 +23,8 @@ type Move struct {
 // A column with a pending slot counts as the pending disk's, and stays. Its row
 // gets only the moves that it must have, and may need more once it has none
 // pending. If the row already has every listed disk, an unlisted one stays for
-// now, and a new column is refused with [ErrTooFewDisks].
+// now, and a new column is refused with [ErrTooFewDisks]. While any slot is
+// pending, evening out the other rows takes no disk past its share.
 func (t *Table) Rebalance(disks []Disk, width int, seed uint64) ([]Move, error) {
 	disks = sortedByID(disks)
 	if err := checkSpec(width, disks); err != nil {

@@ -34,8 +34,8 @@ func (p *Planner) fillable(row slots, table *tableDraft) bool {
 }
 
 // withdrawSurplus takes out the moves that a newcomer has made needless: those that
-// would give a disk more slots than a fresh plan does. Disks copy their rows in
-// order, so each keeps its first.
+// would give a disk more slots than a fresh plan does. Disks copy one row after
+// another, so at worst one loses the row that it had begun.
 func (p *Planner) withdrawSurplus(table *tableDraft, targets []tlt.Disk) error {
 	if !table.moving() {
 		return nil
