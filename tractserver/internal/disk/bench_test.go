@@ -56,15 +56,33 @@ func BenchmarkWrite(b *testing.B) {
 	})
 }
 
+// BenchmarkRead shows what it costs that a read can be given up: a hand-off if its buffer is lent, and a copy too if not.
 func BenchmarkRead(b *testing.B) {
-	eachLoad(b, func(b *testing.B, d *Disk, l load) {
-		const count = 16
-		must(b, writeMany(d, 0, count, l.length))
-		l.drive(b, func(number int, buf []byte) error {
-			_, _, err := d.Read(idOf(number%count), 0, buf, make([]uint32, 0, wire.Chunks(l.length)))
-			return err
+	for _, way := range []struct {
+		name string
+		read func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error)
+	}{
+		{"blocking", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) { return d.Read(id, 0, buf, nil) }},
+		{"lent", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) {
+			ctx, cancel := buffer.Lend(b.Context(), buf)
+			defer cancel()
+			return d.ReadContext(ctx, id, 0, buf)
+		}},
+		{"copied", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) {
+			return d.ReadContext(b.Context(), id, 0, buf)
+		}},
+	} {
+		b.Run(way.name, func(b *testing.B) {
+			eachLoad(b, func(b *testing.B, d *Disk, l load) {
+				const count = 16
+				must(b, writeMany(d, 0, count, l.length))
+				l.drive(b, func(number int, buf []byte) error {
+					_, _, err := way.read(d, idOf(number%count), buf)
+					return err
+				})
+			})
 		})
-	})
+	}
 }
 
 // logTracts journals small tracts without writing their data.
