@@ -58,11 +58,12 @@ func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*di
 	}
 	log := cmp.Or(config.Logger, zap.NewNop())
 	opened, err := open(ctx, config, layout.Cluster)
-	if errors.Is(err, disk.ErrForeign) && len(layout.Disks) == 0 {
+	switch {
+	case errors.Is(err, disk.ErrForeign) && len(layout.Disks) == 0:
 		return nil, fmt.Errorf("%w. %s", err, wire.RestoreAdvice)
-	} else if errors.Is(err, disk.ErrForeign) {
+	case errors.Is(err, disk.ErrForeign):
 		return nil, fmt.Errorf("%w. If nothing on it is needed, %s", err, config.wipeAdvice())
-	} else if err != nil {
+	case err != nil:
 		return nil, err
 	}
 	id := opened.Identity().Disk

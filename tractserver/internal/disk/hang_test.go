@@ -40,8 +40,8 @@ func freezeDevice(t *testing.T, dev *fake.Device, kinds ...fake.Kind) *freeze {
 	return f
 }
 
-// wantHang returns the error of a call that must be given up after about so long.
-func wantHang(t *testing.T, after time.Duration, call func() error) *HungError {
+// wantHang fails unless a call is given up after about so long. It returns when the device is released.
+func wantHang(t *testing.T, after time.Duration, call func() error) (released <-chan struct{}) {
 	t.Helper()
 	began := time.Now()
 	err := call()
@@ -49,7 +49,7 @@ func wantHang(t *testing.T, after time.Duration, call func() error) *HungError {
 	if took := time.Since(began); !hung || !errors.Is(err, wire.ErrUnavailable) || took < after || took > after+after/4 {
 		t.Fatalf("got %v after %v, want a hang after %v", err, took, after)
 	}
-	return hang
+	return hang.Released
 }
 
 func isClosed(c <-chan struct{}) bool {
@@ -286,10 +286,10 @@ func TestOpenAndCloseGiveUpOnAHungDeviceAndReleaseItLater(t *testing.T) {
 			dev, d := withTracts(t, 1)
 			giveUp := func(call func() error, kind fake.Kind) {
 				f := freezeDevice(t, dev, kind)
-				hang := wantHang(t, DefaultTimeout, call)
-				early := isClosed(hang.Released)
+				released := wantHang(t, DefaultTimeout, call)
+				early := isClosed(released)
 				f.thaw()
-				if early || !isClosed(hang.Released) {
+				if early || !isClosed(released) {
 					t.Fatalf("released while it hung: %t", early)
 				}
 			}

@@ -50,9 +50,7 @@ func wipe(dev device.Device, info device.Info) error {
 
 // Create makes an empty file, which is blank, unless something is at the path already.
 func Create(ctx context.Context, path string, opts Options) error {
-	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, true) }, func(dev device.Device, info device.Info) error {
-		return checkBlank(dev, info)
-	})
+	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, true) }, checkBlank)
 	if err != nil {
 		return fmt.Errorf("disk %s: %w", path, err)
 	}
