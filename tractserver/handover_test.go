@@ -106,10 +106,7 @@ func TestAListingIsNotBelievedOfARowThatHasChangedSince(t *testing.T) {
 		c.raiseFormat()
 		c.set(current(d[0]))
 		tract := c.put(0, 100, d[0])
-		d[1].onList(func() {
-			d[0].uninformed.Store(true)
-			c.setRows(map[int][]tlt.Slot{0: {filling(d[2])}})
-		})
+		d[1].onList(func() { c.setRows(map[int][]tlt.Slot{0: {filling(d[2])}}) })
 		d[0].silent.Store(true)
 		c.set(current(d[1]))
 		d[0].wantOnly(tract)
