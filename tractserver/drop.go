@@ -37,9 +37,8 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 	tidy := s.loadTidyEpoch()
 	for departures, pause := -1, minDropPause; ctx.Err() == nil; {
 		layout := s.rows.adopted.Load()
-		trusting := lacksOnlyDeleted(layout.Layout, tidy)
-		mayTrust := !trusting && layout.Format >= wire.Format2
-		due := layout.departures != departures || s.anyReleased(layout, kept) || mayTrust && len(kept) == 0
+		needsTidyEpoch := layout.Format >= wire.Format2 && !lacksOnlyDeleted(layout.Layout, tidy)
+		due := layout.departures != departures || s.anyReleased(layout, kept) || needsTidyEpoch && len(kept) == 0
 		if !due || s.disk.Failure() != nil {
 			s.filler.noteDropping(nil)
 			select {
@@ -50,7 +49,7 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 		}
 		began := time.Now()
 		var err error
-		if kept, err = s.dropPass(ctx, layout, trusting); err == nil && mayTrust && len(kept) == 0 {
+		if kept, err = s.dropPass(ctx, layout, tidy); err == nil && needsTidyEpoch && len(kept) == 0 {
 			if err = s.saveTidyEpoch(layout.Epoch); err == nil {
 				tidy = layout.Epoch
 			}
@@ -100,9 +99,9 @@ func (s *diskServer) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 
 // dropPass returns the rows that the disk is not in, and has found tracts of. Even
 // those that it has dropped count: the commit may have found otherwise, and the next pass will tell.
-func (s *diskServer) dropPass(ctx context.Context, layout *adopted, trusting bool) (kept map[rowID]bool, failure error) {
+func (s *diskServer) dropPass(ctx context.Context, layout *adopted, tidy tlt.Epoch) (kept map[rowID]bool, failure error) {
 	kept = map[rowID]bool{}
-	h := &handover{diskServer: s, layout: layout.Layout, trusting: trusting}
+	h := &handover{diskServer: s, layout: layout.Layout, tidy: tidy}
 	for cursor, more := uint32(0), true; more && ctx.Err() == nil; more = cursor != 0 {
 		var tracts []wire.TractInfo
 		tracts, cursor = s.disk.Scan(cursor)

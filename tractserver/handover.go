@@ -24,9 +24,9 @@ import (
 type handover struct {
 	*diskServer
 	layout *wire.Layout
-	// trusting says that a tract which the row has no trace of was deleted. Otherwise it is
-	// handed back too, and if it was deleted after all, the sweeper frees it as an orphan.
-	trusting bool
+	// tidy is for lacksOnlyDeleted. Where that does not hold, a tract that the row has no trace
+	// of is handed back too. If it was deleted after all, the sweeper frees it as an orphan.
+	tidy tlt.Epoch
 
 	tracts []*released
 	// byPeer has those that each disk should hold.
@@ -78,6 +78,10 @@ func (h *handover) finish(ctx context.Context) error {
 	latest, err := h.config.Cluster.Refresh(ctx)
 	if err != nil {
 		return err
+	}
+	// Or its journal may have been damaged, in a row that could not do without it, and so has not changed.
+	if lacksOnlyDeleted(h.layout, h.tidy) && !lacksOnlyDeleted(latest, h.tidy) {
+		return fmt.Errorf("a disk has been found damaged meanwhile: %w", wire.ErrStaleRow)
 	}
 	var doomed []wire.TractID
 	for _, tract := range h.tracts {
@@ -131,11 +135,12 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 		h.keep(err, tracts...)
 		return
 	}
+	trusting := lacksOnlyDeleted(h.layout, h.tidy)
 	var transfers sync.WaitGroup
 	defer transfers.Wait()
 	for id, tract := range lacked {
 		// Nothing would ever free a part of the backup that came back after its delete.
-		deleted := !marked[id] && (h.trusting || tract.Kind == wire.Backup)
+		deleted := !marked[id] && (trusting || tract.Kind == wire.Backup)
 		if deleted || tract.Kind == wire.Ruined {
 			continue
 		}

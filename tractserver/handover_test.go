@@ -2,12 +2,18 @@ package tractserver
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/mutable"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
+
+// noteDamage answers a disk's report of damage, for rows that cannot do without it.
+func (c *cluster) noteDamage(n *node) {
+	c.setMember(n, func(member *wire.Member) { member.Refilled, member.Version = n.run, c.latest().Epoch+1 })
+}
 
 func TestAFormerHolderHandsBackWhatAFillPassedOver(t *testing.T) {
 	for name, test := range map[string]struct{ raiseBefore, raiseAfter bool }{
@@ -58,7 +64,7 @@ func TestATractThatTheRowLostToJournalDamageIsHandedBack(t *testing.T) {
 		lost, other := c.put(0, 100, d[0], d[1]), c.put(0, 100, d[0], d[1])
 		must(c.t, d[0].stop())
 		d[1].loseRecord(lost)
-		c.setMember(d[1], func(member *wire.Member) { member.Refilled, member.Version = d[1].run, c.latest().Epoch+1 })
+		c.noteDamage(d[1])
 		c.set(filling(d[2]), current(d[1]))
 		c.set(current(d[2]), current(d[1]))
 		must(c.t, d[0].start())
@@ -110,6 +116,18 @@ func TestAListingIsNotBelievedOfARowThatHasChangedSince(t *testing.T) {
 		d[0].silent.Store(true)
 		c.set(current(d[1]))
 		d[0].wantOnly(tract)
+	})
+}
+
+func TestDamageThatIsReportedDuringAListingIsAllowedFor(t *testing.T) {
+	withDisks(t, 2, func(c *cluster, d []*node) {
+		c.raiseFormat()
+		c.set(current(d[0]))
+		tract := c.put(0, 100, d[0])
+		d[1].onList(sync.OnceFunc(func() { c.noteDamage(d[1]) }))
+		c.set(current(d[1]))
+		d[1].wantOnly(tract)
+		d[0].wantOnly()
 	})
 }
 
