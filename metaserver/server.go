@@ -24,6 +24,7 @@ const (
 	DefaultReplicas     = 3
 	DefaultReplaceAfter = 10 * time.Minute
 	DefaultAwayAfter    = planner.DefaultAwayAfter
+	DefaultStallTimeout = raftkv.DefaultStallTimeout
 	DefaultProbeTimeout = 8 * time.Second
 )
 
@@ -42,6 +43,8 @@ type Config struct {
 	AwayAfter time.Duration
 	// ProbeTimeout is how long a disk may take to make a small write durable, before writes go on without it.
 	ProbeTimeout time.Duration
+	// StallTimeout is how long the server's own storage may take over one step, before it gives up the lead.
+	StallTimeout time.Duration
 	// Standalone starts a new cluster on fewer disks than Replicas, with fewer copies.
 	Standalone bool
 

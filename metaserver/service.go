@@ -125,8 +125,7 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 			return nil, err
 		}
 		if overview != nil {
-			overview.Leader, overview.Metaservers = string(s.store.Leader().Address), addresses(s.store.Voters())
-			overview.Silent = addresses(s.store.Silent())
+			s.addVoters(overview)
 			return overview, nil
 		}
 		select {

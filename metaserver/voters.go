@@ -18,7 +18,7 @@ import (
 // them know. One that joins takes a name never used before: a directory that was
 // wiped has forgotten its votes, so it must not pass for the node that cast them.
 func storeConfig(config Config, log *zap.Logger) raftkv.Config {
-	store := raftkv.Config{Dir: config.Dir, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout}
+	store := raftkv.Config{Dir: config.Dir, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout, StallTimeout: config.StallTimeout}
 	switch {
 	case raftkv.Exists(config.Dir):
 	case config.Join:
@@ -63,4 +63,18 @@ func (s *service) removeVoter(ctx context.Context, address string) error {
 	}
 	s.log.Info("a metaserver has been removed", zap.String("address", address))
 	return nil
+}
+
+// addVoters adds to an overview who votes, and which of them are not well.
+func (s *service) addVoters(overview *wire.Overview) {
+	overview.Leader, overview.Metaservers = string(s.store.Leader().Address), addresses(s.store.Voters())
+	overview.Silent = addresses(s.store.Silent())
+	for _, trouble := range s.store.Troubles() {
+		who := "the metaserver at " + trouble.Address
+		if s.config.Transport == nil {
+			who = "the metaserver in " + s.config.Dir
+		}
+		text := fmt.Sprintf("%s needs attention. %s %s", who, trouble.Cause, trouble.Advice)
+		overview.Concerns = append(overview.Concerns, wire.Concern{Text: text, Degraded: !trouble.Warning})
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -58,6 +59,8 @@ type plan struct {
 	metaFlags, tractFlags, gatewayFlags []string
 	// front, if set, returns the address by which others reach a port.
 	front func(listen string) string
+	// command, if set, stands in for flatstore as the servers are started.
+	command func(args ...string) *exec.Cmd
 }
 
 // A cluster is real processes on loopback. Its admin commands go to the first gateway.
@@ -74,6 +77,9 @@ type cluster struct {
 func startCluster(t testing.TB, plan plan) *cluster {
 	t.Helper()
 	skipIfShort(t)
+	if plan.command == nil {
+		plan.command = flatstore
+	}
 	c := &cluster{t: t, plan: plan}
 	var listens []string
 	for range plan.metaservers {
@@ -107,7 +113,7 @@ func (c *cluster) addMetaserver(listen, address string) *member {
 	m.args = slices.Concat([]string{
 		"metaserver", "--data", m.path, "--listen", listen, "--advertise", address, "--peers", strings.Join(c.meta, ","),
 	}, c.plan.metaFlags)
-	m.process = start(c.t, flatstore(m.args...))
+	m.process = start(c.t, c.plan.command(m.args...))
 	c.metaservers = append(c.metaservers, m)
 	return m
 }
@@ -119,14 +125,14 @@ func (c *cluster) addTractserver(flags ...string) *member {
 		"tractserver", "--disk", m.path, "--listen", listen, "--advertise", m.address, "--meta", strings.Join(c.meta, ","),
 		"--rack", m.rack, "--host", fmt.Sprint("host", n), "--weight", "1TB",
 	}, c.plan.tractFlags, flags)
-	m.process = start(c.t, flatstore(m.args...))
+	m.process = start(c.t, c.plan.command(m.args...))
 	c.tractservers = append(c.tractservers, m)
 	return m
 }
 
 func (c *cluster) startGateway(flags ...string) *server {
 	c.t.Helper()
-	return startServer(c.t, flatstore(slices.Concat([]string{
+	return startServer(c.t, c.plan.command(slices.Concat([]string{
 		"gateway", "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0", "--meta", strings.Join(c.meta, ","),
 	}, c.plan.gatewayFlags, flags)...))
 }

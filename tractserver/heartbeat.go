@@ -69,6 +69,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Usage: s.usage(),
 	}
 	s.filler.report(beat)
+	s.reportDoubts(beat)
 	if err := s.disk.Failure(); err != nil {
 		beat.Failure = err.Error()
 	}

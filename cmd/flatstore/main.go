@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -19,8 +20,17 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	if err := newRootCommand().ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "flatstore:", err)
+		if exit, chosen := errors.AsType[*exitError](err); chosen {
+			os.Exit(exit.status)
+		}
 		os.Exit(1)
 	}
+}
+
+// An exitError ends the process with a status of its own.
+type exitError struct {
+	status int
+	error
 }
 
 func newRootCommand() *cobra.Command {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -14,25 +15,45 @@ import (
 	"github.com/flatstore/flatstore/internal/admin"
 )
 
+// The exit statuses of `status --exit-code`, which are those of a Nagios check.
+const exitDegraded, exitUnavailable = 1, 2
+
 func newStatusCommand() *cobra.Command {
 	var f clientFlags
+	var exitCode bool
+	show := f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+		status, err := client.Status(cmd.Context())
+		if err != nil {
+			return err
+		}
+		if f.json {
+			err = printJSON(cmd.OutOrStdout(), status)
+		} else {
+			err = printStatus(cmd.OutOrStdout(), status)
+		}
+		switch {
+		case err != nil || !exitCode || status.Health == admin.HealthOK:
+			return err
+		case status.Health == admin.HealthDegraded:
+			return &exitError{exitDegraded, errors.New("health is degraded")}
+		}
+		return fmt.Errorf("health is %s", status.Health)
+	})
 	cmd := &cobra.Command{
 		Use:     "status",
 		Short:   "Show health, usage and disks",
-		Example: "  flatstore status\n  flatstore status --admin gateway1:9001 --json",
+		Example: "  flatstore status\n  flatstore status --admin gateway1:9001 --json\n  flatstore status --exit-code >/dev/null",
 		Args:    cobra.NoArgs,
-		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			status, err := client.Status(cmd.Context())
-			if err != nil {
-				return err
+		RunE: func(cmd *cobra.Command, args []string) error {
+			err := show(cmd, args)
+			if _, degraded := errors.AsType[*exitError](err); err != nil && exitCode && !degraded {
+				return &exitError{exitUnavailable, err}
 			}
-			if f.json {
-				return printJSON(cmd.OutOrStdout(), status)
-			}
-			return printStatus(cmd.OutOrStdout(), status)
-		}),
+			return err
+		},
 	}
 	f.registerWithJSON(cmd.Flags())
+	cmd.Flags().BoolVar(&exitCode, "exit-code", false, "exit with 0 if health is ok, 1 if it is degraded, and 2 if it is unavailable or cannot be learnt")
 	return cmd
 }
 

@@ -12,11 +12,13 @@ import (
 // minAwayAfter lets one heartbeat go missing.
 const minAwayAfter = time.Second
 
-// registerTimeLimits adds the limits after which a metaserver goes on without a disk.
+// registerTimeLimits adds the limits after which a metaserver goes on without a disk, or without itself.
 func registerTimeLimits(flags *pflag.FlagSet, config *metaserver.Config) {
 	config.AwayAfter, config.ProbeTimeout, config.ReplaceAfter = metaserver.DefaultAwayAfter, metaserver.DefaultProbeTimeout, metaserver.DefaultReplaceAfter
 	flags.Var(durationAtLeast{&config.AwayAfter, minAwayAfter}, "away-after", "how long a disk's server may be silent before writes go on without it")
 	flags.Var((*positiveDuration)(&config.ProbeTimeout), "probe-timeout", "how long a disk may take over a small write before writes go on without it")
+	config.StallTimeout = metaserver.DefaultStallTimeout
+	flags.Var(durationAtLeast{&config.StallTimeout, time.Second}, "stall-timeout", "how long a metaserver's own disk may hang before it gives up the lead")
 	flags.Var((*positiveDuration)(&config.ReplaceAfter), "replace-after", "how long a disk may be away before the others take its place")
 }
 

@@ -35,13 +35,10 @@ func (s *Status) addBackup(report wire.BackupReport) {
 	if report.Lag < worryingLag {
 		return
 	}
-	if s.Health == HealthOK {
-		s.Health = HealthDegraded
-	}
 	if report.Problem == "" {
 		report.Problem = "a snapshot is being written"
 	}
-	s.note("the catalog's backup is behind, so deleted data may not be freed: %s", report.Problem)
+	s.degrade("the catalog's backup is behind, so deleted data may not be freed: %s. It catches up by itself once the disks take its writes", report.Problem)
 }
 
 func (s *Server) noteRestore(ctx context.Context, status *Status) error {

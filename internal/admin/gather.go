@@ -15,10 +15,16 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-const statusPath = "/v1/status"
+const (
+	statusPath = "/v1/status"
+	// statusTimeout outlasts the search for a leader, whose error says more than a timeout would.
+	statusTimeout = 15 * time.Second
+)
 
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
-	s.reply(w, http.StatusOK, s.survey(r.Context()))
+	ctx, cancel := context.WithTimeout(r.Context(), statusTimeout)
+	defer cancel()
+	s.reply(w, http.StatusOK, s.survey(ctx))
 }
 
 // survey always has an answer: that the cluster cannot be reached is one.
@@ -31,12 +37,27 @@ func (s *Server) survey(ctx context.Context) *Status {
 	}
 	if err := s.gather(ctx, status); err != nil {
 		status.Health = HealthUnavailable
-		status.note("%v", err)
+		status.note("%v", advise(err, status))
 	} else {
 		status.Counted = true
 		s.noteMasterKey(ctx, status)
 	}
+	for _, concern := range s.config.JobConcerns() {
+		status.degrade("%s", concern)
+	}
+	status.noteSpillSpace(s.config.SpillDir)
 	return status
+}
+
+// advise adds the next step to an error that has kept the status from being gathered.
+func advise(err error, status *Status) error {
+	switch {
+	case !errors.Is(err, wire.ErrUnavailable) && !errors.Is(err, context.DeadlineExceeded):
+		return err
+	case status.Leader == "":
+		return fmt.Errorf("%w. More than half of the metaservers must run, reach each other and this gateway, and have disks that answer: see their logs", err)
+	}
+	return fmt.Errorf("%w. See the log of the leading metaserver or, with --catalog, of PostgreSQL", err)
 }
 
 // look fetches the layout last, so that it has every member in the overview.
@@ -60,15 +81,12 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	if err != nil {
 		return err
 	}
-	status.Leader, status.Metaservers = overview.Leader, overview.Metaservers
+	status.addMetaservers(overview)
 	status.Upgrade = upgradeOf(overview, layout)
 	if overview.OldCatalog != "" {
 		return errors.New(overview.OldCatalog)
 	}
-	for _, address := range overview.Silent {
-		status.Health, status.SilentMetaservers = HealthDegraded, append(status.SilentMetaservers, address)
-		status.note("the metaserver at %s does not answer", address)
-	}
+	status.addConcerns(overview.Concerns)
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
 	s.freshen(ctx, overview)
 	status.addDisks(overview, layout)
@@ -82,8 +100,13 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	usage, usageErr := s.config.Catalog.Usage(ctx)
 	status.addSites(layout)
 	status.addRows(overview, layout, usage)
+	status.noteRepair()
+	status.noteDiskSpace(overview)
 	status.addBackup(overview.Backup)
-	if err := s.noteRestore(ctx, status); err != nil {
+	if usageErr != nil {
+		return usageErr
+	}
+	if err := errors.Join(s.noteRestore(ctx, status), s.noteCatalogSpace(ctx, status), s.noteMissing(ctx, status, overview)); err != nil {
 		return err
 	}
 
@@ -93,7 +116,7 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 		status.WarmNote = err.Error()
 	}
 	status.addUsage(usage)
-	return usageErr
+	return nil
 }
 
 func (s *Status) addUsage(usage catalog.Usage) {
@@ -142,10 +165,6 @@ func progressOf(copying wire.Progress) Progress {
 		progress.BytesPerSecond, progress.SecondsLeft = rate, new((copying.LeftBytes+rate-1)/rate)
 	}
 	return progress
-}
-
-func (s *Status) note(format string, args ...any) {
-	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
 }
 
 func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {

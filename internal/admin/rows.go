@@ -23,6 +23,7 @@ func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout, usage cat
 			continue
 		}
 		unreadable := s.RowsUnreadable
+		s.widestTable = max(s.widestTable, table.Width)
 		for _, row := range table.Rows {
 			s.addRow(row, table, reports)
 		}

@@ -5,9 +5,9 @@ type Health string
 
 // The values are promised to scripts, as are the names of all JSON fields here.
 const (
-	// HealthOK means that every row has all its copies.
+	// HealthOK means that uploads are accepted, all data has all its copies, and nothing is stuck.
 	HealthOK Health = "ok"
-	// HealthDegraded means that some copies or metaservers are missing, and all of S3's data can be read.
+	// HealthDegraded means that something needs attention, and that the disks of all of S3's data are within reach.
 	HealthDegraded Health = "degraded"
 	// HealthUnavailable means that some of S3's data cannot be reached, or that no metaserver leads.
 	HealthUnavailable Health = "unavailable"
@@ -68,8 +68,13 @@ type Status struct {
 	Backup     Backup      `json:"backup"`
 	// Unconfirmed says that the catalog has been restored, and that nothing is swept until that is confirmed.
 	Unconfirmed bool `json:"unconfirmed"`
+	// DataMissing says that a repair or the scrub has found no good copy of data that still has a name.
+	DataMissing bool `json:"data_missing"`
 	// Disks are in the order in which they joined.
 	Disks []Disk `json:"disks"`
+
+	// widestTable is the most disks that a row of S3's data needs.
+	widestTable int
 }
 
 // Site is the state of one site. A cluster that has named none has one, with an empty name.

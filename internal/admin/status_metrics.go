@@ -16,6 +16,7 @@ func (s *Status) sample(to sink) {
 	}
 	to.gauge("metaservers", "Metaservers that vote.", int64(len(s.Metaservers)))
 	to.gauge("metaservers_silent", "Those of them that do not answer the leader.", int64(len(s.SilentMetaservers)))
+	to.gauge("format", "The cluster's format number.", int64(s.Upgrade.Format))
 	s.sampleDisks(to)
 	if s.Rows > 0 {
 		s.sampleRows(to)
@@ -40,6 +41,7 @@ func (s *Status) sampleRows(to sink) {
 }
 
 func (s *Status) sampleUsage(to sink) {
+	to.gauge("data_missing", "1 if data that has a name is known to have no good copy.", oneIf(s.DataMissing))
 	to.gauge("objects", "Objects, with their old versions.", s.Objects)
 	to.gauge("object_bytes", "Their size.", s.ObjectBytes)
 	for name, tier := range map[string]Tier{"hot": s.Hot, "warm": s.Warm} {

@@ -133,11 +133,7 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 		// One read: a place moves from its record to the queue, and must be seen in either.
 		keys := [][]byte{{epochSpace}}
 		for _, place := range batch {
-			space := byte(volumeSpace)
-			if place.Table == HotTable {
-				space = blobSpace
-			}
-			keys = append(keys, idKey(space, place.ID), queueKey(place), idKey(spareSpace, place.ID))
+			keys = append(keys, place.recordKey(), queueKey(place), idKey(spareSpace, place.ID))
 		}
 		result, err := c.get(ctx, keys...)
 		if err != nil {

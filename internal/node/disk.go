@@ -47,10 +47,7 @@ func (n *Node) completed(config tractserver.Config, layout *wire.Layout) tractse
 
 func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (Disk, error) {
 	n.announcer.addRole(wire.RoleTractserver)
-	if err := n.witnesses.release(config.Path); err != nil {
-		return Disk{}, err
-	}
-	server, err := tractserver.New(ctx, config, layout)
+	server, err := n.openDisk(ctx, config, layout)
 	if err != nil {
 		return Disk{}, err
 	}
@@ -67,6 +64,35 @@ func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout 
 		return nil
 	})
 	return Disk{ID: server.ID(), Refused: refused}, nil
+}
+
+// openDisk waits while the metaservers of other processes have an old catalog, since the restore that mends it needs the disk.
+func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (*tractserver.Server, error) {
+	for {
+		if err := n.witnesses.release(config.Path); err != nil {
+			return nil, err
+		}
+		server, err := tractserver.New(ctx, config, layout)
+		if !errors.Is(err, wire.ErrOldCatalog) || n.meta != nil {
+			return server, err
+		}
+		n.log.Error("waiting for a catalog that is up to date", zap.Error(err))
+		n.Expect(config.Timeout, config.Path)
+		if layout, err = n.awaitOtherCatalog(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// awaitOtherCatalog waits for a leader that does not know its store to be old.
+func (n *Node) awaitOtherCatalog(ctx context.Context) (*wire.Layout, error) {
+	for pause(ctx) {
+		overview, err := n.View.Metaserver().Overview(ctx)
+		if err == nil && overview.OldCatalog == "" {
+			return n.Reach(ctx)
+		}
+	}
+	return nil, ctx.Err()
 }
 
 // unlessHung takes the outcome of closing a disk. One that hangs has lost nothing by that.

@@ -67,6 +67,10 @@ type Node struct {
 	Keys    *accounts.Directory
 	// CacheStats counts the reads of the cache of blob data.
 	CacheStats func() cache.Stats
+	// JobConcerns has a sentence for each background job that keeps failing.
+	JobConcerns func() []string
+	// SpillDir takes the tracts of slow uploads.
+	SpillDir string
 
 	config       Config
 	log          *zap.Logger

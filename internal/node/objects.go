@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"slices"
 
 	"go.uber.org/zap"
 
@@ -60,4 +61,6 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 		rules.Run(ctx)
 		return nil
 	})
+	n.SpillDir = client.SpillDir
+	n.JobConcerns = func() []string { return slices.Concat(n.Objects.Concerns(), n.Warm.Concerns(), rules.Concerns()) }
 }

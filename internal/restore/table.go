@@ -79,7 +79,7 @@ func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witnes
 			// The power may have failed before the others learnt that its successor was full.
 			row.Slots[i].State = tlt.Filling
 			handedOn = handedOn && slices.ContainsFunc(row.Slots, func(next tlt.Slot) bool {
-				return next.Pending && next.Column == slot.Column && witnesses[next.Disk] != nil
+				return next.Pending && next.State != tlt.Away && next.Column == slot.Column && witnesses[next.Disk] != nil
 			})
 			whole++
 		}

@@ -11,6 +11,8 @@ type Trouble struct {
 	Address string
 	// Cause and Advice are whole sentences for an operator, in which "it" is that metaserver.
 	Cause, Advice string
+	// Warning says that the voter still does all that it should.
+	Warning bool
 }
 
 // Troubles lists the voters that answer but are not well: stuck, damaged, low on
@@ -28,7 +30,7 @@ func (s *Store) Troubles() (troubles []Trouble) {
 			c = s.judge(f)
 		}
 		if c.Cause != "" {
-			troubles = append(troubles, Trouble{Address: string(voter.Address), Cause: c.Cause, Advice: c.Advice})
+			troubles = append(troubles, Trouble{Address: string(voter.Address), Cause: c.Cause, Advice: c.Advice, Warning: c.Severity == lowOnSpace || c.Severity == shortOfSpace})
 		}
 	}
 	return troubles

@@ -1,0 +1,83 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+// Health is ok only if uploads are accepted, every metaserver is caught up, nothing is
+// known to be lost, and no job is stuck. Whatever lowers it says why, and what to do.
+
+// note adds a sentence that leaves health as it is.
+func (s *Status) note(format string, args ...any) {
+	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
+}
+
+// degrade adds a sentence, and makes sure that health is not ok.
+func (s *Status) degrade(format string, args ...any) {
+	if s.Health == HealthOK {
+		s.Health = HealthDegraded
+	}
+	s.note(format, args...)
+}
+
+func (s *Status) addConcerns(concerns []wire.Concern) {
+	for _, concern := range concerns {
+		if concern.Degraded {
+			s.degrade("%s", concern.Text)
+		} else {
+			s.note("%s", concern.Text)
+		}
+	}
+}
+
+func (s *Status) addMetaservers(overview *wire.Overview) {
+	s.Leader, s.Metaservers = overview.Leader, overview.Metaservers
+	s.SilentMetaservers = append(s.SilentMetaservers, overview.Silent...)
+	for _, address := range overview.Silent {
+		s.degrade("the metaserver at %s does not answer: start it or, if it is gone for good, run `flatstore meta remove %[1]s`. Stop no other until then", address)
+	}
+}
+
+// noteRepair explains rows that lack a copy. It needs the rows and the disks to have been added.
+func (s *Status) noteRepair() {
+	if s.RowsDegraded == 0 {
+		return
+	}
+	states := map[wire.DiskState]int{}
+	for _, disk := range s.Disks {
+		states[wire.DiskState(disk.State)]++
+	}
+	switch working := states[wire.DiskUp] + states[wire.DiskDraining]; {
+	case states[wire.DiskAway]+states[wire.DiskFailed] == 0 && (s.Repair.BytesLeft > 0 || states[wire.DiskLost] == 0):
+		s.note("%d rows lack a copy, and are being repaired: take no disk out until health is ok", s.RowsDegraded)
+	case working < s.widestTable:
+		s.note("%d rows lack a copy, and %d working disks are too few to repair them all: bring a disk back, or add one", s.RowsDegraded, working)
+	default:
+		s.note("%d rows lack a copy, until their disks are back or the others have taken their place: take no other disk out until health is ok", s.RowsDegraded)
+	}
+}
+
+// noteMissing lowers health for the tracts with no good copy, unless nothing refers to
+// them any more: the collector or the sweeper will then take their markers away.
+func (s *Server) noteMissing(ctx context.Context, status *Status, overview *wire.Overview) error {
+	var places []catalog.Place
+	mutable, unlisted := false, false
+	for _, disk := range overview.Disks {
+		unlisted = unlisted || disk.Usage.MissingTracts > wire.MaxMissing
+		for _, id := range disk.Missing {
+			if mutable = mutable || id.Mutable(); !id.Mutable() {
+				places = append(places, catalog.Place{ID: catalog.BlobID(id.Blob), Table: uint16(id.Table)})
+			}
+		}
+	}
+	needed, err := s.config.Catalog.AnyInUse(ctx, places)
+	if status.DataMissing = needed || mutable || unlisted; status.DataMissing {
+		status.degrade("some data has no good copy on any disk that answers. Bring back any disk that is away, which may have one. " +
+			"Otherwise run `flatstore check`, and upload again or delete what it names as lost")
+	}
+	return err
+}
