@@ -55,7 +55,10 @@ type Config struct {
 	// MaySweep, if set, is asked after the sweeper has picked some orphans, and before
 	// it deletes them. An error postpones the sweep.
 	MaySweep func(context.Context) error
-	Logger   *zap.Logger
+	// BackupBlobs, if set, returns those of the catalog's backup. The marker of a tract that had
+	// no good copy does not say whose it was, and one of theirs must not be swept.
+	BackupBlobs func(context.Context) ([]writeonce.GUID, error)
+	Logger      *zap.Logger
 }
 
 // A Store is safe for concurrent use.

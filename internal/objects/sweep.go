@@ -3,6 +3,7 @@ package objects
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -139,10 +140,24 @@ func (s *sweeper) pick(ctx context.Context, blobs []writeonce.Blob) ([]writeonce
 	if err != nil || len(orphans) == 0 {
 		return nil, err
 	}
+	picked, err := s.withoutBackup(ctx, convert(orphans, places.Blob))
+	if err != nil || len(picked) == 0 {
+		return nil, err
+	}
 	if err := s.askLeave(ctx); err != nil {
 		return nil, err
 	}
-	return convert(orphans, places.Blob), nil
+	return picked, nil
+}
+
+// withoutBackup spares the backup's markers. A disk that returned with the last copy of
+// such a tract would take it for deleted if the marker had gone.
+func (s *sweeper) withoutBackup(ctx context.Context, blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+	if s.config.BackupBlobs == nil {
+		return blobs, nil
+	}
+	backup, err := s.config.BackupBlobs(ctx)
+	return slices.DeleteFunc(blobs, func(blob writeonce.Blob) bool { return slices.Contains(backup, blob.GUID) }), err
 }
 
 func (s *sweeper) askLeave(ctx context.Context) error {

@@ -162,14 +162,16 @@ func TestAHungDiskHoldsUpOnlyItsOwnSweepAndDeletes(t *testing.T) {
 
 func TestOnlyTheMarkersOfOrphansAreSwept(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		f := newFixture(t)
-		store, _ := f.gateway()
+		f, backup := newFixture(t), wire.TractID{Blob: tlt.GUID{15: 1}, Table: tlt.Hot}
+		store, _ := f.gatewayWith(f.catalog, writeonce.New(f.cluster.View(), writeonce.Options{}), Config{
+			BackupBlobs: func(context.Context) ([]writeonce.GUID, error) { return []writeonce.GUID{backup.Blob}, nil },
+		})
 		f.put(store, "named", make([]byte, 5000))
 		disk, orphan := f.cluster.Disks[0], tlt.GUID(catalog.NewBlobID(0))
 		named, unnamed, mutable := disk.IDs()[0], wire.TractID{Blob: orphan, Table: tlt.Hot}, wire.DataID(orphan, tlt.Hot, 0)
 		layout, err := f.cluster.View().Refresh(t.Context())
 		f.must(err)
-		for _, id := range []wire.TractID{named, unnamed, mutable} {
+		for _, id := range []wire.TractID{named, unnamed, mutable, backup} {
 			data := []byte{0}
 			marker := &wire.Tract{
 				TractInfo: wire.TractInfo{ID: id, Kind: wire.Ruined, Length: 1}, Data: [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
@@ -177,7 +179,7 @@ func TestOnlyTheMarkersOfOrphansAreSwept(t *testing.T) {
 			f.must(disk.WriteTract(t.Context(), marker, wire.WriteOptions{Version: layout.Epoch}))
 		}
 		time.Sleep(DefaultOrphanAge + 2*time.Hour)
-		if disk.Tract(named) == nil || disk.Tract(unnamed) != nil || disk.Tract(mutable) == nil {
+		if disk.Tract(named) == nil || disk.Tract(unnamed) != nil || disk.Tract(mutable) == nil || disk.Tract(backup) == nil {
 			t.Fatalf("left %v", disk.IDs())
 		}
 	})
