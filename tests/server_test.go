@@ -103,15 +103,20 @@ func (s *server) order(args ...string) {
 }
 
 type checkReport struct {
-	admin.CheckTotals
-	Problems []admin.Problem
+	admin.CheckSummary
+	Problems      []admin.Problem
+	TractProblems []admin.TractProblem `json:"tract_problems"`
+}
+
+func (r checkReport) failed() bool {
+	return r.AtRisk+r.Lost+r.Backup.AtRisk+r.Backup.Lost+r.Mutable.AtRisk+r.Mutable.Lost > 0
 }
 
 // check fails the test unless the exit status agrees with the report.
 func (s *server) check(flags ...string) (report checkReport) {
 	s.t.Helper()
 	stdout, stderr, exit := s.command(append([]string{"check", "--json"}, flags...)...)
-	if err := json.Unmarshal([]byte(stdout), &report); err != nil || (exit != 0) != (report.AtRisk+report.Lost > 0) {
+	if err := json.Unmarshal([]byte(stdout), &report); err != nil || (exit != 0) != report.failed() {
 		s.t.Fatalf("check: exit %d, %+v, %v: %s", exit, report.CheckTotals, err, stderr)
 	}
 	return report

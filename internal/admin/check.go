@@ -1,96 +1,112 @@
 package admin
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"slices"
 	"strconv"
 
-	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tlt"
 )
 
-const (
-	checkPath = "/v1/check"
-	// maxFaults bounds the details given for one object.
-	maxFaults = 4
-)
+const checkPath = "/v1/check"
 
-// A Verdict says what a check made of an object that was not intact.
-type Verdict string
+// ErrNoCheckScope means that a server would check everything in full, though it was asked for less.
+var ErrNoCheckScope = errors.New("the server is of an older release, which can only check everything in full")
 
-// The values are promised to scripts.
-const (
-	// Repaired objects had bad copies, and have none now.
-	Repaired Verdict = "repaired"
-	// AtRisk objects can be read, but have fewer good copies than they should.
-	AtRisk Verdict = "at_risk"
-	// Lost objects have bytes that no disk could supply.
-	Lost Verdict = "lost"
-)
-
-// A Problem is an object, or an unfinished upload, that was not intact.
-type Problem struct {
-	Bucket   string   `json:"bucket"`
-	Key      string   `json:"key"`
-	Version  string   `json:"version_id,omitempty"`
-	UploadID string   `json:"upload_id,omitempty"`
-	Verdict  Verdict  `json:"verdict"`
-	Faults   []string `json:"faults,omitempty"`
+// CheckOptions say what a check does.
+type CheckOptions struct {
+	CheckScope
+	// Repair rewrites bad copies from good ones.
+	Repair bool
+	// Resume goes on with a check of the same options that was interrupted, if there is one.
+	Resume bool
 }
 
-// CheckTotals count what a check has seen. Unfinished uploads count as objects.
-type CheckTotals struct {
-	Objects  int64 `json:"objects"`
-	Bytes    int64 `json:"bytes"`
-	Repaired int64 `json:"repaired"`
-	AtRisk   int64 `json:"at_risk"`
-	Lost     int64 `json:"lost"`
+// A CheckScope narrows a check. The zero value reads everything.
+type CheckScope struct {
+	// Bucket keeps it to that bucket's objects.
+	Bucket string `json:"bucket,omitempty"`
+	// Disk keeps it to the copies and shards on the disk with that id.
+	Disk string `json:"disk,omitempty"`
+	// Quick asks only whether each copy is there.
+	Quick bool `json:"quick,omitempty"`
 }
 
-type checkProgress struct {
-	Totals  CheckTotals `json:"totals"`
-	Problem *Problem    `json:"problem,omitempty"`
+func (o CheckOptions) query() url.Values {
+	query := url.Values{"repair": {strconv.FormatBool(o.Repair)}, "resume": {strconv.FormatBool(o.Resume)}, "quick": {strconv.FormatBool(o.Quick)}}
+	if o.Bucket != "" {
+		query.Set("bucket", o.Bucket)
+	}
+	if o.Disk != "" {
+		query.Set("disk", o.Disk)
+	}
+	return query
+}
+
+func parseCheckOptions(query url.Values) (options CheckOptions, err error) {
+	switches := map[string]*bool{"repair": &options.Repair, "resume": &options.Resume, "quick": &options.Quick}
+	for name, value := range switches {
+		if !query.Has(name) {
+			continue
+		}
+		*value, err = strconv.ParseBool(query.Get(name))
+		if err != nil {
+			return options, fmt.Errorf("%s must be true or false", name)
+		}
+	}
+	options.Bucket, options.Disk = query.Get("bucket"), query.Get("disk")
+	return options, nil
 }
 
 func (s *Server) check(w http.ResponseWriter, r *http.Request) {
-	repair, err := strconv.ParseBool(r.URL.Query().Get("repair"))
-	if err != nil && r.URL.Query().Has("repair") {
-		s.reply(w, http.StatusBadRequest, &Error{Code: "InvalidArgument", Message: "repair must be true or false."})
+	options, err := parseCheckOptions(r.URL.Query())
+	if err != nil {
+		s.reply(w, http.StatusBadRequest, &Error{Code: "InvalidArgument", Message: err.Error() + "."})
 		return
 	}
-	var totals CheckTotals
-	events := newStream[checkProgress](w)
-	err = s.config.Objects.Check(r.Context(), repair, func(finding objects.Finding) error {
-		if problem := totals.add(finding); problem != nil || events.due() {
-			return events.send(checkProgress{totals, problem})
-		}
-		return nil
-	})
-	events.end(checkProgress{Totals: totals}, err)
+	disk, err := s.findCheckScope(r.Context(), options.CheckScope)
+	if err != nil {
+		s.fail(w, err)
+		return
+	}
+	if disk != 0 {
+		options.Disk = disk.String()
+	}
+	run := &checkRun{Server: s, options: options, disk: disk, events: newStream[CheckEvent](w)}
+	err = run.run(r.Context())
+	run.events.end(CheckEvent{Totals: run.totals()}, err)
 }
 
-// add counts a finding, and returns its problem if it has one.
-func (t *CheckTotals) add(finding objects.Finding) *Problem {
-	t.Objects++
-	t.Bytes += finding.Bytes
-	problem := &Problem{Bucket: finding.Bucket, Key: finding.Key, Version: finding.Version, UploadID: finding.Upload}
-	switch {
-	case finding.Unreadable:
-		t.Lost++
-		problem.Verdict = Lost
-	case len(finding.Faults) > 0:
-		t.AtRisk++
-		problem.Verdict = AtRisk
-	case finding.Repaired > 0:
-		t.Repaired++
-		problem.Verdict = Repaired
-	default:
-		return nil
+// findCheckScope refuses a scope that has nothing in it, whose check would pass for a clean one. It returns the disk, or 0.
+func (s *Server) findCheckScope(ctx context.Context, scope CheckScope) (tlt.DiskID, error) {
+	if scope.Bucket != "" {
+		_, err := s.config.Catalog.Bucket(ctx, scope.Bucket)
+		if errors.Is(err, catalog.ErrNoSuchBucket) {
+			err = fmt.Errorf("%w: there is no bucket %q", wire.ErrRefused, scope.Bucket)
+		}
+		if err != nil {
+			return 0, err
+		}
 	}
-	for _, fault := range finding.Faults[:min(maxFaults, len(finding.Faults))] {
-		problem.Faults = append(problem.Faults, fault.Error())
+	if scope.Disk == "" {
+		return 0, nil
 	}
-	if more := len(finding.Faults) - maxFaults; more > 0 {
-		problem.Faults = append(problem.Faults, fmt.Sprintf("and %d more", more))
+	disk, err := s.findDisk(ctx, scope.Disk)
+	if err != nil {
+		return 0, err
 	}
-	return problem
+	inRow := func(row tlt.Row) bool {
+		slot, ok := row.Slot(disk)
+		return ok && !slot.Pending
+	}
+	if !slices.ContainsFunc(s.config.Cluster.Layout().Tables, func(table *tlt.Table) bool { return slices.ContainsFunc(table.Rows, inRow) }) {
+		return 0, fmt.Errorf("%w: no data depends on disk %s, so there is nothing to check on it", wire.ErrRefused, disk)
+	}
+	return disk, nil
 }

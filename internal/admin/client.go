@@ -9,7 +9,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
@@ -39,10 +38,23 @@ func (c *Client) Execute(ctx context.Context, kind wire.CommandKind, argument st
 	return c.call(ctx, http.MethodPost, commandPath+"?"+query.Encode(), nil, new(struct{}))
 }
 
-// Check reads every copy of every object. It calls progress with the totals so
-// far, and with each problem, if any, as it is found.
-func (c *Client) Check(ctx context.Context, repair bool, progress func(CheckTotals, *Problem)) (CheckTotals, error) {
-	last, err := follow(ctx, c, checkPath+"?repair="+strconv.FormatBool(repair), func(p checkProgress) { progress(p.Totals, p.Problem) })
+// Check reads every copy of everything in a scope. It calls progress with the totals so far,
+// and with each problem as it is found. Its error is ErrNoCheckScope if the server ignores the scope.
+func (c *Client) Check(ctx context.Context, options CheckOptions, progress func(CheckEvent)) (CheckSummary, error) {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	// The first release skips parameters that it does not know. Later ones state the scope in every event.
+	ignored := func(event CheckEvent) bool { return event.Totals.Scope == nil && options.CheckScope != CheckScope{} }
+	last, err := follow(ctx, c, checkPath+"?"+options.query().Encode(), func(event CheckEvent) {
+		if ignored(event) {
+			stop(ErrNoCheckScope)
+			return
+		}
+		progress(event)
+	})
+	if errors.Is(context.Cause(ctx), ErrNoCheckScope) || (err == nil && ignored(last)) {
+		return CheckSummary{}, ErrNoCheckScope
+	}
 	return last.Totals, err
 }
 

@@ -69,7 +69,7 @@ func TestOnlyABodyThatWasSignedAndIsUnderstoodIssuesAKey(t *testing.T) {
 }
 
 func TestAProblemNamesItsVersion(t *testing.T) {
-	if problem := new(CheckTotals).add(objects.Finding{Key: "key", Version: "v1", Unreadable: true}); problem.Version != "v1" {
+	if problem := problemOf(objects.Finding{Key: "key", Version: "v1", Unreadable: true}); problem.Version != "v1" {
 		t.Fatalf("%+v", problem)
 	}
 }

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"encoding/binary"
 	"time"
 
 	"github.com/flatstore/flatstore/internal/kv"
@@ -34,6 +35,9 @@ const epochCountBits = 32
 
 // Incarnation returns the number of the restore that the epoch follows.
 func (e Epoch) Incarnation() uint16 { return uint16(e >> epochCountBits) }
+
+// Born returns the epoch in which the blob was begun.
+func (id BlobID) Born() Epoch { return Epoch(binary.BigEndian.Uint64(id[:]) >> 16) }
 
 // EpochState returns the current epoch.
 func (c *Catalog) EpochState(ctx context.Context) (EpochState, error) {

@@ -4,23 +4,19 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/places"
+	"github.com/flatstore/flatstore/internal/inorder"
 	"github.com/flatstore/flatstore/internal/writeonce"
 )
 
 const (
-	checkConcurrency = 16
-	checkPage        = 1000
-	// maxLookups bounds the attempts to check an object that keeps being overwritten.
-	maxLookups = 32
+	checkPage = 1000
+	// uploadParts is how many parts of an unfinished upload are checked at once.
+	uploadParts = 16
 )
 
-// A Finding is what Check found of one version or unfinished upload.
+// A Finding is what a check found of one version or unfinished upload.
 type Finding struct {
 	Bucket, Key string
 	// Version is set in a bucket with versioning.
@@ -28,47 +24,65 @@ type Finding struct {
 	// Upload is set for an unfinished upload.
 	Upload string
 	Bytes  int64
-	// Faults says what is wrong with each copy or shard that is not intact.
-	Faults []error
-	// Unreadable reports that some of the bytes could be had from no disk.
-	Unreadable bool
+	// Faults says what is wrong with the first copies or shards that are not intact, and MoreFaults counts the rest.
+	Faults     []error
+	MoreFaults int
+	// Unreadable reports that some of the bytes could be had from no disk. Lost reports
+	// that some are known to be on none: no disk that is silent or failing could have them.
+	Unreadable, Lost bool
 	// Repaired counts the copies and shards that were rewritten. They are not among the Faults.
 	Repaired int
 }
 
-// Check reads every copy of everything that the catalog names, and calls report
-// once for each version and unfinished upload, never concurrently. With repair,
-// it rewrites bad copies from good ones. It is safe beside any other use.
-func (s *Store) Check(ctx context.Context, repair bool, report func(Finding) error) error {
-	buckets, err := s.catalog.Buckets(ctx)
-	if err != nil {
-		return err
-	}
-	c := &checker{Store: s, repair: repair, report: report}
-	c.group, ctx = errgroup.WithContext(ctx)
-	c.group.SetLimit(checkConcurrency + 1)
-	c.group.Go(func() error {
-		for _, bucket := range buckets {
-			err := errors.Join(c.walkObjects(ctx, bucket), c.walkUploads(ctx, bucket))
-			if err != nil && !vanished(err) {
-				return err
-			}
-		}
-		return nil
-	})
-	return c.group.Wait()
+// A Position is how far a check has come. The zero value is the start. It is stored as JSON.
+type Position struct {
+	Volumes VolumeSurvey
+	// All is done that comes before a bucket, and in it the versions up to the key
+	// After. With Uploads, all its versions are, and the uploads up to that key.
+	Bucket  string
+	Uploads bool
+	After   string
 }
 
-type checker struct {
+// A Walk says what a check of objects covers, and whom it tells.
+type Walk struct {
+	// Bucket, unless it is empty, is the only one.
+	Bucket string
+	From   Position
+	// Report is called for each version and unfinished upload, in order. Reached is called
+	// between them, when all up to a position has been reported, and nothing after it.
+	Report  func(Finding) error
+	Reached func(Position)
+}
+
+// NewChecker returns a checker of the store's blobs, for one Walk.
+func (s *Store) NewChecker(options writeonce.CheckOptions) *writeonce.Checker {
+	return s.blobs.NewChecker(options)
+}
+
+// Check reads every copy of everything that the catalog names. With repair, it rewrites bad copies from good ones.
+func (s *Store) Check(ctx context.Context, repair bool, report func(Finding) error) error {
+	return s.Walk(ctx, s.NewChecker(writeonce.CheckOptions{Repair: repair}), Walk{Report: report, Reached: func(Position) {}})
+}
+
+// Walk has a checker check what the catalog names. It is safe beside any other use.
+func (s *Store) Walk(ctx context.Context, checker *writeonce.Checker, walk Walk) (err error) {
+	w := &walker{Store: s, walk: walk, checker: checker, volumes: walk.From.Volumes}
+	if walk.Bucket == "" && !w.volumes.Done {
+		if err := w.surveyVolumes(ctx); err != nil {
+			return err
+		}
+	}
+	w.group, ctx = inorder.WithContext(ctx, checker.Window())
+	return w.group.Wait(w.walkBuckets(ctx))
+}
+
+type walker struct {
 	*Store
-	repair bool
-	group  *errgroup.Group
-
-	// volumes has a func() ([]writeonce.Fault, error) for each one met, so that it is read once.
-	volumes sync.Map
-
-	mu     sync.Mutex
-	report func(Finding) error
+	walk    Walk
+	checker *writeonce.Checker
+	volumes VolumeSurvey
+	group   *inorder.Group
 }
 
 // vanished reports whether something was deleted after it was listed.
@@ -76,8 +90,36 @@ func vanished(err error) bool {
 	return errors.Is(err, catalog.ErrNoSuchBucket) || errors.Is(err, catalog.ErrNoSuchKey) || errors.Is(err, catalog.ErrNoSuchVersion)
 }
 
-func (c *checker) walkObjects(ctx context.Context, bucket *catalog.Bucket) error {
-	return c.catalog.WalkVersions(ctx, bucket, "", "", func(versions []*catalog.Object) error {
+func (w *walker) walkBuckets(ctx context.Context) error {
+	buckets, err := w.catalog.Buckets(ctx)
+	if err != nil {
+		return err
+	}
+	buckets = slices.DeleteFunc(buckets, func(bucket *catalog.Bucket) bool {
+		return bucket.Name < w.walk.From.Bucket || (w.walk.Bucket != "" && bucket.Name != w.walk.Bucket)
+	})
+	for _, bucket := range buckets {
+		at := Position{Volumes: w.volumes, Bucket: bucket.Name}
+		if bucket.Name == w.walk.From.Bucket {
+			at.Uploads, at.After = w.walk.From.Uploads, w.walk.From.After
+		}
+		var err error
+		if !at.Uploads {
+			err = w.walkObjects(ctx, bucket, at)
+			at.Uploads, at.After = true, ""
+		}
+		if err == nil {
+			err = w.walkUploads(ctx, bucket, at)
+		}
+		if err != nil && !vanished(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *walker) walkObjects(ctx context.Context, bucket *catalog.Bucket, at Position) error {
+	return w.catalog.WalkVersions(ctx, bucket, "", at.After, func(versions []*catalog.Object) error {
 		for _, listed := range versions {
 			if listed.Marker {
 				continue
@@ -86,131 +128,67 @@ func (c *checker) walkObjects(ctx context.Context, bucket *catalog.Bucket) error
 			if bucket.Versioning != catalog.Unversioned {
 				finding.Version = listed.Version.String()
 			}
-			c.start(ctx, finding, func() ([]catalog.Part, error) {
-				object, err := c.catalog.Object(ctx, bucket, listed.Key, &listed.Version)
+			err := w.start(ctx, &at, finding, listed.PartCount, func(again bool) (_ []catalog.Part, err error) {
+				object := listed
+				if again {
+					object, err = w.catalog.Object(ctx, bucket, listed.Key, &listed.Version)
+				}
 				if err != nil {
 					return nil, err
 				}
-				err = c.catalog.LoadParts(ctx, object)
+				err = w.catalog.LoadParts(ctx, object)
 				return object.Parts, err
 			})
-		}
-		return ctx.Err()
-	})
-}
-
-func (c *checker) walkUploads(ctx context.Context, bucket *catalog.Bucket) error {
-	var afterID *catalog.UploadID
-	for query := (catalog.ListQuery{Limit: checkPage}); ctx.Err() == nil; {
-		page, err := c.catalog.ListUploads(ctx, bucket, query, afterID)
-		for _, upload := range page.Items {
-			c.start(ctx, Finding{Bucket: bucket.Name, Key: upload.Key, Upload: upload.ID.String()}, func() ([]catalog.Part, error) {
-				parts, _, err := c.catalog.Parts(ctx, upload, 0, catalog.MaxParts)
-				return parts, err
-			})
-			afterID = &upload.ID
-		}
-		if err != nil || !page.Truncated {
-			return err
-		}
-		query.After = page.Last
-	}
-	return ctx.Err()
-}
-
-// start checks, in the background, the parts that load returns.
-func (c *checker) start(ctx context.Context, finding Finding, load func() ([]catalog.Part, error)) {
-	c.group.Go(func() error {
-		err := catalog.ErrReplaced
-		for attempt := 0; attempt < maxLookups && errors.Is(err, catalog.ErrReplaced); attempt++ {
-			var parts []catalog.Part
-			if parts, err = load(); err == nil {
-				err = c.checkParts(ctx, parts, &finding)
+			if err != nil {
+				return err
 			}
 		}
-		switch {
-		case vanished(err):
-			return nil
-		case errors.Is(err, catalog.ErrReplaced):
-			finding.Unreadable, finding.Faults = true, []error{errors.New("the catalog has no record of its data")}
-		case err != nil:
-			return err
-		}
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		return c.report(finding)
+		return nil
 	})
 }
 
-func (c *checker) checkParts(ctx context.Context, parts []catalog.Part, finding *Finding) error {
-	var ids []catalog.BlobID
-	finding.Bytes = 0
-	for _, part := range parts {
-		finding.Bytes += part.Size
-		if part.Blob != (catalog.BlobID{}) {
-			ids = append(ids, part.Blob)
-		}
-	}
-	blobs, read, err := c.hold(ctx, ids)
-	if err != nil {
-		return err
-	}
-	defer read.close()
-	for _, blob := range blobs {
-		if err := c.checkBlob(ctx, blob, finding); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// checkBlob looks at the blob's range of its place and, across sites, of its guard.
-// Bytes are unreadable only if they can be had from neither.
-func (c *checker) checkBlob(ctx context.Context, blob catalog.Blob, finding *Finding) error {
-	pieces := []places.Piece{{Place: blob.Place()}}
-	if blob.Warm != nil {
-		pieces = places.Pieces(blob.Place(), blob.Warm.Guard)
-	}
-	extent := extentOf(blob, Span{Length: blob.Size})
-	var holes []Span
-	for i, piece := range pieces {
-		faults, err := c.checkPiece(ctx, piece)
+func (w *walker) walkUploads(ctx context.Context, bucket *catalog.Bucket, at Position) error {
+	var afterID *catalog.UploadID
+	for query := (catalog.ListQuery{After: at.After, Limit: checkPage}); ; {
+		page, err := w.catalog.ListUploads(ctx, bucket, query, afterID)
 		if err != nil {
 			return err
 		}
-		for _, fault := range faults {
-			within := Span{extent.Offset, extent.Length}.intersect(Span{fault.Offset, fault.Length})
-			switch {
-			case within.Length <= 0:
-				continue
-			case fault.Repaired:
-				finding.Repaired++
-				continue
-			case fault.Unreadable && i == 0:
-				holes = append(holes, within)
-			case fault.Unreadable && slices.ContainsFunc(holes, func(hole Span) bool { return hole.intersect(within).Length > 0 }):
-				finding.Unreadable = true
+		for _, upload := range page.Items {
+			finding := Finding{Bucket: bucket.Name, Key: upload.Key, Upload: upload.ID.String()}
+			err := w.start(ctx, &at, finding, uploadParts, func(bool) ([]catalog.Part, error) {
+				parts, _, err := w.catalog.Parts(ctx, upload, 0, catalog.MaxParts)
+				return parts, err
+			})
+			if err != nil {
+				return err
 			}
-			finding.Faults = append(finding.Faults, fault.Err)
+			afterID = &upload.ID
 		}
+		if !page.Truncated {
+			return nil
+		}
+		query.After = page.Last
 	}
-	finding.Unreadable = finding.Unreadable || (len(pieces) == 1 && len(holes) > 0)
-	return nil
 }
 
-// intersect returns a span with no positive length if the two do not overlap.
-func (s Span) intersect(other Span) Span {
-	start := max(s.Offset, other.Offset)
-	return Span{start, min(s.Offset+s.Length, other.Offset+other.Length) - start}
-}
-
-func (c *checker) checkPiece(ctx context.Context, piece places.Piece) ([]writeonce.Fault, error) {
-	check := func() ([]writeonce.Fault, error) {
-		return c.blobs.Check(ctx, places.Blob(piece.Place), piece.Guard, c.repair)
-	}
-	if piece.Table == catalog.HotTable {
-		return check()
-	}
-	once, _ := c.volumes.LoadOrStore(piece.ID, sync.OnceValues(check))
-	return once.(func() ([]writeonce.Fault, error))()
+// start checks a version or an upload in the background. At has the key of the one before, and is moved on.
+func (w *walker) start(ctx context.Context, at *Position, finding Finding, parts int, load loader) error {
+	before := *at
+	at.After = finding.Key
+	// The window bounds the blobs that are looked up and pinned, and so the size of the pin.
+	atOnce := min(max(parts, 1), w.checker.Window()/2)
+	return w.group.Go(atOnce, func() (func() error, error) {
+		exists, err := w.checkObject(ctx, &finding, atOnce, load)
+		return func() error {
+			// Only the next key shows that the last has no more versions.
+			if before.After != finding.Key {
+				w.walk.Reached(before)
+			}
+			if !exists {
+				return nil
+			}
+			return w.walk.Report(finding)
+		}, err
+	})
 }

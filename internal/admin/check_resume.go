@@ -1,0 +1,138 @@
+package admin
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/mutable"
+	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/wire"
+)
+
+const (
+	checkBookmarks = "check/"
+	// bookmarkEvery is what the crash of a gateway costs a check, and lastBookmarkPatience what a check costs its shutdown.
+	bookmarkEvery, lastBookmarkPatience = 5 * time.Second, 2 * time.Second
+	// bookmarkLife lets a check be resumed after a weekend. What it found longer ago is no news.
+	bookmarkLife = 3 * 24 * time.Hour
+	// keptProblemBytes bounds the losses in a checkpoint, and again its lesser problems.
+	keptProblemBytes = 64 << 10
+)
+
+// The stages of a check, in order. The numbers are stored.
+const (
+	checkingBackup  = 0
+	checkingObjects = 1
+	checkingMutable = 2
+)
+
+// A checkpoint is what a check needs to go on. It is kept in the catalog as JSON, so any gateway can do that.
+type checkpoint struct {
+	Began, Saved time.Time
+	// Losses is lossesIn the layout when the check began.
+	Losses uint64
+
+	Stage   int
+	Objects objects.Position
+	Mutable mutable.Position
+
+	Totals CheckSummary
+	// Problems are the first of those found, and Omitted counts the rest.
+	Problems               []Found
+	Omitted                int64
+	LossBytes, LesserBytes int
+}
+
+// keep adds a problem, if there is room for its kind.
+func (c *checkpoint) keep(found Found, verdict Verdict) {
+	spent := &c.LesserBytes
+	if verdict == Lost {
+		spent = &c.LossBytes
+	}
+	if *spent >= keptProblemBytes {
+		c.Omitted++
+		return
+	}
+	encoded, _ := json.Marshal(found) // It is only text and numbers.
+	c.Problems, *spent = append(c.Problems, found), *spent+len(encoded)
+}
+
+// lossesIn changes with a restore, and when a disk is given up or found damaged. What
+// a check had found intact before that may no longer be.
+func lossesIn(layout *wire.Layout) uint64 {
+	losses := wire.IncarnationOf(layout.Epoch).First()
+	for _, member := range layout.Disks {
+		losses += uint64(member.Refilled)
+		if member.Phase == wire.Lost {
+			losses += uint64(member.ID)
+		}
+	}
+	return losses
+}
+
+// A bookmark is the place in the catalog for the checkpoint of checks with the same options.
+// It only saves time, so a catalog that takes no commits does not fail a check.
+type bookmark struct {
+	catalog *catalog.Catalog
+	log     *zap.Logger
+	name    string
+	// mayExist spares a short check any commit.
+	mayExist bool
+}
+
+// openBookmark returns the run's bookmark, and the checkpoint to begin from. It removes those that are of no more use.
+func (r *checkRun) openBookmark(ctx context.Context) (*bookmark, checkpoint, error) {
+	layout, err := r.config.Cluster.Refresh(ctx)
+	if err != nil {
+		return nil, checkpoint{}, err
+	}
+	stored, err := r.config.Catalog.Bookmarks(ctx)
+	if err != nil {
+		return nil, checkpoint{}, err
+	}
+	open := func(name string) *bookmark { return &bookmark{r.config.Catalog, r.log, name, stored[name] != nil} }
+	o := r.options
+	own := open(fmt.Sprintf("%srepair=%t,quick=%t,disk=%s,bucket=%s", checkBookmarks, o.Repair, o.Quick, o.Disk, o.Bucket))
+	from := checkpoint{Began: time.Now().UTC().Truncate(time.Second), Losses: lossesIn(layout)}
+	for name, value := range stored {
+		if !strings.HasPrefix(name, checkBookmarks) {
+			continue
+		}
+		var earlier checkpoint
+		err := json.Unmarshal(value, &earlier)
+		switch {
+		case err != nil || earlier.Losses != from.Losses || time.Since(earlier.Saved).Abs() > bookmarkLife:
+			open(name).remove(ctx)
+		case name == own.name && o.Resume:
+			from = earlier
+			from.Totals.Resumed = &Resumption{Began: earlier.Began, Omitted: earlier.Omitted}
+		}
+	}
+	return own, from, nil
+}
+
+func (b *bookmark) save(ctx context.Context, at checkpoint) {
+	at.Saved, b.mayExist = time.Now(), true
+	value, err := json.Marshal(at)
+	if err == nil {
+		err = b.catalog.SetBookmark(ctx, b.name, value)
+	}
+	if err != nil && ctx.Err() == nil {
+		b.log.Warn("cannot record how far a check has come", zap.Error(err))
+	}
+}
+
+func (b *bookmark) remove(ctx context.Context) {
+	if !b.mayExist {
+		return
+	}
+	if err := b.catalog.SetBookmark(ctx, b.name, nil); err != nil {
+		b.log.Warn("cannot record that a check is over, so the next may resume it", zap.Error(err))
+	}
+}
