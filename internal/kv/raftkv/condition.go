@@ -70,15 +70,19 @@ func (s *Store) diagnose(stalled bool) condition {
 
 func (s *Store) damageCondition() condition {
 	cause := s.vitals.damage.describe(s.stallTimeout)
-	switch {
-	case cause == "":
+	if cause == "" {
 		return condition{}
-	case s.sole.Load():
-		return condition{damaged, cause, fmt.Sprintf(
-			"Check its disk. Then stop the server, move %s away, and run `flatstore restore` to rebuild the catalog from its backup on the disks.", s.dir.path(""))}
 	}
-	return condition{damaged, cause, fmt.Sprintf(
-		"Check its disk. Then, while the other metaservers are well, stop this one, move %s away, and start it again: it copies the catalog from the leader.", s.dir.path(""))}
+	return condition{damaged, cause, s.repairAdvice()}
+}
+
+func (s *Store) repairAdvice() string {
+	if len(s.voters()) == 1 {
+		return fmt.Sprintf("Check its disk. Then stop the server, move %s away, and run `flatstore restore` to rebuild the catalog from its backup on the disks.",
+			s.dir.path(""))
+	}
+	return fmt.Sprintf("Check its disk. Then, while the other metaservers are well, stop this one, move %s away, and start it again: it copies the catalog from the leader.",
+		s.dir.path(""))
 }
 
 func (s *Store) spaceCondition() condition {

@@ -20,8 +20,10 @@ func (s *Store) interrupted() error {
 	switch {
 	case s.ctx.Err() != nil:
 		return errClosed
+	case s.stalled.Load() && len(s.voters()) > 1:
+		return fmt.Errorf("the metaserver at %s is stuck, and as far as it knows %w", s.self.Address, s.notLeader())
 	case s.stalled.Load():
-		return fmt.Errorf("the metaserver at %s is %w. %s", s.self.Address, wire.ErrUnavailable, s.condition.Load().Cause)
+		return fmt.Errorf("the metaserver is %w. %s", wire.ErrUnavailable, s.condition.Load().Cause)
 	}
 	return fmt.Errorf("the metaserver at %s is %w: its own disk, or those of most voters, took more than %v over a change",
 		s.self.Address, wire.ErrUnavailable, s.stallTimeout)

@@ -104,6 +104,17 @@ func TestDamageThatOnlyACompactionMeetsIsReported(t *testing.T) {
 	kvtest.Put(t, cluster{n}, "other", "value")
 }
 
+func TestDamageThatStopsTheStoreNamesTheNextStep(t *testing.T) {
+	t.Parallel()
+	n := soleVoter(t)
+	damageTable(t, cluster{n}, n)
+	txn := kvtest.Begin(t, cluster{n})
+	txn.IfEmpty([]byte("large"))
+	eventually(t, "the store stops", func() bool { return n.committing(t, txn)() != nil && n.Err() != nil })
+	expectError(t, n.Err(), wire.ErrCorrupt)
+	expect(t, "the advice is to restore", strings.Contains(n.Err().Error(), "flatstore restore"), true)
+}
+
 func TestLeaderWhoseTablesKeepFailingHandsOver(t *testing.T) {
 	t.Parallel()
 	nodes := newCluster(t, eager, eager, beHasty)

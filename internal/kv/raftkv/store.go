@@ -4,6 +4,8 @@ package raftkv
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/kv"
+	"github.com/flatstore/flatstore/internal/wire"
 )
 
 // A Store is one node of a replicated key-value store. Only the leader serves;
@@ -134,4 +137,10 @@ func (s *Store) propose(calls []call) ([]verdict, error) {
 
 // Err returns why the node can apply no more commits, if it cannot. It should
 // then be closed, so that another can lead.
-func (s *Store) Err() error { return s.machine.err() }
+func (s *Store) Err() error {
+	err := s.machine.err()
+	if errors.Is(err, wire.ErrCorrupt) {
+		return fmt.Errorf("%w. %s", err, s.repairAdvice())
+	}
+	return err
+}

@@ -66,7 +66,11 @@ func TestStuckLeaderGivesWayAndRejoins(t *testing.T) {
 
 			revision := kvtest.Commit(t, rest, txn)
 			awaitTrouble(t, rest.leading(t), stuck.self, "has not answered")
-			expectUnavailable(t, func() error { _, err := stuck.Read(t.Context(), kv.Query{}); return err })
+			eventually(t, "it sends its callers elsewhere", func() bool {
+				_, err := stuck.Read(t.Context(), kv.Query{})
+				_, elsewhere := errors.AsType[*wire.NotLeaderError](err)
+				return elsewhere
+			})
 			to := rest[0].self
 			expectError(t, stuck.transport.RequestPreVote(to.ID, to.Address, new(raft.RequestPreVoteRequest), new(raft.RequestPreVoteResponse)), errMuted)
 			expectError(t, stuck.transport.RequestVote(to.ID, to.Address, new(raft.RequestVoteRequest), new(raft.RequestVoteResponse)), errMuted)
