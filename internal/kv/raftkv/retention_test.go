@@ -43,6 +43,9 @@ func TestOneSnapshotIsEnoughHoweverMuchIsCommittedMeanwhile(t *testing.T) {
 	awaitTrouble(t, leader.itself, behind.self, "copying the whole catalog")
 	send()
 	behind.awaitRevision(t, revision)
+	// A snapshot is counted before the next entry is sent.
+	_, revision = addOne(t, nodes)
+	behind.awaitRevision(t, revision)
 	expect(t, "snapshots sent", leader.link.snapshotsSent.Load(), 1)
 
 	eventually(t, "the log is short again", func() bool {
