@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/buffer"
 	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/internal/wire/rpc"
 )
@@ -32,6 +33,12 @@ func newDiskCall(disk wire.Disk, request *rpc.Request) diskCall {
 }
 
 func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.Reply, error) {
+	if len(request.Room) > 0 {
+		// After an error the room only goes back to its pool.
+		var cancel context.CancelFunc
+		ctx, cancel = buffer.Lend(ctx, request.Room)
+		defer cancel()
+	}
 	c := newDiskCall(disk, request)
 	var err error
 	switch request.Method {

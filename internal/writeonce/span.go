@@ -79,8 +79,8 @@ func (c *Client) readOnce(ctx context.Context, s span, row tlt.Row) ([]byte, err
 		first, second := c.routesToReplica(s, row)
 		result = c.race(ctx, s, first, second)
 	default:
-		result.buf = s.buf
-		result.damaged, result.err = c.readReplicas(ctx, s, row.Slots)
+		only := route{read: func(ctx context.Context, s span) (bool, error) { return c.readReplicas(ctx, s, row.Slots) }}
+		result = c.follow(ctx, only, s)
 	}
 	if result.damaged && result.err == nil {
 		c.suspect(s)
