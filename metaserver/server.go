@@ -35,6 +35,8 @@ const electionTimeout = 600 * time.Millisecond
 type Config struct {
 	// Dir holds the Raft log and the store.
 	Dir string
+	// MemoryBytes bounds the store's caches. With zero they grow with the store, up to 16 GiB.
+	MemoryBytes int64
 	// Replicas is the number of copies that a new cluster keeps.
 	Replicas int
 	// ReplaceAfter is how long a disk may be away before others take its slots.

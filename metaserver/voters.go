@@ -29,6 +29,7 @@ func storeConfig(config Config, log *zap.Logger) raftkv.Config {
 			store.Peers = append(store.Peers, raftkv.Peer{ID: raft.ServerID(address), Address: raft.ServerAddress(address)})
 		}
 	}
+	store.MemoryBytes = config.MemoryBytes
 	return store
 }
 

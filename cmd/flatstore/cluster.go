@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/secret"
 )
@@ -22,6 +23,9 @@ import (
 type clusterFlags struct {
 	// listenFlag and metaFlag are the names of those that the command has.
 	listenFlag, metaFlag string
+	// roles are those of a tractserver, unless the command sets them.
+	roles  limits.Roles
+	limits limitFlags
 
 	listen, advertise string
 	meta              []string
@@ -29,10 +33,12 @@ type clusterFlags struct {
 	holdFormat        bool
 }
 
+// registerListen adds --memory too: a command that can listen is a server.
 func (f *clusterFlags) registerListen(flags *pflag.FlagSet, name, usage string) {
 	f.listenFlag = name
 	flags.StringVar(&f.listen, name, "", usage)
 	flags.StringVar(&f.advertise, "advertise", "", "`address` at which the other servers reach that port, if it is not the same")
+	f.limits.register(flags)
 }
 
 func (f *clusterFlags) registerMeta(flags *pflag.FlagSet, name, usage string) {
@@ -59,7 +65,7 @@ func (f *clusterFlags) require(listen, meta bool) error {
 	return nil
 }
 
-// configure finds the secret, and binds the port if there is one.
+// configure plans the limits, finds the secret, and binds the port if there is one.
 func (f *clusterFlags) configure(find func(secret.Name, string) (secret.Secret, error), dir string, log *zap.Logger) (node.Config, error) {
 	config := node.Config{Plaintext: f.plaintext, Name: hostname(), Release: thisBuild().Version, HoldFormat: f.holdFormat, Logger: log}
 	for _, address := range f.meta {
@@ -71,6 +77,12 @@ func (f *clusterFlags) configure(find func(secret.Name, string) (secret.Secret, 
 			return config, fmt.Errorf("--%s names %s twice", f.metaFlag, address)
 		}
 		config.Meta = append(config.Meta, address)
+	}
+	roles := cmp.Or(f.roles, limits.Roles{Disks: true})
+	roles.Port, roles.Peers = f.listen != "", f.listen != "" || len(f.meta) > 0
+	var err error
+	if config.Limits, err = f.limits.plan(roles, log); err != nil {
+		return config, err
 	}
 	found, err := find(secret.ClusterSecret, dir)
 	if config.Secret = found.Value; err != nil || f.listen == "" {

@@ -111,6 +111,9 @@ func (f *frontend) publicURL() *url.URL {
 func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecrets, ready func()) error {
 	meter, config := traffic.NewMeter(), f.flags.gateway
 	config.Catalog, config.Objects, config.Keys, config.Logger = n.Catalog, n.Objects, n.Keys, f.log.Named("gateway")
+	plan := n.Limits()
+	config.Requests, config.DocumentBytes = plan.Requests, plan.DocumentBytes
+	config.ResizeMemoryBytes, config.ResizeCacheBytes = plan.ResizeBytes, plan.ResizeCacheBytes
 	config.Observe = func(request traffic.Request) {
 		if meter.Observe(&request); f.accessLog != nil {
 			f.accessLog.Observe(&request)
@@ -127,7 +130,8 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 		AccessKey:  keys.AccessKey, SecretKey: keys.SecretKey, TLS: f.adminTLS, Logger: f.log.Named("admin"),
 		Traffic: meter, CacheStats: n.CacheStats, RaiseFormat: n.RaiseFormat,
 		JobConcerns: n.JobConcerns, SpillDir: n.SpillDir, MetricsToken: secrets.metricsToken, Version: thisBuild().Version,
-		Console: console.Config{S3: s3, Endpoint: f.publicURL(), Region: config.Region, Proxies: config.TrustedProxies},
+		Console:     console.Config{S3: s3, Endpoint: f.publicURL(), Region: config.Region, Proxies: config.TrustedProxies},
+		Connections: plan.AdminConnections,
 	})
 	ready()
 	defer context.AfterFunc(ctx, func() { f.log.Info("stopping, once the requests under way are done") })()
@@ -137,7 +141,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 	draining, drained := context.WithCancel(context.WithoutCancel(ctx))
 	servers.Go(func() error {
 		defer drained()
-		return s3.Serve(ctx, f.s3)
+		return s3.Serve(ctx, plan.Listener(f.s3))
 	})
 	servers.Go(func() error { return adminServer.Serve(draining, f.admin) })
 	servers.Go(func() error { return n.Wait(ctx) })

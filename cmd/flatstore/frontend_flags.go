@@ -10,11 +10,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/flatstore/flatstore/gateway"
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/warm"
 )
-
-const defaultCacheBytes = 128 << 20
 
 // frontendFlags are those of the S3 and admin ports, and of the object layer behind them.
 type frontendFlags struct {
@@ -23,7 +22,6 @@ type frontendFlags struct {
 	publicURL           *url.URL
 	accessLog           string
 	catalog             string
-	cacheBytes          int64
 	proxies             []string
 	gateway             gateway.Config
 	objects             objects.Config
@@ -46,8 +44,7 @@ func (f *frontendFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.gateway.Region, "region", "", "accept only this region (default: any)")
 	flags.StringSliceVar(&f.proxies, "trusted-proxy", nil, "believe forwarded headers from this address or `network` (repeatable)")
 	flags.StringVar(&f.accessLog, "access-log", "", "append a line of JSON for each S3 request to this `file`; - is standard output")
-	f.cacheBytes = defaultCacheBytes
-	flags.Var((*byteSize)(&f.cacheBytes), "cache", "memory for data that has been read lately; 0 turns the cache off")
+	flags.Var(new(byteSize(limits.DefaultCacheBytes)), "cache", "memory for data that has been read lately; 0 turns the cache off, and a low --memory lowers the default")
 	flags.DurationVar(&f.gateway.DrainTimeout, "drain-timeout", 30*time.Second, "how long requests under way get after SIGTERM")
 	flags.DurationVar(&f.objects.Grace, "grace", objects.DefaultGrace, "how long deleted data stays on disk, for reads under way")
 	flags.DurationVar(&f.objects.OrphanAge, "orphan-age", objects.DefaultOrphanAge,

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/writeonce"
@@ -20,7 +21,7 @@ type gatewayFlags struct {
 }
 
 func newGatewayCommand() *cobra.Command {
-	var f gatewayFlags
+	f := gatewayFlags{cluster: clusterFlags{roles: limits.Roles{Gateway: true}}}
 	cmd := &cobra.Command{
 		Use:   "gateway",
 		Short: "Serve S3 from a cluster",
@@ -36,6 +37,7 @@ func newGatewayCommand() *cobra.Command {
 	f.cluster.registerPlaintext(flags)
 	f.cluster.registerHoldFormat(flags)
 	f.frontend.register(flags)
+	f.cluster.limits.register(flags)
 	registerDomainFlags(flags, &f.blobs.Here)
 	flags.StringVar(&f.blobs.SpillDir, "tmp", os.TempDir(), "`directory` for the tracts of slow uploads, while they arrive")
 	f.log.register(flags)
@@ -64,7 +66,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 	}
 	defer func() { err = errors.Join(err, ports.close()) }()
 	config.Name = ownAddress(f.frontend.listen, ports.s3, config.Meta)
-	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
+	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, config.Limits.CacheBytes
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets.objects, f.blobs)
 		return ports.serve(cmd.Context(), n, secrets, func() { printAddresses(cmd.OutOrStdout(), ports) })

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/standalone"
@@ -22,7 +23,7 @@ type metaserverFlags struct {
 }
 
 func newMetaserverCommand() *cobra.Command {
-	var f metaserverFlags
+	f := metaserverFlags{cluster: clusterFlags{roles: limits.Roles{Catalog: true}}}
 	cmd := &cobra.Command{
 		Use:   "metaserver",
 		Short: "Keep a cluster's catalog and tables",

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/internal/standalone"
 )
@@ -23,7 +24,7 @@ type serveFlags struct {
 }
 
 func newServeCommand() *cobra.Command {
-	var f serveFlags
+	f := serveFlags{cluster: clusterFlags{roles: limits.Roles{Gateway: true, Disks: true, Catalog: true}}}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Serve S3 from this machine's disks",
@@ -98,7 +99,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	cluster.Catalog, f.node.CacheBytes = f.frontend.catalog, f.frontend.cacheBytes
+	cluster.Catalog, f.node.CacheBytes = f.frontend.catalog, cluster.Limits.CacheBytes
 	f.node.Objects, f.node.Warm, f.node.Secrets, f.node.Cluster = f.frontend.objects, f.frontend.warm, secrets.objects, cluster
 	n, err := standalone.Open(cmd.Context(), f.node)
 	if err != nil {

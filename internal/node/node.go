@@ -21,6 +21,7 @@ import (
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/pgkv"
+	"github.com/flatstore/flatstore/internal/limits"
 	"github.com/flatstore/flatstore/internal/objects"
 	"github.com/flatstore/flatstore/internal/remote"
 	"github.com/flatstore/flatstore/internal/warm"
@@ -30,7 +31,7 @@ import (
 	"github.com/flatstore/flatstore/tractserver"
 )
 
-// repairBytes is the memory in which all of a process's disks copy tracts.
+// repairBytes is the memory in which all of a process's disks copy tracts, unless its plan says otherwise.
 const repairBytes = 64 << 20
 
 // Config describes a node. With no Listener and no Meta, it has no network.
@@ -42,6 +43,8 @@ type Config struct {
 	Meta      []string
 	Secret    string
 	Plaintext bool
+	// Limits has the share of each part. A zero leaves that part its default.
+	Limits limits.Plan
 
 	// Metaserver, if not nil, is hosted here. The node fills in its way to the others.
 	Metaserver *metaserver.Config
@@ -81,6 +84,7 @@ type Node struct {
 	announcer    announcer
 	witnesses    witnesses
 	repairMemory *buffer.Budget
+	governor     *limits.Governor
 
 	failed chan error
 	mu     sync.Mutex
@@ -92,13 +96,14 @@ type Node struct {
 func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	n := &Node{
 		config: config, log: cmp.Or(config.Logger, zap.NewNop()), failed: make(chan error, 1),
-		repairMemory: buffer.NewBudget(new(buffer.Pool), repairBytes),
+		repairMemory: buffer.NewBudget(new(buffer.Pool), cmp.Or(config.Limits.RepairBytes, repairBytes)),
 	}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, n.Close())
 		}
 	}()
+	n.governMemory()
 	n.names = &liveStore{node: n}
 	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.Witness{}, waiting: map[string]*tractserver.Witness{}}
 	var database *pgkv.Store
@@ -115,7 +120,9 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	}
 	var local remote.Local
 	if config.Metaserver != nil {
-		if err := n.openMetaserver(ctx, *config.Metaserver); err != nil {
+		meta := *config.Metaserver
+		meta.MemoryBytes = config.Limits.CatalogBytes
+		if err := n.openMetaserver(ctx, meta); err != nil {
 			return nil, err
 		}
 		local = n.meta
@@ -148,7 +155,12 @@ func (n *Node) connect(opened <-chan struct{}) (err error) {
 	if n.config.Listener == nil && len(n.config.Meta) == 0 {
 		return nil
 	}
-	n.network, err = remote.NewNetwork(remote.Config{Secret: n.config.Secret, Plaintext: n.config.Plaintext, Logger: n.log.Named("wire")})
+	n.network, err = remote.NewNetwork(remote.Config{
+		Secret: n.config.Secret, Plaintext: n.config.Plaintext, Logger: n.log.Named("wire"),
+		MemoryBytes: n.config.Limits.TransferBytes, Connections: n.config.Limits.PortConnections,
+		// The other half is for the connections that are in use.
+		SpareConnections: n.config.Limits.PeerConnections / 2,
+	})
 	if err != nil {
 		return err
 	}

@@ -27,6 +27,7 @@ type Secrets struct {
 // StartObjects starts the object layer, and its background work.
 func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, client writeonce.Options) {
 	client.MayDelete, client.Logger = n.names.checkIn, n.log.Named("fds")
+	client.MemoryBytes = n.config.Limits.BlobBytes
 	n.announcer.addRole(wire.RoleGateway)
 	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })

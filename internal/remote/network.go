@@ -59,8 +59,11 @@ type Config struct {
 	Secret string
 	// Plaintext turns TLS off. Connections still prove the secret when they open.
 	Plaintext bool
-	// MemoryBytes bounds the buffers that a Server holds for large calls. It is at least 128 MiB.
+	// MemoryBytes bounds the buffers that a Server holds for large calls. It is at least 64 MiB.
 	MemoryBytes int64
+	// Connections bounds those that a Server takes, and SpareConnections the unused ones that
+	// are kept to other servers. Zero is more than a cluster needs.
+	Connections, SpareConnections int
 	// Logger may be nil.
 	Logger *zap.Logger
 }
@@ -70,6 +73,7 @@ type Network struct {
 	credentials *rpc.Credentials
 	client      *rpc.Client
 	memoryBytes int64
+	connections int
 	log         *zap.Logger
 }
 
@@ -84,7 +88,11 @@ func NewNetwork(config Config) (*Network, error) {
 		return nil, err
 	}
 	log := cmp.Or(config.Logger, zap.NewNop())
-	return &Network{credentials: credentials, client: rpc.NewClient(credentials, log), memoryBytes: memoryBytes, log: log}, nil
+	client := rpc.NewClient(credentials, log)
+	if config.SpareConnections > 0 {
+		client.LimitSpares(config.SpareConnections)
+	}
+	return &Network{credentials: credentials, client: client, memoryBytes: memoryBytes, connections: config.Connections, log: log}, nil
 }
 
 // Close closes the connections that this process dialled. Calls then fail with wire.ErrUnavailable.

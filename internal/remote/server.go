@@ -51,7 +51,8 @@ func (n *Network) NewServer(listener net.Listener, advertise string) *Server {
 	s := &Server{network: n, listener: listener, advertise: advertise}
 	s.olderStreams, s.endOlderStreams = context.WithCancel(context.Background())
 	s.rpc = rpc.NewServer(rpc.ServerConfig{
-		Credentials: n.credentials, MemoryBytes: n.memoryBytes, Handle: s.handle, Stream: s.acceptStream, Logger: n.log,
+		Credentials: n.credentials, MemoryBytes: n.memoryBytes, Connections: n.connections,
+		Handle: s.handle, Stream: s.acceptStream, Logger: n.log,
 	})
 	return s
 }

@@ -21,14 +21,15 @@ const (
 // as large as it may get, and most of it is kept reserved.
 type cache struct {
 	*pebble.Cache
+	maxBytes uint64
 
 	mu sync.Mutex
 	// reserved has a function that releases each step.
 	reserved []func()
 }
 
-func newCache() *cache {
-	c := &cache{Cache: pebble.NewCache(maxCacheBytes)}
+func newCache(maxBytes uint64) *cache {
+	c := &cache{Cache: pebble.NewCache(int64(maxBytes)), maxBytes: maxBytes}
 	c.fit(0)
 	return c
 }
@@ -37,7 +38,7 @@ func (c *cache) fit(stateBytes uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	wanted := max(minCacheBytes, cacheBytesPerProcessor*uint64(runtime.GOMAXPROCS(0))) + stateBytes/stateBytesPerCacheByte
-	steps := int((maxCacheBytes - min(wanted, maxCacheBytes)) / cacheStepBytes)
+	steps := int((c.maxBytes - min(wanted, c.maxBytes)) / cacheStepBytes)
 	for len(c.reserved) < steps {
 		c.reserved = append(c.reserved, c.Reserve(cacheStepBytes))
 	}

@@ -43,6 +43,8 @@ type Config struct {
 	// take. Past it calls fail with wire.ErrUnavailable, and a node whose disk is at
 	// fault leaves the lead to others until the disk answers.
 	StallTimeout time.Duration
+	// MemoryBytes bounds the caches and memtables. With zero, the cache grows with the state, up to 16 GiB.
+	MemoryBytes int64
 }
 
 // A Peer is a node of the cluster.
@@ -63,6 +65,8 @@ type tuning struct {
 	cutEntries, cutBytes int64
 	// recentBytes is the size of each of the two generations of records in memory.
 	recentBytes int
+	// These are the most that one of Pebble's memtables, and its cache, grow to.
+	memtableBytes, maxCacheBytes uint64
 	// diskUsage measures the directory's file system.
 	diskUsage func(path string) (vfs.DiskUsage, error)
 }
@@ -70,7 +74,7 @@ type tuning struct {
 func defaultTuning() tuning {
 	return tuning{
 		stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20, recentBytes: 6 << 20,
-		diskUsage: vfs.Default.GetDiskUsage,
+		memtableBytes: memtableBytes, maxCacheBytes: maxCacheBytes, diskUsage: vfs.Default.GetDiskUsage,
 	}
 }
 

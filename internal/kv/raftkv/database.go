@@ -37,7 +37,6 @@ func pebbleOptions(files watchedFS, logger *zap.Logger, failure *failure) *pebbl
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		// Raft's log is the write-ahead log.
 		DisableWAL:                  true,
-		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       6,
 		L0StopWritesThreshold:       24,
@@ -79,13 +78,14 @@ func pebbleEvents(logger *zap.Logger, failure *failure, damage *damage) *pebble.
 	}
 }
 
-func openDatabase(dir *directory, files watchedFS, logger *zap.Logger, failure *failure) (database, error) {
+func openDatabase(dir *directory, files watchedFS, tuning tuning, logger *zap.Logger, failure *failure) (database, error) {
 	path := dir.path(stateName)
 	if _, err := files.Stat(path); !dir.fresh && errors.Is(err, fs.ErrNotExist) {
 		return database{}, corrupt("the state, %s, is missing", stateName)
 	}
 	options := pebbleOptions(files, logger, failure)
-	cache := newCache()
+	options.MemTableSize = tuning.memtableBytes
+	cache := newCache(tuning.maxCacheBytes)
 	defer cache.Unref()
 	options.Cache, options.ErrorIfNotExists = cache.Cache, !dir.fresh
 	opened, err := pebble.Open(path, options)

@@ -28,7 +28,9 @@ const (
 // The error wraps ErrInUse if the directory is open already, wire.ErrNewerFormat
 // if a later release wrote it, and wire.ErrCorrupt if a part of it is missing,
 // is damaged or does not belong with the rest.
-func Open(config Config) (*Store, error) { return open(config, defaultTuning()) }
+func Open(config Config) (*Store, error) {
+	return open(config, defaultTuning().within(config.MemoryBytes))
+}
 
 func open(config Config, tuning tuning) (_ *Store, err error) {
 	defer func() {
@@ -89,7 +91,7 @@ func (s *Store) openFiles(tuning tuning) (err error) {
 	if s.log, err = openLog(s.dir, tuning.stateFS, failure, s.vitals); err != nil {
 		return err
 	}
-	db, err := openDatabase(s.dir, watchedFS{tuning.stateFS, s.ctx, s.vitals}, s.logger.Named("pebble"), failure)
+	db, err := openDatabase(s.dir, watchedFS{tuning.stateFS, s.ctx, s.vitals}, tuning, s.logger.Named("pebble"), failure)
 	if err != nil {
 		return err
 	}

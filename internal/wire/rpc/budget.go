@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// MinMemoryBytes gives every class room for one whole tract.
-	MinMemoryBytes = 16 * MaxDataBytes
+	// MinMemoryBytes gives reads and writes room for a whole tract beside a disk that hangs.
+	MinMemoryBytes = 8 * MaxDataBytes
 
 	// A server refuses calls past these. Clients wait their turn long before, so
 	// it takes handlers that hang after their callers have gone.
@@ -59,7 +59,7 @@ func (b *budgets) enter(l lane) *share {
 	if s == nil {
 		s = &share{lane: l, limitBytes: b.limitBytes[l.class]}
 		if l.target != 0 {
-			s.limitBytes = max(s.limitBytes/2, MaxDataBytes)
+			s.limitBytes = min(max(s.limitBytes/2, MaxDataBytes), s.limitBytes)
 		}
 		s.memory = semaphore.NewWeighted(s.limitBytes)
 		b.shares[l] = s

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -18,6 +19,8 @@ type Client struct {
 	log         *zap.Logger
 	timing      timing
 	buffers     buffer.Pool
+	// spareRoom is how many more unused connections may be kept.
+	spareRoom atomic.Int64
 
 	life    context.Context
 	end     context.CancelCauseFunc
@@ -29,6 +32,7 @@ type Client struct {
 // NewClient returns a client that dials as it needs to. It must be closed.
 func NewClient(credentials *Credentials, log *zap.Logger) *Client {
 	c := &Client{credentials: credentials, log: log, timing: defaultTiming()}
+	c.LimitSpares(defaultConnections)
 	c.life, c.end = context.WithCancelCause(context.Background())
 	return c
 }

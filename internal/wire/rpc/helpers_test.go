@@ -69,6 +69,10 @@ type rig struct {
 
 // newRig ticks four times as fast as the product.
 func newRig(t *testing.T, credentials *Credentials, adjust ...func(*timing)) *rig {
+	return newLimitedRig(t, credentials, 0, adjust...)
+}
+
+func newLimitedRig(t *testing.T, credentials *Credentials, connections int, adjust ...func(*timing)) *rig {
 	pace := defaultTiming()
 	pace.tick /= 4
 	for _, change := range adjust {
@@ -77,7 +81,7 @@ func newRig(t *testing.T, credentials *Credentials, adjust ...func(*timing)) *ri
 	core, logs := observer.New(zap.WarnLevel)
 	r := &rig{t: t, logs: logs, entered: make(chan struct{}, 1<<14), cancelled: make(chan struct{}, 1<<14), release: make(chan struct{})}
 	r.server = NewServer(ServerConfig{
-		Credentials: credentials, MemoryBytes: MinMemoryBytes, Handle: r.handle, Logger: zap.New(core),
+		Credentials: credentials, MemoryBytes: 2 * MinMemoryBytes, Connections: connections, Handle: r.handle, Logger: zap.New(core),
 		Stream: func(_ context.Context, stream *Stream) {
 			defer stream.Close()
 			_, _ = io.Copy(stream, stream)

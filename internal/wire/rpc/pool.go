@@ -112,15 +112,22 @@ func (p *peer) takeSpare(fresh bool) (*outbound, context.Context) {
 func (p *peer) keepSpare(o *outbound) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.spares) == maxSpares {
+	if len(p.spares) == maxSpares || p.client.spareRoom.Load() <= 0 {
 		o.end(errIdle)
 	}
 	if o.life.Err() == nil {
 		p.spares = append(p.spares, o)
+		p.client.spareRoom.Add(-1)
 	}
 }
 
 // removeSpare needs mu.
 func (p *peer) removeSpare(o *outbound) {
-	p.spares = slices.DeleteFunc(p.spares, func(spare *outbound) bool { return spare == o })
+	if i := slices.Index(p.spares, o); i >= 0 {
+		p.spares = slices.Delete(p.spares, i, i+1)
+		p.client.spareRoom.Add(1)
+	}
 }
+
+// LimitSpares bounds the unused connections that are kept to all peers together. It must come before any call.
+func (c *Client) LimitSpares(connections int) { c.spareRoom.Store(int64(connections)) }

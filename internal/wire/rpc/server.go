@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type ServerConfig struct {
 	Credentials *Credentials
 	// MemoryBytes bounds the buffers of large calls. It is at least MinMemoryBytes.
 	MemoryBytes int64
+	// Connections bounds those that are open, beside streams. It is at least 4, or 0 for the default.
+	Connections int
 	// Handle answers a call. Its ctx ends if the caller gives up or is lost.
 	Handle func(ctx context.Context, request *Request) Reply
 	// Stream is given each stream, to keep or close. Its ctx ends when serving does.
@@ -47,6 +50,7 @@ type Server struct {
 	buffers  bufferPool
 	budgets  *budgets
 	lobby    lobby
+	roster   roster
 	warnings warnings
 
 	jobs           chan *job
@@ -56,7 +60,10 @@ type Server struct {
 
 // NewServer returns a server that can serve once.
 func NewServer(config ServerConfig) *Server {
+	connections := cmp.Or(config.Connections, defaultConnections)
+	strangers := min(connections/4, maxStrangers)
 	return &Server{
+		lobby: lobby{limit: strangers}, roster: roster{limit: connections - strangers},
 		config: config, timing: defaultTiming(), buffers: new(buffer.Pool), budgets: newBudgets(config.MemoryBytes),
 		warnings: warnings{log: config.Logger}, jobs: make(chan *job),
 	}
@@ -78,6 +85,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
+			s.roster.makeRoom(serving)
 			s.lobby.enter(conn)
 			connections.Go(func() { s.serveConn(serving, conn) })
 		case ctx.Err() != nil:
@@ -106,6 +114,8 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	default:
 		in := &inbound{connection: newConnection(ctx, l), server: s, jobs: map[uint64]*job{}}
 		in.watch.start(in.connection, s.timing, false)
+		s.roster.enter(in)
+		defer s.roster.leave(in)
 		if cause := in.serve(); notable(cause) {
 			s.warnings.warn("closed a connection", conn.RemoteAddr(), cause)
 		}

@@ -17,6 +17,8 @@ const (
 // A lobby holds the connections that have not proved the secret yet. When it is
 // full the oldest goes, so that strangers who only wait cannot keep members out.
 type lobby struct {
+	limit int
+
 	mu      sync.Mutex
 	waiting []net.Conn
 }
@@ -24,7 +26,7 @@ type lobby struct {
 func (l *lobby) enter(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(l.waiting) == maxStrangers {
+	if len(l.waiting) == l.limit {
 		l.waiting[0].Close()
 		l.waiting = slices.Delete(l.waiting, 0, 1)
 	}
