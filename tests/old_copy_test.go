@@ -99,6 +99,7 @@ func TestACopyOfARunningMetaserverIsNoticedAndTheClusterRestored(t *testing.T) {
 	meta.restart()
 	c.tractservers[0].restart()
 	c.expectOldCatalog()
+	c.order("catalog", "export", filepath.Join(t.TempDir(), "export"))
 	eventually(t, "the tractserver waits", func() bool { return strings.Contains(c.tractservers[0].stderr.String(), "old copy") })
 
 	meta.stop()

@@ -20,6 +20,9 @@ type olderRelease struct {
 // buildFirstRelease builds it from this repository's history, into a directory of the test's.
 func buildFirstRelease(t *testing.T) olderRelease {
 	t.Helper()
+	if err := exec.Command("git", "cat-file", "-e", firstRelease).Run(); err != nil && os.Getenv("CI") == "" {
+		t.Skipf("this copy of the source lacks the history that has commit %s", firstRelease)
+	}
 	dir := t.TempDir()
 	source, archive := filepath.Join(dir, "source"), filepath.Join(dir, "source.zip")
 	build := func(in string, words ...string) {

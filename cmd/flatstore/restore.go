@@ -183,6 +183,9 @@ func explainRestore(err error) error {
 	if errors.Is(err, backup.ErrNoBackup) {
 		return fmt.Errorf("%w: give more of them, or bring an export in with `flatstore catalog import`", err)
 	}
+	if errors.Is(err, wire.ErrUnreadable) {
+		return fmt.Errorf("%w: check the disk's cable and try again, or go on without that part by giving --accept-loss", err)
+	}
 	loss, ok := errors.AsType[*restore.LossError](err)
 	if !ok {
 		return err

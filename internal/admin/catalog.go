@@ -55,7 +55,8 @@ func (s *Server) confirm(ctx context.Context, _ none) (none, error) {
 
 // export needs no other way to report a late failure: the stream's end is marked.
 func (s *Server) export(w http.ResponseWriter, r *http.Request) {
-	layout, err := s.config.Cluster.Refresh(r.Context())
+	// Not through the view, which refuses the tables of an old copy. That can be exported too.
+	layout, err := s.config.Cluster.Metaserver().Layout(r.Context(), nil)
 	body := &lateBody{w: w}
 	if out := bufio.NewWriter(body); err == nil {
 		heading := export.Heading{Cluster: layout.Cluster, Incarnation: wire.IncarnationOf(layout.Epoch), Format: layout.Format}

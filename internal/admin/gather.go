@@ -66,6 +66,9 @@ func (s *Server) look(ctx context.Context) (*wire.Overview, *wire.Layout, error)
 	if err != nil {
 		return nil, nil, err
 	}
+	if overview.OldCatalog != "" {
+		return nil, nil, errors.New(overview.OldCatalog)
+	}
 	layout, err := s.config.Cluster.Refresh(ctx)
 	return overview, layout, err
 }
@@ -83,9 +86,6 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	}
 	status.addMetaservers(overview)
 	status.Upgrade = upgradeOf(overview, layout)
-	if overview.OldCatalog != "" {
-		return errors.New(overview.OldCatalog)
-	}
 	status.addConcerns(overview.Concerns)
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
 	s.freshen(ctx, overview)

@@ -20,6 +20,9 @@ var ErrNoBackup = errors.New("the disks hold no complete snapshot of the catalog
 
 // An Archive is a backup as it is found on the disks. The zero value is empty.
 type Archive struct {
+	// SkipUnreadable, if set before Add, takes a tract that its devices fail to read for lost. Otherwise that is an error, since it may pass.
+	SkipUnreadable bool
+
 	streams map[name]*found
 }
 
@@ -28,7 +31,8 @@ type found struct {
 	name    name
 	holders map[int][]wire.Witness
 	// end is past the last tract, and longest the length of the longest.
-	end, longest int
+	end, longest   int
+	skipUnreadable bool
 }
 
 // Add takes in the tracts that one disk has.
@@ -39,7 +43,7 @@ func (a *Archive) Add(disk wire.Witness, tracts []wire.TractInfo) {
 	for _, tract := range tracts {
 		n, number := name(tract.ID.Blob), int(tract.ID.Tract)
 		if a.streams[n] == nil {
-			a.streams[n] = &found{name: n, holders: map[int][]wire.Witness{}}
+			a.streams[n] = &found{name: n, holders: map[int][]wire.Witness{}, skipUnreadable: a.SkipUnreadable}
 		}
 		f := a.streams[n]
 		f.holders[number], f.end, f.longest = append(f.holders[number], disk), max(f.end, number+1), max(f.longest, tract.Length)
@@ -154,6 +158,8 @@ func (f *found) fetch(ctx context.Context, number int) (piece, error) {
 			return p, nil
 		case isDamage(err):
 			damage = err
+		case f.skipUnreadable && errors.Is(err, wire.ErrUnreadable):
+			damage = fmt.Errorf("%w: %w", wire.ErrCorrupt, err)
 		default:
 			silence = err
 		}

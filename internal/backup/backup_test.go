@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"context"
 	"errors"
 	"sync"
 	"testing"
@@ -146,5 +147,21 @@ func TestAPieceOfANewerFormatIsRefused(t *testing.T) {
 	record[0]++
 	if _, err := decodePiece(record); !errors.Is(err, wire.ErrNewerFormat) {
 		t.Fatal(err)
+	}
+}
+
+type unreadable struct{ witness }
+
+func (unreadable) FetchTract(context.Context, wire.TractID, []byte) (*wire.Tract, error) {
+	return nil, wire.ErrUnreadable
+}
+
+func TestAReadErrorIsTakenForALossOnlyIfAsked(t *testing.T) {
+	for _, skip := range []bool{false, true} {
+		archive, stream := Archive{SkipUnreadable: skip}, newName(0, 1, true)
+		archive.Add(unreadable{}, []wire.TractInfo{{ID: stream.tract(0), Length: 1}})
+		if _, err := archive.streams[stream].fetch(t.Context(), 0); !errors.Is(err, wire.ErrUnreadable) || isDamage(err) != skip {
+			t.Errorf("skipping %v: %v", skip, err)
+		}
 	}
 }

@@ -90,7 +90,7 @@ type job struct {
 
 // Run restores. After an error, Dir has no store.
 func Run(ctx context.Context, config Config) (_ *Report, err error) {
-	j := &job{Config: config}
+	j := &job{Config: config, archive: backup.Archive{SkipUnreadable: config.AcceptLoss}}
 	if j.store, err = raftkv.NewBuilder(raftkv.Config{Dir: config.Dir}); err != nil {
 		return nil, err
 	}

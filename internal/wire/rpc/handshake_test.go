@@ -173,3 +173,12 @@ func TestStrangersAreLimitedInNumberAndKeepNoMemberOut(t *testing.T) {
 	wantClosed(t, first)
 	r.mustCall(Call{})
 }
+
+func TestBothEndsAgreeOnTheNewestProtocolThatTheyShare(t *testing.T) {
+	for _, c := range []struct{ ours, theirs, want Protocol }{{1, 2, 1}, {2, 1, 1}, {2, 2, 2}, {2, 3, 2}} {
+		ours, hello := Credentials{newest: c.ours}, (&Credentials{newest: c.theirs}).hello(forSmallCalls)
+		if err := ours.checkHello(hello); err != nil || ours.agree(hello) != c.want {
+			t.Errorf("%+v: they agree on %d, %v", c, ours.agree(hello), err)
+		}
+	}
+}

@@ -33,6 +33,18 @@ func TestAFailedDiskIsDrainedOnceEveryRowIsWholeWithoutIt(t *testing.T) {
 	c.expectState(1, wire.DiskDrained)
 }
 
+func TestAFailedDiskIsNotDrainedWhileItMayHoldAMissingTract(t *testing.T) {
+	c := clusterOf(t, 4, "1 2 3")
+	c.beats[1].Usage.Tracts, c.beats[4].Usage.MissingTracts = 1, 1
+	c.fail(1)
+	c.drain(1)
+	c.fill(4)
+	c.expectState(1, wire.DiskFailed)
+	c.beats[4].Usage.MissingTracts = 0
+	c.run(tick)
+	c.expectState(1, wire.DiskDrained)
+}
+
 func TestUndrainingGivesADiskItsShareAgain(t *testing.T) {
 	c := clusterOf(t, 2, "1 | 1 | 2 | 2")
 	c.drain(1)

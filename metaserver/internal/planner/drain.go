@@ -174,9 +174,18 @@ func (p *Planner) finishDrains(d *draft) {
 				return listed || row.CurrentSlots() < table.Needed() || (w.failed() && !row.Settled())
 			})
 		}
-		if !slices.ContainsFunc(d.Tables, needs) {
+		// What it could not drop may be the last copy of a tract that the others miss.
+		mayHoldLastCopy := w.beat.Usage.Tracts > 0 && p.anyTractMissing(d)
+		if !mayHoldLastCopy && !slices.ContainsFunc(d.Tables, needs) {
 			member.Phase = wire.Drained
 			d.setMember(member)
 		}
 	}
+}
+
+func (p *Planner) anyTractMissing(d *draft) bool {
+	return slices.ContainsFunc(d.Disks, func(member wire.Member) bool {
+		beat := p.watch(member.ID).beat
+		return member.Phase == wire.Active && beat != nil && beat.Usage.MissingTracts > 0
+	})
 }
