@@ -1,10 +1,12 @@
 package raftkv
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -57,16 +59,14 @@ func TestFullLeaderHandsOverOnlyToAVoterWithRoom(t *testing.T) {
 // damageTable commits a key, and flips a byte of it in a table that has not been read.
 func damageTable(t *testing.T, store kv.Store, n *node) (path string) {
 	n.awaitRevision(t, kvtest.Put(t, store, "large", string(seeded.Bytes(1, 8<<10))))
-	must(t, n.machine.db.flush())
-	tables, err := filepath.Glob(filepath.Join(n.config.Dir, stateName, "*.sst"))
+	// With all in the last level, no compaction is about to replace the table.
+	must(t, n.machine.db.Compact(t.Context(), []byte{0}, []byte{0xff}, false))
+	levels, err := n.machine.db.SSTables()
 	must(t, err)
-	var data []byte
-	for _, table := range tables {
-		// One that a compaction has just removed is not the largest.
-		if contents, _ := os.ReadFile(table); len(contents) > len(data) {
-			path, data = table, contents
-		}
-	}
+	largest := slices.MaxFunc(levels[len(levels)-1], func(a, b pebble.SSTableInfo) int { return cmp.Compare(a.Size, b.Size) })
+	path = filepath.Join(n.config.Dir, stateName, largest.BackingSSTNum.String()+".sst")
+	data, err := os.ReadFile(path)
+	must(t, err)
 	data[len(data)/2] ^= 1
 	must(t, os.WriteFile(path, data, 0o600))
 	return path

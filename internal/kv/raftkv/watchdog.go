@@ -73,9 +73,9 @@ func (s *Store) publish(now condition) {
 	s.condition.Store(&now)
 	s.transport.report.Store(new(now.encode()))
 	// The log may be on the disk that hangs.
-	switch {
-	case now.Severity == before.Severity:
-	case now.Severity == well:
+	switch now.Severity {
+	case before.Severity:
+	case well:
 		s.workers.Go(func() { s.logger.Info("this metaserver is well again") })
 	default:
 		s.workers.Go(func() {
