@@ -69,6 +69,7 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	client := transport.ConnOf(c.ctx)
 	c.conn, c.began = connectionOf(c.ctx, client), time.Now()
 	c.place, c.memory = s.running.Claim(client), s.memory.Claim(client)
+	c.conn.Parsed(r)
 	if r.ContentLength != 0 {
 		c.conn.BeginBody()
 	}

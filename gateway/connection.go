@@ -2,12 +2,14 @@ package gateway
 
 import (
 	"context"
+	"net/http"
 
 	"github.com/flatstore/flatstore/internal/transport"
 )
 
 // A connection is what a call asks of a transport.Conn.
 type connection interface {
+	Parsed(*http.Request)
 	BeginBody()
 	InBody() bool
 	Linger()
@@ -29,8 +31,9 @@ func connectionOf(ctx context.Context, client *transport.Conn) connection {
 // A foreignConnection is one that Serve did not accept. It is left to its own server.
 type foreignConnection struct{}
 
-func (foreignConnection) BeginBody()    {}
-func (foreignConnection) InBody() bool  { return false }
-func (foreignConnection) Linger()       {}
-func (foreignConnection) Cork()         {}
-func (foreignConnection) Uncork() error { return nil }
+func (foreignConnection) Parsed(*http.Request) {}
+func (foreignConnection) BeginBody()           {}
+func (foreignConnection) InBody() bool         { return false }
+func (foreignConnection) Linger()              {}
+func (foreignConnection) Cork()                {}
+func (foreignConnection) Uncork() error        { return nil }

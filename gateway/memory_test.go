@@ -1,7 +1,10 @@
 package gateway_test
 
 import (
+	"bytes"
 	"fmt"
+	"image"
+	"image/png"
 	"slices"
 	"strings"
 	"testing"
@@ -28,7 +31,7 @@ func (f *fixture) unread(path string) *wire {
 	return w
 }
 
-func (f *fixture) awaitHeld(what string, wanted func(bytes int) bool) {
+func (f *fixture) awaitHeld(what string, wanted func(held int) bool) {
 	f.Helper()
 	for deadline := time.Now().Add(time.Minute); !wanted(f.server.HeldBytes()); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -39,7 +42,7 @@ func (f *fixture) awaitHeld(what string, wanted func(bytes int) bool) {
 
 func (f *fixture) awaitNothingHeld() {
 	f.Helper()
-	f.awaitHeld("none", func(bytes int) bool { return bytes == 0 })
+	f.awaitHeld("none", func(held int) bool { return held == 0 })
 }
 
 func TestUnreadListingsHoldTheirKeysAndMakeRoomForThoseThatAreRead(t *testing.T) {
@@ -87,7 +90,7 @@ func TestLargeDocumentsShareABudgetAsTheyArrive(t *testing.T) {
 	equal(t, "deleted", len(f.deleteBatch(batch).is(200).all("Key")), 200)
 
 	holder := f.begin("POST", "/photos?delete", 3*mebibyte+1, contentMD5("")).write(strings.Repeat(" ", 3*mebibyte))
-	f.awaitHeld("all", func(bytes int) bool { return bytes == 5*mebibyte })
+	f.awaitHeld("all", func(held int) bool { return held == 5*mebibyte })
 	f.begin("POST", "/photos?delete", int64(len(batch)), contentMD5(batch)).write(batch).reply().fails(503, "SlowDown")
 	f.anonymous().begin("POST", "/photos", mebibyte, formType).write(formHead("", "x-ignore-a", strings.Repeat("a", 60_000))).reply().fails(503, "SlowDown")
 	f.deleteBatch(deletionOf("small")).is(200)
@@ -98,7 +101,7 @@ func TestLargeDocumentsShareABudgetAsTheyArrive(t *testing.T) {
 func TestStalledSenderOfADocumentMakesRoom(t *testing.T) {
 	f := startWith(t, cramped(time.Minute, time.Second))
 	stalled := f.begin("POST", "/photos?delete", 8*mebibyte, contentMD5("")).write(strings.Repeat(" ", 3*mebibyte))
-	f.awaitHeld("all", func(bytes int) bool { return bytes == 5*mebibyte })
+	f.awaitHeld("all", func(held int) bool { return held == 5*mebibyte })
 	f.deleteBatch(deletionOf(slices.Repeat([]string{strings.Repeat("k", 1000)}, 200)...)).is(200)
 	equal(t, "the answer to the stalled client", stalled.rest(), "")
 	f.awaitNothingHeld()
@@ -135,4 +138,29 @@ func TestUnreadObjectHoldsOnlyThePartsThatItsRangeTouches(t *testing.T) {
 	check(t, whole.Close())
 	f.awaitNothingHeld()
 	f.deleteBatch(deletionOf("huge")).is(200) // Checking it would read 5 GiB.
+}
+
+func TestLongTransfersKeepNoMemoryForHeadersOfOrdinaryLength(t *testing.T) {
+	f := startWith(t, setup{gateway: gateway.Config{Requests: 100}, tune: func(s *gateway.Server) { s.SetAdmission(time.Minute, time.Hour) }})
+	// Each of these is counted while it arrives, and together they would be too much.
+	for range 80 {
+		f.begin("PUT", "/photos/key", mebibyte, "Expect: 100-continue", "Cookie: "+strings.Repeat("a", 8<<10)).reply().is(100)
+	}
+}
+
+func TestUnreadImagesLeaveTheResizerItsMemory(t *testing.T) {
+	const side = 1200
+	f := startWith(t, setup{gateway: gateway.Config{ResizeMemoryBytes: 40 * mebibyte}})
+	canvas := image.NewNRGBA(image.Rect(0, 0, side, side))
+	copy(canvas.Pix, noise(42, len(canvas.Pix)))
+	var file bytes.Buffer
+	check(t, (&png.Encoder{CompressionLevel: png.NoCompression}).Encode(&file, canvas))
+	f.put("key", file.String())
+	f.configure("resize", resizing(fmt.Sprint(side, "x", side)))
+	for range 4 {
+		status, err := f.unread(fmt.Sprintf("/photos/key?width=%d&height=%d", side, side)).reader.ReadString('\n')
+		check(t, err)
+		equal(t, "status", status, "HTTP/1.1 200 OK\r\n")
+	}
+	equal(t, "the images are counted", f.server.HeldBytes() > 4*4*mebibyte, true)
 }

@@ -168,7 +168,10 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_ = control.SetWriteDeadline(time.Now().Add(time.Minute))
 	if r.ContentLength != 0 {
 		_ = control.SetReadDeadline(time.Now().Add(requestTimeout)) // net/http lifts it at the body's end.
-		if conn := transport.ConnOf(r.Context()); conn != nil {
+	}
+	if conn := transport.ConnOf(r.Context()); conn != nil {
+		conn.Parsed(r)
+		if r.ContentLength != 0 {
 			conn.AwaitBody()
 		}
 	}

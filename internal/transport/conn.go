@@ -39,7 +39,7 @@ type Conn struct {
 	writing    sync.Mutex
 	writeArmed time.Time
 	held       *[]byte // not nil while corked
-	// writeBy is in Unix nanoseconds, or 0 if there is no deadline.
+	// writeBy is an instant as lag counts them, or 0 if there is no deadline.
 	writeBy atomic.Int64
 }
 

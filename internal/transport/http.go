@@ -12,9 +12,12 @@ const (
 	// freeHeaderBytes is more than the headers of an ordinary request, or a TLS handshake.
 	freeHeaderBytes = 4 << 10
 	// headerCost is the memory for each byte of a header, at worst: many tiny fields in a map.
-	headerCost      = 16
-	minHeadersBytes = 4 << 20
-	headerWait      = 2 * time.Second
+	headerCost = 16
+	// Once a head has been parsed, it takes fieldBytes for each field, and echoCost for each byte,
+	// which an error may quote with escapes. Up to freeParsedBytes of that are not counted.
+	fieldBytes, echoCost, freeParsedBytes = 96, 6, 64 << 10
+	minHeadersBytes                       = 4 << 20
+	headerWait                            = 2 * time.Second
 )
 
 type connKey struct{}
@@ -65,4 +68,22 @@ func (c *Conn) payForHeader() error {
 		return nil
 	}
 	return c.header.claim.Hold(c.abort, c.header.bytes*headerCost, headerWait)
+}
+
+// Parsed gives back what a request's head turned out not to take. Its handler must call that first.
+// Under TLS, much of what was counted may have been the body, and an upload can last for hours.
+func (c *Conn) Parsed(r *http.Request) {
+	if c.header.claim.Held() == 0 {
+		return
+	}
+	bytes := echoCost * len(r.RequestURI)
+	for name, values := range r.Header {
+		for _, value := range values {
+			bytes += fieldBytes + echoCost*(len(name)+len(value))
+		}
+	}
+	if bytes <= freeParsedBytes {
+		bytes = 0
+	}
+	c.header.claim.Trim(int64(bytes))
 }

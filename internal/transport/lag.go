@@ -13,22 +13,28 @@ const minBytesPerSecond = 16 << 10
 // for it, less the time that its bytes would take at the least pace. It is never
 // negative, so a fast start does not pay for a stall.
 type lag struct {
+	// origin is what instants are counted from, so that they fit an atomic and ignore the wall clock.
+	origin time.Time
 	behind atomic.Int64
-	// since is when the present wait began, in Unix nanoseconds, or 0 if the server is not waiting.
-	// It is only for others to rank clients by, which a step of the clock upsets for a moment.
+	// since is when the present wait began, or 0 if the server is not waiting.
 	since atomic.Int64
 }
 
-func (l *lag) beginWait() time.Time {
-	began := time.Now()
-	l.since.Store(began.UnixNano())
+// instant is never 0.
+func (l *lag) instant(t time.Time) int64 { return int64(t.Sub(l.origin)) | 1 }
+
+func (l *lag) beginWait() (began int64) {
+	began = l.instant(time.Now())
+	l.since.Store(began)
 	return began
 }
 
-func (l *lag) endWait(began time.Time, movedBytes int) {
+func (l *lag) endWait(began int64, movedBytes int) (waited time.Duration) {
 	l.since.Store(0)
+	waited = time.Since(l.origin) - time.Duration(began)
 	earned := time.Duration(movedBytes) * (time.Second / minBytesPerSecond)
-	l.behind.Store(max(0, l.behind.Load()+int64(time.Since(began)-earned)))
+	l.behind.Store(max(0, l.behind.Load()+int64(waited-earned)))
+	return waited
 }
 
 func (l *lag) forgive() { l.behind.Store(0) }
@@ -39,5 +45,5 @@ func (l *lag) at(now time.Time) time.Duration {
 	if since == 0 {
 		return 0
 	}
-	return time.Duration(l.behind.Load() + now.UnixNano() - since)
+	return time.Duration(l.behind.Load() + l.instant(now) - since)
 }

@@ -53,7 +53,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{Conn: inner, limits: l.limits, abort: l.abort}
+	c := &Conn{Conn: inner, limits: l.limits, abort: l.abort, lag: lag{origin: time.Now()}}
 	place := l.open.Claim(c)
 	if place.Hold(l.accepting, 1, Forever) != nil {
 		inner.Close()

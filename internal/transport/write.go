@@ -40,7 +40,7 @@ func (c *Conn) SetWriteDeadline(deadline time.Time) error {
 	if deadline.IsZero() {
 		c.writeBy.Store(0)
 	} else {
-		c.writeBy.Store(deadline.UnixNano())
+		c.writeBy.Store(c.lag.instant(deadline))
 	}
 	return nil
 }
@@ -70,13 +70,13 @@ func (c *Conn) send(p []byte) (int, error) {
 	for stalled := time.Duration(0); len(held)+len(p) > written; {
 		began := c.lag.beginWait()
 		n, err := c.attempt(held, p[written:])
-		c.lag.endWait(began, n)
+		waited := c.lag.endWait(began, n)
 		fromHeld := min(n, len(held))
 		held, written = held[fromHeld:], written+n-fromHeld
 		if err == nil {
 			continue
 		}
-		if stalled += time.Since(began); n > 0 {
+		if stalled += waited; n > 0 {
 			stalled = 0
 		}
 		if stalled >= c.limits.Stall || c.pastWriteDeadline() || !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -88,7 +88,7 @@ func (c *Conn) send(p []byte) (int, error) {
 
 func (c *Conn) pastWriteDeadline() bool {
 	deadline := c.writeBy.Load()
-	return deadline != 0 && time.Now().UnixNano() > deadline
+	return deadline != 0 && c.lag.instant(time.Now()) > deadline
 }
 
 func (c *Conn) attempt(first, second []byte) (int, error) {
