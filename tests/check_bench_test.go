@@ -10,12 +10,13 @@ import (
 
 // BenchmarkCheck times `flatstore check` on twelve disks of 20 MiB/s. The share is the
 // time that they would take to read what they hold, at their full rate, over the time taken.
+// Chance puts more on some, and no check can end before the fullest has been read.
 func BenchmarkCheck(b *testing.B) {
 	const disks, bytesPerSecond = 12, 20 << 20
 	for _, load := range []struct {
 		warm        bool
 		count, size int
-	}{{false, 8192, 64 << 10}, {false, 16, 64 << 20}, {true, 16384, 64 << 10}, {true, 16, 64 << 20}} {
+	}{{false, 8192, 64 << 10}, {false, 32, 64 << 20}, {true, 16384, 64 << 10}, {true, 16, 64 << 20}} {
 		b.Run(fmt.Sprintf("warm=%t/size=%dKiB", load.warm, load.size>>10), func(b *testing.B) {
 			c := startCluster(b, plan{
 				metaservers: 1, tractservers: disks, gateways: 1, tractFlags: []string{"--rack", "one"}, gatewayFlags: []string{"--grace", "1s"},
@@ -32,7 +33,7 @@ func BenchmarkCheck(b *testing.B) {
 				m.diskID()
 				c.settle(disks)
 			}
-			held := checkedBytesIn(c.status())
+			held, fullest := checkedBytesIn(c.status())
 			var took time.Duration
 			for b.Loop() {
 				began := time.Now()
@@ -45,14 +46,16 @@ func BenchmarkCheck(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(took.Seconds(), "s")
 			b.ReportMetric(100*float64(held)/(disks*bytesPerSecond)/took.Seconds(), "%-of-bandwidth")
+			b.ReportMetric(100*float64(fullest)/bytesPerSecond/took.Seconds(), "%-of-fullest-disk")
 		})
 	}
 }
 
-// checkedBytesIn returns what the disks hold of objects.
-func checkedBytesIn(status admin.Status) (total int64) {
+// checkedBytesIn returns what the disks hold of objects, and the most that one does.
+func checkedBytesIn(status admin.Status) (total, fullest int64) {
 	for _, disk := range status.Disks {
-		total += disk.UsedBytes - disk.BackupBytes
+		held := disk.UsedBytes - disk.BackupBytes
+		total, fullest = total+held, max(fullest, held)
 	}
-	return total
+	return total, fullest
 }

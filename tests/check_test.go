@@ -138,6 +138,26 @@ func TestACheckCoversMutableBlobsAndTheBackup(t *testing.T) {
 	c.expectClean()
 }
 
+func TestAQuickCheckDoesNotTakeTheMarkerOfALostTractForIt(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, plan{metaservers: 1, tractservers: 3, gateways: 1})
+	putMany(c.withBucket(), 1, 4096)
+	inspector := c.inspector()
+	page, err := inspector.disk(c.tractservers[0]).ListTracts(t.Context(), 0)
+	must(t, err)
+	id := page.Tracts[slices.IndexFunc(page.Tracts, func(tract wire.TractInfo) bool { return tract.Kind == wire.WriteOnce })].ID
+	for _, m := range c.tractservers {
+		must(t, inspector.disk(m).DeleteTracts(t.Context(), []wire.TractID{id}))
+	}
+	for _, m := range c.tractservers {
+		marker := &wire.Tract{TractInfo: wire.TractInfo{ID: id, Kind: wire.Ruined}}
+		must(t, inspector.disk(m).WriteTract(t.Context(), marker, wire.WriteOptions{Version: inspector.row(id).Version}))
+	}
+	if report := c.check("--quick"); report.Lost != 1 {
+		t.Fatalf("%+v", report)
+	}
+}
+
 func TestWhatIsOnADiskThatIsAwayIsOfflineAndNotLost(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

@@ -11,7 +11,7 @@ import (
 // A Task does its work, and returns the function that reports it.
 type Task func() (report func() error, err error)
 
-// A Group's methods are for one goroutine.
+// A Group is the tasks of one walk. Its methods are for one goroutine.
 type Group struct {
 	ctx    context.Context
 	fail   context.CancelCauseFunc

@@ -111,8 +111,8 @@ func (d damage) salvage(ctx context.Context, column int, mend bool) (lacking, fa
 		return nil, nil
 	}
 	// A copy that is bad in one place may be good in the rest, and a pending slot may have one.
-	partly := d.count(func(err error) bool { return isRewritable(err) && !errors.Is(err, wire.ErrNoTract) })
-	if d.bad()-partly-(len(d.row.Slots)-len(d.errs)) > d.spare() {
+	pending := len(d.row.Slots) - len(d.errs)
+	if d.bad()-d.count(isBadCopy)-pending > d.spare() {
 		return errTooFewShards, nil
 	}
 	c, whole := d.client, d.whole

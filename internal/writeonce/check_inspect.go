@@ -32,16 +32,14 @@ func (found inspection) count(matches func(error) bool) (n int) {
 func (found inspection) bad() int { return found.count(func(err error) bool { return err != nil }) }
 
 // isRewritable reports whether a disk has answered that its copy is no good.
-func isRewritable(err error) bool { return isDamage(err) || errors.Is(err, wire.ErrUnreadable) }
+func isRewritable(err error) bool { return isDamage(err) || isBadCopy(err) }
 
 // errGivenUp takes the place of the silence of a disk that will not be back.
 var errGivenUp = errors.New("it was declared lost")
 
 // isGone reports whether a copy is known to be no good. A disk that is silent, or whose
 // device fails a read, may yet have the bytes.
-func isGone(err error) bool {
-	return errors.Is(err, errGivenUp) || (isDamage(err) && !errors.Is(err, wire.ErrUnreadable))
-}
+func isGone(err error) bool { return isDamage(err) || errors.Is(err, errGivenUp) }
 
 func (k *Checker) inspectTract(ctx context.Context, s shape, tract int) (inspection, error) {
 	return k.inspect(ctx, s.id(tract, 0), func(slot tlt.Slot) error {
@@ -141,7 +139,7 @@ func (k *Checker) fetchCopy(ctx context.Context, disk DiskID, id wire.TractID, r
 	})
 }
 
-// findCopy asks a disk whether it has a tract. That needs only its index.
+// findCopy asks a disk whether it has a tract. That needs only its index. The marker of a lost one reads as corrupt.
 func (k *Checker) findCopy(ctx context.Context, disk DiskID, id wire.TractID) error {
 	return k.lanes.read(ctx, disk, 0, 0, func(ctx context.Context, server wire.Disk, _ int, _ []byte) error {
 		_, err := server.ReadTract(ctx, id, 0, nil)
