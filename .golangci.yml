@@ -33,7 +33,7 @@ linters:
       rules:
         libraries:
           list-mode: lax
-          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/forwarded/**", "**/internal/traffic/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "!$test"]
+          files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/forwarded/**", "**/internal/traffic/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "**/internal/jobs/**", "**/internal/inorder/**", "**/internal/transport/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
               desc: see the layers in docs/architecture.md
@@ -74,6 +74,7 @@ linters:
           allow:
             - github.com/flatstore/flatstore/internal/kv
             - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/atomicfile
           deny: *ours
         tractserver:
           list-mode: lax
@@ -89,7 +90,7 @@ linters:
           deny: *ours
         metaserver:
           list-mode: lax
-          files: ["**/metaserver/**", "**/internal/layouts/**", "!$test"]
+          files: ["**/metaserver/**", "**/internal/layouts/**", "**/internal/lineage/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/metaserver/internal
@@ -97,6 +98,7 @@ linters:
             - github.com/flatstore/flatstore/internal/codec
             - github.com/flatstore/flatstore/internal/kv
             - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/lineage
           deny: *ours
         fds:
           list-mode: lax
@@ -122,6 +124,7 @@ linters:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/internal/buffer
             - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/inorder
           deny: *ours
         catalog:
           list-mode: lax
@@ -140,6 +143,8 @@ linters:
             - github.com/flatstore/flatstore/internal/seal
             - github.com/flatstore/flatstore/internal/writeonce
             - github.com/flatstore/flatstore/internal/catalog
+            - github.com/flatstore/flatstore/internal/jobs
+            - github.com/flatstore/flatstore/internal/inorder
           deny: *ours
         accounts:
           list-mode: lax
@@ -167,6 +172,7 @@ linters:
             - github.com/flatstore/flatstore/internal/memo
             - github.com/flatstore/flatstore/internal/catalog
             - github.com/flatstore/flatstore/internal/objects
+            - github.com/flatstore/flatstore/internal/transport
           deny: *ours
         console:
           list-mode: lax
@@ -194,6 +200,10 @@ linters:
             - github.com/flatstore/flatstore/internal/console
             - github.com/flatstore/flatstore/internal/traffic
             - github.com/flatstore/flatstore/internal/wire$
+            - github.com/flatstore/flatstore/internal/backup
+            - github.com/flatstore/flatstore/internal/mutable
+            - github.com/flatstore/flatstore/internal/kv$
+            - github.com/flatstore/flatstore/internal/transport
           deny: *ours
         backup:
           list-mode: lax
@@ -205,6 +215,7 @@ linters:
             - github.com/flatstore/flatstore/internal/rows
             - github.com/flatstore/flatstore/internal/wire$
             - github.com/flatstore/flatstore/internal/writeonce
+            - github.com/flatstore/flatstore/internal/inorder
           deny: *ours
         export:
           list-mode: lax

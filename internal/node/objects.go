@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/backup"
 	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/keyring"
 	"github.com/flatstore/flatstore/internal/lifecycle"
@@ -35,6 +36,7 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
 	config.Keyring, config.MaySweep, config.Logger = n.Ring, n.maySweep, n.log.Named("objects")
+	config.BackupBlobs = func(ctx context.Context) ([]writeonce.GUID, error) { return backup.Blobs(ctx, n.MetaStore) }
 	n.Objects = objects.New(n.Catalog, blobs, config)
 	n.Go(func(ctx context.Context) error {
 		// A gateway with the wrong secret or catalog should say so and stop.
