@@ -2,6 +2,7 @@ package raftkv
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
@@ -46,7 +47,7 @@ func TestDirectoryInUseIsRefused(t *testing.T) {
 
 func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	dir := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(dir, formatName), []byte("flatstore-kv 2\nanything"), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, formatName), fmt.Appendf(nil, formatHeading+"anything", wire.NewestFormat+1), 0o600))
 	expectError(t, openError(Config{Dir: dir}), wire.ErrNewerFormat)
 	files, err := os.ReadDir(dir)
 	must(t, err)
