@@ -119,6 +119,7 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 				return nil
 			}
 			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), standing.unverified(layout)
+			overview.Concerns = append(overview.Concerns, concernsOf(overview.Upgrade.Servers)...)
 			return nil
 		})
 		if err != nil {
@@ -161,4 +162,15 @@ func (s *service) forget() {
 	s.standing.Store(&standing{vouched: map[tlt.DiskID]wire.Mark{}})
 	s.roll.Store(upgrade.NewRoll())
 	s.planner = planner.New(planner.Config{AwayAfter: s.config.AwayAfter, ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
+}
+
+// concernsOf lets every gateway tell of what only one server knows.
+func concernsOf(servers []wire.Server) (concerns []wire.Concern) {
+	for _, server := range servers {
+		for _, concern := range server.Concerns {
+			concern.Text = fmt.Sprintf("server %s: %s", server.Name, concern.Text)
+			concerns = append(concerns, concern)
+		}
+	}
+	return concerns
 }

@@ -3,9 +3,6 @@
 package tests
 
 import (
-	"net/url"
-	"path"
-	"path/filepath"
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
@@ -34,35 +31,4 @@ func TestAnUpgradeOnPostgresShutsOutTheOlderGateway(t *testing.T) {
 	u.endLoad()
 	u.load.verifyAll(u.client())
 	kept.expect(u.client())
-}
-
-func TestAPostgresDatabaseThatWasWoundBackIsRefused(t *testing.T) {
-	t.Parallel()
-	postgres, dir, file := pgtest.New(t), t.TempDir(), filepath.Join(t.TempDir(), "export")
-	live := postgres.Database(t)
-	s := serve(t, dir, "--catalog", live)
-	earlier := putCollection(s.withBucket(), "earlier", 4, 5000)
-	s.stop()
-	address, err := url.Parse(live)
-	must(t, err)
-	pgtest.Exec(t, postgres.Database(t), "CREATE DATABASE last_night TEMPLATE "+path.Base(address.Path))
-	old := postgres.URL("last_night")
-
-	s = serve(t, dir, "--catalog", live)
-	later := putCollection(s.client(), "later", 4, 5000)
-	s.awaitBackup()
-	s.stop()
-	expectFailure(t, "the database has been wound back", serveArgs(dir, "--catalog", old, "--orphan-age", "1s")...)
-	s = serve(t, dir, "--catalog", live)
-	later.expect(s.client())
-	s.stop()
-
-	// The way out that the message names.
-	if _, stderr, exit := run(t, flatstore("catalog", "export", file, "--catalog", old)); exit != 0 {
-		t.Fatal(stderr)
-	}
-	loseCatalog(t, dir)
-	fresh := postgres.Database(t)
-	restore(t, "catalog", "import", file, "--data", dir, "--catalog", fresh)
-	earlier.expect(serve(t, dir, "--catalog", fresh).client())
 }

@@ -129,7 +129,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 		MasterKeys: admin.Fingerprints{Current: secret.Fingerprint(keys.MasterKey), Previous: secret.Fingerprint(keys.PreviousMasterKey)},
 		AccessKey:  keys.AccessKey, SecretKey: keys.SecretKey, TLS: f.adminTLS, Logger: f.log.Named("admin"),
 		Traffic: meter, CacheStats: n.CacheStats, RaiseFormat: n.RaiseFormat,
-		JobConcerns: n.JobConcerns, SpillDir: n.SpillDir, MetricsToken: secrets.metricsToken, Version: thisBuild().Version,
+		Concerns: n.Concerns, SpillDir: n.SpillDir, MetricsToken: secrets.metricsToken, Version: thisBuild().Version,
 		Console:     console.Config{S3: s3, Endpoint: f.publicURL(), Region: config.Region, Proxies: config.TrustedProxies},
 		Connections: plan.AdminConnections,
 	})

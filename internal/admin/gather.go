@@ -42,9 +42,6 @@ func (s *Server) survey(ctx context.Context) *Status {
 		status.Counted = true
 		s.noteMasterKey(ctx, status)
 	}
-	for _, concern := range s.config.JobConcerns() {
-		status.degrade("%s", concern)
-	}
 	status.noteSpillSpace(s.config.SpillDir)
 	return status
 }
@@ -87,6 +84,10 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	status.addMetaservers(overview)
 	status.Upgrade = upgradeOf(overview, layout)
 	status.addConcerns(overview.Concerns)
+	if overview.Upgrade == nil {
+		// A leader of the first release does not pass on those of the servers.
+		status.addConcerns(s.config.Concerns())
+	}
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
 	s.freshen(ctx, overview)
 	status.addDisks(overview, layout)

@@ -48,8 +48,8 @@ type Config struct {
 	MasterKeys           Fingerprints
 	AccessKey, SecretKey string
 
-	// JobConcerns has a sentence for each of the gateway's background jobs that keeps failing.
-	JobConcerns func() []string
+	// Concerns are those of the gateway's own process.
+	Concerns func() []wire.Concern
 	// SpillDir takes the tracts of the gateway's slow uploads.
 	SpillDir string
 	// RaiseFormat raises the cluster's format now, or says what stands in the way.

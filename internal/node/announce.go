@@ -71,7 +71,9 @@ func (n *Node) startAnnouncing() {
 func (n *Node) announce(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
 	defer cancel()
-	state, err := n.View.Metaserver().Announce(ctx, n.announcer.server())
+	self := n.announcer.server()
+	self.Concerns = n.Concerns()
+	state, err := n.View.Metaserver().Announce(ctx, self)
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,7 @@ type liveStore struct {
 	database *pgkv.Store
 	// unrecorded says that this node has committed to the database since it last advanced its token.
 	unrecorded atomic.Bool
+	failure    atomic.Pointer[commitFailure]
 	// named is the last layout that was found to name it, or nil.
 	named atomic.Pointer[wire.Layout]
 }
@@ -40,10 +41,12 @@ func (s *liveStore) Read(ctx context.Context, query kv.Query) (kv.Result, error)
 
 // Commit implements kv.Store.
 func (s *liveStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	revision, err := s.Source.Commit(ctx, txn)
 	if s.database != nil {
-		defer s.unrecorded.Store(true)
+		s.unrecorded.Store(true)
+		s.noteCommit(err)
 	}
-	return s.Source.Commit(ctx, txn)
+	return revision, err
 }
 
 // check has the tables name the catalog if they name none. If they name another, it fails the node.

@@ -56,8 +56,11 @@ func (s *liveStore) recheck(ctx context.Context, patience time.Duration) error {
 		return err
 	}
 	s.unrecorded.Store(false)
+	// It is repeated until it succeeds, which also shows when the database takes writes again.
 	err := s.lineage().Advance(ctx)
-	if err != nil {
+	if err == nil {
+		s.noteCommit(nil)
+	} else {
 		s.unrecorded.Store(true)
 	}
 	return err

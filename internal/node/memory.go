@@ -28,8 +28,8 @@ func (n *Node) outgrown() string {
 		"and may be killed for it: raise --memory, or the container's limit", n.config.Limits.MemoryBytes>>20, n.governor.ExcessBytes()>>20+1)
 }
 
-// MemoryConcerns says so if the process needs more memory than it is to use.
-func (n *Node) MemoryConcerns() []wire.Concern {
+// memoryConcerns says so if the process needs more memory than it is to use.
+func (n *Node) memoryConcerns() []wire.Concern {
 	if n.governor == nil || n.governor.ExcessBytes() == 0 {
 		return nil
 	}

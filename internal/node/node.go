@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -70,18 +71,18 @@ type Node struct {
 	Keys    *accounts.Directory
 	// CacheStats counts the reads of the cache of blob data.
 	CacheStats func() cache.Stats
-	// JobConcerns has a sentence for each background job that keeps failing.
-	JobConcerns func() []string
 	// SpillDir takes the tracts of slow uploads.
 	SpillDir string
 
-	config       Config
-	log          *zap.Logger
-	network      *remote.Network
-	server       *remote.Server
-	meta         *host
-	names        *liveStore
-	announcer    announcer
+	config    Config
+	log       *zap.Logger
+	network   *remote.Network
+	server    *remote.Server
+	meta      *host
+	names     *liveStore
+	announcer announcer
+	// jobConcerns, once the object layer runs, has a sentence for each of its jobs that keeps failing.
+	jobConcerns  atomic.Pointer[func() []string]
 	witnesses    witnesses
 	repairMemory *buffer.Budget
 	governor     *limits.Governor

@@ -65,5 +65,5 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 		return nil
 	})
 	n.SpillDir = client.SpillDir
-	n.JobConcerns = func() []string { return slices.Concat(n.Objects.Concerns(), n.Warm.Concerns(), rules.Concerns()) }
+	n.jobConcerns.Store(new(func() []string { return slices.Concat(n.Objects.Concerns(), n.Warm.Concerns(), rules.Concerns()) }))
 }

@@ -24,6 +24,8 @@ type Server struct {
 	Format Format
 	// HoldsFormat says that the operator has told it to keep the format from rising by itself.
 	HoldsFormat bool
+	// Concerns are sentences without the server's name, which the leader adds.
+	Concerns []Concern `json:",omitempty"`
 }
 
 // A FormatState is the leader's answer to a server that announces itself.

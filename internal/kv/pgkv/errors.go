@@ -8,6 +8,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -31,6 +32,7 @@ const (
 	duplicateObject      = "42710"
 	undefinedTable       = "42P01"
 	duplicateTable       = "42P07"
+	diskFull             = "53100"
 	lockNotAvailable     = "55P03"
 )
 
@@ -51,6 +53,9 @@ func lostRace(err error) bool {
 
 // explain gives an error from the driver the identity that callers test for.
 func (s *Store) explain(ctx context.Context, err error) error {
+	if hasCode(err, diskFull) {
+		s.fullAt.Store(new(time.Now()))
+	}
 	switch {
 	case err == nil:
 		return nil
@@ -90,4 +95,13 @@ func inPassingClass(code string) bool {
 func unreachable(err error) bool {
 	_, network := errors.AsType[net.Error](err)
 	return network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed)
+}
+
+// fullFor is how long the database counts as full after it has said so. It cannot be
+// asked for its free space, so only another attempt shows that there is room again.
+const fullFor = 30 * time.Second
+
+func (s *Store) full() bool {
+	at := s.fullAt.Load()
+	return at != nil && time.Since(*at) < fullFor
 }

@@ -21,6 +21,8 @@ type Store struct {
 	// Commits have a pool of their own, so that they never queue behind reads.
 	readers, writers       *pgxpool.Pool
 	schemaSeen, poolerSeen atomic.Bool
+	// fullAt is when the server last had no room for a write.
+	fullAt atomic.Pointer[time.Time]
 	// timeout gives up on a server that has gone silent.
 	timeout time.Duration
 
