@@ -63,6 +63,13 @@ type plan struct {
 	command func(args ...string) *exec.Cmd
 }
 
+func (p plan) flatstore(args ...string) *exec.Cmd {
+	if p.command == nil {
+		return flatstore(args...)
+	}
+	return p.command(args...)
+}
+
 // A cluster is real processes on loopback. Its admin commands go to the first gateway.
 type cluster struct {
 	*server
@@ -77,9 +84,6 @@ type cluster struct {
 func startCluster(t testing.TB, plan plan) *cluster {
 	t.Helper()
 	skipIfShort(t)
-	if plan.command == nil {
-		plan.command = flatstore
-	}
 	c := &cluster{t: t, plan: plan}
 	var listens []string
 	for range plan.metaservers {
@@ -113,7 +117,7 @@ func (c *cluster) addMetaserver(listen, address string) *member {
 	m.args = slices.Concat([]string{
 		"metaserver", "--data", m.path, "--listen", listen, "--advertise", address, "--peers", strings.Join(c.meta, ","),
 	}, c.plan.metaFlags)
-	m.process = start(c.t, c.plan.command(m.args...))
+	m.process = start(c.t, c.plan.flatstore(m.args...))
 	c.metaservers = append(c.metaservers, m)
 	return m
 }
@@ -125,14 +129,14 @@ func (c *cluster) addTractserver(flags ...string) *member {
 		"tractserver", "--disk", m.path, "--listen", listen, "--advertise", m.address, "--meta", strings.Join(c.meta, ","),
 		"--rack", m.rack, "--host", fmt.Sprint("host", n), "--weight", "1TB",
 	}, c.plan.tractFlags, flags)
-	m.process = start(c.t, c.plan.command(m.args...))
+	m.process = start(c.t, c.plan.flatstore(m.args...))
 	c.tractservers = append(c.tractservers, m)
 	return m
 }
 
 func (c *cluster) startGateway(flags ...string) *server {
 	c.t.Helper()
-	return startServer(c.t, c.plan.command(slices.Concat([]string{
+	return startServer(c.t, c.plan.flatstore(slices.Concat([]string{
 		"gateway", "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0", "--meta", strings.Join(c.meta, ","),
 	}, c.plan.gatewayFlags, flags)...))
 }
