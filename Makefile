@@ -31,7 +31,7 @@ test:
 test-processes:
 	go test -count=1 -timeout 20m ./tests
 
-# Needs PostgreSQL's programs, and starts a server of its own.
+# Needs PostgreSQL's programs and PgBouncer, and starts a server of its own.
 test-postgres:
 	go test -count=1 -tags postgres ./internal/kv/pgkv/... ./gateway
 	go test -count=1 -tags postgres -run Postgres ./tests
