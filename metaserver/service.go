@@ -118,7 +118,7 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 			} else {
 				return nil
 			}
-			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), standing.unverified(layout)
+			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), !standing.verify(layout)
 			overview.Concerns = append(overview.Concerns, concernsOf(overview.Upgrade.Servers)...)
 			return nil
 		})

@@ -22,6 +22,9 @@ const witnessPatience = 5 * time.Second
 // their chance to show that it is an old copy, and until one does.
 type standing struct {
 	trusted atomic.Bool
+	// verified says that the disks which are still away could not show that either. Until then nothing of the
+	// store goes to the disks: marks or a backup from an old copy would make the true one look old.
+	verified atomic.Bool
 
 	mu sync.Mutex
 	// since is when the server was first found to lead.
@@ -55,7 +58,15 @@ func (s *standing) ripe(layout *wire.Layout) bool {
 	return s.old == nil && (2*vouched >= len(holders) || time.Since(s.since) > witnessPatience)
 }
 
-// unverified reports whether the disks that have not vouched could have taken a write by themselves.
+// verify reports whether the store is verified, which it stays once it has been.
+func (s *standing) verify(layout *wire.Layout) bool {
+	if !s.verified.Load() && !s.unverified(layout) {
+		s.verified.Store(true)
+	}
+	return s.verified.Load()
+}
+
+// unverified reports whether the disks that have not vouched are half of any row. They may then be all that know of a write.
 func (s *standing) unverified(layout *wire.Layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -75,7 +86,7 @@ func (s *standing) unverified(layout *wire.Layout) bool {
 				columns++
 			}
 		}
-		return 2*columns > hot.Width
+		return 2*columns >= hot.Width
 	})
 }
 
@@ -120,6 +131,18 @@ func (s *service) AwaitTrust(ctx context.Context) error {
 	return nil
 }
 
+// CheckVerified is AwaitTrust for what writes to the disks.
+func (s *service) CheckVerified(ctx context.Context) error {
+	if err := s.AwaitTrust(ctx); err != nil || s.standing.Load().verified.Load() {
+		return err
+	}
+	layout, err := s.Layout(ctx, nil)
+	if err == nil && !s.standing.Load().verify(layout) {
+		return wire.ErrUnverified
+	}
+	return err
+}
+
 // hear judges the store by the mark in a heartbeat, unless it has been judged by that mark already.
 func (s *service) hear(ctx context.Context, layout *wire.Layout, beat *wire.Heartbeat) error {
 	standing := s.standing.Load()
@@ -162,7 +185,6 @@ func (s *service) judge(ctx context.Context, layout *wire.Layout, a wire.Attesta
 func (s *service) Attest(ctx context.Context, attestation wire.Attestation) (wire.Endorsement, error) {
 	layout, err := s.Layout(ctx, nil)
 	if err == nil && !attestation.Starting {
-		// A mark from a store that turns out to be old would make the true one look old too.
 		err = s.AwaitTrust(ctx)
 	}
 	if err != nil {
@@ -173,5 +195,8 @@ func (s *service) Attest(ctx context.Context, attestation wire.Attestation) (wir
 		return wire.Endorsement{Generation: verdict.Generation}, err
 	}
 	err = verdict.Record(ctx, s.store, attestation.Generation)
+	if !s.standing.Load().verify(layout) {
+		verdict.Mark = attestation.Mark
+	}
 	return verdict.Endorsement, err
 }

@@ -93,11 +93,14 @@ func TestReadingRepairsTheCopiesThatItMeets(t *testing.T) {
 	}
 	s.stop()
 	scribble(t, diskFile(dir, 0), samples, 0)
-	s = serve(t, dir)
-	for key, data := range samples {
-		s.client().expect(key, data)
-	}
-	eventually(t, "a copy is repaired", func() bool { return s.check().AtRisk < int64(len(samples)) })
+	// Reads keep to the disks that have been fastest, so it may take several rounds to meet the damaged one.
+	s = serve(t, dir, "--cache", "0")
+	eventually(t, "a copy is repaired", func() bool {
+		for key, data := range samples {
+			s.client().expect(key, data)
+		}
+		return s.check().AtRisk < int64(len(samples))
+	})
 }
 
 func TestNoiseOverTheOnlyCopyGivesErrorsAndNoWrongBytes(t *testing.T) {

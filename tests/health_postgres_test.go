@@ -32,6 +32,10 @@ func TestAPostgresDatabaseThatWasWoundBackIsRefused(t *testing.T) {
 	s.awaitBackup()
 	s.stop()
 	expectFailure(t, "the database has been wound back", serveArgs(dir, "--catalog", old, "--orphan-age", "1s")...)
+	// A restore of the tables leaves the database alone, and so does not excuse it.
+	loseCatalog(t, dir)
+	restore(t, "restore", "--data", dir)
+	expectFailure(t, "the database has been wound back", serveArgs(dir, "--catalog", old)...)
 	s = serve(t, dir, "--catalog", live)
 	later.expect(s.client())
 	s.stop()

@@ -33,7 +33,7 @@ func TestTheExitStatusFollowsHealthIfAsked(t *testing.T) {
 	c.metaservers[0].kill()
 	c.expectExitCode(2)
 	c.expectOutput("More than half of the metaservers must run", "status")
-	c.server.kill()
+	c.gateways[0].kill()
 	c.expectExitCode(2)
 }
 

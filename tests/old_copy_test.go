@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -145,7 +146,7 @@ func TestAnOlderCopyOfTheOnlyDiskLowersHealth(t *testing.T) {
 	s.stop()
 	putBack := keepCopy(t, diskFile(dir, 0))
 	s = serve(t, dir)
-	putCollection(s.client(), "later", 3, 5000)
+	later := putCollection(s.client(), "later", 3, 5000)
 	s.stop()
 
 	putBack()
@@ -156,6 +157,70 @@ func TestAnOlderCopyOfTheOnlyDiskLowersHealth(t *testing.T) {
 	if lost := s.check().Lost; lost != 3 {
 		t.Errorf("check names %d objects", lost)
 	}
+	s.stop()
+	s = serve(t, dir)
+	if status := s.status(); status.Health != admin.HealthDegraded {
+		t.Errorf("after a restart, health is %s", status.Health)
+	}
+	later.delete(s.client(), slices.Collect(maps.Keys(later))...)
+	s.check("--quick")
+	s.settle(1)
+}
+
+func TestAnOldCatalogThatStartsWithoutMostDisksLeavesNoTraceOnTheRest(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	dir, meta := t.TempDir(), "meta"
+	s := serve(t, dir, "--disks", "3")
+	objects := putCollection(s.withBucket(), "earlier", 5, 5000)
+	s.stop()
+	// Both are on the system's drive, which has a snapshot.
+	putBackMeta, putBackDisk := keepCopy(t, filepath.Join(dir, meta)), keepCopy(t, diskFile(dir, 0))
+	s = serve(t, dir)
+	maps.Copy(objects, putCollection(s.client(), "later", 10, 5000))
+	s.stop()
+	putBackNewest := keepCopy(t, filepath.Join(dir, meta))
+
+	putBackMeta()
+	putBackDisk()
+	for _, n := range []int{1, 2} {
+		must(t, os.Rename(diskFile(dir, n), diskFile(dir, n)+".unmounted"))
+	}
+	s = serve(t, dir)
+	putCollection(s.client(), "astray", 40, 100)
+	s.await("the backup has been held back", func(status admin.Status) bool { return status.Backup.LagSeconds > 8 })
+	s.stop()
+	for _, n := range []int{1, 2} {
+		must(t, os.Rename(diskFile(dir, n)+".unmounted", diskFile(dir, n)))
+	}
+
+	putBackNewest()
+	s = serve(t, dir)
+	objects.expect(s.client())
+	s.settle(3)
+	s.stop()
+	loseCatalog(t, dir)
+	restore(t, "restore", "--data", dir)
+	objects.expect(serve(t, dir).client())
+}
+
+func TestARestoreThatWasOnlyARehearsalIsOldOnceTheStoreHasGoneOn(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	dir, spare := t.TempDir(), t.TempDir()
+	s := serve(t, dir)
+	objects := putCollection(s.withBucket(), "earlier", 3, 5000)
+	s.awaitBackup()
+	s.stop()
+	restore(t, "restore", "--data", spare, "--disk", diskFile(dir, 0))
+	s = serve(t, dir)
+	maps.Copy(objects, putCollection(s.client(), "later", 3, 5000))
+	s.stop()
+
+	s = serve(t, spare)
+	s.expectOldCatalog()
+	s.stop()
+	objects.expect(serve(t, dir).client())
 }
 
 func TestAKeyThatWasRevokedStaysSoAfterAnImport(t *testing.T) {

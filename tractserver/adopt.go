@@ -23,8 +23,8 @@ import (
 type adoption struct {
 	fence   atomic.Pointer[wire.Layout]
 	adopted atomic.Pointer[adopted]
-	// doubtedRows counts those that stayed current after the disk's damage, for want of a better copy.
-	doubtedRows atomic.Int64
+	// doubtedSince is the epoch in the disk's doubtRecord, or 0.
+	doubtedSince atomic.Uint64
 	// behind asks for a newer layout to be fetched.
 	behind signal
 	// stored has the disk's rows of each table, as they are on the disk.
@@ -125,33 +125,15 @@ func (s *diskServer) stillDamaged(layout *wire.Layout) bool {
 	if member, _ := layout.Member(s.id); member.Refilled != s.run {
 		return true
 	}
-	s.rows.doubtedRows.Store(int64(s.currentRows(layout)))
+	if err := s.noteDoubt(layout); err != nil {
+		s.log.Warn("cannot record that the disk may have lost the only copy of something, so its next start will report its damage again", zap.Error(err))
+		return false
+	}
 	// A disk that cannot clear it must list all the same: it may be a row's last current slot.
 	if err := s.disk.ClearDamage(); err != nil && s.disk.Failure() == nil {
 		s.log.Warn("cannot clear the disk's damage, so its next start will report it again", zap.Error(err))
 	}
 	return false
-}
-
-// currentRows counts the rows in which the disk is current.
-func (s *diskServer) currentRows(layout *wire.Layout) (rows int) {
-	for _, table := range layout.Tables {
-		for _, row := range table.Rows {
-			if slot, ok := row.Slot(s.id); ok && slot.State == tlt.Current {
-				rows++
-			}
-		}
-	}
-	return rows
-}
-
-// reportDoubts tells of the rows that could not be refilled after damage.
-func (s *diskServer) reportDoubts(beat *wire.Heartbeat) {
-	if rows := s.rows.doubtedRows.Load(); rows > 0 {
-		beat.Concerns = append(beat.Concerns, wire.Concern{Degraded: true, Text: fmt.Sprintf(
-			"it is damaged or an older copy of itself, and %d of its rows had no other disk to be refilled from. "+
-				"Run `flatstore check`, which names what is lost, and then restart the disk's server to clear this note", rows)})
-	}
 }
 
 func (s *diskServer) storeShares(shares map[tlt.TableID]*tlt.Share) error {

@@ -83,6 +83,7 @@ func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
 	if err := s.config.checkNotLost(s.id, layout); err != nil {
 		return err
 	}
+	s.loadDoubt()
 	if err := s.checkLineage(ctx); err != nil {
 		return err
 	}

@@ -69,7 +69,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Usage: s.usage(),
 	}
 	s.filler.report(beat)
-	s.reportDoubts(beat)
+	beat.DoubtedSince = tlt.Epoch(s.rows.doubtedSince.Load())
 	if err := s.disk.Failure(); err != nil {
 		beat.Failure = err.Error()
 	}

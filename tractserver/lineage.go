@@ -1,6 +1,7 @@
 package tractserver
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -12,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
 const (
@@ -45,13 +47,16 @@ func (l *lineageState) noteWrite(tract *wire.Tract) {
 	}
 }
 
-func (s *diskServer) loadLineage() {
-	var stored lineage
-	if record := s.disk.Records()[lineageRecord]; len(record) == lineageBytes {
+func storedLineage(d *disk.Disk) (stored lineage) {
+	if record := d.Records()[lineageRecord]; len(record) == lineageBytes {
 		stored.mark = wire.Mark{Token: [16]byte(record), Revision: binary.BigEndian.Uint64(record[16:])}
 		stored.generation = binary.BigEndian.Uint64(record[24:])
 	}
-	s.lineage.stored.Store(&stored)
+	return stored
+}
+
+func (s *diskServer) loadLineage() {
+	s.lineage.stored.Store(new(storedLineage(s.disk)))
 	// A copy from before this run is old as soon as the run is on record.
 	s.lineage.written.Store(true)
 }
@@ -131,14 +136,14 @@ func (s *diskServer) keepLineage(ctx context.Context) error {
 func (s *diskServer) exchangeLineage(ctx context.Context) error {
 	stored := *s.lineage.stored.Load()
 	endorsement, err := s.attest(ctx, false)
-	if err != nil || endorsement.Mark.Revision == 0 {
+	if err != nil {
 		return err
 	}
 	if endorsement.Generation > stored.generation {
 		s.admitOlderCopy(ctx, endorsement.Generation)
 		return errOlderCopy
 	}
-	next, written := lineage{endorsement.Mark, stored.generation}, s.lineage.written.Swap(false)
+	next, written := lineage{cmp.Or(endorsement.Mark, stored.mark), stored.generation}, s.lineage.written.Swap(false)
 	if written {
 		next.generation++
 	}

@@ -50,7 +50,7 @@ func (s *diskServer) Remains(ctx context.Context) (*wire.Remains, error) {
 // Remains implements wire.Witness.
 func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
 	remains := &wire.Remains{
-		Cluster: w.disk.Identity().Cluster, Disk: w.ID(), Path: w.path, Format: w.disk.Format(),
+		Cluster: w.disk.Identity().Cluster, Disk: w.ID(), Path: w.path, Format: w.disk.Format(), Mark: storedLineage(w.disk).mark,
 		CapacityBytes: w.disk.Usage().CapacityBytes, Damaged: w.disk.Damage() != nil,
 	}
 	for name, record := range w.disk.Records() {

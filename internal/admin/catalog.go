@@ -32,6 +32,10 @@ type Backup struct {
 
 func (s *Status) addBackup(report wire.BackupReport) {
 	s.Backup.Complete, s.Backup.LagSeconds = report.Whole, math.Ceil(10*report.Lag.Seconds())/10
+	if report.GivenUp {
+		s.degrade("the catalog has no backup on the disks, because a disk had no room for it: free space on that disk, and until then keep a copy with `flatstore catalog export`")
+		return
+	}
 	if report.Lag < worryingLag {
 		return
 	}

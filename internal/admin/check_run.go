@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/flatstore/flatstore/internal/backup"
 	"github.com/flatstore/flatstore/internal/mutable"
 	"github.com/flatstore/flatstore/internal/objects"
@@ -39,6 +41,10 @@ func (r *checkRun) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	layout, err := r.config.Cluster.Refresh(ctx)
+	if err != nil {
+		return err
+	}
 	r.checker = r.config.Objects.NewChecker(writeonce.CheckOptions{Repair: r.options.Repair, Quick: r.options.Quick, Disk: r.disk})
 	r.state, r.safe, r.earlierBytes = earlier, earlier, earlier.Totals.ReadBytes
 	for _, found := range append([]Found{{}}, earlier.Problems...) {
@@ -61,6 +67,13 @@ func (r *checkRun) run(ctx context.Context) error {
 		marker.remove(last)
 	} else {
 		marker.save(last, r.lastSafe())
+	}
+	// One that was resumed may have passed some objects before a disk lost them.
+	coveredAll := err == nil && r.options.Bucket == "" && r.disk == 0 && earlier.Totals.Objects == 0
+	if coveredAll && r.state.Totals.Lost == 0 {
+		if err := r.noteCleanCheck(last, layout.Epoch); err != nil {
+			r.log.Warn("cannot record that the check found nothing lost", zap.Error(err))
+		}
 	}
 	return err
 }

@@ -107,7 +107,7 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	if usageErr != nil {
 		return usageErr
 	}
-	if err := errors.Join(s.noteRestore(ctx, status), s.noteCatalogSpace(ctx, status), s.noteMissing(ctx, status, overview)); err != nil {
+	if err := errors.Join(s.noteRestore(ctx, status), s.noteCatalogSpace(ctx, status), s.noteMissing(ctx, status, overview), s.noteDoubts(ctx, status, overview)); err != nil {
 		return err
 	}
 

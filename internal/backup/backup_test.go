@@ -142,6 +142,32 @@ func TestFullDisksDoNotHoldTheCollectorForEver(t *testing.T) {
 	f.expectAllRestored()
 }
 
+func TestAFullDiskLeavesTheBackupAloneWhileNoDeleteWaits(t *testing.T) {
+	f := newFixture(t)
+	f.host.nothingIsDeleted = true
+	f.write(10)
+	must(t, f.ship())
+	shipped := f.commits[len(f.commits)-1]
+	f.failWrites(func() error { return wire.ErrFull })
+	f.write(10)
+	if err := f.ship(); !isFull(err) {
+		t.Fatal(err)
+	}
+	f.free()
+	if revision, _, err := f.restore(nil); err != nil || revision < shipped {
+		t.Fatalf("it restores revision %d of %d: %v", revision, shipped, err)
+	}
+}
+
+func TestAStoreThatMayBeAnOldCopyShipsNothing(t *testing.T) {
+	f := newFixture(t)
+	f.host.unverified = wire.ErrUnverified
+	f.write(10)
+	if err := f.ship(); !errors.Is(err, wire.ErrUnverified) || f.cluster.Tracts() != 0 {
+		t.Fatalf("it shipped %d tracts: %v", f.cluster.Tracts(), err)
+	}
+}
+
 func TestAPieceOfANewerFormatIsRefused(t *testing.T) {
 	record := piece{data: []byte("data")}.encode()
 	record[0]++

@@ -31,6 +31,7 @@ func must(t *testing.T, err error) {
 
 // A fixture is a real store and two disks in memory. The test takes the shipper's steps itself.
 type fixture struct {
+	host    fakeHost
 	t       *testing.T
 	dir     string
 	store   *raftkv.Store
@@ -52,7 +53,7 @@ func (f *fixture) open() {
 	var err error
 	f.store, err = raftkv.Open(raftkv.Config{Dir: f.dir})
 	must(f.t, err)
-	f.shipper = NewShipper(f.store, func(context.Context) error { return nil }, f.cluster.View(), zap.NewNop())
+	f.shipper = NewShipper(f.store, &f.host, f.cluster.View(), zap.NewNop())
 }
 
 func (f *fixture) restart() {
@@ -175,3 +176,12 @@ func (f *fixture) expectNoStrays() {
 		}
 	}
 }
+
+// A fakeHost has a verified store, in which deletes wait, unless a test says otherwise.
+type fakeHost struct {
+	unverified       error
+	nothingIsDeleted bool
+}
+
+func (h *fakeHost) CheckVerified(context.Context) error          { return h.unverified }
+func (h *fakeHost) WaitsForBackup(context.Context) (bool, error) { return !h.nothingIsDeleted, nil }

@@ -24,11 +24,18 @@ const (
 	quietFor = 30 * time.Second
 )
 
+// A Host is what a shipper must ask of the metaserver and the catalog in its store.
+type Host interface {
+	// CheckVerified returns an error if the store may be an old copy, which would spoil the backup.
+	CheckVerified(ctx context.Context) error
+	// WaitsForBackup reports whether deleted data waits to be freed.
+	WaitsForBackup(ctx context.Context) (bool, error)
+}
+
 // A Shipper keeps the backup of a store, whenever that leads.
 type Shipper struct {
-	store *raftkv.Store
-	// permit returns an error if the store must not be shipped: an old copy would spoil the backup.
-	permit  func(context.Context) error
+	store   *raftkv.Store
+	host    Host
 	cluster *wire.View
 	log     *zap.Logger
 
@@ -38,6 +45,8 @@ type Shipper struct {
 
 	mu    sync.Mutex
 	whole bool
+	// givenUp says that it is not whole because it was deleted to make room.
+	givenUp bool
 	// All commits before caughtUp, and up to the revision settled, are in the backup.
 	caughtUp time.Time
 	settled  kv.Revision
@@ -45,8 +54,8 @@ type Shipper struct {
 }
 
 // NewShipper returns a shipper, which must be run.
-func NewShipper(store *raftkv.Store, permit func(context.Context) error, cluster *wire.View, log *zap.Logger) *Shipper {
-	return &Shipper{store: store, permit: permit, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
+func NewShipper(store *raftkv.Store, host Host, cluster *wire.View, log *zap.Logger) *Shipper {
+	return &Shipper{store: store, host: host, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
 }
 
 // Run ships until ctx ends, and then tries once more, so that a clean stop leaves nothing behind.
@@ -79,11 +88,19 @@ func (s *Shipper) noteFailure(err error) {
 	}
 }
 
+func (s *Shipper) noteGivenUp() {
+	s.log.Error("a disk has no room for the catalog's backup, which is given up so that deleted data can be freed")
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.whole, s.givenUp = false, true
+}
+
 // noteProgress says that the log has been shipped as it was at some time.
 func (s *Shipper) noteProgress(b *books, at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.whole = b.inventory().whole; s.whole {
+		s.givenUp = false
 		s.caughtUp, s.settled, s.problem, s.patience = at, b.settled(), nil, minPatience
 	}
 }
@@ -93,7 +110,7 @@ func (s *Shipper) Report(ctx context.Context) (wire.BackupReport, error) {
 	result, err := s.store.Read(ctx, kv.Query{})
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	report := wire.BackupReport{Whole: s.whole}
+	report := wire.BackupReport{Whole: s.whole, GivenUp: s.givenUp}
 	if !s.whole || result.Revision > s.settled {
 		report.Lag = time.Since(s.caughtUp)
 	}

@@ -39,7 +39,7 @@ type term struct {
 }
 
 func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) error) error {
-	if err := s.permit(ctx); err != nil {
+	if err := s.host.CheckVerified(ctx); err != nil {
 		return err
 	}
 	books, err := openBooks(ctx, s.store)
@@ -59,22 +59,24 @@ func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) 
 	case errors.Is(err, raftkv.ErrLogCut):
 		return errors.Join(err, books.update(ctx, (*inventory).breakOff))
 	case isFull(err):
-		return errors.Join(err, books.update(ctx, func(v *inventory) { t.makeRoom(v, errors.Is(err, errSnapshot)) }))
+		waiting, askErr := s.host.WaitsForBackup(ctx)
+		return errors.Join(err, askErr, books.update(ctx, func(v *inventory) { t.makeRoom(v, errors.Is(err, errSnapshot), waiting) }))
 	}
 	return err
 }
 
 func isFull(err error) bool { return errors.Is(err, wire.ErrFull) }
 
-// makeRoom gives up the older snapshot or, as a last resort, the whole backup. Until
-// the log is shipped nothing is freed, so otherwise full disks would stay full.
-func (t *term) makeRoom(v *inventory, forSnapshot bool) {
+// makeRoom gives up the older snapshot or, as a last resort, the whole backup. Until the log is
+// shipped nothing is freed, so otherwise full disks would stay full. While no deleted data waits
+// for that, a backup that has fallen behind is better than none.
+func (t *term) makeRoom(v *inventory, forSnapshot, deletesWait bool) {
 	v.dropUnfinished(t.incarnation)
-	if v.whole && (forSnapshot || len(v.snapshots()) > 1) {
+	if v.whole && (forSnapshot || len(v.snapshots()) > 1 || !deletesWait) {
 		v.keep(1)
 		return
 	}
-	t.log.Error("the disks have no room for the catalog's backup, so there is none until some is freed")
+	t.noteGivenUp()
 	v.breakOff()
 	v.streams = nil
 }
@@ -111,7 +113,7 @@ func (t *term) run(ctx context.Context) error {
 }
 
 func (t *term) step(ctx context.Context) error {
-	if err := t.permit(ctx); err != nil {
+	if err := t.host.CheckVerified(ctx); err != nil {
 		return err
 	}
 	if err := t.shipLog(ctx); err != nil {

@@ -83,3 +83,9 @@ func (c *Catalog) Forget(ctx context.Context, places []Place) error {
 		return books.close(), nil
 	})
 }
+
+// AnyReleased reports whether any place waits to be freed.
+func (c *Catalog) AnyReleased(ctx context.Context) (bool, error) {
+	result, err := c.read(ctx, kv.Query{Ranges: []kv.Range{{Start: []byte{queueSpace}, End: []byte{queueSpace + 1}, Limit: 1}}})
+	return err == nil && len(result.Pages[0].Entries) > 0, err
+}

@@ -2,9 +2,9 @@ package lineage
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -19,13 +19,34 @@ var ErrWoundBack = fmt.Errorf("%w: the database has been wound back", wire.ErrOl
 type Database struct {
 	// Catalog is the database, and Record the metaservers' store.
 	Catalog, Record kv.Store
+	// ID is the catalog's. An import gives it a new one, which has no record yet.
+	ID wire.CatalogID
+}
+
+// A link is a token, and how many the database has had up to it.
+type link struct {
+	count uint64
+	token token
+}
+
+const linkBytes = 8 + len(token{})
+
+func (l link) encode() []byte {
+	return append(binary.BigEndian.AppendUint64(nil, l.count), l.token[:]...)
+}
+
+// linkIn returns the link that a value opens with, or zero if the key is absent.
+func linkIn(value []byte) link {
+	if len(value) < linkBytes {
+		return link{}
+	}
+	return link{numberIn(value), token(value[8:])}
 }
 
 // A chain is both ends, as they were read.
 type chain struct {
-	database, record kv.Result
-	// recorded is zero if this incarnation has none.
-	recorded, previous, newest token
+	database, record           kv.Result
+	recorded, previous, newest link
 }
 
 // Check returns ErrWoundBack if the database lacks the token that is on record.
@@ -44,11 +65,11 @@ func (d Database) Advance(ctx context.Context) error {
 		// A token that another gateway has yet to record may be older than the caller's commits.
 		fresh := c.recorded == c.newest
 		if fresh {
-			c.previous, c.newest = c.newest, newToken()
-			err = replace(ctx, d.Catalog, c.database, slices.Concat(c.previous[:], c.newest[:]))
+			c.previous, c.newest = c.newest, link{c.newest.count + 1, newToken()}
+			err = replace(ctx, d.Catalog, c.database, []byte(databaseKey), append(c.newest.encode(), c.previous.token[:]...))
 		}
 		if err == nil {
-			err = replace(ctx, d.Record, c.record, c.newest[:])
+			err = replace(ctx, d.Record, c.record, d.recordKey(), c.newest.encode())
 		}
 		if (err == nil && fresh) || (err != nil && !errors.Is(err, kv.ErrConflict)) {
 			return err
@@ -56,27 +77,28 @@ func (d Database) Advance(ctx context.Context) error {
 	}
 }
 
+func (d Database) recordKey() []byte { return append([]byte(databaseKey), d.ID[:]...) }
+
 // read takes the record first, so the database can only be ahead of it. If it is too far
 // ahead the record has changed too, and both are read again.
 func (d Database) read(ctx context.Context) (c chain, err error) {
 	for doubted := kv.Revision(0); ; doubted = c.record.Entries[0].Revision {
 		c = chain{}
-		if c.record, err = get(ctx, d.Record, []byte(databaseKey)); err != nil {
+		if c.record, err = get(ctx, d.Record, d.recordKey()); err != nil {
 			return c, err
 		}
 		if c.database, err = get(ctx, d.Catalog, []byte(databaseKey)); err != nil {
 			return c, err
 		}
-		if tokens := c.database.Entries[0].Value; len(tokens) == 2*len(token{}) {
-			c.previous, c.newest = token(tokens), token(tokens[len(token{}):])
+		record, links := c.record.Entries[0], c.database.Entries[0].Value
+		c.recorded, c.newest = linkIn(record.Value), linkIn(links)
+		if len(links) == linkBytes+len(token{}) {
+			c.previous = link{c.newest.count - 1, token(links[linkBytes:])}
 		}
-		record := c.record.Entries[0]
-		if !record.Exists() || wire.IncarnationOf(record.Revision) != wire.IncarnationOf(c.record.Revision) {
-			return c, nil
-		}
-		copy(c.recorded[:], record.Value)
+		// A record that has been restored is behind by as much as the backup was.
+		restored := wire.IncarnationOf(record.Revision) != wire.IncarnationOf(c.record.Revision)
 		switch {
-		case c.recorded == c.newest || c.recorded == c.previous:
+		case !record.Exists(), c.recorded == c.newest, c.recorded == c.previous, restored && c.recorded.count < c.previous.count:
 			return c, nil
 		case record.Revision == doubted:
 			return c, ErrWoundBack
@@ -85,10 +107,10 @@ func (d Database) read(ctx context.Context) (c chain, err error) {
 }
 
 // replace sets the key of a read, on condition that it has not changed since.
-func replace(ctx context.Context, store kv.Store, read kv.Result, value []byte) error {
+func replace(ctx context.Context, store kv.Store, read kv.Result, key, value []byte) error {
 	txn := kv.NewTxn(read.Revision)
 	txn.IfUnchanged(read.Entries...)
-	txn.Put([]byte(databaseKey), value)
+	txn.Put(key, value)
 	_, err := store.Commit(ctx, txn)
 	return err
 }

@@ -7,13 +7,14 @@
 // the disks, and those of a PostgreSQL database in the metaservers' store. A catalog
 // that lacks a recorded token is old.
 //
-// A restore goes back in time on purpose. It begins a new incarnation, and what was
-// recorded in an earlier one no longer counts.
+// A restore goes back in time on purpose, so it begins a new incarnation, and notes how
+// far the disks had come by then. If they have come further since, the restore is old too.
 package lineage
 
 import (
 	"context"
 	"crypto/rand"
+	"encoding/binary"
 
 	"github.com/flatstore/flatstore/internal/kv"
 )
@@ -24,15 +25,17 @@ import (
 //	s           the token of the latest leadership
 //	t token     empty; the key's revision is the first after that token's time
 //	u disk: 8   | generation: 8 |, big-endian
-//	p           the token that the database is known to have
+//	v disk: 8   | revision: 8 |, of the disk's mark when the last restore read it
+//	p catalog   | count: 8 | token |, the newest that the database is known to have
 //
 //	in a PostgreSQL database
-//	p           | the token before the newest | the newest |
+//	p           | count: 8 | the newest token | the one before |
 const (
-	currentKey  = "s"
-	endedSpace  = "t"
-	diskSpace   = "u"
-	databaseKey = "p"
+	currentKey   = "s"
+	endedSpace   = "t"
+	diskSpace    = "u"
+	restoreSpace = "v"
+	databaseKey  = "p"
 )
 
 type token = [16]byte
@@ -45,4 +48,12 @@ func newToken() (t token) {
 // get reads keys from one state.
 func get(ctx context.Context, store kv.Store, keys ...[]byte) (kv.Result, error) {
 	return store.Read(ctx, kv.Query{Keys: keys})
+}
+
+// numberIn returns the number that a value opens with, or 0 if the key is absent.
+func numberIn(value []byte) uint64 {
+	if len(value) < 8 {
+		return 0
+	}
+	return binary.BigEndian.Uint64(value)
 }

@@ -136,8 +136,23 @@ func TestADatabaseFromBeforeAnAdvanceIsWoundBackWhereverAGatewayDied(t *testing.
 				t.Fatalf("an old copy gives %v", err)
 			}
 		}
-		// After a restore, the record may be older than the database or newer, and counts for nothing.
-		must(t, Database{Catalog: old.Catalog, Record: reincarnated{record}}.Check(t.Context()))
+		must(t, Database{Catalog: old.Catalog, Record: record, ID: wire.CatalogID{1}}.Check(t.Context()))
+	}
+}
+
+func TestARecordThatWasRestoredAllowsOnlyADatabaseThatIsNoOlder(t *testing.T) {
+	catalog, record := newTape(), newTape()
+	var catalogs, records []*tape
+	for range 6 {
+		must(t, Database{Catalog: catalog, Record: record}.Advance(t.Context()))
+		catalogs, records = append(catalogs, catalog.copy(t)), append(records, record.copy(t))
+	}
+	for c, catalog := range catalogs {
+		for r, record := range records {
+			if err := (Database{Catalog: catalog, Record: reincarnated{record}}).Check(t.Context()); errors.Is(err, ErrWoundBack) != (c < r) {
+				t.Errorf("the database of step %d, by the record of step %d: %v", c, r, err)
+			}
+		}
 	}
 }
 

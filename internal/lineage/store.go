@@ -41,19 +41,20 @@ type Verdict struct {
 // Judge compares a disk's mark with the store. The mark that it returns has the token and
 // the revision of one state, so it is true even if the leadership has changed unnoticed.
 func Judge(ctx context.Context, store kv.Store, disk tlt.DiskID, mark wire.Mark) (Verdict, error) {
-	read, err := get(ctx, store, []byte(currentKey), append([]byte(endedSpace), mark.Token[:]...), diskKey(disk))
+	read, err := get(ctx, store, []byte(currentKey), append([]byte(endedSpace), mark.Token[:]...), diskKey(diskSpace, disk), diskKey(restoreSpace, disk))
 	if err != nil {
 		return Verdict{}, err
 	}
-	current, ended := read.Entries[0], read.Entries[1]
+	current, ended, restored := read.Entries[0], read.Entries[1], read.Entries[3]
 	verdict := Verdict{record: read.Entries[2]}
 	verdict.Mark.Revision = uint64(read.Revision)
 	copy(verdict.Mark.Token[:], current.Value)
-	if len(verdict.record.Value) == 8 {
-		verdict.Generation = binary.BigEndian.Uint64(verdict.record.Value)
-	}
+	verdict.Generation = numberIn(verdict.record.Value)
 	switch seen := kv.Revision(mark.Revision); {
-	case seen == 0 || wire.IncarnationOf(seen) < wire.IncarnationOf(read.Revision):
+	case seen == 0:
+	case wire.IncarnationOf(seen) < wire.IncarnationOf(read.Revision):
+		// A disk that the restore went without may be a little ahead of the others, and cannot tell.
+		verdict.Old = wire.IncarnationOf(restored.Revision) == wire.IncarnationOf(read.Revision) && mark.Revision > numberIn(restored.Value)
 	case mark.Token == verdict.Mark.Token:
 		verdict.Old = seen > read.Revision
 	default:
@@ -78,6 +79,20 @@ func (v *Verdict) Record(ctx context.Context, store kv.Store, generation uint64)
 	return nil
 }
 
-func diskKey(disk tlt.DiskID) []byte {
-	return binary.BigEndian.AppendUint64([]byte(diskSpace), uint64(disk))
+// NoteRestore records, in a store that has begun its new incarnation, the marks of the disks that it was restored from.
+func NoteRestore(ctx context.Context, store kv.Store, disks []*wire.Remains) error {
+	read, err := get(ctx, store)
+	if err != nil {
+		return err
+	}
+	txn := kv.NewTxn(read.Revision)
+	for _, disk := range disks {
+		txn.Put(diskKey(restoreSpace, disk.Disk), binary.BigEndian.AppendUint64(nil, disk.Mark.Revision))
+	}
+	_, err = store.Commit(ctx, txn)
+	return err
+}
+
+func diskKey(space string, disk tlt.DiskID) []byte {
+	return binary.BigEndian.AppendUint64([]byte(space), uint64(disk))
 }

@@ -142,7 +142,7 @@ func (n *Node) Store() export.Source { return n.names }
 func (n *Node) maySweep(ctx context.Context) error {
 	overview, err := n.View.Metaserver().Overview(ctx)
 	if err == nil && overview.Unverified {
-		return errors.New("too many disks are away to be sure that the catalog is up to date: bring them back, or give them up with `flatstore disk lost`")
+		return wire.ErrUnverified
 	}
 	return err
 }

@@ -14,13 +14,13 @@ import (
 // metaservers again and again, and stops serving if they have not answered for longer than an election takes.
 const recheckEvery, recheckPatience = time.Second, 10 * time.Second
 
-func (s *liveStore) lineage() lineage.Database {
-	return lineage.Database{Catalog: s.database, Record: s.node.MetaStore}
+func (s *liveStore) lineage(layout *wire.Layout) lineage.Database {
+	return lineage.Database{Catalog: s.database, Record: s.node.MetaStore, ID: layout.Catalog}
 }
 
 // checkDatabase refuses an old copy, and keeps the database's format in step with the cluster's.
 func (s *liveStore) checkDatabase(ctx context.Context, layout *wire.Layout) error {
-	err := s.lineage().Check(ctx)
+	err := s.lineage(layout).Check(ctx)
 	if errors.Is(err, lineage.ErrWoundBack) {
 		return fmt.Errorf("%w, so nothing is served or deleted. Give --catalog the newest copy of the database. If there is none, "+
 			"go on from this one: save it with `flatstore catalog export FILE --catalog URL`, and bring that in with `flatstore catalog import`", err)
@@ -52,12 +52,14 @@ func (s *liveStore) watch(ctx context.Context) error {
 func (s *liveStore) recheck(ctx context.Context, patience time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if err := s.check(ctx); err != nil || !s.unrecorded.Load() {
+	err := s.check(ctx)
+	named := s.named.Load()
+	if err != nil || named == nil || !s.unrecorded.Load() {
 		return err
 	}
 	s.unrecorded.Store(false)
 	// It is repeated until it succeeds, which also shows when the database takes writes again.
-	err := s.lineage().Advance(ctx)
+	err = s.lineage(named).Advance(ctx)
 	if err == nil {
 		s.noteCommit(nil)
 	} else {

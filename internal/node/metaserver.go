@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/backup"
+	"github.com/flatstore/flatstore/internal/catalog"
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/wire"
@@ -43,6 +44,11 @@ func (h *host) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 		return 0, err
 	}
 	return h.store.Commit(ctx, txn)
+}
+
+// WaitsForBackup implements backup.Host. A catalog in PostgreSQL has no queue in this store, and never waits.
+func (h *host) WaitsForBackup(ctx context.Context) (bool, error) {
+	return catalog.New(h.store).AnyReleased(ctx)
 }
 
 // Dump implements kv.Dumper. Even an old copy can be exported.

@@ -74,13 +74,15 @@ type Node struct {
 	// SpillDir takes the tracts of slow uploads.
 	SpillDir string
 
-	config    Config
-	log       *zap.Logger
-	network   *remote.Network
-	server    *remote.Server
-	meta      *host
-	names     *liveStore
-	announcer announcer
+	config  Config
+	log     *zap.Logger
+	network *remote.Network
+	server  *remote.Server
+	meta    *host
+	names   *liveStore
+	// absentDisks has, by path, the error that keeps each of the node's disks from being opened.
+	absentDisks sync.Map
+	announcer   announcer
 	// jobConcerns, once the object layer runs, has a sentence for each of its jobs that keeps failing.
 	jobConcerns  atomic.Pointer[func() []string]
 	witnesses    witnesses
@@ -139,7 +141,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		n.names.Source, n.names.database = database, database
 	}
 	if local != nil {
-		n.meta.shipper = backup.NewShipper(n.meta.store, n.meta.AwaitTrust, n.View, n.log.Named("backup"))
+		n.meta.shipper = backup.NewShipper(n.meta.store, n.meta, n.View, n.log.Named("backup"))
 	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)

@@ -83,6 +83,8 @@ func isAbsence(err error, config tractserver.Config) bool {
 
 // awaitDisk adds the disk at a place as soon as it can be opened. Last is why it could not be.
 func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(context.Context, Place, *wire.Layout) error) error {
+	n.absentDisks.Store(place.Path, last)
+	defer n.absentDisks.Delete(place.Path)
 	for pause := minLookPause; mayLookAgain(ctx, last, pause); pause = min(2*pause, maxLookPause) {
 		layout, err := n.Reach(ctx)
 		if err != nil {
@@ -107,6 +109,7 @@ func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(
 			n.log.Warn("nothing is opened at a disk's path", zap.Error(err))
 		}
 		last = err
+		n.absentDisks.Store(place.Path, last)
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/flatstore/flatstore/internal/kv"
 	"github.com/flatstore/flatstore/internal/kv/raftkv"
 	"github.com/flatstore/flatstore/internal/layouts"
+	"github.com/flatstore/flatstore/internal/lineage"
 	"github.com/flatstore/flatstore/internal/wire"
 )
 
@@ -188,7 +189,7 @@ func (j *job) rebuild(ctx context.Context) error {
 	if err := j.restoreCatalog(ctx, incarnation); err != nil {
 		return err
 	}
-	return errors.Join(keeper.Commit(ctx, saved, j.Layout), j.archive.Bequeath(ctx, j.store, restored))
+	return errors.Join(keeper.Commit(ctx, saved, j.Layout), lineage.NoteRestore(ctx, j.store, j.Found), j.archive.Bequeath(ctx, j.store, restored))
 }
 
 // highestFormat keeps the format from falling: the backup may be from before it rose.

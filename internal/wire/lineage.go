@@ -24,7 +24,7 @@ type Attestation struct {
 
 // An Endorsement is the leader's answer to an Attestation that it agrees with.
 type Endorsement struct {
-	// Mark is the present.
+	// Mark is the present or, while the leader cannot be sure of its store, the disk's own.
 	Mark Mark
 	// Generation is the highest on record for the disk. A disk that has a lower one is an older copy of itself.
 	Generation uint64

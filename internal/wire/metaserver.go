@@ -35,6 +35,8 @@ type Leadership interface {
 	// AwaitTrust returns once the server leads and its store may be used. Its error wraps
 	// ErrOldCatalog if that is an old copy.
 	AwaitTrust(ctx context.Context) error
+	// CheckVerified is AwaitTrust, but also returns ErrUnverified.
+	CheckVerified(ctx context.Context) error
 	// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
 	NoteOlderClient(forCatalog bool)
 }
@@ -59,6 +61,8 @@ type Heartbeat struct {
 	Failure string
 	// Damaged says that the disk may lack tracts that it has acknowledged.
 	Damaged bool
+	// DoubtedSince is when the disk was last damaged while no other could stand in for it, or 0.
+	DoubtedSince tlt.Epoch `json:",omitempty"`
 	// Filled names filling slots that are ready to be current.
 	Filled []Filled
 	// Missing names up to MaxMissing tracts of which the disk should have a copy, and knows of no good one.

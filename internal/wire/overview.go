@@ -32,6 +32,8 @@ type Overview struct {
 type BackupReport struct {
 	// Whole says that it has a complete snapshot, and the log from there on.
 	Whole bool
+	// GivenUp says that it was deleted for want of room.
+	GivenUp bool `json:",omitempty"`
 	// Lag is at least the time that a commit has waited for it, under this leader.
 	Lag time.Duration
 	// Problem says, for people, why the last attempt to add to it failed.
@@ -47,8 +49,9 @@ type DiskReport struct {
 	Problem string
 	// Usage is as the disk last reported it to this leader.
 	Usage Usage
-	// Missing is as in the disk's last heartbeat.
-	Missing []TractID `json:",omitempty"`
+	// These are as in the disk's last heartbeat.
+	Missing      []TractID `json:",omitempty"`
+	DoubtedSince tlt.Epoch `json:",omitempty"`
 }
 
 // A DiskState says what a disk is good for.

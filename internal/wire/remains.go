@@ -25,6 +25,8 @@ type Remains struct {
 	CapacityBytes int64
 	// Format is the highest that the disk has seen the cluster at.
 	Format Format `json:",omitempty"`
+	// Mark is the latest that the disk has stored.
+	Mark Mark `json:",omitzero"`
 	// Damaged says that the rest may be out of date, or incomplete.
 	Damaged bool
 	// Shares has its rows of each table, as tlt.Share encodes them.

@@ -62,7 +62,7 @@ func (p *Planner) report(member wire.Member) wire.DiskReport {
 	w := p.watch(member.ID)
 	report := wire.DiskReport{ID: member.ID, Address: member.Address, Path: member.Path, State: wire.DiskUp}
 	if w.beat != nil && member.Phase != wire.Lost {
-		report.Usage, report.Missing = w.beat.Usage, w.beat.Missing
+		report.Usage, report.Missing, report.DoubtedSince = w.beat.Usage, w.beat.Missing, w.beat.DoubtedSince
 	}
 	switch {
 	case member.Phase == wire.Lost:
