@@ -42,10 +42,10 @@ linters:
           files: ["**/internal/wire/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/buffer
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/crc32c
-            - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/base/buffer
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/base/crc32c
+            - github.com/flatstore/flatstore/internal/cluster/wire
           deny: *ours
         erasure:
           list-mode: lax
@@ -57,24 +57,24 @@ linters:
           list-mode: lax
           files: ["**/internal/codec/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/cluster/wire
           deny: *ours
         remote:
           list-mode: lax
           files: ["**/internal/remote/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/buffer
-            - github.com/flatstore/flatstore/internal/kv$
-            - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/base/buffer
+            - github.com/flatstore/flatstore/internal/cluster/kv$
+            - github.com/flatstore/flatstore/internal/cluster/wire
           deny: *ours
         kv:
           list-mode: lax
           files: ["**/internal/kv/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/kv
-            - github.com/flatstore/flatstore/internal/wire
-            - github.com/flatstore/flatstore/internal/atomicfile
+            - github.com/flatstore/flatstore/internal/cluster/kv
+            - github.com/flatstore/flatstore/internal/cluster/wire
+            - github.com/flatstore/flatstore/internal/base/atomicfile
           deny: *ours
         tractserver:
           list-mode: lax
@@ -82,11 +82,11 @@ linters:
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/tractserver/internal
-            - github.com/flatstore/flatstore/internal/mutable
-            - github.com/flatstore/flatstore/internal/erasure
-            - github.com/flatstore/flatstore/internal/buffer
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/blob/mutable
+            - github.com/flatstore/flatstore/internal/blob/erasure
+            - github.com/flatstore/flatstore/internal/base/buffer
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/cluster/wire
           deny: *ours
         metaserver:
           list-mode: lax
@@ -94,66 +94,66 @@ linters:
           allow:
             - github.com/flatstore/flatstore/tlt
             - github.com/flatstore/flatstore/metaserver/internal
-            - github.com/flatstore/flatstore/internal/layouts
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/kv
-            - github.com/flatstore/flatstore/internal/wire
-            - github.com/flatstore/flatstore/internal/lineage
+            - github.com/flatstore/flatstore/internal/meta/layouts
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/cluster/kv
+            - github.com/flatstore/flatstore/internal/cluster/wire
+            - github.com/flatstore/flatstore/internal/meta/lineage
           deny: *ours
         fds:
           list-mode: lax
           files: ["**/fds/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/buffer
-            - github.com/flatstore/flatstore/internal/mutable
-            - github.com/flatstore/flatstore/internal/remote
-            - github.com/flatstore/flatstore/internal/secret
-            - github.com/flatstore/flatstore/internal/wire
+            - github.com/flatstore/flatstore/internal/base/buffer
+            - github.com/flatstore/flatstore/internal/blob/mutable
+            - github.com/flatstore/flatstore/internal/cluster/remote
+            - github.com/flatstore/flatstore/internal/cluster/secret
+            - github.com/flatstore/flatstore/internal/cluster/wire
           deny: *ours
         clients:
           list-mode: lax
           files: ["**/internal/writeonce/**", "**/internal/mutable/**", "**/internal/rows/**", "**/internal/schedule/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/cache
-            - github.com/flatstore/flatstore/internal/md5x2
-            - github.com/flatstore/flatstore/internal/schedule
-            - github.com/flatstore/flatstore/internal/rows
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/erasure
+            - github.com/flatstore/flatstore/internal/base/cache
+            - github.com/flatstore/flatstore/internal/base/md5x2
+            - github.com/flatstore/flatstore/internal/blob/schedule
+            - github.com/flatstore/flatstore/internal/blob/rows
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/blob/erasure
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/buffer
-            - github.com/flatstore/flatstore/internal/wire
-            - github.com/flatstore/flatstore/internal/inorder
+            - github.com/flatstore/flatstore/internal/base/buffer
+            - github.com/flatstore/flatstore/internal/cluster/wire
+            - github.com/flatstore/flatstore/internal/base/inorder
           deny: *ours
         catalog:
           list-mode: lax
           files: ["**/internal/catalog/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/kv$
-            - github.com/flatstore/flatstore/internal/memo
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/cluster/kv$
+            - github.com/flatstore/flatstore/internal/base/memo
           deny: *ours
         objects:
           list-mode: lax
           files: ["**/internal/objects/**", "**/internal/warm/**", "**/internal/keyring/**", "**/internal/lifecycle/**", "**/internal/places/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/md5x2
-            - github.com/flatstore/flatstore/internal/places
-            - github.com/flatstore/flatstore/internal/seal
-            - github.com/flatstore/flatstore/internal/writeonce
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/jobs
-            - github.com/flatstore/flatstore/internal/inorder
+            - github.com/flatstore/flatstore/internal/base/md5x2
+            - github.com/flatstore/flatstore/internal/object/places
+            - github.com/flatstore/flatstore/internal/base/seal
+            - github.com/flatstore/flatstore/internal/blob/writeonce
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/object/jobs
+            - github.com/flatstore/flatstore/internal/base/inorder
           deny: *ours
         accounts:
           list-mode: lax
           files: ["**/internal/accounts/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/auth
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/keyring
-            - github.com/flatstore/flatstore/internal/memo
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/meta/keyring
+            - github.com/flatstore/flatstore/internal/base/memo
           deny: *ours
         gateway:
           list-mode: lax
@@ -161,83 +161,83 @@ linters:
           allow:
             - github.com/flatstore/flatstore/auth
             - github.com/flatstore/flatstore/gateway/internal
-            - github.com/flatstore/flatstore/internal/accounts
-            - github.com/flatstore/flatstore/internal/cache
-            - github.com/flatstore/flatstore/internal/certs
-            - github.com/flatstore/flatstore/internal/forwarded
-            - github.com/flatstore/flatstore/internal/traffic
-            - github.com/flatstore/flatstore/internal/resize
-            - github.com/flatstore/flatstore/internal/keyring
-            - github.com/flatstore/flatstore/internal/lifecycle
-            - github.com/flatstore/flatstore/internal/memo
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/objects
-            - github.com/flatstore/flatstore/internal/transport
+            - github.com/flatstore/flatstore/internal/identity/accounts
+            - github.com/flatstore/flatstore/internal/base/cache
+            - github.com/flatstore/flatstore/internal/base/certs
+            - github.com/flatstore/flatstore/internal/base/forwarded
+            - github.com/flatstore/flatstore/internal/base/traffic
+            - github.com/flatstore/flatstore/internal/object/resize
+            - github.com/flatstore/flatstore/internal/meta/keyring
+            - github.com/flatstore/flatstore/internal/object/lifecycle
+            - github.com/flatstore/flatstore/internal/base/memo
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/object/objects
+            - github.com/flatstore/flatstore/internal/base/transport
           deny: *ours
         console:
           list-mode: lax
           files: ["**/internal/console/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/auth
-            - github.com/flatstore/flatstore/internal/accounts
-            - github.com/flatstore/flatstore/internal/forwarded
+            - github.com/flatstore/flatstore/internal/identity/accounts
+            - github.com/flatstore/flatstore/internal/base/forwarded
           deny: *ours
         admin:
           list-mode: lax
           files: ["**/internal/admin/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/auth
-            - github.com/flatstore/flatstore/internal/writeonce
+            - github.com/flatstore/flatstore/internal/blob/writeonce
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/objects
-            - github.com/flatstore/flatstore/internal/accounts
-            - github.com/flatstore/flatstore/internal/keyring
-            - github.com/flatstore/flatstore/internal/warm
-            - github.com/flatstore/flatstore/internal/export
-            - github.com/flatstore/flatstore/internal/resize
-            - github.com/flatstore/flatstore/internal/cache
-            - github.com/flatstore/flatstore/internal/console
-            - github.com/flatstore/flatstore/internal/traffic
-            - github.com/flatstore/flatstore/internal/wire$
-            - github.com/flatstore/flatstore/internal/backup
-            - github.com/flatstore/flatstore/internal/mutable
-            - github.com/flatstore/flatstore/internal/kv$
-            - github.com/flatstore/flatstore/internal/transport
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/object/objects
+            - github.com/flatstore/flatstore/internal/identity/accounts
+            - github.com/flatstore/flatstore/internal/meta/keyring
+            - github.com/flatstore/flatstore/internal/object/warm
+            - github.com/flatstore/flatstore/internal/meta/export
+            - github.com/flatstore/flatstore/internal/object/resize
+            - github.com/flatstore/flatstore/internal/base/cache
+            - github.com/flatstore/flatstore/internal/admin/console
+            - github.com/flatstore/flatstore/internal/base/traffic
+            - github.com/flatstore/flatstore/internal/cluster/wire$
+            - github.com/flatstore/flatstore/internal/meta/backup
+            - github.com/flatstore/flatstore/internal/blob/mutable
+            - github.com/flatstore/flatstore/internal/cluster/kv$
+            - github.com/flatstore/flatstore/internal/base/transport
           deny: *ours
         backup:
           list-mode: lax
           files: ["**/internal/backup/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/kv
-            - github.com/flatstore/flatstore/internal/rows
-            - github.com/flatstore/flatstore/internal/wire$
-            - github.com/flatstore/flatstore/internal/writeonce
-            - github.com/flatstore/flatstore/internal/inorder
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/cluster/kv
+            - github.com/flatstore/flatstore/internal/blob/rows
+            - github.com/flatstore/flatstore/internal/cluster/wire$
+            - github.com/flatstore/flatstore/internal/blob/writeonce
+            - github.com/flatstore/flatstore/internal/base/inorder
           deny: *ours
         export:
           list-mode: lax
           files: ["**/internal/export/**", "!$test"]
           allow:
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/codec
-            - github.com/flatstore/flatstore/internal/kv$
-            - github.com/flatstore/flatstore/internal/wire$
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/base/codec
+            - github.com/flatstore/flatstore/internal/cluster/kv$
+            - github.com/flatstore/flatstore/internal/cluster/wire$
           deny: *ours
         restore:
           list-mode: lax
           files: ["**/internal/restore/**", "!$test"]
           allow:
             - github.com/flatstore/flatstore/tlt
-            - github.com/flatstore/flatstore/internal/backup
-            - github.com/flatstore/flatstore/internal/catalog
-            - github.com/flatstore/flatstore/internal/export
-            - github.com/flatstore/flatstore/internal/keyring
-            - github.com/flatstore/flatstore/internal/kv
-            - github.com/flatstore/flatstore/internal/layouts
-            - github.com/flatstore/flatstore/internal/wire$
+            - github.com/flatstore/flatstore/internal/meta/backup
+            - github.com/flatstore/flatstore/internal/meta/catalog
+            - github.com/flatstore/flatstore/internal/meta/export
+            - github.com/flatstore/flatstore/internal/meta/keyring
+            - github.com/flatstore/flatstore/internal/cluster/kv
+            - github.com/flatstore/flatstore/internal/meta/layouts
+            - github.com/flatstore/flatstore/internal/cluster/wire$
           deny: *ours
         flatsort:
           list-mode: lax

@@ -33,7 +33,7 @@ test-processes:
 
 # Needs PostgreSQL's programs and PgBouncer, and starts a server of its own.
 test-postgres:
-	go test -count=1 -tags postgres ./internal/kv/pgkv/... ./gateway
+	go test -count=1 -tags postgres ./internal/meta/pgkv/... ./gateway
 	go test -count=1 -tags postgres -run Postgres ./tests
 
 lint: $(LINT)

@@ -4,7 +4,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/flatstore/flatstore/internal/mutable"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
 )
 
 // A Blob is safe for concurrent use, and must be closed. What is within its size

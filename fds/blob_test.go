@@ -9,8 +9,8 @@ import (
 	"testing/iotest"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/writeonce"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
 )
 
 func TestAStreamComesBackWholeAndInParts(t *testing.T) {

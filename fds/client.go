@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/buffer"
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/remote"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -3,8 +3,8 @@ package fds
 import (
 	"errors"
 
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Test for these with errors.Is.

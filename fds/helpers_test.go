@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/wire"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"

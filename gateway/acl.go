@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // A permission is what a grant gives. The numbers are stored.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // A ref names what an action is on. Its bucket is nil for an action on the

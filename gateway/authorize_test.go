@@ -6,7 +6,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
 )
 
 func TestOnlyThoseWhoCanListLearnWhatExists(t *testing.T) {

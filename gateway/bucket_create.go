@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 type bucketConfiguration struct {

@@ -11,11 +11,11 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/forwarded"
-	"github.com/flatstore/flatstore/internal/resize"
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/forwarded"
+	"github.com/flatstore/flatstore/internal/base/transport"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 // A call is one request and its response.

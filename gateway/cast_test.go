@@ -8,7 +8,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 
-	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
 )
 
 // A cast is one gateway as several callers see it. The bucket is Alice's.

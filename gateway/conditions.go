@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // readConditions are those of a GET, a HEAD or a copy's source.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
 // A connection is what a call asks of a transport.Conn.

@@ -9,7 +9,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func (f *fixture) blobBytes() int64 {

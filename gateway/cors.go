@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const maxCORSRules = 100

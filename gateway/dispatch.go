@@ -9,9 +9,9 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // ServeHTTP is the way in for every request. A caller other than Serve

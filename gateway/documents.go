@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // parsedDocument returns a bucket's document as parse makes it, or nil if there is

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const (

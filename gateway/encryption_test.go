@@ -18,7 +18,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/encrypt"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 )
 
 const (

@@ -11,10 +11,10 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/keyring"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/keyring"
+	"github.com/flatstore/flatstore/internal/object/objects"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 // causes maps the errors of the layers below to S3's. The first match wins. With

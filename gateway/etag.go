@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const maxETagBytes = len(`"00112233445566778899aabbccddeeff-10000"`)

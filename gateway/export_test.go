@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 // Hooks for the limits that are too large to reach in a test.

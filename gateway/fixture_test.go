@@ -24,11 +24,11 @@ import (
 	"go.uber.org/zap/zaptest/observer"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/certs/certstest"
+	"github.com/flatstore/flatstore/internal/base/certs/certstest"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/node/standalone"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 const (

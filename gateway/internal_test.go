@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 func TestTroubleBelowIsToldAsSomethingToRetry(t *testing.T) {

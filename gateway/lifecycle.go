@@ -11,8 +11,8 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/lifecycle"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/lifecycle"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	miniorules "github.com/minio/minio-go/v7/pkg/lifecycle"
 
-	"github.com/flatstore/flatstore/internal/standalone"
-	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/node/standalone"
+	"github.com/flatstore/flatstore/internal/object/warm"
 )
 
 const lifecyclePath = "/photos?lifecycle"

@@ -3,7 +3,7 @@ package gateway
 import (
 	"time"
 
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
 // S3's limits.

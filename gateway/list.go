@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // An objectPage is a listing whose document has all but its markers and entries.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const millisecondLayout = "2006-01-02T15:04:05.000Z"

@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/flatstore/flatstore/internal/kv/pgkv/pgtest"
+	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
 // With this tag, every test of the package has its catalog in a database of this server.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
 // Whatever a call keeps in memory while it may be waiting for its client counts against

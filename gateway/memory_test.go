@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // longPrefix makes keys of 1,000 bytes, and a page of 6 MB, which no socket's buffers take.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func (s *Server) createUpload(c *call) (err error) {

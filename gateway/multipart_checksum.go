@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func (c *call) uploadChecksumKind() (catalog.Checksum, error) {

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func (s *Server) listParts(c *call) error {

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // Who owns a new object. A bucket that does not say is like writerOwns.

@@ -6,8 +6,8 @@ import (
 	"math"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // A pageQuery is what all the listings within a bucket ask alike.

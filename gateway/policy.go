@@ -9,7 +9,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // policyOf returns nil if the bucket has none.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // values gives a policy the value of a condition key. A request that cannot be

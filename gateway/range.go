@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 // A byteRange is bytes=first-last. An end that is left out is absent.

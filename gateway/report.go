@@ -8,7 +8,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"github.com/flatstore/flatstore/internal/traffic"
+	"github.com/flatstore/flatstore/internal/base/traffic"
 )
 
 // report tells the observer of a call that has ended, with err.

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cache"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/base/cache"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 // sendResized answers a GET or a HEAD. Like any other, it has been authorised for a

@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 func (s *Server) putBucketResize(c *call) error {

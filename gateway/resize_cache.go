@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cache"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/memo"
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/base/cache"
+	"github.com/flatstore/flatstore/internal/base/memo"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 // refusedImageBytes bounds what is remembered of the images that could not be resized.

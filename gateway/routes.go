@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 type handler func(*Server, *call) error

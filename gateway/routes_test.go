@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/accounts"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
 )
 
 // A tour is a bucket that has one of everything for the operations to act on.

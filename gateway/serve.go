@@ -12,7 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
 // Serve answers requests on l until ctx ends, and closes l. Requests under way

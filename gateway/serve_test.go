@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/certs/certstest"
+	"github.com/flatstore/flatstore/internal/base/certs/certstest"
 )
 
 func TestNewRefusesABadConfig(t *testing.T) {

@@ -19,15 +19,15 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/certs"
-	"github.com/flatstore/flatstore/internal/forwarded"
-	"github.com/flatstore/flatstore/internal/memo"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/resize"
-	"github.com/flatstore/flatstore/internal/traffic"
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/certs"
+	"github.com/flatstore/flatstore/internal/base/forwarded"
+	"github.com/flatstore/flatstore/internal/base/memo"
+	"github.com/flatstore/flatstore/internal/base/traffic"
+	"github.com/flatstore/flatstore/internal/base/transport"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 const (

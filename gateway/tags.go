@@ -10,7 +10,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const (

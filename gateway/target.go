@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/flatstore/flatstore/internal/forwarded"
+	"github.com/flatstore/flatstore/internal/base/forwarded"
 )
 
 // A level is the kind of thing that a request addresses.

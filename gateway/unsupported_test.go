@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 )
 
 func TestEveryRouteRefusesAnUnknownSubresource(t *testing.T) {

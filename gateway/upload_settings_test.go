@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func TestPartsAreJudgedByWhatTheirUploadStated(t *testing.T) {

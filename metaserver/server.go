@@ -13,8 +13,8 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/kv/raftkv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )

@@ -6,8 +6,8 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/layouts"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/layouts"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
 )

@@ -13,8 +13,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/flatstore/flatstore/internal/certs/certstest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/certs/certstest"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // aws runs aws-cli with nothing but an endpoint and keys, and returns its output.

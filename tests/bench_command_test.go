@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/bench"
+	"github.com/flatstore/flatstore/internal/tools/bench"
 )
 
 func benchCommand(args ...string) *exec.Cmd {

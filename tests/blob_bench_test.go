@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/buffer"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/remote"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 const chosenGUID = "00112233445566778899aabbccddeeff"

@@ -3,7 +3,7 @@ package tests
 import (
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 func TestACacheNeverAnswersForANameOrAKeyThatHasChanged(t *testing.T) {

@@ -16,8 +16,8 @@ import (
 
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestAnInterruptedCheckGoesOnAndStillNamesWhatItHadFound(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // putSamples stores objects from one block to more than a tract.

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // putMany stores objects of one size.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/kv/pgkv/pgtest"
+	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
 func TestAPostgresDatabaseThatWasWoundBackIsRefused(t *testing.T) {

@@ -33,7 +33,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 	"github.com/minio/minio-go/v7/pkg/signer"
 
-	"github.com/flatstore/flatstore/internal/importer"
+	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // A looseCable makes every I/O of a tractserver's disk fail with EIO, and leaves the disk intact.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 func TestOneFullDiskAmongRoomyOnesIsNamedInTheLogAlone(t *testing.T) {

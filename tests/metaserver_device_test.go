@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // clusterOnOwnFileSystems gives each of three metaservers a file system of its own, at its path.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 const keysPerRound = 3

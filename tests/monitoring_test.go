@@ -15,7 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/flatstore/flatstore/internal/certs/certstest"
+	"github.com/flatstore/flatstore/internal/base/certs/certstest"
 )
 
 // fetch makes an unsigned GET. Headers are given as names and values in turn.

@@ -22,8 +22,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"github.com/flatstore/flatstore/internal/certs/certstest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/certs/certstest"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // nginxMain stands for the nginx.conf that includes the sample. Like Debian's, it turns gzip on.

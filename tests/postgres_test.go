@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/kv/pgkv/pgtest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
 func TestHistoriesOnPostgresAreLinearizable(t *testing.T) {

@@ -24,11 +24,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/node/standalone"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 const (

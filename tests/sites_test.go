@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/object/warm"
 )
 
 // A site is a metaserver and 14 disks of one host, in two processes, so that four can go alone.

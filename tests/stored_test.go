@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // Each archive in testdata is the data directory of a release, as kill -9 left it, with an export.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // tool returns a way to run a client, which has no settings but these and must succeed.

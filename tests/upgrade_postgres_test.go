@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/kv/pgkv/pgtest"
+	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
 func TestAnUpgradeOnPostgresShutsOutTheOlderGateway(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // A collection is the objects that a store must hold.

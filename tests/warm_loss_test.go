@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // putStripes stores a whole stripe of 10+4 and a short one, in objects that lie

@@ -24,7 +24,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 // FLATSTORE_TEST_WARM_SIZE=1GiB sets the size of the largest object.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 func createDiskFile(t testing.TB, path string) {

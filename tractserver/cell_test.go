@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/erasure"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/blob/erasure"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

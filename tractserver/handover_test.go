@@ -5,8 +5,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

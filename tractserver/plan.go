@@ -3,7 +3,7 @@ package tractserver
 import (
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A plan is the tracts that one round copies, up to a limit. Peers list the tracts of

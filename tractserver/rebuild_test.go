@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestDataAndParityAreRebuiltFromNoMoreShardsThanItTakes(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func (n *node) scrubEvery(interval time.Duration) {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // stuckAfter is how long work may keep failing before the operator is told.

@@ -3,7 +3,7 @@ package tractserver
 import (
 	"sync/atomic"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // traffic counts the transfers under way on a disk, which readers are told of.

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestFillWaitsForADeviceThatFailsItsReadsAndCopiesTheRest(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/traffic"
+	"github.com/flatstore/flatstore/internal/base/traffic"
 )
 
 // An accessLog is opened again on SIGHUP, which is how logrotate asks for that.

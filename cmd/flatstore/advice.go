@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/flatstore/flatstore/internal/kv/raftkv"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 	"github.com/flatstore/flatstore/tractserver"
 )
 

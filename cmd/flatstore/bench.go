@@ -15,7 +15,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"github.com/flatstore/flatstore/internal/bench"
+	"github.com/flatstore/flatstore/internal/tools/bench"
 )
 
 type benchFlags struct {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 const (

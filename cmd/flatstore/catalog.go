@@ -12,11 +12,11 @@ import (
 	"golang.org/x/term"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/atomicfile"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/export"
-	"github.com/flatstore/flatstore/internal/kv/pgkv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/atomicfile"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/export"
+	"github.com/flatstore/flatstore/internal/meta/pgkv"
 )
 
 func newCatalogCommand() *cobra.Command {

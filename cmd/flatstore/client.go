@@ -16,7 +16,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 // clientFlags are those of the commands that talk to an admin port.

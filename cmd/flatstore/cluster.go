@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/limits"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/node/limits"
 )
 
 // clusterFlags say how a server meets the others.

@@ -16,11 +16,11 @@ import (
 
 	"github.com/flatstore/flatstore/gateway"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/certs"
-	"github.com/flatstore/flatstore/internal/console"
+	"github.com/flatstore/flatstore/internal/admin/console"
+	"github.com/flatstore/flatstore/internal/base/certs"
+	"github.com/flatstore/flatstore/internal/base/traffic"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/traffic"
 )
 
 // A frontend is the two ports. They are bound first, so that one that is taken

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/flatstore/flatstore/gateway"
-	"github.com/flatstore/flatstore/internal/limits"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/node/limits"
+	"github.com/flatstore/flatstore/internal/object/objects"
+	"github.com/flatstore/flatstore/internal/object/warm"
 )
 
 // frontendFlags are those of the S3 and admin ports, and of the object layer behind them.

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/flatstore/flatstore/internal/limits"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/writeonce"
+	"github.com/flatstore/flatstore/internal/node/limits"
 )
 
 type gatewayFlags struct {

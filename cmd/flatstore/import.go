@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
-	"github.com/flatstore/flatstore/internal/importer"
-	"github.com/flatstore/flatstore/internal/textfile"
+	"github.com/flatstore/flatstore/internal/base/textfile"
+	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
 type importFlags struct {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/flatstore/flatstore/internal/importer"
+	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
 // explain says what to do about an error that ended an import.

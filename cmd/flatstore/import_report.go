@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/flatstore/flatstore/internal/importer"
+	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
 const neverImported = "Version ids, modification times, owners, users and their keys are never carried."

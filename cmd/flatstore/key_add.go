@@ -13,8 +13,8 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/textfile"
+	"github.com/flatstore/flatstore/internal/base/textfile"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 type keyAddFlags struct {

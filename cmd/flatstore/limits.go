@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/limits"
+	"github.com/flatstore/flatstore/internal/node/limits"
 )
 
 // limitFlags turn what the machine allows a server into a plan.

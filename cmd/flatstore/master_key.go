@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 const rotationHelp = `To replace the master key of ` + "`flatstore serve`" + `:

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/limits"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/node/limits"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 	"github.com/flatstore/flatstore/metaserver"
 )
 

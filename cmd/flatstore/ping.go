@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/flatstore/flatstore/internal/remote"
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 func newPingCommand() *cobra.Command {

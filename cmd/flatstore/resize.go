@@ -12,7 +12,7 @@ import (
 
 	"github.com/flatstore/flatstore/gateway"
 	"github.com/flatstore/flatstore/internal/admin"
-	"github.com/flatstore/flatstore/internal/resize"
+	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
 func registerResizeFlags(flags *pflag.FlagSet, config *gateway.Config) {

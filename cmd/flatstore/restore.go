@@ -14,12 +14,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/flatstore/flatstore/internal/backup"
-	"github.com/flatstore/flatstore/internal/remote"
-	"github.com/flatstore/flatstore/internal/restore"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/standalone"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/backup"
+	"github.com/flatstore/flatstore/internal/meta/restore"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tractserver"
 )

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
 )
 
 type rootKey struct{ access, secret secret.Secret }

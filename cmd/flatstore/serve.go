@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/flatstore/flatstore/internal/kv/raftkv"
-	"github.com/flatstore/flatstore/internal/limits"
-	"github.com/flatstore/flatstore/internal/secret"
-	"github.com/flatstore/flatstore/internal/standalone"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
+	"github.com/flatstore/flatstore/internal/node/limits"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 )
 
 // maxDiskFiles catches a slip of the finger before it fills a directory.

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 	"github.com/flatstore/flatstore/internal/node"
-	"github.com/flatstore/flatstore/internal/secret"
 	"github.com/flatstore/flatstore/tractserver"
 )
 

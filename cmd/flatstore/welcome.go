@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/flatstore/flatstore/internal/secret"
+	"github.com/flatstore/flatstore/internal/cluster/secret"
 )
 
 // printWelcome says how to reach the server. Standard output often ends up in a

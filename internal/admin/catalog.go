@@ -10,8 +10,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/export"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/export"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 // maxFaults bounds the details given for one problem.

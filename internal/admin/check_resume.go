@@ -9,10 +9,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 const (

@@ -13,11 +13,11 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/wire/wiretest"
-	"github.com/flatstore/flatstore/internal/writeonce"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 const slowObjects = 200

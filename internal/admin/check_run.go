@@ -7,11 +7,11 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/backup"
-	"github.com/flatstore/flatstore/internal/mutable"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/internal/writeonce"
+	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/backup"
+	"github.com/flatstore/flatstore/internal/object/objects"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // ErrNoSuchRoute means that a server does not know a request.

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/auth"
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/keyring"
-	"github.com/flatstore/flatstore/internal/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/objects"
+	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/keyring"
+	"github.com/flatstore/flatstore/internal/object/objects"
 )
 
 // newRootClient returns a client of a server that has a catalog and no cluster.

@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 // Health is ok only if uploads are accepted, every metaserver is caught up, nothing is

@@ -8,8 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/catalog"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 const (

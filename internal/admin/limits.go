@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/transport"
+	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
 const (

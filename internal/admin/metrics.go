@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/traffic"
+	"github.com/flatstore/flatstore/internal/base/traffic"
 )
 
 const (

@@ -3,8 +3,8 @@ package admin
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
 

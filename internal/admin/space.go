@@ -7,8 +7,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"golang.org/x/sys/unix"
 
-	"github.com/flatstore/flatstore/internal/kv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (

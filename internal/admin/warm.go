@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/warm"
+	"github.com/flatstore/flatstore/internal/object/warm"
 )
 
 const warmPath = "/v1/warm"

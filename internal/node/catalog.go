@@ -8,11 +8,11 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/export"
-	"github.com/flatstore/flatstore/internal/kv"
-	"github.com/flatstore/flatstore/internal/kv/pgkv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/export"
+	"github.com/flatstore/flatstore/internal/meta/pgkv"
 )
 
 // A liveStore is the catalog's store, for as long as the tables name that catalog.

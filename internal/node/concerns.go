@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/kv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // refusedFor is how long a commit that failed lowers health, if no later one has succeeded.

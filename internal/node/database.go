@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/lineage"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/lineage"
 )
 
 // An import may name another catalog, and a database may be wound back. So a gateway with one asks the

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/flatstore/flatstore/internal/kv/raftkv"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
 // RaiseFormat raises the cluster's format now, unless a metaserver or a disk may run an

@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/limits"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/node/limits"
 )
 
 // Limits returns the node's plan.

@@ -6,15 +6,15 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/accounts"
-	"github.com/flatstore/flatstore/internal/backup"
-	"github.com/flatstore/flatstore/internal/catalog"
-	"github.com/flatstore/flatstore/internal/keyring"
-	"github.com/flatstore/flatstore/internal/lifecycle"
-	"github.com/flatstore/flatstore/internal/objects"
-	"github.com/flatstore/flatstore/internal/warm"
-	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/internal/writeonce"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/identity/accounts"
+	"github.com/flatstore/flatstore/internal/meta/backup"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/keyring"
+	"github.com/flatstore/flatstore/internal/object/lifecycle"
+	"github.com/flatstore/flatstore/internal/object/objects"
+	"github.com/flatstore/flatstore/internal/object/warm"
 )
 
 // Secrets are those of the object layer.

@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/internal/wire/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Reach waits until a leader answers. It gives up only on an error that waiting cannot cure.

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
-	"github.com/flatstore/flatstore/internal/wire/delta"
+	"github.com/flatstore/flatstore/internal/cluster/delta"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

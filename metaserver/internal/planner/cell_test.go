@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/seeded"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestEveryProblemNamesItsCauseAndTheNextStep(t *testing.T) {

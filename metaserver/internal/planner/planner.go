@@ -22,7 +22,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

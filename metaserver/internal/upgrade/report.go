@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 

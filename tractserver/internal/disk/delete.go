@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // deletesPerRequest keeps a long Delete from holding up writes, and its batches within the journal's slack.

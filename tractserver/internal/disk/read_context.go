@@ -3,8 +3,8 @@ package disk
 import (
 	"context"
 
-	"github.com/flatstore/flatstore/internal/buffer"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // ReadContext is Read, but gives up when ctx ends or the device hangs. So that such a read

@@ -1,6 +1,6 @@
 package disk
 
-import "github.com/flatstore/flatstore/internal/wire"
+import "github.com/flatstore/flatstore/internal/cluster/wire"
 
 // Ruins returns some tracts of kind wire.Ruined, and how many there are. If
 // that is more than limit, each call chooses afresh.

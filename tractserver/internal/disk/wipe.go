@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )

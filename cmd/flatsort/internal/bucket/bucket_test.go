@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/store/storetest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 const tractBytes = 1000

@@ -10,7 +10,7 @@ import (
 
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/record"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/store/storetest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 var standard = record.Format{Bytes: 100, KeyBytes: 10}

@@ -15,7 +15,7 @@ import (
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/link"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/record"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/store/storetest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 const tractBytes = 4096

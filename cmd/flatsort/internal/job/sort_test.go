@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/dataset"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/record"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/store/storetest"
-	"github.com/flatstore/flatstore/internal/seeded"
+	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
 func TestEveryInputIsSortedAndSharedEvenly(t *testing.T) {

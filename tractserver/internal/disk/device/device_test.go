@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"

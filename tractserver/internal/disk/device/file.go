@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/flatstore/flatstore/internal/buffer"
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (

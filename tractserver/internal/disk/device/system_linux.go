@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/base/buffer"
 )
 
 const hasBlockDevices = true

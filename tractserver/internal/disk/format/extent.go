@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (

@@ -1,6 +1,6 @@
 package index
 
-import "github.com/flatstore/flatstore/internal/wire"
+import "github.com/flatstore/flatstore/internal/cluster/wire"
 
 // maxUnreadable bounds the failed reads that are remembered. The scrub finds the rest.
 const maxUnreadable = 64

@@ -3,7 +3,7 @@ package journal
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/buffer"
+	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )

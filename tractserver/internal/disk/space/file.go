@@ -3,7 +3,7 @@ package space
 import (
 	"errors"
 
-	"github.com/flatstore/flatstore/internal/wire"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

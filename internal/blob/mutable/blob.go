@@ -1,0 +1,90 @@
+package mutable
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// sequenceLasts is how long a blob's sequence is taken to be recent. An old one is
+// safe, but would turn an attempt that got no answer into an unknown outcome.
+const sequenceLasts = 50 * time.Millisecond
+
+// A Blob is one life of a GUID. It is safe for concurrent use.
+type Blob struct {
+	GUID  tlt.GUID
+	Table tlt.TableID
+
+	client *Client
+	life   wire.Life
+
+	mu sync.Mutex
+	// size is a lower bound, since a blob never shrinks.
+	size     int64
+	sequence uint64
+	learned  time.Time
+}
+
+func (b *Blob) tract(number int64) tract { return tract{wire.DataID(b.GUID, b.Table, number), b.life} }
+
+// learn takes in a committed state, and reports whether the blob lives in it.
+func (b *Blob) learn(state wire.BlobState) bool {
+	if !state.Live || state.Life != b.life {
+		return false
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.size, b.sequence, b.learned = max(b.size, state.Size), max(b.sequence, state.Sequence), time.Now()
+	return true
+}
+
+// Size asks the primary.
+func (b *Blob) Size(ctx context.Context) (int64, error) {
+	state, err := b.client.Stat(ctx, b.GUID)
+	if err == nil && !b.learn(state) {
+		return 0, notExist(b.GUID)
+	}
+	return state.Size, err
+}
+
+// SizeUpTo returns the size, or end if that is less. It asks only if it must.
+func (b *Blob) SizeUpTo(ctx context.Context, end int64) (int64, error) {
+	b.mu.Lock()
+	known := b.size
+	b.mu.Unlock()
+	if end <= known {
+		return end, nil
+	}
+	size, err := b.Size(ctx)
+	return min(size, end), err
+}
+
+// Extend adds to the size, and returns what it was.
+func (b *Blob) Extend(ctx context.Context, bytes int64) (offset int64, err error) {
+	if bytes < 0 {
+		return 0, fmt.Errorf("blob %s cannot grow by %d bytes: %w", b.GUID, bytes, ErrOutOfRange)
+	}
+	since, recent := b.lastSequence()
+	if bytes == 0 || !recent {
+		if offset, err = b.Size(ctx); err != nil || bytes == 0 {
+			return offset, err
+		}
+		since, _ = b.lastSequence()
+	}
+	result, err := b.client.change(ctx, wire.BlobOp{Kind: wire.ExtendBlob, Blob: b.GUID, Since: since, Life: b.life, Bytes: bytes})
+	if err != nil {
+		return 0, err
+	}
+	b.learn(result.State)
+	return int64(result.Value), nil
+}
+
+func (b *Blob) lastSequence() (sequence uint64, recent bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.sequence, time.Since(b.learned) < sequenceLasts
+}

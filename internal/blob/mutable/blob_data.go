@@ -1,0 +1,89 @@
+package mutable
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+// maxPieces bounds the goroutines of one call. The client's limit bounds its transfers.
+const maxPieces = 64
+
+// eachPiece cuts the bytes at an offset where tracts end, and visits the pieces at once.
+func (b *Blob) eachPiece(ctx context.Context, offset int64, data []byte, visit func(ctx context.Context, t tract, at int, piece []byte) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(maxPieces)
+	for len(data) > 0 {
+		t, at := b.tract(offset/wire.MaxTractBytes), int(offset%wire.MaxTractBytes)
+		piece := data[:min(len(data), wire.MaxTractBytes-at)]
+		group.Go(func() error { return visit(ctx, t, at, piece) })
+		data, offset = data[len(piece):], offset+int64(len(piece))
+	}
+	return group.Wait()
+}
+
+// stillLives follows a transfer. A tract that is not everywhere may have been
+// freed, and a deleted blob must not pass for one of zeros.
+func (b *Blob) stillLives(ctx context.Context, everywhere bool, err error) error {
+	if err == nil && !everywhere {
+		_, err = b.Size(ctx)
+	}
+	return err
+}
+
+// ReadAt fills buf from an offset, or as much of it as the blob has.
+func (b *Blob) ReadAt(ctx context.Context, buf []byte, offset int64) (int, error) {
+	if offset < 0 || offset > wire.MaxBlobBytes {
+		return 0, fmt.Errorf("blob %s has no byte %d: %w", b.GUID, offset, ErrOutOfRange)
+	}
+	end, err := b.SizeUpTo(ctx, offset+int64(len(buf)))
+	if err != nil || end <= offset {
+		return 0, err
+	}
+	err = b.eachPiece(ctx, offset, buf[:end-offset], func(ctx context.Context, t tract, at int, piece []byte) error {
+		everywhere, err := b.client.read(ctx, t, at, piece)
+		return b.stillLives(ctx, everywhere, err)
+	})
+	if err != nil {
+		return 0, err
+	}
+	return int(end - offset), nil
+}
+
+// Within returns the offset of a tract, if so many of its bytes lie within the blob.
+func (b *Blob) Within(ctx context.Context, number int64, length int) (offset int64, err error) {
+	if number >= 0 && number < wire.MaxBlobBytes/wire.MaxTractBytes && length <= wire.MaxTractBytes {
+		offset = number * wire.MaxTractBytes
+		end := offset + int64(max(length, 1))
+		if size, err := b.SizeUpTo(ctx, end); err != nil || size == end {
+			return offset, err
+		}
+	}
+	return 0, fmt.Errorf("%d bytes in tract %d of blob %s: %w", max(length, 1), number, b.GUID, ErrOutOfRange)
+}
+
+// WriteTract replaces a tract.
+func (b *Blob) WriteTract(ctx context.Context, number int64, data []byte) error {
+	if _, err := b.Within(ctx, number, len(data)); err != nil {
+		return err
+	}
+	everywhere, err := b.client.write(ctx, b.tract(number), data)
+	return b.stillLives(ctx, everywhere, err)
+}
+
+// Fill writes a range that Extend has just returned, and keeps the rest of its tracts.
+func (b *Blob) Fill(ctx context.Context, offset int64, data []byte) error {
+	return b.eachPiece(ctx, offset, data, func(ctx context.Context, t tract, at int, piece []byte) (err error) {
+		if len(piece) == wire.MaxTractBytes {
+			_, err = b.client.write(ctx, t, piece)
+		} else {
+			// A batch may outlast a caller that gives up.
+			_, err = b.client.patches.do(ctx, t, patch{at, bytes.Clone(piece)})
+		}
+		return err
+	})
+}

@@ -1,0 +1,166 @@
+package mutable
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/internal/base/inorder"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// maxListings is how many disks are listed at once.
+const maxListings = 16
+
+// A SliceReader paces the reads of a check, and lends them memory.
+type SliceReader interface {
+	// Window returns how many tracts to check at once.
+	Window() int
+	// ReadSlices calls read for each slice of a length, which is whole chunks.
+	ReadSlices(ctx context.Context, disk tlt.DiskID, length int, read func(ctx context.Context, server wire.Disk, offset int, buf []byte) error) error
+}
+
+// A Check says what to check of mutable blobs, and whom to tell.
+type Check struct {
+	// Repair rewrites bad copies from a good one. Quick compares their stamps, and reads no data.
+	Repair, Quick bool
+	// Disk, unless it is 0, is the only one whose copies are checked.
+	Disk   tlt.DiskID
+	Reader SliceReader
+	From   Position
+	// Report is called for each tract, never concurrently. Reached is called between
+	// them, when all up to a position has been reported, and nothing after it.
+	Report  func(Finding) error
+	Reached func(Position)
+}
+
+// A Position is how far a check has come. The zero value is the start. It is stored as JSON.
+type Position struct {
+	Begun bool
+	// Left has the next page of each disk that has more.
+	Left []Cursor
+	// Unlisted are the disks that did not answer. A tract that no other has is not found.
+	Unlisted []tlt.DiskID
+}
+
+// A Cursor names a page of a disk's listing.
+type Cursor struct {
+	Disk tlt.DiskID
+	Page uint32
+}
+
+// A Finding is what a check found of one tract.
+type Finding struct {
+	ID wire.TractID
+	// Faults says what is wrong with each copy that is not intact.
+	Faults []error
+	// Unreadable reports that no copy is, and Lost that no disk which is silent or failing could have one.
+	Unreadable, Lost bool
+	// Repaired counts the copies that were rewritten. They are not among the Faults.
+	Repaired int
+}
+
+// Number returns the tract's place in its blob, counted from 0, or -1 for the metadata.
+func (f Finding) Number() int64 {
+	return int64(wire.DataID(f.ID.Blob, f.ID.Table, 0).Tract - f.ID.Tract)
+}
+
+type checker struct {
+	*Client
+	check Check
+	// repairing is held for a repair, which takes a whole tract of memory.
+	repairing sync.Mutex
+}
+
+// A listed tract was found on a disk.
+type listed struct {
+	id   wire.TractID
+	disk tlt.DiskID
+}
+
+// Check checks every tract of every mutable blob, beside any use of them. Nothing names
+// those blobs, so it finds them by listing the disks, a page of each at a time.
+func (c *Client) Check(ctx context.Context, check Check) error {
+	layout, err := c.cluster.Refresh(ctx)
+	if err != nil {
+		return err
+	}
+	at := check.From
+	if !at.Begun {
+		for _, disk := range layout.Holders() {
+			at.Left = append(at.Left, Cursor{Disk: disk.ID})
+		}
+	}
+	k := &checker{Client: c, check: check}
+	group, ctx := inorder.WithContext(ctx, check.Reader.Window())
+	for len(at.Left) > 0 && err == nil {
+		tracts, next := k.list(ctx, at)
+		for i := 0; i < len(tracts) && err == nil; i++ {
+			err = group.Go(1, k.task(ctx, tracts[i], next.Unlisted))
+		}
+		if err == nil {
+			err = group.Then(func() { check.Reached(next) })
+		}
+		at = next
+	}
+	return group.Wait(err)
+}
+
+// list returns the mutable tracts of each disk's next page. In order of name, they take turns on the disks.
+func (k *checker) list(ctx context.Context, at Position) (tracts []listed, next Position) {
+	next = Position{Begun: true, Unlisted: slices.Clone(at.Unlisted)}
+	var mu sync.Mutex
+	var listings errgroup.Group
+	listings.SetLimit(maxListings)
+	for _, cursor := range at.Left {
+		listings.Go(func() error {
+			page, err := k.listPage(ctx, cursor)
+			mu.Lock()
+			defer mu.Unlock()
+			switch {
+			case err != nil:
+				next.Unlisted = append(next.Unlisted, cursor.Disk)
+			case page.Next != 0:
+				next.Left = append(next.Left, Cursor{cursor.Disk, page.Next})
+			}
+			for _, tract := range page.Tracts {
+				if tract.ID.Mutable() {
+					tracts = append(tracts, listed{tract.ID, cursor.Disk})
+				}
+			}
+			return nil
+		})
+	}
+	_ = listings.Wait() // A disk's failure is in Unlisted.
+	slices.SortFunc(tracts, func(a, b listed) int {
+		return cmp.Or(bytes.Compare(a.id.Blob[:], b.id.Blob[:]), cmp.Compare(b.id.Tract, a.id.Tract))
+	})
+	return tracts, next
+}
+
+func (k *checker) listPage(ctx context.Context, cursor Cursor) (page wire.TractPage, err error) {
+	ctx, cancel := context.WithTimeout(ctx, k.patience)
+	defer cancel()
+	err = k.rows.Call(cursor.Disk, 0, func(server wire.Disk) (err error) {
+		page, err = server.ListTracts(ctx, cursor.Page)
+		return err
+	})
+	return page, err
+}
+
+func (k *checker) task(ctx context.Context, tract listed, unlisted []tlt.DiskID) inorder.Task {
+	return func() (func() error, error) {
+		finding, err := k.checkTract(ctx, tract, unlisted)
+		return func() error {
+			if finding == nil {
+				return nil
+			}
+			return k.check.Report(*finding)
+		}, err
+	}
+}

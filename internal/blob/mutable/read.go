@@ -1,0 +1,90 @@
+package mutable
+
+import (
+	"context"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// read fills buf from offset in a tract, with zeros where nothing was written. It
+// reports whether all slots had the tract. If not, its blob may have been deleted.
+func (c *Client) read(ctx context.Context, t tract, offset int, buf []byte) (everywhere bool, err error) {
+	err = c.transfer(ctx, "read", t.id, func(ctx context.Context, row tlt.Row) (err error) {
+		skip := offset % wire.ChunkBytes
+		if skip == 0 && len(buf)%wire.ChunkBytes == 0 {
+			everywhere, err = c.readChunks(ctx, t, row, offset, buf[:len(buf):len(buf)])
+			return err
+		}
+		chunks := c.pool.Get(wholeChunks(skip + len(buf)))
+		defer c.pool.Put(chunks)
+		if everywhere, err = c.readChunks(ctx, t, row, offset-skip, chunks); err == nil {
+			copy(buf, chunks[skip:])
+		}
+		return err
+	})
+	return everywhere, err
+}
+
+func (c *Client) readChunks(ctx context.Context, t tract, row tlt.Row, offset int, buf []byte) (everywhere bool, err error) {
+	s := c.survey(ctx, t.id, row, offset, buf)
+	if err := s.confirm(ctx); err != nil {
+		return false, err
+	}
+	info := s.highest()
+	if info.Stamp.Life == t.life && !s.supplied(ctx, offset, buf) {
+		tract, err := s.fetch(ctx, 0)
+		if err != nil {
+			return false, err
+		}
+		defer c.pool.Put(tract.Data[0])
+		if err := s.writeBack(ctx, tract); err != nil {
+			return false, err
+		}
+		info = tract.TractInfo
+		copy(buf, tract.Data[0][min(offset, info.Length):])
+	}
+	switch {
+	case info.Stamp.Life > t.life:
+		return false, notExist(t.id.Blob)
+	case info.Stamp.Life < t.life:
+		clear(buf)
+		return false, nil
+	}
+	clear(buf[max(0, min(len(buf), info.Length-offset)):])
+	return s.agreed(), nil
+}
+
+// supplied reports whether the slots agree, and buf has their chunks. If the one
+// that the survey asked for those is silent, it tries the others.
+func (s *survey) supplied(ctx context.Context, offset int, buf []byte) bool {
+	for i := 0; i < len(s.answers) && s.agreed(); i++ {
+		a := &s.answers[i]
+		if a.err != nil {
+			continue
+		}
+		if i == 0 {
+			return true
+		}
+		if info, _, err := s.ask(ctx, a, offset, buf); err == nil {
+			return info.Stamp == a.info.Stamp
+		}
+	}
+	return false
+}
+
+// Converge gives the latest write of a data tract to every slot that answers.
+func (c *Client) Converge(ctx context.Context, id wire.TractID) error {
+	return c.transfer(ctx, "compare", id, func(ctx context.Context, row tlt.Row) error {
+		s := c.survey(ctx, id, row, 0, nil)
+		if err := s.confirm(ctx); err != nil || s.agreed() {
+			return err
+		}
+		tract, err := s.fetch(ctx, 0)
+		if err != nil {
+			return err
+		}
+		defer c.pool.Put(tract.Data[0])
+		return s.writeBack(ctx, tract)
+	})
+}

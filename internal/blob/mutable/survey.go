@@ -1,0 +1,144 @@
+package mutable
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// askPatience is how long a disk may take over a read while there is another to ask.
+const askPatience = 5 * time.Second
+
+// replicas is the way to the copies of mutable tracts.
+type replicas struct {
+	rows *rows.Client
+	pool *buffer.Pool
+}
+
+// The race that a survey prevents: a client has version 1 of a row, and so does a
+// disk that is cut off from the metaserver. Version 2 goes on without that disk, and
+// takes a write. The client reads the disk, and gets the old bytes.
+//
+// A later version acknowledges nothing until some slot that was present in this one
+// has adopted it. So if all of those answer at this version, no write has passed
+// them by. If one does not answer, only the metaserver can tell.
+type survey struct {
+	replicas
+	id  wire.TractID
+	row tlt.Row
+	// answers has one for each slot that is not away: current ones first, the least busy of them first.
+	answers []answer
+}
+
+type answer struct {
+	slot tlt.Slot
+	info wire.TractInfo
+	err  error
+	// corrupt says that the slot has a tract of that description, and its bytes are lost. If
+	// it is unreadable, its device has failed a read, and they may yet be intact.
+	corrupt, unreadable bool
+}
+
+// badCopy reports whether the slot's copy should be written again.
+func (a *answer) badCopy() bool { return a.corrupt || a.unreadable }
+
+// survey asks every slot that is not away for its stamp, and the first also for the chunks at offset.
+func (r replicas) survey(ctx context.Context, id wire.TractID, row tlt.Row, offset int, buf []byte) *survey {
+	s := &survey{replicas: r, id: id, row: row}
+	slots := slices.Clone(row.Slots)
+	r.rows.Loads.Sort(slots)
+	for _, slot := range slots {
+		if slot.State != tlt.Away {
+			s.answers = append(s.answers, answer{slot: slot})
+		}
+	}
+	var others sync.WaitGroup
+	defer others.Wait()
+	for i := range slices.Backward(s.answers) {
+		a := &s.answers[i]
+		if i > 0 {
+			others.Go(func() { a.info, _, a.err = s.ask(ctx, a, 0, nil) })
+		} else if a.info, _, a.err = s.ask(ctx, a, offset, buf); a.badCopy() {
+			a.info, _, a.err = s.ask(ctx, a, 0, nil)
+		}
+	}
+	return s
+}
+
+func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (info wire.TractInfo, sums []uint32, err error) {
+	// Only the first is hurried over bytes: they may be slow because every disk is busy.
+	if len(buf) == 0 || (a == &s.answers[0] && s.row.CurrentSlots() > 1) {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, askPatience)
+		defer cancel()
+	}
+	err = s.rows.Call(a.slot.Disk, len(buf), func(server wire.Disk) (err error) {
+		info, _, sums, err = server.ReadMutable(ctx, s.id, s.row.Version, offset, buf)
+		return err
+	})
+	a.corrupt = a.corrupt || errors.Is(err, wire.ErrCorrupt) || info.Kind == wire.Ruined
+	a.unreadable = a.unreadable || errors.Is(err, wire.ErrUnreadable)
+	return info, sums, err
+}
+
+func (s *survey) failures() error {
+	var errs []error
+	for _, a := range s.answers {
+		errs = append(errs, a.err)
+	}
+	return errors.Join(errs...)
+}
+
+// heardCurrent returns nil if a slot that has every acknowledged write has answered.
+func (s *survey) heardCurrent() error {
+	if slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && a.slot.State == tlt.Current }) {
+		return nil
+	}
+	return errors.Join(errors.New("no disk that is up to date has answered"), s.failures())
+}
+
+// confirm returns nil if the answers show every write that was acknowledged before the survey.
+func (s *survey) confirm(ctx context.Context) error {
+	if err := s.heardCurrent(); err != nil || s.failures() == nil {
+		return err
+	}
+	latest, err := s.rows.FreshRow(ctx, s.id)
+	if err == nil && latest.Version != s.row.Version {
+		return fmt.Errorf("tract %s: %w", s.id, wire.ErrStaleRow)
+	}
+	return err
+}
+
+// complete is confirm for a writer, whose stamp must be above those of all the slots.
+func (s *survey) complete(ctx context.Context) error {
+	for _, a := range s.answers {
+		s.rows.Blame(ctx, a.slot.Disk, a.err)
+	}
+	if err := s.failures(); err != nil {
+		return err
+	}
+	return s.heardCurrent()
+}
+
+func (s *survey) highest() (info wire.TractInfo) {
+	for _, a := range s.answers {
+		if a.err == nil && a.info.Stamp.Compare(info.Stamp) > 0 {
+			info = a.info
+		}
+	}
+	return info
+}
+
+// agreed reports whether the slots that answered have one stamp, and none is known to have a bad copy.
+func (s *survey) agreed() bool {
+	highest := s.highest().Stamp
+	return !slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && (a.badCopy() || a.info.Stamp != highest) })
+}

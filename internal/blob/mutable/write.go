@@ -1,0 +1,63 @@
+package mutable
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// randomBits end a stamp's counter, so that writers who saw the same stamp choose different ones.
+const randomBits = 24
+
+// stampAfter returns a stamp above one of the same life or an earlier one.
+func stampAfter(last wire.Stamp, life wire.Life, version tlt.Epoch) wire.Stamp {
+	next := wire.Stamp{Life: life, Version: version, Counter: 1<<randomBits | rand.Uint64N(1<<randomBits)}
+	if last.Life == life && last.Version == version {
+		next.Counter += last.Counter >> randomBits << randomBits
+	}
+	return next
+}
+
+func newTract(id wire.TractID, stamp wire.Stamp, data []byte) *wire.Tract {
+	return &wire.Tract{
+		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: stamp, Length: len(data)},
+		Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+	}
+}
+
+// surveyToWrite returns a complete survey of a tract that no later life has written.
+func (c *Client) surveyToWrite(ctx context.Context, t tract, row tlt.Row) (*survey, error) {
+	s := c.survey(ctx, t.id, row, 0, nil)
+	if s.highest().Stamp.Life > t.life {
+		return nil, notExist(t.id.Blob)
+	}
+	return s, s.complete(ctx)
+}
+
+// write replaces a tract. It reports whether all slots had it before, as read does.
+//
+// A retry keeps its stamp. With a higher one, a write that had been read and
+// then overwritten would take effect a second time.
+func (c *Client) write(ctx context.Context, t tract, data []byte) (everywhere bool, err error) {
+	tract, stamped := newTract(t.id, wire.Stamp{}, data), false
+	err = c.transfer(ctx, "write", t.id, func(ctx context.Context, row tlt.Row) error {
+		if !stamped {
+			s, err := c.surveyToWrite(ctx, t, row)
+			if err != nil {
+				return err
+			}
+			last := s.highest().Stamp
+			tract.Stamp, everywhere = stampAfter(last, t.life, row.Version), last.Life == t.life && s.agreed()
+		}
+		err := c.rows.WriteAll(ctx, t.id, row, func(ctx context.Context, slot tlt.Slot) error {
+			return unlessSuperseded(c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version}))
+		})
+		// A conflict means that another writer drew the very same stamp.
+		stamped = !errors.Is(err, wire.ErrConflict)
+		return err
+	})
+	return everywhere, err
+}

@@ -1,0 +1,58 @@
+package rows
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// Retry makes attempts on a tract's row, fetching it again after each that fails,
+// until one succeeds or calls its error final, or patience runs out.
+func (c *Client) Retry(ctx context.Context, verb string, id wire.TractID, attempt func(tlt.Row) (final bool, err error)) error {
+	row, err := c.Row(ctx, id)
+	for retry := (Retrier{Patience: c.patience}); ; {
+		if err == nil {
+			var final bool
+			if final, err = attempt(row); final || err == nil {
+				return err
+			}
+		}
+		if !retry.Again(ctx) {
+			return GaveUp(ctx, verb, id, err)
+		}
+		row, err = c.FreshRow(ctx, id)
+	}
+}
+
+// A Retrier paces the attempts at one tract.
+type Retrier struct {
+	Patience time.Duration
+	deadline time.Time
+	pause    time.Duration
+}
+
+// Again waits, not at all the first time, and reports whether to try again.
+func (r *Retrier) Again(ctx context.Context) bool {
+	if r.deadline.IsZero() {
+		r.deadline, r.pause = time.Now().Add(r.Patience), 2*time.Millisecond
+		return ctx.Err() == nil
+	}
+	select {
+	case <-time.After(r.pause):
+		r.pause = min(2*r.pause, 200*time.Millisecond)
+		return time.Now().Before(r.deadline)
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// GaveUp returns the error of a transfer whose last attempt failed with cause.
+func GaveUp(ctx context.Context, verb string, id wire.TractID, cause error) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return fmt.Errorf("%s tract %s: %w: %w", verb, id, wire.ErrUnavailable, cause)
+}

@@ -1,0 +1,75 @@
+// Package rows is what the clients of write-once and of mutable blobs share:
+// finding a tract's row, writing to all of it, and trying again when it changes.
+package rows
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// ErrLost means that every disk that should have some bytes has answered that it
+// lacks them, or that they fail their checksum.
+var ErrLost = errors.New("no intact copy")
+
+// A Client is safe for concurrent use.
+type Client struct {
+	// Loads counts what Call has in flight.
+	Loads wire.Loads
+	// Uncomplaining reports a disk to the metaserver only if it is late, not if it refuses. It is for
+	// writes that can wait for one that is only starting.
+	Uncomplaining bool
+
+	cluster  *wire.View
+	patience time.Duration
+}
+
+// New returns a client that gives up on a tract after patience.
+func New(cluster *wire.View, patience time.Duration) *Client {
+	return &Client{cluster: cluster, patience: patience}
+}
+
+// Row returns a tract's row from the cached layout. The metaserver is asked
+// only when there is none yet, or a tractserver has given cause.
+func (c *Client) Row(ctx context.Context, id wire.TractID) (tlt.Row, error) {
+	if row, err := rowIn(c.cluster.Layout(), id); err == nil {
+		return row, nil
+	}
+	return c.FreshRow(ctx, id)
+}
+
+// FreshRow returns a tract's row as the metaserver has it.
+func (c *Client) FreshRow(ctx context.Context, id wire.TractID) (tlt.Row, error) {
+	layout, err := c.cluster.Refresh(ctx)
+	if err != nil {
+		return tlt.Row{}, err
+	}
+	return rowIn(layout, id)
+}
+
+func rowIn(layout *wire.Layout, id wire.TractID) (tlt.Row, error) {
+	if layout != nil {
+		if row, ok := layout.Row(id); ok {
+			return row, nil
+		}
+	}
+	return tlt.Row{}, fmt.Errorf("the cluster has no table %d yet: %w", id.Table, wire.ErrUnavailable)
+}
+
+// Call runs a request that moves so many bytes against a disk's server.
+func (c *Client) Call(disk tlt.DiskID, bytes int, request func(wire.Disk) error) error {
+	server, err := c.cluster.Disk(disk)
+	if err == nil {
+		done := c.Loads.Begin(disk, bytes)
+		err = request(server)
+		done()
+	}
+	if err != nil {
+		return fmt.Errorf("disk %s: %w", disk, err)
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package rows
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// lateWrite is how long a write waits before it reports the disks that have not answered.
+const lateWrite = time.Second
+
+// A SlotWrite sends one slot its part of a write. When its context ends it must return, as
+// every call to a wire.Disk does, even if the device hangs. The write's buffers are then free.
+type SlotWrite func(context.Context, tlt.Slot) error
+
+// WriteAll is WriteEach, if the slots that are not away are a majority.
+//
+// A retry must go to all of them again. Were acknowledgements of two versions
+// added up, a slot that began to fill in between could be missed both by the
+// writer and by the listing that it fills from.
+func (c *Client) WriteAll(ctx context.Context, id wire.TractID, row tlt.Row, write SlotWrite) error {
+	if !row.Writable() {
+		return errors.New("half or more of its disks are away")
+	}
+	if len(row.Slots) == 1 {
+		ctx, cancel := context.WithTimeout(ctx, c.patience)
+		defer cancel()
+		return write(ctx, row.Slots[0])
+	}
+	return c.WriteEach(ctx, id, row, write)
+}
+
+// WriteEach writes to every slot of a tract's row that is not away, all at once.
+// It stops waiting for a late one when the row has changed.
+func (c *Client) WriteEach(ctx context.Context, id wire.TractID, row tlt.Row, write SlotWrite) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	type outcome struct {
+		disk tlt.DiskID
+		err  error
+	}
+	outcomes := make(chan outcome, len(row.Slots))
+	var waiting []tlt.DiskID
+	for _, slot := range row.Slots {
+		if slot.State != tlt.Away {
+			waiting = append(waiting, slot.Disk)
+			go func() { outcomes <- outcome{slot.Disk, write(ctx, slot)} }()
+		}
+	}
+	var errs []error
+	late := time.NewTimer(lateWrite)
+	defer late.Stop()
+	for deadline := time.Now().Add(c.patience); len(waiting) > 0; {
+		select {
+		case o := <-outcomes:
+			waiting = slices.DeleteFunc(waiting, func(disk tlt.DiskID) bool { return disk == o.disk })
+			errs = append(errs, o.err)
+		case <-late.C:
+			if !c.worthWaiting(ctx, id, row, waiting) || time.Now().After(deadline) {
+				cancel()
+			}
+			late.Reset(lateWrite / 4)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// worthWaiting reports the disks that hold up a write, and looks whether the
+// row has gone on without them.
+func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row, disks []tlt.DiskID) bool {
+	ctx, cancel := context.WithTimeout(ctx, lateWrite)
+	defer cancel()
+	for _, disk := range disks {
+		c.cluster.Suspect(ctx, disk)
+	}
+	latest, err := c.FreshRow(ctx, id)
+	return err != nil || latest.Version == row.Version
+}
+
+// WriteSlot writes to one disk, and reports it if it seems to be down.
+func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tract, options wire.WriteOptions) error {
+	err := c.Call(disk, tract.Length, func(server wire.Disk) error {
+		return server.WriteTract(ctx, tract, options)
+	})
+	c.Blame(ctx, disk, err)
+	return err
+}
+
+// Blame reports a disk to the metaserver, if its error says that it is down.
+func (c *Client) Blame(ctx context.Context, disk tlt.DiskID, err error) {
+	if !c.Uncomplaining && (errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed)) {
+		c.cluster.Suspect(ctx, disk)
+	}
+}

@@ -1,0 +1,127 @@
+package writeonce
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// A DiskID names a disk.
+type DiskID = tlt.DiskID
+
+// Sweep lists the write-once blobs on every disk that is not in swept, a batch at a time and
+// with no Size, and deletes from that disk those that orphans picks. It adds the disks that
+// it finishes to swept, and returns the bytes freed.
+//
+// A disk that fails does not keep the others from being swept. Nor is it an error if the
+// tables have gone on without that disk: it cannot return to them unless LastChange rises.
+func (c *Client) Sweep(ctx context.Context, swept map[DiskID]bool, orphans func([]Blob) ([]Blob, error)) (freedBytes int64, err error) {
+	layout, err := c.cluster.Refresh(ctx)
+	if err != nil {
+		return 0, err
+	}
+	s := &sweep{Client: c, orphans: orphans}
+	var failures []error
+	for _, disk := range layout.Holders() {
+		if swept[disk.ID] {
+			continue
+		}
+		failure, err := s.disk(ctx, disk.ID)
+		switch {
+		case err != nil:
+			return s.freedBytes, err
+		case failure == nil:
+			swept[disk.ID] = true
+		case inService(layout, disk.ID):
+			failures = append(failures, failure)
+		}
+	}
+	return s.freedBytes, errors.Join(append(failures, ctx.Err())...)
+}
+
+// LastChange returns the epoch at which a row of any table last changed.
+func (c *Client) LastChange(ctx context.Context) (last Epoch, err error) {
+	layout, err := c.cluster.Refresh(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for _, table := range layout.Tables {
+		last = max(last, table.Epoch)
+	}
+	return last, nil
+}
+
+// inService reports whether a disk has a slot that is not away.
+func inService(layout *wire.Layout, disk DiskID) bool {
+	return slices.ContainsFunc(layout.Tables, func(table *tlt.Table) bool {
+		return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
+			slot, ok := row.Slot(disk)
+			return ok && slot.State != tlt.Away
+		})
+	})
+}
+
+type sweep struct {
+	*Client
+	orphans    func([]Blob) ([]Blob, error)
+	freedBytes int64
+}
+
+// disk sweeps one disk. Failure is that disk's own, and err ends the whole sweep.
+func (s *sweep) disk(ctx context.Context, disk DiskID) (failure, err error) {
+	for page, first := (wire.TractPage{}), true; first || page.Next != 0; first = false {
+		failure = s.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) (err error) {
+			page, err = server.ListTracts(ctx, page.Next)
+			return err
+		})
+		if failure != nil {
+			break
+		}
+		ids, bytes, err := pickOrphans(page.Tracts, s.orphans)
+		if err == nil && len(ids) > 0 {
+			// By a catalog that is not the cluster's, live data looks like orphans.
+			_, err = s.leaveToDelete(ctx)
+		}
+		if err != nil {
+			return nil, err
+		}
+		failure = s.deleteOnDisk(ctx, disk, ids)
+		if failure != nil {
+			break
+		}
+		s.freedBytes += bytes
+	}
+	return failure, nil
+}
+
+// sweepable reports whether a tract is a write-once blob's, or the marker of one that had no good copy.
+func sweepable(tract wire.TractInfo) bool {
+	return tract.Kind == wire.WriteOnce || (tract.Kind == wire.Ruined && !tract.ID.Mutable())
+}
+
+func pickOrphans(tracts []wire.TractInfo, orphans func([]Blob) ([]Blob, error)) (ids []wire.TractID, bytes int64, err error) {
+	byBlob := map[Blob][]wire.TractInfo{}
+	for _, tract := range tracts {
+		if sweepable(tract) {
+			blob := Blob{GUID: tract.ID.Blob, Table: tract.ID.Table}
+			byBlob[blob] = append(byBlob[blob], tract)
+		}
+	}
+	if len(byBlob) == 0 {
+		return nil, 0, nil
+	}
+	picked, err := orphans(slices.Collect(maps.Keys(byBlob)))
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, blob := range picked {
+		for _, tract := range byBlob[blob] {
+			ids, bytes = append(ids, tract.ID), bytes+int64(tract.Length)
+		}
+	}
+	return ids, bytes, nil
+}

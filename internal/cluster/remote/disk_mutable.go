@@ -1,0 +1,108 @@
+package remote
+
+import (
+	"context"
+	"math"
+
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// Both ends of a wire.BlobServer:
+//
+//	method       request                              result
+//	ReadMutable  | id | version | offset: signed |    | info | sums |, data
+//	FreeTracts   | list of id | life |
+//	ApplyBlobOp  | op | version |                     | verdict | value | state |
+//
+//	op     | blob: 16 bytes | kind | id | since | life | table | bytes: signed |
+//	state  | sequence | life | live: flag | table | size: signed |
+
+func (c *diskClient) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+	body := appendSigned(appendNumber(appendID(newRequest(), id), version), offset)
+	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadMutable, Body: body, Into: buf})
+	if err != nil {
+		return wire.TractInfo{}, 0, nil, err
+	}
+	info, sums := result.info(), result.sums()
+	if result.finish() != nil || info.ID != id || len(data) != max(0, min(len(buf), info.Length-offset)) {
+		return wire.TractInfo{}, 0, nil, errMalformed
+	}
+	if err := wire.Verify(id, offset, data, sums); err != nil {
+		return wire.TractInfo{}, 0, nil, c.damaged(err)
+	}
+	return info, len(data), sums, nil
+}
+
+func (c *diskCall) readMutable(ctx context.Context) error {
+	id, version, offset := c.body.id(), c.body.epoch(), c.body.integer()
+	if err := c.body.finish(); err != nil {
+		return err
+	}
+	info, n, sums, err := c.disk.ReadMutable(ctx, id, version, offset, c.request.Room)
+	if err == nil {
+		c.reply = rpc.Reply{Body: appendSums(appendInfo(c.reply.Body, info), sums), Data: [][]byte{c.request.Room[:n]}}
+	}
+	return err
+}
+
+func (c *diskClient) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
+	body := appendNumber(appendList(newRequest(), ids, appendID), life)
+	_, _, err := c.call(ctx, rpc.Call{Class: rpc.Write, Method: methodFreeTracts, Body: body})
+	return err
+}
+
+func (c *diskCall) freeTracts(ctx context.Context) error {
+	ids, life := readList(&c.body, minIDBytes, c.body.id), wire.Life(c.body.number())
+	if err := c.body.finish(); err != nil {
+		return err
+	}
+	return c.disk.FreeTracts(ctx, ids, life)
+}
+
+// ApplyBlobOp has a class apart from the reads and writes that the primary waits
+// for. It is sent once, since its caller must know of every attempt.
+func (c *diskClient) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
+	body := appendNumber(appendBlobOp(newRequest(), op), version)
+	result, _, err := c.call(ctx, rpc.Call{Class: rpc.Catalog, Method: methodApplyBlobOp, Body: body, Once: true})
+	if err != nil {
+		return wire.BlobResult{}, err
+	}
+	return result.blobResult(), result.finish()
+}
+
+func (c *diskCall) applyBlobOp(ctx context.Context) error {
+	op, version := c.body.blobOp(), c.body.epoch()
+	if err := c.body.finish(); err != nil {
+		return err
+	}
+	result, err := c.disk.ApplyBlobOp(ctx, op, version)
+	c.reply.Body = appendBlobResult(c.reply.Body, result)
+	return err
+}
+
+func appendBlobOp(buf []byte, op wire.BlobOp) []byte {
+	buf = appendNumber(appendNumber(appendNumber(append(buf, op.Blob[:]...), op.Kind), op.ID), op.Since)
+	return appendSigned(appendNumber(appendNumber(buf, op.Life), op.Table), op.Bytes)
+}
+
+func (d *decoder) blobOp() (op wire.BlobOp) {
+	copy(op.Blob[:], d.take(uint64(len(op.Blob))))
+	op.Kind, op.ID, op.Since = wire.BlobOpKind(d.atMost(math.MaxUint8)), d.number(), d.number()
+	op.Life, op.Table, op.Bytes = wire.Life(d.number()), d.table(), d.signed()
+	return op
+}
+
+func appendBlobResult(buf []byte, result wire.BlobResult) []byte {
+	state := result.State
+	buf = appendNumber(appendNumber(appendNumber(buf, result.Verdict), result.Value), state.Sequence)
+	return appendSigned(appendNumber(appendFlag(appendNumber(buf, state.Life), state.Live), state.Table), state.Size)
+}
+
+func (d *decoder) blobResult() wire.BlobResult {
+	return wire.BlobResult{
+		Verdict: wire.Verdict(d.atMost(math.MaxUint8)), Value: d.number(),
+		State: wire.BlobState{Sequence: d.number(), Life: wire.Life(d.number()), Live: d.flag(), Table: d.table(), Size: d.signed()},
+	}
+}

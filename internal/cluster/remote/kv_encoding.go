@@ -1,0 +1,60 @@
+package remote
+
+import "github.com/flatstore/flatstore/internal/cluster/kv"
+
+// The messages of a read. A transaction has its own encoding.
+//
+//	query   | list of keys | list of counters | list of range |
+//	range   | start | end | limit: signed | delimiter | delimiter from: signed |
+//	result  | revision | list of entry | list of counters: signed | tight: flag | list of page |
+//	entry   | key | value | revision |
+//	page    | list of entry | more: flag |
+const (
+	minRangeBytes = 5
+	minEntryBytes = 3
+	minPageBytes  = 2
+)
+
+func appendQuery(buf []byte, query kv.Query) []byte {
+	buf = appendList(appendList(buf, query.Keys, appendString), query.Counters, appendString)
+	return appendList(buf, query.Ranges, func(buf []byte, r kv.Range) []byte {
+		buf = appendSigned(appendString(appendString(buf, r.Start), r.End), r.Limit)
+		return appendSigned(appendString(buf, r.Delimiter), r.DelimiterFrom)
+	})
+}
+
+func (d *decoder) query() kv.Query {
+	return kv.Query{
+		Keys: readListUpTo(d, kv.MaxItems, 1, d.bytes), Counters: readListUpTo(d, kv.MaxItems, 1, d.bytes),
+		Ranges: readListUpTo(d, kv.MaxItems, minRangeBytes, func() kv.Range {
+			return kv.Range{Start: d.bytes(), End: d.bytes(), Limit: d.integer(), Delimiter: d.bytes(), DelimiterFrom: d.integer()}
+		}),
+	}
+}
+
+func appendResult(buf []byte, result kv.Result) []byte {
+	buf = appendList(appendNumber(buf, result.Revision), result.Entries, appendEntry)
+	buf = appendFlag(appendList(buf, result.Counters, appendSigned), result.Tight)
+	return appendList(buf, result.Pages, func(buf []byte, page kv.Page) []byte {
+		return appendFlag(appendList(buf, page.Entries, appendEntry), page.More)
+	})
+}
+
+func (d *decoder) result() kv.Result {
+	return kv.Result{
+		Revision: d.revision(), Entries: d.entries(), Counters: readList(d, 1, d.signed), Tight: d.flag(),
+		Pages: readList(d, minPageBytes, func() kv.Page { return kv.Page{Entries: d.entries(), More: d.flag()} }),
+	}
+}
+
+func appendEntry(buf []byte, entry kv.Entry) []byte {
+	return appendNumber(appendString(appendString(buf, entry.Key), entry.Value), entry.Revision)
+}
+
+func (d *decoder) entries() []kv.Entry {
+	return readList(d, minEntryBytes, func() kv.Entry {
+		return kv.Entry{Key: d.bytes(), Value: d.bytes(), Revision: d.revision()}
+	})
+}
+
+func (d *decoder) revision() kv.Revision { return kv.Revision(d.number()) }

@@ -1,0 +1,79 @@
+package remote
+
+import (
+	"context"
+	"errors"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+// Every reply opens with the voters, if a metaserver has reason to send them, and the outcome:
+//
+//	| voters: list of strings | 0 | the method's result |
+//	| voters: list of strings | 1 | identities: a bit each | text | is a NotLeaderError: flag | leader |
+
+// maxErrorBytes bounds the text of an error.
+const maxErrorBytes = 16 << 10
+
+// identities returns the errors that are recognised across the wire. Their
+// positions are sent, so new ones go at the end.
+func identities() []error {
+	return []error{
+		wire.ErrCorrupt, wire.ErrNoTract, wire.ErrFull, wire.ErrDiskFailed, wire.ErrStaleRow,
+		wire.ErrUnavailable, wire.ErrNewerFormat, wire.ErrRefused, wire.ErrWrongSecret,
+		kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
+		context.Canceled, context.DeadlineExceeded,
+		wire.ErrSuperseded, wire.ErrConflict, wire.ErrUnreadable, wire.ErrOldCatalog,
+	}
+}
+
+// A peerError is an error that another process returned.
+type peerError struct {
+	text   string
+	causes []error
+}
+
+func (e *peerError) Error() string   { return e.text }
+func (e *peerError) Unwrap() []error { return e.causes }
+
+func appendOutcome(buf []byte, voters []string, err error) []byte {
+	buf = appendFlag(appendList(buf, voters, appendString), err != nil)
+	if err == nil {
+		return buf
+	}
+	var bits uint64
+	for i, identity := range identities() {
+		if errors.Is(err, identity) {
+			bits |= 1 << i
+		}
+	}
+	text := err.Error()
+	buf = appendString(appendNumber(buf, bits), text[:min(len(text), maxErrorBytes)])
+	if notLeader, ok := errors.AsType[*wire.NotLeaderError](err); ok {
+		return appendString(appendFlag(buf, true), notLeader.Leader)
+	}
+	return appendFlag(buf, false)
+}
+
+// outcome leaves the decoder at the result, if there is one.
+func (d *decoder) outcome() (voters []string, err error) {
+	voters = readList(d, 1, d.text)
+	if failed := d.flag(); !failed && !d.failed {
+		return voters, nil
+	}
+	bits := d.number()
+	failure := &peerError{text: d.text()}
+	if d.flag() {
+		failure.causes = append(failure.causes, &wire.NotLeaderError{Leader: d.text()})
+	}
+	for i, identity := range identities() {
+		if bits&(1<<i) != 0 {
+			failure.causes = append(failure.causes, identity)
+		}
+	}
+	if err := d.finish(); err != nil {
+		return nil, err
+	}
+	return voters, failure
+}

@@ -1,0 +1,39 @@
+package remote
+
+import (
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+func TestOnceTheFormatHasRisenTheFirstReleaseGetsOnlyTheLibrarysCalls(t *testing.T) {
+	meta := newMeta()
+	meta.layout = &wire.Layout{Epoch: 1}
+	server := hostMeta(t, newNetwork(t, true), meta).Server
+	refused := func(protocol rpc.Protocol) (methods []rpc.Method) {
+		for method := range methodDumpPage + 1 {
+			reply := decoder{data: server.handle(t.Context(), &rpc.Request{Protocol: protocol, Method: method, Body: []byte{0}}).Body}
+			if _, err := reply.outcome(); errors.Is(err, wire.ErrRefused) {
+				methods = append(methods, method)
+			}
+		}
+		return methods
+	}
+	wantEqual(t, refused(rpc.Protocol1), []rpc.Method(nil))
+
+	meta.layout = &wire.Layout{Epoch: 2, Format: wire.Format2}
+	server.SetFormat(wire.Format2)
+	wantEqual(t, refused(rpc.Protocol2), []rpc.Method(nil))
+	older := refused(rpc.Protocol1)
+	for method, want := range map[rpc.Method]bool{
+		methodDeleteTracts: true, methodReadTract: true, methodRead: true, methodCommit: true, methodHeartbeat: true, methodDumpPage: true,
+		methodWriteTract: false, methodReadMutable: false, methodFreeTracts: false, methodApplyBlobOp: false, methodLayout: false, methodSuspect: false,
+	} {
+		if slices.Contains(older, method) != want {
+			t.Errorf("method %d is refused: %v", method, !want)
+		}
+	}
+}

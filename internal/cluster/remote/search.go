@@ -1,0 +1,139 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+const (
+	// leaderPatience is how long a call looks for a leader. It covers several elections.
+	leaderPatience = 6 * time.Second
+	// The pause between rounds of the search doubles from the first to the longest.
+	firstPause   = 10 * time.Millisecond
+	longestPause = 100 * time.Millisecond
+)
+
+// A miss is a metaserver's failure to answer as the leader.
+type miss struct {
+	route *route
+	err   error
+}
+
+// ask makes a request of the leader, as many times as it takes to find it.
+func (l *Leader) ask(ctx context.Context, request func(*route) error) error {
+	r := l.current.Load()
+	if r == nil {
+		return fmt.Errorf("the metaservers are %w: no address of one is known", wire.ErrUnavailable)
+	}
+	err := request(r)
+	if !l.missed(r, err) {
+		return err
+	}
+	return l.search(ctx, request, miss{r, err})
+}
+
+func (l *Leader) missed(r *route, err error) bool {
+	return err != nil && (errors.Is(err, wire.ErrUnavailable) || r != l.own && errors.Is(err, wire.ErrWrongSecret))
+}
+
+// search goes in rounds. Each asks every metaserver at most once and is followed
+// by a pause, so hints that lead nowhere, or in a circle, cannot make it spin.
+func (l *Leader) search(ctx context.Context, request func(*route) error, first miss) error {
+	deadline := time.Now().Add(l.patience)
+	if l.local != nil {
+		l.directory.learn(l.local.Voters(), false)
+	}
+	// Those that are silent are found out together, not one after another.
+	for _, address := range l.directory.addresses() {
+		if l.routeTo(address) != l.own {
+			l.client.Check(address)
+		}
+	}
+	round := []miss{first}
+	for pause := firstPause; ctx.Err() == nil; {
+		r := l.next(round)
+		if r == nil {
+			if err := l.hopeless(round); err != nil {
+				return err
+			}
+			if sleep(ctx, pause) != nil {
+				break
+			}
+		}
+		if time.Now().After(deadline) {
+			return fmt.Errorf("the metaservers are %w: none has answered as leader for %v (%s)", wire.ErrUnavailable, l.patience, describe(round))
+		}
+		if r == nil {
+			r, round, pause = l.current.Load(), nil, min(2*pause, longestPause)
+		}
+		err := request(r)
+		if interrupted := err != nil && errors.Is(err, ctx.Err()); !interrupted && !l.missed(r, err) {
+			l.current.Store(r)
+			return err
+		}
+		round = append(round, miss{r, err})
+	}
+	return fmt.Errorf("no metaserver has answered as leader (%s): %w", describe(round), ctx.Err())
+}
+
+// next returns a metaserver that has not been asked in this round, if there is
+// one: that which the last pointed to, or this process's own, or any.
+func (l *Leader) next(round []miss) *route {
+	var candidates []string
+	if hint, ok := errors.AsType[*wire.NotLeaderError](round[len(round)-1].err); ok && hint.Leader != "" {
+		candidates = append(candidates, hint.Leader)
+		l.directory.learn(candidates, false)
+	}
+	if l.own != nil {
+		candidates = append(candidates, l.own.address)
+	}
+	for _, address := range append(candidates, l.directory.addresses()...) {
+		if !slices.ContainsFunc(round, func(m miss) bool { return m.route.address == address }) {
+			return l.routeTo(address)
+		}
+	}
+	return nil
+}
+
+// hopeless returns an error if every other process has refused this one, which no election will cure.
+func (l *Leader) hopeless(round []miss) error {
+	var refusals []error
+	for _, m := range round {
+		switch {
+		case m.route == l.own:
+		case errors.Is(m.err, wire.ErrWrongSecret), errors.Is(m.err, rpc.ErrIncompatible):
+			refusals = append(refusals, m.err)
+		default:
+			return nil
+		}
+	}
+	return errors.Join(refusals...)
+}
+
+func describe(round []miss) string {
+	var answers []string
+	for _, m := range round {
+		answer := m.err.Error()
+		if _, ok := errors.AsType[*wire.NotLeaderError](m.err); ok && m.route.address != "" {
+			answer = m.route.address + " says that " + answer
+		}
+		answers = append(answers, answer)
+	}
+	return strings.Join(answers, "; ")
+}
+
+func sleep(ctx context.Context, duration time.Duration) error {
+	select {
+	case <-time.After(duration):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,97 @@
+package remote
+
+import (
+	"encoding/binary"
+	"math"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// The parts of a disk's messages:
+//
+//	id     | blob: 16 bytes | tract: signed | table | shard |
+//	info   | id | kind | stamp | length: signed |
+//	stamp  | life | version | counter |
+//	sums   | list of 4 bytes each, big-endian |
+//	load   | nanoseconds: signed | transfers: signed | bytes: signed |
+//	page   | list of info | next |
+//	query  | table | length: signed | list of rows: signed | epoch | any holder: flag | cursor |
+const (
+	minIDBytes   = 16 + 3
+	minInfoBytes = minIDBytes + 5
+)
+
+func appendID(buf []byte, id wire.TractID) []byte {
+	buf = appendSigned(append(buf, id.Blob[:]...), id.Tract)
+	return appendNumber(appendNumber(buf, id.Table), id.Shard)
+}
+
+func (d *decoder) id() (id wire.TractID) {
+	copy(id.Blob[:], d.take(uint64(len(id.Blob))))
+	tract := d.signed()
+	if id.Tract = int32(tract); int64(id.Tract) != tract {
+		d.fail()
+	}
+	id.Table, id.Shard = d.table(), uint8(d.atMost(math.MaxUint8))
+	return id
+}
+
+func (d *decoder) table() tlt.TableID { return tlt.TableID(d.atMost(math.MaxUint16)) }
+func (d *decoder) epoch() tlt.Epoch   { return tlt.Epoch(d.number()) }
+func (d *decoder) cursor() uint32     { return uint32(d.atMost(math.MaxUint32)) }
+
+func appendInfo(buf []byte, info wire.TractInfo) []byte {
+	buf = appendNumber(appendID(buf, info.ID), info.Kind)
+	return appendSigned(appendStamp(buf, info.Stamp), info.Length)
+}
+
+func (d *decoder) info() wire.TractInfo {
+	return wire.TractInfo{ID: d.id(), Kind: wire.Kind(d.atMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
+}
+
+func appendStamp(buf []byte, stamp wire.Stamp) []byte {
+	return appendNumber(appendNumber(appendNumber(buf, stamp.Life), stamp.Version), stamp.Counter)
+}
+
+func (d *decoder) stamp() wire.Stamp {
+	return wire.Stamp{Life: wire.Life(d.number()), Version: d.epoch(), Counter: d.number()}
+}
+
+func appendSums(buf []byte, sums []uint32) []byte {
+	return appendList(buf, sums, binary.BigEndian.AppendUint32)
+}
+
+func (d *decoder) sums() []uint32 {
+	return readList(d, 4, func() uint32 { return binary.BigEndian.Uint32(d.take(4)) })
+}
+
+func appendLoad(buf []byte, load wire.Load) []byte {
+	return appendSigned(appendSigned(appendSigned(buf, load.Took), load.Transfers), load.Bytes)
+}
+
+func (d *decoder) load() wire.Load {
+	return wire.Load{Took: time.Duration(d.signed()), Transfers: d.integer(), Bytes: d.integer()}
+}
+
+func appendTractPage(buf []byte, page wire.TractPage) []byte {
+	return appendNumber(appendList(buf, page.Tracts, appendInfo), page.Next)
+}
+
+func (d *decoder) tractPage() wire.TractPage {
+	return wire.TractPage{Tracts: readList(d, minInfoBytes, d.info), Next: d.cursor()}
+}
+
+func appendRowQuery(buf []byte, query *wire.RowQuery) []byte {
+	buf = appendSigned(appendNumber(buf, query.Table), query.Length)
+	buf = appendNumber(appendList(buf, query.Rows, appendSigned), query.Epoch)
+	return appendNumber(appendFlag(buf, query.AnyHolder), query.Cursor)
+}
+
+func (d *decoder) rowQuery() *wire.RowQuery {
+	return &wire.RowQuery{
+		Table: d.table(), Length: d.integer(), Rows: readList(d, 1, d.integer),
+		Epoch: d.epoch(), AnyHolder: d.flag(), Cursor: d.cursor(),
+	}
+}

@@ -1,0 +1,84 @@
+package remote
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+// Both ends of a wire.Witness:
+//
+//	method       request  result
+//	Witnesses             | list of disk |
+//	Remains               | JSON, as a string | page |
+//	FetchBackup           as FetchTract
+
+// Witnesses returns the disks of the process at an address, whether or not it has a metaserver.
+func (n *Network) Witnesses(ctx context.Context, address string) (witnesses []wire.Witness, err error) {
+	process := diskClient{client: n.client, address: address}
+	result, _, err := process.call(ctx, rpc.Call{Class: rpc.Control, Method: methodWitnesses})
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range readList(&result, 1, result.number) {
+		witnesses = append(witnesses, witnessClient{&diskClient{client: n.client, address: address, id: tlt.DiskID(id)}})
+	}
+	return witnesses, result.finish()
+}
+
+type witnessClient struct{ disk *diskClient }
+
+func (c witnessClient) Remains(ctx context.Context) (*wire.Remains, error) {
+	result, _, err := c.disk.call(ctx, rpc.Call{Class: rpc.Read, Method: methodRemains})
+	if err != nil {
+		return nil, err
+	}
+	remains := new(wire.Remains)
+	err = json.Unmarshal(result.bytes(), remains)
+	remains.Backups = result.tractPage().Tracts
+	return remains, errors.Join(err, result.finish())
+}
+
+func (c witnessClient) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+	return c.disk.fetch(ctx, methodFetchBackup, id, buf)
+}
+
+// SetWitnesses says how to find the disks of this process for a restore.
+func (s *Server) SetWitnesses(find func() map[tlt.DiskID]wire.Witness) { s.findWitnesses.Store(&find) }
+
+func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Reply, error) {
+	var witnesses map[tlt.DiskID]wire.Witness
+	if find := s.findWitnesses.Load(); find != nil {
+		witnesses = (*find)()
+	}
+	c := newDiskCall(nil, request)
+	switch witness := witnesses[tlt.DiskID(request.Target)]; {
+	case request.Method == methodWitnesses:
+		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(witnesses)), appendNumber)
+		return c.reply, nil
+	case witness == nil:
+		return rpc.Reply{}, fmt.Errorf("%s has no such disk: %w", s.advertise, wire.ErrUnavailable)
+	case request.Method == methodFetchBackup:
+		err := c.fetchTract(ctx, witness.FetchTract)
+		return c.reply, err
+	default:
+		remains, err := witness.Remains(ctx)
+		if err == nil {
+			// With no metaserver, only the disk knows the format.
+			err = checkProtocol(request.Protocol, remains.Format)
+		}
+		if err != nil {
+			return rpc.Reply{}, err
+		}
+		text, err := json.Marshal(remains)
+		c.reply.Body = appendTractPage(appendString(c.reply.Body, text), wire.TractPage{Tracts: remains.Backups})
+		return c.reply, err
+	}
+}

@@ -1,0 +1,140 @@
+package backup
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+// Beside kv.ShippedKey, the backup has these keys in the store:
+//
+//	c       the inventory
+//	d name  | tracts: 4 |, for a stream that has left the inventory and waits to be freed
+const (
+	inventoryKey = "c"
+	doomedSpace  = "d"
+)
+
+// books keeps the inventory in the store. Every change is on condition of the one
+// before, so a leader that has been replaced can enter nothing more.
+type books struct {
+	store kv.Store
+
+	mu      sync.Mutex
+	current inventory
+	// revision is that of the inventory.
+	revision kv.Revision
+	// doomed is false if no stream is known to wait.
+	doomed bool
+}
+
+func openBooks(ctx context.Context, store kv.Store) (*books, error) {
+	result, err := store.Read(ctx, kv.Query{Keys: [][]byte{[]byte(kv.ShippedKey), []byte(inventoryKey)}})
+	if err != nil {
+		return nil, err
+	}
+	b := &books{store: store, revision: result.Entries[1].Revision, doomed: true}
+	if b.current, err = decodeInventory(result.Entries[0], result.Entries[1]); err != nil {
+		return nil, fmt.Errorf("read the backup's inventory: %w", err)
+	}
+	return b, nil
+}
+
+func (b *books) inventory() inventory {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.current
+}
+
+// settled returns the latest revision that needs no shipping. The entry of the last addition
+// does not, or an idle store would ship for ever.
+func (b *books) settled() kv.Revision {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.revision == b.current.reached+1 {
+		return b.revision
+	}
+	return b.current.reached
+}
+
+// update commits a change, if it is one. The streams that it takes out are doomed.
+func (b *books) update(ctx context.Context, change func(*inventory)) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	next := b.current
+	next.streams = slices.Clone(next.streams)
+	if change(&next); next.Shipped == b.current.Shipped && slices.Equal(next.encode(), b.current.encode()) {
+		return nil
+	}
+	txn, err := b.begin(ctx)
+	if err != nil {
+		return err
+	}
+	txn.IfUnchanged(kv.Entry{Key: []byte(inventoryKey), Revision: b.revision})
+	txn.Put([]byte(inventoryKey), next.encode())
+	txn.Put([]byte(kv.ShippedKey), next.Encode())
+	for _, old := range b.current.streams {
+		if !slices.ContainsFunc(next.streams, func(s stream) bool { return s.name == old.name }) {
+			txn.Put(doomedKey(old.name), binary.BigEndian.AppendUint32(nil, uint32(old.tracts)))
+			b.doomed = true
+		}
+	}
+	revision, err := b.store.Commit(ctx, txn)
+	if err != nil {
+		return fmt.Errorf("enter the backup's progress: %w", err)
+	}
+	b.current, b.revision = next, revision
+	return nil
+}
+
+func (b *books) begin(ctx context.Context) (*kv.Txn, error) {
+	result, err := b.store.Read(ctx, kv.Query{})
+	return kv.NewTxn(result.Revision), err
+}
+
+func doomedKey(n name) []byte { return append([]byte(doomedSpace), n[:]...) }
+
+// takeDoomed reports whether a stream may have been doomed since it was last called.
+func (b *books) takeDoomed() (doomed bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	doomed, b.doomed = b.doomed, false
+	return doomed
+}
+
+// free deletes the doomed streams, and reports whether all are gone. One stays while any of its disks is away.
+func (b *books) free(ctx context.Context, blobs *writeonce.Client) (all bool, err error) {
+	span := kv.Range{Start: []byte(doomedSpace), End: kv.PrefixEnd([]byte(doomedSpace)), Limit: 64}
+	for all = true; ; {
+		result, err := b.store.Read(ctx, kv.Query{Ranges: []kv.Range{span}})
+		if err != nil || len(result.Pages[0].Entries) == 0 {
+			return all && err == nil, err
+		}
+		var doomed []writeonce.Blob
+		for _, entry := range result.Pages[0].Entries {
+			if len(entry.Key) != len(doomedKey(name{})) || len(entry.Value) != 4 {
+				return false, fmt.Errorf("a doomed stream's record is malformed: %w", wire.ErrCorrupt)
+			}
+			tracts := int64(binary.BigEndian.Uint32(entry.Value))
+			doomed = append(doomed, writeonce.Blob{GUID: writeonce.GUID(entry.Key[1:]), Table: writeonce.Hot, Size: tracts * writeonce.TractBytes})
+			span.Start = append(entry.Key, 0) //nolint:gocritic // It is the least key above that one.
+		}
+		gone, _ := blobs.Delete(ctx, doomed...) // The disks that failed are asked again later.
+		if all = all && len(gone) == len(doomed); len(gone) == 0 {
+			continue
+		}
+		txn := kv.NewTxn(result.Revision)
+		for _, blob := range gone {
+			txn.Delete(doomedKey(name(blob.GUID)))
+		}
+		if _, err := b.store.Commit(ctx, txn); err != nil {
+			return false, err
+		}
+	}
+}

@@ -1,0 +1,88 @@
+package backup
+
+import (
+	"context"
+
+	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/tlt"
+)
+
+const (
+	// aheadTracts is how many tracts are entered at a time.
+	aheadTracts = 16
+	// reserveTracts is how much of a snapshot may use the disks' reserve. A large one
+	// would leave none for the log, on which the freeing of space waits.
+	reserveTracts = 4
+	blockBytes    = 4 << 10
+)
+
+// A writer adds to one stream. After an error it must not be used, since no tract may be written twice.
+type writer struct {
+	books *books
+	rows  *rows.Client
+	name  name
+
+	written, entered int
+	bytes            int64
+	buffer           []byte
+}
+
+// add stores what fill writes, and ends it with a cut.
+func (w *writer) add(ctx context.Context, end cut, fill func(write writerFunc) error) error {
+	defer func() { w.buffer = nil }()
+	err := fill(func(data []byte) (int, error) {
+		for rest := data; len(rest) > 0; {
+			if len(w.buffer) == pieceBytes {
+				if err := w.flush(ctx, cut{}); err != nil {
+					return 0, err
+				}
+			}
+			n := min(len(rest), pieceBytes-len(w.buffer))
+			w.buffer, rest = append(w.buffer, rest[:n]...), rest[n:]
+		}
+		return len(data), nil
+	})
+	if err != nil {
+		return err
+	}
+	return w.flush(ctx, end)
+}
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(data []byte) (int, error) { return f(data) }
+
+func (w *writer) flush(ctx context.Context, end cut) error {
+	if w.written == w.entered {
+		if err := w.books.update(ctx, func(v *inventory) { w.enter(v) }); err != nil {
+			return err
+		}
+	}
+	id, data := w.name.tract(w.written), piece{safe: w.books.inventory().Safe, cut: end, data: w.buffer}.encode()
+	tract := &wire.Tract{
+		TractInfo: wire.TractInfo{ID: id, Kind: wire.Backup, Length: len(data)},
+		Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+	}
+	reserve := !w.name.isSnapshot() || w.written < reserveTracts
+	err := w.rows.Retry(ctx, "write", id, func(row tlt.Row) (bool, error) {
+		err := w.rows.WriteAll(ctx, id, row, func(ctx context.Context, slot tlt.Slot) error {
+			return w.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version, Repair: reserve})
+		})
+		return isFull(err), err
+	})
+	w.written, w.buffer = w.written+1, w.buffer[:0]
+	w.bytes += int64((len(data) + blockBytes - 1) / blockBytes * blockBytes)
+	return err
+}
+
+// enter brings the stream's entry up to date, with room for more tracts.
+func (w *writer) enter(v *inventory) *stream {
+	if w.entered == 0 {
+		v.streams = append(v.streams, stream{name: w.name})
+	}
+	s := v.find(w.name)
+	w.entered = w.written + aheadTracts
+	s.tracts, s.bytes = w.entered, w.bytes
+	return s
+}

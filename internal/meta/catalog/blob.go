@@ -1,0 +1,167 @@
+package catalog
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// A BlobID is the GUID of a write-once blob. It carries the epoch of its birth,
+// so that an orphan's age can be told with no clock. Big-endian:
+//
+//	| incarnation: 2 | epoch count: 4 | random: 10 |
+type BlobID [16]byte
+
+// NewBlobID returns a fresh id. Every attempt at a write takes its own.
+func NewBlobID(born Epoch) BlobID {
+	var id BlobID
+	binary.BigEndian.PutUint64(id[:], uint64(born)<<16)
+	rand.Read(id[6:])
+	return id
+}
+
+// Expired reports whether, in the given epoch, the blob is too old to be given
+// its first name. Only then may it be deleted for having none.
+func (id BlobID) Expired(current Epoch) bool {
+	born := Epoch(binary.BigEndian.Uint64(id[:]) >> 16)
+	return born+OrphanEpochs <= current
+}
+
+// HotTable is the id of the replicated table in which blobs are born.
+const HotTable = 1
+
+// A Place is something that the disks hold and free as a whole: a hot copy, a volume or a spare.
+type Place struct {
+	ID    BlobID
+	Table uint16
+	Size  int64
+}
+
+// A Blob says where a blob's bytes lie. Parts point at it by id, so a copy
+// moves no data, and moving the data changes no object.
+type Blob struct {
+	ID   BlobID
+	Size int64
+	// Created is set when it gets its first name. It only decides when the blob
+	// has cooled, and a lifecycle rule may move it.
+	Created time.Time
+	// Cold says that a storage class has asked for the warm tier.
+	Cold bool
+	// Warm is nil while the blob is in the hot table, under its own id.
+	Warm *Warm
+}
+
+// Place returns the blob's hot copy, or its volume.
+func (b Blob) Place() Place {
+	if b.Warm != nil {
+		return b.Warm.Volume
+	}
+	return Place{ID: b.ID, Table: HotTable, Size: b.Size}
+}
+
+// Blobs looks blobs up. If one has lost its last reference, the error is
+// ErrReplaced. Otherwise no place is freed until a grace period from now has passed.
+func (c *Catalog) Blobs(ctx context.Context, ids []BlobID) ([]Blob, error) {
+	blobs, err := c.Surviving(ctx, ids)
+	if err == nil && len(blobs) < len(ids) {
+		return nil, ErrReplaced
+	}
+	return blobs, err
+}
+
+// Surviving looks blobs up, and leaves out those that have lost their last reference.
+func (c *Catalog) Surviving(ctx context.Context, ids []BlobID) ([]Blob, error) {
+	for retry := newBackoff(); ; {
+		blobs, err := c.blobRecords(ctx, ids)
+		if err != nil {
+			return nil, err
+		}
+		if found, err := c.loadGuards(ctx, blobs); found || err != nil {
+			return blobs, err
+		}
+		if !retry.wait(ctx) {
+			return nil, errors.Join(ErrContended, ctx.Err())
+		}
+	}
+}
+
+func (c *Catalog) blobRecords(ctx context.Context, ids []BlobID) ([]Blob, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	keys := make([][]byte, len(ids))
+	for i, id := range ids {
+		keys[i] = idKey(blobSpace, id)
+	}
+	result, err := c.get(ctx, keys...)
+	if err != nil {
+		return nil, err
+	}
+	blobs := make([]Blob, 0, len(ids))
+	for _, entry := range result.Entries {
+		if entry.Exists() {
+			blob, _, err := decodeBlob(entry)
+			if err != nil {
+				return nil, err
+			}
+			blobs = append(blobs, blob)
+		}
+	}
+	return blobs, nil
+}
+
+// checkBirth refuses a first name to what is old enough to have been swept. The
+// commit must be on condition that the epoch's entry is unchanged.
+func checkBirth(id BlobID, epoch kv.Entry) error {
+	state, err := decodeEpoch(epoch)
+	if err == nil && id.Expired(state.Epoch) {
+		return ErrBlobTooOld
+	}
+	return err
+}
+
+// Orphans returns those of the places that nothing refers to, and nothing ever
+// will. Their Size is not looked at.
+func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) {
+	var orphans []Place
+	for batch := range slices.Chunk(places, 1024) {
+		// One read: a place moves from its record to the queue, and must be seen in either.
+		keys := [][]byte{{epochSpace}}
+		for _, place := range batch {
+			keys = append(keys, place.recordKey(), queueKey(place), idKey(spareSpace, place.ID))
+		}
+		result, err := c.get(ctx, keys...)
+		if err != nil {
+			return nil, err
+		}
+		state, err := decodeEpoch(result.Entries[0])
+		if err != nil || state.Held {
+			return nil, err
+		}
+		for i, place := range batch {
+			inUse, err := isInUse(place, result.Entries[1+3*i])
+			if err != nil {
+				return nil, err
+			}
+			queued, spare := result.Entries[2+3*i].Exists(), result.Entries[3+3*i].Exists()
+			if place.ID.Expired(state.Epoch) && !inUse && !queued && !spare {
+				orphans = append(orphans, place)
+			}
+		}
+	}
+	return orphans, nil
+}
+
+// isInUse reports whether a place has a record, and for a hot copy, one that has not moved on.
+func isInUse(place Place, record kv.Entry) (bool, error) {
+	if !record.Exists() || place.Table != HotTable {
+		return record.Exists(), nil
+	}
+	blob, _, err := decodeBlob(record)
+	return blob.Warm == nil, err
+}

@@ -1,0 +1,144 @@
+package catalog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// A change is one attempt at a transaction within a bucket. It keeps the books:
+// whatever parts come and go, finish settles the references and the usage.
+type change struct {
+	catalog *Catalog
+	// bucket is as the commit will find it.
+	bucket *Bucket
+	ledger
+
+	fresh      *Blob
+	references map[BlobID]int64
+	cooled     map[BlobID]bool
+	objects    int64
+	bytes      int64
+}
+
+// begin reads query, and starts a change that holds only if the bucket and the
+// keys of the query stay as they are.
+func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*change, kv.Result, error) {
+	read, err := c.readIn(ctx, bucket, query)
+	if err != nil {
+		return nil, read, err
+	}
+	if entry := read.Entries[len(read.Entries)-1]; entry.Revision != bucket.revision {
+		if bucket, err = decodeBucket(entry); err != nil {
+			return nil, read, err
+		}
+	}
+	ch := &change{catalog: c, bucket: bucket, ledger: newLedger(read.Revision), references: map[BlobID]int64{}}
+	ch.txn.IfUnchanged(read.Entries...)
+	return ch, read, nil
+}
+
+// beginAdding is begin for a change that makes the catalog larger.
+func (c *Catalog) beginAdding(ctx context.Context, bucket *Bucket, query kv.Query) (*change, kv.Result, error) {
+	change, read, err := c.begin(ctx, bucket, query)
+	if err == nil && read.Tight {
+		return nil, read, ErrFull
+	}
+	return change, read, err
+}
+
+// admit lets parts point at a blob that has no record yet, unless it is old
+// enough to have been swept. The epoch's entry must be among those of begin.
+func (ch *change) admit(fresh *Blob, epoch kv.Entry) error {
+	if fresh == nil {
+		return nil
+	}
+	ch.fresh, fresh.Created = fresh, now()
+	return checkBirth(fresh.ID, epoch)
+}
+
+// countParts adds (sign 1) or removes (sign -1) the parts' bytes and references.
+func (ch *change) countParts(sign int64, parts ...Part) {
+	for _, part := range parts {
+		ch.bytes += sign * part.Size
+		if part.Blob != (BlobID{}) {
+			ch.references[part.Blob] += sign
+		}
+	}
+}
+
+// loadParts loads those of an object that the change has read.
+func (ch *change) loadParts(ctx context.Context, object *Object) error {
+	err := ch.catalog.LoadParts(ctx, object)
+	if errors.Is(err, ErrReplaced) {
+		return fmt.Errorf("parts of %q are gone: %w", object.Key, kv.ErrConflict)
+	}
+	return err
+}
+
+// finish returns the transaction, with the references and usage settled.
+func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
+	if err := ch.holdToQuota(ctx, sizeCounter, ch.bytes, ch.bucket.Quota.Bytes, "bytes"); err != nil {
+		return nil, err
+	}
+	if err := ch.holdToQuota(ctx, objectCounter, ch.objects, ch.bucket.Quota.Objects, "objects"); err != nil {
+		return nil, err
+	}
+	for _, bucket := range []BucketID{ch.bucket.ID, allBuckets} {
+		ch.txn.Add(bucketKey(objectCounter, bucket, ""), ch.objects)
+		ch.txn.Add(bucketKey(sizeCounter, bucket, ""), ch.bytes)
+	}
+	var keys [][]byte
+	for id, delta := range ch.references {
+		switch {
+		case ch.fresh != nil && id == ch.fresh.ID:
+			ch.fresh.Cold = ch.cooled[id]
+			ch.arrive(*ch.fresh, delta)
+		case delta != 0 || ch.cooled[id]:
+			keys = append(keys, idKey(blobSpace, id))
+		}
+	}
+	if len(keys) == 0 {
+		return ch.close(), nil
+	}
+	read, err := ch.catalog.get(ctx, keys...)
+	if err != nil {
+		return nil, err
+	}
+	ch.txn.IfUnchanged(read.Entries...)
+	for _, entry := range read.Entries {
+		if err := ch.settle(entry); err != nil {
+			return nil, err
+		}
+	}
+	return ch.close(), nil
+}
+
+// settle changes one blob's references. Zero is final: the record goes, so no
+// copy can bring the blob back, and a warm blob's key goes with it.
+func (ch *change) settle(entry kv.Entry) error {
+	delta := ch.references[BlobID(entry.Key[1:])]
+	if !entry.Exists() {
+		if delta > 0 {
+			return ErrReplaced
+		}
+		// A rival has dropped the same parts, and the conditions will fail.
+		return nil
+	}
+	blob, references, err := decodeBlob(entry)
+	if err != nil {
+		return err
+	}
+	switch references += delta; {
+	case references <= 0:
+		ch.txn.Delete(entry.Key)
+		ch.leave(blob)
+	case ch.cooled[blob.ID] && blob.Warm == nil && !blob.Cold:
+		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), Cold: true}, references)
+	default:
+		ch.txn.Put(entry.Key, encodeBlob(blob, references))
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package catalog
+
+import (
+	"context"
+	"errors"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// Pins and leases are claims that a gateway keeps alive by writing them again.
+// They hold no time: whoever has watched one stay at the same mark for long
+// enough, by its own monotonic clock, may take it for abandoned.
+
+// A GatewayID names one run of one gateway.
+type GatewayID [16]byte
+
+// A Pin keeps places that a gateway is still reading from being freed.
+type Pin struct {
+	Holder  GatewayID
+	Renewed Mark
+	Blobs   []BlobID
+}
+
+// SetPin replaces a gateway's pin. With no blobs, it removes it.
+func (c *Catalog) SetPin(ctx context.Context, holder GatewayID, blobs []BlobID) error {
+	return c.update(ctx, func() (*kv.Txn, error) {
+		base, err := c.Mark(ctx)
+		if err != nil {
+			return nil, err
+		}
+		txn := kv.NewTxn(kv.Revision(base))
+		if len(blobs) == 0 {
+			txn.Delete(idKey(pinSpace, holder))
+		} else {
+			txn.Put(idKey(pinSpace, holder), encodeIDs(blobs))
+		}
+		return txn, nil
+	})
+}
+
+// Pins returns every gateway's pin.
+func (c *Catalog) Pins(ctx context.Context) ([]Pin, error) {
+	var pins []Pin
+	err := c.scan(ctx, []byte{pinSpace}, func(entries []kv.Entry) error {
+		for _, entry := range entries {
+			blobs, err := decodeIDs[BlobID](entry)
+			if err != nil {
+				return err
+			}
+			pins = append(pins, Pin{Holder: GatewayID(entry.Key[1:]), Renewed: Mark(entry.Revision), Blobs: blobs})
+		}
+		return nil
+	})
+	return pins, err
+}
+
+// DropPin removes a pin, unless it has been renewed since it was read. It
+// reports whether it did.
+func (c *Catalog) DropPin(ctx context.Context, pin Pin) (bool, error) {
+	base, err := c.Mark(ctx)
+	if err != nil {
+		return false, err
+	}
+	txn := kv.NewTxn(kv.Revision(base))
+	txn.IfUnchanged(kv.Entry{Key: idKey(pinSpace, pin.Holder), Revision: kv.Revision(pin.Renewed)})
+	txn.Delete(idKey(pinSpace, pin.Holder))
+	return won(c.commit(ctx, txn))
+}
+
+// TakeLease takes or renews the named lease, and reports whether holder has it.
+// Another's lease is taken only if it was last renewed at or before abandoned.
+//
+// A lease only saves gateways from repeating each other's work. The work must
+// be safe when two believe that they hold it.
+func (c *Catalog) TakeLease(ctx context.Context, name string, holder GatewayID, abandoned Mark) (bool, error) {
+	result, err := c.get(ctx, nameKey(leaseSpace, name))
+	if err != nil {
+		return false, err
+	}
+	entry := result.Entries[0]
+	if Mark(entry.Revision) > abandoned {
+		if holders, err := decodeIDs[GatewayID](entry); err != nil || len(holders) != 1 || holders[0] != holder {
+			return false, err
+		}
+	}
+	txn := kv.NewTxn(result.Revision)
+	txn.IfUnchanged(entry)
+	txn.Put(entry.Key, encodeIDs([]GatewayID{holder}))
+	return won(c.commit(ctx, txn))
+}
+
+// won reports whether a commit went through, where a conflict is no error.
+func won(err error) (bool, error) {
+	if errors.Is(err, kv.ErrConflict) {
+		return false, nil
+	}
+	return err == nil, err
+}

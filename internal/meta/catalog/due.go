@@ -1,0 +1,43 @@
+package catalog
+
+import (
+	"context"
+	"encoding/binary"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// A Due blob is an entry of the index of hot blobs, which is in order of age.
+type Due struct {
+	ID      BlobID
+	Size    int64
+	Created time.Time
+}
+
+// HotBlobs visits, in batches and oldest first, the hot blobs created by a time,
+// but for those that are Cold.
+func (c *Catalog) HotBlobs(ctx context.Context, by time.Time, visit func([]Due) error) error {
+	return c.dueBlobs(ctx, false, by, visit)
+}
+
+// ColdBlobs is HotBlobs for those that had been made Cold by a time.
+func (c *Catalog) ColdBlobs(ctx context.Context, by time.Time, visit func([]Due) error) error {
+	return c.dueBlobs(ctx, true, by, visit)
+}
+
+func (c *Catalog) dueBlobs(ctx context.Context, cold bool, by time.Time, visit func([]Due) error) error {
+	end := hotKey(Blob{Created: by.Add(time.Millisecond), Cold: cold})
+	return c.scanRange(ctx, []byte{end[0]}, end, func(entries []kv.Entry) error {
+		due := make([]Due, len(entries))
+		for i, entry := range entries {
+			place, err := decodePlace(entry)
+			if err != nil {
+				return err
+			}
+			created := time.UnixMilli(int64(binary.BigEndian.Uint64(entry.Key[1:])))
+			due[i] = Due{ID: BlobID(entry.Key[9:]), Size: place.Size, Created: created}
+		}
+		return visit(due)
+	})
+}

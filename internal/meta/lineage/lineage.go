@@ -1,0 +1,59 @@
+// Package lineage notices a catalog or a disk that has gone back in time.
+//
+// Put last night's copy of a catalog back, and all that was stored since looks like
+// the remains of failed uploads, which the sweeper deletes. Revisions cannot show
+// that, because the old copy catches up by committing. So random tokens are committed
+// to the catalog, and then recorded somewhere else: those of the metaservers' store on
+// the disks, and those of a PostgreSQL database in the metaservers' store. A catalog
+// that lacks a recorded token is old.
+//
+// A restore goes back in time on purpose, so it begins a new incarnation, and notes how
+// far the disks had come by then. If they have come further since, the restore is old too.
+package lineage
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// The keys are lower case, so they are no part of a catalog or its export.
+//
+//	in the metaservers' store
+//	s           the token of the latest leadership
+//	t token     empty; the key's revision is the first after that token's time
+//	u disk: 8   | generation: 8 |, big-endian
+//	v disk: 8   | revision: 8 |, of the disk's mark when the last restore read it
+//	p catalog   | count: 8 | token |, the newest that the database is known to have
+//
+//	in a PostgreSQL database
+//	p           | count: 8 | the newest token | the one before |
+const (
+	currentKey   = "s"
+	endedSpace   = "t"
+	diskSpace    = "u"
+	restoreSpace = "v"
+	databaseKey  = "p"
+)
+
+type token = [16]byte
+
+func newToken() (t token) {
+	rand.Read(t[:])
+	return t
+}
+
+// get reads keys from one state.
+func get(ctx context.Context, store kv.Store, keys ...[]byte) (kv.Result, error) {
+	return store.Read(ctx, kv.Query{Keys: keys})
+}
+
+// numberIn returns the number that a value opens with, or 0 if the key is absent.
+func numberIn(value []byte) uint64 {
+	if len(value) < 8 {
+		return 0
+	}
+	return binary.BigEndian.Uint64(value)
+}

@@ -1,0 +1,107 @@
+package pgkv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+var (
+	errClosed     = errors.New("the store is closed")
+	errReadOnly   = errors.New("the server is a standby, or read-only: its reads might be stale")
+	errSchemaLost = errors.New("the tables have gone from the database")
+)
+
+// SQLSTATE codes.
+const (
+	uniqueViolation      = "23505"
+	readOnlyTransaction  = "25006"
+	idleInTransaction    = "25P03"
+	transactionTimeout   = "25P04"
+	serializationFailure = "40001"
+	deadlockDetected     = "40P01"
+	duplicateObject      = "42710"
+	undefinedTable       = "42P01"
+	duplicateTable       = "42P07"
+	diskFull             = "53100"
+	lockNotAvailable     = "55P03"
+)
+
+func refused(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", wire.ErrRefused, err) }
+
+func unavailable(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", wire.ErrUnavailable, err) }
+
+func hasCode(err error, codes ...string) bool {
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && slices.Contains(codes, failure.Code)
+}
+
+// lostRace reports whether a transaction was rolled back because of a rival.
+// Rivals may insert the same outcome, or create the same table.
+func lostRace(err error) bool {
+	return hasCode(err, serializationFailure, deadlockDetected, lockNotAvailable, uniqueViolation, duplicateTable, duplicateObject)
+}
+
+// explain gives an error from the driver the identity that callers test for.
+func (s *Store) explain(ctx context.Context, err error) error {
+	if hasCode(err, diskFull) {
+		s.fullAt.Store(new(time.Now()))
+	}
+	switch {
+	case err == nil:
+		return nil
+	case s.lifetime.Err() != nil:
+		return unavailable(errClosed)
+	case errors.Is(ctx.Err(), context.Canceled):
+		return ctx.Err()
+	case errors.Is(err, wire.ErrNewerFormat):
+		return fmt.Errorf("PostgreSQL: %w", err)
+	case mayPass(err):
+		return unavailable(err)
+	}
+	return refused(err)
+}
+
+// mayPass reports whether waiting might cure an error.
+func mayPass(err error) bool {
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return lostRace(err) || hasCode(err, idleInTransaction, transactionTimeout) || inPassingClass(failure.Code)
+	}
+	if _, ok := errors.AsType[*pgconn.ConnectError](err); ok {
+		// A server that answers and is turned down, for its certificate or as a
+		// standby, will be again. But another of the URL's hosts may come back.
+		return unreachable(err)
+	}
+	return !errors.Is(err, errSchemaLost)
+}
+
+// inPassingClass knows the classes of connection, rollback, resources, state,
+// operator intervention, system error and internal error.
+func inPassingClass(code string) bool {
+	return slices.ContainsFunc([]string{"08", "40", "53", "55", "57", "58", "XX"}, func(class string) bool {
+		return strings.HasPrefix(code, class)
+	})
+}
+
+func unreachable(err error) bool {
+	_, network := errors.AsType[net.Error](err)
+	return network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed)
+}
+
+// fullFor is how long the database counts as full after it has said so. It cannot be
+// asked for its free space, so only another attempt shows that there is room again.
+const fullFor = 30 * time.Second
+
+func (s *Store) full() bool {
+	at := s.fullAt.Load()
+	return at != nil && time.Since(*at) < fullFor
+}

@@ -1,0 +1,187 @@
+package raftkv
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+const (
+	formatVersion = 1
+	formatHeading = "flatstore-kv %d\n"
+	formatText    = formatHeading + "directory %s\nnode %q\n"
+
+	formatName   = "FORMAT"
+	creatingName = "CREATING"
+	logName      = "raft.db"
+	tailName     = "raft.tail"
+	stateName    = "state"
+	incomingName = "incoming"
+)
+
+// A directory is the locked home of one node.
+//
+// A creation that was cut short must be started again, but a store that has
+// lost a file must never be. So the format file is written first, under the
+// name CREATING, and takes its real name only once the log and the state are
+// durable. Nothing is erased unless CREATING is there.
+type directory struct {
+	handle *os.File
+	id     string
+	node   raft.ServerID
+	// fresh means that the log and the state are yet to be made.
+	fresh bool
+}
+
+// Exists reports whether a store has been created in a directory.
+func Exists(dir string) bool { return exists(filepath.Join(dir, formatName)) }
+
+// CheckFormat refuses a store that a later release wrote. It writes nothing, and
+// leaves whatever else is wrong with the directory to [Open].
+func CheckFormat(dir string) error {
+	text, _ := os.ReadFile(filepath.Join(dir, formatName))
+	if err := refuseNewer(string(text)); err != nil {
+		return fmt.Errorf("the key-value store in %q: %w", dir, err)
+	}
+	return nil
+}
+
+func refuseNewer(text string) error {
+	var version int
+	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > int(wire.NewestFormat) {
+		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, wire.NewestFormat, wire.ErrNewerFormat)
+	}
+	return nil
+}
+
+// openDirectory insists on a node's ID, unless that is empty. A new directory then takes the fallback.
+func openDirectory(path string, node, fallback raft.ServerID) (*directory, error) {
+	if err := makeDirectory(filepath.Clean(path)); err != nil {
+		return nil, err
+	}
+	handle, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	d := &directory{handle: handle}
+	if err := d.claim(node, fallback); err != nil {
+		return nil, errors.Join(err, d.close())
+	}
+	return d, nil
+}
+
+func (d *directory) claim(node, fallback raft.ServerID) error {
+	err := syscall.Flock(int(d.handle.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return ErrInUse
+	} else if err != nil {
+		return fmt.Errorf("locking the directory: %w", err)
+	}
+	text, err := os.ReadFile(d.path(formatName))
+	if errors.Is(err, fs.ErrNotExist) {
+		return d.beginCreating(cmp.Or(node, fallback))
+	} else if err != nil {
+		return err
+	}
+	if err := d.parseFormat(string(text)); err != nil {
+		return err
+	}
+	if node != "" && node != d.node {
+		return fmt.Errorf("the directory belongs to node %q, not %q", d.node, node)
+	}
+	// The rename that ended its creation may not have been flushed yet.
+	return d.handle.Sync()
+}
+
+func (d *directory) parseFormat(text string) error {
+	if err := refuseNewer(text); err != nil {
+		return err
+	}
+	var version int
+	if _, err := fmt.Sscanf(text, formatText, &version, &d.id, &d.node); err != nil || version < formatVersion {
+		return corrupt("%s is malformed", formatName)
+	}
+	return nil
+}
+
+func (d *directory) beginCreating(node raft.ServerID) error {
+	interrupted := exists(d.path(creatingName))
+	for _, name := range []string{logName, tailName, stateName} {
+		if !interrupted && exists(d.path(name)) {
+			return corrupt("%s is there but %s is missing", name, formatName)
+		}
+		if err := os.RemoveAll(d.path(name)); err != nil {
+			return err
+		}
+	}
+	d.id, d.node, d.fresh = rand.Text(), node, true
+	file, err := os.OpenFile(d.path(creatingName), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(file, formatText, formatVersion, d.id, d.node)
+	return errors.Join(err, file.Sync(), file.Close(), d.handle.Sync())
+}
+
+func (d *directory) finishCreating() error {
+	if err := d.handle.Sync(); err != nil {
+		return err
+	}
+	if err := os.Rename(d.path(creatingName), d.path(formatName)); err != nil {
+		return err
+	}
+	return d.handle.Sync()
+}
+
+// abandon erases a store that was being created.
+func (d *directory) abandon() error {
+	for _, name := range []string{logName, tailName, stateName, incomingName, creatingName} {
+		if err := os.RemoveAll(d.path(name)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// identity is stored in the log and in the state, to tie them to this directory.
+func (d *directory) identity() []byte { return []byte(d.id + " " + string(d.node)) }
+
+func (d *directory) path(name string) string { return filepath.Join(d.handle.Name(), name) }
+
+func (d *directory) close() error { return d.handle.Close() }
+
+// makeDirectory is os.MkdirAll, with each new name made durable.
+func makeDirectory(path string) error {
+	if exists(path) {
+		return nil
+	}
+	parentPath := filepath.Dir(path)
+	if parentPath != path {
+		if err := makeDirectory(parentPath); err != nil {
+			return err
+		}
+	}
+	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	parent, err := os.Open(parentPath)
+	if err != nil {
+		return err
+	}
+	return errors.Join(parent.Sync(), parent.Close())
+}
+
+// exists is false only if the path is known to be absent.
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}

@@ -1,0 +1,62 @@
+package raftkv
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/hashicorp/raft"
+
+	"github.com/flatstore/flatstore/internal/cluster/wire"
+)
+
+// ErrInUse means that another store, in this process or another, has the directory open.
+var ErrInUse = errors.New("the directory is in use by another server")
+
+var errClosed = fmt.Errorf("the key-value store is closed: %w", wire.ErrUnavailable)
+
+// interrupted returns the error of a call that the watchdog has ended.
+func (s *Store) interrupted() error {
+	switch {
+	case s.ctx.Err() != nil:
+		return errClosed
+	case s.stalled.Load() && len(s.voters()) > 1:
+		return fmt.Errorf("the metaserver at %s is stuck, and as far as it knows %w", s.self.Address, s.notLeader())
+	case s.stalled.Load():
+		return fmt.Errorf("the metaserver is %w. %s", wire.ErrUnavailable, s.condition.Load().Cause)
+	}
+	return fmt.Errorf("the metaserver at %s is %w: its own disk, or those of most voters, took more than %v over a change",
+		s.self.Address, wire.ErrUnavailable, s.stallTimeout)
+}
+
+func (s *Store) notLeader() error {
+	leader := s.Leader()
+	if leader.ID == s.self.ID {
+		leader = Peer{}
+	}
+	return &wire.NotLeaderError{Leader: string(leader.Address)}
+}
+
+// raftError gives an error of Raft an identity that callers know.
+func (s *Store) raftError(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipLost):
+		return s.notLeader()
+	default:
+		return fmt.Errorf("replicating: %w: %w", err, wire.ErrUnavailable)
+	}
+}
+
+// pebbleError does the same for an error of Pebble.
+func pebbleError(err error) error {
+	if err != nil && pebble.IsCorruptionError(err) {
+		return fmt.Errorf("%w: %w", err, wire.ErrCorrupt)
+	}
+	return err
+}
+
+func corrupt(format string, args ...any) error {
+	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), wire.ErrCorrupt)
+}

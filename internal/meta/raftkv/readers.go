@@ -1,0 +1,88 @@
+package raftkv
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/flatstore/flatstore/internal/cluster/kv"
+)
+
+// maxIdleReaders are kept, since a new goroutine must first grow the deep stack that Pebble needs.
+const maxIdleReaders = 16
+
+// readers do the reads that may reach the disk, so that a caller can leave one that hangs.
+type readers struct {
+	jobs    chan func()
+	idle    atomic.Int32
+	running sync.WaitGroup
+}
+
+// start never waits.
+func (r *readers) start(job func()) {
+	select {
+	case r.jobs <- job:
+	default:
+		r.running.Go(func() { r.work(job) })
+	}
+}
+
+func (r *readers) work(job func()) {
+	for job != nil {
+		job()
+		job = nil
+		idle := r.idle.Add(1)
+		if idle <= maxIdleReaders {
+			job = <-r.jobs
+		}
+		r.idle.Add(-1)
+	}
+}
+
+// close waits for every read, even one that its caller has left.
+func (r *readers) close() {
+	close(r.jobs)
+	r.running.Wait()
+}
+
+// fromDisk returns the result of read, or an error once the state is found to
+// hang. Read then goes on, so it must share no memory with the caller. The
+// caller must be between enter and leave.
+func fromDisk[T any](s *Store, read func() (T, error)) (none T, _ error) {
+	alarm := s.vitals.reads.alarm()
+	if isClosed(alarm) {
+		return none, s.interrupted()
+	}
+	var result T
+	done := make(chan error, 1)
+	s.readers.start(func() {
+		var err error
+		result, err = read()
+		done <- err
+	})
+	select {
+	case err := <-done:
+		return result, err
+	case <-alarm:
+		return none, s.interrupted()
+	}
+}
+
+func cloneQuery(query kv.Query) kv.Query {
+	sizeBytes := 0
+	names := append(append(make([][]byte, 0, len(query.Keys)+len(query.Counters)), query.Keys...), query.Counters...)
+	for _, name := range names {
+		sizeBytes += len(name)
+	}
+	ranges := append([]kv.Range(nil), query.Ranges...)
+	for _, r := range ranges {
+		sizeBytes += len(r.Start) + len(r.End) + len(r.Delimiter)
+	}
+	own := make(arena, 0, sizeBytes)
+	for i, name := range names {
+		names[i] = own.clone(name)
+	}
+	for i, r := range ranges {
+		ranges[i].Start, ranges[i].End, ranges[i].Delimiter = own.clone(r.Start), own.clone(r.End), own.clone(r.Delimiter)
+	}
+	return kv.Query{Keys: names[:len(query.Keys)], Counters: names[len(query.Keys):], Ranges: ranges}
+}

@@ -1,0 +1,114 @@
+package objects
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/places"
+)
+
+var errLeaseHeld = errors.New("another gateway holds the lease")
+
+// A collector frees the hot copies and volumes in the catalog's queue, once the grace period has
+// passed, no read pins them, and the catalog's backup has their release. Tracts go first and the queue's entry last, so
+// a crash in between, or a second collector, only repeats a delete.
+type collector struct {
+	*Store
+	history *catalog.History
+
+	// A blob stays in the queue while one of its disks is away, perhaps for days.
+	// The next rest passes look only at those released after tried.
+	tried catalog.Mark
+	rest  int
+	// stuck is the failure of the last pass over the whole queue, which a rest does not mend.
+	stuck error
+}
+
+// restPerBlobs is how many blobs left in the queue earn one pass of rest.
+const restPerBlobs, maxRest = 1000, 60
+
+func newCollector(s *Store) *collector {
+	return &collector{Store: s, history: s.catalog.NewGraceHistory(s.config.Grace)}
+}
+
+func (c *collector) collect(ctx context.Context) error {
+	aged, err := c.history.Aged(ctx)
+	if err != nil || aged == 0 {
+		return err
+	}
+	// Whoever still reads a blob that was released by then has pinned it by now.
+	pinned, err := c.pinned(ctx, aged)
+	if err != nil {
+		return err
+	}
+	due, err := c.catalog.BackedUp(ctx, aged)
+	if err != nil {
+		return err
+	}
+	after := c.tried
+	if c.rest--; c.rest < 0 {
+		after = 0
+	}
+	var failure error
+	left := 0
+	err = c.catalog.Released(ctx, after, due, func(blobs []catalog.Place) error {
+		blobs = slices.DeleteFunc(blobs, func(blob catalog.Place) bool { return pinned[blob.ID] })
+		if len(blobs) == 0 {
+			return nil
+		}
+		if err := c.lease(ctx, "collector", aged); err != nil {
+			return err
+		}
+		// A disk that fails must not keep the later batches from the others.
+		deleteCtx, cancel := context.WithTimeout(ctx, DefaultGrace)
+		defer cancel()
+		gone, err := c.blobs.Delete(deleteCtx, convert(blobs, places.Blob)...)
+		if left += len(blobs) - len(gone); err != nil {
+			failure = err
+		}
+		return c.catalog.Forget(ctx, convert(gone, places.Of))
+	})
+	if errors.Is(err, errLeaseHeld) {
+		return nil
+	}
+	if c.tried = due; after == 0 {
+		c.rest, c.stuck = min(left/restPerBlobs, maxRest), failure
+	}
+	return errors.Join(cmp.Or(failure, c.stuck), err)
+}
+
+// pinned returns the blobs that reads hold, and drops the pins of gateways that
+// have stopped renewing them.
+func (c *collector) pinned(ctx context.Context, aged catalog.Mark) (map[catalog.BlobID]bool, error) {
+	pins, err := c.catalog.Pins(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// This process knows its own reads, even if it has stalled and not pinned them.
+	pinned := c.reads.blobs(0)
+	for _, pin := range pins {
+		if pin.Renewed <= aged {
+			if dropped, err := c.catalog.DropPin(ctx, pin); err != nil {
+				return nil, err
+			} else if dropped {
+				continue
+			}
+		}
+		for _, id := range pin.Blobs {
+			pinned[id] = true
+		}
+	}
+	return pinned, nil
+}
+
+// lease takes or renews a lease, or returns errLeaseHeld.
+func (s *Store) lease(ctx context.Context, name string, abandoned catalog.Mark) error {
+	held, err := s.catalog.TakeLease(ctx, name, s.id, abandoned)
+	if err == nil && !held {
+		return errLeaseHeld
+	}
+	return err
+}

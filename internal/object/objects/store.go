@@ -1,0 +1,129 @@
+// Package objects joins names to bytes. An object's bytes go into a new blob
+// that is never changed; once it is durable, one catalog transaction names it.
+// That is what turns FDS's weak consistency into S3's strong consistency.
+//
+// The package also takes space back: the collector frees blobs that have lost
+// their last name, and the sweeper those that never got one.
+package objects
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/base/md5x2"
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/jobs"
+)
+
+// Besides these, calls return the catalog's errors, and those of their callbacks and readers.
+var (
+	// ErrBadDigest means that a body does not have the MD5 that its sender stated.
+	ErrBadDigest = errors.New("body does not match its Content-MD5")
+	// ErrSize means that a body is longer or shorter than its sender stated.
+	ErrSize = writeonce.ErrSize
+	// ErrFull means that a disk has no room.
+	ErrFull = writeonce.ErrFull
+	// ErrUnavailable means that disks did not answer in time.
+	ErrUnavailable = writeonce.ErrUnavailable
+	// ErrLost means that some bytes have no intact copy.
+	ErrLost = writeonce.ErrLost
+)
+
+// Defaults of Config.
+const (
+	DefaultGrace     = time.Minute
+	DefaultOrphanAge = 24 * time.Hour
+)
+
+// Config tunes a Store. All the gateways of a cluster must have the same durations.
+type Config struct {
+	// Grace is how long a blob outlives its last name, for the reads under way.
+	Grace time.Duration
+	// OrphanAge is how long an upload has to get its blob a name.
+	OrphanAge time.Duration
+	// Keyring serves the encryption that does not use a customer's key.
+	Keyring Keyring
+	// MaySweep, if set, is asked after the sweeper has picked some orphans, and before
+	// it deletes them. An error postpones the sweep.
+	MaySweep func(context.Context) error
+	// BackupBlobs, if set, returns those of the catalog's backup. The marker of a tract that had
+	// no good copy does not say whose it was, and one of theirs must not be swept.
+	BackupBlobs func(context.Context) ([]writeonce.GUID, error)
+	Logger      *zap.Logger
+}
+
+// A Store is safe for concurrent use.
+type Store struct {
+	catalog *catalog.Catalog
+	blobs   *writeonce.Client
+	config  Config
+	log     *zap.Logger
+	id      catalog.GatewayID
+
+	reads   openReads
+	frames  sync.Pool
+	digests *md5x2.Pool
+	// lastBirth is the latest epoch in which this store may have left an orphan.
+	lastBirth atomic.Uint64
+
+	pinning, collecting, sweeping *jobs.Monitor
+}
+
+// New returns a store. Reads are safe from the collector only while Run runs.
+func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store {
+	config.Grace = cmp.Or(config.Grace, DefaultGrace)
+	config.OrphanAge = cmp.Or(config.OrphanAge, DefaultOrphanAge)
+	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
+	s.digests = md5x2.NewPool(runtime.NumCPU())
+	rand.Read(s.id[:])
+	s.pinning = jobs.NewMonitor("protecting long downloads from deletes",
+		"bring the catalog back, or a download may be cut off if its object is replaced", s.log)
+	s.collecting = jobs.NewMonitor("freeing the space of deleted objects",
+		"bring back the disk or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
+	s.sweeping = jobs.NewMonitor("sweeping up after interrupted uploads",
+		"bring back the disks or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
+	return s
+}
+
+// Run does the store's background work until ctx ends. While there is none to
+// do, it writes nothing.
+func (s *Store) Run(ctx context.Context) {
+	var running sync.WaitGroup
+	running.Go(func() { every(ctx, s.config.Grace/4, s.pinning, (&pinner{Store: s}).renew) })
+	running.Go(func() { every(ctx, s.config.Grace/6, s.collecting, newCollector(s).collect) })
+	running.Go(func() { every(ctx, s.epochLength()/4, s.sweeping, newSweeper(s).tick) })
+	running.Wait()
+}
+
+// Concerns returns a sentence for each background job that has kept failing. It never blocks.
+func (s *Store) Concerns() []string { return jobs.Concerns(s.pinning, s.collecting, s.sweeping) }
+
+func every(ctx context.Context, period time.Duration, monitor *jobs.Monitor, step func(context.Context) error) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		monitor.Record(ctx, step(ctx))
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func convert[From, To any](from []From, each func(From) To) []To {
+	to := make([]To, len(from))
+	for i, item := range from {
+		to[i] = each(item)
+	}
+	return to
+}

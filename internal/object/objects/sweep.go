@@ -1,0 +1,170 @@
+package objects
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/places"
+)
+
+// A sweeper advances the epoch and, every catalog.OrphanEpochs epochs, deletes
+// the blobs that never got a name: those of uploads that a crash cut off. It
+// rests once a sweep has covered all that this process can have left behind, and
+// all that a disk can have brought back.
+type sweeper struct {
+	*Store
+	history *catalog.History
+	// epoch has been the current one since at least epochSince.
+	epoch      catalog.Epoch
+	epochSince time.Time
+	// tables is when the cluster's tables had last changed, at the last look.
+	tables writeonce.Epoch
+
+	// began is the epoch of the latest sweep, and swept has the disks that it is done with.
+	began catalog.Epoch
+	swept map[writeonce.DiskID]bool
+	// postponed says that Config.MaySweep refused when it was last asked.
+	postponed bool
+}
+
+func newSweeper(s *Store) *sweeper {
+	return &sweeper{Store: s, history: s.catalog.NewHistory(s.epochLength() / 2)}
+}
+
+func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanEpochs }
+
+// NoteBirth says that this process is writing a blob in an epoch, and so may leave an orphan.
+func (s *Store) NoteBirth(epoch catalog.Epoch) {
+	for last := s.lastBirth.Load(); last < uint64(epoch); last = s.lastBirth.Load() {
+		s.lastBirth.CompareAndSwap(last, uint64(epoch))
+	}
+}
+
+func (s *sweeper) tick(ctx context.Context) error {
+	state, err := s.catalog.EpochState(ctx)
+	if err != nil || state.Held {
+		return err
+	}
+	abandoned, err := s.history.Aged(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.watchTables(ctx, state.Epoch); err != nil {
+		return err
+	}
+	if s.epochIsOver(state) && state.Swept < catalog.Epoch(s.lastBirth.Load())+catalog.OrphanEpochs {
+		if err := s.catalog.AdvanceEpoch(ctx, state.Epoch); err != nil {
+			return err
+		}
+		s.epoch, s.epochSince = state.Epoch+1, time.Now()
+	}
+	if state.Epoch < state.Swept+catalog.OrphanEpochs {
+		return nil
+	}
+	if err := s.sweep(ctx, state.Epoch, abandoned); !errors.Is(err, errLeaseHeld) {
+		return err
+	}
+	return nil
+}
+
+// watchTables calls for another sweep when the tables change. A disk may have returned with
+// orphans that a sweep missed, or with blobs that were freed after it had been replaced.
+func (s *sweeper) watchTables(ctx context.Context, epoch catalog.Epoch) error {
+	changed, err := s.blobs.LastChange(ctx)
+	if err == nil && changed != s.tables {
+		s.tables = changed
+		s.NoteBirth(epoch)
+	}
+	return err
+}
+
+// epochIsOver goes by the monotonic clock. Only on its first look does it ask
+// the wall clock, so that a server which is never up for a whole epoch still
+// gets on. A wrong clock then costs uploads one of their epochs, and no more.
+func (s *sweeper) epochIsOver(state catalog.EpochState) bool {
+	first := s.epochSince.IsZero()
+	if first || s.epoch != state.Epoch {
+		s.epoch, s.epochSince = state.Epoch, time.Now()
+	}
+	if first {
+		// The last process may have crashed in mid-upload.
+		s.NoteBirth(state.Epoch)
+		return time.Since(state.Began) >= s.epochLength()
+	}
+	return time.Since(s.epochSince) >= s.epochLength()
+}
+
+// sweep goes on with the disks that an earlier attempt did not finish, until all are due again.
+func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned catalog.Mark) error {
+	if err := s.lease(ctx, "sweeper", abandoned); err != nil {
+		return err
+	}
+	if s.postponed {
+		// It would be a waste to list the disks only to be refused again.
+		if err := s.askLeave(ctx); err != nil {
+			return err
+		}
+	}
+	if s.swept == nil || epoch >= s.began+catalog.OrphanEpochs {
+		s.began, s.swept = epoch, map[writeonce.DiskID]bool{}
+	}
+	renewed := time.Now()
+	freedBytes, err := s.blobs.Sweep(ctx, s.swept, func(blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+		if time.Since(renewed) > s.epochLength()/4 {
+			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
+				return nil, err
+			}
+			renewed = time.Now()
+		}
+		return s.pick(ctx, blobs)
+	})
+	if freedBytes > 0 {
+		s.log.Info("swept the remains of uploads that were cut off", zap.Int64("bytes", freedBytes))
+	}
+	if err != nil {
+		return err
+	}
+	return s.catalog.MarkSwept(ctx, s.began)
+}
+
+// pick returns those of the blobs that may be deleted now. It asks for leave last, so
+// that a catalog which is found to be current was so when it called them orphans.
+func (s *sweeper) pick(ctx context.Context, blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+	orphans, err := s.catalog.Orphans(ctx, convert(blobs, places.Of))
+	if err != nil || len(orphans) == 0 {
+		return nil, err
+	}
+	picked, err := s.withoutBackup(ctx, convert(orphans, places.Blob))
+	if err != nil || len(picked) == 0 {
+		return nil, err
+	}
+	if err := s.askLeave(ctx); err != nil {
+		return nil, err
+	}
+	return picked, nil
+}
+
+// withoutBackup spares the backup's markers. A disk that returned with the last copy of
+// such a tract would take it for deleted if the marker had gone.
+func (s *sweeper) withoutBackup(ctx context.Context, blobs []writeonce.Blob) ([]writeonce.Blob, error) {
+	if s.config.BackupBlobs == nil {
+		return blobs, nil
+	}
+	backup, err := s.config.BackupBlobs(ctx)
+	return slices.DeleteFunc(blobs, func(blob writeonce.Blob) bool { return slices.Contains(backup, blob.GUID) }), err
+}
+
+func (s *sweeper) askLeave(ctx context.Context) error {
+	if s.config.MaySweep == nil {
+		return nil
+	}
+	err := s.config.MaySweep(ctx)
+	s.postponed = err != nil
+	return err
+}

@@ -1,0 +1,41 @@
+package warm
+
+import (
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+)
+
+func TestADamagedBlobIsTriedEverLessOften(t *testing.T) {
+	for name, packed := range map[string]bool{"by the packer": false, "by the compactor": true} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, 4, func(f *fixture) {
+				f.put(blobBytes, "damaged")
+				if packed {
+					f.put(blobBytes, "b", "c")
+					f.run()
+					f.delete("b", "c")
+				}
+				for _, disk := range f.cluster.Disks {
+					disk.Corrupt(0)
+				}
+				tier := f.packer(direct, direct, Config{After: time.Minute})
+				var volumes atomic.Int64
+				tier.config.NoteBirth = func(epoch catalog.Epoch) {
+					volumes.Add(1)
+					f.gateway.NoteBirth(epoch)
+				}
+				f.start(tier.Run)
+				// It waits 1, 4, 16 and 64 minutes.
+				if time.Sleep(2 * time.Hour); volumes.Load() != 5 {
+					f.t.Fatalf("%d attempts", volumes.Load())
+				}
+				f.delete("damaged")
+				f.put(blobBytes, "sound")
+				f.expectWarmAfter(3*time.Minute, 1)
+			})
+		})
+	}
+}

@@ -1,0 +1,123 @@
+package warm
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/places"
+)
+
+// inTurn does work while no other pass of this process writes.
+func (p *pass) inTurn(ctx context.Context, work func() error) error {
+	select {
+	case p.turn <- struct{}{}:
+		defer func() { <-p.turn }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// open returns the cells that can be written to, the emptiest for its site's size first.
+func (p *pass) open(ctx context.Context) (writeonce.Opening, error) {
+	if err := p.proceed(ctx); err != nil {
+		return writeonce.Opening{}, err
+	}
+	opening, err := p.blobs.OpenCells(ctx, p.code)
+	if err != nil || len(opening.Cells) == 1 {
+		return opening, err
+	}
+	tables := make([]uint16, len(opening.Cells))
+	for i, cell := range opening.Cells {
+		tables[i] = uint16(cell.Table)
+	}
+	counts, err := p.catalog.CellCounts(ctx, tables)
+	if err != nil {
+		return opening, err
+	}
+	fullness := func(cell writeonce.Cell) float64 {
+		return float64(counts[slices.Index(tables, uint16(cell.Table))]) / cell.Weight
+	}
+	slices.SortStableFunc(opening.Cells, func(a, b writeonce.Cell) int { return cmp.Compare(fullness(a), fullness(b)) })
+	return opening, nil
+}
+
+// noteBirth returns the catalog's epoch, in which this process may now leave an orphan.
+func (p *pass) noteBirth(ctx context.Context) (catalog.Epoch, error) {
+	state, err := p.catalog.EpochState(ctx)
+	if err == nil && p.config.NoteBirth != nil {
+		p.config.NoteBirth(state.Epoch)
+	}
+	return state.Epoch, err
+}
+
+// write stores what produce writes as a new blob in each cell, all at once. It
+// returns only when every shard of each is durable.
+func (p *pass) write(ctx context.Context, since writeonce.Epoch, cells []writeonce.Cell, produce func(*meter) error) (catalog.Written, error) {
+	born, err := p.noteBirth(ctx)
+	if err != nil {
+		return catalog.Written{}, err
+	}
+	streaming, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	written := catalog.Written{Places: make([]catalog.Place, len(cells)), Since: uint64(since)}
+	var writers sync.WaitGroup
+	var sinks []io.Writer
+	for i, cell := range cells {
+		source, sink := io.Pipe()
+		sinks = append(sinks, sink)
+		writers.Go(func() {
+			blob := writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(born)), Table: cell.Table, Size: writeonce.UnknownSize}
+			blob, err := p.blobs.Write(streaming, blob, source, nil)
+			if written.Places[i] = places.Of(blob); err != nil {
+				fail(err)
+			}
+			source.CloseWithError(err)
+		})
+	}
+	err = produce(&meter{ctx: streaming, pass: p, sink: io.MultiWriter(sinks...)})
+	for _, sink := range sinks {
+		sink.(*io.PipeWriter).CloseWithError(err)
+	}
+	writers.Wait()
+	if err = cmp.Or(context.Cause(streaming), err); err != nil {
+		p.discard(ctx, written)
+	}
+	return written, err
+}
+
+// disown clears up after a commit that has not named what was written, and returns its error.
+func (p *pass) disown(ctx context.Context, written catalog.Written, err error) error {
+	if errors.Is(err, catalog.ErrOutcomeUnknown) {
+		return err // It may have its name. If it has not, the sweeper finds it.
+	}
+	if p.discard(ctx, written); errors.Is(err, catalog.ErrCellClosed) {
+		// Whoever closed it did not get as far as dropping it. The next pass builds another.
+		for _, place := range written.Places {
+			err = errors.Join(err, p.drop(ctx, writeonce.TableID(place.Table)))
+		}
+	}
+	return err
+}
+
+func (p *pass) discard(ctx context.Context, written catalog.Written) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
+	defer cancel()
+	for _, place := range written.Places {
+		if place.Size == 0 {
+			continue
+		}
+		if _, err := p.blobs.Delete(ctx, places.Blob(place)); err != nil {
+			p.log.Debug("a volume with no name stays until it is swept", zap.Error(err))
+		}
+	}
+}
