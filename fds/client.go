@@ -11,7 +11,7 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
 	"github.com/flatstore/flatstore/internal/cluster/secret"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -54,7 +54,7 @@ func FindSecret(dataDir string) (string, error) {
 // A Client is safe for concurrent use.
 type Client struct {
 	network *remote.Network
-	cluster *wire.View
+	cluster *view.View
 	blobs   *mutable.Client
 	limit   int
 	pool    buffer.Pool
@@ -76,7 +76,7 @@ func Dial(ctx context.Context, config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{network: network, cluster: wire.NewView(network.Leader(config.Meta, "", nil), network.Disk)}
+	c := &Client{network: network, cluster: view.NewView(network.Leader(config.Meta, "", nil), network.Disk)}
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		network.Close()

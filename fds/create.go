@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -49,7 +50,7 @@ func (c *Client) tableOf(ctx context.Context, replicas int) (tlt.TableID, error)
 		return table.ID, nil
 	}
 	err := c.cluster.Metaserver().Execute(ctx, wire.Command{Kind: wire.AddTable, Replicas: replicas})
-	if errors.Is(err, wire.ErrRefused) {
+	if errors.Is(err, base.ErrRefused) {
 		return 0, fmt.Errorf("%w: %w", ErrReplicas, err)
 	} else if err != nil {
 		return 0, err

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/fds"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tlt"
@@ -24,7 +24,7 @@ import (
 // The tests and examples share one cluster on loopback: three disks, with two copies.
 var (
 	config  = fds.Config{Secret: "a secret for the tests of fds", Plaintext: true}
-	cluster *wire.View
+	cluster *view.View
 )
 
 func TestMain(m *testing.M) {

@@ -9,6 +9,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 )
@@ -27,14 +29,14 @@ func (s *service) Run(ctx context.Context) error {
 		began := time.Now()
 		elapsed := min(began.Sub(last), 2*tick)
 		last = began
-		err := s.step(ctx, func(p *planner.Planner, layout *wire.Layout) {
+		err := s.step(ctx, func(p *planner.Planner, layout *model.Layout) {
 			p.Tick(layout, elapsed)
 			for _, probe := range p.Probes(layout) {
 				probes.Go(func() { s.probe(ctx, p, probe) })
 			}
 			states.note(p, layout)
 		})
-		if notLeader := new(wire.NotLeaderError); errors.As(err, &notLeader) {
+		if notLeader := new(base.NotLeaderError); errors.As(err, &notLeader) {
 			s.forget()
 			states = stateLog{log: s.log}
 		} else if err != nil && ctx.Err() == nil {
@@ -52,7 +54,7 @@ func (s *service) Run(ctx context.Context) error {
 }
 
 // step has watch look at the disks and then, if the store may be used, makes the change that is due.
-func (s *service) step(ctx context.Context, watch func(*planner.Planner, *wire.Layout)) error {
+func (s *service) step(ctx context.Context, watch func(*planner.Planner, *model.Layout)) error {
 	trusted := s.standing.Load().trusted.Load()
 	if !trusted {
 		layout, err := s.Layout(ctx, nil)
@@ -64,7 +66,7 @@ func (s *service) step(ctx context.Context, watch func(*planner.Planner, *wire.L
 			return err
 		}
 	}
-	return s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+	return s.change(ctx, func(p *planner.Planner, layout *model.Layout) (*model.Layout, error) {
 		watch(p, layout)
 		switch {
 		case !trusted:
@@ -78,7 +80,7 @@ func (s *service) step(ctx context.Context, watch func(*planner.Planner, *wire.L
 
 // change commits the layout that decide returns, if any, on condition that the
 // one it was given is still current.
-func (s *service) change(ctx context.Context, decide func(*planner.Planner, *wire.Layout) (*wire.Layout, error)) error {
+func (s *service) change(ctx context.Context, decide func(*planner.Planner, *model.Layout) (*model.Layout, error)) error {
 	select {
 	case s.changing <- struct{}{}:
 		defer func() { <-s.changing }()
@@ -133,7 +135,7 @@ func (s *service) Execute(ctx context.Context, command wire.Command) error {
 	}
 	switch command.Kind {
 	case wire.RaiseFormat:
-		return s.change(ctx, func(_ *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+		return s.change(ctx, func(_ *planner.Planner, layout *model.Layout) (*model.Layout, error) {
 			return s.raiseFormat(layout, command)
 		})
 	case wire.AddMetaserver:
@@ -144,12 +146,12 @@ func (s *service) Execute(ctx context.Context, command wire.Command) error {
 		// A slip in the id must not throw away a disk that works.
 		if member, ok := layout.Member(command.Disk); ok && member.Phase.MayHoldData() &&
 			s.write(ctx, planner.Probe{Disk: member.ID, Address: member.Address}) == nil {
-			return fmt.Errorf("%w: disk %s is alive and takes writes; drain it, or stop it first", wire.ErrRefused, member.ID)
+			return fmt.Errorf("%w: disk %s is alive and takes writes; drain it, or stop it first", base.ErrRefused, member.ID)
 		}
 	}
 	// The first consequences go into the same commit, so that whoever gave the
 	// command never sees a cluster that looks finished with it.
-	return s.change(ctx, func(p *planner.Planner, layout *wire.Layout) (*wire.Layout, error) {
+	return s.change(ctx, func(p *planner.Planner, layout *model.Layout) (*model.Layout, error) {
 		ordered, err := p.Execute(layout, command)
 		if err != nil || ordered == nil {
 			return nil, err

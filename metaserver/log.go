@@ -3,6 +3,7 @@ package metaserver
 import (
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
@@ -14,7 +15,7 @@ type stateLog struct {
 	last map[tlt.DiskID]wire.DiskState
 }
 
-func (l *stateLog) note(p *planner.Planner, layout *wire.Layout) {
+func (l *stateLog) note(p *planner.Planner, layout *model.Layout) {
 	if !p.Stirred(layout) || !p.Informed(layout) {
 		return
 	}
@@ -34,7 +35,7 @@ func (l *stateLog) note(p *planner.Planner, layout *wire.Layout) {
 	}
 }
 
-func logChanges(log *zap.Logger, old, next *wire.Layout) {
+func logChanges(log *zap.Logger, old, next *model.Layout) {
 	if next.Format > old.Format {
 		log.Info("the cluster's format has risen, and older releases can no longer join it", zap.Int("format", next.Format.Number()))
 	}

@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/layouts"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
@@ -39,12 +41,12 @@ func current(t *testing.T, l *layouts.Keeper) *layouts.Stored {
 	return stored
 }
 
-func addDisk(t *testing.T, l *layouts.Keeper, path string) *wire.Layout {
+func addDisk(t *testing.T, l *layouts.Keeper, path string) *model.Layout {
 	t.Helper()
 	old := current(t, l)
 	next := *old.Layout
 	next.Epoch++
-	next.Disks = []wire.Member{{Disk: tlt.Disk{ID: 1, Weight: 1}, Version: next.Epoch, Path: path}}
+	next.Disks = []model.Member{{Disk: tlt.Disk{ID: 1, Weight: 1}, Version: next.Epoch, Path: path}}
 	must(t, l.Commit(t.Context(), old, &next))
 	return &next
 }
@@ -54,7 +56,7 @@ func open(t *testing.T, config Config) *service {
 	s, err := newService(config)
 	must(t, err)
 	t.Cleanup(func() { must(t, s.store.Close()) })
-	must(t, s.step(t.Context(), func(*planner.Planner, *wire.Layout) {}))
+	must(t, s.step(t.Context(), func(*planner.Planner, *model.Layout) {}))
 	return s
 }
 
@@ -76,10 +78,10 @@ func TestDiskThatTakesWritesCannotBeDeclaredLost(t *testing.T) {
 	disk := new(probedDisk)
 	s := open(t, Config{Dir: t.TempDir(), Disks: func(tlt.DiskID, string) (wire.Disk, error) { return disk, nil }})
 	lose := wire.Command{Kind: wire.LoseDisk, Disk: addDisk(t, s.layouts, "path").Disks[0].ID}
-	wantError(t, s.Execute(t.Context(), lose), wire.ErrRefused)
-	disk.err = wire.ErrUnavailable
+	wantError(t, s.Execute(t.Context(), lose), base.ErrRefused)
+	disk.err = base.ErrUnavailable
 	must(t, s.Execute(t.Context(), lose))
-	if phase := current(t, s.layouts).Disks[0].Phase; phase != wire.Lost {
+	if phase := current(t, s.layouts).Disks[0].Phase; phase != model.Lost {
 		t.Fatalf("the disk's phase is %d", phase)
 	}
 }
@@ -92,7 +94,7 @@ func TestBadChangesOfVotersAreRefused(t *testing.T) {
 		{Kind: wire.AddMetaserver, Address: "nameless"},
 		{Kind: wire.AddMetaserver, Node: "other", Address: addresses(s.store.Voters())[0]},
 	} {
-		wantError(t, s.Execute(t.Context(), command), wire.ErrRefused)
+		wantError(t, s.Execute(t.Context(), command), base.ErrRefused)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/layouts"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
@@ -19,7 +20,7 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A service is a wire.Metaserver. Only the leader answers; the others return a *wire.NotLeaderError.
+// A service is a wire.Metaserver. Only the leader answers; the others return a *base.NotLeaderError.
 type service struct {
 	config  Config
 	log     *zap.Logger
@@ -67,7 +68,7 @@ func newService(config Config) (*service, error) {
 }
 
 // Layout implements wire.Metaserver.
-func (s *service) Layout(ctx context.Context, _ *wire.Layout) (*wire.Layout, error) {
+func (s *service) Layout(ctx context.Context, _ *model.Layout) (*model.Layout, error) {
 	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return nil, err
@@ -99,7 +100,7 @@ func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.Epoc
 // Suspect implements wire.Metaserver.
 func (s *service) Suspect(ctx context.Context, disk tlt.DiskID) error {
 	defer s.stir()
-	return s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+	return s.consult(ctx, func(p *planner.Planner, layout *model.Layout) error {
 		p.Suspect(layout, disk)
 		return nil
 	})
@@ -109,7 +110,7 @@ func (s *service) Suspect(ctx context.Context, disk tlt.DiskID) error {
 func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 	for {
 		var overview *wire.Overview
-		err := s.consult(ctx, func(p *planner.Planner, layout *wire.Layout) error {
+		err := s.consult(ctx, func(p *planner.Planner, layout *model.Layout) error {
 			standing := s.standing.Load()
 			if old := standing.verdict(); old != nil {
 				overview = &wire.Overview{OldCatalog: old.Error()}
@@ -138,7 +139,7 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 }
 
 // consult calls use with the planner and the current layout, if this server leads.
-func (s *service) consult(ctx context.Context, use func(*planner.Planner, *wire.Layout) error) error {
+func (s *service) consult(ctx context.Context, use func(*planner.Planner, *model.Layout) error) error {
 	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return err

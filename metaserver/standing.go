@@ -10,6 +10,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/lineage"
 	"github.com/flatstore/flatstore/tlt"
@@ -43,7 +45,7 @@ func (s *standing) verdict() error {
 }
 
 // ripe reports whether enough disks have vouched for the store, or been waited for.
-func (s *standing) ripe(layout *wire.Layout) bool {
+func (s *standing) ripe(layout *model.Layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.since.IsZero() {
@@ -59,7 +61,7 @@ func (s *standing) ripe(layout *wire.Layout) bool {
 }
 
 // verify reports whether the store is verified, which it stays once it has been.
-func (s *standing) verify(layout *wire.Layout) bool {
+func (s *standing) verify(layout *model.Layout) bool {
 	if !s.verified.Load() && !s.unverified(layout) {
 		s.verified.Store(true)
 	}
@@ -67,7 +69,7 @@ func (s *standing) verify(layout *wire.Layout) bool {
 }
 
 // unverified reports whether the disks that have not vouched are half of any row. They may then be all that know of a write.
-func (s *standing) unverified(layout *wire.Layout) bool {
+func (s *standing) unverified(layout *model.Layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	hot := layout.Table(tlt.Hot)
@@ -91,7 +93,7 @@ func (s *standing) unverified(layout *wire.Layout) bool {
 }
 
 // establish lets the store be used, if it is time, and reports whether it may be.
-func (s *service) establish(ctx context.Context, layout *wire.Layout) (bool, error) {
+func (s *service) establish(ctx context.Context, layout *model.Layout) (bool, error) {
 	standing := s.standing.Load()
 	if standing.trusted.Load() || !standing.ripe(layout) {
 		return standing.trusted.Load(), nil
@@ -106,14 +108,14 @@ func (s *service) establish(ctx context.Context, layout *wire.Layout) (bool, err
 }
 
 // AwaitTrust returns once this server leads and its store may be used. Its error wraps
-// wire.ErrOldCatalog if that is an old copy.
+// base.ErrOldCatalog if that is an old copy.
 func (s *service) AwaitTrust(ctx context.Context) error {
 	if s.standing.Load().trusted.Load() {
 		return nil
 	}
 	for deadline := time.Now().Add(2 * witnessPatience); !s.standing.Load().trusted.Load(); {
 		if time.Now().After(deadline) {
-			return fmt.Errorf("the metaserver is %w: it has yet to take up the lead", wire.ErrUnavailable)
+			return fmt.Errorf("the metaserver is %w: it has yet to take up the lead", base.ErrUnavailable)
 		}
 		if _, err := s.layouts.Current(ctx); err != nil {
 			return err
@@ -138,13 +140,13 @@ func (s *service) CheckVerified(ctx context.Context) error {
 	}
 	layout, err := s.Layout(ctx, nil)
 	if err == nil && !s.standing.Load().verify(layout) {
-		return wire.ErrUnverified
+		return base.ErrUnverified
 	}
 	return err
 }
 
 // hear judges the store by the mark in a heartbeat, unless it has been judged by that mark already.
-func (s *service) hear(ctx context.Context, layout *wire.Layout, beat *wire.Heartbeat) error {
+func (s *service) hear(ctx context.Context, layout *model.Layout, beat *wire.Heartbeat) error {
 	standing := s.standing.Load()
 	standing.mu.Lock()
 	last, vouched := standing.vouched[beat.Disk.ID]
@@ -158,8 +160,8 @@ func (s *service) hear(ctx context.Context, layout *wire.Layout, beat *wire.Hear
 }
 
 // judge takes a disk's word on the store. That of a disk which is not the cluster's counts for nothing.
-func (s *service) judge(ctx context.Context, layout *wire.Layout, a wire.Attestation) (lineage.Verdict, error) {
-	if member, _ := layout.Member(a.Disk); a.Cluster != layout.Cluster || member.Phase == wire.Lost {
+func (s *service) judge(ctx context.Context, layout *model.Layout, a wire.Attestation) (lineage.Verdict, error) {
+	if member, _ := layout.Member(a.Disk); a.Cluster != layout.Cluster || member.Phase == model.Lost {
 		return lineage.Verdict{}, nil
 	}
 	standing := s.standing.Load()
@@ -175,7 +177,7 @@ func (s *service) judge(ctx context.Context, layout *wire.Layout, a wire.Attesta
 		standing.trusted.Store(false)
 		standing.old = fmt.Errorf("%w: disk %s knows of later changes than %s has, so nothing is served or deleted. "+
 			"Stop the metaservers and put the newest copy of that directory back. If there is none, move it away and run `flatstore restore`, "+
-			"which rebuilds it from the disks", wire.ErrOldCatalog, a.Disk, s.config.Dir)
+			"which rebuilds it from the disks", base.ErrOldCatalog, a.Disk, s.config.Dir)
 		s.log.Error("refusing to use the catalog", zap.Error(standing.old))
 	}
 	return verdict, standing.old

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
@@ -42,7 +43,7 @@ func addresses(peers []raftkv.Peer) (all []string) {
 
 func (s *service) addVoter(ctx context.Context, node, address string) error {
 	if node == "" || address == "" || address == string(s.store.Self().Address) {
-		return fmt.Errorf("%w: a metaserver needs a name, and an address of its own", wire.ErrRefused)
+		return fmt.Errorf("%w: a metaserver needs a name, and an address of its own", base.ErrRefused)
 	}
 	if err := s.store.AddVoter(ctx, raftkv.Peer{ID: raft.ServerID(node), Address: raft.ServerAddress(address)}); err != nil {
 		return fmt.Errorf("add the metaserver at %s: %w", address, err)
@@ -54,11 +55,11 @@ func (s *service) addVoter(ctx context.Context, node, address string) error {
 func (s *service) removeVoter(ctx context.Context, address string) error {
 	voters := addresses(s.store.Voters())
 	err := s.store.Remove(ctx, raft.ServerAddress(address))
-	switch refused := errors.Is(err, wire.ErrRefused); {
+	switch refused := errors.Is(err, base.ErrRefused); {
 	case refused && !slices.Contains(voters, address):
-		return fmt.Errorf("%w: no metaserver is at %s; they are at %v", wire.ErrRefused, address, voters)
+		return fmt.Errorf("%w: no metaserver is at %s; they are at %v", base.ErrRefused, address, voters)
 	case refused && len(voters) == 1:
-		return fmt.Errorf("%w: %s is the only metaserver", wire.ErrRefused, address)
+		return fmt.Errorf("%w: %s is the only metaserver", base.ErrRefused, address)
 	case err != nil:
 		return fmt.Errorf("remove the metaserver at %s: %w", address, err)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -112,7 +112,7 @@ func TestReplicasConvergeAfterAWriterIsKilled(t *testing.T) {
 	// That disk was away, and has filled. With no disk away and no reader, it is up to the scrub.
 	c.settle(3)
 	last := seeded.Bytes(3, len(overwritten()))
-	inspect.writeOneReplica(laggard, wire.DataID(guid, tlt.Hot, 0), last)
+	inspect.writeOneReplica(laggard, model.DataID(guid, tlt.Hot, 0), last)
 	awaitAgreement()
 	b.expect(guid, last)
 }

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/fds"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -88,7 +90,7 @@ func (c *cluster) inspector() inspector {
 	return inspector{c, network}
 }
 
-func (i inspector) row(id wire.TractID) tlt.Row {
+func (i inspector) row(id model.TractID) tlt.Row {
 	layout, err := i.network.Leader(i.meta, "", nil).Layout(i.t.Context(), nil)
 	must(i.t, err)
 	row, _ := layout.Row(id)
@@ -102,33 +104,33 @@ func (i inspector) disk(m *member) wire.Disk {
 }
 
 // writeOneReplica leaves what a writer does that dies after the first of its sends.
-func (i inspector) writeOneReplica(m *member, id wire.TractID, data []byte) {
+func (i inspector) writeOneReplica(m *member, id model.TractID, data []byte) {
 	tract, err := i.disk(m).FetchTract(i.t.Context(), id, make([]byte, fds.TractBytes))
 	must(i.t, err)
 	tract.Stamp.Counter++
-	tract.Length, tract.Data, tract.Sums = len(data), [][]byte{data}, wire.AppendSums(nil, id, 0, data)
+	tract.Length, tract.Data, tract.Sums = len(data), [][]byte{data}, model.AppendSums(nil, id, 0, data)
 	must(i.t, i.disk(m).WriteTract(i.t.Context(), tract, wire.WriteOptions{Version: i.row(id).Version}))
 }
 
 // primary returns the server of the first current slot of a blob's metadata tract.
 func (i inspector) primary(guid fds.GUID) *member {
-	slots := i.row(wire.MetadataID(guid)).Slots
+	slots := i.row(model.MetadataID(guid)).Slots
 	disk := slots[slices.IndexFunc(slots, func(slot tlt.Slot) bool { return slot.State == tlt.Current })].Disk
 	return i.tractservers[slices.IndexFunc(i.tractservers, func(m *member) bool { return m.diskID() == disk.String() })]
 }
 
 // contents returns a checksum of each tract of data on a disk.
-func (i inspector) contents(m *member) map[wire.TractID]uint32 {
-	disk, sums, buf := i.disk(m), map[wire.TractID]uint32{}, make([]byte, fds.TractBytes)
+func (i inspector) contents(m *member) map[model.TractID]uint32 {
+	disk, sums, buf := i.disk(m), map[model.TractID]uint32{}, make([]byte, fds.TractBytes)
 	for cursor := uint32(0); ; {
 		page, err := disk.ListTracts(i.t.Context(), cursor)
 		must(i.t, err)
 		for _, info := range page.Tracts {
-			if info.Kind != wire.Mutable || info.ID == wire.MetadataID(info.ID.Blob) {
+			if info.Kind != model.Mutable || info.ID == model.MetadataID(info.ID.Blob) {
 				continue
 			}
 			tract, err := disk.FetchTract(i.t.Context(), info.ID, buf)
-			if errors.Is(err, wire.ErrNoTract) {
+			if errors.Is(err, base.ErrNoTract) {
 				continue // It has just been freed.
 			}
 			must(i.t, err)

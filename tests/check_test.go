@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/fds"
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -113,8 +114,8 @@ func TestACheckCoversMutableBlobsAndTheBackup(t *testing.T) {
 	page, err := disk.ListTracts(t.Context(), 0)
 	must(t, err)
 	for _, tract := range page.Tracts {
-		if tract.Kind == wire.Backup {
-			must(t, disk.DeleteTracts(t.Context(), []wire.TractID{tract.ID}))
+		if tract.Kind == model.Backup {
+			must(t, disk.DeleteTracts(t.Context(), []model.TractID{tract.ID}))
 		}
 	}
 	if report := c.check("--quick"); report.Backup.AtRisk == 0 || report.Mutable.AtRisk != 0 {
@@ -145,12 +146,12 @@ func TestAQuickCheckDoesNotTakeTheMarkerOfALostTractForIt(t *testing.T) {
 	inspector := c.inspector()
 	page, err := inspector.disk(c.tractservers[0]).ListTracts(t.Context(), 0)
 	must(t, err)
-	id := page.Tracts[slices.IndexFunc(page.Tracts, func(tract wire.TractInfo) bool { return tract.Kind == wire.WriteOnce })].ID
+	id := page.Tracts[slices.IndexFunc(page.Tracts, func(tract model.TractInfo) bool { return tract.Kind == model.WriteOnce })].ID
 	for _, m := range c.tractservers {
-		must(t, inspector.disk(m).DeleteTracts(t.Context(), []wire.TractID{id}))
+		must(t, inspector.disk(m).DeleteTracts(t.Context(), []model.TractID{id}))
 	}
 	for _, m := range c.tractservers {
-		marker := &wire.Tract{TractInfo: wire.TractInfo{ID: id, Kind: wire.Ruined}}
+		marker := &model.Tract{TractInfo: model.TractInfo{ID: id, Kind: model.Ruined}}
 		must(t, inspector.disk(m).WriteTract(t.Context(), marker, wire.WriteOptions{Version: inspector.row(id).Version}))
 	}
 	if report := c.check("--quick"); report.Lost != 1 {

@@ -16,8 +16,9 @@ import (
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -79,7 +80,7 @@ func BenchmarkReplicaChoice(b *testing.B) {
 	network, err := remote.NewNetwork(remote.Config{Secret: clusterSecret})
 	must(b, err)
 	defer network.Close()
-	view, here := wire.NewView(network.Leader(c.meta, "", nil), network.Disk), tlt.Domain{Rack: "rack0", Host: "reader"}
+	view, here := view.NewView(network.Leader(c.meta, "", nil), network.Disk), tlt.Domain{Rack: "rack0", Host: "reader"}
 	writer := writeonce.New(view, writeonce.Options{})
 	defer writer.Close()
 	blobs := make([]writeonce.Blob, 300)
@@ -92,7 +93,7 @@ func BenchmarkReplicaChoice(b *testing.B) {
 	var pool buffer.Pool
 	simply := func(choose func([]tlt.Slot) tlt.Slot) func(context.Context, int) error {
 		return func(ctx context.Context, item int) error {
-			id, buf := wire.TractID{Table: tlt.Hot, Blob: blobs[item].GUID}, pool.Get(int(blobs[item].Size))
+			id, buf := model.TractID{Table: tlt.Hot, Blob: blobs[item].GUID}, pool.Get(int(blobs[item].Size))
 			defer pool.Put(buf)
 			row, _ := view.Layout().Row(id)
 			disk, err := view.Disk(choose(row.Slots).Disk)

@@ -8,7 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -21,7 +22,7 @@ import (
 // The rows are stored, through the same queue as writes, so those admitted
 // before are now visible. Only then is anything answered at the new version.
 type adoption struct {
-	fence   atomic.Pointer[wire.Layout]
+	fence   atomic.Pointer[model.Layout]
 	adopted atomic.Pointer[adopted]
 	// doubtedSince is the epoch in the disk's doubtRecord, or 0.
 	doubtedSince atomic.Uint64
@@ -33,7 +34,7 @@ type adoption struct {
 
 // An adopted layout is one that the disk acts on.
 type adopted struct {
-	*wire.Layout
+	*model.Layout
 	// shares has the disk's own rows of each table.
 	shares map[tlt.TableID]*tlt.Share
 	// departures counts the adoptions in which the disk left a row.
@@ -53,12 +54,12 @@ func shareRecord(table tlt.TableID) string { return fmt.Sprint(sharePrefix, tabl
 func checkEpoch(seen, metaserver tlt.Epoch) error {
 	if seen > metaserver {
 		return fmt.Errorf("%w: it has seen epoch %d and the metaserver only %d: the metaserver's directory is an old copy; `flatstore restore` makes a new one from the disks",
-			wire.ErrRefused, seen, metaserver)
+			base.ErrRefused, seen, metaserver)
 	}
 	return nil
 }
 
-func (s *diskServer) loadShares(layout *wire.Layout) error {
+func (s *diskServer) loadShares(layout *model.Layout) error {
 	s.rows.behind, s.rows.stored = newSignal(), map[tlt.TableID]*tlt.Share{}
 	for name, record := range s.disk.Records() {
 		var table tlt.TableID
@@ -78,7 +79,7 @@ func (s *diskServer) loadShares(layout *wire.Layout) error {
 }
 
 // adopt moves to a newer layout. Calls must not overlap.
-func (s *diskServer) adopt(layout *wire.Layout) error {
+func (s *diskServer) adopt(layout *model.Layout) error {
 	last := s.rows.adopted.Load()
 	if last != nil && last.Epoch >= layout.Epoch {
 		return nil
@@ -118,7 +119,7 @@ func (s *diskServer) adopt(layout *wire.Layout) error {
 }
 
 // stillDamaged clears the disk's damage once a layout has turned its slots to filling.
-func (s *diskServer) stillDamaged(layout *wire.Layout) bool {
+func (s *diskServer) stillDamaged(layout *model.Layout) bool {
 	if s.disk.Damage() == nil {
 		return false
 	}
@@ -213,14 +214,14 @@ func (s *diskServer) await(ctx context.Context, epoch tlt.Epoch) (*adopted, erro
 		select {
 		case <-current.superseded:
 		case <-ctx.Done():
-			return nil, fmt.Errorf("the disk is still at epoch %d, not %d: %w", current.Epoch, epoch, wire.ErrStaleRow)
+			return nil, fmt.Errorf("the disk is still at epoch %d, not %d: %w", current.Epoch, epoch, base.ErrStaleRow)
 		}
 	}
 	return current, nil
 }
 
 // ownSlot returns the disk's slot in a tract's row, behind the fence, if that is where the tract belongs.
-func (s *diskServer) ownSlot(id wire.TractID) (tlt.Row, tlt.Slot, bool) {
+func (s *diskServer) ownSlot(id model.TractID) (tlt.Row, tlt.Slot, bool) {
 	table := s.rows.fence.Load().Table(id.Table)
 	if table == nil {
 		return tlt.Row{}, tlt.Slot{}, false

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -18,7 +20,7 @@ func TestWriteNeedsTheRowsVersionAndASlotThatIsNotAway(t *testing.T) {
 			return n.WriteTract(c.t.Context(), tract, wire.WriteOptions{Version: version})
 		}
 		for _, err := range []error{write(d[0], old), write(d[0], version+1), write(d[1], version), write(d[2], version)} {
-			wantError(c.t, err, wire.ErrStaleRow)
+			wantError(c.t, err, base.ErrStaleRow)
 		}
 		d[0].wantOnly()
 		must(c.t, write(d[0], version))
@@ -35,7 +37,7 @@ func TestVersionIsCheckedAtTheCommit(t *testing.T) {
 		settle()
 		c.set(current(d[0]), filling(d[1]))
 		release()
-		wantError(c.t, <-outcome, wire.ErrStaleRow)
+		wantError(c.t, <-outcome, base.ErrStaleRow)
 		d[0].wantOnly(first)
 	})
 }
@@ -47,7 +49,7 @@ func TestVersionIsStoredBeforeItIsActedOn(t *testing.T) {
 		release := d[0].holdCommits(admitted)
 		version := c.set(current(d[0]), filling(d[1]))
 		_, err := d[0].list(version, false)
-		wantError(c.t, err, wire.ErrStaleRow)
+		wantError(c.t, err, base.ErrStaleRow)
 		d[1].wantClaim(0)
 
 		release()
@@ -85,17 +87,17 @@ func TestOnlyCurrentSlotsList(t *testing.T) {
 		version := c.set(current(d[0]), filling(d[1]), away(d[2]))
 		wanted := c.put(0, 100, d[0])
 		c.put(1, 100, d[0])
-		if listed, err := d[0].list(version, false); err != nil || !slices.Equal(listed, []wire.TractInfo{wanted.TractInfo}) {
+		if listed, err := d[0].list(version, false); err != nil || !slices.Equal(listed, []model.TractInfo{wanted.TractInfo}) {
 			c.t.Fatalf("the current slot lists %v, %v", listed, err)
 		}
 		for _, n := range d[1:] {
 			_, err := n.list(version, false)
-			wantError(c.t, err, wire.ErrStaleRow)
+			wantError(c.t, err, base.ErrStaleRow)
 			_, err = n.list(version, true)
 			must(c.t, err)
 		}
 		_, err := d[0].ListRows(c.t.Context(), &wire.RowQuery{Table: tlt.Hot, Length: 2 * tableRows, Rows: []int{0}})
-		wantError(c.t, err, wire.ErrStaleRow)
+		wantError(c.t, err, base.ErrStaleRow)
 	})
 }
 
@@ -106,7 +108,7 @@ func TestDiskThatHasSeenALaterEpochIsRefused(t *testing.T) {
 		c.set(current(d[0]), filling(d[1]))
 		c.replace(oldCopy)
 		pass(time.Second)
-		wantError(c.t, d[0].stop(), wire.ErrRefused)
-		wantError(c.t, d[0].start(), wire.ErrRefused)
+		wantError(c.t, d[0].stop(), base.ErrRefused)
+		wantError(c.t, d[0].start(), base.ErrRefused)
 	})
 }

@@ -5,8 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/erasure"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -27,7 +29,7 @@ func withCell(t *testing.T, disks int, test func(c *cluster, d []*node)) {
 // version. The first call sets the width, and a slot past that is pending for column 0.
 func (c *cluster) setCell(slots ...tlt.Slot) tlt.Epoch {
 	defer settle()
-	return c.publish(func(next *wire.Layout) {
+	return c.publish(func(next *model.Layout) {
 		old, width := tlt.Row{}, len(slots)
 		if cell := next.Table(cellID); cell != nil {
 			old, width = cell.Rows[0], cell.Width
@@ -38,7 +40,7 @@ func (c *cluster) setCell(slots ...tlt.Slot) tlt.Epoch {
 }
 
 // newStripe returns the shards of a stripe that no disk has yet.
-func (c *cluster) newStripe(length int) (stripe []*wire.Tract) {
+func (c *cluster) newStripe(length int) (stripe []*model.Tract) {
 	c.t.Helper()
 	code := c.latest().Table(cellID).Code()
 	id, shards := c.newTract(0, 0).ID, make([][]byte, code.Width())
@@ -48,16 +50,16 @@ func (c *cluster) newStripe(length int) (stripe []*wire.Tract) {
 	must(c.t, new(erasure.Coders).Encode(code, shards))
 	for column, data := range shards {
 		id.Table, id.Shard = cellID, uint8(column)
-		stripe = append(stripe, &wire.Tract{
-			TractInfo: wire.TractInfo{ID: id, Kind: wire.WriteOnce, Length: length},
-			Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+		stripe = append(stripe, &model.Tract{
+			TractInfo: model.TractInfo{ID: id, Kind: model.WriteOnce, Length: length},
+			Data:      [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
 		})
 	}
 	return stripe
 }
 
 // putStripe writes a new stripe's shards to those of its disks that are named.
-func (c *cluster) putStripe(length int, disks ...*node) []*wire.Tract {
+func (c *cluster) putStripe(length int, disks ...*node) []*model.Tract {
 	c.t.Helper()
 	stripe, row := c.newStripe(length), c.latest().Table(cellID).Rows[0]
 	for _, n := range disks {
@@ -70,7 +72,7 @@ func (c *cluster) putStripe(length int, disks ...*node) []*wire.Tract {
 func (c *cluster) lose(disks ...*node) {
 	for _, n := range disks {
 		n.silent.Store(true)
-		c.setMember(n, func(member *wire.Member) { member.Phase = wire.Lost })
+		c.setMember(n, func(member *model.Member) { member.Phase = model.Lost })
 	}
 }
 
@@ -89,7 +91,7 @@ func (n *node) wantCellClaim(since tlt.Epoch) {
 func TestADiskTakesOnlyTheShardOfItsColumn(t *testing.T) {
 	withCell(t, 4, func(c *cluster, d []*node) {
 		stripe, options := c.newStripe(100), wire.WriteOptions{Version: c.latest().Table(cellID).Epoch}
-		wantError(c.t, d[1].WriteTract(c.t.Context(), stripe[0], options), wire.ErrStaleRow)
+		wantError(c.t, d[1].WriteTract(c.t.Context(), stripe[0], options), base.ErrStaleRow)
 		must(c.t, d[1].WriteTract(c.t.Context(), stripe[1], options))
 		d[1].wantOnly(stripe[1])
 		if usage := d[1].usage(); usage.WarmBytes == 0 || usage.WarmBytes != usage.UsedBytes {
@@ -102,7 +104,7 @@ func TestAMoveCopiesItsShardAndTheOldOneStaysUntilTheRowIsWhole(t *testing.T) {
 	withCell(t, 5, func(c *cluster, d []*node) {
 		stripe := c.putStripe(100, d[:4]...)
 		for _, n := range d[1:4] {
-			n.onFetch(func(id wire.TractID) { c.t.Errorf("shard %s was read, as if to decode", id) })
+			n.onFetch(func(id model.TractID) { c.t.Errorf("shard %s was read, as if to decode", id) })
 		}
 		d[4].wantCellClaim(c.setCell(current(d[0]), current(d[1]), current(d[2]), current(d[3]), filling(d[4])))
 		d[4].wantOnly(stripe[0])
@@ -134,14 +136,14 @@ func TestADiskThatReturnsInAnotherColumnSwapsItsShard(t *testing.T) {
 
 func TestShardsAreRebuiltInTheirColumnsAcrossADoubling(t *testing.T) {
 	withCell(t, 5, func(c *cluster, d []*node) {
-		var want []*wire.Tract
+		var want []*model.Tract
 		for range 4 {
 			want = append(want, c.putStripe(100, d[:4]...)[2])
 		}
 		d[4].uninformed.Store(true)
 		c.setCell(current(d[0]), current(d[1]), filling(d[4]), current(d[3]))
 		for range 3 {
-			c.publish(func(next *wire.Layout) { next.Tables = []*tlt.Table{next.Tables[0].Doubled(next.Epoch)} })
+			c.publish(func(next *model.Layout) { next.Tables = []*tlt.Table{next.Tables[0].Doubled(next.Epoch)} })
 		}
 		d[4].uninformed.Store(false)
 		settle()
@@ -156,7 +158,7 @@ func TestADroppedCellLeavesNothing(t *testing.T) {
 	withCell(t, 4, func(c *cluster, d []*node) {
 		c.putStripe(100, d...)
 		must(c.t, d[1].stop())
-		c.publish(func(next *wire.Layout) { next.Tables = nil })
+		c.publish(func(next *model.Layout) { next.Tables = nil })
 		must(c.t, d[1].start())
 		settle()
 		for _, n := range d {
@@ -170,7 +172,7 @@ func TestADroppedCellLeavesNothing(t *testing.T) {
 
 func TestScrubRebuildsShardsThatHaveRottedInDifferentPlaces(t *testing.T) {
 	withCell(t, 4, func(c *cluster, d []*node) {
-		stripe := c.putStripe(3*wire.ChunkBytes+100, d...)
+		stripe := c.putStripe(3*model.ChunkBytes+100, d...)
 		for column, n := range d {
 			n.rot(stripe[column], column)
 		}
@@ -196,11 +198,11 @@ func TestScrubResurrectsNoShard(t *testing.T) {
 		stripe, fetch := c.putStripe(100, d...), make(chan struct{})
 		d[0].rot(stripe[0], 0)
 		for _, n := range d[1:] {
-			n.onFetch(func(wire.TractID) { <-fetch })
+			n.onFetch(func(model.TractID) { <-fetch })
 		}
 		d[0].restart()
 		pass(scrubStep + time.Second)
-		must(c.t, d[0].DeleteTracts(c.t.Context(), []wire.TractID{stripe[0].ID}))
+		must(c.t, d[0].DeleteTracts(c.t.Context(), []model.TractID{stripe[0].ID}))
 		close(fetch)
 		settle()
 		d[0].wantOnly()

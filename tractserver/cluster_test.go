@@ -9,6 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -24,7 +26,7 @@ type cluster struct {
 	meddler atomic.Pointer[meddler]
 
 	mu     sync.Mutex
-	layout *wire.Layout
+	layout *model.Layout
 	nodes  map[tlt.DiskID]*node
 }
 
@@ -33,7 +35,7 @@ func withDisks(t *testing.T, count int, test func(c *cluster, disks []*node)) {
 	t.Helper()
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		c := &cluster{t: t, layout: &wire.Layout{Cluster: wire.ClusterID{1}, Epoch: 1}, nodes: map[tlt.DiskID]*node{}}
+		c := &cluster{t: t, layout: &model.Layout{Cluster: model.ClusterID{1}, Epoch: 1}, nodes: map[tlt.DiskID]*node{}}
 		disks := make([]*node, count)
 		for i := range disks {
 			disks[i] = c.newNode()
@@ -42,20 +44,20 @@ func withDisks(t *testing.T, count int, test func(c *cluster, disks []*node)) {
 	})
 }
 
-func (c *cluster) latest() *wire.Layout {
+func (c *cluster) latest() *model.Layout {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.layout
 }
 
-func (c *cluster) replace(layout *wire.Layout) {
+func (c *cluster) replace(layout *model.Layout) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.layout = layout
 }
 
 // publish makes a change the next epoch, and returns that.
-func (c *cluster) publish(change func(next *wire.Layout)) tlt.Epoch {
+func (c *cluster) publish(change func(next *model.Layout)) tlt.Epoch {
 	next := *c.latest()
 	next.Epoch++
 	next.Disks = slices.Clone(next.Disks)
@@ -64,22 +66,22 @@ func (c *cluster) publish(change func(next *wire.Layout)) tlt.Epoch {
 	return next.Epoch
 }
 
-func (c *cluster) setMember(n *node, change func(*wire.Member)) {
-	c.publish(func(next *wire.Layout) {
-		change(&next.Disks[slices.IndexFunc(next.Disks, func(member wire.Member) bool { return member.ID == n.id })])
+func (c *cluster) setMember(n *node, change func(*model.Member)) {
+	c.publish(func(next *model.Layout) {
+		change(&next.Disks[slices.IndexFunc(next.Disks, func(member model.Member) bool { return member.ID == n.id })])
 	})
 }
 
 // raiseFormat lets the disks store markers.
 func (c *cluster) raiseFormat() {
-	c.publish(func(next *wire.Layout) { next.Format = wire.Format2 })
+	c.publish(func(next *model.Layout) { next.Format = model.Format2 })
 	settle()
 }
 
 // setRows publishes new slots for some rows. The first call makes the table, with
 // copies of row 0 for the rows that it leaves out.
 func (c *cluster) setRows(rows map[int][]tlt.Slot) tlt.Epoch {
-	return c.publish(func(next *wire.Layout) {
+	return c.publish(func(next *model.Layout) {
 		table := tlt.Table{ID: tlt.Hot, Width: len(rows[0]), Rows: make([]tlt.Row, tableRows)}
 		if old := next.Table(tlt.Hot); old != nil {
 			table.Width, table.Rows = old.Width, slices.Clone(old.Rows)
@@ -132,9 +134,9 @@ type scripted struct {
 	node *node
 }
 
-func (m scripted) Layout(context.Context, *wire.Layout) (*wire.Layout, error) {
+func (m scripted) Layout(context.Context, *model.Layout) (*model.Layout, error) {
 	if m.node.uninformed.Load() {
-		return nil, wire.ErrUnavailable
+		return nil, base.ErrUnavailable
 	}
 	return m.node.cluster.latest(), nil
 }

@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -30,9 +32,9 @@ var (
 // copyTract stores a good copy of a tract. It stores none, with no error, if the disk has a later
 // write, or the stripe is unfinished. Its error wraps errNoGoodCopy or errVanished only when every
 // disk of the row has answered that it cannot help: one that is silent may hold the last copy.
-func (s *diskServer) copyTract(ctx context.Context, info wire.TractInfo, options disk.WriteOptions) (copied bool, err error) {
+func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, options disk.WriteOptions) (copied bool, err error) {
 	var stored error
-	store := func(tract *wire.Tract) {
+	store := func(tract *model.Tract) {
 		s.traffic.begin(tract.Length)
 		defer s.traffic.end(tract.Length)
 		if stored = s.limiter.wait(ctx, tract.Length); stored == nil {
@@ -46,13 +48,13 @@ func (s *diskServer) copyTract(ctx context.Context, info wire.TractInfo, options
 		}
 	}
 	switch {
-	case errors.Is(stored, wire.ErrSuperseded):
+	case errors.Is(stored, base.ErrSuperseded):
 		return false, nil
 	case err == nil || stored != nil:
 		return stored == nil, stored
 	case mustWait(err) || ctx.Err() != nil:
 		return false, fmt.Errorf("copy tract %s: %w", info.ID, err)
-	case errors.Is(err, wire.ErrCorrupt) || errors.Is(err, errTooFewShards):
+	case errors.Is(err, base.ErrCorrupt) || errors.Is(err, errTooFewShards):
 		return false, fmt.Errorf("%w: %w", errNoGoodCopy, err)
 	case errors.Is(err, errUnfinished):
 		return false, nil
@@ -62,7 +64,7 @@ func (s *diskServer) copyTract(ctx context.Context, info wire.TractInfo, options
 
 // formerHolders returns the disks that have a tract, or a shard of its stripe, where its row does
 // not put it. It waits for none: one that answers later hands its copy back by itself.
-func (s *diskServer) formerHolders(ctx context.Context, id wire.TractID) (holders []tlt.DiskID) {
+func (s *diskServer) formerHolders(ctx context.Context, id model.TractID) (holders []tlt.DiskID) {
 	layout := s.rows.adopted.Load()
 	table := layout.Table(id.Table)
 	if table == nil {
@@ -73,7 +75,7 @@ func (s *diskServer) formerHolders(ctx context.Context, id wire.TractID) (holder
 	var looks errgroup.Group
 	looks.SetLimit(maxLooks)
 	for _, member := range layout.Disks {
-		if member.ID == s.id || member.Phase == wire.Lost {
+		if member.ID == s.id || member.Phase == model.Lost {
 			continue
 		}
 		looks.Go(func() error {
@@ -93,7 +95,7 @@ func (s *diskServer) formerHolders(ctx context.Context, id wire.TractID) (holder
 }
 
 // isKnownToHold fetches a tract into no buffer, which a disk answers from its index.
-func (s *diskServer) isKnownToHold(ctx context.Context, holder tlt.DiskID, id wire.TractID) bool {
+func (s *diskServer) isKnownToHold(ctx context.Context, holder tlt.DiskID, id model.TractID) bool {
 	if at, ok := s.filler.unanswered.Load(holder); ok && time.Since(at.(time.Time)) < lookAgainAfter {
 		return false
 	}
@@ -101,8 +103,8 @@ func (s *diskServer) isKnownToHold(ctx context.Context, holder tlt.DiskID, id wi
 		_, err := peer.FetchTract(ctx, id, nil)
 		return err
 	})
-	holds := err == nil || errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrConflict)
-	if !holds && !errors.Is(err, wire.ErrNoTract) {
+	holds := err == nil || errors.Is(err, base.ErrCorrupt) || errors.Is(err, base.ErrConflict)
+	if !holds && !errors.Is(err, base.ErrNoTract) {
 		s.filler.unanswered.Store(holder, time.Now())
 	}
 	return holds

@@ -9,7 +9,8 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
@@ -25,7 +26,7 @@ func (c *Config) diskOptions() disk.Options {
 }
 
 // open takes whichever of the cluster's disks is at the path. Devices change names between boots.
-func open(ctx context.Context, config Config, cluster wire.ClusterID) (*disk.Disk, error) {
+func open(ctx context.Context, config Config, cluster model.ClusterID) (*disk.Disk, error) {
 	options := config.diskOptions()
 	options.Cluster = cluster
 	opened, err := disk.OpenContext(ctx, config.Path, options)
@@ -38,9 +39,9 @@ func (c *Config) explain(err error) error {
 		return slices.ContainsFunc(kinds, func(kind error) bool { return errors.Is(err, kind) })
 	}
 	switch {
-	case isAny(wire.ErrDiskFailed, wire.ErrUnreadable, syscall.EIO, syscall.ENXIO, syscall.ENODEV, syscall.EROFS):
-		err = alsoIs{fmt.Errorf("%w. Check the device, its cable and the kernel's log", err), wire.ErrDiskFailed}
-	case isAny(disk.ErrNotBlank, wire.ErrCorrupt):
+	case isAny(base.ErrDiskFailed, base.ErrUnreadable, syscall.EIO, syscall.ENXIO, syscall.ENODEV, syscall.EROFS):
+		err = alsoIs{fmt.Errorf("%w. Check the device, its cable and the kernel's log", err), base.ErrDiskFailed}
+	case isAny(disk.ErrNotBlank, base.ErrCorrupt):
 		err = fmt.Errorf("%w. If nothing on it is needed, %s", err, c.wipeAdvice())
 	case isAny(ErrMissing) && c.Known != 0:
 		return fmt.Errorf("%w. Disk %s was there: mount or connect it, or give it up with `flatstore disk lost %[2]s`", err, c.Known)
@@ -68,8 +69,8 @@ func (c *Config) wipeAdvice() string {
 	return fmt.Sprintf("`flatstore disk wipe %s` makes it blank, for use as a new disk", c.Path)
 }
 
-func (c *Config) checkNotLost(id tlt.DiskID, layout *wire.Layout) error {
-	if member, _ := layout.Member(id); member.Phase == wire.Lost {
+func (c *Config) checkNotLost(id tlt.DiskID, layout *model.Layout) error {
+	if member, _ := layout.Member(id); member.Phase == model.Lost {
 		return fmt.Errorf("%s %w; %s", id, ErrDeclaredLost, c.wipeAdvice())
 	}
 	return nil
@@ -77,7 +78,7 @@ func (c *Config) checkNotLost(id tlt.DiskID, layout *wire.Layout) error {
 
 // Check returns why New would refuse a disk that must exist, as far as reading can tell. It is
 // for waiting until one can be opened: opening for writing would make udev probe it each time.
-func Check(ctx context.Context, config Config, layout *wire.Layout) error {
+func Check(ctx context.Context, config Config, layout *model.Layout) error {
 	contents, err := disk.Inspect(ctx, config.Path, config.diskOptions())
 	if err != nil {
 		return config.explain(err)

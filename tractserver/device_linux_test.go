@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
@@ -32,7 +32,7 @@ func TestLookingAtADiskDoesNotProvokeUdev(t *testing.T) {
 
 	_, err = Identify(config.Path)
 	wantUnprovoked("Identify", err)
-	wantUnprovoked("Check", Check(t.Context(), config, &wire.Layout{}))
+	wantUnprovoked("Check", Check(t.Context(), config, &model.Layout{}))
 	witness, err := OpenWitness(config.Path)
 	wantUnprovoked("OpenWitness", err)
 	must(t, witness.Close())
@@ -41,7 +41,7 @@ func TestLookingAtADiskDoesNotProvokeUdev(t *testing.T) {
 
 	// Another disk was last at this path.
 	config.Known = created.Identity().Disk ^ 1
-	opened, err := open(t.Context(), config, wire.ClusterID{})
+	opened, err := open(t.Context(), config, model.ClusterID{})
 	wantUnprovoked("open", err)
 	must(t, opened.Close())
 }

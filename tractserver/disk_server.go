@@ -12,8 +12,11 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/erasure"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -28,7 +31,7 @@ type diskServer struct {
 	config Config
 	log    *zap.Logger
 	id     tlt.DiskID
-	run    wire.RunID
+	run    model.RunID
 	disk   *disk.Disk
 	detach func()
 
@@ -39,19 +42,19 @@ type diskServer struct {
 	pacer   *pacer
 	filler  filler
 	// fetching is what this disk is copying from each peer.
-	fetching wire.Loads
+	fetching view.Loads
 	coders   erasure.Coders
 	// primary serves the blobs whose metadata rows this disk leads, and blobs is the scrub's client.
 	primary *mutable.Primary
 	blobs   *mutable.Client
-	// deleting has a *[]wire.TractID for each delete under way.
+	// deleting has a *[]model.TractID for each delete under way.
 	deleting sync.Map
 	// beatNow asks for a heartbeat ahead of its time.
 	beatNow    signal
 	lostTracts atomic.Int64
 }
 
-func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*diskServer, error) {
+func newDiskServer(ctx context.Context, config Config, layout *model.Layout) (*diskServer, error) {
 	config.ScrubInterval = cmp.Or(config.ScrubInterval, DefaultScrubInterval)
 	if config.ScrubInterval < 0 || config.BytesPerSecond < 0 || config.Weight < 0 || config.Timeout < 0 {
 		return nil, fmt.Errorf("disk %s: the scrub's interval, the rate, the weight and the timeout cannot be negative", config.Path)
@@ -68,7 +71,7 @@ func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*di
 	}
 	id := opened.Identity().Disk
 	s := &diskServer{
-		config: config, log: log.With(zap.Stringer("disk", id)), id: id, run: 1 + rand.N[wire.RunID](math.MaxUint64),
+		config: config, log: log.With(zap.Stringer("disk", id)), id: id, run: 1 + rand.N[model.RunID](math.MaxUint64),
 		disk: opened, limiter: limiter{bytesPerSecond: config.BytesPerSecond}, pacer: newPacer(), beatNow: newSignal(),
 	}
 	s.filler.diskServer = s
@@ -79,7 +82,7 @@ func newDiskServer(ctx context.Context, config Config, layout *wire.Layout) (*di
 	return s, nil
 }
 
-func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
+func (s *diskServer) start(ctx context.Context, layout *model.Layout) error {
 	if err := s.config.checkNotLost(s.id, layout); err != nil {
 		return err
 	}
@@ -105,7 +108,7 @@ func (s *diskServer) start(ctx context.Context, layout *wire.Layout) error {
 			return ctx.Err()
 		}
 	}
-	if err := s.beat(ctx); errors.Is(err, wire.ErrRefused) {
+	if err := s.beat(ctx); errors.Is(err, base.ErrRefused) {
 		return err
 	}
 	return nil

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -20,7 +20,7 @@ func (s *diskServer) loadDoubt() {
 }
 
 // noteDoubt is for the layout that has answered the disk's damage.
-func (s *diskServer) noteDoubt(layout *wire.Layout) error {
+func (s *diskServer) noteDoubt(layout *model.Layout) error {
 	stayed := func(row tlt.Row) bool {
 		slot, ok := row.Slot(s.id)
 		return ok && slot.State == tlt.Current

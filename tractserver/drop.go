@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -37,7 +37,7 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 	tidy := s.loadTidyEpoch()
 	for departures, pause := -1, minDropPause; ctx.Err() == nil; {
 		layout := s.rows.adopted.Load()
-		needsTidyEpoch := layout.Format >= wire.Format2 && !lacksOnlyDeleted(layout.Layout, tidy)
+		needsTidyEpoch := layout.Format >= model.Format2 && !lacksOnlyDeleted(layout.Layout, tidy)
 		due := layout.departures != departures || s.anyReleased(layout, kept) || needsTidyEpoch && len(kept) == 0
 		if !due || s.disk.Failure() != nil {
 			s.filler.noteDropping(nil)
@@ -72,8 +72,8 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 // been deleted. There are two ways to lose a tract and leave no marker: a fill before the cluster
 // had markers, and damage to the journal of a row's last current disk. Neither may have
 // happened since the disk was tidy.
-func lacksOnlyDeleted(layout *wire.Layout, tidy tlt.Epoch) bool {
-	damagedSince := func(member wire.Member) bool { return member.Refilled != 0 && member.Version > tidy }
+func lacksOnlyDeleted(layout *model.Layout, tidy tlt.Epoch) bool {
+	damagedSince := func(member model.Member) bool { return member.Refilled != 0 && member.Version > tidy }
 	return tidy != 0 && !slices.ContainsFunc(layout.Disks, damagedSince)
 }
 
@@ -103,9 +103,9 @@ func (s *diskServer) dropPass(ctx context.Context, layout *adopted, tidy tlt.Epo
 	kept = map[rowID]bool{}
 	h := &handover{diskServer: s, layout: layout.Layout, tidy: tidy}
 	for cursor, more := uint32(0), true; more && ctx.Err() == nil; more = cursor != 0 {
-		var tracts []wire.TractInfo
+		var tracts []model.TractInfo
 		tracts, cursor = s.disk.Scan(cursor)
-		var tableless []wire.TractID
+		var tableless []model.TractID
 		for _, tract := range tracts {
 			table := layout.Table(tract.ID.Table)
 			if table == nil {

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -66,7 +66,7 @@ func TestCopyThatOutlivesItsSlotLeavesNothing(t *testing.T) {
 		c.set(current(d[0]))
 		c.put(0, 100, d[0])
 		fetch := make(chan struct{})
-		d[0].onFetch(func(wire.TractID) { <-fetch })
+		d[0].onFetch(func(model.TractID) { <-fetch })
 		c.set(current(d[0]), filling(d[1]))
 		c.set(current(d[0]))
 		close(fetch)

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -62,7 +63,7 @@ type fill struct {
 
 	// rank and missing belong to the round's plan.
 	rank    int
-	missing map[wire.TractID]wire.TractInfo
+	missing map[model.TractID]model.TractInfo
 
 	mu sync.Mutex
 	// listings counts the peers that have listed the row, and listErr is why one has not.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -50,7 +51,7 @@ func TestFillOnlyAddsAndCopiesOnlyWhatWasMissed(t *testing.T) {
 		c.set(current(d[0]), current(d[1]))
 		shared, own, missed := c.put(0, 100, d...), c.put(0, 100, d[1]), c.put(0, 100, d[0])
 		c.put(1, 100, d[0])
-		d[0].onFetch(func(id wire.TractID) {
+		d[0].onFetch(func(id model.TractID) {
 			if id != missed.ID {
 				c.t.Errorf("tract %s was fetched", id)
 			}
@@ -80,7 +81,7 @@ func TestFillWaitsForASilentHolder(t *testing.T) {
 func TestLossIsRecordedOnceEveryHolderHasAnsweredOrIsLost(t *testing.T) {
 	for name, end := range map[string]func(*cluster, *node){
 		"answered": func(_ *cluster, n *node) { n.silent.Store(false) },
-		"lost":     func(c *cluster, n *node) { c.setMember(n, func(member *wire.Member) { member.Phase = wire.Lost }) },
+		"lost":     func(c *cluster, n *node) { c.setMember(n, func(member *model.Member) { member.Phase = model.Lost }) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withDisks(t, 3, func(c *cluster, d []*node) {
@@ -104,8 +105,8 @@ func TestTractDeletedDuringAFillIsNoLoss(t *testing.T) {
 	withDisks(t, 2, func(c *cluster, d []*node) {
 		c.set(current(d[0]))
 		c.put(0, 100, d[0])
-		d[0].onFetch(func(id wire.TractID) {
-			if err := d[0].DeleteTracts(c.t.Context(), []wire.TractID{id}); err != nil {
+		d[0].onFetch(func(id model.TractID) {
+			if err := d[0].DeleteTracts(c.t.Context(), []model.TractID{id}); err != nil {
 				c.t.Error(err)
 			}
 		})
@@ -118,7 +119,7 @@ func TestTractDeletedDuringAFillIsNoLoss(t *testing.T) {
 func TestFillPiecesATractTogetherFromDamagedCopies(t *testing.T) {
 	withDisks(t, 3, func(c *cluster, d []*node) {
 		c.set(current(d[0]), current(d[1]))
-		tract := c.put(0, 2*wire.ChunkBytes+100, d[0], d[1])
+		tract := c.put(0, 2*model.ChunkBytes+100, d[0], d[1])
 		d[0].rot(tract, 0)
 		d[1].rot(tract, 2)
 		d[2].wantClaim(c.set(current(d[0]), current(d[1]), filling(d[2])))
@@ -136,7 +137,7 @@ func TestRowWithNoCurrentSlotFillsFromEveryHolder(t *testing.T) {
 		late := c.put(0, 100, lost, peer)
 
 		former.silent.Store(true)
-		c.setMember(lost, func(member *wire.Member) { member.Phase = wire.Lost })
+		c.setMember(lost, func(member *model.Member) { member.Phase = model.Lost })
 		since := c.set(filling(filler), away(peer))
 		filler.wantClaim(0)
 		former.silent.Store(false)
@@ -149,13 +150,13 @@ func TestRowWithNoCurrentSlotFillsFromEveryHolder(t *testing.T) {
 func TestFillGoesOnAcrossADoubling(t *testing.T) {
 	withDisks(t, 2, func(c *cluster, d []*node) {
 		c.set(current(d[0]))
-		var tracts []*wire.Tract
+		var tracts []*model.Tract
 		for range 8 {
 			tracts = append(tracts, c.put(0, 100, d[0]))
 		}
 		d[0].silent.Store(true)
 		since := c.set(current(d[0]), filling(d[1]))
-		c.publish(func(next *wire.Layout) { next.Tables = []*tlt.Table{next.Tables[0].Doubled(next.Epoch)} })
+		c.publish(func(next *model.Layout) { next.Tables = []*tlt.Table{next.Tables[0].Doubled(next.Epoch)} })
 		d[0].silent.Store(false)
 		settle()
 		d[1].wantOnly(tracts...)
@@ -176,7 +177,7 @@ func TestRiskiestRowsAreFilledFirst(t *testing.T) {
 		}
 		var mu sync.Mutex
 		began, total := time.Now(), make([]time.Duration, 3)
-		fetch := func(id wire.TractID) {
+		fetch := func(id model.TractID) {
 			mu.Lock()
 			total[tlt.RowOf(id.Blob, 0, tableRows)] += time.Since(began)
 			mu.Unlock()
@@ -200,11 +201,11 @@ func TestRiskiestRowsAreFilledFirst(t *testing.T) {
 func TestCopyingYieldsToClients(t *testing.T) {
 	withDisks(t, 3, func(c *cluster, d []*node) {
 		c.set(current(d[0]))
-		var tracts []*wire.Tract
+		var tracts []*model.Tract
 		for range 200 {
 			tracts = append(tracts, c.put(0, 100, d[0]))
 		}
-		d[0].onFetch(func(wire.TractID) { time.Sleep(50 * time.Millisecond) })
+		d[0].onFetch(func(model.TractID) { time.Sleep(50 * time.Millisecond) })
 		timeFill := func(n *node, client func(context.Context)) time.Duration {
 			c.setRows(map[int][]tlt.Slot{0: {current(d[0]), filling(n)}})
 			began := time.Now()

@@ -11,6 +11,8 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -23,7 +25,7 @@ import (
 // given what it needs. Only then is the tract dropped here.
 type handover struct {
 	*diskServer
-	layout *wire.Layout
+	layout *model.Layout
 	// tidy is for lacksOnlyDeleted. Where that does not hold, a tract that the row has no trace
 	// of is handed back too. If it was deleted after all, the sweeper frees it as an orphan.
 	tidy tlt.Epoch
@@ -38,13 +40,13 @@ type handover struct {
 
 // A released tract is one whose row is whole without this disk.
 type released struct {
-	wire.TractInfo
+	model.TractInfo
 	row int
 	// keep is set if some disk of the row may still need it.
 	keep bool
 }
 
-func (h *handover) add(info wire.TractInfo, table *tlt.Table, row int) {
+func (h *handover) add(info model.TractInfo, table *tlt.Table, row int) {
 	if h.byPeer == nil {
 		h.byPeer = map[listing][]*released{}
 	}
@@ -81,9 +83,9 @@ func (h *handover) finish(ctx context.Context) error {
 	}
 	// Or its journal may have been damaged, in a row that could not do without it, and so has not changed.
 	if lacksOnlyDeleted(h.layout, h.tidy) && !lacksOnlyDeleted(latest, h.tidy) {
-		return fmt.Errorf("a disk has been found damaged meanwhile: %w", wire.ErrStaleRow)
+		return fmt.Errorf("a disk has been found damaged meanwhile: %w", base.ErrStaleRow)
 	}
-	var doomed []wire.TractID
+	var doomed []model.TractID
 	for _, tract := range h.tracts {
 		if !tract.keep && h.unchanged(latest, tract.ID) {
 			doomed = append(doomed, tract.ID)
@@ -91,7 +93,7 @@ func (h *handover) finish(ctx context.Context) error {
 	}
 	// The row may be given back to this disk at any moment, and then counts on
 	// what it holds. So each drop is decided again as it is committed.
-	admit := func(id wire.TractID) bool { return h.unchanged(h.rows.fence.Load(), id) }
+	admit := func(id model.TractID) bool { return h.unchanged(h.rows.fence.Load(), id) }
 	for batch := range slices.Chunk(doomed, listTracts) {
 		if err := h.delete(batch, admit); err != nil {
 			return err
@@ -100,7 +102,7 @@ func (h *handover) finish(ctx context.Context) error {
 	return h.failure
 }
 
-func (h *handover) unchanged(latest *wire.Layout, id wire.TractID) bool {
+func (h *handover) unchanged(latest *model.Layout, id model.TractID) bool {
 	before, _ := h.layout.Row(id)
 	now, _ := latest.Row(id)
 	return now.Version == before.Version
@@ -117,17 +119,17 @@ func (h *handover) keep(cause error, tracts ...*released) {
 
 // supply sees to it that one peer has the tracts, or has no need of them.
 func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
-	lacked, rows := make(map[wire.TractID]*released, len(tracts)), map[int]bool{}
+	lacked, rows := make(map[model.TractID]*released, len(tracts)), map[int]bool{}
 	for _, tract := range tracts {
 		lacked[tract.ID], rows[tract.row] = tract, true
 	}
-	marked := map[wire.TractID]bool{}
-	err := h.listRows(ctx, l, h.layout, slices.Collect(maps.Keys(rows)), func(theirs wire.TractInfo) {
+	marked := map[model.TractID]bool{}
+	err := h.listRows(ctx, l, h.layout, slices.Collect(maps.Keys(rows)), func(theirs model.TractInfo) {
 		switch own := lacked[theirs.ID]; {
 		case own == nil:
 		case covers(theirs, own.TractInfo):
 			delete(lacked, theirs.ID)
-		case theirs.Kind == wire.Ruined:
+		case theirs.Kind == model.Ruined:
 			marked[theirs.ID] = true
 		}
 	})
@@ -140,8 +142,8 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 	defer transfers.Wait()
 	for id, tract := range lacked {
 		// Nothing would ever free a part of the backup that came back after its delete.
-		deleted := !marked[id] && (trusting || tract.Kind == wire.Backup)
-		if deleted || tract.Kind == wire.Ruined {
+		deleted := !marked[id] && (trusting || tract.Kind == model.Backup)
+		if deleted || tract.Kind == model.Ruined {
 			continue
 		}
 		started := h.pacer.start(ctx, &transfers, tract.Length, func() {
@@ -157,7 +159,7 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 }
 
 // handBack writes a tract to a disk of its row. Only one that is known to be wanted may use that disk's reserve.
-func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info wire.TractInfo, wanted bool) error {
+func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info model.TractInfo, wanted bool) error {
 	if isMutableData(info.ID) {
 		state, err := h.blobs.Stat(ctx, info.ID.Blob)
 		if err != nil || lifeIsOver(info.Stamp.Life, state) {
@@ -171,9 +173,9 @@ func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info wire.TractI
 	defer h.config.RepairMemory.Put(buf)
 	tract, err := h.FetchTract(ctx, info.ID, buf)
 	switch {
-	case errors.Is(err, wire.ErrNoTract):
+	case errors.Is(err, base.ErrNoTract):
 		return nil
-	case errors.Is(err, wire.ErrUnreadable):
+	case errors.Is(err, base.ErrUnreadable):
 		return newHolderError(h.id, err)
 	case err != nil:
 		return fmt.Errorf("hand back a tract: %w", err)
@@ -182,7 +184,7 @@ func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info wire.TractI
 	err = h.ask(ctx, to, askPatience, func(ctx context.Context, peer wire.Disk) error {
 		return peer.WriteTract(ctx, tract, wire.WriteOptions{Version: row.Version, Repair: wanted})
 	})
-	if err != nil && !errors.Is(err, wire.ErrSuperseded) {
+	if err != nil && !errors.Is(err, base.ErrSuperseded) {
 		return newHolderError(to, err)
 	}
 	if wanted {

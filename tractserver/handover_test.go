@@ -6,13 +6,13 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/blob/mutable"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // noteDamage answers a disk's report of damage, for rows that cannot do without it.
 func (c *cluster) noteDamage(n *node) {
-	c.setMember(n, func(member *wire.Member) { member.Refilled, member.Version = n.run, c.latest().Epoch+1 })
+	c.setMember(n, func(member *model.Member) { member.Refilled, member.Version = n.run, c.latest().Epoch+1 })
 }
 
 func TestAFormerHolderHandsBackWhatAFillPassedOver(t *testing.T) {
@@ -92,7 +92,7 @@ func TestADamagedLastCopyHoldsUpADrainUntilItIsDeleted(t *testing.T) {
 		c.set(current(d[0]))
 		bad, good := c.put(0, 100, d[0]), c.put(0, 100, d[0])
 		d[0].rot(bad, 0)
-		c.setMember(d[0], func(member *wire.Member) { member.Phase = wire.Draining })
+		c.setMember(d[0], func(member *model.Member) { member.Phase = model.Draining })
 		c.set(current(d[0]), filling(d[1]))
 		c.set(current(d[1]))
 		pass(2 * stuckAfter)

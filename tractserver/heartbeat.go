@@ -9,6 +9,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -26,7 +28,7 @@ func (s *diskServer) sendHeartbeats(ctx context.Context) error {
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // Being stopped is how it ends.
-		case errors.Is(err, wire.ErrRefused):
+		case errors.Is(err, base.ErrRefused):
 			return fmt.Errorf("disk %s: %w", s.config.Path, err)
 		case err != nil && reached:
 			s.log.Warn("the metaserver does not take this disk's heartbeats", zap.Error(err))
@@ -65,7 +67,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Cluster: layout.Cluster,
 		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
 		Address: s.config.Address, Path: cmp.Or(s.config.Label, s.config.Path),
-		Run: s.run, Format: wire.NewestFormat, Mark: s.lineage.stored.Load().mark, Damaged: layout.damaged,
+		Run: s.run, Format: model.NewestFormat, Mark: s.lineage.stored.Load().mark, Damaged: layout.damaged,
 		Usage: s.usage(),
 	}
 	s.filler.report(beat)

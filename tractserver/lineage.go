@@ -12,6 +12,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
@@ -40,9 +42,9 @@ type lineageState struct {
 	written atomic.Bool
 }
 
-func (l *lineageState) noteWrite(tract *wire.Tract) {
+func (l *lineageState) noteWrite(tract *model.Tract) {
 	// Recording a generation adds to the backup, which must not raise the generation in turn.
-	if tract.Kind != wire.Backup && !l.written.Load() {
+	if tract.Kind != model.Backup && !l.written.Load() {
 		l.written.Store(true)
 	}
 }
@@ -78,15 +80,15 @@ func (s *diskServer) attest(ctx context.Context, starting bool) (wire.Endorsemen
 }
 
 // checkLineage comes before the disk acts on any layout, or answers anyone. Its error
-// wraps wire.ErrOldCatalog if it is the store that is old.
+// wraps base.ErrOldCatalog if it is the store that is old.
 func (s *diskServer) checkLineage(ctx context.Context) error {
 	s.loadLineage()
 	endorsement, err := s.attest(ctx, true)
-	for errors.Is(err, wire.ErrUnavailable) && sleep(ctx, heartbeatInterval) {
+	for errors.Is(err, base.ErrUnavailable) && sleep(ctx, heartbeatInterval) {
 		endorsement, err = s.attest(ctx, true)
 	}
 	switch {
-	case errors.Is(err, wire.ErrOlderRelease):
+	case errors.Is(err, base.ErrOlderRelease):
 		return nil
 	case err == nil && endorsement.Generation > s.lineage.stored.Load().generation:
 		s.admitOlderCopy(ctx, endorsement.Generation)
@@ -109,7 +111,7 @@ func (s *diskServer) admitOlderCopy(ctx context.Context, generation uint64) {
 	}
 }
 
-var errOlderCopy = fmt.Errorf("%w: it is an older copy of itself; start its server again to have it refilled", wire.ErrRefused)
+var errOlderCopy = fmt.Errorf("%w: it is an older copy of itself; start its server again to have it refilled", base.ErrRefused)
 
 // keepLineage exchanges lineages with the leader until ctx ends, and then once more.
 // It returns errOlderCopy if the disk began its run under a leader that could not tell.

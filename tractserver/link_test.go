@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-var errNoAnswer = fmt.Errorf("no answer: %w", wire.ErrUnavailable)
+var errNoAnswer = fmt.Errorf("no answer: %w", base.ErrUnavailable)
 
 // A link is a peer's way to a node.
 type link struct {
@@ -42,16 +44,16 @@ func (l link) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPag
 }
 
 // reachBytes is reach for a read of a range of a tract.
-func (l link) reachBytes(id wire.TractID, offset, length int) (*diskServer, error) {
+func (l link) reachBytes(id model.TractID, offset, length int) (*diskServer, error) {
 	if chunk, ok := l.to.badSectors.Load(id); ok {
-		if at := chunk.(int) * wire.ChunkBytes; offset <= at && at < offset+length {
-			return nil, wire.ErrUnreadable
+		if at := chunk.(int) * model.ChunkBytes; offset <= at && at < offset+length {
+			return nil, base.ErrUnreadable
 		}
 	}
 	return l.reach()
 }
 
-func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
+func (l link) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (wire.Reading, error) {
 	server, err := l.reachBytes(id, offset, len(buf))
 	if err != nil {
 		return wire.Reading{}, err
@@ -59,7 +61,7 @@ func (l link) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []
 	return server.ReadTract(ctx, id, offset, buf)
 }
 
-func (l link) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (l link) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	if hook := l.to.beforeFetch.Load(); hook != nil {
 		(*hook)(id)
 	}
@@ -89,15 +91,15 @@ func (l link) carry(method string, call func(*diskServer) error) error {
 	return deliver()
 }
 
-func (l link) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (l link) WriteTract(ctx context.Context, tract *model.Tract, options wire.WriteOptions) error {
 	return l.carry("write", func(s *diskServer) error { return s.WriteTract(ctx, tract, options) })
 }
 
-func (l link) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
+func (l link) FreeTracts(ctx context.Context, ids []model.TractID, life model.Life) error {
 	return l.carry("free", func(s *diskServer) error { return s.FreeTracts(ctx, ids, life) })
 }
 
-func (l link) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
+func (l link) ReadMutable(ctx context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (info model.TractInfo, n int, sums []uint32, err error) {
 	err = l.carry("read", func(s *diskServer) (err error) {
 		info, n, sums, err = s.ReadMutable(ctx, id, version, offset, buf)
 		return err

@@ -3,6 +3,7 @@ package tractserver
 import (
 	"context"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -19,7 +20,7 @@ type listing struct {
 }
 
 // listRows visits the tracts that a peer has in some rows, once it has adopted the layout.
-func (s *diskServer) listRows(ctx context.Context, l listing, layout *wire.Layout, rows []int, visit func(wire.TractInfo)) error {
+func (s *diskServer) listRows(ctx context.Context, l listing, layout *model.Layout, rows []int, visit func(model.TractInfo)) error {
 	query := &wire.RowQuery{Table: l.table, Length: len(layout.Table(l.table).Rows), Rows: rows, Epoch: layout.Epoch, AnyHolder: l.anyHolder}
 	for more := true; more; more = query.Cursor != 0 {
 		var page wire.TractPage

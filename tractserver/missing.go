@@ -13,13 +13,15 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
 // A tract is missing when the disk should have a copy, and knows of no good one. That is
 // stored in one of two ways. Where the disk has nothing of the tract, a marker of kind
-// wire.Ruined takes its name. Where it has a damaged copy, that stays, since part of it
+// model.Ruined takes its name. Where it has a damaged copy, that stays, since part of it
 // is good and the rest may read another day, and a named record lists it.
 
 const (
@@ -35,36 +37,36 @@ const (
 type damageList struct {
 	load sync.Once
 	mu   sync.Mutex
-	ids  []wire.TractID
+	ids  []model.TractID
 }
 
 // passOver stores a marker in place of a tract that a fill cannot copy. The marker tells
 // readers, later fills and the tract's former holders that it was not deleted.
-func (s *diskServer) passOver(lost wire.TractInfo, options disk.WriteOptions) error {
+func (s *diskServer) passOver(lost model.TractInfo, options disk.WriteOptions) error {
 	marker := ruinOf(lost)
 	if !lost.ID.Mutable() {
 		// The first format's servers would copy a marker over a good tract. Without
 		// markers, former holders hand back all that their row lacks.
-		if s.rows.adopted.Load().Format < wire.Format2 {
+		if s.rows.adopted.Load().Format < model.Format2 {
 			return nil
 		}
-		marker = &wire.Tract{TractInfo: wire.TractInfo{ID: lost.ID, Kind: wire.Ruined}}
+		marker = &model.Tract{TractInfo: model.TractInfo{ID: lost.ID, Kind: model.Ruined}}
 		admit := options.Admit
 		options.Admit = func() error {
 			if s.disk.WouldReplace(lost.ID) {
-				return wire.ErrSuperseded
+				return base.ErrSuperseded
 			}
 			return admit()
 		}
 	}
 	// These two mean that the tract itself has arrived meanwhile.
-	if err := s.write(marker, options); err != nil && !errors.Is(err, wire.ErrSuperseded) && !errors.Is(err, wire.ErrConflict) {
+	if err := s.write(marker, options); err != nil && !errors.Is(err, base.ErrSuperseded) && !errors.Is(err, base.ErrConflict) {
 		return fmt.Errorf("mark tract %s as missing: %w", lost.ID, err)
 	}
 	return nil
 }
 
-func (s *diskServer) noteLoss(id wire.TractID, cause error) {
+func (s *diskServer) noteLoss(id model.TractID, cause error) {
 	s.lostTracts.Add(1)
 	s.log.Error("a tract has no good copy; if it is of an object, `flatstore check` names that", zap.Stringer("tract", id), zap.Error(cause))
 }
@@ -74,7 +76,7 @@ func (f *filler) lockDamaged() *damageList {
 	list := &f.damaged
 	list.load.Do(func() {
 		for name, record := range f.disk.Records() {
-			var id wire.TractID
+			var id model.TractID
 			if strings.HasPrefix(name, damagedPrefix) && json.Unmarshal(record, &id) == nil {
 				list.ids = append(list.ids, id)
 			}
@@ -85,7 +87,7 @@ func (f *filler) lockDamaged() *damageList {
 }
 
 // setDamaged lists a tract as damaged beyond repair, or takes it off the list. It reports whether that was news.
-func (f *filler) setDamaged(id wire.TractID, damaged bool) (news bool) {
+func (f *filler) setDamaged(id model.TractID, damaged bool) (news bool) {
 	list := f.lockDamaged()
 	at, room := slices.Index(list.ids, id), len(list.ids) < maxDamaged
 	if at >= 0 && !damaged {
@@ -112,7 +114,7 @@ func (f *filler) setDamaged(id wire.TractID, damaged bool) (news bool) {
 }
 
 // missing returns up to wire.MaxMissing tracts, and how many there are. If that is more, each call chooses afresh.
-func (f *filler) missing() (ids []wire.TractID, total int) {
+func (f *filler) missing() (ids []model.TractID, total int) {
 	ids, total = f.disk.Ruins(wire.MaxMissing)
 	list := f.lockDamaged()
 	ids, total = append(ids, list.ids...), total+len(list.ids)

@@ -6,14 +6,16 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
 // wantMissing checks the last heartbeat.
-func (n *node) wantMissing(tracts ...*wire.Tract) {
+func (n *node) wantMissing(tracts ...*model.Tract) {
 	n.t.Helper()
-	got, want, beat := map[wire.TractID]bool{}, map[wire.TractID]bool{}, n.beat.Load()
+	got, want, beat := map[model.TractID]bool{}, map[model.TractID]bool{}, n.beat.Load()
 	for _, id := range beat.Missing {
 		got[id] = true
 	}
@@ -25,19 +27,19 @@ func (n *node) wantMissing(tracts ...*wire.Tract) {
 	}
 }
 
-func (n *node) delete(tract *wire.Tract) {
+func (n *node) delete(tract *model.Tract) {
 	n.t.Helper()
-	must(n.t, n.DeleteTracts(n.t.Context(), []wire.TractID{tract.ID}))
+	must(n.t, n.DeleteTracts(n.t.Context(), []model.TractID{tract.ID}))
 }
 
 // unrot undoes rot of the first chunk, as when a controller stops garbling what it reads.
-func (n *node) unrot(tract *wire.Tract) {
+func (n *node) unrot(tract *model.Tract) {
 	n.t.Helper()
 	n.spoil(append([]byte{^tract.Data[0][0]}, tract.Data[0][1:32]...))
 }
 
 // passedOver leaves row 0 on d[1] and d[2], with no good copy of a tract. d[0] has one, and is stopped.
-func passedOver(c *cluster, d []*node) *wire.Tract {
+func passedOver(c *cluster, d []*node) *model.Tract {
 	c.t.Helper()
 	c.set(current(d[0]), current(d[1]))
 	tract := c.put(0, 100, d[0], d[1])
@@ -56,8 +58,8 @@ func TestAMarkerReadsAsCorruptOutlivesARestartAndGoesWithItsBlob(t *testing.T) {
 		d[2].restart()
 		d[2].wantMissing(tract)
 		_, err := d[2].ReadTract(c.t.Context(), tract.ID, 0, make([]byte, tract.Length))
-		wantError(c.t, err, wire.ErrCorrupt)
-		if listed, err := d[2].list(0, false); err != nil || len(listed) != 1 || listed[0].Kind != wire.Ruined {
+		wantError(c.t, err, base.ErrCorrupt)
+		if listed, err := d[2].list(0, false); err != nil || len(listed) != 1 || listed[0].Kind != model.Ruined {
 			c.t.Fatalf("the disk lists %v, %v", listed, err)
 		}
 
@@ -127,7 +129,7 @@ func TestAMarkerIsReplacedWhenACopyInItsRowReadsAgain(t *testing.T) {
 func TestAMarkedShardIsRebuiltWhenEnoughOthersAreBack(t *testing.T) {
 	withCell(t, 6, func(c *cluster, d []*node) {
 		c.raiseFormat()
-		stripe := c.putStripe(wire.ChunkBytes+100, d[:4]...)
+		stripe := c.putStripe(model.ChunkBytes+100, d[:4]...)
 		must(c.t, d[0].stop())
 		must(c.t, d[1].stop())
 		d[2].rot(stripe[2], 0)
@@ -192,7 +194,7 @@ func TestHeartbeatsTakeTurnsOverManyMissingTracts(t *testing.T) {
 		for range count {
 			must(c.t, d[0].passOver(c.newTract(0, 1).TractInfo, disk.WriteOptions{Admit: func() error { return nil }}))
 		}
-		named := map[wire.TractID]bool{}
+		named := map[model.TractID]bool{}
 		for beats := 0; len(named) < count; beats++ {
 			pass(heartbeatInterval)
 			beat := d[0].beat.Load()

@@ -6,53 +6,55 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // presentIn returns a mutable tract's row, if the disk can speak for it at that version.
-func (s *diskServer) presentIn(ctx context.Context, id wire.TractID, version tlt.Epoch) (tlt.Row, error) {
+func (s *diskServer) presentIn(ctx context.Context, id model.TractID, version tlt.Epoch) (tlt.Row, error) {
 	if !id.Mutable() {
-		return tlt.Row{}, fmt.Errorf("tract %s is not mutable: %w", id, wire.ErrRefused)
+		return tlt.Row{}, fmt.Errorf("tract %s is not mutable: %w", id, base.ErrRefused)
 	}
 	layout, err := s.await(ctx, version)
 	if err != nil {
 		return tlt.Row{}, err
 	}
 	if layout.damaged {
-		return tlt.Row{}, fmt.Errorf("%w: the disk's slots are about to be refilled", wire.ErrUnavailable)
+		return tlt.Row{}, fmt.Errorf("%w: the disk's slots are about to be refilled", base.ErrUnavailable)
 	}
 	row, slot, ok := s.ownSlot(id)
 	if !ok || row.Version != version || slot.State == tlt.Away {
-		return tlt.Row{}, fmt.Errorf("tract %s at version %d: %w", id, version, wire.ErrStaleRow)
+		return tlt.Row{}, fmt.Errorf("tract %s at version %d: %w", id, version, base.ErrStaleRow)
 	}
 	return row, nil
 }
 
 // ReadMutable implements wire.BlobServer.
-func (s *diskServer) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (info wire.TractInfo, n int, sums []uint32, err error) {
+func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (info model.TractInfo, n int, sums []uint32, err error) {
 	if _, err := s.presentIn(ctx, id, version); err != nil {
-		return wire.TractInfo{}, 0, nil, err
+		return model.TractInfo{}, 0, nil, err
 	}
 	if len(buf) > 0 {
 		s.pacer.noteClient()
 		if err := s.limiter.wait(ctx, len(buf)); err != nil {
-			return wire.TractInfo{}, 0, nil, err
+			return model.TractInfo{}, 0, nil, err
 		}
 	}
-	if info, n, sums, err = s.disk.ReadStampedContext(ctx, id, offset, buf); errors.Is(err, wire.ErrNoTract) {
-		info, err = wire.TractInfo{ID: id}, nil
+	if info, n, sums, err = s.disk.ReadStampedContext(ctx, id, offset, buf); errors.Is(err, base.ErrNoTract) {
+		info, err = model.TractInfo{ID: id}, nil
 	}
 	// The disk may have left the row meanwhile, and dropped the tract.
 	if _, moved := s.presentIn(ctx, id, version); moved != nil {
-		return wire.TractInfo{}, 0, nil, moved
+		return model.TractInfo{}, 0, nil, moved
 	}
 	return info, n, sums, err
 }
 
 // fetchMutable is FetchTract for a tract that may have been replaced since it was described.
-func (s *diskServer) fetchMutable(ctx context.Context, was wire.TractInfo, buf []byte) (*wire.Tract, error) {
+func (s *diskServer) fetchMutable(ctx context.Context, was model.TractInfo, buf []byte) (*model.Tract, error) {
 	if err := s.limiter.wait(ctx, was.Length); err != nil {
 		return nil, err
 	}
@@ -61,29 +63,29 @@ func (s *diskServer) fetchMutable(ctx context.Context, was wire.TractInfo, buf [
 		return nil, err
 	}
 	if n < info.Length {
-		return nil, fmt.Errorf("tract %s has %d bytes: %w", info.ID, info.Length, wire.ErrConflict)
+		return nil, fmt.Errorf("tract %s has %d bytes: %w", info.ID, info.Length, base.ErrConflict)
 	}
-	return &wire.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
+	return &model.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
 }
 
 // FreeTracts implements wire.BlobServer.
-func (s *diskServer) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
-	if slices.ContainsFunc(ids, func(id wire.TractID) bool { return !isMutableData(id) }) {
-		return fmt.Errorf("only the data of mutable blobs can be freed: %w", wire.ErrRefused)
+func (s *diskServer) FreeTracts(ctx context.Context, ids []model.TractID, life model.Life) error {
+	if slices.ContainsFunc(ids, func(id model.TractID) bool { return !isMutableData(id) }) {
+		return fmt.Errorf("only the data of mutable blobs can be freed: %w", base.ErrRefused)
 	}
 	return s.disk.FreeContext(ctx, ids, life)
 }
 
-func isMutableData(id wire.TractID) bool { return id.Tract < wire.MetadataID(id.Blob).Tract }
+func isMutableData(id model.TractID) bool { return id.Tract < model.MetadataID(id.Blob).Tract }
 
 // ApplyBlobOp implements wire.BlobServer.
 func (s *diskServer) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
-	row, err := s.presentIn(ctx, wire.MetadataID(op.Blob), version)
+	row, err := s.presentIn(ctx, model.MetadataID(op.Blob), version)
 	if err != nil {
 		return wire.BlobResult{}, err
 	}
 	if mutable.PrimaryOf(row) != s.id {
-		return wire.BlobResult{}, fmt.Errorf("the disk is not the primary of blob %s: %w", op.Blob, wire.ErrStaleRow)
+		return wire.BlobResult{}, fmt.Errorf("the disk is not the primary of blob %s: %w", op.Blob, base.ErrStaleRow)
 	}
 	return s.primary.Apply(ctx, op, row)
 }

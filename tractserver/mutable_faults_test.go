@@ -15,7 +15,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
@@ -139,7 +139,7 @@ func (s *storm) checkReads() {
 func (s *storm) checkRecords(blob *mutable.Blob) {
 	size, err := blob.Size(s.t.Context())
 	must(s.t, err)
-	if spare := (size-wire.MaxTractBytes)/wordBytes - int64(len(s.records)); spare < 0 || spare > s.doubtful {
+	if spare := (size-model.MaxTractBytes)/wordBytes - int64(len(s.records)); spare < 0 || spare > s.doubtful {
 		s.t.Fatalf("the blob has room for %d more records than were added, and %d extends failed", spare, s.doubtful)
 	}
 	slices.SortFunc(s.records, func(a, b record) int { return cmp.Compare(a.offset, b.offset) })
@@ -160,7 +160,7 @@ func TestMutableBlobsKeepTheirPromisesInAStorm(t *testing.T) {
 	for run := range uint64(4) {
 		t.Run(fmt.Sprint(run), func(t *testing.T) {
 			withBlob(t, "", func(c *cluster, d []*node, blob *mutable.Blob) {
-				c.wantOffset(blob, wire.MaxTractBytes, 0)
+				c.wantOffset(blob, model.MaxTractBytes, 0)
 				s := &storm{cluster: c, random: rand.New(rand.NewPCG(seed, run)), writes: map[uint64]span{0: {}}}
 				c.meddle(s.carry)
 				ctx, calm := context.WithCancel(c.t.Context())

@@ -8,9 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -19,7 +21,7 @@ var blobGUID = tlt.GUID{7}
 // newClient returns a client with a cached layout of its own.
 func (c *cluster) newClient() *mutable.Client {
 	outsider := &node{cluster: c}
-	return mutable.NewClient(wire.NewView(scripted{node: outsider}, outsider.dial), time.Minute, 8)
+	return mutable.NewClient(view.NewView(scripted{node: outsider}, outsider.dial), time.Minute, 8)
 }
 
 func (c *cluster) open() *mutable.Blob {
@@ -93,7 +95,7 @@ func (c *cluster) wantContents(blob *mutable.Blob, want string) {
 
 // firstTract returns what the disk itself has of the blob's data.
 func (n *node) firstTract() []byte {
-	tract, err := n.FetchTract(n.t.Context(), wire.DataID(blobGUID, tlt.Hot, 0), make([]byte, wire.ChunkBytes))
+	tract, err := n.FetchTract(n.t.Context(), model.DataID(blobGUID, tlt.Hot, 0), make([]byte, model.ChunkBytes))
 	if err != nil {
 		return nil
 	}
@@ -210,9 +212,9 @@ func TestADiskThatIsCutOffServesNothingStale(t *testing.T) {
 		ctx, cancel := context.WithTimeout(c.t.Context(), time.Hour)
 		defer cancel()
 		_, err := reader.ReadAt(ctx, make([]byte, 3), 0)
-		wantError(c.t, err, wire.ErrUnavailable)
+		wantError(c.t, err, base.ErrUnavailable)
 		_, err = sizer.Size(ctx)
-		wantError(c.t, err, wire.ErrUnavailable)
+		wantError(c.t, err, base.ErrUnavailable)
 		c.meddle(nil)
 		c.wantContents(reader, "new\x00")
 	})

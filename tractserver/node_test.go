@@ -17,6 +17,8 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/base/seeded"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -35,9 +37,9 @@ type node struct {
 	beat    atomic.Pointer[wire.Heartbeat]
 	// A silent node answers no peer, and an uninformed one gets no layout.
 	silent, uninformed atomic.Bool
-	beforeFetch        atomic.Pointer[func(wire.TractID)]
+	beforeFetch        atomic.Pointer[func(model.TractID)]
 	afterList          atomic.Pointer[func()]
-	// badSectors has the chunk of each wire.TractID that the node's device cannot read for a peer.
+	// badSectors has the chunk of each model.TractID that the node's device cannot read for a peer.
 	badSectors sync.Map
 }
 
@@ -62,14 +64,14 @@ func (c *cluster) newNode() *node {
 	c.mu.Lock()
 	c.nodes[n.id] = n
 	c.mu.Unlock()
-	c.publish(func(next *wire.Layout) {
-		next.Disks = append(next.Disks, wire.Member{Disk: tlt.Disk{ID: n.id}, Address: "somewhere"})
+	c.publish(func(next *model.Layout) {
+		next.Disks = append(next.Disks, model.Member{Disk: tlt.Disk{ID: n.id}, Address: "somewhere"})
 	})
 	return n
 }
 
 func (n *node) start() error {
-	n.config.Cluster = wire.NewView(scripted{node: n}, n.dial)
+	n.config.Cluster = view.NewView(scripted{node: n}, n.dial)
 	n.config.RepairMemory = buffer.NewBudget(new(buffer.Pool), 64<<20)
 	layout, err := n.config.Cluster.Refresh(n.t.Context())
 	if err != nil {
@@ -98,26 +100,26 @@ func (n *node) restart() {
 	must(n.t, n.start())
 }
 
-func (n *node) onFetch(hook func(wire.TractID)) { n.beforeFetch.Store(&hook) }
+func (n *node) onFetch(hook func(model.TractID)) { n.beforeFetch.Store(&hook) }
 
 func (n *node) onList(hook func()) { n.afterList.Store(&hook) }
 
 // newTract returns a tract of noise, in a row, that no disk has yet.
-func (c *cluster) newTract(row, length int) *wire.Tract {
-	id := wire.TractID{Table: tlt.Hot}
+func (c *cluster) newTract(row, length int) *model.Tract {
+	id := model.TractID{Table: tlt.Hot}
 	for found := false; !found; found = tlt.RowOf(id.Blob, 0, tableRows) == row {
 		c.tracts++
 		id.Blob = tlt.GUID(binary.BigEndian.AppendUint32([]byte("a test blob "), uint32(c.tracts)))
 	}
 	data := seeded.Bytes(uint64(c.tracts), length)
-	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.WriteOnce, Length: length},
-		Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+	return &model.Tract{
+		TractInfo: model.TractInfo{ID: id, Kind: model.WriteOnce, Length: length},
+		Data:      [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
 	}
 }
 
 // put writes a new tract to some disks, at its row's latest version.
-func (c *cluster) put(row, length int, disks ...*node) *wire.Tract {
+func (c *cluster) put(row, length int, disks ...*node) *model.Tract {
 	c.t.Helper()
 	tract := c.newTract(row, length)
 	options := wire.WriteOptions{Version: c.latest().Table(tlt.Hot).Rows[row].Version}
@@ -128,12 +130,12 @@ func (c *cluster) put(row, length int, disks ...*node) *wire.Tract {
 }
 
 // has reports whether the medium has a tract intact.
-func (n *node) has(tract *wire.Tract) bool {
+func (n *node) has(tract *model.Tract) bool {
 	got, err := n.FetchTract(n.t.Context(), tract.ID, make([]byte, tract.Length))
 	return err == nil && bytes.Equal(got.Data[0], tract.Data[0])
 }
 
-func (n *node) wantOnly(tracts ...*wire.Tract) {
+func (n *node) wantOnly(tracts ...*model.Tract) {
 	n.t.Helper()
 	for _, tract := range tracts {
 		if !n.has(tract) {
@@ -157,7 +159,7 @@ func (n *node) wantClaim(since tlt.Epoch) {
 	}
 }
 
-func (n *node) list(epoch tlt.Epoch, anyHolder bool) ([]wire.TractInfo, error) {
+func (n *node) list(epoch tlt.Epoch, anyHolder bool) ([]model.TractInfo, error) {
 	query := &wire.RowQuery{Table: tlt.Hot, Length: tableRows, Rows: []int{0}, Epoch: epoch, AnyHolder: anyHolder}
 	page, err := n.ListRows(n.t.Context(), query)
 	return page.Tracts, err
@@ -165,7 +167,7 @@ func (n *node) list(epoch tlt.Epoch, anyHolder bool) ([]wire.TractInfo, error) {
 
 // holdCommits stops the disk in the commit of a tract. All that follows queues
 // behind that, and shares one batch after release.
-func (n *node) holdCommits(tract *wire.Tract) (release func()) {
+func (n *node) holdCommits(tract *model.Tract) (release func()) {
 	held, done := make(chan struct{}), make(chan error, 1)
 	go func() { done <- n.disk.Write(tract, disk.WriteOptions{Admit: func() error { <-held; return nil }}) }()
 	synctest.Wait()
@@ -192,13 +194,13 @@ func (n *node) spoil(pattern []byte) {
 	must(n.t, errors.Join(err, file.Sync(), file.Close()))
 }
 
-func (n *node) rot(tract *wire.Tract, chunk int) {
+func (n *node) rot(tract *model.Tract, chunk int) {
 	n.t.Helper()
-	n.spoil(tract.Data[0][chunk*wire.ChunkBytes:][:32])
+	n.spoil(tract.Data[0][chunk*model.ChunkBytes:][:32])
 }
 
 // loseRecord restarts the disk without the journal's record of a tract.
-func (n *node) loseRecord(tract *wire.Tract) {
+func (n *node) loseRecord(tract *model.Tract) {
 	n.t.Helper()
 	must(n.t, n.stop())
 	n.spoil(tract.ID.Blob[:])

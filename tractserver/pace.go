@@ -8,12 +8,12 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
 	// copyWindowBytes is what one disk copies at once: four tracts of 512 KiB or more, or up to 32 smaller ones.
-	copyWindowBytes, minCopyBytes = 4 * wire.MaxTractBytes, 1 << 20
+	copyWindowBytes, minCopyBytes = 4 * model.MaxTractBytes, 1 << 20
 	// While clients use the disk, the window is this many times smaller.
 	busyDivisor = 4
 	// A disk is busy for this long after a client's request.
@@ -41,7 +41,7 @@ func (p *pacer) busy() bool { return int64(time.Since(p.began)) < p.busyUntil.Lo
 // start waits for room, and runs a copy in the group. It reports false if ctx ended first.
 func (p *pacer) start(ctx context.Context, group *sync.WaitGroup, bytes int, transfer func()) bool {
 	// Fewer at once than would fit lets each choose its peer by how the last ones fared.
-	weight := int64(min(max(16*bytes, minCopyBytes), wire.MaxTractBytes))
+	weight := int64(min(max(16*bytes, minCopyBytes), model.MaxTractBytes))
 	if p.busy() {
 		weight *= busyDivisor
 	}

@@ -3,7 +3,7 @@ package tractserver
 import (
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // A plan is the tracts that one round copies, up to a limit. Peers list the tracts of
@@ -23,13 +23,13 @@ type plan struct {
 // newPlan takes fills in the order in which they should be done.
 func newPlan(fills []*fill, limit int) *plan {
 	for rank, fill := range fills {
-		fill.rank, fill.missing = rank, map[wire.TractID]wire.TractInfo{}
+		fill.rank, fill.missing = rank, map[model.TractID]model.TractInfo{}
 	}
 	return &plan{limit: limit, fills: fills}
 }
 
 // add enters a tract that a fill lacks. Several peers may list the same one.
-func (p *plan) add(fill *fill, tract wire.TractInfo) {
+func (p *plan) add(fill *fill, tract model.TractInfo) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if other, planned := fill.missing[tract.ID]; planned {
@@ -59,9 +59,9 @@ func (p *plan) postpone(fill *fill) {
 }
 
 // covers reports whether a disk that has one version of a tract has no use for another.
-func covers(held, other wire.TractInfo) bool {
+func covers(held, other model.TractInfo) bool {
 	if order := held.Stamp.Compare(other.Stamp); order != 0 {
 		return order > 0
 	}
-	return held.Kind != wire.Ruined || other.Kind == wire.Ruined
+	return held.Kind != model.Ruined || other.Kind == model.Ruined
 }

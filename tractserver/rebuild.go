@@ -8,7 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -21,22 +22,22 @@ var (
 )
 
 // A shardReader fills a buffer from one column of a stripe.
-type shardReader func(id wire.TractID, buf []byte) error
+type shardReader func(id model.TractID, buf []byte) error
 
 // rebuild computes a shard from the others of its stripe, and passes it to store.
-func (s search) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Table, store func(*wire.Tract)) error {
+func (s search) rebuild(ctx context.Context, info model.TractInfo, cell *tlt.Table, store func(*model.Tract)) error {
 	bufs, err := s.config.RepairMemory.GetAll(ctx, cell.Data+1, info.Length)
 	if err != nil {
 		return err
 	}
 	defer s.config.RepairMemory.PutAll(bufs)
 	shard, scratch := bufs[0], bufs[1:]
-	err = s.decode(cell, info.ID, shard, scratch, func(id wire.TractID, buf []byte) error {
+	err = s.decode(cell, info.ID, shard, scratch, func(id model.TractID, buf []byte) error {
 		other := info
 		other.ID = id
 		got, err := s.fetch(ctx, other, buf)
 		if err == nil && got.Length != info.Length {
-			return fmt.Errorf("shard %s has %d bytes, not %d: %w", id, got.Length, info.Length, wire.ErrCorrupt)
+			return fmt.Errorf("shard %s has %d bytes, not %d: %w", id, got.Length, info.Length, base.ErrCorrupt)
 		}
 		return err
 	})
@@ -44,17 +45,17 @@ func (s search) rebuild(ctx context.Context, info wire.TractInfo, cell *tlt.Tabl
 		err = s.decodeChunks(ctx, cell, info.ID, shard, scratch)
 	}
 	if err == nil {
-		store(&wire.Tract{TractInfo: info, Data: [][]byte{shard}, Sums: wire.AppendSums(nil, info.ID, 0, shard)})
+		store(&model.Tract{TractInfo: info, Data: [][]byte{shard}, Sums: model.AppendSums(nil, info.ID, 0, shard)})
 	}
 	return err
 }
 
 // decodeChunks pieces a shard together from shards that are damaged in different
 // places, its own damaged copies among them.
-func (s search) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.TractID, shard []byte, scratch [][]byte) error {
-	for at := 0; at < len(shard); at += wire.ChunkBytes {
-		chunk := shard[at:min(at+wire.ChunkBytes, len(shard))]
-		read := func(id wire.TractID, buf []byte) error {
+func (s search) decodeChunks(ctx context.Context, cell *tlt.Table, id model.TractID, shard []byte, scratch [][]byte) error {
+	for at := 0; at < len(shard); at += model.ChunkBytes {
+		chunk := shard[at:min(at+model.ChunkBytes, len(shard))]
+		read := func(id model.TractID, buf []byte) error {
 			_, err := s.fetchChunk(ctx, id, at, buf)
 			return err
 		}
@@ -68,7 +69,7 @@ func (s search) decodeChunks(ctx context.Context, cell *tlt.Table, id wire.Tract
 }
 
 // decode computes a range of a shard from that range of others, one in each scratch buffer.
-func (s *diskServer) decode(cell *tlt.Table, id wire.TractID, into []byte, scratch [][]byte, read shardReader) error {
+func (s *diskServer) decode(cell *tlt.Table, id model.TractID, into []byte, scratch [][]byte, read shardReader) error {
 	row := cell.Rows[cell.Locate(id.Blob, int64(id.Tract))]
 	// Each reader takes the next column until it has one, so only as many are read as are needed.
 	columns := s.columnsToRead(row.Slots[:cell.Width], id.Shard)

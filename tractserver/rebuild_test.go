@@ -4,15 +4,16 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestDataAndParityAreRebuiltFromNoMoreShardsThanItTakes(t *testing.T) {
 	withCell(t, 6, func(c *cluster, d []*node) {
-		stripe := c.putStripe(wire.ChunkBytes+100, d[:4]...)
+		stripe := c.putStripe(model.ChunkBytes+100, d[:4]...)
 		var fetches atomic.Int64
 		for _, n := range d {
-			n.onFetch(func(wire.TractID) { fetches.Add(1) })
+			n.onFetch(func(model.TractID) { fetches.Add(1) })
 		}
 		d[4].wantCellClaim(c.setCell(filling(d[4]), current(d[1]), current(d[2]), current(d[3])))
 		d[5].wantCellClaim(c.setCell(current(d[4]), current(d[1]), current(d[2]), filling(d[5])))
@@ -35,7 +36,7 @@ func TestAMoveDecodesAShardThatHasRotted(t *testing.T) {
 
 func TestRebuildPiecesAShardTogetherFromDamagedOnes(t *testing.T) {
 	withCell(t, 5, func(c *cluster, d []*node) {
-		stripe := c.putStripe(2*wire.ChunkBytes+100, d[:4]...)
+		stripe := c.putStripe(2*model.ChunkBytes+100, d[:4]...)
 		for chunk := range 3 {
 			d[1+chunk].rot(stripe[1+chunk], chunk)
 		}
@@ -46,9 +47,9 @@ func TestRebuildPiecesAShardTogetherFromDamagedOnes(t *testing.T) {
 }
 
 func TestRebuildWaitsForASilentShardThatItNeeds(t *testing.T) {
-	for name, spoil := range map[string]func(*node, *wire.Tract){
-		"rotten":  func(n *node, shard *wire.Tract) { n.rot(shard, 0) },
-		"missing": func(n *node, shard *wire.Tract) { must(n.t, n.DeleteTracts(n.t.Context(), []wire.TractID{shard.ID})) },
+	for name, spoil := range map[string]func(*node, *model.Tract){
+		"rotten":  func(n *node, shard *model.Tract) { n.rot(shard, 0) },
+		"missing": func(n *node, shard *model.Tract) { must(n.t, n.DeleteTracts(n.t.Context(), []model.TractID{shard.ID})) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withCell(t, 5, func(c *cluster, d []*node) {

@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -96,7 +98,7 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) {
 	}
 	// The layout shows each fill as begun, so a peer that has adopted it has
 	// stopped taking writes that would pass this disk by.
-	err := r.listRows(ctx, l, r.layout.Layout, slices.Collect(maps.Keys(byRow)), func(tract wire.TractInfo) {
+	err := r.listRows(ctx, l, r.layout.Layout, slices.Collect(maps.Keys(byRow)), func(tract model.TractInfo) {
 		fill := byRow[fills[0].table.Locate(tract.ID.Blob, int64(tract.ID.Tract))]
 		if fill == nil {
 			return
@@ -145,23 +147,23 @@ func (r *round) copyAll(ctx context.Context) {
 }
 
 // admit refuses a tract once its fill is over. A write after the disk has left the row would never be dropped.
-func (r *round) admit(fill *fill, id wire.TractID) error {
+func (r *round) admit(fill *fill, id model.TractID) error {
 	if _, slot, ok := r.ownSlot(id); !ok || slot.Since != fill.Since {
-		return fmt.Errorf("row %d has moved on: %w", fill.Row, wire.ErrStaleRow)
+		return fmt.Errorf("row %d has moved on: %w", fill.Row, base.ErrStaleRow)
 	}
 	return nil
 }
 
-func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
+func (r *round) copy(ctx context.Context, fill *fill, tract model.TractInfo) {
 	options := disk.WriteOptions{Reserve: !fill.pending, Admit: func() error { return r.admit(fill, tract.ID) }}
 	copied, err := r.copyTract(ctx, tract, options)
 	switch {
 	case errors.Is(err, errNoGoodCopy):
-		if tract.Kind != wire.Ruined {
+		if tract.Kind != model.Ruined {
 			r.noteLoss(tract.ID, err)
 		}
 		err = r.passOver(tract, options)
-	case tract.Kind == wire.Ruined && mustWait(err):
+	case tract.Kind == model.Ruined && mustWait(err):
 		// The row has gone on without this tract before, and the search goes on after the fill.
 		err = r.passOver(tract, options)
 	case errors.Is(err, errVanished):
@@ -173,7 +175,7 @@ func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
 	}
 	if err != nil {
 		fill.fail(err)
-		if errors.Is(err, wire.ErrFull) {
+		if errors.Is(err, base.ErrFull) {
 			r.full.Store(true)
 		}
 		return
@@ -183,7 +185,7 @@ func (r *round) copy(ctx context.Context, fill *fill, tract wire.TractInfo) {
 	if _, stored := r.disk.Stat(tract.ID); stored {
 		fill.advanced.Store(true)
 	}
-	if copied && tract.Kind != wire.Backup {
+	if copied && tract.Kind != model.Backup {
 		r.tally(fill).done.Add(int64(tract.Length))
 	}
 }

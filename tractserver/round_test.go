@@ -5,18 +5,19 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 const tractsInRow = 10
 
 // withRowsToFill has a disk join every row of another. It runs no rounds but those that the test asks for.
-func withRowsToFill(t *testing.T, test func(c *cluster, from *node, to *filler, tracts [tableRows][]*wire.Tract)) {
+func withRowsToFill(t *testing.T, test func(c *cluster, from *node, to *filler, tracts [tableRows][]*model.Tract)) {
 	t.Helper()
 	withDisks(t, 2, func(c *cluster, d []*node) {
 		c.set(current(d[0]))
-		var tracts [tableRows][]*wire.Tract
+		var tracts [tableRows][]*model.Tract
 		for row := range tableRows {
 			for range tractsInRow {
 				tracts[row] = append(tracts[row], c.put(row, 100, d[0]))
@@ -40,7 +41,7 @@ func (c *cluster) runRound(f *filler, maxTracts int) error {
 }
 
 func TestARoundThatCannotHoldEveryRowFinishesWholeOnes(t *testing.T) {
-	withRowsToFill(t, func(c *cluster, from *node, to *filler, _ [tableRows][]*wire.Tract) {
+	withRowsToFill(t, func(c *cluster, from *node, to *filler, _ [tableRows][]*model.Tract) {
 		var listings atomic.Int64
 		from.onList(func() { listings.Add(1) })
 		for round := int64(1); round <= 2; round++ {
@@ -54,7 +55,7 @@ func TestARoundThatCannotHoldEveryRowFinishesWholeOnes(t *testing.T) {
 }
 
 func TestARowThatIsLargerThanThePlanIsFinishedBeforeTheNextIsBegun(t *testing.T) {
-	withRowsToFill(t, func(c *cluster, _ *node, to *filler, _ [tableRows][]*wire.Tract) {
+	withRowsToFill(t, func(c *cluster, _ *node, to *filler, _ [tableRows][]*model.Tract) {
 		for round := 1; round <= 2*tableRows; round++ {
 			must(c.t, c.runRound(to, tractsInRow/2))
 			if rows, tracts := len(to.claims()), to.disk.Usage().Tracts; rows != round/2 || tracts != int64(round*tractsInRow/2) {
@@ -65,7 +66,7 @@ func TestARowThatIsLargerThanThePlanIsFinishedBeforeTheNextIsBegun(t *testing.T)
 }
 
 func TestRowsThatWaitLeaveRoomForTheOthers(t *testing.T) {
-	withRowsToFill(t, func(c *cluster, from *node, to *filler, tracts [tableRows][]*wire.Tract) {
+	withRowsToFill(t, func(c *cluster, from *node, to *filler, tracts [tableRows][]*model.Tract) {
 		fills := to.unfilled(to.rows.adopted.Load())
 		for _, fill := range fills[:tableRows-1] {
 			for _, tract := range tracts[fill.Row] {
@@ -73,7 +74,7 @@ func TestRowsThatWaitLeaveRoomForTheOthers(t *testing.T) {
 			}
 		}
 		for range tableRows - 1 {
-			wantError(c.t, c.runRound(to, tractsInRow), wire.ErrUnreadable)
+			wantError(c.t, c.runRound(to, tractsInRow), base.ErrUnreadable)
 			time.Sleep(minFillPause)
 		}
 		must(c.t, c.runRound(to, tractsInRow))
@@ -84,9 +85,9 @@ func TestRowsThatWaitLeaveRoomForTheOthers(t *testing.T) {
 }
 
 func TestATractThatIsDeletedDoesNotCostItsRowAnotherRound(t *testing.T) {
-	withRowsToFill(t, func(c *cluster, from *node, to *filler, tracts [tableRows][]*wire.Tract) {
+	withRowsToFill(t, func(c *cluster, from *node, to *filler, tracts [tableRows][]*model.Tract) {
 		from.onList(func() {
-			if err := from.DeleteTracts(c.t.Context(), []wire.TractID{tracts[0][0].ID}); err != nil {
+			if err := from.DeleteTracts(c.t.Context(), []model.TractID{tracts[0][0].ID}); err != nil {
 				c.t.Error(err)
 			}
 		})
@@ -101,12 +102,12 @@ func TestWhatWasCopiedOutlivesAPauseAndARestart(t *testing.T) {
 	const count = 200
 	withDisks(t, 2, func(c *cluster, d []*node) {
 		c.set(current(d[0]))
-		var tracts []*wire.Tract
+		var tracts []*model.Tract
 		for range count {
 			tracts = append(tracts, c.put(0, 100, d[0]))
 		}
 		var fetches atomic.Int64
-		d[0].onFetch(func(wire.TractID) {
+		d[0].onFetch(func(model.TractID) {
 			fetches.Add(1)
 			time.Sleep(time.Second)
 		})

@@ -12,7 +12,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
@@ -47,7 +48,7 @@ func (s *diskServer) saveScrubPlace(place scrubPlace) {
 	}
 }
 
-func byName(a, b wire.TractInfo) int {
+func byName(a, b model.TractInfo) int {
 	return cmp.Or(bytes.Compare(a.ID.Blob[:], b.ID.Blob[:]), cmp.Compare(a.ID.Tract, b.ID.Tract))
 }
 
@@ -98,7 +99,7 @@ func (s *diskServer) earn(ctx context.Context, credit float64, length int) float
 	return credit - cost
 }
 
-func (s *diskServer) scrubTract(ctx context.Context, tract wire.TractInfo) error {
+func (s *diskServer) scrubTract(ctx context.Context, tract model.TractInfo) error {
 	if tract.ID.Mutable() {
 		return s.scrubMutable(ctx, tract)
 	}
@@ -107,22 +108,22 @@ func (s *diskServer) scrubTract(ctx context.Context, tract wire.TractInfo) error
 
 // mend replaces a tract that fails its checksums, cannot be read, or is only a marker.
 // A bad copy that nothing can replace stays, and is listed as damaged.
-func (s *diskServer) mend(ctx context.Context, id wire.TractID) error {
+func (s *diskServer) mend(ctx context.Context, id model.TractID) error {
 	tract, damage := s.verify(ctx, id)
 	switch {
-	case damage == nil || errors.Is(damage, wire.ErrNoTract):
+	case damage == nil || errors.Is(damage, base.ErrNoTract):
 		s.disk.ForgetUnreadable(id)
 		s.filler.setDamaged(id, false)
 		return nil
-	case errors.Is(damage, wire.ErrCorrupt):
+	case errors.Is(damage, base.ErrCorrupt):
 		s.disk.ForgetUnreadable(id)
-	case !errors.Is(damage, wire.ErrUnreadable):
+	case !errors.Is(damage, base.ErrUnreadable):
 		return nil
 	}
 	// A tract that has been deleted meanwhile must not come back.
 	admit := func() error {
 		if !s.keeps(id) {
-			return fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+			return fmt.Errorf("tract %s: %w", id, base.ErrNoTract)
 		}
 		return nil
 	}
@@ -134,21 +135,21 @@ func (s *diskServer) mend(ctx context.Context, id wire.TractID) error {
 		return nil
 	case errors.Is(err, errSilent):
 		return err
-	case lost || errors.Is(err, wire.ErrUnreadable):
+	case lost || errors.Is(err, base.ErrUnreadable):
 		// Bytes that a device cannot read are missing for now, but not known to be lost.
-		news := tract.Kind != wire.Ruined && s.filler.setDamaged(id, true)
-		if news && lost && errors.Is(damage, wire.ErrCorrupt) {
+		news := tract.Kind != model.Ruined && s.filler.setDamaged(id, true)
+		if news && lost && errors.Is(damage, base.ErrCorrupt) {
 			s.noteLoss(id, err)
 		}
 		return nil
-	case errors.Is(err, wire.ErrNoTract):
+	case errors.Is(err, base.ErrNoTract):
 		return nil
 	}
 	return err
 }
 
 // verify reads the disk's own copy of a tract from the medium.
-func (s *diskServer) verify(ctx context.Context, id wire.TractID) (wire.TractInfo, error) {
+func (s *diskServer) verify(ctx context.Context, id model.TractID) (model.TractInfo, error) {
 	tract, _ := s.disk.Stat(id)
 	buf, err := s.config.RepairMemory.Get(ctx, tract.Length)
 	if err != nil {
@@ -157,7 +158,7 @@ func (s *diskServer) verify(ctx context.Context, id wire.TractID) (wire.TractInf
 	defer s.config.RepairMemory.Put(buf)
 	_, err = s.FetchTract(ctx, id, buf)
 	if now, held := s.disk.Stat(id); held && now != tract {
-		return tract, fmt.Errorf("tract %s was replaced as it was read: %w", id, wire.ErrConflict)
+		return tract, fmt.Errorf("tract %s was replaced as it was read: %w", id, base.ErrConflict)
 	}
 	return tract, err
 }

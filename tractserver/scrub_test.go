@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 func (n *node) scrubEvery(interval time.Duration) {
@@ -13,7 +13,7 @@ func (n *node) scrubEvery(interval time.Duration) {
 }
 
 // rotted returns tracts that two disks have, and that have rotted on the first.
-func rotted(c *cluster, d []*node, count int) (tracts []*wire.Tract) {
+func rotted(c *cluster, d []*node, count int) (tracts []*model.Tract) {
 	c.set(current(d[0]), current(d[1]))
 	for i := range count {
 		tracts = append(tracts, c.put(0, 100, d...))
@@ -54,7 +54,7 @@ func TestScrubIsNotHeldUpByTractsThatAreGone(t *testing.T) {
 		tracts := rotted(c, d, 4)
 		d[0].scrubEvery(4 * time.Minute)
 		pass(scrubStep + time.Second)
-		must(c.t, d[0].DeleteTracts(c.t.Context(), []wire.TractID{tracts[1].ID, tracts[2].ID}))
+		must(c.t, d[0].DeleteTracts(c.t.Context(), []model.TractID{tracts[1].ID, tracts[2].ID}))
 		pass(3 * time.Minute)
 		d[0].wantOnly(tracts[0], tracts[3])
 	})
@@ -76,7 +76,7 @@ func TestScrubResurrectsNothing(t *testing.T) {
 			withDisks(t, 2, func(c *cluster, d []*node) {
 				doomed, other := rotted(c, d, 1)[0], c.newTract(1, 100)
 				fetch := make(chan struct{})
-				d[1].onFetch(func(wire.TractID) { <-fetch })
+				d[1].onFetch(func(model.TractID) { <-fetch })
 				d[0].restart()
 				pass(scrubStep + time.Second)
 
@@ -85,7 +85,7 @@ func TestScrubResurrectsNothing(t *testing.T) {
 					release()
 				}
 				deleted := make(chan error, 1)
-				go func() { deleted <- d[0].DeleteTracts(c.t.Context(), []wire.TractID{doomed.ID}) }()
+				go func() { deleted <- d[0].DeleteTracts(c.t.Context(), []model.TractID{doomed.ID}) }()
 				pass(time.Second)
 				close(fetch)
 				pass(time.Second)

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -18,14 +20,14 @@ const askPatience = time.Minute
 var errSilent = errors.New("it has not answered")
 
 // A holderError is why a disk has neither supplied a tract nor shown that it has no good copy.
-// It wraps errSilent or wire.ErrUnreadable.
+// It wraps errSilent or base.ErrUnreadable.
 type holderError struct {
 	disk tlt.DiskID
 	err  error
 }
 
 func newHolderError(disk tlt.DiskID, err error) error {
-	if !errors.Is(err, wire.ErrUnreadable) {
+	if !errors.Is(err, base.ErrUnreadable) {
 		err = fmt.Errorf("%w: %w", errSilent, err)
 	}
 	return &holderError{disk, err}
@@ -36,11 +38,11 @@ func (e *holderError) Unwrap() error { return e.err }
 
 // mustWait reports whether a disk that could not be heard may have a good copy.
 // A device that fails its reads counts: behind a loose cable, all that it has is intact.
-func mustWait(err error) bool { return errors.Is(err, errSilent) || errors.Is(err, wire.ErrUnreadable) }
+func mustWait(err error) bool { return errors.Is(err, errSilent) || errors.Is(err, base.ErrUnreadable) }
 
 // isBadCopy reports whether a disk has a tract, and cannot supply all of it.
 func isBadCopy(err error) bool {
-	return errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrUnreadable)
+	return errors.Is(err, base.ErrCorrupt) || errors.Is(err, base.ErrUnreadable)
 }
 
 // A search looks for a good copy of one tract.
@@ -51,15 +53,15 @@ type search struct {
 }
 
 // find passes a good copy to store: one from any holder or, in a cell, one rebuilt from the other shards.
-func (s search) find(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) (err error) {
+func (s search) find(ctx context.Context, info model.TractInfo, store func(*model.Tract)) (err error) {
 	if info.ID.Mutable() {
 		return s.copyMutable(ctx, info, store)
 	}
 	table := s.rows.adopted.Load().Table(info.ID.Table)
 	if table == nil {
-		return fmt.Errorf("table %d is gone: %w", info.ID.Table, wire.ErrNoTract)
+		return fmt.Errorf("table %d is gone: %w", info.ID.Table, base.ErrNoTract)
 	}
-	if info.Kind == wire.Ruined {
+	if info.Kind == model.Ruined {
 		if info, err = s.describe(ctx, info.ID, table); err != nil {
 			return err
 		}
@@ -76,29 +78,29 @@ func (s search) find(ctx context.Context, info wire.TractInfo, store func(*wire.
 
 // describe learns the kind and length of the tract that a marker stands for, from
 // a good copy of it or of another shard of its stripe.
-func (s search) describe(ctx context.Context, id wire.TractID, table *tlt.Table) (wire.TractInfo, error) {
-	buf, err := s.config.RepairMemory.Get(ctx, wire.MaxTractBytes)
+func (s search) describe(ctx context.Context, id model.TractID, table *tlt.Table) (model.TractInfo, error) {
+	buf, err := s.config.RepairMemory.Get(ctx, model.MaxTractBytes)
 	if err != nil {
-		return wire.TractInfo{}, err
+		return model.TractInfo{}, err
 	}
 	defer s.config.RepairMemory.Put(buf)
 	var errs []error
 	for _, shard := range shardsOf(id, table) {
 		tract, err := s.fetchWhole(ctx, shard, buf)
 		if err == nil {
-			return wire.TractInfo{ID: id, Kind: tract.Kind, Length: tract.Length}, nil
+			return model.TractInfo{ID: id, Kind: tract.Kind, Length: tract.Length}, nil
 		}
 		errs = append(errs, err)
 	}
-	return wire.TractInfo{}, errors.Join(errs...)
+	return model.TractInfo{}, errors.Join(errs...)
 }
 
 // shardsOf names every shard of a tract's stripe, or just the tract if its table keeps copies.
-func shardsOf(id wire.TractID, table *tlt.Table) []wire.TractID {
+func shardsOf(id model.TractID, table *tlt.Table) []model.TractID {
 	if table.Data == 0 {
-		return []wire.TractID{id}
+		return []model.TractID{id}
 	}
-	shards := make([]wire.TractID, table.Width)
+	shards := make([]model.TractID, table.Width)
 	for column := range shards {
 		id.Shard = uint8(column)
 		shards[column] = id
@@ -106,7 +108,7 @@ func shardsOf(id wire.TractID, table *tlt.Table) []wire.TractID {
 	return shards
 }
 
-func (s search) copyWhole(ctx context.Context, info wire.TractInfo, store func(*wire.Tract)) error {
+func (s search) copyWhole(ctx context.Context, info model.TractInfo, store func(*model.Tract)) error {
 	buf, err := s.config.RepairMemory.Get(ctx, info.Length)
 	if err != nil {
 		return err
@@ -121,14 +123,14 @@ func (s search) copyWhole(ctx context.Context, info wire.TractInfo, store func(*
 
 // fetch returns a tract whole from one holder or, failing that, pieced together
 // from several, this disk among them.
-func (s search) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (*wire.Tract, error) {
+func (s search) fetch(ctx context.Context, info model.TractInfo, buf []byte) (*model.Tract, error) {
 	tract, err := s.fetchWhole(ctx, info.ID, buf)
 	if _, own := s.disk.Stat(info.ID); err == nil || !own && !isBadCopy(err) {
 		return tract, err
 	}
-	tract = &wire.Tract{TractInfo: info, Data: [][]byte{buf}}
-	for at := 0; at < len(buf); at += wire.ChunkBytes {
-		sums, err := s.fetchChunk(ctx, info.ID, at, buf[at:min(at+wire.ChunkBytes, len(buf))])
+	tract = &model.Tract{TractInfo: info, Data: [][]byte{buf}}
+	for at := 0; at < len(buf); at += model.ChunkBytes {
+		sums, err := s.fetchChunk(ctx, info.ID, at, buf[at:min(at+model.ChunkBytes, len(buf))])
 		if err != nil {
 			return nil, err
 		}
@@ -138,7 +140,7 @@ func (s search) fetch(ctx context.Context, info wire.TractInfo, buf []byte) (*wi
 }
 
 // fetchWhole reads a tract from any other disk that has all of it.
-func (s search) fetchWhole(ctx context.Context, id wire.TractID, buf []byte) (tract *wire.Tract, err error) {
+func (s search) fetchWhole(ctx context.Context, id model.TractID, buf []byte) (tract *model.Tract, err error) {
 	err = s.askEach(ctx, s.holders(id), len(buf), func(ctx context.Context, peer wire.Disk) (err error) {
 		tract, err = peer.FetchTract(ctx, id, buf)
 		return err
@@ -147,7 +149,7 @@ func (s search) fetchWhole(ctx context.Context, id wire.TractID, buf []byte) (tr
 }
 
 // fetchChunk reads a chunk from any holder, this disk among them.
-func (s search) fetchChunk(ctx context.Context, id wire.TractID, offset int, chunk []byte) (sums []uint32, err error) {
+func (s search) fetchChunk(ctx context.Context, id model.TractID, offset int, chunk []byte) (sums []uint32, err error) {
 	holders := s.holders(id)
 	if _, own := s.disk.Stat(id); own {
 		holders = append(holders, s.id)
@@ -155,7 +157,7 @@ func (s search) fetchChunk(ctx context.Context, id wire.TractID, offset int, chu
 	err = s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) error {
 		reading, err := peer.ReadTract(ctx, id, offset, chunk)
 		if sums = reading.Sums; err == nil && reading.Bytes < len(chunk) {
-			return fmt.Errorf("tract %s is short: %w", id, wire.ErrCorrupt)
+			return fmt.Errorf("tract %s is short: %w", id, base.ErrCorrupt)
 		}
 		return err
 	})
@@ -164,7 +166,7 @@ func (s search) fetchChunk(ctx context.Context, id wire.TractID, offset int, chu
 
 // askEach tries the holders in turn until one succeeds.
 func (s *diskServer) askEach(ctx context.Context, holders []tlt.DiskID, bytes int, ask func(context.Context, wire.Disk) error) error {
-	errs := []error{wire.ErrNoTract}
+	errs := []error{base.ErrNoTract}
 	for _, holder := range holders {
 		done := s.fetching.Begin(holder, bytes)
 		err := s.ask(ctx, holder, askPatience, ask)
@@ -172,7 +174,7 @@ func (s *diskServer) askEach(ctx context.Context, holders []tlt.DiskID, bytes in
 		switch {
 		case err == nil:
 			return nil
-		case errors.Is(err, wire.ErrNoTract) || errors.Is(err, wire.ErrCorrupt):
+		case errors.Is(err, base.ErrNoTract) || errors.Is(err, base.ErrCorrupt):
 			errs = append(errs, fmt.Errorf("disk %s: %w", holder, err))
 		default:
 			errs = append(errs, newHolderError(holder, err))
@@ -194,7 +196,7 @@ func (s *diskServer) ask(ctx context.Context, disk tlt.DiskID, patience time.Dur
 
 // holders returns the other disks that may have a tract, in the order in which
 // to ask: current slots first, and of those the one that this disk waits on least.
-func (s search) holders(id wire.TractID) (holders []tlt.DiskID) {
+func (s search) holders(id model.TractID) (holders []tlt.DiskID) {
 	layout := s.rows.adopted.Load()
 	table := layout.Table(id.Table)
 	if table == nil {
@@ -208,7 +210,7 @@ func (s search) holders(id wire.TractID) (holders []tlt.DiskID) {
 		if slot.Disk == s.id || table.Shard(slot) != id.Shard {
 			continue
 		}
-		if member, _ := layout.Member(slot.Disk); member.Phase != wire.Lost {
+		if member, _ := layout.Member(slot.Disk); member.Phase != model.Lost {
 			holders = append(holders, slot.Disk)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -21,16 +23,16 @@ const (
 )
 
 // WriteTract implements wire.TractServer.
-func (s *diskServer) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
-	if tract.ID.Mutable() != (tract.Kind == wire.Mutable) {
-		return fmt.Errorf("tract %s cannot be of kind %d: %w", tract.ID, tract.Kind, wire.ErrRefused)
+func (s *diskServer) WriteTract(ctx context.Context, tract *model.Tract, options wire.WriteOptions) error {
+	if tract.ID.Mutable() != (tract.Kind == model.Mutable) {
+		return fmt.Errorf("tract %s cannot be of kind %d: %w", tract.ID, tract.Kind, base.ErrRefused)
 	}
 	if _, err := s.await(ctx, options.Version); err != nil {
 		return err
 	}
 	admit := func() error {
 		if row, slot, ok := s.ownSlot(tract.ID); !ok || row.Version != options.Version || (slot.State == tlt.Away && !options.Repair) {
-			return fmt.Errorf("tract %s at version %d: %w", tract.ID, options.Version, wire.ErrStaleRow)
+			return fmt.Errorf("tract %s at version %d: %w", tract.ID, options.Version, base.ErrStaleRow)
 		}
 		return nil
 	}
@@ -39,7 +41,7 @@ func (s *diskServer) WriteTract(ctx context.Context, tract *wire.Tract, options 
 		return err
 	}
 	// Repair itself makes the log grow, and must not yield to that.
-	if tract.Kind != wire.Backup {
+	if tract.Kind != model.Backup {
 		s.pacer.noteClient()
 	}
 	s.traffic.begin(tract.Length)
@@ -54,21 +56,21 @@ func (s *diskServer) WriteTract(ctx context.Context, tract *wire.Tract, options 
 	return s.writeContext(ctx, tract, how)
 }
 
-func (s *diskServer) write(tract *wire.Tract, options disk.WriteOptions) error {
+func (s *diskServer) write(tract *model.Tract, options disk.WriteOptions) error {
 	return s.writeContext(context.Background(), tract, options)
 }
 
-func (s *diskServer) writeContext(ctx context.Context, tract *wire.Tract, options disk.WriteOptions) error {
+func (s *diskServer) writeContext(ctx context.Context, tract *model.Tract, options disk.WriteOptions) error {
 	err := s.disk.WriteContext(ctx, tract, options)
 	s.lineage.noteWrite(tract)
-	if errors.Is(err, wire.ErrDiskFailed) {
+	if errors.Is(err, base.ErrDiskFailed) {
 		s.beatNow.send()
 	}
 	return err
 }
 
 // ReadTract implements wire.TractServer. Write-once data is good at any version.
-func (s *diskServer) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+func (s *diskServer) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	began := time.Now()
 	s.pacer.noteClient()
 	reading.Load = s.traffic.begin(len(buf))
@@ -81,18 +83,18 @@ func (s *diskServer) ReadTract(ctx context.Context, id wire.TractID, offset int,
 }
 
 // DeleteTracts implements wire.TractServer.
-func (s *diskServer) DeleteTracts(ctx context.Context, ids []wire.TractID) error {
-	if slices.ContainsFunc(ids, wire.TractID.Mutable) {
-		return fmt.Errorf("a mutable tract goes only with its blob: %w", wire.ErrRefused)
+func (s *diskServer) DeleteTracts(ctx context.Context, ids []model.TractID) error {
+	if slices.ContainsFunc(ids, model.TractID.Mutable) {
+		return fmt.Errorf("a mutable tract goes only with its blob: %w", base.ErrRefused)
 	}
 	return s.deleteContext(ctx, ids, nil)
 }
 
-func (s *diskServer) delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+func (s *diskServer) delete(ids []model.TractID, admit func(model.TractID) bool) error {
 	return s.deleteContext(context.Background(), ids, admit)
 }
 
-func (s *diskServer) deleteContext(ctx context.Context, ids []wire.TractID, admit func(wire.TractID) bool) error {
+func (s *diskServer) deleteContext(ctx context.Context, ids []model.TractID, admit func(model.TractID) bool) error {
 	s.deleting.Store(&ids, nil)
 	defer s.deleting.Delete(&ids)
 	return s.disk.DeleteContext(ctx, ids, admit)
@@ -100,9 +102,9 @@ func (s *diskServer) deleteContext(ctx context.Context, ids []wire.TractID, admi
 
 // keeps reports whether the disk has a tract, and is not deleting it. The index
 // alone cannot tell a write of a delete that is ahead of it in the same batch.
-func (s *diskServer) keeps(id wire.TractID) bool {
+func (s *diskServer) keeps(id model.TractID) bool {
 	for ids := range s.deleting.Range {
-		if slices.Contains(*ids.(*[]wire.TractID), id) {
+		if slices.Contains(*ids.(*[]model.TractID), id) {
 			return false
 		}
 	}
@@ -124,7 +126,7 @@ func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.T
 		return wire.TractPage{}, err
 	}
 	if layout.damaged {
-		return wire.TractPage{}, fmt.Errorf("%w: the disk's slots are about to be refilled", wire.ErrUnavailable)
+		return wire.TractPage{}, fmt.Errorf("%w: the disk's slots are about to be refilled", base.ErrUnavailable)
 	}
 	wanted, err := s.rowsToList(layout, query)
 	if err != nil {
@@ -132,7 +134,7 @@ func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.T
 	}
 	page := wire.TractPage{Next: query.Cursor}
 	for seen := 0; seen < listTracts; {
-		var tracts []wire.TractInfo
+		var tracts []model.TractInfo
 		tracts, page.Next = s.disk.Scan(page.Next)
 		for _, tract := range tracts {
 			if tract.ID.Table == query.Table && wanted[tlt.RowOf(tract.ID.Blob, int64(tract.ID.Tract), query.Length)] {
@@ -149,12 +151,12 @@ func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.T
 func (s *diskServer) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]bool, error) {
 	share := layout.shares[query.Table]
 	if share == nil || share.Length != query.Length {
-		return nil, fmt.Errorf("table %d does not have %d rows: %w", query.Table, query.Length, wire.ErrStaleRow)
+		return nil, fmt.Errorf("table %d does not have %d rows: %w", query.Table, query.Length, base.ErrStaleRow)
 	}
 	wanted := make(map[int]bool, len(query.Rows))
 	for _, row := range query.Rows {
 		if slot, ok := share.Rows[row].Slot(s.id); !query.AnyHolder && (!ok || slot.State != tlt.Current) {
-			return nil, fmt.Errorf("the disk is not current in row %d: %w", row, wire.ErrStaleRow)
+			return nil, fmt.Errorf("the disk is not current in row %d: %w", row, base.ErrStaleRow)
 		}
 		wanted[row] = true
 	}
@@ -162,7 +164,7 @@ func (s *diskServer) rowsToList(layout *adopted, query *wire.RowQuery) (map[int]
 }
 
 // FetchTract implements wire.Disk.
-func (s *diskServer) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (s *diskServer) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	info, ok := s.disk.Stat(id)
 	if ok && id.Mutable() {
 		return s.fetchMutable(ctx, info, buf)
@@ -175,19 +177,19 @@ func (s *diskServer) FetchTract(ctx context.Context, id wire.TractID, buf []byte
 	return fetchWhole(ctx, s.disk, id, buf)
 }
 
-func fetchWhole(ctx context.Context, from *disk.Disk, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func fetchWhole(ctx context.Context, from *disk.Disk, id model.TractID, buf []byte) (*model.Tract, error) {
 	info, ok := from.Stat(id)
 	switch {
 	case !ok:
-		return nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+		return nil, fmt.Errorf("tract %s: %w", id, base.ErrNoTract)
 	case info.Length > len(buf):
-		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), wire.ErrCorrupt)
+		return nil, fmt.Errorf("tract %s has %d bytes, not %d: %w", id, info.Length, len(buf), base.ErrCorrupt)
 	}
 	n, sums, err := from.ReadContext(ctx, id, 0, buf[:info.Length])
 	if err != nil {
 		return nil, err
 	}
-	return &wire.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
+	return &model.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
 }
 
 // Probe implements wire.Disk. It gives up on a disk that hangs, which is what it is there to find.

@@ -11,6 +11,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -54,7 +56,7 @@ type Config struct {
 	ScrubInterval time.Duration
 
 	// Cluster leads to the metaserver and the peers. The server attaches itself to it.
-	Cluster *wire.View
+	Cluster *view.View
 	// Address is where peers reach this process, and Label what the operator calls the disk.
 	Address, Label string
 	Domain         tlt.Domain
@@ -71,7 +73,7 @@ type Server struct{ inner *diskServer }
 // New opens a disk, formats it if it is blank, and asks to join the cluster.
 // The layout must be one fetched in this run of the process. The server must be
 // run, and then closed.
-func New(ctx context.Context, config Config, layout *wire.Layout) (*Server, error) {
+func New(ctx context.Context, config Config, layout *model.Layout) (*Server, error) {
 	inner, err := newDiskServer(ctx, config, layout)
 	if err != nil {
 		return nil, err

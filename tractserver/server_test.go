@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -14,12 +16,12 @@ func TestDamagedDiskListsNothingUntilItsSlotsAreFilling(t *testing.T) {
 		lost, kept := c.put(0, 100, d...), c.put(0, 100, d...)
 		d[0].loseRecord(lost)
 		// The answer to an earlier run's report says nothing of this damage.
-		c.setMember(d[0], func(member *wire.Member) { member.Refilled = d[0].run + 1 })
+		c.setMember(d[0], func(member *model.Member) { member.Refilled = d[0].run + 1 })
 		settle()
 		d[0].wantOnly(kept)
 		for _, anyHolder := range []bool{false, true} {
 			_, err := d[0].list(version, anyHolder)
-			wantError(c.t, err, wire.ErrUnavailable)
+			wantError(c.t, err, base.ErrUnavailable)
 		}
 		if !d[0].beat.Load().Damaged {
 			c.t.Fatal("the heartbeat does not report the damage")
@@ -27,7 +29,7 @@ func TestDamagedDiskListsNothingUntilItsSlotsAreFilling(t *testing.T) {
 
 		since := c.set(filling(d[0]), current(d[1]))
 		d[0].wantClaim(0)
-		c.setMember(d[0], func(member *wire.Member) { member.Refilled = d[0].run })
+		c.setMember(d[0], func(member *model.Member) { member.Refilled = d[0].run })
 		settle()
 		d[0].wantClaim(since)
 		d[0].wantOnly(lost, kept)
@@ -43,7 +45,7 @@ func TestLastCurrentSlotIsFilledFromThoughDamagedAndFailed(t *testing.T) {
 		lost, kept := c.put(0, 100, d[0]), c.put(0, 100, d[0])
 		d[0].loseRecord(lost)
 		d[0].refuseWrites()
-		c.setMember(d[0], func(member *wire.Member) { member.Refilled = d[0].run })
+		c.setMember(d[0], func(member *model.Member) { member.Refilled = d[0].run })
 		d[1].wantClaim(c.set(current(d[0]), filling(d[1])))
 		d[1].wantOnly(kept)
 	})
@@ -56,8 +58,8 @@ func TestFailedDiskSaysSoAndStillServes(t *testing.T) {
 		must(c.t, d[0].Probe(c.t.Context()))
 		settle()
 		d[0].refuseWrites()
-		wantError(c.t, d[0].WriteTract(c.t.Context(), c.newTract(0, 100), wire.WriteOptions{Version: version}), wire.ErrDiskFailed)
-		wantError(c.t, d[0].Probe(c.t.Context()), wire.ErrDiskFailed)
+		wantError(c.t, d[0].WriteTract(c.t.Context(), c.newTract(0, 100), wire.WriteOptions{Version: version}), base.ErrDiskFailed)
+		wantError(c.t, d[0].Probe(c.t.Context()), base.ErrDiskFailed)
 		if pass(time.Second); d[0].beat.Load().Failure == "" {
 			c.t.Fatal("the heartbeat does not report the failure")
 		}
@@ -73,7 +75,7 @@ func TestFailedDiskSaysSoAndStillServes(t *testing.T) {
 func TestLostDiskIsRefused(t *testing.T) {
 	withDisks(t, 1, func(c *cluster, d []*node) {
 		must(c.t, d[0].stop())
-		c.setMember(d[0], func(member *wire.Member) { member.Phase = wire.Lost })
+		c.setMember(d[0], func(member *model.Member) { member.Phase = model.Lost })
 		wantError(c.t, d[0].start(), ErrDeclaredLost)
 	})
 }
@@ -81,7 +83,7 @@ func TestLostDiskIsRefused(t *testing.T) {
 func TestNegativeSettingsAreRefused(t *testing.T) {
 	for _, config := range []Config{{ScrubInterval: -1}, {BytesPerSecond: -1}, {Weight: -1}} {
 		config.Path = t.TempDir() + "/disk"
-		if _, err := New(t.Context(), config, &wire.Layout{}); err == nil {
+		if _, err := New(t.Context(), config, &model.Layout{}); err == nil {
 			t.Errorf("%+v was accepted", config)
 		}
 	}

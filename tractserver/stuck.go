@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -57,7 +59,7 @@ func (f *filler) noteDropping(err error) {
 func (f *filler) concerns() (concerns []wire.Concern) {
 	var unreadable error
 	if len(f.disk.Unreadable()) > 0 {
-		unreadable = wire.ErrUnreadable
+		unreadable = base.ErrUnreadable
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -82,7 +84,7 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 		// Spare tracts cost only space, unless a drain waits for them to go.
 		member, _ := f.rows.adopted.Load().Member(f.id)
 		text := "it keeps tracts of rows that it has left, as they may be the last copies, because " + explain(f.dropping.cause)
-		concerns = append(concerns, wire.Concern{Degraded: member.Phase == wire.Draining, Text: text})
+		concerns = append(concerns, wire.Concern{Degraded: member.Phase == model.Draining, Text: text})
 	}
 	return concerns
 }
@@ -92,16 +94,16 @@ func explain(err error) string {
 	const orDelete = "delete the objects that `flatstore check` names as lost"
 	holder, named := errors.AsType[*holderError](err)
 	switch {
-	case errors.Is(err, wire.ErrFull) && named:
+	case errors.Is(err, base.ErrFull) && named:
 		return fmt.Sprintf("disk %s has no room. Add a disk, or delete objects", holder.disk)
-	case errors.Is(err, wire.ErrFull):
+	case errors.Is(err, base.ErrFull):
 		return "it has no room. Add a disk, or delete objects"
-	case named && errors.Is(holder, wire.ErrUnreadable):
+	case named && errors.Is(holder, base.ErrUnreadable):
 		return fmt.Sprintf("disk %s cannot read tracts that no other disk can supply. Check its cable, and restart its tractserver. "+
 			"If it still cannot, %s, or give it up with `flatstore disk lost %[1]s`", holder.disk, orDelete)
 	case named:
 		return fmt.Sprintf("disk %s does not answer. Bring it back or, if it is gone for good, run `flatstore disk lost %[1]s`", holder.disk)
-	case errors.Is(err, wire.ErrCorrupt):
+	case errors.Is(err, base.ErrCorrupt):
 		return "its own copies are damaged too. To accept the loss, " + orDelete
 	}
 	return fmt.Sprintf("of an error (%v). See its tractserver's log", err)

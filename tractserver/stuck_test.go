@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 func (n *node) wantConcern(degraded bool, text string) {
@@ -32,7 +32,7 @@ func TestAFillThatIsStuckNamesTheCause(t *testing.T) {
 			return fmt.Sprintf("disk %s cannot read", from.id), from.refuseReads()
 		},
 		"no room": func(c *cluster, _, to *node) (string, func()) {
-			ballast := c.put(1, wire.MaxTractBytes, to)
+			ballast := c.put(1, model.MaxTractBytes, to)
 			return "it has no room", func() { to.delete(ballast) }
 		},
 	} {
@@ -40,7 +40,7 @@ func TestAFillThatIsStuckNamesTheCause(t *testing.T) {
 			withDisks(t, 2, func(c *cluster, d []*node) {
 				c.set(current(d[1]))
 				c.set(current(d[0]))
-				c.put(0, wire.MaxTractBytes/2, d[0])
+				c.put(0, model.MaxTractBytes/2, d[0])
 				cause, undo := obstruct(c, d[0], d[1])
 				since := c.set(current(d[0]), filling(d[1]))
 				d[1].wantNoConcern()

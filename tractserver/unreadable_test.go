@@ -6,9 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 func TestFillWaitsForADeviceThatFailsItsReadsAndCopiesTheRest(t *testing.T) {
@@ -47,7 +48,7 @@ func TestRebuildWaitsForDevicesThatFailTheirReads(t *testing.T) {
 func TestCopiesWithBadSectorsArePiecedTogether(t *testing.T) {
 	withDisks(t, 3, func(c *cluster, d []*node) {
 		c.set(current(d[0]), current(d[1]))
-		tract := c.put(0, 2*wire.ChunkBytes+100, d[0], d[1])
+		tract := c.put(0, 2*model.ChunkBytes+100, d[0], d[1])
 		d[0].badSectors.Store(tract.ID, 0)
 		d[1].badSectors.Store(tract.ID, 2)
 		d[2].wantClaim(c.set(current(d[0]), current(d[1]), filling(d[2])))
@@ -57,7 +58,7 @@ func TestCopiesWithBadSectorsArePiecedTogether(t *testing.T) {
 
 func TestShardsWithBadSectorsArePiecedTogether(t *testing.T) {
 	withCell(t, 5, func(c *cluster, d []*node) {
-		stripe := c.putStripe(2*wire.ChunkBytes+100, d[:4]...)
+		stripe := c.putStripe(2*model.ChunkBytes+100, d[:4]...)
 		c.lose(d[0])
 		for chunk := range 3 {
 			d[1+chunk].badSectors.Store(stripe[1+chunk].ID, chunk)
@@ -68,11 +69,11 @@ func TestShardsWithBadSectorsArePiecedTogether(t *testing.T) {
 }
 
 func TestATractThatCannotBeReadIsRewritten(t *testing.T) {
-	for name, find := range map[string]func(*node, *wire.Tract){
-		"found by the scrub": func(*node, *wire.Tract) { pass(2 * scrubStep) },
-		"found by a read": func(n *node, tract *wire.Tract) {
+	for name, find := range map[string]func(*node, *model.Tract){
+		"found by the scrub": func(*node, *model.Tract) { pass(2 * scrubStep) },
+		"found by a read": func(n *node, tract *model.Tract) {
 			_, err := n.ReadTract(n.t.Context(), tract.ID, 0, make([]byte, tract.Length))
-			wantError(n.t, err, wire.ErrUnreadable)
+			wantError(n.t, err, base.ErrUnreadable)
 			pass(2 * retryMissingAfter)
 		},
 	} {
@@ -127,7 +128,7 @@ func TestAMutableTractOutlastsDevicesThatFailTheirReads(t *testing.T) {
 		}
 		ctx, cancel := context.WithTimeout(c.t.Context(), time.Hour)
 		defer cancel()
-		if _, err := blob.ReadAt(ctx, make([]byte, 3), 0); !errors.Is(err, wire.ErrUnavailable) || errors.Is(err, mutable.ErrLost) {
+		if _, err := blob.ReadAt(ctx, make([]byte, 3), 0); !errors.Is(err, base.ErrUnavailable) || errors.Is(err, mutable.ErrLost) {
 			c.t.Fatalf("the read gave %v", err)
 		}
 		undo()

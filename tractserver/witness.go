@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -59,10 +60,10 @@ func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
 		}
 	}
 	for cursor, more := uint32(0), true; more && ctx.Err() == nil; more = cursor != 0 {
-		var tracts []wire.TractInfo
+		var tracts []model.TractInfo
 		tracts, cursor = w.disk.Scan(cursor)
 		for _, tract := range tracts {
-			if tract.Kind == wire.Backup {
+			if tract.Kind == model.Backup {
 				remains.Backups = append(remains.Backups, tract)
 			}
 		}
@@ -71,6 +72,6 @@ func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
 }
 
 // FetchTract implements wire.Witness.
-func (w *Witness) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (w *Witness) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	return fetchWhole(ctx, w.disk, id, buf)
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/base/atomicfile"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/meta/export"
 	"github.com/flatstore/flatstore/internal/meta/pgkv"
@@ -93,7 +93,7 @@ func describeDatabase(ctx context.Context, store *pgkv.Store) (export.Heading, e
 		return export.Heading{}, err
 	}
 	format, err := store.Format(ctx)
-	return export.Heading{Cluster: identity.Cluster, Incarnation: wire.Incarnation(state.Epoch.Incarnation()), Format: wire.Format(format)}, err
+	return export.Heading{Cluster: identity.Cluster, Incarnation: model.Incarnation(state.Epoch.Incarnation()), Format: model.Format(format)}, err
 }
 
 func newImportCommand() *cobra.Command {

@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
 	"github.com/flatstore/flatstore/internal/cluster/secret"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/backup"
 	"github.com/flatstore/flatstore/internal/meta/restore"
 	"github.com/flatstore/flatstore/internal/node/standalone"
@@ -138,7 +138,7 @@ func (f *restoreFlags) openDisks(ctx context.Context, warnings io.Writer, paths 
 			f.config.Disks = append(f.config.Disks, disks[i])
 		case errors.Is(failure, tractserver.ErrInUse):
 			err = cmp.Or(err, fmt.Errorf("%w: stop its server, or give that in --tractservers. If it hangs, name only the other disks with --disk", failure))
-		case errors.Is(failure, wire.ErrNewerFormat) || errors.Is(failure, fs.ErrPermission) || ctx.Err() != nil:
+		case errors.Is(failure, base.ErrNewerFormat) || errors.Is(failure, fs.ErrPermission) || ctx.Err() != nil:
 			err = cmp.Or(err, failure)
 		default:
 			fmt.Fprintf(warnings, "Going on without %v\n", failure)
@@ -169,7 +169,7 @@ func (f *restoreFlags) reachDisks(ctx context.Context, warnings io.Writer) (hang
 	}
 	for _, address := range config.Meta {
 		disks, err := network.Witnesses(ctx, address)
-		if errors.Is(err, wire.ErrWrongSecret) {
+		if errors.Is(err, base.ErrWrongSecret) {
 			return network.Close, err
 		} else if err != nil {
 			fmt.Fprintf(warnings, "Going on without the disks of %s: %v\n", address, err)
@@ -183,7 +183,7 @@ func explainRestore(err error) error {
 	if errors.Is(err, backup.ErrNoBackup) {
 		return fmt.Errorf("%w: give more of them, or bring an export in with `flatstore catalog import`", err)
 	}
-	if errors.Is(err, wire.ErrUnreadable) {
+	if errors.Is(err, base.ErrUnreadable) {
 		return fmt.Errorf("%w: check the disk's cable and try again, or go on without that part by giving --accept-loss", err)
 	}
 	loss, ok := errors.AsType[*restore.LossError](err)

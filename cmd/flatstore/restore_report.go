@@ -9,7 +9,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/restore"
 )
 
@@ -31,7 +31,7 @@ type restoreReport struct {
 func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
 	if f.json {
 		report := restoreReport{
-			Incarnation: int(wire.IncarnationOf(r.Layout.Epoch)), Objects: r.Usage.Objects, ObjectBytes: r.Usage.ObjectBytes,
+			Incarnation: int(model.IncarnationOf(r.Layout.Epoch)), Objects: r.Usage.Objects, ObjectBytes: r.Usage.ObjectBytes,
 			MissingDisks: []string{}, Losses: append([]string{}, r.Losses...), MasterKeyNeeded: r.Locked,
 			StillRevokedKeys: append([]string{}, r.StillRevoked...), UncheckedKeys: append([]string{}, r.UncheckedKeys...),
 		}
@@ -99,7 +99,7 @@ func (f *restoreFlags) printNextSteps(out io.Writer, r *restore.Report) {
 	}
 }
 
-func describeMember(member wire.Member) string {
+func describeMember(member model.Member) string {
 	if place := strings.TrimSpace(member.Address + " " + member.Path); place != "" {
 		return fmt.Sprintf("disk %s, last at %s", member.ID, printable(place))
 	}

@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -44,7 +44,7 @@ func (r QuotaRequest) apply(settings *catalog.Settings) error {
 		settings.Quota.Objects = *r.Objects
 	}
 	if settings.Quota.Bytes < 0 || settings.Quota.Objects < 0 {
-		return fmt.Errorf("%w: a quota cannot be negative; 0 lifts it", wire.ErrRefused)
+		return fmt.Errorf("%w: a quota cannot be negative; 0 lifts it", base.ErrRefused)
 	}
 	return nil
 }

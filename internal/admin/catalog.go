@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/export"
 )
@@ -63,7 +64,7 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 	layout, err := s.config.Cluster.Metaserver().Layout(r.Context(), nil)
 	body := &lateBody{w: w}
 	if out := bufio.NewWriter(body); err == nil {
-		heading := export.Heading{Cluster: layout.Cluster, Incarnation: wire.IncarnationOf(layout.Epoch), Format: layout.Format}
+		heading := export.Heading{Cluster: layout.Cluster, Incarnation: model.IncarnationOf(layout.Epoch), Format: layout.Format}
 		if err = export.Write(r.Context(), out, heading, s.config.Store); err == nil {
 			err = out.Flush()
 		}

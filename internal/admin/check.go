@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -88,7 +88,7 @@ func (s *Server) findCheckScope(ctx context.Context, scope CheckScope) (tlt.Disk
 	if scope.Bucket != "" {
 		_, err := s.config.Catalog.Bucket(ctx, scope.Bucket)
 		if errors.Is(err, catalog.ErrNoSuchBucket) {
-			err = fmt.Errorf("%w: there is no bucket %q", wire.ErrRefused, scope.Bucket)
+			err = fmt.Errorf("%w: there is no bucket %q", base.ErrRefused, scope.Bucket)
 		}
 		if err != nil {
 			return 0, err
@@ -106,7 +106,7 @@ func (s *Server) findCheckScope(ctx context.Context, scope CheckScope) (tlt.Disk
 		return ok && !slot.Pending
 	}
 	if !slices.ContainsFunc(s.config.Cluster.Layout().Tables, func(table *tlt.Table) bool { return slices.ContainsFunc(table.Rows, inRow) }) {
-		return 0, fmt.Errorf("%w: no data depends on disk %s, so there is nothing to check on it", wire.ErrRefused, disk)
+		return 0, fmt.Errorf("%w: no data depends on disk %s, so there is nothing to check on it", base.ErrRefused, disk)
 	}
 	return disk, nil
 }

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/blob/mutable"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/objects"
 )
@@ -65,11 +65,11 @@ func (c *checkpoint) keep(found Found, verdict Verdict) {
 
 // lossesIn changes with a restore, and when a disk is given up or found damaged. What
 // a check had found intact before that may no longer be.
-func lossesIn(layout *wire.Layout) uint64 {
-	losses := wire.IncarnationOf(layout.Epoch).First()
+func lossesIn(layout *model.Layout) uint64 {
+	losses := model.IncarnationOf(layout.Epoch).First()
 	for _, member := range layout.Disks {
 		losses += uint64(member.Refilled)
-		if member.Phase == wire.Lost {
+		if member.Phase == model.Lost {
 			losses += uint64(member.ID)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/backup"
 	"github.com/flatstore/flatstore/internal/object/objects"
 	"github.com/flatstore/flatstore/tlt"
@@ -160,7 +160,7 @@ func (r *checkRun) reportObject(f objects.Finding) error {
 	return r.name(Found{Problem: problem}, problem.Verdict)
 }
 
-func (r *checkRun) reportBackup(id wire.TractID, faults []writeonce.Fault) error {
+func (r *checkRun) reportBackup(id model.TractID, faults []writeonce.Fault) error {
 	var seen observation
 	for _, fault := range faults {
 		if fault.Repaired {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -37,14 +38,14 @@ func (s *Server) parseCommand(ctx context.Context, kind wire.CommandKind, argume
 		command.Disk, err = s.findDisk(ctx, argument)
 	case wire.SetReplicas:
 		if command.Replicas, err = strconv.Atoi(argument); err != nil {
-			err = fmt.Errorf("%w: %q is not a number of copies", wire.ErrRefused, argument)
+			err = fmt.Errorf("%w: %q is not a number of copies", base.ErrRefused, argument)
 		}
 	case wire.DrainSite, wire.LoseSite:
 		command.Site = argument
 	case wire.RemoveMetaserver:
 		command.Address = argument
 	default:
-		err = fmt.Errorf("%w: unknown command %q", wire.ErrRefused, kind)
+		err = fmt.Errorf("%w: unknown command %q", base.ErrRefused, kind)
 	}
 	return command, err
 }
@@ -63,7 +64,7 @@ func (s *Server) findDisk(ctx context.Context, prefix string) (tlt.DiskID, error
 	}
 	if len(found) != 1 {
 		return 0, fmt.Errorf("%w: %q names %d disks; give an id from `flatstore disk list`, or at least its first %d digits",
-			wire.ErrRefused, prefix, len(found), minIDPrefix)
+			base.ErrRefused, prefix, len(found), minIDPrefix)
 	}
 	return found[0], nil
 }

@@ -11,7 +11,7 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/meta/keyring"
@@ -34,7 +34,7 @@ func exchange[Request, Answer any](s *Server, handle func(context.Context, Reque
 		}
 		answer, err := handle(r.Context(), request)
 		if isRefusal(err) {
-			err = fmt.Errorf("%w: %w", wire.ErrRefused, err)
+			err = fmt.Errorf("%w: %w", base.ErrRefused, err)
 		}
 		if err != nil {
 			s.fail(w, err)

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
@@ -49,7 +51,7 @@ func (s *Server) survey(ctx context.Context) *Status {
 // advise adds the next step to an error that has kept the status from being gathered.
 func advise(err error, status *Status) error {
 	switch {
-	case !errors.Is(err, wire.ErrUnavailable) && !errors.Is(err, context.DeadlineExceeded):
+	case !errors.Is(err, base.ErrUnavailable) && !errors.Is(err, context.DeadlineExceeded):
 		return err
 	case status.Leader == "":
 		return fmt.Errorf("%w. More than half of the metaservers must run, reach each other and this gateway, and have disks that answer: see their logs", err)
@@ -58,7 +60,7 @@ func advise(err error, status *Status) error {
 }
 
 // look fetches the layout last, so that it has every member in the overview.
-func (s *Server) look(ctx context.Context) (*wire.Overview, *wire.Layout, error) {
+func (s *Server) look(ctx context.Context) (*wire.Overview, *model.Layout, error) {
 	overview, err := s.config.Cluster.Metaserver().Overview(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -168,7 +170,7 @@ func progressOf(copying wire.Progress) Progress {
 	return progress
 }
 
-func (s *Status) addDisks(overview *wire.Overview, layout *wire.Layout) {
+func (s *Status) addDisks(overview *wire.Overview, layout *model.Layout) {
 	rows := map[tlt.DiskID]int{}
 	if hot := layout.Table(tlt.Hot); hot != nil {
 		for _, row := range hot.Rows {

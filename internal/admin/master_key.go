@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/meta/keyring"
 )
 
@@ -64,7 +64,7 @@ func (s *Server) masterKey(ctx context.Context, _ none) (MasterKey, error) {
 // rotate refuses without a new key: its caller would take the old one for retired, and discard it.
 func (s *Server) rotate(ctx context.Context, _ none) (MasterKey, error) {
 	if keys := s.config.MasterKeys; keys.Previous == "" || keys.Previous == keys.Current {
-		return MasterKey{}, fmt.Errorf("%w: the gateway has no new master key to rotate to: see `flatstore master-key --help`", wire.ErrRefused)
+		return MasterKey{}, fmt.Errorf("%w: the gateway has no new master key to rotate to: see `flatstore master-key --help`", base.ErrRefused)
 	}
 	ring, err := s.config.Ring.Rotate(ctx)
 	if err != nil {

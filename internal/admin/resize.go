@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/resize"
 )
@@ -56,7 +56,7 @@ func (s *Server) resize(ctx context.Context, request ResizeRequest) (Resizing, e
 	if request.Off || request.Sizes != nil {
 		text, err := request.document()
 		if err != nil {
-			return Resizing{}, fmt.Errorf("%w: %w", wire.ErrRefused, err)
+			return Resizing{}, fmt.Errorf("%w: %w", base.ErrRefused, err)
 		}
 		if err := s.config.Catalog.SetDocument(ctx, bucket, catalog.ResizeDocument, text, nil); err != nil {
 			return Resizing{}, err

@@ -3,12 +3,13 @@ package admin
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-func (s *Status) addRows(overview *wire.Overview, layout *wire.Layout, usage catalog.Usage) {
+func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage catalog.Usage) {
 	reports := make(map[tlt.DiskID]wire.DiskReport, len(overview.Disks))
 	for _, report := range overview.Disks {
 		reports[report.ID] = report

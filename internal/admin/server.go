@@ -20,10 +20,12 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/internal/admin/console"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/cache"
 	"github.com/flatstore/flatstore/internal/base/traffic"
 	"github.com/flatstore/flatstore/internal/base/transport"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
@@ -35,7 +37,7 @@ import (
 
 // Config describes an admin server.
 type Config struct {
-	Cluster *wire.View
+	Cluster *view.View
 	Catalog *catalog.Catalog
 	// Store is the catalog's.
 	Store   export.Source
@@ -215,8 +217,8 @@ type Error struct {
 func (e *Error) Error() string { return e.Code + ": " + e.Message }
 
 func (s *Server) fail(w http.ResponseWriter, err error) {
-	if errors.Is(err, wire.ErrRefused) {
-		s.reply(w, http.StatusConflict, &Error{Code: "Refused", Message: strings.Replace(err.Error(), wire.ErrRefused.Error()+": ", "", 1)})
+	if errors.Is(err, base.ErrRefused) {
+		s.reply(w, http.StatusConflict, &Error{Code: "Refused", Message: strings.Replace(err.Error(), base.ErrRefused.Error()+": ", "", 1)})
 		return
 	}
 	s.reply(w, http.StatusServiceUnavailable, &Error{Code: "Unavailable", Message: err.Error()})

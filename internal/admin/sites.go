@@ -3,13 +3,14 @@ package admin
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // addSites sums up the disks, which must have been added.
-func (s *Status) addSites(layout *wire.Layout) {
+func (s *Status) addSites(layout *model.Layout) {
 	for _, disk := range s.Disks {
 		state := wire.DiskReport{State: wire.DiskState(disk.State)}
 		if state.State == wire.DiskLost || state.State == wire.DiskDrained {
@@ -51,7 +52,7 @@ type cellReport struct {
 	survives tlt.Level
 }
 
-func (c *cellReport) add(layout *wire.Layout, cell *tlt.Table, within []tlt.Disk, unreadableRows int) {
+func (c *cellReport) add(layout *model.Layout, cell *tlt.Table, within []tlt.Disk, unreadableRows int) {
 	if code := cell.Code().String(); !slices.Contains(c.codes, code) {
 		c.codes = append(c.codes, code)
 	}
@@ -64,8 +65,8 @@ func (c *cellReport) add(layout *wire.Layout, cell *tlt.Table, within []tlt.Disk
 }
 
 // verdict says what the warm tier survives, and whether all of it can be read.
-func (c *cellReport) verdict(layout *wire.Layout, usage catalog.Usage) (survives tlt.Level, readable bool) {
-	severalSites := slices.ContainsFunc(layout.Disks, func(member wire.Member) bool { return member.Domain.Site != layout.Disks[0].Domain.Site })
+func (c *cellReport) verdict(layout *model.Layout, usage catalog.Usage) (survives tlt.Level, readable bool) {
+	severalSites := slices.ContainsFunc(layout.Disks, func(member model.Member) bool { return member.Domain.Site != layout.Disks[0].Domain.Site })
 	switch guarded := severalSites && usage.GuardedBytes == usage.WarmBytes; {
 	case guarded && len(c.out) == 0:
 		return tlt.SiteLevel, true

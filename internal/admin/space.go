@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -15,7 +16,7 @@ const (
 	// A disk is nearly full when less than this share of it is free.
 	nearlyFullShare = 10
 	// lowSpillBytes is room for a few dozen slow uploads.
-	lowSpillBytes = 32 * wire.MaxTractBytes
+	lowSpillBytes = 32 * model.MaxTractBytes
 )
 
 // noteDiskSpace counts a disk as full once it cannot take a whole tract. Every disk has
@@ -29,7 +30,7 @@ func (s *Status) noteDiskSpace(overview *wire.Overview) {
 		}
 		taking++
 		switch usage := disk.Usage; {
-		case usage.FreeBytes < wire.MaxTractBytes:
+		case usage.FreeBytes < model.MaxTractBytes:
 			full = append(full, disk)
 		case usage.FreeBytes < usage.CapacityBytes/nearlyFullShare:
 			nearlyFull = append(nearlyFull, disk)
@@ -74,7 +75,7 @@ func (s *Status) noteSpillSpace(dir string) {
 	}
 	switch free := system.Bavail * uint64(system.Bsize); {
 	case system.Blocks == 0: // It does not tell.
-	case free < wire.MaxTractBytes:
+	case free < model.MaxTractBytes:
 		s.degrade("the file system of %s is full, so this gateway refuses slow uploads with 507: free space there, or give another --tmp", dir)
 	case free < lowSpillBytes:
 		s.note("the file system of %s has only %s left for this gateway's slow uploads: free space there, or give another --tmp", dir, humanize.IBytes(free))

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -37,16 +38,16 @@ type ServerRelease struct {
 	HoldsFormat  bool `json:"holds_format"`
 }
 
-func upgradeOf(overview *wire.Overview, layout *wire.Layout) Upgrade {
+func upgradeOf(overview *wire.Overview, layout *model.Layout) Upgrade {
 	upgrade := Upgrade{
-		Format: layout.Format.Number(), NewestFormat: wire.NewestFormat.Number(),
+		Format: layout.Format.Number(), NewestFormat: model.NewestFormat.Number(),
 		Obstacles: []string{}, Delays: []string{}, Servers: []ServerRelease{},
 	}
 	report := overview.Upgrade
 	if report == nil {
 		report = &wire.UpgradeReport{
 			Obstacles: []string{fmt.Sprintf("the leading metaserver at %s runs an older release, which cannot tell what the other servers run: upgrade it", overview.Leader)},
-			Servers:   []wire.Server{{Name: overview.Leader, Roles: []wire.Role{wire.RoleMetaserver}, Format: wire.Format1}},
+			Servers:   []wire.Server{{Name: overview.Leader, Roles: []wire.Role{wire.RoleMetaserver}, Format: model.Format1}},
 		}
 	}
 	upgrade.Obstacles, upgrade.Delays = append(upgrade.Obstacles, report.Obstacles...), append(upgrade.Delays, report.Delays...)

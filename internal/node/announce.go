@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -49,8 +50,8 @@ func (a *announcer) server() wire.Server {
 func (n *Node) startAnnouncing() {
 	n.announcer.changed = make(chan struct{}, 1)
 	n.announcer.self = wire.Server{
-		Run: 1 + rand.N[wire.RunID](math.MaxUint64), Address: n.config.Address, Name: cmp.Or(n.config.Address, n.config.Name),
-		Release: n.config.Release, Format: wire.NewestFormat, HoldsFormat: n.config.HoldFormat,
+		Run: 1 + rand.N[model.RunID](math.MaxUint64), Address: n.config.Address, Name: cmp.Or(n.config.Address, n.config.Name),
+		Release: n.config.Release, Format: model.NewestFormat, HoldsFormat: n.config.HoldFormat,
 	}
 	n.Go(func(ctx context.Context) error {
 		for ticks := time.Tick(announceEvery); ; {

@@ -8,7 +8,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/meta/export"
@@ -26,14 +28,14 @@ type liveStore struct {
 	unrecorded atomic.Bool
 	failure    atomic.Pointer[commitFailure]
 	// named is the last layout that was found to name it, or nil.
-	named atomic.Pointer[wire.Layout]
+	named atomic.Pointer[model.Layout]
 }
 
 // Read notices an import at once if the store is the metaserver's, whose incarnation then rises.
 func (s *liveStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	result, err := s.Source.Read(ctx, query)
 	named := s.named.Load()
-	if err == nil && (named == nil || (s.database == nil && wire.IncarnationOf(result.Revision) != wire.IncarnationOf(named.Epoch))) {
+	if err == nil && (named == nil || (s.database == nil && model.IncarnationOf(result.Revision) != model.IncarnationOf(named.Epoch))) {
 		err = s.check(ctx)
 	}
 	return result, err
@@ -58,9 +60,9 @@ func (s *liveStore) check(ctx context.Context) error {
 	return s.checkIn(ctx, layout)
 }
 
-func (s *liveStore) checkIn(ctx context.Context, layout *wire.Layout) error {
+func (s *liveStore) checkIn(ctx context.Context, layout *model.Layout) error {
 	id, err := s.identify(ctx, layout)
-	if err == nil && layout.Catalog == (wire.CatalogID{}) {
+	if err == nil && layout.Catalog == (model.CatalogID{}) {
 		if err = s.node.View.Metaserver().Execute(ctx, wire.Command{Kind: wire.NameCatalog, Catalog: id}); err == nil {
 			layout, err = s.node.View.Refresh(ctx)
 		}
@@ -77,7 +79,7 @@ func (s *liveStore) checkIn(ctx context.Context, layout *wire.Layout) error {
 	case errors.Is(err, errWrongCatalog):
 		s.named.Store(nil)
 		s.node.fail(err)
-	case errors.Is(err, wire.ErrOldCatalog):
+	case errors.Is(err, base.ErrOldCatalog):
 		// The node stays up to say so, and serves again if the newer copy comes back.
 		s.named.Store(nil)
 	}
@@ -86,31 +88,31 @@ func (s *liveStore) checkIn(ctx context.Context, layout *wire.Layout) error {
 
 var errWrongCatalog = errors.New("this is not the cluster's catalog")
 
-func wrongCatalog(named, own wire.CatalogID) error {
+func wrongCatalog(named, own model.CatalogID) error {
 	advice := "the cluster's is in another database, or this one has been emptied: give that, or fill this one with `flatstore catalog import`"
-	if named == wire.OwnCatalog() {
+	if named == model.OwnCatalog() {
 		advice = "the cluster's is on its metaservers: leave --catalog out, or move it with `flatstore catalog export` and `import`"
-	} else if own == wire.OwnCatalog() {
+	} else if own == model.OwnCatalog() {
 		advice = "the cluster's is in PostgreSQL: give --catalog"
 	}
 	return fmt.Errorf("%w: %s", errWrongCatalog, advice)
 }
 
 // identify writes to a database only if it is empty, and the cluster is new.
-func (s *liveStore) identify(ctx context.Context, layout *wire.Layout) (wire.CatalogID, error) {
+func (s *liveStore) identify(ctx context.Context, layout *model.Layout) (model.CatalogID, error) {
 	if s.database == nil {
-		return wire.OwnCatalog(), nil
+		return model.OwnCatalog(), nil
 	}
 	names := catalog.New(s.Source)
 	identity, err := names.Identity(ctx)
-	if err == nil && identity == (catalog.Identity{}) && layout.Catalog == (wire.CatalogID{}) {
+	if err == nil && identity == (catalog.Identity{}) && layout.Catalog == (model.CatalogID{}) {
 		identity, err = names.Identify(ctx, layout.Cluster)
 	}
 	switch {
 	case errors.Is(err, catalog.ErrNotEmpty):
 		err = fmt.Errorf("%w: an import into the database was cut short", errWrongCatalog)
 	case err == nil && identity != (catalog.Identity{}) && identity.Cluster != layout.Cluster:
-		err = fmt.Errorf("%w: the database belongs to cluster %s, not %s", errWrongCatalog, wire.ClusterID(identity.Cluster), layout.Cluster)
+		err = fmt.Errorf("%w: the database belongs to cluster %s, not %s", errWrongCatalog, model.ClusterID(identity.Cluster), layout.Cluster)
 	}
 	return identity.Catalog, err
 }
@@ -123,7 +125,7 @@ func (n *Node) ReachCatalog(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err = n.names.checkIn(ctx, layout); !errors.Is(err, wire.ErrUnavailable) {
+		if err = n.names.checkIn(ctx, layout); !errors.Is(err, base.ErrUnavailable) {
 			return err
 		}
 		if !warned {
@@ -142,7 +144,7 @@ func (n *Node) Store() export.Source { return n.names }
 func (n *Node) maySweep(ctx context.Context) error {
 	overview, err := n.View.Metaserver().Overview(ctx)
 	if err == nil && overview.Unverified {
-		return wire.ErrUnverified
+		return base.ErrUnverified
 	}
 	return err
 }

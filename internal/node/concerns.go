@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
@@ -21,7 +22,7 @@ type commitFailure struct {
 // noteCommit lets health tell of a database that answers reads, and takes no writes.
 func (s *liveStore) noteCommit(err error) {
 	switch {
-	case errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrRefused):
+	case errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrRefused):
 		s.failure.Store(&commitFailure{err, time.Now()})
 	case s.failure.Load() != nil && (err == nil || errors.Is(err, kv.ErrConflict)):
 		s.failure.Store(nil)

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/lineage"
 )
 
@@ -14,18 +14,18 @@ import (
 // metaservers again and again, and stops serving if they have not answered for longer than an election takes.
 const recheckEvery, recheckPatience = time.Second, 10 * time.Second
 
-func (s *liveStore) lineage(layout *wire.Layout) lineage.Database {
+func (s *liveStore) lineage(layout *model.Layout) lineage.Database {
 	return lineage.Database{Catalog: s.database, Record: s.node.MetaStore, ID: layout.Catalog}
 }
 
 // checkDatabase refuses an old copy, and keeps the database's format in step with the cluster's.
-func (s *liveStore) checkDatabase(ctx context.Context, layout *wire.Layout) error {
+func (s *liveStore) checkDatabase(ctx context.Context, layout *model.Layout) error {
 	err := s.lineage(layout).Check(ctx)
 	if errors.Is(err, lineage.ErrWoundBack) {
 		return fmt.Errorf("%w, so nothing is served or deleted. Give --catalog the newest copy of the database. If there is none, "+
 			"go on from this one: save it with `flatstore catalog export FILE --catalog URL`, and bring that in with `flatstore catalog import`", err)
 	}
-	if named := s.named.Load(); err == nil && layout.Format > wire.Format1 && (named == nil || named.Format < layout.Format) {
+	if named := s.named.Load(); err == nil && layout.Format > model.Format1 && (named == nil || named.Format < layout.Format) {
 		err = s.database.RaiseFormat(ctx, layout.Format.Number())
 	}
 	return err

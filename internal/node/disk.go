@@ -8,6 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver"
@@ -31,12 +33,12 @@ func (n *Node) AddDisk(ctx context.Context, config tractserver.Config) (Disk, er
 }
 
 // completed fills in what the node and the cluster know of a disk.
-func (n *Node) completed(config tractserver.Config, layout *wire.Layout) tractserver.Config {
+func (n *Node) completed(config tractserver.Config, layout *model.Layout) tractserver.Config {
 	config.Cluster, config.Address = n.View, n.config.Address
 	config.RepairMemory, config.Logger = n.repairMemory, n.log.Named("disk")
 	// Where there has been a disk, a file that is missing may only be unmounted. A new one
 	// would fill the wrong file system. Containers change their names, and hosts their addresses.
-	config.Existing = config.Existing || slices.ContainsFunc(layout.Disks, func(member wire.Member) bool {
+	config.Existing = config.Existing || slices.ContainsFunc(layout.Disks, func(member model.Member) bool {
 		return member.Path == cmp.Or(config.Label, config.Path) && (member.Domain.Host == config.Domain.Host || member.Address == config.Address)
 	})
 	if member, _ := layout.Member(config.Known); !member.Phase.MayHoldData() {
@@ -45,7 +47,7 @@ func (n *Node) completed(config tractserver.Config, layout *wire.Layout) tractse
 	return config
 }
 
-func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (Disk, error) {
+func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout *model.Layout) (Disk, error) {
 	n.announcer.addRole(wire.RoleTractserver)
 	server, err := n.openDisk(ctx, config, layout)
 	if err != nil {
@@ -67,13 +69,13 @@ func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout 
 }
 
 // openDisk waits while the metaservers of other processes have an old catalog, since the restore that mends it needs the disk.
-func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *wire.Layout) (*tractserver.Server, error) {
+func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *model.Layout) (*tractserver.Server, error) {
 	for {
 		if err := n.witnesses.release(config.Path); err != nil {
 			return nil, err
 		}
 		server, err := tractserver.New(ctx, config, layout)
-		if !errors.Is(err, wire.ErrOldCatalog) || n.meta != nil {
+		if !errors.Is(err, base.ErrOldCatalog) || n.meta != nil {
 			return server, err
 		}
 		n.log.Error("waiting for a catalog that is up to date", zap.Error(err))
@@ -85,7 +87,7 @@ func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *
 }
 
 // awaitOtherCatalog waits for a leader that does not know its store to be old.
-func (n *Node) awaitOtherCatalog(ctx context.Context) (*wire.Layout, error) {
+func (n *Node) awaitOtherCatalog(ctx context.Context) (*model.Layout, error) {
 	for pause(ctx) {
 		overview, err := n.View.Metaserver().Overview(ctx)
 		if err == nil && overview.OldCatalog == "" {

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
 // RaiseFormat raises the cluster's format now, unless a metaserver or a disk may run an
-// older release. Its error then wraps wire.ErrRefused, and names them.
+// older release. Its error then wraps base.ErrRefused, and names them.
 //
 // A database is closed to the older release first. Were the number to rise before, an
 // older gateway could go on committing beside features that it does not know.
@@ -19,7 +21,7 @@ func (n *Node) RaiseFormat(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if layout.Format >= wire.NewestFormat {
+	if layout.Format >= model.NewestFormat {
 		return n.followFormat(layout.Format)
 	}
 	overview, err := n.View.Metaserver().Overview(ctx)
@@ -27,11 +29,11 @@ func (n *Node) RaiseFormat(ctx context.Context) error {
 	case err != nil:
 		return err
 	case overview.Upgrade == nil:
-		return fmt.Errorf("%w: the metaserver at %s runs an older release: upgrade it", wire.ErrRefused, overview.Leader)
+		return fmt.Errorf("%w: the metaserver at %s runs an older release: upgrade it", base.ErrRefused, overview.Leader)
 	case len(overview.Upgrade.Obstacles) > 0:
-		return fmt.Errorf("%w: %s", wire.ErrRefused, strings.Join(overview.Upgrade.Obstacles, "; "))
+		return fmt.Errorf("%w: %s", base.ErrRefused, strings.Join(overview.Upgrade.Obstacles, "; "))
 	}
-	command := wire.Command{Kind: wire.RaiseFormat, Format: wire.NewestFormat}
+	command := wire.Command{Kind: wire.RaiseFormat, Format: model.NewestFormat}
 	if n.names.database != nil {
 		if err := n.names.checkIn(ctx, layout); err != nil {
 			return err
@@ -48,7 +50,7 @@ func (n *Node) RaiseFormat(ctx context.Context) error {
 }
 
 // followFormat shuts the older releases out of this node's port and directory. Each disk does so for itself.
-func (n *Node) followFormat(format wire.Format) error {
+func (n *Node) followFormat(format model.Format) error {
 	if int64(format) <= n.announcer.followed.Load() {
 		return nil
 	}

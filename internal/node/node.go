@@ -18,6 +18,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/cache"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 	"github.com/flatstore/flatstore/internal/meta/backup"
@@ -60,7 +61,7 @@ type Config struct {
 
 // A Node is the running parts.
 type Node struct {
-	View *wire.View
+	View *view.View
 	// MetaStore is the metaservers' store, whether or not the catalog is in it.
 	MetaStore kv.Store
 	// These are nil until StartObjects.
@@ -131,10 +132,10 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.names.Source = wire.NewView(n.meta, nil), n.meta
+		n.View, n.names.Source = view.NewView(n.meta, nil), n.meta
 	} else {
 		leader := n.network.Leader(config.Meta, config.Address, local)
-		n.View, n.names.Source = wire.NewView(leader, n.network.Disk), leader
+		n.View, n.names.Source = view.NewView(leader, n.network.Disk), leader
 	}
 	n.MetaStore = n.names.Source
 	if database != nil {

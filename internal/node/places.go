@@ -8,7 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver"
 )
 
@@ -33,7 +34,7 @@ func (n *Node) AddDisks(ctx context.Context, places []Place, added func(Place, D
 		return nil, err
 	}
 	var mu sync.Mutex
-	add := func(ctx context.Context, place Place, layout *wire.Layout) error {
+	add := func(ctx context.Context, place Place, layout *model.Layout) error {
 		disk, err := n.startDisk(ctx, place.Config, layout)
 		if err != nil {
 			return err
@@ -74,7 +75,7 @@ func (n *Node) AddDisks(ctx context.Context, places []Place, added func(Place, D
 
 // isAbsence tells a disk that cannot be had now from a path or a setting that is wrong.
 func isAbsence(err error, config tractserver.Config) bool {
-	if _, hung := errors.AsType[*tractserver.HungError](err); hung || errors.Is(err, wire.ErrDiskFailed) || errors.Is(err, tractserver.ErrDeclaredLost) {
+	if _, hung := errors.AsType[*tractserver.HungError](err); hung || errors.Is(err, base.ErrDiskFailed) || errors.Is(err, tractserver.ErrDeclaredLost) {
 		return true
 	}
 	// The system keeps a process that has exited, and its lock, while one of its calls hangs.
@@ -82,7 +83,7 @@ func isAbsence(err error, config tractserver.Config) bool {
 }
 
 // awaitDisk adds the disk at a place as soon as it can be opened. Last is why it could not be.
-func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(context.Context, Place, *wire.Layout) error) error {
+func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(context.Context, Place, *model.Layout) error) error {
 	n.absentDisks.Store(place.Path, last)
 	defer n.absentDisks.Delete(place.Path)
 	for pause := minLookPause; mayLookAgain(ctx, last, pause); pause = min(2*pause, maxLookPause) {

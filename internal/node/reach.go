@@ -7,15 +7,16 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Reach waits until a leader answers. It gives up only on an error that waiting cannot cure.
-func (n *Node) Reach(ctx context.Context) (*wire.Layout, error) {
+func (n *Node) Reach(ctx context.Context) (*model.Layout, error) {
 	for warned := false; ; warned = true {
 		layout, err := n.View.Refresh(ctx)
-		if stranger(err) || !errors.Is(err, wire.ErrUnavailable) {
+		if stranger(err) || !errors.Is(err, base.ErrUnavailable) {
 			return layout, err
 		}
 		if !warned {
@@ -29,7 +30,7 @@ func (n *Node) Reach(ctx context.Context) (*wire.Layout, error) {
 
 // stranger reports whether a peer has answered, and has another secret or protocol.
 func stranger(err error) bool {
-	return errors.Is(err, wire.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
+	return errors.Is(err, base.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
 }
 
 // pause spaces the attempts to reach other nodes, and reports whether to go on.

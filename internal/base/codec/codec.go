@@ -14,7 +14,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // An Encoder builds a record.
@@ -98,9 +98,9 @@ type Decoder struct {
 func NewDecoder(record []byte, newest byte) Decoder {
 	switch {
 	case len(record) == 0 || record[0] == 0:
-		return Decoder{err: fmt.Errorf("record has no format version: %w", wire.ErrCorrupt)}
+		return Decoder{err: fmt.Errorf("record has no format version: %w", base.ErrCorrupt)}
 	case record[0] > newest:
-		return Decoder{err: fmt.Errorf("record of format %d: %w", record[0], wire.ErrNewerFormat)}
+		return Decoder{err: fmt.Errorf("record of format %d: %w", record[0], base.ErrNewerFormat)}
 	}
 	return Decoder{rest: record[1:]}
 }
@@ -121,7 +121,7 @@ func (d *Decoder) Next() bool {
 		d.bytes, valueBytes = protowire.ConsumeBytes(d.rest[tagBytes:])
 	}
 	if valueBytes < 0 {
-		d.fail("is malformed", wire.ErrCorrupt)
+		d.fail("is malformed", base.ErrCorrupt)
 		return false
 	}
 	d.rest = d.rest[tagBytes+valueBytes:]
@@ -135,12 +135,12 @@ func (d *Decoder) Field() int { return int(d.field) }
 func (d *Decoder) Err() error { return d.err }
 
 // Unknown refuses the current field.
-func (d *Decoder) Unknown() { d.fail("is unknown", wire.ErrNewerFormat) }
+func (d *Decoder) Unknown() { d.fail("is unknown", base.ErrNewerFormat) }
 
 // Uint returns the current field as an unsigned number.
 func (d *Decoder) Uint() uint64 {
 	if d.kind != protowire.VarintType {
-		d.fail("is not a number", wire.ErrCorrupt)
+		d.fail("is not a number", base.ErrCorrupt)
 		return 0
 	}
 	return d.number
@@ -158,7 +158,7 @@ func (d *Decoder) Time() time.Time { return time.UnixMilli(d.Int()).UTC() }
 // Bytes returns the current field as a slice of the record.
 func (d *Decoder) Bytes() []byte {
 	if d.kind != protowire.BytesType {
-		d.fail("is not a byte string", wire.ErrCorrupt)
+		d.fail("is not a byte string", base.ErrCorrupt)
 		return nil
 	}
 	return d.bytes[:len(d.bytes):len(d.bytes)]
@@ -171,7 +171,7 @@ func (d *Decoder) Text() string { return string(d.Bytes()) }
 func (d *Decoder) ID() (id [16]byte) {
 	value := d.Bytes()
 	if len(value) != len(id) {
-		d.fail("is not 16 bytes long", wire.ErrCorrupt)
+		d.fail("is not 16 bytes long", base.ErrCorrupt)
 	}
 	copy(id[:], value)
 	return id

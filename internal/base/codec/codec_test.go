@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 type sample struct {
@@ -51,13 +51,13 @@ func TestNestedGroupsOfAnyLengthRoundTrip(t *testing.T) {
 
 func TestBadRecordsAreRefused(t *testing.T) {
 	for record, want := range map[string]error{
-		"":              wire.ErrCorrupt,
-		"\x02\x08\x01":  wire.ErrNewerFormat,
-		"\x01\x18\x01":  wire.ErrNewerFormat,
-		"\x01\x08":      wire.ErrCorrupt,
-		"\x01\x0a\x01x": wire.ErrCorrupt,
-		"\x01\x10\x01":  wire.ErrCorrupt,
-		"\x01\x12\x05x": wire.ErrCorrupt,
+		"":              base.ErrCorrupt,
+		"\x02\x08\x01":  base.ErrNewerFormat,
+		"\x01\x18\x01":  base.ErrNewerFormat,
+		"\x01\x08":      base.ErrCorrupt,
+		"\x01\x0a\x01x": base.ErrCorrupt,
+		"\x01\x10\x01":  base.ErrCorrupt,
+		"\x01\x12\x05x": base.ErrCorrupt,
 	} {
 		if _, err := decodeSample([]byte(record)); !errors.Is(err, want) {
 			t.Errorf("%q: %v, want %v", record, err, want)

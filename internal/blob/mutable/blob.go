@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -20,7 +21,7 @@ type Blob struct {
 	Table tlt.TableID
 
 	client *Client
-	life   wire.Life
+	life   model.Life
 
 	mu sync.Mutex
 	// size is a lower bound, since a blob never shrinks.
@@ -29,7 +30,7 @@ type Blob struct {
 	learned  time.Time
 }
 
-func (b *Blob) tract(number int64) tract { return tract{wire.DataID(b.GUID, b.Table, number), b.life} }
+func (b *Blob) tract(number int64) tract { return tract{model.DataID(b.GUID, b.Table, number), b.life} }
 
 // learn takes in a committed state, and reports whether the blob lives in it.
 func (b *Blob) learn(state wire.BlobState) bool {

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // maxPieces bounds the goroutines of one call. The client's limit bounds its transfers.
@@ -18,8 +18,8 @@ func (b *Blob) eachPiece(ctx context.Context, offset int64, data []byte, visit f
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxPieces)
 	for len(data) > 0 {
-		t, at := b.tract(offset/wire.MaxTractBytes), int(offset%wire.MaxTractBytes)
-		piece := data[:min(len(data), wire.MaxTractBytes-at)]
+		t, at := b.tract(offset/model.MaxTractBytes), int(offset%model.MaxTractBytes)
+		piece := data[:min(len(data), model.MaxTractBytes-at)]
 		group.Go(func() error { return visit(ctx, t, at, piece) })
 		data, offset = data[len(piece):], offset+int64(len(piece))
 	}
@@ -37,7 +37,7 @@ func (b *Blob) stillLives(ctx context.Context, everywhere bool, err error) error
 
 // ReadAt fills buf from an offset, or as much of it as the blob has.
 func (b *Blob) ReadAt(ctx context.Context, buf []byte, offset int64) (int, error) {
-	if offset < 0 || offset > wire.MaxBlobBytes {
+	if offset < 0 || offset > model.MaxBlobBytes {
 		return 0, fmt.Errorf("blob %s has no byte %d: %w", b.GUID, offset, ErrOutOfRange)
 	}
 	end, err := b.SizeUpTo(ctx, offset+int64(len(buf)))
@@ -56,8 +56,8 @@ func (b *Blob) ReadAt(ctx context.Context, buf []byte, offset int64) (int, error
 
 // Within returns the offset of a tract, if so many of its bytes lie within the blob.
 func (b *Blob) Within(ctx context.Context, number int64, length int) (offset int64, err error) {
-	if number >= 0 && number < wire.MaxBlobBytes/wire.MaxTractBytes && length <= wire.MaxTractBytes {
-		offset = number * wire.MaxTractBytes
+	if number >= 0 && number < model.MaxBlobBytes/model.MaxTractBytes && length <= model.MaxTractBytes {
+		offset = number * model.MaxTractBytes
 		end := offset + int64(max(length, 1))
 		if size, err := b.SizeUpTo(ctx, end); err != nil || size == end {
 			return offset, err
@@ -78,7 +78,7 @@ func (b *Blob) WriteTract(ctx context.Context, number int64, data []byte) error 
 // Fill writes a range that Extend has just returned, and keeps the rest of its tracts.
 func (b *Blob) Fill(ctx context.Context, offset int64, data []byte) error {
 	return b.eachPiece(ctx, offset, data, func(ctx context.Context, t tract, at int, piece []byte) (err error) {
-		if len(piece) == wire.MaxTractBytes {
+		if len(piece) == model.MaxTractBytes {
 			_, err = b.client.write(ctx, t, piece)
 		} else {
 			// A batch may outlast a caller that gives up.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/base/inorder"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -56,7 +57,7 @@ type Cursor struct {
 
 // A Finding is what a check found of one tract.
 type Finding struct {
-	ID wire.TractID
+	ID model.TractID
 	// Faults says what is wrong with each copy that is not intact.
 	Faults []error
 	// Unreadable reports that no copy is, and Lost that no disk which is silent or failing could have one.
@@ -67,7 +68,7 @@ type Finding struct {
 
 // Number returns the tract's place in its blob, counted from 0, or -1 for the metadata.
 func (f Finding) Number() int64 {
-	return int64(wire.DataID(f.ID.Blob, f.ID.Table, 0).Tract - f.ID.Tract)
+	return int64(model.DataID(f.ID.Blob, f.ID.Table, 0).Tract - f.ID.Tract)
 }
 
 type checker struct {
@@ -79,7 +80,7 @@ type checker struct {
 
 // A listed tract was found on a disk.
 type listed struct {
-	id   wire.TractID
+	id   model.TractID
 	disk tlt.DiskID
 }
 

@@ -8,7 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -61,7 +63,7 @@ func (k *checker) covers(slot tlt.Slot) bool {
 func (s *survey) firstHolder(unlisted []tlt.DiskID) tlt.DiskID {
 	for _, slot := range s.row.Slots {
 		a := s.answerOf(slot.Disk)
-		if a != nil && a.err == nil && a.info.Stamp != (wire.Stamp{}) && !slices.Contains(unlisted, slot.Disk) {
+		if a != nil && a.err == nil && a.info.Stamp != (model.Stamp{}) && !slices.Contains(unlisted, slot.Disk) {
 			return slot.Disk
 		}
 	}
@@ -119,7 +121,7 @@ func (k *checker) readCopy(ctx context.Context, s *survey, disk tlt.DiskID) erro
 	case a.info.Stamp != s.highest().Stamp:
 		return fmt.Errorf("disk %s: %w", disk, errBehind)
 	case a.corrupt:
-		return fmt.Errorf("disk %s: tract %s had no good copy when it was moved: %w", disk, s.id, wire.ErrCorrupt)
+		return fmt.Errorf("disk %s: tract %s had no good copy when it was moved: %w", disk, s.id, base.ErrCorrupt)
 	case k.check.Quick:
 		return nil
 	}
@@ -138,7 +140,7 @@ func (k *checker) deleted(ctx context.Context, s *survey) bool {
 	if err != nil {
 		return false
 	}
-	if s.id == wire.MetadataID(s.id.Blob) {
+	if s.id == model.MetadataID(s.id.Blob) {
 		return !state.Live
 	}
 	life := s.highest().Stamp.Life
@@ -168,10 +170,10 @@ func (k *checker) awaitWrite(ctx context.Context, e examination) (inVain bool) {
 }
 
 // isRewritable reports whether a disk has answered that its copy is no good.
-func isRewritable(err error) bool { return isGone(err) || errors.Is(err, wire.ErrUnreadable) }
+func isRewritable(err error) bool { return isGone(err) || errors.Is(err, base.ErrUnreadable) }
 
 // isGone reports whether that is known of the stored bytes.
-func isGone(err error) bool { return errors.Is(err, errBehind) || errors.Is(err, wire.ErrCorrupt) }
+func isGone(err error) bool { return errors.Is(err, errBehind) || errors.Is(err, base.ErrCorrupt) }
 
 // judge repairs what it may, and fills in the finding.
 func (k *checker) judge(ctx context.Context, e examination, finding *Finding) {

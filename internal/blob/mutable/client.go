@@ -10,9 +10,11 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/blob/rows"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -28,7 +30,7 @@ var (
 // A Client is safe for concurrent use.
 type Client struct {
 	replicas
-	cluster   *wire.View
+	cluster   *view.View
 	patience  time.Duration
 	transfers *semaphore.Weighted
 	patches   batcher[tract, patch, struct{}]
@@ -36,7 +38,7 @@ type Client struct {
 
 // NewClient returns a client that has at most limit transfers in flight, and
 // gives up on each after patience.
-func NewClient(cluster *wire.View, patience time.Duration, limit int) *Client {
+func NewClient(cluster *view.View, patience time.Duration, limit int) *Client {
 	c := &Client{
 		replicas: replicas{rows.New(cluster, patience), new(buffer.Pool)},
 		cluster:  cluster, patience: patience, transfers: semaphore.NewWeighted(int64(limit)),
@@ -47,12 +49,12 @@ func NewClient(cluster *wire.View, patience time.Duration, limit int) *Client {
 
 // A tract is a data tract of one life of a blob.
 type tract struct {
-	id   wire.TractID
-	life wire.Life
+	id   model.TractID
+	life model.Life
 }
 
 // transfer waits its turn, and then makes attempts on a tract's row.
-func (c *Client) transfer(ctx context.Context, verb string, id wire.TractID, attempt func(context.Context, tlt.Row) error) error {
+func (c *Client) transfer(ctx context.Context, verb string, id model.TractID, attempt func(context.Context, tlt.Row) error) error {
 	if c.transfers.Acquire(ctx, 1) != nil {
 		return context.Cause(ctx)
 	}
@@ -68,7 +70,7 @@ func (c *Client) transfer(ctx context.Context, verb string, id wire.TractID, att
 
 // isFinal reports whether trying again cannot help.
 func isFinal(err error) bool {
-	for _, final := range []error{ErrNotExist, ErrLost, wire.ErrFull, wire.ErrNewerFormat, wire.ErrRefused} {
+	for _, final := range []error{ErrNotExist, ErrLost, base.ErrFull, base.ErrNewerFormat, base.ErrRefused} {
 		if errors.Is(err, final) {
 			return true
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -37,8 +38,8 @@ func (c *Client) free(ctx context.Context, blob *Blob, size int64) {
 	if err != nil {
 		layout = c.cluster.Layout()
 	}
-	doomed := map[tlt.DiskID][]wire.TractID{}
-	for number := range min((size+wire.MaxTractBytes-1)/wire.MaxTractBytes, maxFreed) {
+	doomed := map[tlt.DiskID][]model.TractID{}
+	for number := range min((size+model.MaxTractBytes-1)/model.MaxTractBytes, maxFreed) {
 		id := blob.tract(number).id
 		row, _ := layout.Row(id)
 		for _, slot := range row.Slots {

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/codec"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -43,13 +45,13 @@ func (m *metadata) apply(op wire.BlobOp, version tlt.Epoch) (verdict wire.Verdic
 		return wire.BlobExists, 0
 	case op.Kind == wire.CreateBlob:
 		// The version helps to keep lives apart if every copy of this tract was once lost.
-		m.Life, m.Live, m.Table, m.Size = max(m.Life+1, wire.Life(version)), true, op.Table, 0
+		m.Life, m.Live, m.Table, m.Size = max(m.Life+1, model.Life(version)), true, op.Table, 0
 		value = uint64(m.Life)
 	case !m.Live || op.Life != m.Life:
 		return wire.NoBlob, 0
 	case op.Kind == wire.DeleteBlob:
 		m.Live = false
-	case op.Bytes < 0 || op.Bytes > wire.MaxBlobBytes-m.Size:
+	case op.Bytes < 0 || op.Bytes > model.MaxBlobBytes-m.Size:
 		return wire.TooLong, 0
 	default:
 		m.Size += op.Bytes
@@ -82,7 +84,7 @@ func decodeMetadata(record []byte) (m metadata, err error) {
 		case 1:
 			m.Sequence = d.Uint()
 		case 2:
-			m.Life = wire.Life(d.Uint())
+			m.Life = model.Life(d.Uint())
 		case 3:
 			m.Live = d.Bool()
 		case 4:
@@ -96,7 +98,7 @@ func decodeMetadata(record []byte) (m metadata, err error) {
 		}
 	}
 	if len(recent)%outcomeBytes != 0 || uint64(len(recent)/outcomeBytes) > m.Sequence {
-		return metadata{}, fmt.Errorf("a blob's recent operations are malformed: %w", wire.ErrCorrupt)
+		return metadata{}, fmt.Errorf("a blob's recent operations are malformed: %w", base.ErrCorrupt)
 	}
 	for o := range slices.Chunk(recent, outcomeBytes) {
 		m.recent = append(m.recent, outcome{binary.BigEndian.Uint64(o), binary.BigEndian.Uint64(o[8:])})

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -14,7 +15,7 @@ func notExist(blob tlt.GUID) error { return fmt.Errorf("blob %s: %w", blob, ErrN
 
 // send has the primary answer an operation. It reports whether an attempt went unanswered.
 func (c *Client) send(ctx context.Context, op wire.BlobOp) (result wire.BlobResult, inDoubt bool, err error) {
-	id := wire.MetadataID(op.Blob)
+	id := model.MetadataID(op.Blob)
 	err = c.rows.Retry(ctx, "reach the metadata in", id, func(row tlt.Row) (bool, error) {
 		if err := ctx.Err(); err != nil {
 			return false, err
@@ -79,7 +80,7 @@ func (c *Client) Create(ctx context.Context, guid tlt.GUID, table tlt.TableID) (
 	if err != nil {
 		return nil, err
 	}
-	blob := &Blob{GUID: guid, Table: table, client: c, life: wire.Life(result.Value)}
+	blob := &Blob{GUID: guid, Table: table, client: c, life: model.Life(result.Value)}
 	blob.learn(result.State)
 	return blob, nil
 }

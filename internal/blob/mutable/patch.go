@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -25,7 +26,7 @@ func (c *Client) applyPatches(ctx context.Context, t tract, patches []patch) ([]
 		for spread := time.Duration(2); ; spread = min(2*spread, maxBackOff) {
 			began := time.Now()
 			err := c.patchRow(ctx, t, row, patches)
-			if !errors.Is(err, wire.ErrConflict) {
+			if !errors.Is(err, base.ErrConflict) {
 				return err
 			}
 			select {

@@ -6,8 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -39,7 +42,7 @@ type request struct {
 }
 
 // NewPrimary returns a primary that waits so long for its peers.
-func NewPrimary(cluster *wire.View, patience time.Duration) *Primary {
+func NewPrimary(cluster *view.View, patience time.Duration) *Primary {
 	p := &Primary{replicas: replicas{rows.New(cluster, patience), new(buffer.Pool)}}
 	p.batches.run = p.applyBatch
 	return p
@@ -48,13 +51,13 @@ func NewPrimary(cluster *wire.View, patience time.Duration) *Primary {
 // Apply makes one attempt. Its caller is the primary of row, the blob's metadata row.
 func (p *Primary) Apply(ctx context.Context, op wire.BlobOp, row tlt.Row) (wire.BlobResult, error) {
 	if op.Kind > wire.DeleteBlob {
-		return wire.BlobResult{}, fmt.Errorf("an operation of kind %d was %w", op.Kind, wire.ErrNewerFormat)
+		return wire.BlobResult{}, fmt.Errorf("an operation of kind %d was %w", op.Kind, base.ErrNewerFormat)
 	}
 	return p.batches.do(ctx, term{op.Blob, row.Version}, request{op, row})
 }
 
 func (p *Primary) applyBatch(ctx context.Context, t term, requests []request) ([]wire.BlobResult, error) {
-	s := p.survey(ctx, wire.MetadataID(t.blob), requests[0].row, 0, nil)
+	s := p.survey(ctx, model.MetadataID(t.blob), requests[0].row, 0, nil)
 	if err := s.confirm(ctx); err != nil {
 		return nil, err
 	}
@@ -72,7 +75,7 @@ func (p *Primary) applyBatch(ctx context.Context, t term, requests []request) ([
 	}
 	// What an earlier primary prepared may lie on a disk that is away, and return
 	// with it. So nothing is answered from a state until it has this version's stamp.
-	settled := s.agreed() && base == s.highest().Stamp && (base.Version == t.version || base == wire.Stamp{})
+	settled := s.agreed() && base == s.highest().Stamp && (base.Version == t.version || base == model.Stamp{})
 	if settled && m.BlobState == before {
 		return results, nil
 	}
@@ -85,13 +88,13 @@ func (p *Primary) applyBatch(ctx context.Context, t term, requests []request) ([
 }
 
 // metadata returns the highest state, committed or only prepared.
-func (s *survey) metadata(ctx context.Context) (metadata, wire.Stamp, error) {
-	if s.highest().Stamp == (wire.Stamp{}) {
-		return metadata{}, wire.Stamp{}, nil
+func (s *survey) metadata(ctx context.Context) (metadata, model.Stamp, error) {
+	if s.highest().Stamp == (model.Stamp{}) {
+		return metadata{}, model.Stamp{}, nil
 	}
 	tract, err := s.fetch(ctx, 0)
 	if err != nil {
-		return metadata{}, wire.Stamp{}, err
+		return metadata{}, model.Stamp{}, err
 	}
 	defer s.pool.Put(tract.Data[0])
 	if tract.Length == 0 {
@@ -104,7 +107,7 @@ func (s *survey) metadata(ctx context.Context) (metadata, wire.Stamp, error) {
 
 // commit prepares the other slots, and then writes the primary's own. So what the
 // primary holds under its version, all hold.
-func (p *Primary) commit(ctx context.Context, row tlt.Row, tract *wire.Tract, options wire.WriteOptions) error {
+func (p *Primary) commit(ctx context.Context, row tlt.Row, tract *model.Tract, options wire.WriteOptions) error {
 	own := PrimaryOf(row)
 	err := p.rows.WriteAll(ctx, tract.ID, row, func(ctx context.Context, slot tlt.Slot) error {
 		if slot.Disk == own {

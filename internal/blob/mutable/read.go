@@ -3,7 +3,7 @@ package mutable
 import (
 	"context"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -11,8 +11,8 @@ import (
 // reports whether all slots had the tract. If not, its blob may have been deleted.
 func (c *Client) read(ctx context.Context, t tract, offset int, buf []byte) (everywhere bool, err error) {
 	err = c.transfer(ctx, "read", t.id, func(ctx context.Context, row tlt.Row) (err error) {
-		skip := offset % wire.ChunkBytes
-		if skip == 0 && len(buf)%wire.ChunkBytes == 0 {
+		skip := offset % model.ChunkBytes
+		if skip == 0 && len(buf)%model.ChunkBytes == 0 {
 			everywhere, err = c.readChunks(ctx, t, row, offset, buf[:len(buf):len(buf)])
 			return err
 		}
@@ -74,7 +74,7 @@ func (s *survey) supplied(ctx context.Context, offset int, buf []byte) bool {
 }
 
 // Converge gives the latest write of a data tract to every slot that answers.
-func (c *Client) Converge(ctx context.Context, id wire.TractID) error {
+func (c *Client) Converge(ctx context.Context, id model.TractID) error {
 	return c.transfer(ctx, "compare", id, func(ctx context.Context, row tlt.Row) error {
 		s := c.survey(ctx, id, row, 0, nil)
 		if err := s.confirm(ctx); err != nil || s.agreed() {

@@ -8,8 +8,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -32,7 +34,7 @@ type replicas struct {
 // them by. If one does not answer, only the metaserver can tell.
 type survey struct {
 	replicas
-	id  wire.TractID
+	id  model.TractID
 	row tlt.Row
 	// answers has one for each slot that is not away: current ones first, the least busy of them first.
 	answers []answer
@@ -40,7 +42,7 @@ type survey struct {
 
 type answer struct {
 	slot tlt.Slot
-	info wire.TractInfo
+	info model.TractInfo
 	err  error
 	// corrupt says that the slot has a tract of that description, and its bytes are lost. If
 	// it is unreadable, its device has failed a read, and they may yet be intact.
@@ -51,7 +53,7 @@ type answer struct {
 func (a *answer) badCopy() bool { return a.corrupt || a.unreadable }
 
 // survey asks every slot that is not away for its stamp, and the first also for the chunks at offset.
-func (r replicas) survey(ctx context.Context, id wire.TractID, row tlt.Row, offset int, buf []byte) *survey {
+func (r replicas) survey(ctx context.Context, id model.TractID, row tlt.Row, offset int, buf []byte) *survey {
 	s := &survey{replicas: r, id: id, row: row}
 	slots := slices.Clone(row.Slots)
 	r.rows.Loads.Sort(slots)
@@ -73,7 +75,7 @@ func (r replicas) survey(ctx context.Context, id wire.TractID, row tlt.Row, offs
 	return s
 }
 
-func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (info wire.TractInfo, sums []uint32, err error) {
+func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (info model.TractInfo, sums []uint32, err error) {
 	// Only the first is hurried over bytes: they may be slow because every disk is busy.
 	if len(buf) == 0 || (a == &s.answers[0] && s.row.CurrentSlots() > 1) {
 		var cancel context.CancelFunc
@@ -84,8 +86,8 @@ func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (in
 		info, _, sums, err = server.ReadMutable(ctx, s.id, s.row.Version, offset, buf)
 		return err
 	})
-	a.corrupt = a.corrupt || errors.Is(err, wire.ErrCorrupt) || info.Kind == wire.Ruined
-	a.unreadable = a.unreadable || errors.Is(err, wire.ErrUnreadable)
+	a.corrupt = a.corrupt || errors.Is(err, base.ErrCorrupt) || info.Kind == model.Ruined
+	a.unreadable = a.unreadable || errors.Is(err, base.ErrUnreadable)
 	return info, sums, err
 }
 
@@ -112,7 +114,7 @@ func (s *survey) confirm(ctx context.Context) error {
 	}
 	latest, err := s.rows.FreshRow(ctx, s.id)
 	if err == nil && latest.Version != s.row.Version {
-		return fmt.Errorf("tract %s: %w", s.id, wire.ErrStaleRow)
+		return fmt.Errorf("tract %s: %w", s.id, base.ErrStaleRow)
 	}
 	return err
 }
@@ -128,7 +130,7 @@ func (s *survey) complete(ctx context.Context) error {
 	return s.heardCurrent()
 }
 
-func (s *survey) highest() (info wire.TractInfo) {
+func (s *survey) highest() (info model.TractInfo) {
 	for _, a := range s.answers {
 		if a.err == nil && a.info.Stamp.Compare(info.Stamp) > 0 {
 			info = a.info

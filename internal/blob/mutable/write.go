@@ -5,6 +5,8 @@ import (
 	"errors"
 	"math/rand/v2"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -13,18 +15,18 @@ import (
 const randomBits = 24
 
 // stampAfter returns a stamp above one of the same life or an earlier one.
-func stampAfter(last wire.Stamp, life wire.Life, version tlt.Epoch) wire.Stamp {
-	next := wire.Stamp{Life: life, Version: version, Counter: 1<<randomBits | rand.Uint64N(1<<randomBits)}
+func stampAfter(last model.Stamp, life model.Life, version tlt.Epoch) model.Stamp {
+	next := model.Stamp{Life: life, Version: version, Counter: 1<<randomBits | rand.Uint64N(1<<randomBits)}
 	if last.Life == life && last.Version == version {
 		next.Counter += last.Counter >> randomBits << randomBits
 	}
 	return next
 }
 
-func newTract(id wire.TractID, stamp wire.Stamp, data []byte) *wire.Tract {
-	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: stamp, Length: len(data)},
-		Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+func newTract(id model.TractID, stamp model.Stamp, data []byte) *model.Tract {
+	return &model.Tract{
+		TractInfo: model.TractInfo{ID: id, Kind: model.Mutable, Stamp: stamp, Length: len(data)},
+		Data:      [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
 	}
 }
 
@@ -42,7 +44,7 @@ func (c *Client) surveyToWrite(ctx context.Context, t tract, row tlt.Row) (*surv
 // A retry keeps its stamp. With a higher one, a write that had been read and
 // then overwritten would take effect a second time.
 func (c *Client) write(ctx context.Context, t tract, data []byte) (everywhere bool, err error) {
-	tract, stamped := newTract(t.id, wire.Stamp{}, data), false
+	tract, stamped := newTract(t.id, model.Stamp{}, data), false
 	err = c.transfer(ctx, "write", t.id, func(ctx context.Context, row tlt.Row) error {
 		if !stamped {
 			s, err := c.surveyToWrite(ctx, t, row)
@@ -56,7 +58,7 @@ func (c *Client) write(ctx context.Context, t tract, data []byte) (everywhere bo
 			return unlessSuperseded(c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version}))
 		})
 		// A conflict means that another writer drew the very same stamp.
-		stamped = !errors.Is(err, wire.ErrConflict)
+		stamped = !errors.Is(err, base.ErrConflict)
 		return err
 	})
 	return everywhere, err

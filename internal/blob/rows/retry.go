@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // Retry makes attempts on a tract's row, fetching it again after each that fails,
 // until one succeeds or calls its error final, or patience runs out.
-func (c *Client) Retry(ctx context.Context, verb string, id wire.TractID, attempt func(tlt.Row) (final bool, err error)) error {
+func (c *Client) Retry(ctx context.Context, verb string, id model.TractID, attempt func(tlt.Row) (final bool, err error)) error {
 	row, err := c.Row(ctx, id)
 	for retry := (Retrier{Patience: c.patience}); ; {
 		if err == nil {
@@ -50,9 +51,9 @@ func (r *Retrier) Again(ctx context.Context) bool {
 }
 
 // GaveUp returns the error of a transfer whose last attempt failed with cause.
-func GaveUp(ctx context.Context, verb string, id wire.TractID, cause error) error {
+func GaveUp(ctx context.Context, verb string, id model.TractID, cause error) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	return fmt.Errorf("%s tract %s: %w: %w", verb, id, wire.ErrUnavailable, cause)
+	return fmt.Errorf("%s tract %s: %w: %w", verb, id, base.ErrUnavailable, cause)
 }

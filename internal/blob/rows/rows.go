@@ -8,6 +8,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -19,23 +22,23 @@ var ErrLost = errors.New("no intact copy")
 // A Client is safe for concurrent use.
 type Client struct {
 	// Loads counts what Call has in flight.
-	Loads wire.Loads
+	Loads view.Loads
 	// Uncomplaining reports a disk to the metaserver only if it is late, not if it refuses. It is for
 	// writes that can wait for one that is only starting.
 	Uncomplaining bool
 
-	cluster  *wire.View
+	cluster  *view.View
 	patience time.Duration
 }
 
 // New returns a client that gives up on a tract after patience.
-func New(cluster *wire.View, patience time.Duration) *Client {
+func New(cluster *view.View, patience time.Duration) *Client {
 	return &Client{cluster: cluster, patience: patience}
 }
 
 // Row returns a tract's row from the cached layout. The metaserver is asked
 // only when there is none yet, or a tractserver has given cause.
-func (c *Client) Row(ctx context.Context, id wire.TractID) (tlt.Row, error) {
+func (c *Client) Row(ctx context.Context, id model.TractID) (tlt.Row, error) {
 	if row, err := rowIn(c.cluster.Layout(), id); err == nil {
 		return row, nil
 	}
@@ -43,7 +46,7 @@ func (c *Client) Row(ctx context.Context, id wire.TractID) (tlt.Row, error) {
 }
 
 // FreshRow returns a tract's row as the metaserver has it.
-func (c *Client) FreshRow(ctx context.Context, id wire.TractID) (tlt.Row, error) {
+func (c *Client) FreshRow(ctx context.Context, id model.TractID) (tlt.Row, error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return tlt.Row{}, err
@@ -51,13 +54,13 @@ func (c *Client) FreshRow(ctx context.Context, id wire.TractID) (tlt.Row, error)
 	return rowIn(layout, id)
 }
 
-func rowIn(layout *wire.Layout, id wire.TractID) (tlt.Row, error) {
+func rowIn(layout *model.Layout, id model.TractID) (tlt.Row, error) {
 	if layout != nil {
 		if row, ok := layout.Row(id); ok {
 			return row, nil
 		}
 	}
-	return tlt.Row{}, fmt.Errorf("the cluster has no table %d yet: %w", id.Table, wire.ErrUnavailable)
+	return tlt.Row{}, fmt.Errorf("the cluster has no table %d yet: %w", id.Table, base.ErrUnavailable)
 }
 
 // Call runs a request that moves so many bytes against a disk's server.

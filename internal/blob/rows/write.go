@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -22,7 +24,7 @@ type SlotWrite func(context.Context, tlt.Slot) error
 // A retry must go to all of them again. Were acknowledgements of two versions
 // added up, a slot that began to fill in between could be missed both by the
 // writer and by the listing that it fills from.
-func (c *Client) WriteAll(ctx context.Context, id wire.TractID, row tlt.Row, write SlotWrite) error {
+func (c *Client) WriteAll(ctx context.Context, id model.TractID, row tlt.Row, write SlotWrite) error {
 	if !row.Writable() {
 		return errors.New("half or more of its disks are away")
 	}
@@ -36,7 +38,7 @@ func (c *Client) WriteAll(ctx context.Context, id wire.TractID, row tlt.Row, wri
 
 // WriteEach writes to every slot of a tract's row that is not away, all at once.
 // It stops waiting for a late one when the row has changed.
-func (c *Client) WriteEach(ctx context.Context, id wire.TractID, row tlt.Row, write SlotWrite) error {
+func (c *Client) WriteEach(ctx context.Context, id model.TractID, row tlt.Row, write SlotWrite) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	type outcome struct {
@@ -71,7 +73,7 @@ func (c *Client) WriteEach(ctx context.Context, id wire.TractID, row tlt.Row, wr
 
 // worthWaiting reports the disks that hold up a write, and looks whether the
 // row has gone on without them.
-func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row, disks []tlt.DiskID) bool {
+func (c *Client) worthWaiting(ctx context.Context, id model.TractID, row tlt.Row, disks []tlt.DiskID) bool {
 	ctx, cancel := context.WithTimeout(ctx, lateWrite)
 	defer cancel()
 	for _, disk := range disks {
@@ -82,7 +84,7 @@ func (c *Client) worthWaiting(ctx context.Context, id wire.TractID, row tlt.Row,
 }
 
 // WriteSlot writes to one disk, and reports it if it seems to be down.
-func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tract, options wire.WriteOptions) error {
+func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *model.Tract, options wire.WriteOptions) error {
 	err := c.Call(disk, tract.Length, func(server wire.Disk) error {
 		return server.WriteTract(ctx, tract, options)
 	})
@@ -92,7 +94,7 @@ func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *wire.Tra
 
 // Blame reports a disk to the metaserver, if its error says that it is down.
 func (c *Client) Blame(ctx context.Context, disk tlt.DiskID, err error) {
-	if !c.Uncomplaining && (errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrDiskFailed)) {
+	if !c.Uncomplaining && (errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrDiskFailed)) {
 		c.cluster.Suspect(ctx, disk)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -16,7 +16,7 @@ import (
 func writeToHungDisks(t *testing.T, client *Client) error {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 	defer cancel()
-	id := wire.TractID{Table: tlt.Hot}
+	id := model.TractID{Table: tlt.Hot}
 	row, err := client.Row(ctx, id)
 	if err != nil {
 		t.Fatal(err)

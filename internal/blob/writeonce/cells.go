@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -53,7 +54,7 @@ func (c *Client) Cells(ctx context.Context) ([]Cell, error) {
 // A surveyed layout knows which disks are down. The tables alone do not say: a cell
 // that loses too many at once keeps their slots current, to be as it was when they return.
 type surveyed struct {
-	*wire.Layout
+	*model.Layout
 	down map[tlt.DiskID]bool
 }
 
@@ -89,7 +90,7 @@ func (layout surveyed) describe(table *tlt.Table) Cell {
 		Fits: layout.Suits(table, layout.Active()), Depleted: layout.Depleted[table.ID],
 		Whole: !layout.lacks(table, tlt.Away, tlt.Filling),
 	}
-	for _, disk := range wire.InSite(layout.Active(), cell.Site) {
+	for _, disk := range model.InSite(layout.Active(), cell.Site) {
 		cell.Weight += float64(disk.Weight)
 	}
 	return cell
@@ -155,7 +156,7 @@ func (c *Client) OpenCells(ctx context.Context, code Code) (Opening, error) {
 func (layout surveyed) checkOpen(code Code, site string, several bool) error {
 	name, level := fmt.Sprintf("the %s cell", code), layout.Table(Hot).Survives(layout.Holders())
 	if several {
-		name, level = fmt.Sprintf("%s of site %q", name, site), tlt.WidestLevel(wire.InSite(layout.Active(), site))
+		name, level = fmt.Sprintf("%s of site %q", name, site), tlt.WidestLevel(model.InSite(layout.Active(), site))
 	}
 	switch cell := layout.Cell(code, site); {
 	case cell == nil:

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -126,7 +127,7 @@ func (d damage) salvage(ctx context.Context, column int, mend bool) (lacking, fa
 		lacking = c.decode(ctx, whole, d.row)
 	} else {
 		// A copy keeps its writer's checksums.
-		whole.sums = make([]uint32, wire.Chunks(len(buf)))
+		whole.sums = make([]uint32, model.Chunks(len(buf)))
 		lacking = c.readAnyReplica(ctx, whole, d.inspection)
 	}
 	if lacking != nil || !mend {
@@ -143,7 +144,7 @@ func (c *Client) readAnyReplica(ctx context.Context, whole span, found inspectio
 }
 
 // rewrite puts a good copy in the place of a column's bad one.
-func (c *Client) rewrite(ctx context.Context, found inspection, column int, good *wire.Tract) error {
+func (c *Client) rewrite(ctx context.Context, found inspection, column int, good *model.Tract) error {
 	ctx, cancel := context.WithTimeout(ctx, c.options.Patience)
 	defer cancel()
 	return c.rows.WriteSlot(ctx, found.row.Slots[column].Disk, good, wire.WriteOptions{Version: found.row.Version, Repair: true})

@@ -6,13 +6,15 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // A BackupTract is one of the catalog's backup. Only the disks know its length, and no pin keeps it.
 type BackupTract struct {
-	ID       wire.TractID
+	ID       model.TractID
 	MaxBytes int
 	// Kept reports whether the backup still has it.
 	Kept func(context.Context) (bool, error)
@@ -62,9 +64,9 @@ func (k *Checker) readBackupCopy(ctx context.Context, disk DiskID, tract BackupT
 	if k.options.Quick {
 		return k.findCopy(ctx, disk, tract.ID)
 	}
-	anyLength := func(*wire.Tract) error { return nil }
-	err := k.fetchCopy(ctx, disk, tract.ID, wire.ChunkBytes, anyLength)
-	if errors.Is(err, wire.ErrCorrupt) {
+	anyLength := func(*model.Tract) error { return nil }
+	err := k.fetchCopy(ctx, disk, tract.ID, model.ChunkBytes, anyLength)
+	if errors.Is(err, base.ErrCorrupt) {
 		err = k.fetchCopy(ctx, disk, tract.ID, tract.MaxBytes, anyLength)
 	}
 	return err
@@ -76,7 +78,7 @@ func (c *Client) copyBackupTract(ctx context.Context, tract BackupTract, found i
 		return err
 	}
 	defer c.repairing.Put(buf)
-	var good *wire.Tract
+	var good *model.Tract
 	err = c.callPatiently(ctx, found.row.Slots[from].Disk, func(ctx context.Context, server wire.Disk) (err error) {
 		good, err = server.FetchTract(ctx, tract.ID, buf)
 		return err
@@ -87,10 +89,10 @@ func (c *Client) copyBackupTract(ctx context.Context, tract BackupTract, found i
 	return c.rewrite(ctx, found, to, good)
 }
 
-func (c *Client) takeBack(ctx context.Context, id wire.TractID, disks []DiskID) error {
+func (c *Client) takeBack(ctx context.Context, id model.TractID, disks []DiskID) error {
 	_, err := c.leaveToDelete(ctx)
 	for i := 0; i < len(disks) && err == nil; i++ {
-		err = c.deleteOnDisk(ctx, disks[i], []wire.TractID{id})
+		err = c.deleteOnDisk(ctx, disks[i], []model.TractID{id})
 	}
 	return err
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -56,7 +58,7 @@ func (k *Checker) inspectTract(ctx context.Context, s shape, tract int) (inspect
 
 // inspect looks at the columns of a tract's row. Their errors are believed only of a
 // row that is still the same afterwards.
-func (k *Checker) inspect(ctx context.Context, id wire.TractID, look func(tlt.Slot) error) (inspection, error) {
+func (k *Checker) inspect(ctx context.Context, id model.TractID, look func(tlt.Slot) error) (inspection, error) {
 	row, err := k.client.rows.Row(ctx, id)
 	for err == nil {
 		found := inspection{row: row}
@@ -97,14 +99,14 @@ func (k *Checker) noteGivenUp(found inspection) {
 			continue
 		}
 		member, _ := layout.Member(found.row.Slots[column].Disk)
-		if member.Phase == wire.Lost {
+		if member.Phase == model.Lost {
 			found.errs[column] = fmt.Errorf("disk %s: %w", member.ID, errGivenUp)
 		}
 	}
 }
 
 // readCopy reads a whole tract from a disk itself, not from a cache.
-func (k *Checker) readCopy(ctx context.Context, disk DiskID, id wire.TractID, length int) error {
+func (k *Checker) readCopy(ctx context.Context, disk DiskID, id model.TractID, length int) error {
 	if k.options.Quick {
 		return k.findCopy(ctx, disk, id)
 	}
@@ -117,7 +119,7 @@ func (k *Checker) readCopy(ctx context.Context, disk DiskID, id wire.TractID, le
 			return err
 		})
 	}
-	return k.fetchCopy(ctx, disk, id, length, func(tract *wire.Tract) error {
+	return k.fetchCopy(ctx, disk, id, length, func(tract *model.Tract) error {
 		if tract.Length != length {
 			return endsEarly(id, tract.Length)
 		}
@@ -126,7 +128,7 @@ func (k *Checker) readCopy(ctx context.Context, disk DiskID, id wire.TractID, le
 }
 
 // fetchCopy reads a tract of at most so many bytes in one piece, and shows it to accept.
-func (k *Checker) fetchCopy(ctx context.Context, disk DiskID, id wire.TractID, room int, accept func(*wire.Tract) error) error {
+func (k *Checker) fetchCopy(ctx context.Context, disk DiskID, id model.TractID, room int, accept func(*model.Tract) error) error {
 	return k.lanes.read(ctx, disk, room, room, func(ctx context.Context, server wire.Disk, _ int, buf []byte) error {
 		tract, err := server.FetchTract(ctx, id, buf)
 		if err == nil {
@@ -140,13 +142,13 @@ func (k *Checker) fetchCopy(ctx context.Context, disk DiskID, id wire.TractID, r
 }
 
 // findCopy asks a disk whether it has a tract. That needs only its index. The marker of a lost one reads as corrupt.
-func (k *Checker) findCopy(ctx context.Context, disk DiskID, id wire.TractID) error {
+func (k *Checker) findCopy(ctx context.Context, disk DiskID, id model.TractID) error {
 	return k.lanes.read(ctx, disk, 0, 0, func(ctx context.Context, server wire.Disk, _ int, _ []byte) error {
 		_, err := server.ReadTract(ctx, id, 0, nil)
 		return err
 	})
 }
 
-func endsEarly(id wire.TractID, length int) error {
-	return fmt.Errorf("tract %s ends at byte %d: %w", id, length, wire.ErrCorrupt)
+func endsEarly(id model.TractID, length int) error {
+	return fmt.Errorf("tract %s ends at byte %d: %w", id, length, base.ErrCorrupt)
 }

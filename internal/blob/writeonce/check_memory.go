@@ -3,7 +3,7 @@ package writeonce
 import (
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
@@ -64,19 +64,19 @@ func (m *intactShards) add(s shape, stripe int, column uint8) {
 
 // recentStripes has the checks of the latest stripes, finished or not. It is used under the checker's turn.
 type recentStripes struct {
-	byStripe map[wire.TractID]*tractCheck
+	byStripe map[model.TractID]*tractCheck
 	// order has the oldest first.
-	order []wire.TractID
+	order []model.TractID
 }
 
-func (m *recentStripes) find(stripe wire.TractID) *tractCheck { return m.byStripe[stripe] }
+func (m *recentStripes) find(stripe model.TractID) *tractCheck { return m.byStripe[stripe] }
 
-func (m *recentStripes) add(stripe wire.TractID, o *tractCheck) {
+func (m *recentStripes) add(stripe model.TractID, o *tractCheck) {
 	if o == nil {
 		return
 	}
 	if m.byStripe == nil {
-		m.byStripe = map[wire.TractID]*tractCheck{}
+		m.byStripe = map[model.TractID]*tractCheck{}
 	}
 	if len(m.order) == maxRecentStripes {
 		delete(m.byStripe, m.order[0])

@@ -7,8 +7,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 )
 
@@ -81,7 +81,7 @@ func failReadsUntilRewritten(disk *wiretest.Disk) {
 			rewritten.Store(true)
 		}
 		if op == wiretest.Read && !rewritten.Load() {
-			return wire.ErrUnreadable
+			return base.ErrUnreadable
 		}
 		return nil
 	})
@@ -119,7 +119,7 @@ func TestAQuickCheckReadsNoDataUnlessItRepairs(t *testing.T) {
 			}
 			c.Disks[0].BytesRead.Store(0)
 			faults := checkWith(t, c.client.NewChecker(CheckOptions{Quick: true}), blob)
-			if len(faults) != 1 || !errors.Is(faults[0].Err, wire.ErrNoTract) || faults[0].Unreadable || c.Disks[0].BytesRead.Load() > 0 {
+			if len(faults) != 1 || !errors.Is(faults[0].Err, base.ErrNoTract) || faults[0].Unreadable || c.Disks[0].BytesRead.Load() > 0 {
 				t.Fatalf("read %d bytes: %+v", c.Disks[0].BytesRead.Load(), faults)
 			}
 			faults = checkWith(t, c.client.NewChecker(CheckOptions{Quick: true, Repair: true}), blob)

@@ -17,12 +17,13 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/erasure"
 	"github.com/flatstore/flatstore/internal/blob/rows"
 	"github.com/flatstore/flatstore/internal/blob/schedule"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // TractBytes is the size of every tract of a blob but the last.
-const TractBytes = wire.MaxTractBytes
+const TractBytes = model.MaxTractBytes
 
 type (
 	// A GUID names a blob.
@@ -59,13 +60,13 @@ type Options struct {
 	// a read is. The default is 20 s.
 	Patience time.Duration
 	// MayDelete, if set, is shown a fresh layout before anything is deleted, and may refuse.
-	MayDelete func(context.Context, *wire.Layout) error
+	MayDelete func(context.Context, *model.Layout) error
 	Logger    *zap.Logger
 }
 
 // A Client is safe for concurrent use.
 type Client struct {
-	cluster   *wire.View
+	cluster   *view.View
 	options   Options
 	log       *zap.Logger
 	rows      *rows.Client
@@ -86,7 +87,7 @@ type Client struct {
 }
 
 // New returns a client of the cluster. It must be closed.
-func New(cluster *wire.View, options Options) *Client {
+func New(cluster *view.View, options Options) *Client {
 	options.MemoryBytes = cmp.Or(options.MemoryBytes, 160<<20)
 	options.Patience = cmp.Or(options.Patience, 20*time.Second)
 	pool, tenth := buffer.NewPool(options.CacheBytes+options.MemoryBytes/2), options.MemoryBytes/10

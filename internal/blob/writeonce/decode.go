@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/blob/schedule"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -36,7 +36,7 @@ func (c *Client) otherShards(s span, row tlt.Row) (others []schedule.Choice, for
 func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 	for at := 0; at < len(s.buf); at += decodeBytes {
 		badCopy, err := c.decodeSlice(ctx, s.slice(at, decodeBytes), row)
-		if err != nil && badCopy && len(s.buf) > wire.ChunkBytes {
+		if err != nil && badCopy && len(s.buf) > model.ChunkBytes {
 			err = c.decodeChunks(ctx, s.slice(at, decodeBytes), row)
 		}
 		if err != nil {
@@ -50,8 +50,8 @@ func (c *Client) decode(ctx context.Context, s span, row tlt.Row) error {
 // places, its own among them.
 func (c *Client) decodeChunks(ctx context.Context, s span, row tlt.Row) error {
 	own := row.Slots[s.shard]
-	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
-		chunk := s.slice(at, wire.ChunkBytes)
+	for at := 0; at < len(s.buf); at += model.ChunkBytes {
+		chunk := s.slice(at, model.ChunkBytes)
 		_, err := c.decodeSlice(ctx, chunk, row)
 		if err != nil && own.State != tlt.Away {
 			// Silence is not loss, so it takes the place of errTooFewShards.

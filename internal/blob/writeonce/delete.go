@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -24,7 +25,7 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 	if err != nil {
 		return nil, err
 	}
-	doomed := map[tlt.DiskID][]wire.TractID{}
+	doomed := map[tlt.DiskID][]model.TractID{}
 	for _, blob := range blobs {
 		s, err := shapeIn(before, blob)
 		if err != nil && !before.Dropped(blob.Table) {
@@ -55,7 +56,7 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 }
 
 // leaveToDelete returns a fresh layout, under which deleting is allowed.
-func (c *Client) leaveToDelete(ctx context.Context) (*wire.Layout, error) {
+func (c *Client) leaveToDelete(ctx context.Context) (*model.Layout, error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err == nil && c.options.MayDelete != nil {
 		err = c.options.MayDelete(ctx, layout)
@@ -65,7 +66,7 @@ func (c *Client) leaveToDelete(ctx context.Context) (*wire.Layout, error) {
 
 // settled reports whether all the blob's rows have been wholly current since an
 // epoch, but for disks that were given up, and have none of the failed disks.
-func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
+func settled(blob Blob, layout *model.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
 	s, err := shapeIn(layout, blob)
 	if err != nil {
 		return layout.Dropped(blob.Table)
@@ -79,7 +80,7 @@ func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.Dis
 			if slot.State == tlt.Current && !failed[slot.Disk] {
 				continue
 			}
-			if member, _ := layout.Member(slot.Disk); member.Phase != wire.Lost {
+			if member, _ := layout.Member(slot.Disk); member.Phase != model.Lost {
 				return false
 			}
 		}
@@ -87,7 +88,7 @@ func settled(blob Blob, layout *wire.Layout, since tlt.Epoch, failed map[tlt.Dis
 	return true
 }
 
-func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]wire.TractID) (map[tlt.DiskID]bool, error) {
+func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]model.TractID) (map[tlt.DiskID]bool, error) {
 	var (
 		deletes sync.WaitGroup
 		mu      sync.Mutex
@@ -107,7 +108,7 @@ func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]wire
 	return failed, errors.Join(errs...)
 }
 
-func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []wire.TractID) error {
+func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []model.TractID) error {
 	for batch := range slices.Chunk(ids, deleteBatch) {
 		err := c.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
 		if err != nil {

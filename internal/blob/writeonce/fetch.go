@@ -4,14 +4,14 @@ import (
 	"context"
 
 	"github.com/flatstore/flatstore/internal/base/cache"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // A spanKey names bytes in the cache. Those of a write-once blob never change, and
 // its GUID is never used again, so nothing in there can be stale. Whether a caller
 // may have them is decided before it learns the GUID.
 type spanKey struct {
-	id             wire.TractID
+	id             model.TractID
 	offset, length int32
 }
 
@@ -128,8 +128,8 @@ func (f *fetch) release() {
 
 // keep caches a blob that has just been written, if it is small. What is new is the most
 // likely to be read, and for so few bytes a copy costs far less than a read of a disk.
-func (c *Client) keep(tract *wire.Tract) {
-	if tract.Length <= wire.ChunkBytes && c.options.CacheBytes > 0 {
+func (c *Client) keep(tract *model.Tract) {
+	if tract.Length <= model.ChunkBytes && c.options.CacheBytes > 0 {
 		data := c.pool.Get(tract.Length)
 		copy(data, tract.Data[0])
 		c.cache.Put(spanKey{id: tract.ID, length: int32(tract.Length)}, data)

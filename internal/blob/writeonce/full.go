@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -50,7 +51,7 @@ func (c *Client) explainFull(ctx context.Context, err error) error {
 
 type diskUsage struct {
 	wire.Usage
-	member wire.Member
+	member model.Member
 	err    error
 }
 
@@ -58,7 +59,7 @@ type diskUsage struct {
 func (c *Client) askUsage(ctx context.Context) (answers []diskUsage) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), surveyTimeout)
 	defer cancel()
-	members := slices.DeleteFunc(slices.Clone(c.cluster.Layout().Disks), func(m wire.Member) bool { return !m.Phase.MayHoldData() })
+	members := slices.DeleteFunc(slices.Clone(c.cluster.Layout().Disks), func(m model.Member) bool { return !m.Phase.MayHoldData() })
 	results := make(chan diskUsage, len(members))
 	for _, member := range members {
 		go func() {

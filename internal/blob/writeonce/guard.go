@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/blob/schedule"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -53,13 +53,13 @@ func (c *Client) eachPiece(ctx context.Context, blob Blob, offset int64, length 
 	}
 	for at, end := 0, int(min(int64(length), blob.Size-offset)); at < end; {
 		tract, shard, from := s.locate(offset + int64(at))
-		start, to := from-from%wire.ChunkBytes, min(from+end-at, s.length(tract))
+		start, to := from-from%model.ChunkBytes, min(from+end-at, s.length(tract))
 		source := span{shape: s, tract: tract, shard: shard, offset: start}
 		row, err := c.rows.Row(ctx, source.id())
 		if err != nil {
 			return err
 		}
-		if source.buf, err = c.combining.Get(ctx, min(wire.Chunks(to)*wire.ChunkBytes, s.length(tract))-start); err != nil {
+		if source.buf, err = c.combining.Get(ctx, min(model.Chunks(to)*model.ChunkBytes, s.length(tract))-start); err != nil {
 			return err
 		}
 		buf, err := c.readOnce(ctx, source, row)
@@ -93,10 +93,10 @@ func (c *Client) forecastGuard(s span) (forecast schedule.Forecast) {
 
 // hopeless reports whether a guard that has failed will do no better later: a cell of
 // it has been given up, or it has lost bytes and no disk that is away could bring them back.
-func (g *Guard) hopeless(layout *wire.Layout, failure error) bool {
+func (g *Guard) hopeless(layout *model.Layout, failure error) bool {
 	lost := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
-		lost[member.ID] = member.Phase == wire.Lost
+		lost[member.ID] = member.Phase == model.Lost
 	}
 	waiting := false
 	for _, blob := range g.blobs() {

@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
@@ -173,10 +173,10 @@ func (r *Reader) plan(limit int) *fetch {
 	extent := &r.todo[0]
 	s := shape{extent.Blob, r.codes[extent.Blob.Table]}
 	tract, shard, from := s.locate(extent.Offset)
-	start := from - from%wire.ChunkBytes
+	start := from - from%model.ChunkBytes
 	length := s.length(tract)
 	to := int(min(int64(from)+extent.Length, int64(min(start+limit, pageOf(start)+fetchBytes, length))))
-	end := min(wire.Chunks(to)*wire.ChunkBytes, length)
+	end := min(model.Chunks(to)*model.ChunkBytes, length)
 
 	if !r.client.reading.TryReserve(end - start) {
 		return nil

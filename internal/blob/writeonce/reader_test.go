@@ -8,8 +8,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -26,7 +27,7 @@ func TestRangesReadOnlyTheChunksThatTheyTouch(t *testing.T) {
 			length := 1 + random.IntN(min(len(data)-offset, 3<<20))
 			extents = append(extents, Extent{Blob: blob, Offset: int64(offset), Length: int64(length)}, Extent{Blob: blob})
 			want = append(want, data[offset:][:length]...)
-			touched += min(wire.Chunks(offset+length)*wire.ChunkBytes, len(data)) - offset/wire.ChunkBytes*wire.ChunkBytes
+			touched += min(model.Chunks(offset+length)*model.ChunkBytes, len(data)) - offset/model.ChunkBytes*model.ChunkBytes
 		}
 		cluster.Disks[0].BytesRead.Store(0)
 		got, err := read(t, client, extents...)
@@ -57,11 +58,11 @@ func TestAReaderReadsAheadAndCanBeClosedEarly(t *testing.T) {
 func TestDamageIsReadAroundAndRepaired(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client, cluster := newClient(t, 3)
-		data := seeded.Bytes(1, 4*wire.ChunkBytes)
+		data := seeded.Bytes(1, 4*model.ChunkBytes)
 		blob := write(t, client, data)
 		// No copy is whole, but every chunk has one.
 		cluster.Disks[0].Corrupt(0)
-		cluster.Disks[1].Corrupt(wire.ChunkBytes)
+		cluster.Disks[1].Corrupt(model.ChunkBytes)
 		if err := cluster.Disks[2].DeleteTracts(t.Context(), cluster.Disks[2].IDs()); err != nil {
 			t.Fatal(err)
 		}
@@ -98,7 +99,7 @@ func TestSilenceIsNotLoss(t *testing.T) {
 		client, cluster := newClient(t, 2)
 		blob := write(t, client, []byte("hello"))
 		cluster.Disks[0].Corrupt(0)
-		cluster.Disks[1].Fail(wire.ErrUnavailable)
+		cluster.Disks[1].Fail(base.ErrUnavailable)
 		if _, err := read(t, client, Extent{Blob: blob, Length: 5}); !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrLost) {
 			t.Fatal(err)
 		}
@@ -129,7 +130,7 @@ func TestABlobIsGoneOnlyWhenItsRowsAreWhollyCurrent(t *testing.T) {
 		state        tlt.SlotState
 		fault        error
 		gone, copies int
-	}{{tlt.Current, wire.ErrUnavailable, 0, 1}, {tlt.Away, nil, 0, 1}, {tlt.Filling, nil, 0, 0}, {tlt.Current, nil, 1, 0}} {
+	}{{tlt.Current, base.ErrUnavailable, 0, 1}, {tlt.Away, nil, 0, 1}, {tlt.Filling, nil, 0, 0}, {tlt.Current, nil, 1, 0}} {
 		cluster.SetStates(tlt.Current, tlt.Current, step.state)
 		cluster.Disks[2].Fail(step.fault)
 		gone, err := client.Delete(t.Context(), blob)

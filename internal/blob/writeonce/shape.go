@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -28,7 +28,7 @@ type shape struct {
 	code tlt.Code
 }
 
-func shapeIn(layout *wire.Layout, blob Blob) (shape, error) {
+func shapeIn(layout *model.Layout, blob Blob) (shape, error) {
 	if layout != nil {
 		if table := layout.Table(blob.Table); table != nil {
 			return shape{blob, table.Code()}, nil
@@ -71,11 +71,11 @@ func (s shape) length(tract int) int {
 }
 
 // id names what a column holds of a tract or stripe.
-func (s shape) id(tract int, column uint8) wire.TractID {
+func (s shape) id(tract int, column uint8) model.TractID {
 	if !s.coded() {
 		column = 0
 	}
-	return wire.TractID{Table: s.Table, Blob: s.GUID, Tract: int32(tract), Shard: column}
+	return model.TractID{Table: s.Table, Blob: s.GUID, Tract: int32(tract), Shard: column}
 }
 
 // locate returns the tract and the shard that hold a byte, and its offset in them.

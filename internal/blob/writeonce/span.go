@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -25,14 +27,14 @@ type span struct {
 	alone bool
 }
 
-func (s span) id() wire.TractID { return s.shape.id(s.tract, s.shard) }
+func (s span) id() model.TractID { return s.shape.id(s.tract, s.shard) }
 
 // slice returns up to length bytes of the span, from a whole number of chunks in.
 func (s span) slice(at, length int) span {
 	end := min(at+length, len(s.buf))
 	s.offset, s.buf = s.offset+at, s.buf[at:end]
 	if s.sums != nil {
-		s.sums = s.sums[at/wire.ChunkBytes:]
+		s.sums = s.sums[at/model.ChunkBytes:]
 	}
 	return s
 }
@@ -104,7 +106,7 @@ func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
 		reading, err = server.ReadTract(ctx, s.id(), s.offset, s.buf)
 	}
 	if err == nil && reading.Bytes != len(s.buf) {
-		err = fmt.Errorf("tract %s ends at byte %d: %w", s.id(), s.offset+reading.Bytes, wire.ErrCorrupt)
+		err = fmt.Errorf("tract %s ends at byte %d: %w", s.id(), s.offset+reading.Bytes, base.ErrCorrupt)
 	}
 	switch {
 	case err == nil:

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-const chunk = wire.ChunkBytes
+const chunk = model.ChunkBytes
 
 // fetch reads a range, and returns how many bytes each disk gave for it.
 func (c *cell) fetch(blob Blob, data []byte, offset, length int) (fetched []int) {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // runCoded writes a blob into a cell. One stripe is encoded and sent while the next is read.
@@ -85,9 +85,9 @@ func (c *Client) writeStripe(ctx context.Context, s shape, stripe int, shards []
 }
 
 // newTract computes the checksums, unless it is given them.
-func newTract(id wire.TractID, data []byte, sums []uint32) *wire.Tract {
+func newTract(id model.TractID, data []byte, sums []uint32) *model.Tract {
 	if sums == nil {
-		sums = wire.AppendSums(nil, id, 0, data)
+		sums = model.AppendSums(nil, id, 0, data)
 	}
-	return &wire.Tract{TractInfo: wire.TractInfo{ID: id, Kind: wire.WriteOnce, Length: len(data)}, Data: [][]byte{data}, Sums: sums}
+	return &model.Tract{TractInfo: model.TractInfo{ID: id, Kind: model.WriteOnce, Length: len(data)}, Data: [][]byte{data}, Sums: sums}
 }

@@ -13,10 +13,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/base/md5x2"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -63,7 +64,7 @@ func (c *cell) away(columns ...int) {
 	for column, disk := range c.Disks {
 		if disk.Fail(nil); slices.Contains(columns, column) {
 			states[column] = tlt.Away
-			disk.Fail(wire.ErrUnavailable)
+			disk.Fail(base.ErrUnavailable)
 		}
 	}
 	c.SetStates(states...)
@@ -80,7 +81,7 @@ func (c *cell) expectFormat(blob Blob, data []byte) {
 		length := (len(stripe) + c.code.Data - 1) / c.code.Data
 		padded := slices.Concat(stripe, make([]byte, c.code.Data))
 		for column, disk := range c.Disks {
-			shard := disk.Tract(wire.TractID{Table: c.table, Blob: blob.GUID, Tract: int32(number), Shard: uint8(column)})
+			shard := disk.Tract(model.TractID{Table: c.table, Blob: blob.GUID, Tract: int32(number), Shard: uint8(column)})
 			if len(shard) != length || column < c.code.Data && !bytes.Equal(shard, padded[column*length:][:length]) {
 				c.t.Fatalf("of %d bytes, shard %d of stripe %d is wrong: it has %d bytes, want %d", len(data), column, number, len(shard), length)
 			}
@@ -94,7 +95,7 @@ func (c *cell) expectFormat(blob Blob, data []byte) {
 func TestEverySizeOfLastStripe(t *testing.T) {
 	const stride = 3 * shardBytes
 	c, all := newCell(t, 3, 2), seeded.Bytes(1, stride+10)
-	sizes := []int{3*wire.ChunkBytes + 1, shardBytes, shardBytes + 1, 2*shardBytes + 1, stride - 3, stride - 2, stride, stride + 1}
+	sizes := []int{3*model.ChunkBytes + 1, shardBytes, shardBytes + 1, 2*shardBytes + 1, stride - 3, stride - 2, stride, stride + 1}
 	for size := range 14 {
 		sizes = append(sizes, size)
 	}
@@ -133,7 +134,7 @@ func TestAStripedWriteNeedsEveryColumn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, data := newCell(t, 4, 2), seeded.Bytes(1, 5000)
 		for column, disk := range c.Disks {
-			for name, fault := range map[string]func(){"silent": func() { disk.Fail(wire.ErrUnavailable) }, "away": func() { c.away(column) }} {
+			for name, fault := range map[string]func(){"silent": func() { disk.Fail(base.ErrUnavailable) }, "away": func() { c.away(column) }} {
 				fault()
 				if _, err := c.tryWrite(bytes.NewReader(data), len(data)); !errors.Is(err, ErrUnavailable) || c.Tracts() != 0 {
 					t.Fatalf("column %d %s: %d shards are left: %v", column, name, c.Tracts(), err)
@@ -175,7 +176,7 @@ func TestStripesTakeTurnsAtTheLeastMemory(t *testing.T) {
 		source := c.write(data)
 		c.Disks[0].Before(func(op wiretest.Op) error {
 			if op == wiretest.Read {
-				return wire.ErrUnavailable
+				return base.ErrUnavailable
 			}
 			return nil
 		})

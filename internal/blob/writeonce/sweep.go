@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -56,7 +57,7 @@ func (c *Client) LastChange(ctx context.Context) (last Epoch, err error) {
 }
 
 // inService reports whether a disk has a slot that is not away.
-func inService(layout *wire.Layout, disk DiskID) bool {
+func inService(layout *model.Layout, disk DiskID) bool {
 	return slices.ContainsFunc(layout.Tables, func(table *tlt.Table) bool {
 		return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
 			slot, ok := row.Slot(disk)
@@ -99,12 +100,12 @@ func (s *sweep) disk(ctx context.Context, disk DiskID) (failure, err error) {
 }
 
 // sweepable reports whether a tract is a write-once blob's, or the marker of one that had no good copy.
-func sweepable(tract wire.TractInfo) bool {
-	return tract.Kind == wire.WriteOnce || (tract.Kind == wire.Ruined && !tract.ID.Mutable())
+func sweepable(tract model.TractInfo) bool {
+	return tract.Kind == model.WriteOnce || (tract.Kind == model.Ruined && !tract.ID.Mutable())
 }
 
-func pickOrphans(tracts []wire.TractInfo, orphans func([]Blob) ([]Blob, error)) (ids []wire.TractID, bytes int64, err error) {
-	byBlob := map[Blob][]wire.TractInfo{}
+func pickOrphans(tracts []model.TractInfo, orphans func([]Blob) ([]Blob, error)) (ids []model.TractID, bytes int64, err error) {
+	byBlob := map[Blob][]model.TractInfo{}
 	for _, tract := range tracts {
 		if sweepable(tract) {
 			blob := Blob{GUID: tract.ID.Blob, Table: tract.ID.Table}

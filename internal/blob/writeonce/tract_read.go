@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/flatstore/flatstore/internal/blob/schedule"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -77,7 +77,7 @@ func (c *Client) readReplicas(ctx context.Context, s span, slots []tlt.Slot) (da
 			answered, damaged = answered && isDamage(err), damaged || isDamage(err) || isBadCopy(err)
 		}
 	}
-	if badCopies > 1 && len(s.buf) > wire.ChunkBytes {
+	if badCopies > 1 && len(s.buf) > model.ChunkBytes {
 		return true, c.readChunks(ctx, s, slots)
 	}
 	if answered {
@@ -88,8 +88,8 @@ func (c *Client) readReplicas(ctx context.Context, s span, slots []tlt.Slot) (da
 
 // readChunks pieces a span together from replicas that are damaged in different places.
 func (c *Client) readChunks(ctx context.Context, s span, slots []tlt.Slot) error {
-	for at := 0; at < len(s.buf); at += wire.ChunkBytes {
-		if _, err := c.readReplicas(ctx, s.slice(at, wire.ChunkBytes), slots); err != nil {
+	for at := 0; at < len(s.buf); at += model.ChunkBytes {
+		if _, err := c.readReplicas(ctx, s.slice(at, model.ChunkBytes), slots); err != nil {
 			return err
 		}
 	}

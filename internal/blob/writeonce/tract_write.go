@@ -5,14 +5,15 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // byColumn is what a write sends: one tract for all columns, or a shard for each.
-type byColumn []*wire.Tract
+type byColumn []*model.Tract
 
-func (b byColumn) of(slot tlt.Slot) *wire.Tract { return b[int(slot.Column)%len(b)] }
+func (b byColumn) of(slot tlt.Slot) *model.Tract { return b[int(slot.Column)%len(b)] }
 
 // writeTract returns once every slot of the tract's row that is not away has it
 // durably, all at one version of the row, and those slots are a majority. In a

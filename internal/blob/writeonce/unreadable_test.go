@@ -5,8 +5,8 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 )
 
@@ -14,8 +14,8 @@ import (
 func withBadSectors(t *testing.T, cluster *wiretest.Cluster) *Client {
 	client := New(cluster.ViewThrough(func(request func() error) error {
 		err := request()
-		if errors.Is(err, wire.ErrCorrupt) {
-			return wire.ErrUnreadable
+		if errors.Is(err, base.ErrCorrupt) {
+			return base.ErrUnreadable
 		}
 		return err
 	}), Options{SpillDir: t.TempDir()})
@@ -53,7 +53,7 @@ func TestWhatNoDeviceCanReadIsUnavailableAndNotLost(t *testing.T) {
 		c, data := newCell(t, 4, 2), seeded.Bytes(1, 4*chunk)
 		blobs := []Blob{c.write(data), write(t, c.client, data)}
 		for _, disk := range c.Disks {
-			disk.Fail(wire.ErrUnreadable)
+			disk.Fail(base.ErrUnreadable)
 		}
 		for _, blob := range blobs {
 			if _, err := read(t, c.client, Extent{Blob: blob, Length: blob.Size}); !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrLost) {

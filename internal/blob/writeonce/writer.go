@@ -11,7 +11,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/base/md5x2"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
@@ -105,7 +105,7 @@ func (w *writer) hash(piece []byte, done *sync.WaitGroup) {
 
 // A heldTract keeps its buffers until it is acknowledged, so that it can be sent again.
 type heldTract struct {
-	wire.Tract
+	model.Tract
 	budget *buffer.Budget
 	hashed sync.WaitGroup
 }
@@ -120,14 +120,14 @@ func (t *heldTract) release() {
 
 // note counts a piece into the tract's length and checksums.
 func (t *heldTract) note(piece []byte) {
-	t.Sums = wire.AppendSums(t.Sums, t.ID, t.Length, piece)
+	t.Sums = model.AppendSums(t.Sums, t.ID, t.Length, piece)
 	t.Length += len(piece)
 }
 
 func (w *writer) run(s shape) error {
 	for number := 0; !w.source.ended; number++ {
 		tract := &heldTract{budget: w.client.filling}
-		tract.ID, tract.Kind = s.id(number, 0), wire.WriteOnce
+		tract.ID, tract.Kind = s.id(number, 0), model.WriteOnce
 		if err := w.fill(tract); err != nil || tract.Length == 0 {
 			tract.release()
 			return err

@@ -12,10 +12,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/base/md5x2"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -28,7 +29,7 @@ func TestBlobsOfAwkwardSizesRoundTrip(t *testing.T) {
 			spend(t, client.filling)
 			spend(t, client.reading)
 		}
-		for _, size := range []int{0, 1, wire.ChunkBytes, stepBytes, stepBytes + 1, 2 << 20, TractBytes, len(noise)} {
+		for _, size := range []int{0, 1, model.ChunkBytes, stepBytes, stepBytes + 1, 2 << 20, TractBytes, len(noise)} {
 			for _, stated := range []int{size, UnknownSize} {
 				digest := md5x2.NewPool(2).New()
 				source := iotest.DataErrReader(bytes.NewReader(noise[:size]))
@@ -70,7 +71,7 @@ func TestOneFullDiskFailsTheWriteAtOnce(t *testing.T) {
 		client, cluster := newClient(t, 3)
 		cluster.Disks[1].Before(func(op wiretest.Op) error {
 			if op == wiretest.Write {
-				return wire.ErrFull
+				return base.ErrFull
 			}
 			return nil
 		})
@@ -100,7 +101,7 @@ func TestAWriteNeedsEverySlotThatIsNotAwayAndAMajority(t *testing.T) {
 			client, cluster := newClient(t, len(c.states))
 			cluster.SetStates(c.states...)
 			if c.down >= 0 {
-				cluster.Disks[c.down].Fail(wire.ErrUnavailable)
+				cluster.Disks[c.down].Fail(base.ErrUnavailable)
 			}
 			_, err := client.Write(t.Context(), newBlob(5), bytes.NewReader(make([]byte, 5)), nil)
 			if errors.Is(err, ErrUnavailable) != (c.copies == 0) || cluster.Tracts() != c.copies {

@@ -6,15 +6,16 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // withCell returns the next layout, which has another cell, four wide. With no
 // columns of data, it is a replicated table.
-func withCell(layout *wire.Layout, data, rows int) *wire.Layout {
+func withCell(layout *model.Layout, data, rows int) *model.Layout {
 	next := following(layout)
 	next.LastTable = max(next.LastTable, tlt.Hot) + 1
 	row := tlt.Row{Version: next.Epoch}
@@ -26,7 +27,7 @@ func withCell(layout *wire.Layout, data, rows int) *wire.Layout {
 }
 
 // withAway returns the next layout, in which a slot of the table at an index is away.
-func withAway(layout *wire.Layout, index, row int) *wire.Layout {
+func withAway(layout *model.Layout, index, row int) *model.Layout {
 	next, table := following(layout), *layout.Tables[index]
 	table.Epoch, table.Rows = next.Epoch, slices.Clone(table.Rows)
 	slots := slices.Clone(table.Rows[row].Slots)
@@ -35,14 +36,14 @@ func withAway(layout *wire.Layout, index, row int) *wire.Layout {
 	return next
 }
 
-func without(layout *wire.Layout, index int) *wire.Layout {
+func without(layout *model.Layout, index int) *model.Layout {
 	next := following(layout)
 	next.Tables = slices.Delete(next.Tables, index, index+1)
 	return next
 }
 
 func TestADeltaFromAnyEarlierEpochAddsChangesAndDropsCells(t *testing.T) {
-	random, history := seeded.Rand(t), []*wire.Layout{first(8)}
+	random, history := seeded.Rand(t), []*model.Layout{first(8)}
 	for range 40 {
 		latest := history[len(history)-1]
 		switch index, kind := random.IntN(len(latest.Tables)), random.IntN(6); {
@@ -62,11 +63,11 @@ func TestADeltaFromAnyEarlierEpochAddsChangesAndDropsCells(t *testing.T) {
 		}
 		history = append(history, latest)
 		expectApplied(t, nil, encode(t, latest, 0), latest)
-		for _, base := range history {
-			tables := slices.Clone(base.Tables)
-			expectApplied(t, base, encode(t, latest, base.Epoch), latest)
-			if !slices.Equal(tables, base.Tables) {
-				t.Fatalf("applying epoch %d changed epoch %d", latest.Epoch, base.Epoch)
+		for _, have := range history {
+			tables := slices.Clone(have.Tables)
+			expectApplied(t, have, encode(t, latest, have.Epoch), latest)
+			if !slices.Equal(tables, have.Tables) {
+				t.Fatalf("applying epoch %d changed epoch %d", latest.Epoch, have.Epoch)
 			}
 		}
 	}
@@ -83,13 +84,13 @@ func TestOnlyACellThatWasThereCountsAsDropped(t *testing.T) {
 }
 
 func TestChangesToACellThatTheBaseLacksAreRefused(t *testing.T) {
-	base := withCell(first(8), 2, 8)
-	for name, c := range map[string]struct{ base, next *wire.Layout }{
-		"no cell":      {following(first(8)), following(base)},
+	have := withCell(first(8), 2, 8)
+	for name, c := range map[string]struct{ have, next *model.Layout }{
+		"no cell":      {following(first(8)), following(have)},
 		"no table":     {following(first(8)), following(withCell(first(8), 0, 8))},
-		"another code": {withCell(first(8), 3, 8), withAway(base, 1, 0)},
+		"another code": {withCell(first(8), 3, 8), withAway(have, 1, 0)},
 	} {
-		if got, err := delta.Apply(c.base, encode(t, c.next, base.Epoch)); got != nil || !errors.Is(err, wire.ErrCorrupt) {
+		if got, err := delta.Apply(c.have, encode(t, c.next, have.Epoch)); got != nil || !errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
@@ -99,10 +100,10 @@ func TestChangesToACellThatTheBaseLacksAreRefused(t *testing.T) {
 const goldenDrop = "010a10c1000000000000000000000000000000100418052003" + "4003" + "4803"
 
 func TestTheFormatOfCellsIsPinned(t *testing.T) {
-	base := withCell(withCell(first(4), 2, 1), 3, 1)
-	record := encode(t, without(base, 1), base.Epoch)
+	have := withCell(withCell(first(4), 2, 1), 3, 1)
+	record := encode(t, without(have, 1), have.Epoch)
 	if got := hex.EncodeToString(record); got != goldenDrop {
 		t.Errorf("got %s", got)
 	}
-	expectApplied(t, base, record, without(base, 1))
+	expectApplied(t, have, record, without(have, 1))
 }

@@ -9,8 +9,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/codec"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -18,8 +19,8 @@ const recordVersion = 1
 
 // Encode returns the changes after an epoch. After epoch 0, that is the whole
 // layout, as it is after one from before a restore, which may have undone changes.
-func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
-	if wire.IncarnationOf(since) != wire.IncarnationOf(layout.Epoch) {
+func Encode(layout *model.Layout, since tlt.Epoch) ([]byte, error) {
+	if model.IncarnationOf(since) != model.IncarnationOf(layout.Epoch) {
 		since = 0
 	}
 	e := codec.NewEncoder(recordVersion)
@@ -34,7 +35,7 @@ func Encode(layout *wire.Layout, since tlt.Epoch) ([]byte, error) {
 	}
 	e.Uint(8, uint64(layout.LastTable))
 	e.ID(10, layout.Catalog)
-	if layout.Format > wire.Format1 {
+	if layout.Format > model.Format1 {
 		e.Int(12, int64(layout.Format))
 	}
 	for _, table := range layout.Tables {
@@ -73,14 +74,14 @@ func writeTable(e *codec.Encoder, table *tlt.Table, since tlt.Epoch) error {
 	return err
 }
 
-// Apply returns base with the changes of a record made. Base is nil for none.
-func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
-	if base == nil {
-		base = &wire.Layout{}
+// Apply returns have with the changes of a record made. Have is nil for none.
+func Apply(have *model.Layout, record []byte) (*model.Layout, error) {
+	if have == nil {
+		have = &model.Layout{}
 	}
-	next := &wire.Layout{Disks: slices.Clone(base.Disks), Tables: slices.Clone(base.Tables)}
+	next := &model.Layout{Disks: slices.Clone(have.Disks), Tables: slices.Clone(have.Tables)}
 	var since tlt.Epoch
-	var members []wire.Member
+	var members []model.Member
 	var named []tlt.TableID
 	var changes []func() error
 	d := codec.NewDecoder(record, recordVersion)
@@ -111,7 +112,7 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 		case 11:
 			readDepleted(&d, next)
 		case 12:
-			next.Format = wire.Format(d.Int())
+			next.Format = model.Format(d.Int())
 		default:
 			d.Unknown()
 		}
@@ -119,12 +120,12 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 	switch {
 	case d.Err() != nil:
 		return nil, fmt.Errorf("decode the layout: %w", d.Err())
-	case next.Format > wire.NewestFormat:
-		return nil, fmt.Errorf("the cluster is at format %d, and this release reads %d: %w", next.Format, wire.NewestFormat, wire.ErrNewerFormat)
+	case next.Format > model.NewestFormat:
+		return nil, fmt.Errorf("the cluster is at format %d, and this release reads %d: %w", next.Format, model.NewestFormat, base.ErrNewerFormat)
 	case since == 0:
 		next.Disks, next.Tables = nil, nil
-	case since != base.Epoch || next.Cluster != base.Cluster:
-		return nil, fmt.Errorf("changes since epoch %d do not fit a layout of epoch %d: %w", since, base.Epoch, wire.ErrCorrupt)
+	case since != have.Epoch || next.Cluster != have.Cluster:
+		return nil, fmt.Errorf("changes since epoch %d do not fit a layout of epoch %d: %w", since, have.Epoch, base.ErrCorrupt)
 	}
 	setMembers(next, members)
 	for _, change := range changes {
@@ -135,14 +136,14 @@ func Apply(base *wire.Layout, record []byte) (*wire.Layout, error) {
 	for _, id := range named {
 		// A table that seemed to be dropped would have its tracts deleted.
 		if next.Table(id) == nil || id == tlt.Hot {
-			return nil, fmt.Errorf("the layout lacks table %d: %w", id, wire.ErrCorrupt)
+			return nil, fmt.Errorf("the layout lacks table %d: %w", id, base.ErrCorrupt)
 		}
 	}
 	next.Tables = slices.DeleteFunc(next.Tables, func(table *tlt.Table) bool { return table.ID != tlt.Hot && !slices.Contains(named, table.ID) })
 	return next, nil
 }
 
-func setMembers(layout *wire.Layout, changed []wire.Member) {
+func setMembers(layout *model.Layout, changed []model.Member) {
 	position := make(map[tlt.DiskID]int, len(layout.Disks))
 	for i, member := range layout.Disks {
 		position[member.ID] = i
@@ -156,7 +157,7 @@ func setMembers(layout *wire.Layout, changed []wire.Member) {
 	}
 }
 
-func setTable(layout *wire.Layout, data []byte) error {
+func setTable(layout *model.Layout, data []byte) error {
 	table := new(tlt.Table)
 	if err := table.UnmarshalBinary(data); err != nil {
 		return err
@@ -169,14 +170,14 @@ func setTable(layout *wire.Layout, data []byte) error {
 	return nil
 }
 
-func setRows(layout *wire.Layout, data []byte) error {
+func setRows(layout *model.Layout, data []byte) error {
 	var changed tlt.Share
 	if err := changed.UnmarshalBinary(data); err != nil {
 		return err
 	}
 	old := layout.Table(changed.Table)
 	if old == nil || old.Width != changed.Width || old.Data != changed.Data || len(old.Rows) != changed.Length {
-		return fmt.Errorf("rows do not fit table %d: %w", changed.Table, wire.ErrCorrupt)
+		return fmt.Errorf("rows do not fit table %d: %w", changed.Table, base.ErrCorrupt)
 	}
 	table := &tlt.Table{ID: old.ID, Epoch: changed.Epoch, Width: old.Width, Data: old.Data, Rows: slices.Clone(old.Rows)}
 	for i, row := range changed.Rows {

@@ -9,32 +9,33 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/codec"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // first returns a layout of epoch 2, with two disks and a table of one column.
-func first(rows int) *wire.Layout {
+func first(rows int) *model.Layout {
 	table := &tlt.Table{ID: tlt.Hot, Epoch: 2, Width: 1}
 	for i := range rows {
 		table.Rows = append(table.Rows, tlt.Row{Version: 2, Slots: []tlt.Slot{{Disk: tlt.DiskID(1 + i%2), Since: 2}}})
 	}
-	return &wire.Layout{
-		Cluster: wire.ClusterID{0xc1}, Epoch: 2, Replicas: 3, Tables: []*tlt.Table{table},
-		Disks: []wire.Member{
+	return &model.Layout{
+		Cluster: model.ClusterID{0xc1}, Epoch: 2, Replicas: 3, Tables: []*tlt.Table{table},
+		Disks: []model.Member{
 			{
 				Disk:    tlt.Disk{ID: 1, Weight: 500, Domain: tlt.Domain{Site: "s", Rack: "r", Host: "h"}},
-				Version: 1, Address: "h:1", Path: "/d", Phase: wire.Draining, Refilled: 7,
+				Version: 1, Address: "h:1", Path: "/d", Phase: model.Draining, Refilled: 7,
 			},
 			{Disk: tlt.Disk{ID: 2, Weight: 1}, Version: 2},
 		},
 	}
 }
 
-func following(layout *wire.Layout) *wire.Layout {
+func following(layout *model.Layout) *model.Layout {
 	next := *layout
 	next.Epoch++
 	next.Disks, next.Tables = slices.Clone(layout.Disks), slices.Clone(layout.Tables)
@@ -42,10 +43,10 @@ func following(layout *wire.Layout) *wire.Layout {
 }
 
 // withPending returns the next layout, in which a row is moving to a new disk.
-func withPending(layout *wire.Layout, row int) *wire.Layout {
+func withPending(layout *model.Layout, row int) *model.Layout {
 	next, table := following(layout), *layout.Tables[0]
 	disk := tlt.DiskID(len(next.Disks) + 1)
-	next.Disks = append(next.Disks, wire.Member{Disk: tlt.Disk{ID: disk, Weight: 1}, Version: next.Epoch})
+	next.Disks = append(next.Disks, model.Member{Disk: tlt.Disk{ID: disk, Weight: 1}, Version: next.Epoch})
 	table.Epoch, table.Rows = next.Epoch, slices.Clone(table.Rows)
 	table.Rows[row] = tlt.Row{Version: next.Epoch, Slots: []tlt.Slot{
 		table.Rows[row].Slots[0], {Disk: disk, Since: next.Epoch, State: tlt.Filling, Pending: true},
@@ -54,7 +55,7 @@ func withPending(layout *wire.Layout, row int) *wire.Layout {
 	return next
 }
 
-func changedAtRandom(layout *wire.Layout, random *rand.Rand) *wire.Layout {
+func changedAtRandom(layout *model.Layout, random *rand.Rand) *model.Layout {
 	next := following(layout)
 	switch random.IntN(12) {
 	case 0:
@@ -67,14 +68,14 @@ func changedAtRandom(layout *wire.Layout, random *rand.Rand) *wire.Layout {
 		next.Replicas++
 	case 3, 4:
 		member := &next.Disks[random.IntN(len(next.Disks))]
-		member.Version, member.Address, member.Phase = next.Epoch, "", wire.Phase(random.IntN(4))
+		member.Version, member.Address, member.Phase = next.Epoch, "", model.Phase(random.IntN(4))
 	default:
 		return withPending(layout, random.IntN(len(layout.Tables[0].Rows)))
 	}
 	return next
 }
 
-func encode(t testing.TB, layout *wire.Layout, since tlt.Epoch) []byte {
+func encode(t testing.TB, layout *model.Layout, since tlt.Epoch) []byte {
 	t.Helper()
 	record, err := delta.Encode(layout, since)
 	if err != nil {
@@ -83,9 +84,9 @@ func encode(t testing.TB, layout *wire.Layout, since tlt.Epoch) []byte {
 	return record
 }
 
-func expectApplied(t *testing.T, base *wire.Layout, record []byte, want *wire.Layout) *wire.Layout {
+func expectApplied(t *testing.T, have *model.Layout, record []byte, want *model.Layout) *model.Layout {
 	t.Helper()
-	got, err := delta.Apply(base, record)
+	got, err := delta.Apply(have, record)
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v\nwant %+v", got, err, want)
 	}
@@ -93,16 +94,16 @@ func expectApplied(t *testing.T, base *wire.Layout, record []byte, want *wire.La
 }
 
 func TestADeltaFromAnyEarlierEpochRebuildsTheLayoutAndLeavesItsBaseAlone(t *testing.T) {
-	random, history := seeded.Rand(t), []*wire.Layout{first(16)}
+	random, history := seeded.Rand(t), []*model.Layout{first(16)}
 	for range 30 {
 		latest := changedAtRandom(history[len(history)-1], random)
 		history = append(history, latest)
 		expectApplied(t, nil, encode(t, latest, 0), latest)
-		for _, base := range history {
-			before := encode(t, base, 0)
-			expectApplied(t, base, encode(t, latest, base.Epoch), latest)
-			if !bytes.Equal(before, encode(t, base, 0)) {
-				t.Fatalf("applying epoch %d changed epoch %d", latest.Epoch, base.Epoch)
+		for _, have := range history {
+			before := encode(t, have, 0)
+			expectApplied(t, have, encode(t, latest, have.Epoch), latest)
+			if !bytes.Equal(before, encode(t, have, 0)) {
+				t.Fatalf("applying epoch %d changed epoch %d", latest.Epoch, have.Epoch)
 			}
 		}
 	}
@@ -115,9 +116,9 @@ func TestTheSizeOfADeltaFollowsTheChangeAndNotTheTable(t *testing.T) {
 }
 
 func TestATableThatHasNotChangedIsShared(t *testing.T) {
-	base := first(8)
-	next := following(base)
-	if got := expectApplied(t, base, encode(t, next, base.Epoch), next); got.Tables[0] != base.Tables[0] {
+	have := first(8)
+	next := following(have)
+	if got := expectApplied(t, have, encode(t, next, have.Epoch), next); got.Tables[0] != have.Tables[0] {
 		t.Error("the table was copied")
 	}
 }
@@ -133,10 +134,10 @@ func TestChangesThatDoNotFitTheirBaseAreRefused(t *testing.T) {
 	foreign, tableless := first(8), first(8)
 	foreign.Cluster[0]++
 	tableless.Tables = nil
-	for name, base := range map[string]*wire.Layout{
+	for name, have := range map[string]*model.Layout{
 		"none": nil, "another epoch": following(first(8)), "another cluster": foreign, "another length": first(16), "no table": tableless,
 	} {
-		if got, err := delta.Apply(base, record); got != nil || !errors.Is(err, wire.ErrCorrupt) {
+		if got, err := delta.Apply(have, record); got != nil || !errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
@@ -163,7 +164,7 @@ func TestWhatALaterReleaseMightWriteIsRefused(t *testing.T) {
 	field, memberField, phase := codec.NewEncoder(1), codec.NewEncoder(1), first(4)
 	field.Uint(15, 1)
 	memberField.Group(5, func() { memberField.Uint(15, 1) })
-	phase.Disks[0].Phase = wire.Lost + 1
+	phase.Disks[0].Phase = model.Lost + 1
 	for name, record := range map[string][]byte{
 		"version": codec.NewEncoder(2).Record(), "field": field.Record(), "member's field": memberField.Record(), "phase": encode(t, phase, 0),
 	} {
@@ -185,7 +186,7 @@ const (
 func TestTheFormatIsPinned(t *testing.T) {
 	for _, c := range []struct {
 		golden       string
-		base, layout *wire.Layout
+		have, layout *model.Layout
 		since        tlt.Epoch
 	}{{goldenWhole, nil, first(4), 0}, {goldenChanges, first(4), withPending(first(4), 1), 2}} {
 		if got := hex.EncodeToString(encode(t, c.layout, c.since)); got != c.golden {
@@ -193,7 +194,7 @@ func TestTheFormatIsPinned(t *testing.T) {
 			continue
 		}
 		record, _ := hex.DecodeString(c.golden)
-		expectApplied(t, c.base, record, c.layout)
+		expectApplied(t, c.have, record, c.layout)
 	}
 }
 
@@ -201,13 +202,13 @@ func FuzzApply(f *testing.F) {
 	f.Add(encode(f, first(8), 0))
 	f.Add(encode(f, withPending(first(8), 3), 2))
 	f.Fuzz(func(t *testing.T, record []byte) {
-		base := first(8)
-		layout, err := delta.Apply(base, record)
-		if !reflect.DeepEqual(base, first(8)) {
-			t.Fatal("the base changed")
+		have := first(8)
+		layout, err := delta.Apply(have, record)
+		if !reflect.DeepEqual(have, first(8)) {
+			t.Fatal("the have changed")
 		}
 		// Encode passes over what has version 0, which no planner makes.
-		unversioned := func(member wire.Member) bool { return member.Version == 0 }
+		unversioned := func(member model.Member) bool { return member.Version == 0 }
 		if err == nil && !slices.ContainsFunc(layout.Disks, unversioned) {
 			whole := encode(t, layout, 0)
 			again, err := delta.Apply(nil, whole)

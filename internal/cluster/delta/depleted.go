@@ -2,7 +2,7 @@ package delta
 
 import (
 	"github.com/flatstore/flatstore/internal/base/codec"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -11,7 +11,7 @@ func writeDepleted(e *codec.Encoder, cell tlt.TableID, since tlt.Epoch) {
 	e.Uint(2, uint64(since))
 }
 
-func readDepleted(d *codec.Decoder, into *wire.Layout) {
+func readDepleted(d *codec.Decoder, into *model.Layout) {
 	var cell tlt.TableID
 	var since tlt.Epoch
 	d.Group(func() {

@@ -2,11 +2,11 @@ package delta
 
 import (
 	"github.com/flatstore/flatstore/internal/base/codec"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-func writeMember(e *codec.Encoder, member wire.Member) {
+func writeMember(e *codec.Encoder, member model.Member) {
 	e.Uint(1, uint64(member.ID))
 	e.Uint(2, uint64(member.Version))
 	e.Uint(3, member.Weight)
@@ -19,7 +19,7 @@ func writeMember(e *codec.Encoder, member wire.Member) {
 	e.Uint(10, uint64(member.Refilled))
 }
 
-func readMember(d *codec.Decoder) (member wire.Member) {
+func readMember(d *codec.Decoder) (member model.Member) {
 	d.Group(func() {
 		switch d.Field() {
 		case 1:
@@ -39,12 +39,12 @@ func readMember(d *codec.Decoder) (member wire.Member) {
 		case 8:
 			member.Path = d.Text()
 		case 9:
-			if d.Uint() > uint64(wire.Lost) {
+			if d.Uint() > uint64(model.Lost) {
 				d.Unknown()
 			}
-			member.Phase = wire.Phase(d.Uint())
+			member.Phase = model.Phase(d.Uint())
 		case 10:
-			member.Refilled = wire.RunID(d.Uint())
+			member.Refilled = model.RunID(d.Uint())
 		default:
 			d.Unknown()
 		}

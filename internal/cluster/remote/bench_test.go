@@ -7,6 +7,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -17,9 +18,9 @@ type instantDisk struct {
 	sums []uint32
 }
 
-func (instantDisk) WriteTract(context.Context, *wire.Tract, wire.WriteOptions) error { return nil }
+func (instantDisk) WriteTract(context.Context, *model.Tract, wire.WriteOptions) error { return nil }
 
-func (d instantDisk) ReadTract(_ context.Context, _ wire.TractID, _ int, buf []byte) (wire.Reading, error) {
+func (d instantDisk) ReadTract(_ context.Context, _ model.TractID, _ int, buf []byte) (wire.Reading, error) {
 	return wire.Reading{Bytes: copy(buf, d.data), Sums: d.sums}, nil
 }
 
@@ -61,7 +62,7 @@ func BenchmarkCatalogRead(b *testing.B) {
 }
 
 func BenchmarkSmallTract(b *testing.B) { benchmarkTract(b, 4<<10, 16) }
-func BenchmarkWholeTract(b *testing.B) { benchmarkTract(b, wire.MaxTractBytes, 1) }
+func BenchmarkWholeTract(b *testing.B) { benchmarkTract(b, model.MaxTractBytes, 1) }
 
 func benchmarkTract(b *testing.B, length, callers int) {
 	tract, ctx := newTract(1, length), b.Context()

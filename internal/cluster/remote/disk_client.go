@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -23,7 +25,7 @@ func newRequest() []byte { return make([]byte, 0, requestBytes) }
 
 // call returns the method's result, and the data that came with it.
 func (c *diskClient) call(ctx context.Context, call rpc.Call) (result decoder, data []byte, err error) {
-	call.Target, call.Into = uint64(c.id), call.Into[:min(len(call.Into), wire.MaxTractBytes)]
+	call.Target, call.Into = uint64(c.id), call.Into[:min(len(call.Into), model.MaxTractBytes)]
 	body, n, err := c.client.Call(ctx, c.address, &call)
 	if err != nil {
 		return decoder{}, nil, err
@@ -33,7 +35,7 @@ func (c *diskClient) call(ctx context.Context, call rpc.Call) (result decoder, d
 	return result, call.Into[:n], err
 }
 
-func (c *diskClient) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (c *diskClient) WriteTract(ctx context.Context, tract *model.Tract, options wire.WriteOptions) error {
 	class := rpc.Write
 	if options.Repair {
 		class = rpc.Repair
@@ -45,7 +47,7 @@ func (c *diskClient) WriteTract(ctx context.Context, tract *wire.Tract, options 
 	return err
 }
 
-func (c *diskClient) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
+func (c *diskClient) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (wire.Reading, error) {
 	body := appendSigned(appendID(newRequest(), id), offset)
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadTract, Body: body, Into: buf})
 	if err != nil {
@@ -55,22 +57,22 @@ func (c *diskClient) ReadTract(ctx context.Context, id wire.TractID, offset int,
 	if err := result.finish(); err != nil {
 		return wire.Reading{}, err
 	}
-	if err := wire.Verify(id, offset, data, reading.Sums); err != nil {
+	if err := model.Verify(id, offset, data, reading.Sums); err != nil {
 		return wire.Reading{}, c.damaged(err)
 	}
 	return reading, nil
 }
 
-func (c *diskClient) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (c *diskClient) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	return c.fetch(ctx, methodFetchTract, id, buf)
 }
 
-func (c *diskClient) fetch(ctx context.Context, method rpc.Method, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (c *diskClient) fetch(ctx context.Context, method rpc.Method, id model.TractID, buf []byte) (*model.Tract, error) {
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Repair, Method: method, Body: appendID(newRequest(), id), Into: buf})
 	if err != nil {
 		return nil, err
 	}
-	tract := &wire.Tract{TractInfo: result.info(), Sums: result.sums(), Data: [][]byte{data}}
+	tract := &model.Tract{TractInfo: result.info(), Sums: result.sums(), Data: [][]byte{data}}
 	if result.finish() != nil || tract.ID != id {
 		return nil, errMalformed
 	}
@@ -81,12 +83,12 @@ func (c *diskClient) fetch(ctx context.Context, method rpc.Method, id wire.Tract
 }
 
 // damaged reports bytes that the disk had verified before it sent them. That is
-// not wire.ErrCorrupt, which would count the disk's good copy as lost.
+// not base.ErrCorrupt, which would count the disk's good copy as lost.
 func (c *diskClient) damaged(mismatch error) error {
-	return fmt.Errorf("%s is %w: data was damaged on the way: %s", c.address, wire.ErrUnavailable, mismatch.Error())
+	return fmt.Errorf("%s is %w: data was damaged on the way: %s", c.address, base.ErrUnavailable, mismatch.Error())
 }
 
-func (c *diskClient) DeleteTracts(ctx context.Context, ids []wire.TractID) error {
+func (c *diskClient) DeleteTracts(ctx context.Context, ids []model.TractID) error {
 	_, _, err := c.call(ctx, rpc.Call{Class: rpc.Write, Method: methodDeleteTracts, Body: appendList(newRequest(), ids, appendID)})
 	return err
 }

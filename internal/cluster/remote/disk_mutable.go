@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -19,18 +20,18 @@ import (
 //	op     | blob: 16 bytes | kind | id | since | life | table | bytes: signed |
 //	state  | sequence | life | live: flag | table | size: signed |
 
-func (c *diskClient) ReadMutable(ctx context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+func (c *diskClient) ReadMutable(ctx context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
 	body := appendSigned(appendNumber(appendID(newRequest(), id), version), offset)
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadMutable, Body: body, Into: buf})
 	if err != nil {
-		return wire.TractInfo{}, 0, nil, err
+		return model.TractInfo{}, 0, nil, err
 	}
 	info, sums := result.info(), result.sums()
 	if result.finish() != nil || info.ID != id || len(data) != max(0, min(len(buf), info.Length-offset)) {
-		return wire.TractInfo{}, 0, nil, errMalformed
+		return model.TractInfo{}, 0, nil, errMalformed
 	}
-	if err := wire.Verify(id, offset, data, sums); err != nil {
-		return wire.TractInfo{}, 0, nil, c.damaged(err)
+	if err := model.Verify(id, offset, data, sums); err != nil {
+		return model.TractInfo{}, 0, nil, c.damaged(err)
 	}
 	return info, len(data), sums, nil
 }
@@ -47,14 +48,14 @@ func (c *diskCall) readMutable(ctx context.Context) error {
 	return err
 }
 
-func (c *diskClient) FreeTracts(ctx context.Context, ids []wire.TractID, life wire.Life) error {
+func (c *diskClient) FreeTracts(ctx context.Context, ids []model.TractID, life model.Life) error {
 	body := appendNumber(appendList(newRequest(), ids, appendID), life)
 	_, _, err := c.call(ctx, rpc.Call{Class: rpc.Write, Method: methodFreeTracts, Body: body})
 	return err
 }
 
 func (c *diskCall) freeTracts(ctx context.Context) error {
-	ids, life := readList(&c.body, minIDBytes, c.body.id), wire.Life(c.body.number())
+	ids, life := readList(&c.body, minIDBytes, c.body.id), model.Life(c.body.number())
 	if err := c.body.finish(); err != nil {
 		return err
 	}
@@ -90,7 +91,7 @@ func appendBlobOp(buf []byte, op wire.BlobOp) []byte {
 func (d *decoder) blobOp() (op wire.BlobOp) {
 	copy(op.Blob[:], d.take(uint64(len(op.Blob))))
 	op.Kind, op.ID, op.Since = wire.BlobOpKind(d.atMost(math.MaxUint8)), d.number(), d.number()
-	op.Life, op.Table, op.Bytes = wire.Life(d.number()), d.table(), d.signed()
+	op.Life, op.Table, op.Bytes = model.Life(d.number()), d.table(), d.signed()
 	return op
 }
 
@@ -103,6 +104,6 @@ func appendBlobResult(buf []byte, result wire.BlobResult) []byte {
 func (d *decoder) blobResult() wire.BlobResult {
 	return wire.BlobResult{
 		Verdict: wire.Verdict(d.atMost(math.MaxUint8)), Value: d.number(),
-		State: wire.BlobState{Sequence: d.number(), Life: wire.Life(d.number()), Live: d.flag(), Table: d.table(), Size: d.signed()},
+		State: wire.BlobState{Sequence: d.number(), Life: model.Life(d.number()), Live: d.flag(), Table: d.table(), Size: d.signed()},
 	}
 }

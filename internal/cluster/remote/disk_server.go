@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
@@ -74,18 +76,18 @@ func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.R
 }
 
 func unknownMethod(method rpc.Method) error {
-	return fmt.Errorf("a request for method %d was %w", method, wire.ErrNewerFormat)
+	return fmt.Errorf("a request for method %d was %w", method, base.ErrNewerFormat)
 }
 
 // writeTract leaves the checking of the data to the disk, which trusts no caller.
 func (c *diskCall) writeTract(ctx context.Context) error {
-	tract := &wire.Tract{TractInfo: c.body.info(), Sums: c.body.sums(), Data: [][]byte{c.request.Data}}
+	tract := &model.Tract{TractInfo: c.body.info(), Sums: c.body.sums(), Data: [][]byte{c.request.Data}}
 	options := wire.WriteOptions{Version: c.body.epoch(), Repair: c.body.flag(), Conditional: c.body.flag(), Base: c.body.stamp()}
 	if err := c.body.finish(); err != nil {
 		return err
 	}
 	if tract.Length != len(c.request.Data) {
-		return fmt.Errorf("tract %s: %d bytes for a length of %d: %w", tract.ID, len(c.request.Data), tract.Length, wire.ErrCorrupt)
+		return fmt.Errorf("tract %s: %d bytes for a length of %d: %w", tract.ID, len(c.request.Data), tract.Length, base.ErrCorrupt)
 	}
 	return c.disk.WriteTract(ctx, tract, options)
 }
@@ -103,7 +105,7 @@ func (c *diskCall) readTract(ctx context.Context) error {
 	return err
 }
 
-func (c *diskCall) fetchTract(ctx context.Context, fetch func(context.Context, wire.TractID, []byte) (*wire.Tract, error)) error {
+func (c *diskCall) fetchTract(ctx context.Context, fetch func(context.Context, model.TractID, []byte) (*model.Tract, error)) error {
 	id := c.body.id()
 	if err := c.body.finish(); err != nil {
 		return err

@@ -10,8 +10,10 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
@@ -35,15 +37,15 @@ func TestTractsOfEverySizeAreWrittenReadAndFetched(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			fake := &fakeDisk{}
 			disk := dialDisk(t, plaintext, fake)
-			for i, length := range []int{0, 1, wire.ChunkBytes, wire.ChunkBytes + 1, 1<<20 + 5, wire.MaxTractBytes} {
+			for i, length := range []int{0, 1, model.ChunkBytes, model.ChunkBytes + 1, 1<<20 + 5, model.MaxTractBytes} {
 				tract, options := newTract(uint64(i), length), wire.WriteOptions{Version: 1<<48 + 3, Repair: i%2 == 1}
 				data := bytes.Join(tract.Data, nil)
 				must(t, disk.WriteTract(t.Context(), tract, options))
 				wantEqual(t, fake.lastAsked(), options)
 
-				buf, offset := make([]byte, length+wire.ChunkBytes), len(tract.Data[0])
+				buf, offset := make([]byte, length+model.ChunkBytes), len(tract.Data[0])
 				got, err := disk.ReadTract(t.Context(), tract.ID, offset, buf)
-				if err != nil || !bytes.Equal(buf[:got.Bytes], data[offset:]) || !slices.Equal(got.Sums, tract.Sums[offset/wire.ChunkBytes:]) {
+				if err != nil || !bytes.Equal(buf[:got.Bytes], data[offset:]) || !slices.Equal(got.Sums, tract.Sums[offset/model.ChunkBytes:]) {
 					t.Fatalf("read %d of %d bytes from %d wrongly: %v", got.Bytes, length, offset, err)
 				}
 				wantEqual(t, got.Load, fakeLoad)
@@ -55,7 +57,7 @@ func TestTractsOfEverySizeAreWrittenReadAndFetched(t *testing.T) {
 				}
 				if length > 0 {
 					_, err = disk.FetchTract(t.Context(), tract.ID, buf[:length-1])
-					wantError(t, err, wire.ErrCorrupt)
+					wantError(t, err, base.ErrCorrupt)
 				}
 			}
 		})
@@ -64,7 +66,7 @@ func TestTractsOfEverySizeAreWrittenReadAndFetched(t *testing.T) {
 
 type alignmentCheck struct{ wire.Disk }
 
-func (alignmentCheck) WriteTract(_ context.Context, tract *wire.Tract, _ wire.WriteOptions) error {
+func (alignmentCheck) WriteTract(_ context.Context, tract *model.Tract, _ wire.WriteOptions) error {
 	if data := tract.Data[0]; !buffer.IsAligned(data) || cap(data)%buffer.Alignment != 0 {
 		return errors.New("the data would have to be copied")
 	}
@@ -80,9 +82,9 @@ func TestWritesArriveAlignedForDirectIO(t *testing.T) {
 
 func TestListingsDeletesAndProbesArriveWhole(t *testing.T) {
 	fake, query := &fakeDisk{page: wire.TractPage{Next: math.MaxUint32}}, &wire.RowQuery{Table: 2, Length: 1 << 20, Epoch: 9, AnyHolder: true, Cursor: 5}
-	var ids []wire.TractID
+	var ids []model.TractID
 	for i := range 50_000 {
-		info := wire.TractInfo{ID: wire.TractID{Tract: int32(i), Table: 1}, Kind: wire.WriteOnce, Length: i}
+		info := model.TractInfo{ID: model.TractID{Tract: int32(i), Table: 1}, Kind: model.WriteOnce, Length: i}
 		fake.page.Tracts, ids, query.Rows = append(fake.page.Tracts, info), append(ids, info.ID), append(query.Rows, 20*i)
 	}
 	disk := dialDisk(t, false, fake)
@@ -103,13 +105,13 @@ func TestErrorsKeepTheirIdentityAndText(t *testing.T) {
 	fake := &fakeDisk{}
 	disk := dialDisk(t, true, fake)
 	sentinels := []error{
-		wire.ErrCorrupt, wire.ErrNoTract, wire.ErrFull, wire.ErrDiskFailed, wire.ErrStaleRow, wire.ErrUnavailable,
-		wire.ErrNewerFormat, wire.ErrRefused, wire.ErrWrongSecret, kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
-		context.Canceled, context.DeadlineExceeded, wire.ErrSuperseded, wire.ErrConflict, wire.ErrUnreadable, wire.ErrOldCatalog,
+		base.ErrCorrupt, base.ErrNoTract, base.ErrFull, base.ErrDiskFailed, base.ErrStaleRow, base.ErrUnavailable,
+		base.ErrNewerFormat, base.ErrRefused, base.ErrWrongSecret, kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
+		context.Canceled, context.DeadlineExceeded, base.ErrSuperseded, base.ErrConflict, base.ErrUnreadable, base.ErrOldCatalog,
 	}
 	// The order is part of the protocol.
 	wantEqual(t, identities(), sentinels)
-	cases := []error{errors.New("plain"), errors.Join(wire.ErrNoTract, wire.ErrCorrupt, kv.ErrConflict), &wire.NotLeaderError{}, &wire.NotLeaderError{Leader: "b:1"}}
+	cases := []error{errors.New("plain"), errors.Join(base.ErrNoTract, base.ErrCorrupt, kv.ErrConflict), &base.NotLeaderError{}, &base.NotLeaderError{Leader: "b:1"}}
 	for _, cause := range append(cases, sentinels...) {
 		sent := fmt.Errorf("while probing: %w", cause)
 		fake.fail(sent)
@@ -120,8 +122,8 @@ func TestErrorsKeepTheirIdentityAndText(t *testing.T) {
 				t.Errorf("%q changed as to being %q", sent, sentinel)
 			}
 		}
-		gotHint, _ := errors.AsType[*wire.NotLeaderError](got)
-		sentHint, _ := errors.AsType[*wire.NotLeaderError](sent)
+		gotHint, _ := errors.AsType[*base.NotLeaderError](got)
+		sentHint, _ := errors.AsType[*base.NotLeaderError](sent)
 		wantEqual(t, gotHint, sentHint)
 	}
 }
@@ -135,15 +137,15 @@ func TestTractDataDamagedOnTheWayIsCaughtAndNotBlamedOnTheDisk(t *testing.T) {
 		proxy.Set(rpctest.Flip(func(int) bool { return true }, way, 5000))
 		return network.Disk(proxy.Address(), testDisk)
 	}
-	wantError(t, through(rpctest.ToServer).WriteTract(t.Context(), tract, wire.WriteOptions{}), wire.ErrCorrupt)
+	wantError(t, through(rpctest.ToServer).WriteTract(t.Context(), tract, wire.WriteOptions{}), base.ErrCorrupt)
 	must(t, network.Disk(h.address, testDisk).WriteTract(t.Context(), tract, wire.WriteOptions{}))
 
 	buf := make([]byte, tract.Length)
-	_, small := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf[:wire.ChunkBytes])
+	_, small := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf[:model.ChunkBytes])
 	_, large := through(rpctest.ToClient).ReadTract(t.Context(), tract.ID, 0, buf)
 	_, fetch := through(rpctest.ToClient).FetchTract(t.Context(), tract.ID, buf)
 	for _, err := range []error{small, large, fetch} {
-		if !errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrCorrupt) {
+		if !errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("got %v", err)
 		}
 	}
@@ -152,8 +154,8 @@ func TestTractDataDamagedOnTheWayIsCaughtAndNotBlamedOnTheDisk(t *testing.T) {
 func TestAServerIsUnavailableForWhatItDoesNotHaveYet(t *testing.T) {
 	network := newNetwork(t, false)
 	h := newHost(t, network)
-	wantError(t, network.Disk(h.address, testDisk).Probe(t.Context()), wire.ErrUnavailable)
-	wantError(t, network.Leader(nil, "", nil).routeTo(h.address).meta.Suspect(t.Context(), 1), wire.ErrUnavailable)
+	wantError(t, network.Disk(h.address, testDisk).Probe(t.Context()), base.ErrUnavailable)
+	wantError(t, network.Leader(nil, "", nil).routeTo(h.address).meta.Suspect(t.Context(), 1), base.ErrUnavailable)
 	founded, err := network.Founded(t.Context(), h.address)
 	wantEqual(t, []any{founded, err}, []any{false, nil})
 
@@ -162,7 +164,7 @@ func TestAServerIsUnavailableForWhatItDoesNotHaveYet(t *testing.T) {
 	h.serveDisk(&fakeDisk{})
 	h.SetMetaserver(follower)
 	must(t, network.Disk(h.address, testDisk).Probe(t.Context()))
-	wantError(t, network.Disk(h.address, testDisk+1).Probe(t.Context()), wire.ErrUnavailable)
+	wantError(t, network.Disk(h.address, testDisk+1).Probe(t.Context()), base.ErrUnavailable)
 	founded, err = network.Founded(t.Context(), h.address)
 	wantEqual(t, []any{founded, err}, []any{true, nil})
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -59,13 +60,13 @@ func TestEveryFieldOfADisksMessagesIsCarried(t *testing.T) {
 
 func TestEveryFieldOfAMutableBlobsMessagesIsCarried(t *testing.T) {
 	fake := &fakeDisk{}
-	disk, op, ids := dialDisk(t, true, fake), filled[wire.BlobOp](), filled[[]wire.TractID]()
+	disk, op, ids := dialDisk(t, true, fake), filled[wire.BlobOp](), filled[[]model.TractID]()
 	result, err := disk.ApplyBlobOp(t.Context(), op, 7)
 	wantEqual(t, []any{result, err, fake.lastAsked()}, []any{filled[wire.BlobResult](), nil, []any{op, tlt.Epoch(7)}})
 	must(t, disk.FreeTracts(t.Context(), ids, 8))
-	wantEqual(t, fake.lastAsked(), []any{ids, wire.Life(8)})
+	wantEqual(t, fake.lastAsked(), []any{ids, model.Life(8)})
 
-	tract, buf := newTract(1, 100), make([]byte, wire.ChunkBytes)
+	tract, buf := newTract(1, 100), make([]byte, model.ChunkBytes)
 	must(t, disk.WriteTract(t.Context(), tract, wire.WriteOptions{}))
 	info, n, sums, err := disk.ReadMutable(t.Context(), tract.ID, 9, 0, buf)
 	wantEqual(t, []any{info, buf[:n], sums, err, fake.lastAsked()}, []any{tract.TractInfo, slices.Concat(tract.Data...), tract.Sums, nil, tlt.Epoch(9)})
@@ -77,8 +78,8 @@ func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
 	for column := range uint8(cell.Width) {
 		cell.Rows[0].Slots = append(cell.Rows[0].Slots, tlt.Slot{Disk: tlt.DiskID(1 + column), Since: 1, Column: column})
 	}
-	meta.overview, meta.layout = filled[*wire.Overview](), filled[*wire.Layout]()
-	meta.layout.Tables, meta.layout.Disks[0].Phase, meta.layout.Format = []*tlt.Table{cell}, wire.Draining, wire.NewestFormat
+	meta.overview, meta.layout = filled[*wire.Overview](), filled[*model.Layout]()
+	meta.layout.Tables, meta.layout.Disks[0].Phase, meta.layout.Format = []*tlt.Table{cell}, model.Draining, model.NewestFormat
 	leader := network.Leader([]string{hostMeta(t, network, meta).address}, "", nil)
 
 	layout, err := leader.Layout(t.Context(), nil)

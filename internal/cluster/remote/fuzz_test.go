@@ -4,7 +4,9 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
@@ -48,8 +50,8 @@ func FuzzMessages(f *testing.F) {
 	entries := []kv.Entry{{Key: []byte("k"), Value: []byte("v"), Revision: 3}}
 	f.Add(appendResult(nil, kv.Result{Revision: 4, Entries: entries, Counters: []int64{-1}, Pages: []kv.Page{{Entries: entries, More: true}}}))
 	f.Add(appendQuery(nil, kv.Query{Keys: [][]byte{{1}}, Ranges: []kv.Range{{End: []byte("z"), Limit: 2, Delimiter: []byte("/")}}}))
-	f.Add(appendTractPage(nil, wire.TractPage{Tracts: []wire.TractInfo{newTract(1, 1).TractInfo}, Next: 9}))
-	f.Add(appendOutcome(nil, []string{"a:1"}, &wire.NotLeaderError{Leader: "a:1"}))
+	f.Add(appendTractPage(nil, wire.TractPage{Tracts: []model.TractInfo{newTract(1, 1).TractInfo}, Next: 9}))
+	f.Add(appendOutcome(nil, []string{"a:1"}, &base.NotLeaderError{Leader: "a:1"}))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		survives(t, input, (*decoder).result, appendResult)
 		survives(t, input, (*decoder).query, appendQuery)

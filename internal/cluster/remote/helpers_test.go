@@ -13,9 +13,11 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -76,26 +78,26 @@ func hostAt(t testing.TB, network *Network, listener net.Listener) *host {
 func (h *host) serveDisk(disk wire.Disk) {
 	h.SetDisks(func(id tlt.DiskID) (wire.Disk, error) {
 		if id != testDisk {
-			return nil, fmt.Errorf("no disk %s: %w", id, wire.ErrUnavailable)
+			return nil, fmt.Errorf("no disk %s: %w", id, base.ErrUnavailable)
 		}
 		return disk, nil
 	})
 }
 
-func newTract(seed uint64, length int) *wire.Tract {
+func newTract(seed uint64, length int) *model.Tract {
 	data := seeded.Bytes(seed, length)
-	id := wire.TractID{Blob: tlt.GUID(seeded.Bytes(seed, 16)), Tract: -1, Table: 300, Shard: 200}
-	split := length / 2 / wire.ChunkBytes * wire.ChunkBytes
-	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: wire.Stamp{Life: 3, Version: 1 << 50, Counter: 1 << 60}, Length: length},
-		Data:      [][]byte{data[:split], data[split:]}, Sums: wire.AppendSums(nil, id, 0, data),
+	id := model.TractID{Blob: tlt.GUID(seeded.Bytes(seed, 16)), Tract: -1, Table: 300, Shard: 200}
+	split := length / 2 / model.ChunkBytes * model.ChunkBytes
+	return &model.Tract{
+		TractInfo: model.TractInfo{ID: id, Kind: model.Mutable, Stamp: model.Stamp{Life: 3, Version: 1 << 50, Counter: 1 << 60}, Length: length},
+		Data:      [][]byte{data[:split], data[split:]}, Sums: model.AppendSums(nil, id, 0, data),
 	}
 }
 
 // A fakeDisk holds one tract, and notes what it was last asked.
 type fakeDisk struct {
 	mu    sync.Mutex
-	tract wire.Tract
+	tract model.Tract
 	page  wire.TractPage
 	usage wire.Usage
 	asked any
@@ -121,47 +123,47 @@ func (d *fakeDisk) fail(err error) {
 	d.err = err
 }
 
-func (d *fakeDisk) WriteTract(_ context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (d *fakeDisk) WriteTract(_ context.Context, tract *model.Tract, options wire.WriteOptions) error {
 	if err := errors.Join(d.note(options), tract.Verify()); err != nil {
 		return err
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.tract = wire.Tract{TractInfo: tract.TractInfo, Data: [][]byte{bytes.Join(tract.Data, nil)}, Sums: slices.Clone(tract.Sums)}
+	d.tract = model.Tract{TractInfo: tract.TractInfo, Data: [][]byte{bytes.Join(tract.Data, nil)}, Sums: slices.Clone(tract.Sums)}
 	return nil
 }
 
 var fakeLoad = wire.Load{Took: 12_345_678, Transfers: 3, Bytes: 1 << 24}
 
-func (d *fakeDisk) ReadTract(_ context.Context, id wire.TractID, offset int, buf []byte) (wire.Reading, error) {
+func (d *fakeDisk) ReadTract(_ context.Context, id model.TractID, offset int, buf []byte) (wire.Reading, error) {
 	n, sums, err := d.read(id, offset, buf)
 	return wire.Reading{Bytes: n, Sums: sums, Load: fakeLoad}, err
 }
 
-func (d *fakeDisk) read(id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (d *fakeDisk) read(id model.TractID, offset int, buf []byte) (int, []uint32, error) {
 	d.mu.Lock()
 	tract := d.tract
 	d.mu.Unlock()
 	if id != tract.ID || tract.Data == nil || offset < 0 || offset > tract.Length {
-		return 0, nil, wire.ErrNoTract
+		return 0, nil, base.ErrNoTract
 	}
 	n := copy(buf, tract.Data[0][offset:])
-	return n, tract.Sums[offset/wire.ChunkBytes:][:wire.Chunks(n)], nil
+	return n, tract.Sums[offset/model.ChunkBytes:][:model.Chunks(n)], nil
 }
 
-func (d *fakeDisk) FetchTract(_ context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (d *fakeDisk) FetchTract(_ context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	n, sums, err := d.read(id, 0, buf)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if err == nil && n < d.tract.Length {
-		err = wire.ErrCorrupt
+		err = base.ErrCorrupt
 	}
-	return &wire.Tract{TractInfo: d.tract.TractInfo, Data: [][]byte{buf[:n]}, Sums: sums}, err
+	return &model.Tract{TractInfo: d.tract.TractInfo, Data: [][]byte{buf[:n]}, Sums: sums}, err
 }
 
-func (d *fakeDisk) DeleteTracts(_ context.Context, ids []wire.TractID) error { return d.note(ids) }
-func (d *fakeDisk) Usage(context.Context) (wire.Usage, error)                { return d.usage, nil }
-func (d *fakeDisk) Probe(context.Context) error                              { return d.note("probe") }
+func (d *fakeDisk) DeleteTracts(_ context.Context, ids []model.TractID) error { return d.note(ids) }
+func (d *fakeDisk) Usage(context.Context) (wire.Usage, error)                 { return d.usage, nil }
+func (d *fakeDisk) Probe(context.Context) error                               { return d.note("probe") }
 
 func (d *fakeDisk) ListTracts(_ context.Context, cursor uint32) (wire.TractPage, error) {
 	return d.page, d.note(cursor)
@@ -171,12 +173,12 @@ func (d *fakeDisk) ListRows(_ context.Context, query *wire.RowQuery) (wire.Tract
 	return d.page, d.note(query)
 }
 
-func (d *fakeDisk) ReadMutable(_ context.Context, id wire.TractID, version tlt.Epoch, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+func (d *fakeDisk) ReadMutable(_ context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
 	n, sums, err := d.read(id, offset, buf)
 	return d.tract.TractInfo, n, sums, errors.Join(err, d.note(version))
 }
 
-func (d *fakeDisk) FreeTracts(_ context.Context, ids []wire.TractID, life wire.Life) error {
+func (d *fakeDisk) FreeTracts(_ context.Context, ids []model.TractID, life model.Life) error {
 	return d.note([]any{ids, life})
 }
 
@@ -188,7 +190,7 @@ func (d *fakeDisk) ApplyBlobOp(_ context.Context, op wire.BlobOp, version tlt.Ep
 type fakeMeta struct {
 	undumped []kv.Record
 	store    kv.Store
-	layout   *wire.Layout
+	layout   *model.Layout
 	overview *wire.Overview
 	calls    atomic.Int32
 
@@ -200,7 +202,9 @@ type fakeMeta struct {
 	afterCommit func() error
 }
 
-func newMeta() *fakeMeta { return &fakeMeta{store: kvtest.NewMemory(), layout: &wire.Layout{Epoch: 7}} }
+func newMeta() *fakeMeta {
+	return &fakeMeta{store: kvtest.NewMemory(), layout: &model.Layout{Epoch: 7}}
+}
 
 func (m *fakeMeta) set(change func()) {
 	m.mu.Lock()
@@ -209,7 +213,7 @@ func (m *fakeMeta) set(change func()) {
 }
 
 func (m *fakeMeta) fail(err error)        { m.set(func() { m.err = err }) }
-func (m *fakeMeta) follow(address string) { m.fail(&wire.NotLeaderError{Leader: address}) }
+func (m *fakeMeta) follow(address string) { m.fail(&base.NotLeaderError{Leader: address}) }
 
 func (m *fakeMeta) note(asked any) (err error) {
 	m.calls.Add(1)
@@ -266,7 +270,7 @@ func (m *fakeMeta) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error)
 	return revision, err
 }
 
-func (m *fakeMeta) Layout(context.Context, *wire.Layout) (*wire.Layout, error) {
+func (m *fakeMeta) Layout(context.Context, *model.Layout) (*model.Layout, error) {
 	return m.layout, m.note(nil)
 }
 

@@ -8,14 +8,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // A Leader is the way to whichever metaserver leads. Its calls wait out an
-// election, and fail with wire.ErrUnavailable if there is none to be found.
+// election, and fail with base.ErrUnavailable if there is none to be found.
 type Leader struct {
 	client    *rpc.Client
 	directory directory
@@ -90,17 +92,17 @@ func (l *Leader) Commit(ctx context.Context, txn *kv.Txn) (revision kv.Revision,
 	inDoubt := false
 	err = l.ask(ctx, func(r *route) (err error) {
 		revision, err = r.store.Commit(ctx, txn)
-		inDoubt = inDoubt || errors.Is(err, wire.ErrUnavailable)
+		inDoubt = inDoubt || errors.Is(err, base.ErrUnavailable)
 		return err
 	})
-	if inDoubt && (errors.Is(err, kv.ErrInvalid) || errors.Is(err, wire.ErrRefused) || errors.Is(err, wire.ErrWrongSecret)) {
-		return 0, fmt.Errorf("the metaserver became %w during a commit, which may have been applied; then: %s", wire.ErrUnavailable, err.Error())
+	if inDoubt && (errors.Is(err, kv.ErrInvalid) || errors.Is(err, base.ErrRefused) || errors.Is(err, base.ErrWrongSecret)) {
+		return 0, fmt.Errorf("the metaserver became %w during a commit, which may have been applied; then: %s", base.ErrUnavailable, err.Error())
 	}
 	return revision, err
 }
 
 // Layout implements wire.Metaserver.
-func (l *Leader) Layout(ctx context.Context, have *wire.Layout) (layout *wire.Layout, err error) {
+func (l *Leader) Layout(ctx context.Context, have *model.Layout) (layout *model.Layout, err error) {
 	err = l.ask(ctx, func(r *route) (err error) {
 		layout, err = r.meta.Layout(ctx, have)
 		return err
@@ -140,7 +142,7 @@ func (l *Leader) Announce(ctx context.Context, server wire.Server) (state wire.F
 func (l *Leader) askIfNewer(ctx context.Context, request func(*route) error) error {
 	return l.ask(ctx, func(r *route) error {
 		err := request(r)
-		if !errors.Is(err, wire.ErrOlderRelease) {
+		if !errors.Is(err, base.ErrOlderRelease) {
 			return err
 		}
 		if _, notLeader := r.store.Read(ctx, kv.Query{}); notLeader != nil {
@@ -172,11 +174,11 @@ func (l *Leader) Execute(ctx context.Context, command wire.Command) error {
 	inDoubt := false
 	err := l.ask(ctx, func(r *route) error {
 		err := r.meta.Execute(ctx, command)
-		inDoubt = inDoubt || errors.Is(err, wire.ErrUnavailable)
+		inDoubt = inDoubt || errors.Is(err, base.ErrUnavailable)
 		return err
 	})
-	if inDoubt && command.Kind == wire.RemoveMetaserver && errors.Is(err, wire.ErrRefused) {
-		return fmt.Errorf("a metaserver became %w during the removal, which may have been made; then: %s", wire.ErrUnavailable, err.Error())
+	if inDoubt && command.Kind == wire.RemoveMetaserver && errors.Is(err, base.ErrRefused) {
+		return fmt.Errorf("a metaserver became %w during the removal, which may have been made; then: %s", base.ErrUnavailable, err.Error())
 	}
 	return err
 }

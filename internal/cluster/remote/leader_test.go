@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
@@ -106,7 +107,7 @@ func TestHintsThatLeadNowhereEndInUnavailableWithoutSpinning(t *testing.T) {
 	leader := c.network.Leader(c.addresses[1:], "", nil)
 	leader.patience = 400 * time.Millisecond
 	err := leader.Suspect(t.Context(), 1)
-	wantError(t, err, wire.ErrUnavailable)
+	wantError(t, err, base.ErrUnavailable)
 	if calls := c.calls(); calls[1] > 10 || calls[2] > 10 || !strings.Contains(err.Error(), c.addresses[0]) {
 		t.Fatalf("got %v after %v calls", err, calls)
 	}
@@ -119,7 +120,7 @@ func TestHintsThatLeadNowhereEndInUnavailableWithoutSpinning(t *testing.T) {
 
 func TestRefusalByEveryAddressIsNotWaitedOut(t *testing.T) {
 	c := newTrio(t)
-	for want, config := range map[error]Config{wire.ErrWrongSecret: {Secret: "another", Plaintext: true}, rpc.ErrIncompatible: {Secret: "the secret"}} {
+	for want, config := range map[error]Config{base.ErrWrongSecret: {Secret: "another", Plaintext: true}, rpc.ErrIncompatible: {Secret: "the secret"}} {
 		network, err := NewNetwork(config)
 		must(t, err)
 		t.Cleanup(network.Close)
@@ -139,7 +140,7 @@ func TestACommitWhoseAnswerWasLostIsAppliedOnce(t *testing.T) {
 	c.metas[0].set(func() {
 		c.metas[0].afterCommit = func() error {
 			c.elect(1)
-			return &wire.NotLeaderError{}
+			return &base.NotLeaderError{}
 		}
 	})
 	leader := c.network.Leader(c.addresses, "", nil)
@@ -152,7 +153,7 @@ func TestACommitWhoseAnswerWasLostIsAppliedOnce(t *testing.T) {
 func TestACommitInDoubtIsCalledNotAppliedOnlyForAConflict(t *testing.T) {
 	for second, want := range map[error]error{
 		kv.ErrConflict: kv.ErrConflict, kv.ErrOutcomeUnknown: kv.ErrOutcomeUnknown,
-		kv.ErrInvalid: wire.ErrUnavailable, wire.ErrRefused: wire.ErrUnavailable, wire.ErrWrongSecret: wire.ErrUnavailable,
+		kv.ErrInvalid: base.ErrUnavailable, base.ErrRefused: base.ErrUnavailable, base.ErrWrongSecret: base.ErrUnavailable,
 	} {
 		c := newTrio(t)
 		proxy := rpctest.NewProxy(t, c.addresses[0])
@@ -178,8 +179,8 @@ func (l forgetfulLeader) Execute(ctx context.Context, command wire.Command) erro
 	if err := l.fakeMeta.Execute(ctx, command); err != nil {
 		return err
 	}
-	l.fail(wire.ErrRefused)
-	return &wire.NotLeaderError{}
+	l.fail(base.ErrRefused)
+	return &base.NotLeaderError{}
 }
 
 func TestARemovalWhoseAnswerWasLostIsNotCalledRefused(t *testing.T) {
@@ -187,10 +188,10 @@ func TestARemovalWhoseAnswerWasLostIsNotCalledRefused(t *testing.T) {
 	h := newHost(t, network)
 	h.SetMetaserver(forgetfulLeader{newMeta()})
 	leader, removal := network.Leader([]string{h.address}, "", nil), wire.Command{Kind: wire.RemoveMetaserver, Address: "b:2"}
-	if err := leader.Execute(t.Context(), removal); !errors.Is(err, wire.ErrUnavailable) || errors.Is(err, wire.ErrRefused) {
+	if err := leader.Execute(t.Context(), removal); !errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrRefused) {
 		t.Fatalf("got %v", err)
 	}
-	wantError(t, leader.Execute(t.Context(), removal), wire.ErrRefused)
+	wantError(t, leader.Execute(t.Context(), removal), base.ErrRefused)
 }
 
 func TestALocalLeaderIsCalledDirectlyAndCostsNoAllocation(t *testing.T) {
@@ -224,5 +225,5 @@ func TestALocalFollowerLeadsToOthersAndBack(t *testing.T) {
 }
 
 func TestALeaderWithNoAddressIsUnavailable(t *testing.T) {
-	wantError(t, newNetwork(t, true).Leader(nil, "", nil).Suspect(t.Context(), 1), wire.ErrUnavailable)
+	wantError(t, newNetwork(t, true).Leader(nil, "", nil).Suspect(t.Context(), 1), base.ErrUnavailable)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/cluster/delta"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -68,8 +69,8 @@ func (c *metaClient) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, erro
 	return reply.revision(), reply.finish()
 }
 
-func (c *metaClient) Layout(ctx context.Context, have *wire.Layout) (*wire.Layout, error) {
-	var held wire.Layout
+func (c *metaClient) Layout(ctx context.Context, have *model.Layout) (*model.Layout, error) {
+	var held model.Layout
 	if have != nil {
 		held = *have
 	}

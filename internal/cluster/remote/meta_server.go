@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -46,7 +48,7 @@ func serveMetaserver(ctx context.Context, local Local, request *rpc.Request) []b
 	if err == nil {
 		return c.reply
 	}
-	if errors.Is(err, wire.ErrUnavailable) {
+	if errors.Is(err, base.ErrUnavailable) {
 		voters = local.Voters()
 	}
 	return appendOutcome(request.Scratch, voters, err)
@@ -115,7 +117,7 @@ func (c *metaCall) commit(ctx context.Context) error {
 }
 
 func (c *metaCall) layout(ctx context.Context) error {
-	var cluster wire.ClusterID
+	var cluster model.ClusterID
 	copy(cluster[:], c.body.take(uint64(len(cluster))))
 	since := c.body.epoch()
 	if err := c.body.finish(); err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -27,7 +28,7 @@ func TestControlMessagesArriveWhole(t *testing.T) {
 	leader := network.Leader([]string{hostMeta(t, network, meta).address}, "", nil)
 
 	beat := &wire.Heartbeat{
-		Cluster: wire.ClusterID{1, 2}, Disk: tlt.Disk{ID: 5, Domain: tlt.Domain{Rack: "r"}}, Path: "/dev/ü", Run: 1<<63 + 1,
+		Cluster: model.ClusterID{1, 2}, Disk: tlt.Disk{ID: 5, Domain: tlt.Domain{Rack: "r"}}, Path: "/dev/ü", Run: 1<<63 + 1,
 		Filled: []wire.Filled{{Table: 1, Row: 2, Since: 1<<63 + 3}}, Usage: usage,
 	}
 	epoch, err := leader.Heartbeat(t.Context(), beat)
@@ -43,28 +44,28 @@ func TestControlMessagesArriveWhole(t *testing.T) {
 
 func TestALayoutIsSentAsChangesOnlyToACallerThatTheyFit(t *testing.T) {
 	network, meta := newNetwork(t, true), newMeta()
-	cluster := wire.ClusterID{1}
-	old, joined := wire.Member{Disk: tlt.Disk{ID: 1}, Version: 2}, wire.Member{Disk: tlt.Disk{ID: 2}, Version: 7}
-	meta.layout = &wire.Layout{Cluster: cluster, Epoch: 7, Replicas: 3, Disks: []wire.Member{old, joined}}
+	cluster := model.ClusterID{1}
+	old, joined := model.Member{Disk: tlt.Disk{ID: 1}, Version: 2}, model.Member{Disk: tlt.Disk{ID: 2}, Version: 7}
+	meta.layout = &model.Layout{Cluster: cluster, Epoch: 7, Replicas: 3, Disks: []model.Member{old, joined}}
 	leader := network.Leader([]string{hostMeta(t, network, meta).address}, "", nil)
 
 	// The mark survives only if the member is not sent again.
 	marked := old
 	marked.Path = "the caller's copy"
 	for name, test := range map[string]struct {
-		have *wire.Layout
-		want wire.Member
+		have *model.Layout
+		want model.Member
 	}{
 		"none":    {nil, old},
-		"behind":  {&wire.Layout{Cluster: cluster, Epoch: 5, Disks: []wire.Member{marked}}, marked},
-		"current": {&wire.Layout{Cluster: cluster, Epoch: 7, Disks: []wire.Member{marked, joined}}, marked},
-		"ahead":   {&wire.Layout{Cluster: cluster, Epoch: 8, Disks: []wire.Member{marked}}, old},
-		"foreign": {&wire.Layout{Cluster: wire.ClusterID{2}, Epoch: 5, Disks: []wire.Member{marked}}, old},
+		"behind":  {&model.Layout{Cluster: cluster, Epoch: 5, Disks: []model.Member{marked}}, marked},
+		"current": {&model.Layout{Cluster: cluster, Epoch: 7, Disks: []model.Member{marked, joined}}, marked},
+		"ahead":   {&model.Layout{Cluster: cluster, Epoch: 8, Disks: []model.Member{marked}}, old},
+		"foreign": {&model.Layout{Cluster: model.ClusterID{2}, Epoch: 5, Disks: []model.Member{marked}}, old},
 	} {
 		t.Run(name, func(t *testing.T) {
 			layout, err := leader.Layout(t.Context(), test.have)
 			must(t, err)
-			wantEqual(t, layout, &wire.Layout{Cluster: cluster, Epoch: 7, Replicas: 3, Disks: []wire.Member{test.want, joined}})
+			wantEqual(t, layout, &model.Layout{Cluster: cluster, Epoch: 7, Replicas: 3, Disks: []model.Member{test.want, joined}})
 		})
 	}
 }

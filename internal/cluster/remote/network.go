@@ -95,10 +95,10 @@ func NewNetwork(config Config) (*Network, error) {
 	return &Network{credentials: credentials, client: client, memoryBytes: memoryBytes, connections: config.Connections, log: log}, nil
 }
 
-// Close closes the connections that this process dialled. Calls then fail with wire.ErrUnavailable.
+// Close closes the connections that this process dialled. Calls then fail with base.ErrUnavailable.
 func (n *Network) Close() { n.client.Close() }
 
-// Disk returns the server of a disk at an address. It is a wire.Dialer.
+// Disk returns the server of a disk at an address. It is a view.Dialer.
 func (n *Network) Disk(address string, id tlt.DiskID) wire.Disk {
 	return &diskClient{client: n.client, address: address, id: id}
 }

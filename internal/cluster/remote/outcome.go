@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Every reply opens with the voters, if a metaserver has reason to send them, and the outcome:
@@ -20,11 +20,11 @@ const maxErrorBytes = 16 << 10
 // positions are sent, so new ones go at the end.
 func identities() []error {
 	return []error{
-		wire.ErrCorrupt, wire.ErrNoTract, wire.ErrFull, wire.ErrDiskFailed, wire.ErrStaleRow,
-		wire.ErrUnavailable, wire.ErrNewerFormat, wire.ErrRefused, wire.ErrWrongSecret,
+		base.ErrCorrupt, base.ErrNoTract, base.ErrFull, base.ErrDiskFailed, base.ErrStaleRow,
+		base.ErrUnavailable, base.ErrNewerFormat, base.ErrRefused, base.ErrWrongSecret,
 		kv.ErrConflict, kv.ErrInvalid, kv.ErrOutcomeUnknown,
 		context.Canceled, context.DeadlineExceeded,
-		wire.ErrSuperseded, wire.ErrConflict, wire.ErrUnreadable, wire.ErrOldCatalog,
+		base.ErrSuperseded, base.ErrConflict, base.ErrUnreadable, base.ErrOldCatalog,
 	}
 }
 
@@ -50,7 +50,7 @@ func appendOutcome(buf []byte, voters []string, err error) []byte {
 	}
 	text := err.Error()
 	buf = appendString(appendNumber(buf, bits), text[:min(len(text), maxErrorBytes)])
-	if notLeader, ok := errors.AsType[*wire.NotLeaderError](err); ok {
+	if notLeader, ok := errors.AsType[*base.NotLeaderError](err); ok {
 		return appendString(appendFlag(buf, true), notLeader.Leader)
 	}
 	return appendFlag(buf, false)
@@ -65,7 +65,7 @@ func (d *decoder) outcome() (voters []string, err error) {
 	bits := d.number()
 	failure := &peerError{text: d.text()}
 	if d.flag() {
-		failure.causes = append(failure.causes, &wire.NotLeaderError{Leader: d.text()})
+		failure.causes = append(failure.causes, &base.NotLeaderError{Leader: d.text()})
 	}
 	for i, identity := range identities() {
 		if bits&(1<<i) != 0 {

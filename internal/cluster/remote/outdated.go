@@ -4,8 +4,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Until the cluster's format rises, peers that speak protocol 1 are served like any
@@ -30,12 +31,12 @@ func libraryCalls(method rpc.Method) bool {
 }
 
 // checkProtocol refuses a peer that cannot read a format.
-func checkProtocol(protocol rpc.Protocol, format wire.Format) error {
-	if protocol > rpc.Protocol1 || format <= wire.Format1 {
+func checkProtocol(protocol rpc.Protocol, format model.Format) error {
+	if protocol > rpc.Protocol1 || format <= model.Format1 {
 		return nil
 	}
 	return fmt.Errorf("%w: the cluster has been upgraded to format %d, which this release of Flatstore cannot read: upgrade this server too",
-		wire.ErrRefused, format)
+		base.ErrRefused, format)
 }
 
 // admit tells the leader of an older gateway or, once the format has risen, turns it away.
@@ -68,13 +69,13 @@ func (c *metaCall) refuseOutdated(ctx context.Context) error {
 
 // SetFormat tells the server of the cluster's format, if that is higher than it knew.
 // It then hangs up on the metaservers of an older release.
-func (s *Server) SetFormat(format wire.Format) {
+func (s *Server) SetFormat(format model.Format) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if int64(format) > s.format.Load() {
 		s.format.Store(int64(format))
 	}
-	if format > wire.Format1 {
+	if format > model.Format1 {
 		s.endOlderStreams()
 	}
 }
@@ -92,5 +93,5 @@ func (s *Server) acceptStream(ctx context.Context, stream *rpc.Stream) {
 }
 
 func (s *Server) checkProtocol(protocol rpc.Protocol) error {
-	return checkProtocol(protocol, wire.Format(s.format.Load()))
+	return checkProtocol(protocol, model.Format(s.format.Load()))
 }

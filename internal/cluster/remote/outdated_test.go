@@ -5,18 +5,19 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestOnceTheFormatHasRisenTheFirstReleaseGetsOnlyTheLibrarysCalls(t *testing.T) {
 	meta := newMeta()
-	meta.layout = &wire.Layout{Epoch: 1}
+	meta.layout = &model.Layout{Epoch: 1}
 	server := hostMeta(t, newNetwork(t, true), meta).Server
 	refused := func(protocol rpc.Protocol) (methods []rpc.Method) {
 		for method := range methodDumpPage + 1 {
 			reply := decoder{data: server.handle(t.Context(), &rpc.Request{Protocol: protocol, Method: method, Body: []byte{0}}).Body}
-			if _, err := reply.outcome(); errors.Is(err, wire.ErrRefused) {
+			if _, err := reply.outcome(); errors.Is(err, base.ErrRefused) {
 				methods = append(methods, method)
 			}
 		}
@@ -24,8 +25,8 @@ func TestOnceTheFormatHasRisenTheFirstReleaseGetsOnlyTheLibrarysCalls(t *testing
 	}
 	wantEqual(t, refused(rpc.Protocol1), []rpc.Method(nil))
 
-	meta.layout = &wire.Layout{Epoch: 2, Format: wire.Format2}
-	server.SetFormat(wire.Format2)
+	meta.layout = &model.Layout{Epoch: 2, Format: model.Format2}
+	server.SetFormat(model.Format2)
 	wantEqual(t, refused(rpc.Protocol2), []rpc.Method(nil))
 	older := refused(rpc.Protocol1)
 	for method, want := range map[rpc.Method]bool{

@@ -12,9 +12,9 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
@@ -85,7 +85,7 @@ func TestRaftNeedsTheSecret(t *testing.T) {
 	stranger, err := NewNetwork(Config{Secret: "another", Plaintext: true})
 	must(t, err)
 	t.Cleanup(stranger.Close)
-	wantError(t, askVote(openRaft(t, newHost(t, stranger)), voter.address), wire.ErrWrongSecret)
+	wantError(t, askVote(openRaft(t, newHost(t, stranger)), voter.address), base.ErrWrongSecret)
 }
 
 func TestAVoteIsNotLostToAConnectionThatDiedWhileIdle(t *testing.T) {

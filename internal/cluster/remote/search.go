@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (
@@ -30,7 +30,7 @@ type miss struct {
 func (l *Leader) ask(ctx context.Context, request func(*route) error) error {
 	r := l.current.Load()
 	if r == nil {
-		return fmt.Errorf("the metaservers are %w: no address of one is known", wire.ErrUnavailable)
+		return fmt.Errorf("the metaservers are %w: no address of one is known", base.ErrUnavailable)
 	}
 	err := request(r)
 	if !l.missed(r, err) {
@@ -40,7 +40,7 @@ func (l *Leader) ask(ctx context.Context, request func(*route) error) error {
 }
 
 func (l *Leader) missed(r *route, err error) bool {
-	return err != nil && (errors.Is(err, wire.ErrUnavailable) || r != l.own && errors.Is(err, wire.ErrWrongSecret))
+	return err != nil && (errors.Is(err, base.ErrUnavailable) || r != l.own && errors.Is(err, base.ErrWrongSecret))
 }
 
 // search goes in rounds. Each asks every metaserver at most once and is followed
@@ -68,7 +68,7 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 			}
 		}
 		if time.Now().After(deadline) {
-			return fmt.Errorf("the metaservers are %w: none has answered as leader for %v (%s)", wire.ErrUnavailable, l.patience, describe(round))
+			return fmt.Errorf("the metaservers are %w: none has answered as leader for %v (%s)", base.ErrUnavailable, l.patience, describe(round))
 		}
 		if r == nil {
 			r, round, pause = l.current.Load(), nil, min(2*pause, longestPause)
@@ -87,7 +87,7 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 // one: that which the last pointed to, or this process's own, or any.
 func (l *Leader) next(round []miss) *route {
 	var candidates []string
-	if hint, ok := errors.AsType[*wire.NotLeaderError](round[len(round)-1].err); ok && hint.Leader != "" {
+	if hint, ok := errors.AsType[*base.NotLeaderError](round[len(round)-1].err); ok && hint.Leader != "" {
 		candidates = append(candidates, hint.Leader)
 		l.directory.learn(candidates, false)
 	}
@@ -108,7 +108,7 @@ func (l *Leader) hopeless(round []miss) error {
 	for _, m := range round {
 		switch {
 		case m.route == l.own:
-		case errors.Is(m.err, wire.ErrWrongSecret), errors.Is(m.err, rpc.ErrIncompatible):
+		case errors.Is(m.err, base.ErrWrongSecret), errors.Is(m.err, rpc.ErrIncompatible):
 			refusals = append(refusals, m.err)
 		default:
 			return nil
@@ -121,7 +121,7 @@ func describe(round []miss) string {
 	var answers []string
 	for _, m := range round {
 		answer := m.err.Error()
-		if _, ok := errors.AsType[*wire.NotLeaderError](m.err); ok && m.route.address != "" {
+		if _, ok := errors.AsType[*base.NotLeaderError](m.err); ok && m.route.address != "" {
 			answer = m.route.address + " says that " + answer
 		}
 		answers = append(answers, answer)

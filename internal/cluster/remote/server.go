@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -58,7 +59,7 @@ func (n *Network) NewServer(listener net.Listener, advertise string) *Server {
 }
 
 // SetDisks says how to find the disks of this process. Until then, requests for
-// them get wire.ErrUnavailable. It may be called while serving.
+// them get base.ErrUnavailable. It may be called while serving.
 func (s *Server) SetDisks(find func(tlt.DiskID) (wire.Disk, error)) { s.findDisk.Store(&find) }
 
 // SetMetaserver does the same for its metaserver. Until then, Founded answers false.
@@ -85,13 +86,13 @@ func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, er
 	case request.Method == methodFounded:
 		return rpc.Reply{Body: appendFlag(appendOutcome(request.Scratch, nil, nil), local != nil && (*local).Founded())}, nil
 	case request.Method > methodFounded && local == nil:
-		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver, or one that waits for its peers: %w", s.advertise, wire.ErrUnavailable)
+		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver, or one that waits for its peers: %w", s.advertise, base.ErrUnavailable)
 	case request.Method > methodFounded:
 		return rpc.Reply{Body: serveMetaserver(ctx, *local, request)}, nil
 	case request.Method >= methodWitnesses && request.Method <= methodFetchBackup:
 		return s.serveWitness(ctx, request)
 	case find == nil:
-		return rpc.Reply{}, fmt.Errorf("%s serves no disks: %w", s.advertise, wire.ErrUnavailable)
+		return rpc.Reply{}, fmt.Errorf("%s serves no disks: %w", s.advertise, base.ErrUnavailable)
 	default:
 		disk, err := (*find)(tlt.DiskID(request.Target))
 		if err != nil {

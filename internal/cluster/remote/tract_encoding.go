@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -23,12 +24,12 @@ const (
 	minInfoBytes = minIDBytes + 5
 )
 
-func appendID(buf []byte, id wire.TractID) []byte {
+func appendID(buf []byte, id model.TractID) []byte {
 	buf = appendSigned(append(buf, id.Blob[:]...), id.Tract)
 	return appendNumber(appendNumber(buf, id.Table), id.Shard)
 }
 
-func (d *decoder) id() (id wire.TractID) {
+func (d *decoder) id() (id model.TractID) {
 	copy(id.Blob[:], d.take(uint64(len(id.Blob))))
 	tract := d.signed()
 	if id.Tract = int32(tract); int64(id.Tract) != tract {
@@ -42,21 +43,21 @@ func (d *decoder) table() tlt.TableID { return tlt.TableID(d.atMost(math.MaxUint
 func (d *decoder) epoch() tlt.Epoch   { return tlt.Epoch(d.number()) }
 func (d *decoder) cursor() uint32     { return uint32(d.atMost(math.MaxUint32)) }
 
-func appendInfo(buf []byte, info wire.TractInfo) []byte {
+func appendInfo(buf []byte, info model.TractInfo) []byte {
 	buf = appendNumber(appendID(buf, info.ID), info.Kind)
 	return appendSigned(appendStamp(buf, info.Stamp), info.Length)
 }
 
-func (d *decoder) info() wire.TractInfo {
-	return wire.TractInfo{ID: d.id(), Kind: wire.Kind(d.atMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
+func (d *decoder) info() model.TractInfo {
+	return model.TractInfo{ID: d.id(), Kind: model.Kind(d.atMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
 }
 
-func appendStamp(buf []byte, stamp wire.Stamp) []byte {
+func appendStamp(buf []byte, stamp model.Stamp) []byte {
 	return appendNumber(appendNumber(appendNumber(buf, stamp.Life), stamp.Version), stamp.Counter)
 }
 
-func (d *decoder) stamp() wire.Stamp {
-	return wire.Stamp{Life: wire.Life(d.number()), Version: d.epoch(), Counter: d.number()}
+func (d *decoder) stamp() model.Stamp {
+	return model.Stamp{Life: model.Life(d.number()), Version: d.epoch(), Counter: d.number()}
 }
 
 func appendSums(buf []byte, sums []uint32) []byte {

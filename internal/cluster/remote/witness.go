@@ -8,6 +8,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -46,7 +48,7 @@ func (c witnessClient) Remains(ctx context.Context) (*wire.Remains, error) {
 	return remains, errors.Join(err, result.finish())
 }
 
-func (c witnessClient) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (c witnessClient) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	return c.disk.fetch(ctx, methodFetchBackup, id, buf)
 }
 
@@ -64,7 +66,7 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(witnesses)), appendNumber)
 		return c.reply, nil
 	case witness == nil:
-		return rpc.Reply{}, fmt.Errorf("%s has no such disk: %w", s.advertise, wire.ErrUnavailable)
+		return rpc.Reply{}, fmt.Errorf("%s has no such disk: %w", s.advertise, base.ErrUnavailable)
 	case request.Method == methodFetchBackup:
 		err := c.fetchTract(ctx, witness.FetchTract)
 		return c.reply, err

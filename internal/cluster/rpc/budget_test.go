@@ -5,8 +5,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // With the least memory, writes have room for six tracts, and one disk for three of them.
@@ -93,7 +93,7 @@ func TestCallsAreRefusedOnceTooManyHandlersHang(t *testing.T) {
 		}
 		cancel()
 	}
-	wantError(t, r.call(t.Context(), upload(methodEcho, 1, 1)), wire.ErrUnavailable)
+	wantError(t, r.call(t.Context(), upload(methodEcho, 1, 1)), base.ErrUnavailable)
 	r.mustCall(upload(methodEcho, 2, 1))
 }
 

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestConcurrentCallsOfEverySizeGetTheirOwnReplies(t *testing.T) {
@@ -111,7 +111,7 @@ func TestCancellationReachesTheHandler(t *testing.T) {
 		outcome := r.start(ctx, call)
 		await(t, r.entered)
 		cancel()
-		if err := await(t, outcome); !errors.Is(err, context.Canceled) || errors.Is(err, wire.ErrUnavailable) {
+		if err := await(t, outcome); !errors.Is(err, context.Canceled) || errors.Is(err, base.ErrUnavailable) {
 			t.Fatalf("got %v", err)
 		}
 		await(t, r.cancelled)
@@ -178,10 +178,10 @@ func TestClosingEitherEndFailsCallsAndEndsHandlers(t *testing.T) {
 				t.Fatal("Serve returned before its handlers")
 			}
 			for _, outcome := range []<-chan error{small, large} {
-				wantError(t, await(t, outcome), wire.ErrUnavailable)
+				wantError(t, await(t, outcome), base.ErrUnavailable)
 				await(t, r.cancelled)
 			}
-			wantError(t, r.call(t.Context(), Call{}), wire.ErrUnavailable)
+			wantError(t, r.call(t.Context(), Call{}), base.ErrUnavailable)
 		})
 	}
 }

@@ -49,7 +49,7 @@ func (c *Client) Close() {
 // length of the data put in call.Into. It waits for as long as the server is
 // alive, and touches none of the call's slices after it returns.
 //
-// An error is that of ctx, ErrTooLarge, wire.ErrOlderRelease, wire.ErrWrongSecret or wire.ErrUnavailable.
+// An error is that of ctx, ErrTooLarge, base.ErrOlderRelease, base.ErrWrongSecret or base.ErrUnavailable.
 // Unless call.Once is set, the server may get the request twice.
 func (c *Client) Call(ctx context.Context, address string, call *Call) (body []byte, n int, err error) {
 	h := header{kind: kindRequest, class: call.Class, method: call.Method, target: call.Target, roomBytes: len(call.Into)}

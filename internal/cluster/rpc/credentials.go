@@ -12,7 +12,7 @@ import (
 	"fmt"
 	"math/big"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // stretchRounds slows the guessing of a secret from a recorded handshake.
@@ -60,7 +60,7 @@ func mutualTLS(key ed25519.PrivateKey) (*tls.Config, error) {
 		InsecureSkipVerify: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if len(state.PeerCertificates) == 0 || !public.Equal(state.PeerCertificates[0].PublicKey) {
-				return wire.ErrWrongSecret
+				return base.ErrWrongSecret
 			}
 			return nil
 		},

@@ -9,7 +9,7 @@ import (
 	"io"
 	"net"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // Every connection opens with this exchange, and then, unless it is in plain
@@ -130,7 +130,7 @@ func (c *Credentials) checkProof(conn io.Reader, role string, first, second []by
 		return fmt.Errorf("it sent no proof of the cluster secret: %w", err)
 	}
 	if !hmac.Equal(proof, sign(c.proofKey, role, first, second)) {
-		return wire.ErrWrongSecret
+		return base.ErrWrongSecret
 	}
 	return nil
 }

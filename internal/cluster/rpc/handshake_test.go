@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func wantText(t *testing.T, err error, text string) {
@@ -29,9 +29,9 @@ func TestAWrongSecretIsRefusedAndWarnedOfOnce(t *testing.T) {
 		for range 3 {
 			client := newClient(t, wrong)
 			_, _, err := client.Call(t.Context(), r.direct, &Call{})
-			wantError(t, err, wire.ErrWrongSecret)
+			wantError(t, err, base.ErrWrongSecret)
 			_, err = client.dial(t.Context(), r.direct, forStream, slowDialTicks)
-			wantError(t, err, wire.ErrWrongSecret)
+			wantError(t, err, base.ErrWrongSecret)
 		}
 		r.stop()
 		if logs := r.logs.All(); len(logs) != 1 || !strings.Contains(logs[0].Message, "cluster secret") {
@@ -119,16 +119,16 @@ func record(t *testing.T, credentials *Credentials, call Call) (sent [2][]byte) 
 func TestARecordedHandshakeCannotBeReplayed(t *testing.T) {
 	sent := record(t, plainCredentials(), Call{})
 	_, err := plainCredentials().accept(&script{input: bytes.NewReader(sent[rpctest.ToServer])})
-	wantError(t, err, wire.ErrWrongSecret)
+	wantError(t, err, base.ErrWrongSecret)
 	_, err = plainCredentials().open(&script{input: bytes.NewReader(sent[rpctest.ToClient])}, forSmallCalls)
-	wantError(t, err, wire.ErrWrongSecret)
+	wantError(t, err, base.ErrWrongSecret)
 }
 
 func TestADiallersOwnProofCannotBeReflected(t *testing.T) {
 	mirror := &script{}
 	mirror.input = &mirror.output
 	_, err := plainCredentials().open(mirror, forSmallCalls)
-	wantError(t, err, wire.ErrWrongSecret)
+	wantError(t, err, base.ErrWrongSecret)
 }
 
 func TestOnlyPlainTextShowsTheCallsAndNeitherModeTheSecret(t *testing.T) {

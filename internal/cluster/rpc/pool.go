@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 const (
@@ -58,7 +58,7 @@ func (p *peer) call(ctx context.Context, h header, call *Call) (body []byte, n i
 			return nil, 0, err
 		}
 		if shared.protocol < call.Since {
-			return nil, 0, wire.ErrOlderRelease
+			return nil, 0, base.ErrOlderRelease
 		}
 		if h.large() {
 			body, n, err = p.transfer(ctx, shared, h, call, again)

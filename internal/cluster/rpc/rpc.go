@@ -7,7 +7,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // Limits of a call.
@@ -17,7 +18,7 @@ const (
 	// MaxReplyBytes bounds the body of a reply.
 	MaxReplyBytes = 256 << 20
 	// MaxDataBytes bounds the data of either.
-	MaxDataBytes = wire.MaxTractBytes
+	MaxDataBytes = model.MaxTractBytes
 
 	// A call within these shares a connection with others, and needs no grant.
 	smallBodyBytes = 128 << 10
@@ -99,7 +100,7 @@ type Reply struct {
 
 var (
 	// ErrIncompatible means that a peer speaks another protocol, version or mode.
-	// It comes with wire.ErrUnavailable.
+	// It comes with base.ErrUnavailable.
 	ErrIncompatible = errors.New("incompatible peer")
 	// ErrTooLarge means that a call was past a limit, and was not sent.
 	ErrTooLarge = errors.New("the request is too large")
@@ -115,13 +116,13 @@ var (
 // unreachable says why an address cannot be used.
 func unreachable(address string, cause error) error {
 	switch {
-	case errors.Is(cause, wire.ErrWrongSecret), errors.Is(cause, wire.ErrOlderRelease):
+	case errors.Is(cause, base.ErrWrongSecret), errors.Is(cause, base.ErrOlderRelease):
 		return fmt.Errorf("%s: %w", address, cause)
 	case errors.Is(cause, ErrIncompatible):
-		return fmt.Errorf("%s is %w: %w", address, wire.ErrUnavailable, cause)
+		return fmt.Errorf("%s is %w: %w", address, base.ErrUnavailable, cause)
 	default:
 		// A timeout or cancellation in here is not the caller's, and must not pass for it.
-		return fmt.Errorf("%s is %w: %s", address, wire.ErrUnavailable, cause.Error())
+		return fmt.Errorf("%s is %w: %s", address, base.ErrUnavailable, cause.Error())
 	}
 }
 

@@ -12,8 +12,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (
@@ -103,7 +103,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	l, err := s.authenticate(ctx, conn)
 	switch {
-	case errors.Is(err, wire.ErrWrongSecret):
+	case errors.Is(err, base.ErrWrongSecret):
 		s.warnings.warn("refused a peer that has another cluster secret", conn.RemoteAddr(), err)
 	case errors.Is(err, ErrIncompatible):
 		s.warnings.warn("refused a connection", conn.RemoteAddr(), err)

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func (r *rig) shared() *outbound {
@@ -39,7 +39,7 @@ func TestAPeerThatIsCutOffFailsItsCallsUntilItReturns(t *testing.T) {
 			wantError(t, err, nil)
 			r.proxy.Cut(directions...)
 			for _, outcome := range outcomes {
-				wantError(t, await(t, outcome), wire.ErrUnavailable)
+				wantError(t, await(t, outcome), base.ErrUnavailable)
 				await(t, r.cancelled)
 			}
 			await(t, stream.life.Done())
@@ -48,7 +48,7 @@ func TestAPeerThatIsCutOffFailsItsCallsUntilItReturns(t *testing.T) {
 			eventually(t, "the peer was marked down", r.knownDown)
 			ctx, cancel := context.WithTimeout(t.Context(), r.client.timing.tick*dialTicks/2)
 			defer cancel()
-			wantError(t, r.call(ctx, download(methodEcho, 1<<17)), wire.ErrUnavailable)
+			wantError(t, r.call(ctx, download(methodEcho, 1<<17)), base.ErrUnavailable)
 
 			r.proxy.Set(nil)
 			eventually(t, "the peer was redialled unasked", func() bool { return !r.knownDown() })
@@ -64,7 +64,7 @@ func TestCallersTooImpatientToWaitStillFindADeadPeerOut(t *testing.T) {
 	eventually(t, "a call failed at once", func() bool {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
 		defer cancel()
-		return errors.Is(r.call(ctx, Call{}), wire.ErrUnavailable)
+		return errors.Is(r.call(ctx, Call{}), base.ErrUnavailable)
 	})
 }
 
@@ -169,7 +169,7 @@ func TestIdleConnectionsGoQuietAndAreClosed(t *testing.T) {
 func TestAPeerThatNobodyWantsIsNotRedialledForEver(t *testing.T) {
 	r := newRig(t, plainCredentials(), func(pace *timing) { pace.idle = 4 * pace.tick })
 	r.stop()
-	wantError(t, r.call(t.Context(), Call{}), wire.ErrUnavailable)
+	wantError(t, r.call(t.Context(), Call{}), base.ErrUnavailable)
 	p := r.client.peer(r.proxy.Address())
 	eventually(t, "the redialling stopped", func() bool {
 		p.mu.Lock()

@@ -1,6 +1,9 @@
 package wire
 
-import "github.com/flatstore/flatstore/tlt"
+import (
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/tlt"
+)
 
 // A Mark is a point in the history of the metaservers' store. The disks keep the
 // latest that they were told, so that a store which has gone back in time is noticed.
@@ -13,7 +16,7 @@ type Mark struct {
 
 // An Attestation is what a disk has stored of the store's history, and of its own.
 type Attestation struct {
-	Cluster ClusterID
+	Cluster model.ClusterID
 	Disk    tlt.DiskID
 	Mark    Mark
 	// Generation rises as the disk takes writes. The leader records it.

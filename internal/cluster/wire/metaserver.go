@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -10,7 +11,7 @@ import (
 type Metaserver interface {
 	// Layout returns a layout with every change committed before the call. Have,
 	// if not nil, is one that the caller holds: only what has changed since is sent.
-	Layout(ctx context.Context, have *Layout) (*Layout, error)
+	Layout(ctx context.Context, have *model.Layout) (*model.Layout, error)
 
 	// Heartbeat says that a disk is alive, or would like to join. It returns the current epoch.
 	Heartbeat(ctx context.Context, beat *Heartbeat) (tlt.Epoch, error)
@@ -41,19 +42,16 @@ type Leadership interface {
 	NoteOlderClient(forCatalog bool)
 }
 
-// A RunID tells one run of a tractserver from the next. It is never 0.
-type RunID uint64
-
 // A Heartbeat is all that a tractserver has to say, every time, so that a lost
 // one and a new leader need no special care.
 type Heartbeat struct {
-	Cluster ClusterID
+	Cluster model.ClusterID
 	// Disk has a Weight only if the operator set one.
 	Disk          tlt.Disk
 	Address, Path string
-	Run           RunID
+	Run           model.RunID
 	// Format is the newest that the tractserver can read. The first release leaves it out.
-	Format Format `json:",omitempty"`
+	Format model.Format `json:",omitempty"`
 	// Mark is the latest that the disk has stored.
 	Mark Mark `json:",omitzero"`
 
@@ -66,7 +64,7 @@ type Heartbeat struct {
 	// Filled names filling slots that are ready to be current.
 	Filled []Filled
 	// Missing names up to MaxMissing tracts of which the disk should have a copy, and knows of no good one.
-	Missing []TractID `json:",omitempty"`
+	Missing []model.TractID `json:",omitempty"`
 	// Concerns are sentences without the disk's name, which the leader adds.
 	Concerns []Concern `json:",omitempty"`
 
@@ -117,8 +115,8 @@ type Command struct {
 	Site     string
 	Table    tlt.TableID
 	Epoch    tlt.Epoch
-	Catalog  CatalogID
-	Format   Format `json:",omitempty"`
+	Catalog  model.CatalogID
+	Format   model.Format `json:",omitempty"`
 }
 
 // A CommandKind says what a Command orders.

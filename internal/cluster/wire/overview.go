@@ -3,6 +3,7 @@ package wire
 import (
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -50,8 +51,8 @@ type DiskReport struct {
 	// Usage is as the disk last reported it to this leader.
 	Usage Usage
 	// These are as in the disk's last heartbeat.
-	Missing      []TractID `json:",omitempty"`
-	DoubtedSince tlt.Epoch `json:",omitempty"`
+	Missing      []model.TractID `json:",omitempty"`
+	DoubtedSince tlt.Epoch       `json:",omitempty"`
 }
 
 // A DiskState says what a disk is good for.

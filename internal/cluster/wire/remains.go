@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -14,17 +15,17 @@ const RestoreAdvice = "The metaservers have begun a new cluster. If their direct
 type Witness interface {
 	Remains(ctx context.Context) (*Remains, error)
 	// FetchTract is that of Disk, for the tracts in Remains.
-	FetchTract(ctx context.Context, id TractID, buf []byte) (*Tract, error)
+	FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error)
 }
 
 // Remains is what one disk knows of its cluster.
 type Remains struct {
-	Cluster       ClusterID
+	Cluster       model.ClusterID
 	Disk          tlt.DiskID
 	Path          string
 	CapacityBytes int64
 	// Format is the highest that the disk has seen the cluster at.
-	Format Format `json:",omitempty"`
+	Format model.Format `json:",omitempty"`
 	// Mark is the latest that the disk has stored.
 	Mark Mark `json:",omitzero"`
 	// Damaged says that the rest may be out of date, or incomplete.
@@ -32,5 +33,5 @@ type Remains struct {
 	// Shares has its rows of each table, as tlt.Share encodes them.
 	Shares [][]byte
 	// Backups has its tracts of that kind.
-	Backups []TractInfo `json:"-"`
+	Backups []model.TractInfo `json:"-"`
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -11,16 +12,16 @@ import (
 type TractServer interface {
 	// WriteTract returns once the tract is durable. A mutable tract is refused with
 	// ErrSuperseded below the disk's stamp, and with ErrConflict at it with other bytes.
-	WriteTract(ctx context.Context, tract *Tract, options WriteOptions) error
+	WriteTract(ctx context.Context, tract *model.Tract, options WriteOptions) error
 
 	// ReadTract fills buf from offset, or as much of it as the tract has, and
 	// returns verified bytes. Offset is a whole number of
 	// chunks, and so is len(buf) unless it reaches the tract's end. Spare capacity
 	// of buf may be overwritten up to the next 4 KiB.
-	ReadTract(ctx context.Context, id TractID, offset int, buf []byte) (Reading, error)
+	ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (Reading, error)
 
 	// DeleteTracts returns once those of the write-once tracts that exist are durably gone.
-	DeleteTracts(ctx context.Context, ids []TractID) error
+	DeleteTracts(ctx context.Context, ids []model.TractID) error
 
 	// ListTracts returns a page of the disk's tracts. The first has cursor 0.
 	ListTracts(ctx context.Context, cursor uint32) (TractPage, error)
@@ -52,12 +53,12 @@ type WriteOptions struct {
 	Repair bool
 	// Conditional refuses the write, with ErrConflict, if the disk's stamp is above Base.
 	Conditional bool
-	Base        Stamp
+	Base        model.Stamp
 }
 
 // A TractPage is part of a listing.
 type TractPage struct {
-	Tracts []TractInfo
+	Tracts []model.TractInfo
 	// Next is the cursor of the next page, or 0 after the last.
 	Next uint32
 }
@@ -75,7 +76,7 @@ type Disk interface {
 	// FetchTract reads a whole tract into buf, verified, for repair. If buf is
 	// too short, the error is ErrCorrupt, or ErrConflict for a mutable tract, which
 	// may have grown. Spare capacity is as for ReadTract.
-	FetchTract(ctx context.Context, id TractID, buf []byte) (*Tract, error)
+	FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error)
 
 	// Probe returns once the disk has made a small write durable.
 	Probe(ctx context.Context) error

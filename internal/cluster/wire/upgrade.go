@@ -1,5 +1,7 @@
 package wire
 
+import "github.com/flatstore/flatstore/internal/cluster/model"
+
 // A Role is a part that a server plays.
 type Role string
 
@@ -13,7 +15,7 @@ const (
 // A Server is one process, as it describes itself to the leader.
 type Server struct {
 	// Run tells it from the other processes.
-	Run   RunID
+	Run   model.RunID
 	Roles []Role
 	// Address is that of its port for the other servers, or empty if it has none.
 	Address string
@@ -21,7 +23,7 @@ type Server struct {
 	Name    string
 	Release string
 	// Format is the newest that it can read, or 0 if the leader has not heard from it.
-	Format Format
+	Format model.Format
 	// HoldsFormat says that the operator has told it to keep the format from rising by itself.
 	HoldsFormat bool
 	// Concerns are sentences without the server's name, which the leader adds.
@@ -30,7 +32,7 @@ type Server struct {
 
 // A FormatState is the leader's answer to a server that announces itself.
 type FormatState struct {
-	Format Format
+	Format model.Format
 	// Due says that the format would rise now, were it not for a catalog in PostgreSQL,
 	// which only a gateway can close to the older release.
 	Due bool

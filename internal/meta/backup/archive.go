@@ -10,7 +10,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
@@ -36,7 +38,7 @@ type found struct {
 }
 
 // Add takes in the tracts that one disk has.
-func (a *Archive) Add(disk wire.Witness, tracts []wire.TractInfo) {
+func (a *Archive) Add(disk wire.Witness, tracts []model.TractInfo) {
 	if a.streams == nil {
 		a.streams = map[name]*found{}
 	}
@@ -58,7 +60,7 @@ func (a *Archive) oldestFirst(snapshots bool) []*found {
 }
 
 // Incarnation returns the latest that has written anything.
-func (a *Archive) Incarnation() (latest wire.Incarnation) {
+func (a *Archive) Incarnation() (latest model.Incarnation) {
 	for n := range a.streams {
 		latest = max(latest, n.incarnation())
 	}
@@ -127,7 +129,7 @@ func (a *Archive) loadSnapshot(ctx context.Context, into *raftkv.Builder) (name,
 	return name{}, nil, ErrNoBackup
 }
 
-func isDamage(err error) bool { return errors.Is(err, wire.ErrCorrupt) }
+func isDamage(err error) bool { return errors.Is(err, base.ErrCorrupt) }
 
 // Bequeath enters the streams in a restored store, which frees them once it has a
 // snapshot of its own. Until then nothing that is released after safe is freed.
@@ -144,7 +146,7 @@ func (a *Archive) Bequeath(ctx context.Context, store kv.Store, safe kv.Revision
 	})
 }
 
-// fetch reads a tract from any of its disks. Its error wraps wire.ErrCorrupt only if all have a bad copy.
+// fetch reads a tract from any of its disks. Its error wraps base.ErrCorrupt only if all have a bad copy.
 func (f *found) fetch(ctx context.Context, number int) (piece, error) {
 	var damage, silence error
 	for _, disk := range f.holders[number] {
@@ -158,8 +160,8 @@ func (f *found) fetch(ctx context.Context, number int) (piece, error) {
 			return p, nil
 		case isDamage(err):
 			damage = err
-		case f.skipUnreadable && errors.Is(err, wire.ErrUnreadable):
-			damage = fmt.Errorf("%w: %w", wire.ErrCorrupt, err)
+		case f.skipUnreadable && errors.Is(err, base.ErrUnreadable):
+			damage = fmt.Errorf("%w: %w", base.ErrCorrupt, err)
 		default:
 			silence = err
 		}

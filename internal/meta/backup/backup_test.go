@@ -7,8 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -27,7 +29,7 @@ func TestWhateverFailsARestoreHasAllThatTheCollectorReliedOn(t *testing.T) {
 			mu.Lock()
 			defer mu.Unlock()
 			if left--; left < 0 {
-				return wire.ErrUnavailable
+				return base.ErrUnavailable
 			}
 			return nil
 		})
@@ -89,7 +91,7 @@ func TestSnapshotsArePacedByTheLogAndOnlyTwoAreKept(t *testing.T) {
 
 	v := f.books().inventory()
 	newest := v.snapshots()[0].name
-	if revision, outcome, err := f.restore(func(id wire.TractID) bool { return id == newest.tract(1) }); err != nil || outcome.Gap != nil || revision < v.Safe {
+	if revision, outcome, err := f.restore(func(id model.TractID) bool { return id == newest.tract(1) }); err != nil || outcome.Gap != nil || revision < v.Safe {
 		t.Errorf("from the older snapshot: revision %d of %d, %+v, %v", revision, v.Safe, outcome, err)
 	}
 }
@@ -115,7 +117,7 @@ func TestAHoleInTheLogIsReported(t *testing.T) {
 	}
 	streams := f.books().inventory().streams
 	middle := streams[len(streams)-3].name
-	if _, outcome, err := f.restore(func(id wire.TractID) bool { return name(id.Blob) == middle }); err != nil || outcome.Gap == nil {
+	if _, outcome, err := f.restore(func(id model.TractID) bool { return name(id.Blob) == middle }); err != nil || outcome.Gap == nil {
 		t.Errorf("with a run missing: %+v, %v", outcome, err)
 	}
 	f.cluster.Disks[0].Corrupt(0)
@@ -128,7 +130,7 @@ func TestFullDisksDoNotHoldTheCollectorForEver(t *testing.T) {
 	f := newFixture(t)
 	f.write(10)
 	must(t, f.ship())
-	f.failWrites(func() error { return wire.ErrFull })
+	f.failWrites(func() error { return base.ErrFull })
 	f.write(10)
 	if err := f.ship(); !isFull(err) || f.books().inventory().Safe == 0 {
 		t.Fatalf("the collector was let go while the old backup was there: %v", err)
@@ -148,7 +150,7 @@ func TestAFullDiskLeavesTheBackupAloneWhileNoDeleteWaits(t *testing.T) {
 	f.write(10)
 	must(t, f.ship())
 	shipped := f.commits[len(f.commits)-1]
-	f.failWrites(func() error { return wire.ErrFull })
+	f.failWrites(func() error { return base.ErrFull })
 	f.write(10)
 	if err := f.ship(); !isFull(err) {
 		t.Fatal(err)
@@ -161,9 +163,9 @@ func TestAFullDiskLeavesTheBackupAloneWhileNoDeleteWaits(t *testing.T) {
 
 func TestAStoreThatMayBeAnOldCopyShipsNothing(t *testing.T) {
 	f := newFixture(t)
-	f.host.unverified = wire.ErrUnverified
+	f.host.unverified = base.ErrUnverified
 	f.write(10)
-	if err := f.ship(); !errors.Is(err, wire.ErrUnverified) || f.cluster.Tracts() != 0 {
+	if err := f.ship(); !errors.Is(err, base.ErrUnverified) || f.cluster.Tracts() != 0 {
 		t.Fatalf("it shipped %d tracts: %v", f.cluster.Tracts(), err)
 	}
 }
@@ -171,22 +173,22 @@ func TestAStoreThatMayBeAnOldCopyShipsNothing(t *testing.T) {
 func TestAPieceOfANewerFormatIsRefused(t *testing.T) {
 	record := piece{data: []byte("data")}.encode()
 	record[0]++
-	if _, err := decodePiece(record); !errors.Is(err, wire.ErrNewerFormat) {
+	if _, err := decodePiece(record); !errors.Is(err, base.ErrNewerFormat) {
 		t.Fatal(err)
 	}
 }
 
 type unreadable struct{ witness }
 
-func (unreadable) FetchTract(context.Context, wire.TractID, []byte) (*wire.Tract, error) {
-	return nil, wire.ErrUnreadable
+func (unreadable) FetchTract(context.Context, model.TractID, []byte) (*model.Tract, error) {
+	return nil, base.ErrUnreadable
 }
 
 func TestAReadErrorIsTakenForALossOnlyIfAsked(t *testing.T) {
 	for _, skip := range []bool{false, true} {
 		archive, stream := Archive{SkipUnreadable: skip}, newName(0, 1, true)
-		archive.Add(unreadable{}, []wire.TractInfo{{ID: stream.tract(0), Length: 1}})
-		if _, err := archive.streams[stream].fetch(t.Context(), 0); !errors.Is(err, wire.ErrUnreadable) || isDamage(err) != skip {
+		archive.Add(unreadable{}, []model.TractInfo{{ID: stream.tract(0), Length: 1}})
+		if _, err := archive.streams[stream].fetch(t.Context(), 0); !errors.Is(err, base.ErrUnreadable) || isDamage(err) != skip {
 			t.Errorf("skipping %v: %v", skip, err)
 		}
 	}

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Beside kv.ShippedKey, the backup has these keys in the store:
@@ -119,7 +119,7 @@ func (b *books) free(ctx context.Context, blobs *writeonce.Client) (all bool, er
 		var doomed []writeonce.Blob
 		for _, entry := range result.Pages[0].Entries {
 			if len(entry.Key) != len(doomedKey(name{})) || len(entry.Value) != 4 {
-				return false, fmt.Errorf("a doomed stream's record is malformed: %w", wire.ErrCorrupt)
+				return false, fmt.Errorf("a doomed stream's record is malformed: %w", base.ErrCorrupt)
 			}
 			tracts := int64(binary.BigEndian.Uint32(entry.Value))
 			doomed = append(doomed, writeonce.Blob{GUID: writeonce.GUID(entry.Key[1:]), Table: writeonce.Hot, Size: tracts * writeonce.TractBytes})

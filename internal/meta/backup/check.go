@@ -9,12 +9,12 @@ import (
 	"github.com/flatstore/flatstore/internal/base/inorder"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // Check checks every tract that the backup is known to have written, and calls report for each,
 // never concurrently. Store is the metaservers'. The backup may turn over meanwhile.
-func Check(ctx context.Context, store kv.Store, checker *writeonce.Checker, report func(wire.TractID, []writeonce.Fault) error) error {
+func Check(ctx context.Context, store kv.Store, checker *writeonce.Checker, report func(model.TractID, []writeonce.Fault) error) error {
 	books, err := openBooks(ctx, store)
 	if err != nil {
 		return err

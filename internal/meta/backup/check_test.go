@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 )
 
@@ -17,7 +17,7 @@ func (f *fixture) check(repair bool) (counts tally) {
 	f.t.Helper()
 	blobs := writeonce.New(f.cluster.View(), writeonce.Options{})
 	defer blobs.Close()
-	must(f.t, Check(f.t.Context(), f.store, blobs.NewChecker(writeonce.CheckOptions{Repair: repair}), func(_ wire.TractID, faults []writeonce.Fault) error {
+	must(f.t, Check(f.t.Context(), f.store, blobs.NewChecker(writeonce.CheckOptions{Repair: repair}), func(_ model.TractID, faults []writeonce.Fault) error {
 		counts.checked++
 		switch {
 		case len(faults) == 0:
@@ -61,7 +61,7 @@ func TestACheckCoversEveryTractOfTheBackup(t *testing.T) {
 		}
 	}
 	names, err := Blobs(t.Context(), f.store)
-	if err != nil || slices.ContainsFunc(f.cluster.Disks[0].IDs(), func(id wire.TractID) bool { return !slices.Contains(names, id.Blob) }) {
+	if err != nil || slices.ContainsFunc(f.cluster.Disks[0].IDs(), func(id model.TractID) bool { return !slices.Contains(names, id.Blob) }) {
 		t.Fatalf("the backup's blobs are %v: %v", names, err)
 	}
 	expect("intact", false, tally{checked: all})
@@ -101,7 +101,7 @@ func TestTheBackupMayTurnOverUnderACheckOrARepair(t *testing.T) {
 			if counts := f.check(true); counts.atRisk+counts.lost > 0 {
 				t.Fatalf("%+v", counts)
 			}
-			if slices.ContainsFunc(f.cluster.Disks[0].IDs(), func(id wire.TractID) bool { return slices.Contains(old, id) }) {
+			if slices.ContainsFunc(f.cluster.Disks[0].IDs(), func(id model.TractID) bool { return slices.Contains(old, id) }) {
 				t.Fatal("a tract that was freed has come back")
 			}
 		})

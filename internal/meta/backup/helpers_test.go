@@ -15,6 +15,7 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
@@ -120,14 +121,14 @@ func (witness) Remains(context.Context) (*wire.Remains, error) { return nil, err
 
 // restore reads one disk, less the tracts that hide picks. It checks that the state is
 // that of some revision, which it returns.
-func (f *fixture) restore(hide func(wire.TractID) bool) (kv.Revision, Outcome, error) {
+func (f *fixture) restore(hide func(model.TractID) bool) (kv.Revision, Outcome, error) {
 	f.t.Helper()
 	var archive Archive
 	page, err := f.cluster.Disks[0].ListTracts(f.t.Context(), 0)
 	must(f.t, err)
 	for _, tract := range page.Tracts {
 		if hide == nil || !hide(tract.ID) {
-			archive.Add(witness{f.cluster.Disks[0]}, []wire.TractInfo{tract})
+			archive.Add(witness{f.cluster.Disks[0]}, []model.TractInfo{tract})
 		}
 	}
 	builder, err := raftkv.NewBuilder(raftkv.Config{Dir: filepath.Join(f.t.TempDir(), "restored")})

@@ -5,7 +5,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base/codec"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // A snapshot is due once the log since the last is as large as that, so its cost for
@@ -85,7 +85,7 @@ func (v *inventory) keep(snapshots int) {
 }
 
 // dropUnfinished takes out what the writers of an incarnation began and never added to the backup.
-func (v *inventory) dropUnfinished(incarnation wire.Incarnation) {
+func (v *inventory) dropUnfinished(incarnation model.Incarnation) {
 	v.streams = slices.DeleteFunc(v.streams, func(s stream) bool {
 		return s.name.incarnation() == incarnation && !s.complete && s.last == 0
 	})

@@ -8,7 +8,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
@@ -36,7 +38,7 @@ type Host interface {
 type Shipper struct {
 	store   *raftkv.Store
 	host    Host
-	cluster *wire.View
+	cluster *view.View
 	log     *zap.Logger
 
 	patience time.Duration
@@ -54,7 +56,7 @@ type Shipper struct {
 }
 
 // NewShipper returns a shipper, which must be run.
-func NewShipper(store *raftkv.Store, host Host, cluster *wire.View, log *zap.Logger) *Shipper {
+func NewShipper(store *raftkv.Store, host Host, cluster *view.View, log *zap.Logger) *Shipper {
 	return &Shipper{store: store, host: host, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
 }
 
@@ -79,7 +81,7 @@ func (s *Shipper) Run(ctx context.Context) {
 func (s *Shipper) noteFailure(err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, follows := errors.AsType[*wire.NotLeaderError](err); follows {
+	if _, follows := errors.AsType[*base.NotLeaderError](err); follows {
 		s.caughtUp, s.problem = time.Now(), nil
 		return
 	}

@@ -9,9 +9,10 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/rows"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -31,7 +32,7 @@ type term struct {
 	*Shipper
 	books       *books
 	rows        *rows.Client
-	incarnation wire.Incarnation
+	incarnation model.Incarnation
 	// tail is the run of the log that is being added to, if any.
 	tail *writer
 	// snapshot gives the outcome of the one that is being written, if any.
@@ -50,7 +51,7 @@ func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) 
 	if err != nil {
 		return err
 	}
-	t := &term{Shipper: s, books: books, rows: rows.New(s.cluster, s.patience), incarnation: wire.IncarnationOf(at.Revision)}
+	t := &term{Shipper: s, books: books, rows: rows.New(s.cluster, s.patience), incarnation: model.IncarnationOf(at.Revision)}
 	t.rows.Uncomplaining = true
 	if err := books.update(ctx, func(v *inventory) { v.dropUnfinished(t.incarnation) }); err != nil {
 		return err
@@ -65,7 +66,7 @@ func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) 
 	return err
 }
 
-func isFull(err error) bool { return errors.Is(err, wire.ErrFull) }
+func isFull(err error) bool { return errors.Is(err, base.ErrFull) }
 
 // makeRoom gives up the older snapshot or, as a last resort, the whole backup. Until the log is
 // shipped nothing is freed, so otherwise full disks would stay full. While no deleted data waits
@@ -130,9 +131,9 @@ func (t *term) step(ctx context.Context) error {
 }
 
 // lossesIn changes when a disk is given up or found damaged, which may have taken part of the backup.
-func lossesIn(layout *wire.Layout) (losses uint64) {
+func lossesIn(layout *model.Layout) (losses uint64) {
 	for _, member := range layout.Disks {
-		if losses += uint64(member.Refilled); member.Phase == wire.Lost {
+		if losses += uint64(member.Refilled); member.Phase == model.Lost {
 			losses += uint64(member.ID)
 		}
 	}

@@ -11,9 +11,10 @@ import (
 
 	"github.com/klauspost/compress/snappy"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/codec"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -32,7 +33,7 @@ type name tlt.GUID
 
 const indexBits = 48
 
-func newName(incarnation wire.Incarnation, index uint64, snapshot bool) (n name) {
+func newName(incarnation model.Incarnation, index uint64, snapshot bool) (n name) {
 	binary.BigEndian.PutUint64(n[:], uint64(incarnation)<<indexBits|index)
 	if rand.Read(n[9:]); snapshot {
 		n[8] = 1
@@ -40,12 +41,14 @@ func newName(incarnation wire.Incarnation, index uint64, snapshot bool) (n name)
 	return n
 }
 
-func (n name) incarnation() wire.Incarnation { return wire.Incarnation(binary.BigEndian.Uint16(n[:])) }
-func (n name) index() uint64                 { return binary.BigEndian.Uint64(n[:]) % (1 << indexBits) }
-func (n name) isSnapshot() bool              { return n[8] == 1 }
+func (n name) incarnation() model.Incarnation {
+	return model.Incarnation(binary.BigEndian.Uint16(n[:]))
+}
+func (n name) index() uint64    { return binary.BigEndian.Uint64(n[:]) % (1 << indexBits) }
+func (n name) isSnapshot() bool { return n[8] == 1 }
 
-func (n name) tract(number int) wire.TractID {
-	return wire.TractID{Blob: tlt.GUID(n), Tract: int32(number), Table: tlt.Hot}
+func (n name) tract(number int) model.TractID {
+	return model.TractID{Blob: tlt.GUID(n), Tract: int32(number), Table: tlt.Hot}
 }
 
 // A piece is the contents of one tract of a stream. It is a record of package codec:
@@ -95,10 +98,10 @@ func decodePiece(record []byte) (p piece, err error) {
 		return piece{}, d.Err()
 	}
 	if length, err := snappy.DecodedLen(compressed); err != nil || length > pieceBytes {
-		return piece{}, fmt.Errorf("its data has a bad length: %w", wire.ErrCorrupt)
+		return piece{}, fmt.Errorf("its data has a bad length: %w", base.ErrCorrupt)
 	}
 	if p.data, err = snappy.Decode(nil, compressed); err != nil {
-		return piece{}, fmt.Errorf("%w: %w", wire.ErrCorrupt, err)
+		return piece{}, fmt.Errorf("%w: %w", base.ErrCorrupt, err)
 	}
 	return p, nil
 }

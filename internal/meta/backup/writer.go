@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/flatstore/flatstore/internal/blob/rows"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -60,9 +61,9 @@ func (w *writer) flush(ctx context.Context, end cut) error {
 		}
 	}
 	id, data := w.name.tract(w.written), piece{safe: w.books.inventory().Safe, cut: end, data: w.buffer}.encode()
-	tract := &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Backup, Length: len(data)},
-		Data:      [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+	tract := &model.Tract{
+		TractInfo: model.TractInfo{ID: id, Kind: model.Backup, Length: len(data)},
+		Data:      [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
 	}
 	reserve := !w.name.isSnapshot() || w.written < reserveTracts
 	err := w.rows.Retry(ctx, "write", id, func(row tlt.Row) (bool, error) {

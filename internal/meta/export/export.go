@@ -21,7 +21,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base/codec"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -35,9 +35,9 @@ const (
 
 // A Heading says whose catalog a stream holds.
 type Heading struct {
-	Cluster     wire.ClusterID
-	Incarnation wire.Incarnation
-	Format      wire.Format
+	Cluster     model.ClusterID
+	Incarnation model.Incarnation
+	Format      model.Format
 	// Time is one before which every commit that returned is in the stream.
 	Time time.Time
 }

@@ -6,10 +6,11 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 func exported(t testing.TB, objects, valueBytes int) []byte {
@@ -24,7 +25,7 @@ func exported(t testing.TB, objects, valueBytes int) []byte {
 	txn.Add([]byte("D"), -5)
 	kvtest.Commit(t, store, txn)
 	var stream bytes.Buffer
-	if err := Write(t.Context(), &stream, Heading{Cluster: wire.ClusterID{7}}, store.(Source)); err != nil {
+	if err := Write(t.Context(), &stream, Heading{Cluster: model.ClusterID{7}}, store.(Source)); err != nil {
 		t.Fatal(err)
 	}
 	return stream.Bytes()
@@ -41,7 +42,7 @@ func verify(stream []byte) error {
 func TestTheCatalogAndNothingElseIsCarriedOver(t *testing.T) {
 	const objects, valueBytes = 30, 100_000
 	r, err := NewReader(bytes.NewReader(exported(t, objects, valueBytes)))
-	if err != nil || r.Cluster != (wire.ClusterID{7}) {
+	if err != nil || r.Cluster != (model.ClusterID{7}) {
 		t.Fatal(r, err)
 	}
 	store := kvtest.NewMemory()
@@ -67,7 +68,7 @@ func TestEveryChangeToAStreamIsNoticed(t *testing.T) {
 		damaged = append(damaged, flipped, whole[:i])
 	}
 	for _, stream := range damaged {
-		if err := verify(stream); !errors.Is(err, wire.ErrCorrupt) {
+		if err := verify(stream); !errors.Is(err, base.ErrCorrupt) {
 			t.Fatalf("%x: %v", stream, err)
 		}
 	}
@@ -76,7 +77,7 @@ func TestEveryChangeToAStreamIsNoticed(t *testing.T) {
 func TestANewerFormatIsRefused(t *testing.T) {
 	var stream bytes.Buffer
 	w := writer{&stream, newSum()}
-	if err := errors.Join(w.write([]byte(magic)), w.frame([]byte{byte(wire.NewestFormat) + 1}), verify(stream.Bytes())); !errors.Is(err, wire.ErrNewerFormat) {
+	if err := errors.Join(w.write([]byte(magic)), w.frame([]byte{byte(model.NewestFormat) + 1}), verify(stream.Bytes())); !errors.Is(err, base.ErrNewerFormat) {
 		t.Fatal(err)
 	}
 }

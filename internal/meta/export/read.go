@@ -9,14 +9,15 @@ import (
 	"hash"
 	"io"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/codec"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A Reader checks a stream as it reads it. Its errors wrap wire.ErrCorrupt if the
-// stream is damaged or cut short, and wire.ErrNewerFormat if a later release wrote it.
+// A Reader checks a stream as it reads it. Its errors wrap base.ErrCorrupt if the
+// stream is damaged or cut short, and base.ErrNewerFormat if a later release wrote it.
 type Reader struct {
 	Heading
 	in     io.Reader
@@ -28,8 +29,8 @@ type Reader struct {
 func NewReader(in io.Reader) (*Reader, error) {
 	r := &Reader{in: in, sum: newSum()}
 	start, err := r.take(len(magic))
-	if errors.Is(err, wire.ErrCorrupt) || (err == nil && string(start) != magic) {
-		return nil, fmt.Errorf("it is not what `flatstore catalog export` writes, or was compressed or converted as text since: %w", wire.ErrCorrupt)
+	if errors.Is(err, base.ErrCorrupt) || (err == nil && string(start) != magic) {
+		return nil, fmt.Errorf("it is not what `flatstore catalog export` writes, or was compressed or converted as text since: %w", base.ErrCorrupt)
 	} else if err != nil {
 		return nil, err
 	}
@@ -37,13 +38,13 @@ func NewReader(in io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := codec.NewDecoder(frame, byte(wire.NewestFormat))
+	d := codec.NewDecoder(frame, byte(model.NewestFormat))
 	for d.Next() {
 		switch d.Field() {
 		case 1:
-			r.Cluster, r.Format = d.ID(), wire.Format(frame[0])
+			r.Cluster, r.Format = d.ID(), model.Format(frame[0])
 		case 2:
-			r.Incarnation = wire.Incarnation(d.Uint())
+			r.Incarnation = model.Incarnation(d.Uint())
 		case 3:
 			r.Time = d.Time()
 		default:
@@ -58,7 +59,7 @@ func (r *Reader) take(length int) ([]byte, error) {
 	var data bytes.Buffer
 	n, err := io.CopyN(&data, r.in, int64(length))
 	if r.offset += n; errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("the export is cut short at byte %d: %w", r.offset, wire.ErrCorrupt)
+		return nil, fmt.Errorf("the export is cut short at byte %d: %w", r.offset, base.ErrCorrupt)
 	}
 	r.sum.Write(data.Bytes())
 	return data.Bytes(), err
@@ -71,7 +72,7 @@ func (r *Reader) frame() ([]byte, error) {
 	}
 	length := binary.BigEndian.Uint32(header)
 	if length > maxFrameBytes {
-		return nil, fmt.Errorf("the export has a bad length before byte %d: %w", r.offset, wire.ErrCorrupt)
+		return nil, fmt.Errorf("the export has a bad length before byte %d: %w", r.offset, base.ErrCorrupt)
 	}
 	data, err := r.take(int(length))
 	if err != nil {
@@ -80,7 +81,7 @@ func (r *Reader) frame() ([]byte, error) {
 	want := r.sum.Sum(nil)
 	stored, err := r.take(len(want))
 	if err == nil && !bytes.Equal(stored, want) {
-		err = fmt.Errorf("the export fails its checksum before byte %d: %w", r.offset, wire.ErrCorrupt)
+		err = fmt.Errorf("the export fails its checksum before byte %d: %w", r.offset, base.ErrCorrupt)
 	}
 	return data, err
 }
@@ -122,7 +123,7 @@ func (r *Reader) each(visit func(*kv.Txn) error) error {
 func (r *Reader) end() error {
 	switch n, err := io.ReadFull(r.in, make([]byte, 1)); {
 	case n > 0:
-		return fmt.Errorf("something follows the export, at byte %d: %w", r.offset, wire.ErrCorrupt)
+		return fmt.Errorf("something follows the export, at byte %d: %w", r.offset, base.ErrCorrupt)
 	case !errors.Is(err, io.EOF):
 		return err
 	}
@@ -155,7 +156,7 @@ func decodeFrame(frame []byte) (*kv.Txn, error) {
 		case catalog.Portable(record.Key):
 			txn.Put(record.Key, record.Value)
 		case d.Err() == nil:
-			return nil, fmt.Errorf("it has a key that is not the catalog's: %w", wire.ErrCorrupt)
+			return nil, fmt.Errorf("it has a key that is not the catalog's: %w", base.ErrCorrupt)
 		}
 	}
 	return txn, d.Err()

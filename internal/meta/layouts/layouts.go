@@ -10,9 +10,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -44,7 +45,7 @@ func New(store kv.Store, replicas int) *Keeper { return &Keeper{store: store, re
 
 // A Stored layout is one that has been committed.
 type Stored struct {
-	*wire.Layout
+	*model.Layout
 	head kv.Revision
 	// records are the epochs of the stored records.
 	records                 []tlt.Epoch
@@ -75,9 +76,9 @@ func (l *Keeper) Current(ctx context.Context) (*Stored, error) {
 			return latest, nil
 		}
 		if head == 0 {
-			first := &wire.Layout{Epoch: 1, Replicas: l.replicas}
+			first := &model.Layout{Epoch: 1, Replicas: l.replicas}
 			rand.Read(first.Cluster[:])
-			err = l.Commit(ctx, &Stored{Layout: &wire.Layout{}}, first)
+			err = l.Commit(ctx, &Stored{Layout: &model.Layout{}}, first)
 		} else {
 			err = l.load(ctx, head)
 		}
@@ -115,13 +116,13 @@ func (l *Keeper) load(ctx context.Context, head kv.Revision) error {
 		more = result.Pages[0].More
 	}
 	if stored.Layout == nil {
-		return fmt.Errorf("the store has lost the tables: %w", wire.ErrCorrupt)
+		return fmt.Errorf("the store has lost the tables: %w", base.ErrCorrupt)
 	}
 	l.remember(stored)
 	return nil
 }
 
-func (s *Stored) add(layout *wire.Layout, recordBytes int) {
+func (s *Stored) add(layout *model.Layout, recordBytes int) {
 	if len(s.records) == 0 {
 		s.wholeBytes = recordBytes
 	} else {
@@ -137,7 +138,7 @@ func (l *Keeper) remember(stored *Stored) {
 }
 
 // Commit stores the next layout, on condition that old is still the current one.
-func (l *Keeper) Commit(ctx context.Context, old *Stored, next *wire.Layout) error {
+func (l *Keeper) Commit(ctx context.Context, old *Stored, next *model.Layout) error {
 	_, base, err := l.head(ctx)
 	if err != nil {
 		return err
@@ -147,7 +148,7 @@ func (l *Keeper) Commit(ctx context.Context, old *Stored, next *wire.Layout) err
 	txn.Put([]byte(headKey), nil)
 
 	stored, since := *old, old.Epoch
-	if old.changeBytes > old.wholeBytes || len(old.records) >= maxRecords || wire.IncarnationOf(next.Epoch) != wire.IncarnationOf(since) {
+	if old.changeBytes > old.wholeBytes || len(old.records) >= maxRecords || model.IncarnationOf(next.Epoch) != model.IncarnationOf(since) {
 		for _, epoch := range old.records {
 			txn.Delete(recordKey(epoch))
 		}

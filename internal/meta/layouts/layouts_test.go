@@ -9,9 +9,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -36,7 +37,7 @@ func current(t *testing.T, l *Keeper) *Stored {
 	return stored
 }
 
-func wantLayout(t *testing.T, l *Keeper, want *wire.Layout) {
+func wantLayout(t *testing.T, l *Keeper, want *model.Layout) {
 	t.Helper()
 	if got := current(t, l).Layout; !reflect.DeepEqual(got, want) {
 		t.Fatalf("the layout is %+v, want %+v", got, want)
@@ -44,15 +45,15 @@ func wantLayout(t *testing.T, l *Keeper, want *wire.Layout) {
 }
 
 // withDisk returns the next layout, with one more disk.
-func withDisk(layout *wire.Layout, path string) *wire.Layout {
+func withDisk(layout *model.Layout, path string) *model.Layout {
 	next := *layout
 	next.Epoch++
-	member := wire.Member{Disk: tlt.Disk{ID: tlt.DiskID(next.Epoch), Weight: 1}, Version: next.Epoch, Path: path}
+	member := model.Member{Disk: tlt.Disk{ID: tlt.DiskID(next.Epoch), Weight: 1}, Version: next.Epoch, Path: path}
 	next.Disks = append(slices.Clone(next.Disks), member)
 	return &next
 }
 
-func addDisk(t *testing.T, l *Keeper, path string) *wire.Layout {
+func addDisk(t *testing.T, l *Keeper, path string) *model.Layout {
 	t.Helper()
 	old := current(t, l)
 	next := withDisk(old.Layout, path)
@@ -104,7 +105,7 @@ func TestChangeDecidedFromAnOldLayoutIsRefused(t *testing.T) {
 
 func TestClusterIsFoundedOnce(t *testing.T) {
 	store := kvtest.NewMemory()
-	var first *wire.Layout
+	var first *model.Layout
 	late := &Keeper{store: &meddler{Store: store, afterRead: func(kv.Query) {
 		if first == nil {
 			first = current(t, &Keeper{store: store, replicas: 2}).Layout
@@ -120,8 +121,8 @@ func TestCommitWhoseAnswerWasLostIsSeen(t *testing.T) {
 	l := &Keeper{store: store}
 	old := current(t, l)
 	next := withDisk(old.Layout, "path")
-	store.afterCommit = func() error { return wire.ErrUnavailable }
-	wantError(t, l.Commit(t.Context(), old, next), wire.ErrUnavailable)
+	store.afterCommit = func() error { return base.ErrUnavailable }
+	wantError(t, l.Commit(t.Context(), old, next), base.ErrUnavailable)
 	wantLayout(t, l, next)
 }
 
@@ -188,14 +189,14 @@ func TestMissingRecordIsCorruption(t *testing.T) {
 		txn.Delete(recordKey(epoch))
 		kvtest.Commit(t, store, txn)
 		_, err := (&Keeper{store: store}).Current(t.Context())
-		wantError(t, err, wire.ErrCorrupt)
+		wantError(t, err, base.ErrCorrupt)
 	}
 }
 
 func TestStoredKeysAndRecordsAreGolden(t *testing.T) {
 	store := kvtest.NewMemory()
 	l := &Keeper{store: store}
-	must(t, l.Commit(t.Context(), &Stored{Layout: &wire.Layout{}}, &wire.Layout{Cluster: wire.ClusterID{0xc1}, Epoch: 1, Replicas: 3}))
+	must(t, l.Commit(t.Context(), &Stored{Layout: &model.Layout{}}, &model.Layout{Cluster: model.ClusterID{0xc1}, Epoch: 1, Replicas: 3}))
 	addDisk(t, l, "p")
 	var got []string
 	for _, entry := range entries(t, store) {

@@ -6,12 +6,13 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// ErrWoundBack means that a database lacks commits that it once had. It wraps wire.ErrOldCatalog.
-var ErrWoundBack = fmt.Errorf("%w: the database has been wound back", wire.ErrOldCatalog)
+// ErrWoundBack means that a database lacks commits that it once had. It wraps base.ErrOldCatalog.
+var ErrWoundBack = fmt.Errorf("%w: the database has been wound back", base.ErrOldCatalog)
 
 // A Database is a catalog outside the metaservers' store. Any number of gateways may
 // check and advance it at once: a token is committed there only when the one before is
@@ -20,7 +21,7 @@ type Database struct {
 	// Catalog is the database, and Record the metaservers' store.
 	Catalog, Record kv.Store
 	// ID is the catalog's. An import gives it a new one, which has no record yet.
-	ID wire.CatalogID
+	ID model.CatalogID
 }
 
 // A link is a token, and how many the database has had up to it.
@@ -96,7 +97,7 @@ func (d Database) read(ctx context.Context) (c chain, err error) {
 			c.previous = link{c.newest.count - 1, token(links[linkBytes:])}
 		}
 		// A record that has been restored is behind by as much as the backup was.
-		restored := wire.IncarnationOf(record.Revision) != wire.IncarnationOf(c.record.Revision)
+		restored := model.IncarnationOf(record.Revision) != model.IncarnationOf(c.record.Revision)
 		switch {
 		case !record.Exists(), c.recorded == c.newest, c.recorded == c.previous, restored && c.recorded.count < c.previous.count:
 			return c, nil

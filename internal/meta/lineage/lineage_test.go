@@ -7,9 +7,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
@@ -33,7 +35,7 @@ func newTape() *tape { return &tape{Store: kvtest.NewMemory()} }
 func (s *tape) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 	if s.refuse {
 		s.refuse = false
-		return 0, wire.ErrUnavailable
+		return 0, base.ErrUnavailable
 	}
 	s.commits = append(s.commits, txn)
 	return s.Store.Commit(ctx, txn)
@@ -91,7 +93,7 @@ func TestACopyIsOldExactlyIfItLacksAMarkHoweverFarItCatchesUp(t *testing.T) {
 
 func TestOnlyAMarkOfALaterIncarnationCondemnsARestoredStore(t *testing.T) {
 	restored := reincarnated{newTape()}
-	for incarnation, want := range map[wire.Incarnation]bool{0: false, 2: true} {
+	for incarnation, want := range map[model.Incarnation]bool{0: false, 2: true} {
 		if old := judge(t, restored, wire.Mark{Token: newToken(), Revision: incarnation.First() + 100}).Old; old != want {
 			t.Errorf("by a mark of incarnation %d, it is old: %v", incarnation, old)
 		}
@@ -103,7 +105,7 @@ type reincarnated struct{ kv.Store }
 
 func (s reincarnated) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	result, err := s.Store.Read(ctx, query)
-	result.Revision = kv.Revision(wire.Incarnation(1).First())
+	result.Revision = kv.Revision(model.Incarnation(1).First())
 	return result, err
 }
 
@@ -124,7 +126,7 @@ func TestADatabaseFromBeforeAnAdvanceIsWoundBackWhereverAGatewayDied(t *testing.
 	for range 30 {
 		if dying := []*tape{catalog, record, nil}[random.IntN(3)]; dying != nil {
 			dying.refuse = true
-			if err := live.Advance(t.Context()); !errors.Is(err, wire.ErrUnavailable) {
+			if err := live.Advance(t.Context()); !errors.Is(err, base.ErrUnavailable) {
 				t.Fatal(err)
 			}
 		}
@@ -136,7 +138,7 @@ func TestADatabaseFromBeforeAnAdvanceIsWoundBackWhereverAGatewayDied(t *testing.
 				t.Fatalf("an old copy gives %v", err)
 			}
 		}
-		must(t, Database{Catalog: old.Catalog, Record: record, ID: wire.CatalogID{1}}.Check(t.Context()))
+		must(t, Database{Catalog: old.Catalog, Record: record, ID: model.CatalogID{1}}.Check(t.Context()))
 	}
 }
 

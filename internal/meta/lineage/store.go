@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -52,9 +53,9 @@ func Judge(ctx context.Context, store kv.Store, disk tlt.DiskID, mark wire.Mark)
 	verdict.Generation = numberIn(verdict.record.Value)
 	switch seen := kv.Revision(mark.Revision); {
 	case seen == 0:
-	case wire.IncarnationOf(seen) < wire.IncarnationOf(read.Revision):
+	case model.IncarnationOf(seen) < model.IncarnationOf(read.Revision):
 		// A disk that the restore went without may be a little ahead of the others, and cannot tell.
-		verdict.Old = wire.IncarnationOf(restored.Revision) == wire.IncarnationOf(read.Revision) && mark.Revision > numberIn(restored.Value)
+		verdict.Old = model.IncarnationOf(restored.Revision) == model.IncarnationOf(read.Revision) && mark.Revision > numberIn(restored.Value)
 	case mark.Token == verdict.Mark.Token:
 		verdict.Old = seen > read.Revision
 	default:

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 func TestBadURLIsRefusedWithoutItsPassword(t *testing.T) {
@@ -22,7 +22,7 @@ func TestBadURLIsRefusedWithoutItsPassword(t *testing.T) {
 		"postgres://127.0.0.1/d?password=hunter2&pool_max_conns=x": "pool_max_conns",
 	} {
 		_, err := parseURL(url)
-		if !errors.Is(err, wire.ErrRefused) || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "hunter2") {
+		if !errors.Is(err, base.ErrRefused) || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: got %v, want a refusal that says %q", url, err, cause)
 		}
 	}

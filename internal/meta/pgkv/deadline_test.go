@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // behindProxy returns a store with a short timeout and open connections, which a test can cut.
@@ -33,8 +33,8 @@ func behindProxy(t *testing.T) (*Store, *rpctest.Proxy) {
 
 func awaitCommit(t *testing.T, store *Store) {
 	t.Helper()
-	err := wire.ErrUnavailable
-	for deadline := time.Now().Add(time.Minute); errors.Is(err, wire.ErrUnavailable) && time.Now().Before(deadline); {
+	err := base.ErrUnavailable
+	for deadline := time.Now().Add(time.Minute); errors.Is(err, base.ErrUnavailable) && time.Now().Before(deadline); {
 		var result kv.Result
 		if result, err = store.Read(t.Context(), kv.Query{}); err == nil {
 			_, err = store.Commit(t.Context(), kv.NewTxn(result.Revision))
@@ -52,7 +52,7 @@ func expectAllUnavailable(t *testing.T, calls ...func() error) {
 	for range calls {
 		select {
 		case err := <-ended:
-			if !errors.Is(err, wire.ErrUnavailable) {
+			if !errors.Is(err, base.ErrUnavailable) {
 				t.Fatalf("got %v, want the server to be unavailable", err)
 			}
 		case <-timeout:
@@ -83,9 +83,9 @@ func TestCommitsBehindAFailedGroupDoNotWaitOutAnotherTimeout(t *testing.T) {
 	expect(t, "calls after a group that was only slow", len(group), 1)
 
 	store.calls <- fresh
-	group, _ = store.gather(late, wire.ErrUnavailable)
+	group, _ = store.gather(late, base.ErrUnavailable)
 	expect(t, "only the fresh call is tried", len(group) == 1 && group[0] == fresh, true)
-	expect(t, "the late call's error", (<-late.reply).err, wire.ErrUnavailable)
+	expect(t, "the late call's error", (<-late.reply).err, base.ErrUnavailable)
 }
 
 func TestDumpDoesNotCountTheTimeThatItsVisitorTakes(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 var (
@@ -36,9 +36,9 @@ const (
 	lockNotAvailable     = "55P03"
 )
 
-func refused(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", wire.ErrRefused, err) }
+func refused(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", base.ErrRefused, err) }
 
-func unavailable(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", wire.ErrUnavailable, err) }
+func unavailable(err error) error { return fmt.Errorf("PostgreSQL: %w: %w", base.ErrUnavailable, err) }
 
 func hasCode(err error, codes ...string) bool {
 	failure, ok := errors.AsType[*pgconn.PgError](err)
@@ -63,7 +63,7 @@ func (s *Store) explain(ctx context.Context, err error) error {
 		return unavailable(errClosed)
 	case errors.Is(ctx.Err(), context.Canceled):
 		return ctx.Err()
-	case errors.Is(err, wire.ErrNewerFormat):
+	case errors.Is(err, base.ErrNewerFormat):
 		return fmt.Errorf("PostgreSQL: %w", err)
 	case mayPass(err):
 		return unavailable(err)

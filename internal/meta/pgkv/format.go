@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 const (
@@ -74,7 +74,7 @@ func scanFormat(row pgx.Row) (format int, err error) {
 		return 0, errSchemaLost
 	}
 	if err == nil && format > newestFormat {
-		return 0, fmt.Errorf("the database has format %d and this release reads up to %d: %w", format, newestFormat, wire.ErrNewerFormat)
+		return 0, fmt.Errorf("the database has format %d and this release reads up to %d: %w", format, newestFormat, base.ErrNewerFormat)
 	}
 	return format, err
 }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func expectFormat(t *testing.T, store *Store, want int) {
@@ -42,7 +42,7 @@ func TestFormatRisesUnderLoadAndNeverFalls(t *testing.T) {
 
 	must(t, stores.next().RaiseFormat(t.Context(), 1))
 	must(t, stores.next().RaiseFormat(t.Context(), 2))
-	expect(t, "an unknown format is refused", errors.Is(stores.next().RaiseFormat(t.Context(), 3), wire.ErrRefused), true)
+	expect(t, "an unknown format is refused", errors.Is(stores.next().RaiseFormat(t.Context(), 3), base.ErrRefused), true)
 	expectFormat(t, stores.next(), 2)
 }
 

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
@@ -22,7 +22,7 @@ func expectFailure(t *testing.T, store *Store, address string, want error, cause
 	_, commitErr := store.Commit(t.Context(), kv.NewTxn(1))
 	dumpErr := store.Dump(t.Context(), func(kv.Record) error { return nil })
 	for _, err := range []error{readErr, commitErr, dumpErr} {
-		for _, kind := range []error{wire.ErrUnavailable, wire.ErrRefused, wire.ErrNewerFormat} {
+		for _, kind := range []error{base.ErrUnavailable, base.ErrRefused, base.ErrNewerFormat} {
 			if errors.Is(err, kind) != errors.Is(want, kind) {
 				t.Fatalf("got %v, want only %v", err, want)
 			}
@@ -56,10 +56,10 @@ func TestWhatWaitingCannotCureIsRefused(t *testing.T) {
 		"refused TLS":                    strings.Replace(address, "sslmode=disable", "sslmode=require", 1),
 		"read-only":                      address + "&default_transaction_read_only=on",
 	} {
-		expectFailure(t, openStore(t, address), address, wire.ErrRefused, cause)
+		expectFailure(t, openStore(t, address), address, base.ErrRefused, cause)
 	}
 	kvtest.Put(t, openStore(t, address), "key", "")
-	expectFailure(t, openStore(t, as("guest", "hunter2")), as("guest", "hunter2"), wire.ErrRefused, "permission denied for table")
+	expectFailure(t, openStore(t, as("guest", "hunter2")), as("guest", "hunter2"), base.ErrRefused, "permission denied for table")
 }
 
 func TestNewerFormatIsRefusedUntouched(t *testing.T) {
@@ -68,11 +68,11 @@ func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	kvtest.Put(t, running, "key", "")
 	expect(t, "the format", number(t, address, selectFormat), 1)
 	pgtest.Exec(t, address, "UPDATE flatstore_meta SET format = 3")
-	expectFailure(t, running, address, wire.ErrNewerFormat, "format 3")
+	expectFailure(t, running, address, base.ErrNewerFormat, "format 3")
 	expect(t, "the outcomes", number(t, address, "SELECT count(*) FROM flatstore_outcomes"), 1)
 
 	pgtest.Exec(t, address, "DROP TABLE flatstore_entries")
-	expectFailure(t, openStore(t, address), address, wire.ErrNewerFormat, "format 3")
+	expectFailure(t, openStore(t, address), address, base.ErrNewerFormat, "format 3")
 	expect(t, "the tables", number(t, address, "SELECT count(*) FROM pg_tables WHERE schemaname = 'public'"), 4)
 }
 
@@ -83,7 +83,7 @@ func TestRunningStoreDoesNotStartAfresh(t *testing.T) {
 	pgtest.Exec(t, address, "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
 	store.readers.Reset()
 	store.writers.Reset()
-	expectFailure(t, store, address, wire.ErrRefused, "tables have gone")
+	expectFailure(t, store, address, base.ErrRefused, "tables have gone")
 }
 
 func TestClosedStoreIsUnavailable(t *testing.T) {
@@ -91,5 +91,5 @@ func TestClosedStoreIsUnavailable(t *testing.T) {
 	store := openStore(t, address)
 	kvtest.Put(t, store, "key", "")
 	store.Close()
-	expectFailure(t, store, address, wire.ErrUnavailable, "closed")
+	expectFailure(t, store, address, base.ErrUnavailable, "closed")
 }

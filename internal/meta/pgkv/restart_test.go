@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/pgkv/pgtest"
 )
 
@@ -22,14 +22,14 @@ func TestCrashesLoseNothingAndRepeatNothing(t *testing.T) {
 	const writers, crashes = 6, 3
 	own := pgtest.New(t, "synchronous_commit=off", "wal_writer_delay=10s")
 	both, random := openPair(t, own.Database(t)), seeded.Rand(t)
-	base := kvtest.Begin(t, both).Base
+	revision := kvtest.Begin(t, both).Base
 	var sent []*kv.Txn
 	acknowledged := map[kv.TxnID]kv.Revision{}
 	for range crashes {
 		attempts := make(chan attempt)
 		var group errgroup.Group
 		for writer := range writers {
-			group.Go(func() error { return writeUntilFailure(t.Context(), both.stores[writer%2], base, attempts) })
+			group.Go(func() error { return writeUntilFailure(t.Context(), both.stores[writer%2], revision, attempts) })
 		}
 		for failed, crashAt := 0, len(sent)+20+random.IntN(40); failed < writers; {
 			next := <-attempts
@@ -61,14 +61,14 @@ type attempt struct {
 	revision kv.Revision
 }
 
-func writeUntilFailure(ctx context.Context, store *Store, base kv.Revision, attempts chan<- attempt) error {
+func writeUntilFailure(ctx context.Context, store *Store, revision kv.Revision, attempts chan<- attempt) error {
 	for {
-		txn := kv.NewTxn(base)
+		txn := kv.NewTxn(revision)
 		txn.Put(txn.ID[:], nil)
 		txn.Add([]byte("count"), 1)
 		revision, err := store.Commit(ctx, txn)
 		attempts <- attempt{txn, revision}
-		if errors.Is(err, wire.ErrUnavailable) {
+		if errors.Is(err, base.ErrUnavailable) {
 			return nil
 		} else if err != nil {
 			return fmt.Errorf("a crash must be ErrUnavailable: %w", err)
@@ -92,10 +92,10 @@ func TestStoreWaitsForAServerAndRefusesAStandby(t *testing.T) {
 	url := own.Database(t)
 	own.Crash()
 	store := openStore(t, url)
-	expectFailure(t, store, url, wire.ErrUnavailable, "connection refused")
+	expectFailure(t, store, url, base.ErrUnavailable, "connection refused")
 	must(t, own.Restart())
 	kvtest.Put(t, store, "key", "")
 
 	must(t, own.RestartAsStandby())
-	expectFailure(t, openStore(t, url), url, wire.ErrRefused, "standby")
+	expectFailure(t, openStore(t, url), url, base.ErrRefused, "standby")
 }

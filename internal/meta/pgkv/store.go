@@ -15,8 +15,8 @@ import (
 // Every transaction moves it by at most one.
 const windowTicks = 1 << 18
 
-// A Store is a kv.Store and a kv.Dumper. Its errors wrap wire.ErrUnavailable if
-// waiting may cure them, and wire.ErrRefused or wire.ErrNewerFormat if not.
+// A Store is a kv.Store and a kv.Dumper. Its errors wrap base.ErrUnavailable if
+// waiting may cure them, and base.ErrRefused or base.ErrNewerFormat if not.
 type Store struct {
 	// Commits have a pool of their own, so that they never queue behind reads.
 	readers, writers       *pgxpool.Pool

@@ -17,7 +17,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // maxEntryBytes is well above a full batch that ends with the largest transaction.
@@ -145,7 +145,7 @@ func (b *Builder) Clear(span kv.Span) error {
 
 // Reincarnate has revisions and terms go on from the start of a later incarnation.
 // The outcome of every transaction that began before is then unknown.
-func (b *Builder) Reincarnate(incarnation wire.Incarnation) error {
+func (b *Builder) Reincarnate(incarnation model.Incarnation) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	m, first := b.files.machine, incarnation.First()

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // stuckClosePatience is how long Close waits for a node that is known to be stuck.
@@ -26,10 +26,10 @@ func (s *Store) enter() error {
 func (s *Store) leave() { s.closeMutex.RUnlock() }
 
 // Close stops the node and releases its directory. Calls under way, and later
-// ones, may fail with wire.ErrUnavailable.
+// ones, may fail with base.ErrUnavailable.
 //
 // If the disk hangs, Close leaves the cluster and returns an error that wraps
-// wire.ErrUnavailable. No commit is lost, and the directory is released when the
+// base.ErrUnavailable. No commit is lost, and the directory is released when the
 // disk answers or the process ends.
 func (s *Store) Close() error {
 	s.closeOnce.Do(func() {
@@ -45,7 +45,7 @@ func (s *Store) Close() error {
 		case <-time.After(patience):
 			s.transport.muted.Store(true)
 			s.closeErr = errors.Join(s.transport.Close(), fmt.Errorf(
-				"the key-value store in %q did not close in %v, and its disk may be hung: %w", s.dir.path(""), patience, wire.ErrUnavailable))
+				"the key-value store in %q did not close in %v, and its disk may be hung: %w", s.dir.path(""), patience, base.ErrUnavailable))
 		}
 	})
 	return s.closeErr

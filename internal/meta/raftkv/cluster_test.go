@@ -10,9 +10,9 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // Election timeouts. No test lasts long enough for a patient node to act on one.
@@ -86,7 +86,7 @@ func (c cluster) without(lone *node) cluster {
 func (c cluster) onLeader(call func(*node) error) (err error) {
 	deadline, poll := time.Now().Add(30*time.Second), time.Tick(2*time.Millisecond)
 	for i := 0; ; i++ {
-		if err = call(c[i%len(c)]); !errors.Is(err, wire.ErrUnavailable) || time.Now().After(deadline) {
+		if err = call(c[i%len(c)]); !errors.Is(err, base.ErrUnavailable) || time.Now().After(deadline) {
 			return err
 		}
 		if i%len(c) == len(c)-1 {
@@ -132,8 +132,8 @@ func TestFollowerNamesTheLeader(t *testing.T) {
 		_, readErr := follower.Read(t.Context(), kv.Query{})
 		_, commitErr := follower.Commit(t.Context(), txn)
 		return !slices.ContainsFunc([]error{readErr, commitErr}, func(err error) bool {
-			notLeader, ok := errors.AsType[*wire.NotLeaderError](err)
-			return !ok || notLeader.Leader != string(leader.self.Address) || !errors.Is(err, wire.ErrUnavailable)
+			notLeader, ok := errors.AsType[*base.NotLeaderError](err)
+			return !ok || notLeader.Leader != string(leader.self.Address) || !errors.Is(err, base.ErrUnavailable)
 		})
 	})
 }
@@ -151,7 +151,7 @@ func TestRetryAfterFailoverAppliesOnce(t *testing.T) {
 		return !slices.ContainsFunc(nodes, func(n *node) bool { return n.raft.LastIndex() == before })
 	})
 	rest := nodes.isolate(old)
-	expectError(t, <-failed, wire.ErrUnavailable)
+	expectError(t, <-failed, base.ErrUnavailable)
 
 	expect(t, "the counter after failover", kvtest.Counter(t, rest, "count"), 1)
 	revision := kvtest.Commit(t, rest, txn)
@@ -169,7 +169,7 @@ func TestDeposedLeaderServesNoStaleRead(t *testing.T) {
 
 	// It still believes that it leads, and only asking its peers can tell it otherwise.
 	_, err := old.Read(t.Context(), kv.Query{})
-	expectError(t, err, wire.ErrUnavailable)
+	expectError(t, err, base.ErrUnavailable)
 	nodes.connect()
 	expect(t, "a peer accepts the old term", old.probe(rest.leader(t).self, term, position{}), false)
 	expect(t, "the value", string(kvtest.Get(t, nodes, "key").Value), "new")
@@ -228,7 +228,7 @@ func TestSoleVoterGainsPeersWithItsDataInPlace(t *testing.T) {
 		joiner.open(t)
 		must(t, nodes[:i+2].onLeader(func(n *node) error {
 			if n == joiner {
-				return wire.ErrUnavailable
+				return base.ErrUnavailable
 			}
 			return n.AddVoter(t.Context(), peers[i+1])
 		}))
@@ -239,7 +239,7 @@ func TestSoleVoterGainsPeersWithItsDataInPlace(t *testing.T) {
 	nodes[2].awaitRevision(t, revision)
 	rest := nodes.isolate(first)
 	_, err := first.Read(t.Context(), kv.Query{})
-	expectError(t, err, wire.ErrUnavailable)
+	expectError(t, err, base.ErrUnavailable)
 	expect(t, "the counter without the first node", kvtest.Counter(t, rest, "count"), 5)
 
 	must(t, first.Close())

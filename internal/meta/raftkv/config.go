@@ -40,7 +40,7 @@ type Config struct {
 	// The default is one second.
 	ElectionTimeout time.Duration
 	// StallTimeout is how long one read or write of the disk, or one commit, may
-	// take. Past it calls fail with wire.ErrUnavailable, and a node whose disk is at
+	// take. Past it calls fail with base.ErrUnavailable, and a node whose disk is at
 	// fault leaves the lead to others until the disk answers.
 	StallTimeout time.Duration
 	// MemoryBytes bounds the caches and memtables. With zero, the cache grows with the state, up to 16 GiB.

@@ -13,9 +13,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A crashable store keeps its state and the tail of its log on a file system that can lose power.
@@ -188,8 +188,8 @@ func TestDamagedSnapshotChangesNothing(t *testing.T) {
 	store := openStore(t, Config{Dir: t.TempDir()}, defaultTuning())
 	addOne(t, store)
 	expectError(t, restore(store, stream[:len(stream)-1]), io.ErrUnexpectedEOF)
-	expectError(t, restore(store, bytes.Replace(stream, []byte("count"), []byte("Count"), 1)), wire.ErrCorrupt)
-	expectError(t, restore(store, []byte(streamMagic+"\x02")), wire.ErrNewerFormat)
+	expectError(t, restore(store, bytes.Replace(stream, []byte("count"), []byte("Count"), 1)), base.ErrCorrupt)
+	expectError(t, restore(store, []byte(streamMagic+"\x02")), base.ErrNewerFormat)
 	addOne(t, store)
 	expect(t, "the counter", kvtest.Counter(t, store, "count"), 2)
 }
@@ -199,9 +199,9 @@ func TestEntryThatCannotBeAppliedStopsTheStore(t *testing.T) {
 	store := openStore(t, config, defaultTuning())
 	txn := kvtest.Begin(t, store)
 	must(t, store.raft.Apply([]byte{entryVersion + 1}, 0).Error())
-	kvtest.Refuse(t, store, txn, wire.ErrUnavailable)
+	kvtest.Refuse(t, store, txn, base.ErrUnavailable)
 	_, err := store.Read(t.Context(), kv.Query{})
-	expectError(t, err, wire.ErrNewerFormat)
+	expectError(t, err, base.ErrNewerFormat)
 	must(t, store.Close())
-	expectError(t, openError(config), wire.ErrNewerFormat)
+	expectError(t, openError(config), base.ErrNewerFormat)
 }

@@ -12,7 +12,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
@@ -57,8 +58,8 @@ func CheckFormat(dir string) error {
 
 func refuseNewer(text string) error {
 	var version int
-	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > int(wire.NewestFormat) {
-		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, wire.NewestFormat, wire.ErrNewerFormat)
+	if _, err := fmt.Sscanf(text, formatHeading, &version); err == nil && version > int(model.NewestFormat) {
+		return fmt.Errorf("its format is %d, and this release reads %d: %w", version, model.NewestFormat, base.ErrNewerFormat)
 	}
 	return nil
 }

@@ -7,18 +7,18 @@ import (
 	"path/filepath"
 
 	"github.com/flatstore/flatstore/internal/base/atomicfile"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // Format returns the highest format that the cluster of a directory is known to have had.
-func Format(dir string) (wire.Format, error) {
+func Format(dir string) (model.Format, error) {
 	format, _, err := readFormat(dir)
 	return format, err
 }
 
 // RaiseFormat notes the cluster's format in a directory, so that an older release refuses
 // it at once. Nothing else in there changes, and the store may be open.
-func RaiseFormat(dir string, format wire.Format) error {
+func RaiseFormat(dir string, format model.Format) error {
 	have, rest, err := readFormat(dir)
 	if err == nil && format > have {
 		err = atomicfile.Replace(filepath.Join(dir, formatName), append(fmt.Appendf(nil, formatHeading, format), rest...))
@@ -30,7 +30,7 @@ func RaiseFormat(dir string, format wire.Format) error {
 }
 
 // readFormat returns the first line of the format file, as a number, and the other lines.
-func readFormat(dir string) (format wire.Format, rest []byte, err error) {
+func readFormat(dir string) (format model.Format, rest []byte, err error) {
 	text, err := os.ReadFile(filepath.Join(dir, formatName))
 	if err != nil {
 		return 0, nil, err

@@ -11,8 +11,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (
@@ -75,7 +75,7 @@ func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err e
 	from := cursor[copy(id[:], cursor):]
 	d := s.dumps.open[id]
 	if d == nil {
-		return nil, nil, fmt.Errorf("%w: the dump was left for too long, or its metaserver no longer leads", wire.ErrRefused)
+		return nil, nil, fmt.Errorf("%w: the dump was left for too long, or its metaserver no longer leads", base.ErrRefused)
 	}
 	d.expiry.Reset(dumpPatience)
 	if records, from, err = d.page(from); err != nil || from == nil {
@@ -86,7 +86,7 @@ func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err e
 
 func (d *dumps) begin(db database) (cursor []byte, err error) {
 	if len(d.open) == maxDumps {
-		return nil, fmt.Errorf("%w: %d dumps are under way, or were left in the last %v", wire.ErrRefused, maxDumps, dumpPatience)
+		return nil, fmt.Errorf("%w: %d dumps are under way, or were left in the last %v", base.ErrRefused, maxDumps, dumpPatience)
 	}
 	if d.open == nil {
 		d.open = map[dumpID]*dump{}

@@ -3,8 +3,8 @@ package raftkv
 import (
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // entryVersion opens the data of a log entry. An entry with no transactions is
@@ -31,7 +31,7 @@ func decodeEntry(data []byte, visit func(*kv.Txn) error) (err error) {
 		return corrupt("the entry has no version")
 	}
 	if data[0] > entryVersion {
-		return fmt.Errorf("the entry has version %d: %w", data[0], wire.ErrNewerFormat)
+		return fmt.Errorf("the entry has version %d: %w", data[0], base.ErrNewerFormat)
 	}
 	var txn kv.Txn
 	for data = data[1:]; len(data) > 0; {

@@ -7,13 +7,13 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/hashicorp/raft"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // ErrInUse means that another store, in this process or another, has the directory open.
 var ErrInUse = errors.New("the directory is in use by another server")
 
-var errClosed = fmt.Errorf("the key-value store is closed: %w", wire.ErrUnavailable)
+var errClosed = fmt.Errorf("the key-value store is closed: %w", base.ErrUnavailable)
 
 // interrupted returns the error of a call that the watchdog has ended.
 func (s *Store) interrupted() error {
@@ -23,10 +23,10 @@ func (s *Store) interrupted() error {
 	case s.stalled.Load() && len(s.voters()) > 1:
 		return fmt.Errorf("the metaserver at %s is stuck, and as far as it knows %w", s.self.Address, s.notLeader())
 	case s.stalled.Load():
-		return fmt.Errorf("the metaserver is %w. %s", wire.ErrUnavailable, s.condition.Load().Cause)
+		return fmt.Errorf("the metaserver is %w. %s", base.ErrUnavailable, s.condition.Load().Cause)
 	}
 	return fmt.Errorf("the metaserver at %s is %w: its own disk, or those of most voters, took more than %v over a change",
-		s.self.Address, wire.ErrUnavailable, s.stallTimeout)
+		s.self.Address, base.ErrUnavailable, s.stallTimeout)
 }
 
 func (s *Store) notLeader() error {
@@ -34,7 +34,7 @@ func (s *Store) notLeader() error {
 	if leader.ID == s.self.ID {
 		leader = Peer{}
 	}
-	return &wire.NotLeaderError{Leader: string(leader.Address)}
+	return &base.NotLeaderError{Leader: string(leader.Address)}
 }
 
 // raftError gives an error of Raft an identity that callers know.
@@ -45,18 +45,18 @@ func (s *Store) raftError(err error) error {
 	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipLost):
 		return s.notLeader()
 	default:
-		return fmt.Errorf("replicating: %w: %w", err, wire.ErrUnavailable)
+		return fmt.Errorf("replicating: %w: %w", err, base.ErrUnavailable)
 	}
 }
 
 // pebbleError does the same for an error of Pebble.
 func pebbleError(err error) error {
 	if err != nil && pebble.IsCorruptionError(err) {
-		return fmt.Errorf("%w: %w", err, wire.ErrCorrupt)
+		return fmt.Errorf("%w: %w", err, base.ErrCorrupt)
 	}
 	return err
 }
 
 func corrupt(format string, args ...any) error {
-	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), wire.ErrCorrupt)
+	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), base.ErrCorrupt)
 }

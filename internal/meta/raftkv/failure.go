@@ -6,7 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // A failure is set for good when the log or the state cannot be written, or an
@@ -19,7 +19,7 @@ type failure struct {
 }
 
 func (f *failure) fail(cause error) error {
-	err := fmt.Errorf("%w: %w", cause, wire.ErrUnavailable)
+	err := fmt.Errorf("%w: %w", cause, base.ErrUnavailable)
 	if f.cause.CompareAndSwap(nil, &err) {
 		f.logger.Error("the key-value store has stopped", zap.Error(cause))
 	}

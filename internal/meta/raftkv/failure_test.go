@@ -15,8 +15,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A fillingFS has no room for new tables once it is full.
@@ -54,8 +54,8 @@ func TestALogThatCannotBeWrittenStopsTheStore(t *testing.T) {
 	store := openStore(t, Config{Dir: t.TempDir()}, defaultTuning())
 	broken := store.log
 	must(t, store.Close())
-	expectError(t, broken.StoreLog(&raft.Log{Index: 9}), wire.ErrUnavailable)
-	expectError(t, store.machine.err(), wire.ErrUnavailable)
+	expectError(t, broken.StoreLog(&raft.Log{Index: 9}), base.ErrUnavailable)
+	expectError(t, store.machine.err(), base.ErrUnavailable)
 }
 
 func TestALateSnapshotCutsNothingThatIsNotFlushed(t *testing.T) {
@@ -104,7 +104,7 @@ func TestAZeroedPageOfTheLogIsAnErrorNotAPanic(t *testing.T) {
 		must(t, os.WriteFile(filepath.Join(copied, logName), damaged, 0o600))
 		if store, err := Open(Config{Dir: copied}); err == nil {
 			must(t, store.Close()) // The page was free.
-		} else if refused++; !errors.Is(err, wire.ErrCorrupt) {
+		} else if refused++; !errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("page %d: %v", page, err)
 		}
 	}

@@ -14,9 +14,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func sampleTxn() *kv.Txn {
@@ -82,7 +82,7 @@ func FuzzDecodeEntry(f *testing.F) {
 			}
 			return nil
 		})
-		if err != nil && !errors.Is(err, wire.ErrCorrupt) && !errors.Is(err, wire.ErrNewerFormat) {
+		if err != nil && !errors.Is(err, base.ErrCorrupt) && !errors.Is(err, base.ErrNewerFormat) {
 			t.Fatalf("the error has no identity: %v", err)
 		}
 	})
@@ -91,6 +91,6 @@ func FuzzDecodeEntry(f *testing.F) {
 func TestEntryCutShortIsCorrupt(t *testing.T) {
 	data := encodeEntry([]call{{txn: sampleTxn().Append(nil)}})
 	for length := 2; length < len(data); length++ {
-		expectError(t, decodeEntry(bytes.Clone(data[:length]), func(*kv.Txn) error { return nil }), wire.ErrCorrupt)
+		expectError(t, decodeEntry(bytes.Clone(data[:length]), func(*kv.Txn) error { return nil }), base.ErrCorrupt)
 	}
 }

@@ -15,10 +15,10 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestFullLeaderHandsOverOnlyToAVoterWithRoom(t *testing.T) {
@@ -78,7 +78,7 @@ func TestDamagedLeaderHandsOver(t *testing.T) {
 	sick := nodes[0]
 	path := damageTable(t, nodes, sick)
 	_, err := sick.Read(t.Context(), kv.Query{Keys: [][]byte{[]byte("large")}})
-	expectError(t, err, wire.ErrCorrupt)
+	expectError(t, err, base.ErrCorrupt)
 
 	nodes.without(sick).leader(t)
 	expect(t, "the key can be read", kvtest.Get(t, nodes, "large").Exists(), true)
@@ -111,7 +111,7 @@ func TestDamageThatStopsTheStoreNamesTheNextStep(t *testing.T) {
 	txn := kvtest.Begin(t, cluster{n})
 	txn.IfEmpty([]byte("large"))
 	eventually(t, "the store stops", func() bool { return n.committing(t, txn)() != nil && n.Err() != nil })
-	expectError(t, n.Err(), wire.ErrCorrupt)
+	expectError(t, n.Err(), base.ErrCorrupt)
 	expect(t, "the advice is to restore", strings.Contains(n.Err().Error(), "flatstore restore"), true)
 }
 

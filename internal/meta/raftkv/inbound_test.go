@@ -5,9 +5,9 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestDeposedLeaderThatFirstHearsAHeartbeatDoesNotDiverge(t *testing.T) {
@@ -24,7 +24,7 @@ func TestDeposedLeaderThatFirstHearsAHeartbeatDoesNotDiverge(t *testing.T) {
 	}
 	eventually(t, "a heartbeat arrives", func() bool { return old.raft.CurrentTerm() >= term })
 	_, err := old.Commit(t.Context(), stray)
-	expectError(t, err, wire.ErrUnavailable)
+	expectError(t, err, base.ErrUnavailable)
 
 	var last raft.Log
 	must(t, old.log.GetLog(old.raft.LastIndex(), &last))

@@ -12,8 +12,8 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A bareLog has no Raft above it. Its tail is on a file system that can lose power.
@@ -141,9 +141,9 @@ func TestADamagedTailIsRefusedAndATornOneIsNot(t *testing.T) {
 		damage func([]byte) []byte
 		want   error
 	}{
-		"an entry": {func(tail []byte) []byte { return bytes.Replace(tail, []byte("precious"), []byte("Precious"), 1) }, wire.ErrCorrupt},
-		"emptied":  {func([]byte) []byte { return nil }, wire.ErrCorrupt},
-		"foreign":  {func([]byte) []byte { return foreign }, wire.ErrCorrupt},
+		"an entry": {func(tail []byte) []byte { return bytes.Replace(tail, []byte("precious"), []byte("Precious"), 1) }, base.ErrCorrupt},
+		"emptied":  {func([]byte) []byte { return nil }, base.ErrCorrupt},
+		"foreign":  {func([]byte) []byte { return foreign }, base.ErrCorrupt},
 		"torn":     {func(tail []byte) []byte { return bytes.SplitN(tail, []byte("the last"), 2)[0] }, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -156,7 +156,7 @@ func TestADamagedTailIsRefusedAndATornOneIsNot(t *testing.T) {
 	}
 	missing := copyDirectory(t, live)
 	must(t, os.Remove(filepath.Join(missing, tailName)))
-	expectError(t, openError(Config{Dir: missing}), wire.ErrCorrupt)
+	expectError(t, openError(Config{Dir: missing}), base.ErrCorrupt)
 }
 
 func errorOf[Result any](_ Result, err error) error { return err }

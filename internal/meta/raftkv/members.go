@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 const catchUpPollInterval = 50 * time.Millisecond
@@ -52,7 +52,7 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 	defer s.removing.Unlock()
 	leaving, ok := s.memberAt(address)
 	if !ok {
-		return fmt.Errorf("%w: no node is at %s", wire.ErrRefused, address)
+		return fmt.Errorf("%w: no node is at %s", base.ErrRefused, address)
 	}
 	var staying, alive int
 	for _, voter := range s.Voters() {
@@ -64,7 +64,7 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 		}
 	}
 	if 2*alive <= staying {
-		return fmt.Errorf("%w: only %d of the %d others answer, which would be no majority", wire.ErrRefused, alive, staying)
+		return fmt.Errorf("%w: only %d of the %d others answer, which would be no majority", base.ErrRefused, alive, staying)
 	}
 	return s.remove(leaving)
 }

@@ -10,9 +10,9 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // reopen closes a node, and starts another in its place: on a link, with a changed config.
@@ -54,14 +54,14 @@ func TestRemoveKeepsAMajority(t *testing.T) {
 	leader, alive, dead := nodes[0], nodes[1], nodes[2]
 	nodes.isolate(dead)
 	for _, address := range []raft.ServerAddress{leader.self.Address, alive.self.Address, "nowhere"} {
-		expectError(t, leader.Remove(t.Context(), address), wire.ErrRefused)
+		expectError(t, leader.Remove(t.Context(), address), base.ErrRefused)
 	}
-	expectError(t, alive.Remove(t.Context(), dead.self.Address), wire.ErrUnavailable)
+	expectError(t, alive.Remove(t.Context(), dead.self.Address), base.ErrUnavailable)
 	expectVoters(t, leader, nodes...)
 
 	must(t, leader.Remove(t.Context(), dead.self.Address))
 	must(t, leader.Remove(t.Context(), alive.self.Address))
-	expectError(t, leader.Remove(t.Context(), leader.self.Address), wire.ErrRefused)
+	expectError(t, leader.Remove(t.Context(), leader.self.Address), base.ErrRefused)
 	expectVoters(t, leader, leader)
 	nodes.isolate(alive)
 	addOne(t, leader)
@@ -79,7 +79,7 @@ func TestRemovalsAtOnceKeepAMajority(t *testing.T) {
 		removals.Go(func() { outcomes <- nodes[0].Remove(t.Context(), n.self.Address) })
 	}
 	eventually(t, "both removals are answered", func() bool { return len(outcomes) == 2 })
-	expectError(t, errors.Join(<-outcomes, <-outcomes), wire.ErrRefused)
+	expectError(t, errors.Join(<-outcomes, <-outcomes), base.ErrRefused)
 	expect(t, "the number of voters", len(nodes[0].Voters()), 3)
 }
 
@@ -93,7 +93,7 @@ func TestLeaderCanBeRemoved(t *testing.T) {
 	expect(t, "the counter", kvtest.Counter(t, rest, "count"), 2)
 	expectVoters(t, rest.leader(t), rest...)
 	_, err := removed.Read(t.Context(), kv.Query{})
-	expectError(t, err, wire.ErrUnavailable)
+	expectError(t, err, base.ErrUnavailable)
 	expect(t, "the removed node applies", removed.Applying(), false)
 }
 

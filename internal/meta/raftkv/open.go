@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 const (
@@ -25,8 +25,8 @@ const (
 // voter is ready to serve when Open returns; a node with peers is once it has
 // been elected.
 //
-// The error wraps ErrInUse if the directory is open already, wire.ErrNewerFormat
-// if a later release wrote it, and wire.ErrCorrupt if a part of it is missing,
+// The error wraps ErrInUse if the directory is open already, base.ErrNewerFormat
+// if a later release wrote it, and base.ErrCorrupt if a part of it is missing,
 // is damaged or does not belong with the rest.
 func Open(config Config) (*Store, error) {
 	return open(config, defaultTuning().within(config.MemoryBytes))
@@ -173,7 +173,7 @@ func (s *Store) leadAlone() error {
 	select {
 	case <-s.raft.LeaderCh():
 	case <-time.After(soleElectionTimeout):
-		return fmt.Errorf("the only voter was not elected in %v: %w", soleElectionTimeout, wire.ErrUnavailable)
+		return fmt.Errorf("the only voter was not elected in %v: %w", soleElectionTimeout, base.ErrUnavailable)
 	}
 	_, err := s.propose(nil)
 	return err

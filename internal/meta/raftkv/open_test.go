@@ -9,8 +9,9 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // useStore opens the store in dir, commits to it, and closes it.
@@ -47,8 +48,8 @@ func TestDirectoryInUseIsRefused(t *testing.T) {
 
 func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	dir := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(dir, formatName), fmt.Appendf(nil, formatHeading+"anything", wire.NewestFormat+1), 0o600))
-	expectError(t, openError(Config{Dir: dir}), wire.ErrNewerFormat)
+	must(t, os.WriteFile(filepath.Join(dir, formatName), fmt.Appendf(nil, formatHeading+"anything", model.NewestFormat+1), 0o600))
+	expectError(t, openError(Config{Dir: dir}), base.ErrNewerFormat)
 	files, err := os.ReadDir(dir)
 	must(t, err)
 	expect(t, "files in the directory", len(files), 1)
@@ -75,7 +76,7 @@ func TestPartsThatDoNotBelongTogetherAreRefused(t *testing.T) {
 					must(t, os.Rename(filepath.Join(copyDirectory(t, source), part), filepath.Join(dir, part)))
 				}
 				for range 2 { // A refusal must not make the next attempt succeed.
-					expectError(t, openError(Config{Dir: dir}), wire.ErrCorrupt)
+					expectError(t, openError(Config{Dir: dir}), base.ErrCorrupt)
 				}
 			})
 		}
@@ -97,7 +98,7 @@ func TestDamagedLogIsRefused(t *testing.T) {
 			log, err := os.ReadFile(filepath.Join(dir, logName))
 			must(t, err)
 			must(t, os.WriteFile(filepath.Join(dir, logName), damage(log), 0o600))
-			expectError(t, openError(Config{Dir: dir}), wire.ErrCorrupt)
+			expectError(t, openError(Config{Dir: dir}), base.ErrCorrupt)
 		})
 	}
 }

@@ -14,12 +14,12 @@ import (
 	"github.com/hashicorp/raft"
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A Store is one node of a replicated key-value store. Only the leader serves;
-// the others return a *wire.NotLeaderError, after which a commit may still be applied.
+// the others return a *base.NotLeaderError, after which a commit may still be applied.
 type Store struct {
 	logger    *zap.Logger
 	self      Peer
@@ -139,7 +139,7 @@ func (s *Store) propose(calls []call) ([]verdict, error) {
 // then be closed, so that another can lead.
 func (s *Store) Err() error {
 	err := s.machine.err()
-	if errors.Is(err, wire.ErrCorrupt) {
+	if errors.Is(err, base.ErrCorrupt) {
 		return fmt.Errorf("%w. %s", err, s.repairAdvice())
 	}
 	return err

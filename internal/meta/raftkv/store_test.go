@@ -9,9 +9,9 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestSoleVoterKeepsTheContract(t *testing.T) {
@@ -158,7 +158,7 @@ func TestCloseEndsCallsUnderWay(t *testing.T) {
 	}
 	must(t, store.Close())
 	for range callers {
-		expectError(t, <-ended, wire.ErrUnavailable)
+		expectError(t, <-ended, base.ErrUnavailable)
 	}
 }
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // A snapshot travels as the replicated Pebble records, in order. Big-endian:
@@ -102,7 +102,7 @@ func (r *streamReader) checkHeading() error {
 		return corrupt("the stream is not a snapshot")
 	}
 	if version > streamVersion {
-		return fmt.Errorf("the snapshot has version %d: %w", version, wire.ErrNewerFormat)
+		return fmt.Errorf("the snapshot has version %d: %w", version, base.ErrNewerFormat)
 	}
 	return nil
 }

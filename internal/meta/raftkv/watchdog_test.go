@@ -10,9 +10,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/hashicorp/raft"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // hasty is a stall timeout. A loaded machine may reach it by itself, so callers try again.
@@ -37,7 +37,7 @@ func expectUnavailable(t *testing.T, call func() error) {
 	ended := make(chan error, 1)
 	go func() { ended <- call() }()
 	eventually(t, "the call returns", func() bool { return len(ended) > 0 })
-	expectError(t, <-ended, wire.ErrUnavailable)
+	expectError(t, <-ended, base.ErrUnavailable)
 }
 
 func (n *node) committing(t *testing.T, txn *kv.Txn) func() error {
@@ -68,7 +68,7 @@ func TestStuckLeaderGivesWayAndRejoins(t *testing.T) {
 			awaitTrouble(t, rest.leading(t), stuck.self, "has not answered")
 			eventually(t, "it sends its callers elsewhere", func() bool {
 				_, err := stuck.Read(t.Context(), kv.Query{})
-				_, elsewhere := errors.AsType[*wire.NotLeaderError](err)
+				_, elsewhere := errors.AsType[*base.NotLeaderError](err)
 				return elsewhere
 			})
 			to := rest[0].self

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -18,7 +19,7 @@ type witness struct {
 
 // rebuildLayout brings a saved layout up to date from the disks. Its epoch is the highest that any had seen.
 // The doubts are about the tables that the catalog uses.
-func rebuildLayout(saved *wire.Layout, found []*wire.Remains) (_ *wire.Layout, missing []wire.Member, doubts []string, err error) {
+func rebuildLayout(saved *model.Layout, found []*wire.Remains) (_ *model.Layout, missing []model.Member, doubts []string, err error) {
 	layout := *saved
 	layout.Disks, layout.Tables = slices.Clone(saved.Disks), nil
 	witnesses, err := hear(&layout, found)
@@ -66,15 +67,15 @@ func rebuildLayout(saved *wire.Layout, found []*wire.Remains) (_ *wire.Layout, m
 }
 
 // hear decodes what the disks keep, and admits those that the layout lacks. One that was declared lost is not heard.
-func hear(layout *wire.Layout, found []*wire.Remains) (map[tlt.DiskID]*witness, error) {
+func hear(layout *model.Layout, found []*wire.Remains) (map[tlt.DiskID]*witness, error) {
 	witnesses := map[tlt.DiskID]*witness{}
 	for _, remains := range found {
 		member, joined := layout.Member(remains.Disk)
-		if member.Phase == wire.Lost {
+		if member.Phase == model.Lost {
 			continue
 		}
 		if !joined {
-			layout.Disks = append(layout.Disks, wire.Member{Disk: tlt.Disk{ID: remains.Disk, Weight: uint64(max(remains.CapacityBytes, 1))}, Path: remains.Path})
+			layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: remains.Disk, Weight: uint64(max(remains.CapacityBytes, 1))}, Path: remains.Path})
 		}
 		w := &witness{shares: map[tlt.TableID]*tlt.Share{}, damaged: remains.Damaged}
 		for _, record := range remains.Shares {
@@ -90,7 +91,7 @@ func hear(layout *wire.Layout, found []*wire.Remains) (map[tlt.DiskID]*witness, 
 }
 
 // admitNamed admits the disks that only rows name: they joined after the backup, and were not found.
-func admitNamed(layout *wire.Layout, rows []tlt.Row) {
+func admitNamed(layout *model.Layout, rows []tlt.Row) {
 	joined := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
 		joined[member.ID] = true
@@ -99,7 +100,7 @@ func admitNamed(layout *wire.Layout, rows []tlt.Row) {
 		for _, slot := range row.Slots {
 			if !joined[slot.Disk] {
 				joined[slot.Disk] = true
-				layout.Disks = append(layout.Disks, wire.Member{Disk: tlt.Disk{ID: slot.Disk, Weight: layout.Disks[0].Weight}})
+				layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: slot.Disk, Weight: layout.Disks[0].Weight}})
 			}
 		}
 	}
@@ -107,7 +108,7 @@ func admitNamed(layout *wire.Layout, rows []tlt.Row) {
 
 // reissue gives all of a layout the first epoch of an incarnation, so that every client
 // and disk takes it for new, and every fill begins again.
-func reissue(layout *wire.Layout, incarnation wire.Incarnation) {
+func reissue(layout *model.Layout, incarnation model.Incarnation) {
 	layout.Epoch = tlt.Epoch(incarnation.First())
 	for i := range layout.Disks {
 		layout.Disks[i].Version = layout.Epoch

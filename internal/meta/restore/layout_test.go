@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/cluster/delta"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -80,7 +81,7 @@ func TestRowsComeBackAtTheirHighestVersionsAndDoubtsAreNamed(t *testing.T) {
 		"a cell has too few":                {[]string{"A B C D E F"}, "A1 B1 C1", 4, "A B C D E F", true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			id, saved := tlt.Hot, &wire.Layout{Epoch: 1, Disks: []wire.Member{{Disk: tlt.Disk{ID: 'A', Weight: 1}}}}
+			id, saved := tlt.Hot, &model.Layout{Epoch: 1, Disks: []model.Member{{Disk: tlt.Disk{ID: 'A', Weight: 1}}}}
 			if c.data > 0 {
 				id, saved.Tables = 2, []*tlt.Table{table(tlt.Hot, 1, 0, "A")}
 			}

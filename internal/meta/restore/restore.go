@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/cluster/kv"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/backup"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
@@ -50,10 +51,10 @@ type Database interface {
 
 // A Report says what has come back.
 type Report struct {
-	Layout *wire.Layout
+	Layout *model.Layout
 	// Found are the disks that were read, and Missing the other members that may hold data.
 	Found   []*wire.Remains
-	Missing []wire.Member
+	Missing []model.Member
 	// Losses are the doubts that were accepted, for people.
 	Losses []string
 
@@ -72,7 +73,7 @@ type Report struct {
 
 // A LossError means that data may be missing.
 type LossError struct {
-	Missing []wire.Member
+	Missing []model.Member
 	Losses  []string
 }
 
@@ -84,7 +85,7 @@ type job struct {
 	Report
 	store   *raftkv.Builder
 	archive backup.Archive
-	cluster wire.ClusterID
+	cluster model.ClusterID
 	// backupIsNewer says that the disks' backup has the catalog as it was after the export.
 	backupIsNewer bool
 }
@@ -160,7 +161,7 @@ func (j *job) rebuild(ctx context.Context) error {
 	}
 	known := saved.Layout
 	if unsaved {
-		known = &wire.Layout{Cluster: j.cluster}
+		known = &model.Layout{Cluster: j.cluster}
 	}
 	if j.Layout, j.Missing, j.Losses, err = rebuildLayout(known, j.Found); err != nil {
 		return err
@@ -182,7 +183,7 @@ func (j *job) rebuild(ctx context.Context) error {
 	}
 	reissue(j.Layout, incarnation)
 	j.Layout.Format = j.highestFormat()
-	j.backupIsNewer = j.Export != nil && known.Catalog == wire.OwnCatalog() && outcome.CutOff.After(j.Export.Time)
+	j.backupIsNewer = j.Export != nil && known.Catalog == model.OwnCatalog() && outcome.CutOff.After(j.Export.Time)
 	if err := j.store.Reincarnate(incarnation); err != nil {
 		return err
 	}
@@ -193,7 +194,7 @@ func (j *job) rebuild(ctx context.Context) error {
 }
 
 // highestFormat keeps the format from falling: the backup may be from before it rose.
-func (j *job) highestFormat() wire.Format {
+func (j *job) highestFormat() model.Format {
 	format := j.Layout.Format
 	for _, disk := range j.Found {
 		format = max(format, disk.Format)
@@ -204,8 +205,8 @@ func (j *job) highestFormat() wire.Format {
 	return format
 }
 
-func (j *job) nextIncarnation() (wire.Incarnation, error) {
-	last := max(wire.IncarnationOf(j.Layout.Epoch), j.archive.Incarnation())
+func (j *job) nextIncarnation() (model.Incarnation, error) {
+	last := max(model.IncarnationOf(j.Layout.Epoch), j.archive.Incarnation())
 	if j.Export != nil {
 		last = max(last, j.Export.Incarnation)
 	}
@@ -215,18 +216,18 @@ func (j *job) nextIncarnation() (wire.Incarnation, error) {
 	return last + 1, nil
 }
 
-func (j *job) restoreCatalog(ctx context.Context, incarnation wire.Incarnation) (err error) {
+func (j *job) restoreCatalog(ctx context.Context, incarnation model.Incarnation) (err error) {
 	var store kv.Store = j.store
 	if j.External != nil {
 		store = j.External
 	}
 	if j.Export != nil {
-		j.CutOff, j.Layout.Catalog = j.Export.Time, wire.OwnCatalog()
+		j.CutOff, j.Layout.Catalog = j.Export.Time, model.OwnCatalog()
 		if err := j.loadExport(ctx, store); err != nil {
 			return err
 		}
 	}
-	if j.TablesOnly = j.Layout.Catalog != wire.OwnCatalog() && j.Layout.Catalog != (wire.CatalogID{}); j.TablesOnly {
+	if j.TablesOnly = j.Layout.Catalog != model.OwnCatalog() && j.Layout.Catalog != (model.CatalogID{}); j.TablesOnly {
 		j.CutOff = time.Time{}
 		return nil
 	}

@@ -3,7 +3,7 @@ package restore
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -39,14 +39,14 @@ func columns(row tlt.Row) int {
 }
 
 // finish makes the draft a table, and returns how many of its rows are in doubt.
-func (d *draft) finish(layout *wire.Layout, witnesses map[tlt.DiskID]*witness) (doubtful int) {
+func (d *draft) finish(layout *model.Layout, witnesses map[tlt.DiskID]*witness) (doubtful int) {
 	d.Width = d.Data + 1
 	for _, row := range d.Rows {
 		d.Width = max(d.Width, columns(row))
 	}
 	lost := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
-		lost[member.ID] = member.Phase == wire.Lost
+		lost[member.ID] = member.Phase == model.Lost
 	}
 	for i, row := range d.Rows {
 		row.Slots = slices.Clone(row.Slots)
@@ -98,7 +98,7 @@ func (w *witness) hasLeft(table tlt.TableID, index int, version tlt.Epoch) bool 
 
 // widen gives a row the columns that it lacks, on any disks, to be filled. The others
 // may have been widened as the power failed.
-func (d *draft) widen(row tlt.Row, layout *wire.Layout) tlt.Row {
+func (d *draft) widen(row tlt.Row, layout *model.Layout) tlt.Row {
 	for _, member := range layout.Disks {
 		column := columns(row)
 		if column == d.Width {

@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -32,7 +32,7 @@ type disks struct {
 }
 
 // openDisks returns those that are open. The others are taken in when they can be.
-func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wire.Layout) ([]tlt.DiskID, error) {
+func openDisks(ctx context.Context, parts *node.Node, config Config, layout *model.Layout) ([]tlt.DiskID, error) {
 	wanted, err := storedPaths(config.Dir, config.Disks)
 	if err != nil {
 		return nil, err
@@ -62,7 +62,7 @@ func openDisks(ctx context.Context, parts *node.Node, config Config, layout *wir
 }
 
 // places returns the paths that the operator gave, in order, and then those that were not named again.
-func (d *disks) places(wanted []string, layout *wire.Layout) ([]node.Place, error) {
+func (d *disks) places(wanted []string, layout *model.Layout) ([]node.Place, error) {
 	counted, paths := d.roster.counted(layout), slices.Clone(wanted)
 	for _, known := range counted {
 		renamed := func(path string) bool { return sameFile(d.resolve(path), d.resolve(known.Path)) }
@@ -117,7 +117,7 @@ func sameFile(a, b string) bool {
 }
 
 // checkRest accounts for the members that are not open here.
-func (d *disks) checkRest(layout *wire.Layout) error {
+func (d *disks) checkRest(layout *model.Layout) error {
 	for _, member := range layout.Disks {
 		switch {
 		case !member.Phase.MayHoldData() || slices.Contains(d.open, member.ID):

@@ -13,7 +13,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/object/objects"
@@ -78,7 +80,7 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	}
 	err = start(ctx, n, config)
 	// With an old copy of its own catalog it serves nothing, but stays up so that the copy can be exported.
-	if old := errors.Is(err, wire.ErrOldCatalog) && config.Cluster.Catalog == ""; err != nil && !old {
+	if old := errors.Is(err, base.ErrOldCatalog) && config.Cluster.Catalog == ""; err != nil && !old {
 		return nil, errors.Join(err, n.Close())
 	}
 	n.StartObjects(config.Objects, config.Warm, config.Secrets, writeonce.Options{SpillDir: spillDir, CacheBytes: config.CacheBytes, Here: config.Disk.Domain})
@@ -115,7 +117,7 @@ func start(ctx context.Context, n *node.Node, config Config) error {
 }
 
 // awaitDisks waits until the disks have joined. One that cannot is named by `status`.
-func awaitDisks(ctx context.Context, n *node.Node, disks []tlt.DiskID) (*wire.Layout, error) {
+func awaitDisks(ctx context.Context, n *node.Node, disks []tlt.DiskID) (*model.Layout, error) {
 	for deadline := time.Now().Add(10 * time.Second); ; time.Sleep(2 * time.Millisecond) {
 		layout, err := n.Reach(ctx)
 		if err != nil || time.Now().After(deadline) {

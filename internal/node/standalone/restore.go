@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver"
 	"github.com/flatstore/flatstore/tractserver"
@@ -56,7 +57,7 @@ func CheckNotOrphaned(config Config) error {
 
 // Enrol tells a restored data directory where its disks are: those that were found,
 // and those that were in the same server, and are not to be formatted if they are missing.
-func Enrol(dir string, layout *wire.Layout, found []*wire.Remains) (err error) {
+func Enrol(dir string, layout *model.Layout, found []*wire.Remains) (err error) {
 	if dir, err = filepath.Abs(dir); err != nil {
 		return err
 	}

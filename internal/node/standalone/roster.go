@@ -8,9 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/atomicfile"
 	"github.com/flatstore/flatstore/internal/base/textfile"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -43,7 +44,7 @@ func readRoster(dir string) (roster, error) {
 		err = json.Unmarshal([]byte(text), &file)
 	}
 	if file.Version > rosterVersion {
-		err = wire.ErrNewerFormat
+		err = base.ErrNewerFormat
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read %s: %w", path, err)
@@ -84,7 +85,7 @@ func (r roster) has(id tlt.DiskID) bool {
 }
 
 // counted leaves out the disks that the cluster no longer counts on: the drained and the lost.
-func (r roster) counted(layout *wire.Layout) roster {
+func (r roster) counted(layout *model.Layout) roster {
 	return slices.DeleteFunc(slices.Clone(r), func(known knownDisk) bool {
 		member, _ := layout.Member(known.ID)
 		return !member.Phase.MayHoldData()

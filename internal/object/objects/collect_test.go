@@ -8,11 +8,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -41,7 +41,7 @@ func TestADeleteThatADiskMissedIsRepeated(t *testing.T) {
 		store, _ := f.gateway()
 		f.put(store, "key", make([]byte, 5000))
 		f.delete("key")
-		f.cluster.Disks[0].Fail(wire.ErrUnavailable)
+		f.cluster.Disks[0].Fail(base.ErrUnavailable)
 		time.Sleep(5 * DefaultGrace)
 		f.cluster.Disks[0].Fail(nil)
 		time.Sleep(DefaultGrace)

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
@@ -51,7 +51,7 @@ func TestDataIsDurableBeforeItHasAName(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newFixture(t)
 		store, _ := f.gateway()
-		f.cluster.Disks[1].Fail(wire.ErrDiskFailed)
+		f.cluster.Disks[1].Fail(base.ErrDiskFailed)
 		if err := store.Put(t.Context(), f.bucket, named("key"), contentOf(make([]byte, 5000)), nil); !errors.Is(err, ErrUnavailable) {
 			t.Fatal(err)
 		}

@@ -6,10 +6,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -33,7 +33,7 @@ func (s outStore) admit(ctx context.Context) error {
 		return nil
 	}
 	if !s.hangs {
-		return wire.ErrUnavailable
+		return base.ErrUnavailable
 	}
 	select {
 	case <-time.After(time.Until(s.until)):

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
@@ -70,7 +72,7 @@ func (d *hungDisk) ListTracts(ctx context.Context, cursor uint32) (wire.TractPag
 	return d.Disk.ListTracts(ctx, cursor)
 }
 
-func (d *hungDisk) DeleteTracts(ctx context.Context, ids []wire.TractID) error {
+func (d *hungDisk) DeleteTracts(ctx context.Context, ids []model.TractID) error {
 	if err := d.wait(ctx); err != nil {
 		return err
 	}
@@ -91,7 +93,7 @@ func TestASweepThatIsRefusedIsPostponed(t *testing.T) {
 				}
 				config, options := Config{MaySweep: ask}, writeonce.Options{}
 				if refuser == "a foreign catalog" {
-					config.MaySweep, options.MayDelete = nil, func(ctx context.Context, _ *wire.Layout) error { return ask(ctx) }
+					config.MaySweep, options.MayDelete = nil, func(ctx context.Context, _ *model.Layout) error { return ask(ctx) }
 				}
 				store, _ := f.gatewayWith(f.catalog, writeonce.New(f.cluster.View(), options), config)
 				f.leaveOrphan(store)
@@ -137,7 +139,7 @@ func TestAHungDiskHoldsUpOnlyItsOwnSweepAndDeletes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newFixture(t)
 		first, second := &hungDisk{Disk: f.cluster.Disks[0]}, f.cluster.Disks[1]
-		view := wire.NewView(f.cluster.View().Metaserver(), nil)
+		view := view.NewView(f.cluster.View().Metaserver(), nil)
 		view.Attach(1, first)
 		view.Attach(2, second)
 		store, _ := f.gatewayWith(f.catalog, writeonce.New(view, writeonce.Options{}), Config{})
@@ -162,19 +164,19 @@ func TestAHungDiskHoldsUpOnlyItsOwnSweepAndDeletes(t *testing.T) {
 
 func TestOnlyTheMarkersOfOrphansAreSwept(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		f, backup := newFixture(t), wire.TractID{Blob: tlt.GUID{15: 1}, Table: tlt.Hot}
+		f, backup := newFixture(t), model.TractID{Blob: tlt.GUID{15: 1}, Table: tlt.Hot}
 		store, _ := f.gatewayWith(f.catalog, writeonce.New(f.cluster.View(), writeonce.Options{}), Config{
 			BackupBlobs: func(context.Context) ([]writeonce.GUID, error) { return []writeonce.GUID{backup.Blob}, nil },
 		})
 		f.put(store, "named", make([]byte, 5000))
 		disk, orphan := f.cluster.Disks[0], tlt.GUID(catalog.NewBlobID(0))
-		named, unnamed, mutable := disk.IDs()[0], wire.TractID{Blob: orphan, Table: tlt.Hot}, wire.DataID(orphan, tlt.Hot, 0)
+		named, unnamed, mutable := disk.IDs()[0], model.TractID{Blob: orphan, Table: tlt.Hot}, model.DataID(orphan, tlt.Hot, 0)
 		layout, err := f.cluster.View().Refresh(t.Context())
 		f.must(err)
-		for _, id := range []wire.TractID{named, unnamed, mutable, backup} {
+		for _, id := range []model.TractID{named, unnamed, mutable, backup} {
 			data := []byte{0}
-			marker := &wire.Tract{
-				TractInfo: wire.TractInfo{ID: id, Kind: wire.Ruined, Length: 1}, Data: [][]byte{data}, Sums: wire.AppendSums(nil, id, 0, data),
+			marker := &model.Tract{
+				TractInfo: model.TractInfo{ID: id, Kind: model.Ruined, Length: 1}, Data: [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
 			}
 			f.must(disk.WriteTract(t.Context(), marker, wire.WriteOptions{Version: layout.Epoch}))
 		}

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 func TestTheBackgroundPacksWhatHasCooledCompactsAndThenRests(t *testing.T) {
@@ -110,11 +110,11 @@ func TestTwoPackersAndClientsAtOnce(t *testing.T) {
 func TestPackingThatKeepsFailingIsAConcern(t *testing.T) {
 	simulate(t, 4, func(f *fixture) {
 		f.put(blobBytes, "key")
-		f.cluster.Disks[3].Fail(wire.ErrFull)
+		f.cluster.Disks[3].Fail(base.ErrFull)
 		tier := f.packer(direct, direct, Config{After: time.Second})
 		f.start(tier.Run)
 		time.Sleep(10 * time.Minute)
-		if concerns := tier.Concerns(); len(concerns) != 1 || !strings.Contains(concerns[0], wire.ErrFull.Error()) {
+		if concerns := tier.Concerns(); len(concerns) != 1 || !strings.Contains(concerns[0], base.ErrFull.Error()) {
 			f.t.Fatalf("%q", concerns)
 		}
 		f.cluster.Disks[3].Fail(nil)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -28,7 +28,7 @@ func TestACatalogThatMayBeIgnorantDropsNoCell(t *testing.T) {
 				var config Config
 				switch kind {
 				case "foreign":
-					options.MayDelete = func(context.Context, *wire.Layout) error { return refusal }
+					options.MayDelete = func(context.Context, *model.Layout) error { return refusal }
 				case "old":
 					config.MayDropCell = func(context.Context) error { return refusal }
 				case "restored":

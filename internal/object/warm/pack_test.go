@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seal"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/cluster/wire/wiretest"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/objects"
@@ -72,8 +72,8 @@ func testRanges(t *testing.T, encryption catalog.EncryptionKind) {
 		}
 		readRanges()
 		f.finish()
-		f.cluster.Disks[0].Fail(wire.ErrUnavailable)
-		f.cluster.Disks[2].Fail(wire.ErrUnavailable)
+		f.cluster.Disks[0].Fail(base.ErrUnavailable)
+		f.cluster.Disks[2].Fail(base.ErrUnavailable)
 		readRanges()
 		f.cluster.Disks[0].Fail(nil)
 		f.cluster.Disks[2].Fail(nil)
@@ -86,7 +86,7 @@ func TestWithTooFewDisksAGetFailsAndTheCheckNamesItsObject(t *testing.T) {
 		f.run()
 		for _, disk := range f.cluster.Disks[1:] {
 			// That is what a lost connection gives.
-			disk.Fail(fmt.Errorf("%w: %w", wire.ErrUnavailable, io.EOF))
+			disk.Fail(fmt.Errorf("%w: %w", base.ErrUnavailable, io.EOF))
 			defer disk.Fail(nil)
 		}
 		f.open("in shard 0", 0, blobBytes)()
@@ -153,7 +153,7 @@ func TestDataStaysHotUnlessItWouldBeAsSafe(t *testing.T) {
 		f.cluster.SetStates(append(make([]tlt.SlotState, 5), tlt.Away)...)
 		expect("with a disk away", writeonce.ErrUnavailable)
 		f.cluster.SetStates(make([]tlt.SlotState, 6)...)
-		f.cluster.Disks[5].Fail(wire.ErrUnavailable)
+		f.cluster.Disks[5].Fail(base.ErrUnavailable)
 		expect("with a disk silent", writeonce.ErrUnavailable)
 		f.cluster.Disks[5].Fail(nil)
 		f.finish()
@@ -250,7 +250,7 @@ func TestARunGivesUpSoonWhenTheDisksGo(t *testing.T) {
 					return nil
 				}
 				f.cluster.SetStates(tlt.Away, tlt.Current, tlt.Current, tlt.Current)
-				return wire.ErrUnavailable
+				return base.ErrUnavailable
 			})
 		}
 		tier, began := f.tier(f.store, f.blobs, Config{}), time.Now()

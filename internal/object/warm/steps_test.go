@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -69,7 +69,7 @@ type trial struct {
 
 // Each has its meaning for the catalog's store and for a disk alike.
 var (
-	errCut     = fmt.Errorf("%w: %w", kv.ErrOutcomeUnknown, wire.ErrUnavailable)
+	errCut     = fmt.Errorf("%w: %w", kv.ErrOutcomeUnknown, base.ErrUnavailable)
 	errRefused = fmt.Errorf("%w: %w", kv.ErrInvalid, writeonce.ErrFull)
 )
 

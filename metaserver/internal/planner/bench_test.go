@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/cluster/delta"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -56,7 +57,7 @@ func BenchmarkNext(b *testing.B) {
 	}
 }
 
-func recordBytes(b *testing.B, layout *wire.Layout, since tlt.Epoch) float64 {
+func recordBytes(b *testing.B, layout *model.Layout, since tlt.Epoch) float64 {
 	record, err := delta.Encode(layout, since)
 	if err != nil {
 		b.Fatal(err)

@@ -3,7 +3,7 @@ package planner
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -22,7 +22,7 @@ func (p *Planner) addCell(d *draft, code tlt.Code, site string) error {
 		return refuse("site %q has no room for a cell of %s", site, code)
 	}
 	// A row that starts with more dead disks than it has parity could never replace them.
-	all, disks := wire.InSite(d.Active(), site), wire.InSite(p.notDown(d), site)
+	all, disks := model.InSite(d.Active(), site), model.InSite(p.notDown(d), site)
 	elsewhere := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return disk.Domain.Site == site })
 	if sites, _ := code.Sites(append(elsewhere, disks...), hot.Width); !slices.Contains(sites, site) {
 		if away := len(all) - len(disks); away > code.Parity {
@@ -39,7 +39,7 @@ func needsMore(table *tlt.Table, disks []tlt.Disk, d *draft) bool {
 	if table.Data == 0 {
 		return false
 	}
-	return table.Width > len(wire.InSite(disks, d.SiteOf(table))) || (!d.Suits(table, disks) && d.Suits(table, d.Holders()))
+	return table.Width > len(model.InSite(disks, d.SiteOf(table))) || (!d.Suits(table, disks) && d.Suits(table, d.Holders()))
 }
 
 // belongs returns a test of whether a disk is one that a table may be on: a cell stays in its site.
@@ -57,7 +57,7 @@ func belongs(table *tlt.Table, d *draft) func(tlt.Domain) bool {
 func noteDepleted(d *draft) {
 	for _, table := range d.Tables {
 		short := func(row tlt.Row) bool { return row.CurrentSlots() < table.Data }
-		if !slices.ContainsFunc(table.Rows, short) || len(wire.InSite(d.Holders(), d.SiteOf(table))) == len(d.Holders()) {
+		if !slices.ContainsFunc(table.Rows, short) || len(model.InSite(d.Holders(), d.SiteOf(table))) == len(d.Holders()) {
 			continue
 		}
 		if d.Depleted == nil {

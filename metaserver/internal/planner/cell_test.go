@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -54,7 +55,7 @@ func (c *cluster) expectCell(rows string) {
 
 func (c *cluster) expectRefusal(command wire.Command, reason string) {
 	c.t.Helper()
-	if next, err := c.Execute(c.layout, command); next != nil || !errors.Is(err, wire.ErrRefused) || !strings.Contains(err.Error(), reason) {
+	if next, err := c.Execute(c.layout, command); next != nil || !errors.Is(err, base.ErrRefused) || !strings.Contains(err.Error(), reason) {
 		c.t.Fatalf("%+v: got %v, want a refusal that says %q", command, err, reason)
 	}
 }

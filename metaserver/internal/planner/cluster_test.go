@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
@@ -22,7 +23,7 @@ type cluster struct {
 	*planner.Planner
 	t      testing.TB
 	config planner.Config
-	layout *wire.Layout
+	layout *model.Layout
 	// beats has what each running disk says at every tick.
 	beats map[tlt.DiskID]*wire.Heartbeat
 	// hung disks send heartbeats and fail probes.
@@ -39,7 +40,7 @@ type cluster struct {
 func newCluster(t testing.TB, replicas int, standalone bool) *cluster {
 	c := &cluster{
 		t: t, config: planner.Config{ReplaceAfter: replaceAfter, Standalone: standalone},
-		layout: &wire.Layout{Epoch: 1, Replicas: replicas},
+		layout: &model.Layout{Epoch: 1, Replicas: replicas},
 		beats:  map[tlt.DiskID]*wire.Heartbeat{}, hung: map[tlt.DiskID]bool{}, probes: map[tlt.DiskID]int{},
 		slow: map[tlt.DiskID]time.Duration{}, stutters: map[tlt.DiskID]time.Duration{}, answerAt: map[tlt.DiskID]time.Duration{},
 	}
@@ -67,7 +68,7 @@ func clusterOf(t *testing.T, disks int, rows string) *cluster {
 	c.layout.Tables = []*tlt.Table{table}
 	for id := range tlt.DiskID(disks) {
 		c.start(id + 1)
-		c.layout.Disks = append(c.layout.Disks, wire.Member{Disk: c.beats[id+1].Disk, Version: 1})
+		c.layout.Disks = append(c.layout.Disks, model.Member{Disk: c.beats[id+1].Disk, Version: 1})
 	}
 	c.changeLeader()
 	c.run(tick)
@@ -82,7 +83,7 @@ func (c *cluster) changeLeader() {
 
 func (c *cluster) start(disks ...tlt.DiskID) {
 	for _, id := range disks {
-		c.beats[id] = &wire.Heartbeat{Disk: tlt.Disk{ID: id, Weight: 1}, Run: wire.RunID(c.layout.Epoch)}
+		c.beats[id] = &wire.Heartbeat{Disk: tlt.Disk{ID: id, Weight: 1}, Run: model.RunID(c.layout.Epoch)}
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -12,8 +14,8 @@ import (
 const MaxReplicas = 8
 
 // Execute returns the layout after an operator's command, or nil if it is so
-// already. Its error wraps wire.ErrRefused.
-func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layout, error) {
+// already. Its error wraps base.ErrRefused.
+func (p *Planner) Execute(layout *model.Layout, command wire.Command) (*model.Layout, error) {
 	d := newDraft(layout)
 	member, joined := layout.Member(command.Disk)
 	var err error
@@ -33,7 +35,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 	case command.Kind == wire.DropCell:
 		err = dropCell(d, command.Table)
 	case command.Kind == wire.NameCatalog:
-		if d.Catalog == (wire.CatalogID{}) {
+		if d.Catalog == (model.CatalogID{}) {
 			d.Catalog, d.changed = command.Catalog, true
 		}
 	case !slices.Contains([]wire.CommandKind{wire.LoseDisk, wire.DrainDisk, wire.UndrainDisk}, command.Kind):
@@ -42,7 +44,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 		err = refuse("the cluster has no disk %s", command.Disk)
 	case command.Kind == wire.LoseDisk:
 		lose(d, member)
-	case member.Phase == wire.Lost:
+	case member.Phase == model.Lost:
 		err = refuse("disk %s was declared lost: to use it as a new disk, run `flatstore disk wipe PATH`", member.ID)
 	case command.Kind == wire.DrainDisk:
 		err = p.drain(d, member)
@@ -56,7 +58,7 @@ func (p *Planner) Execute(layout *wire.Layout, command wire.Command) (*wire.Layo
 }
 
 func refuse(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", wire.ErrRefused, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", base.ErrRefused, fmt.Sprintf(format, args...))
 }
 
 func setReplicas(d *draft, replicas int) error {
@@ -76,11 +78,11 @@ func setReplicas(d *draft, replicas int) error {
 }
 
 // lose is the one way in which a row gives up its last current slot.
-func lose(d *draft, member wire.Member) {
-	if member.Phase == wire.Lost {
+func lose(d *draft, member model.Member) {
+	if member.Phase == model.Lost {
 		return
 	}
-	member.Phase = wire.Lost
+	member.Phase = model.Lost
 	d.setMember(member)
 	defer noteDepleted(d)
 	for _, table := range d.tables() {

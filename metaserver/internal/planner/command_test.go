@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 )
@@ -125,7 +126,7 @@ func TestImpossibleCommandsAreRefusedWithTheReason(t *testing.T) {
 		{wire.Command{Kind: "polish"}, "unknown command"},
 	} {
 		next, err := c.Execute(c.layout, test.command)
-		if next != nil || !errors.Is(err, wire.ErrRefused) || !strings.Contains(err.Error(), test.reason) {
+		if next != nil || !errors.Is(err, base.ErrRefused) || !strings.Contains(err.Error(), test.reason) {
 			t.Errorf("%+v: got %v, want a refusal that says %q", test.command, err, test.reason)
 		}
 	}

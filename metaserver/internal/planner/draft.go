@@ -4,14 +4,14 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // A draft is the next layout while it is being decided. It shares with the last
 // one whatever it does not change, and stamps the rest with the new epoch.
 type draft struct {
-	*wire.Layout
+	*model.Layout
 	changed bool
 	// position finds a member by its id.
 	position map[tlt.DiskID]int
@@ -19,7 +19,7 @@ type draft struct {
 	backlog backlog
 }
 
-func newDraft(layout *wire.Layout) *draft {
+func newDraft(layout *model.Layout) *draft {
 	next := *layout
 	next.Epoch++
 	next.Disks, next.Tables = slices.Clone(layout.Disks), slices.Clone(layout.Tables)
@@ -32,16 +32,16 @@ func newDraft(layout *wire.Layout) *draft {
 }
 
 // result returns the layout, or nil if nothing has changed.
-func (d *draft) result() *wire.Layout {
+func (d *draft) result() *model.Layout {
 	if !d.changed {
 		return nil
 	}
 	return d.Layout
 }
 
-func (d *draft) member(disk tlt.DiskID) wire.Member { return d.Disks[d.position[disk]] }
+func (d *draft) member(disk tlt.DiskID) model.Member { return d.Disks[d.position[disk]] }
 
-func (d *draft) setMember(member wire.Member) {
+func (d *draft) setMember(member model.Member) {
 	i, joined := d.position[member.ID]
 	if joined && d.Disks[i] == member {
 		return

@@ -6,17 +6,17 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
-func (p *Planner) drain(d *draft, members ...wire.Member) error {
-	members = slices.DeleteFunc(members, func(member wire.Member) bool { return member.Phase != wire.Active })
+func (p *Planner) drain(d *draft, members ...model.Member) error {
+	members = slices.DeleteFunc(members, func(member model.Member) bool { return member.Phase != model.Active })
 	if len(members) == 0 {
 		return nil
 	}
 	for _, member := range members {
-		member.Phase = wire.Draining
+		member.Phase = model.Draining
 		d.setMember(member)
 	}
 	if err := checkEnoughDisks(d); err != nil {
@@ -25,11 +25,11 @@ func (p *Planner) drain(d *draft, members ...wire.Member) error {
 	return p.checkEnoughRoom(d)
 }
 
-func undrain(d *draft, member wire.Member) {
-	if member.Phase == wire.Draining {
+func undrain(d *draft, member model.Member) {
+	if member.Phase == model.Draining {
 		withdrawFrom(d, member.ID)
 	}
-	member.Phase = wire.Active
+	member.Phase = model.Active
 	d.setMember(member)
 }
 
@@ -121,7 +121,7 @@ func (p *Planner) addRewrittenCells(d *draft, room *room, gains map[tlt.DiskID]i
 	}
 	perSite := warmData(d, room) * siteCopies(len(sites)) * float64(code.Width()) / float64(code.Data) / float64(len(sites))
 	for _, site := range sites {
-		disks, weight := wire.InSite(others, site), 0.0
+		disks, weight := model.InSite(others, site), 0.0
 		for _, disk := range disks {
 			weight += float64(disk.Weight)
 		}
@@ -164,7 +164,7 @@ func (p *Planner) finishDrains(d *draft) {
 	for _, member := range d.Disks {
 		w := p.watch(member.ID)
 		// A failed disk cannot drop its tracts, but nothing needs them once every row is settled.
-		if member.Phase != wire.Draining || !w.heard() || (w.beat.Usage.Tracts > 0 && !w.failed()) {
+		if member.Phase != model.Draining || !w.heard() || (w.beat.Usage.Tracts > 0 && !w.failed()) {
 			continue
 		}
 		needs := func(table *tlt.Table) bool {
@@ -177,15 +177,15 @@ func (p *Planner) finishDrains(d *draft) {
 		// What it could not drop may be the last copy of a tract that the others miss.
 		mayHoldLastCopy := w.beat.Usage.Tracts > 0 && p.anyTractMissing(d)
 		if !mayHoldLastCopy && !slices.ContainsFunc(d.Tables, needs) {
-			member.Phase = wire.Drained
+			member.Phase = model.Drained
 			d.setMember(member)
 		}
 	}
 }
 
 func (p *Planner) anyTractMissing(d *draft) bool {
-	return slices.ContainsFunc(d.Disks, func(member wire.Member) bool {
+	return slices.ContainsFunc(d.Disks, func(member model.Member) bool {
 		beat := p.watch(member.ID).beat
-		return member.Phase == wire.Active && beat != nil && beat.Usage.MissingTracts > 0
+		return member.Phase == model.Active && beat != nil && beat.Usage.MissingTracts > 0
 	})
 }

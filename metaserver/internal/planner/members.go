@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -17,7 +18,7 @@ const formAfter = time.Second
 // updateMembers admits new disks, and takes in what old ones say of themselves.
 func (p *Planner) updateMembers(d *draft) {
 	for _, member := range d.Disks {
-		if w := p.watch(member.ID); w.heard() && member.Phase != wire.Lost {
+		if w := p.watch(member.ID); w.heard() && member.Phase != model.Lost {
 			d.setMember(described(member, w.beat))
 			if w.beat.Damaged && member.Refilled != w.beat.Run {
 				refill(d, d.member(member.ID), w.beat.Run)
@@ -33,12 +34,12 @@ func (p *Planner) updateMembers(d *draft) {
 			beat := p.watch(disk).beat
 			// A file's capacity drifts with its neighbours, so it is taken only once.
 			weight := uint64(max(beat.Usage.CapacityBytes, 1))
-			d.setMember(described(wire.Member{Disk: tlt.Disk{ID: disk, Weight: weight}}, beat))
+			d.setMember(described(model.Member{Disk: tlt.Disk{ID: disk, Weight: weight}}, beat))
 		}
 	}
 }
 
-func described(member wire.Member, beat *wire.Heartbeat) wire.Member {
+func described(member model.Member, beat *wire.Heartbeat) model.Member {
 	member.Domain, member.Weight = beat.Disk.Domain, cmp.Or(beat.Disk.Weight, member.Weight)
 	member.Address, member.Path = beat.Address, beat.Path
 	return member
@@ -61,15 +62,15 @@ func (p *Planner) form(d *draft) error {
 }
 
 // usable returns the disks that can be given slots now.
-func (p *Planner) usable(layout *wire.Layout) (disks []tlt.Disk) {
+func (p *Planner) usable(layout *model.Layout) (disks []tlt.Disk) {
 	for _, member := range layout.Disks {
-		if member.Phase == wire.Active && p.watch(member.ID).condition == up {
+		if member.Phase == model.Active && p.watch(member.ID).condition == up {
 			disks = append(disks, member.Disk)
 		}
 	}
 	return disks
 }
 
-func seed(layout *wire.Layout) uint64 {
+func seed(layout *model.Layout) uint64 {
 	return binary.BigEndian.Uint64(layout.Cluster[:]) + uint64(layout.Epoch)
 }

@@ -3,7 +3,7 @@ package planner
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -59,7 +59,7 @@ func (p *Planner) withoutOvertaking(table *tableDraft, moves []tlt.Move) []tlt.M
 	}
 	return slices.DeleteFunc(moves, func(move tlt.Move) bool {
 		slot := leaving(move)
-		mayStay := table.draft.member(slot.Disk).Phase == wire.Active && !p.gone(slot, table.draft)
+		mayStay := table.draft.member(slot.Disk).Phase == model.Active && !p.gone(slot, table.draft)
 		return overtakes(move) || mayStay
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -15,14 +16,14 @@ const informedAfter = 2 * time.Second
 
 // Informed reports whether the leader has had the chance to hear and probe every
 // disk that is alive. Until then, an Overview would raise false alarms.
-func (p *Planner) Informed(layout *wire.Layout) bool {
+func (p *Planner) Informed(layout *model.Layout) bool {
 	return p.age >= informedAfter || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
 		return p.watch(disk.ID).condition == unknown
 	})
 }
 
 // Overview describes the disks, and the copying among them.
-func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
+func (p *Planner) Overview(layout *model.Layout) *wire.Overview {
 	overview := &wire.Overview{Waiting: p.waiting(layout), Concerns: p.stuck(layout)}
 	for _, member := range layout.Disks {
 		report := p.report(member)
@@ -38,7 +39,7 @@ func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
 	}
 	for _, disk := range p.arrivals {
 		if _, joined := layout.Member(disk); !joined {
-			report := p.report(described(wire.Member{Disk: tlt.Disk{ID: disk}}, p.watch(disk).beat))
+			report := p.report(described(model.Member{Disk: tlt.Disk{ID: disk}}, p.watch(disk).beat))
 			report.State = wire.DiskJoining
 			overview.Disks = append(overview.Disks, report)
 		}
@@ -58,29 +59,29 @@ func (p *Planner) Overview(layout *wire.Layout) *wire.Overview {
 	return overview
 }
 
-func (p *Planner) report(member wire.Member) wire.DiskReport {
+func (p *Planner) report(member model.Member) wire.DiskReport {
 	w := p.watch(member.ID)
 	report := wire.DiskReport{ID: member.ID, Address: member.Address, Path: member.Path, State: wire.DiskUp}
-	if w.beat != nil && member.Phase != wire.Lost {
+	if w.beat != nil && member.Phase != model.Lost {
 		report.Usage, report.Missing, report.DoubtedSince = w.beat.Usage, w.beat.Missing, w.beat.DoubtedSince
 	}
 	switch {
-	case member.Phase == wire.Lost:
+	case member.Phase == model.Lost:
 		report.State = wire.DiskLost
-	case member.Phase == wire.Drained:
+	case member.Phase == model.Drained:
 		report.State = wire.DiskDrained
 	case w.heard() && w.failed():
 		report.State, report.Problem = wire.DiskFailed, w.problem
 	case w.condition == down || !w.heard():
 		report.State, report.Problem = wire.DiskAway, cmp.Or(w.problem, unheardProblem)
-	case member.Phase == wire.Draining:
+	case member.Phase == model.Draining:
 		report.State = wire.DiskDraining
 	}
 	return report
 }
 
 // inService reports whether a disk has a slot that is not away.
-func inService(layout *wire.Layout, disk tlt.DiskID) bool {
+func inService(layout *model.Layout, disk tlt.DiskID) bool {
 	return slices.ContainsFunc(layout.Tables, func(table *tlt.Table) bool {
 		return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
 			slot, listed := row.Slot(disk)
@@ -89,7 +90,7 @@ func inService(layout *wire.Layout, disk tlt.DiskID) bool {
 	})
 }
 
-func (p *Planner) waiting(layout *wire.Layout) string {
+func (p *Planner) waiting(layout *model.Layout) string {
 	usable, hot := len(p.usable(layout)), layout.Table(tlt.Hot)
 	switch {
 	case hot == nil && usable < layout.Replicas:

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -18,7 +18,7 @@ func (p *Planner) withdrawPending(row slots, table *tableDraft) slots {
 	return row.withoutPending(func(slot tlt.Slot) bool {
 		w := p.watch(slot.Disk)
 		// A pending slot that is full would fail the writes of a row that has room.
-		if w.full || d.member(slot.Disk).Phase != wire.Active {
+		if w.full || d.member(slot.Disk).Phase != model.Active {
 			return true
 		}
 		// A move can wait for its disk, but a repair cannot.

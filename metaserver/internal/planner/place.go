@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -63,7 +63,7 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 	var targets, draining, strangers, absent []tlt.Disk
 	home := belongs(table.Table, d)
-	empty := emptyAmong(table, d, func(member wire.Member) bool {
+	empty := emptyAmong(table, d, func(member model.Member) bool {
 		return member.Phase.MayHoldData() && (p.watch(member.ID).condition != up || !home(member.Domain))
 	})
 	for _, member := range d.Disks {
@@ -75,7 +75,7 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 			}
 		case p.expired(member.ID) || empty[member.ID]:
 			absent = append(absent, member.Disk)
-		case member.Phase == wire.Draining:
+		case member.Phase == model.Draining:
 			draining = append(draining, member.Disk)
 		default:
 			targets = append(targets, member.Disk)
@@ -94,9 +94,9 @@ func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
 	if table.ID == tlt.Hot {
 		return nil
 	}
-	empty := emptyAmong(table, d, func(member wire.Member) bool { return member.Phase == wire.Lost })
+	empty := emptyAmong(table, d, func(member model.Member) bool { return member.Phase == model.Lost })
 	for _, member := range d.Disks {
-		if member.Phase == wire.Lost && !empty[member.ID] {
+		if member.Phase == model.Lost && !empty[member.ID] {
 			lost = append(lost, member.Disk)
 		}
 	}
@@ -105,16 +105,16 @@ func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
 
 // welcome reports, once, that a disk with no slots has joined or come back.
 func (p *Planner) welcome(table *tableDraft, d *draft) bool {
-	return len(emptyAmong(table, d, func(member wire.Member) bool {
+	return len(emptyAmong(table, d, func(member model.Member) bool {
 		w := p.watch(member.ID)
-		fresh := member.Phase == wire.Active && w.condition == up && w.unplanned
+		fresh := member.Phase == model.Active && w.condition == up && w.unplanned
 		w.unplanned = w.unplanned && w.condition != up
 		return fresh
 	})) > 0
 }
 
 // emptyAmong returns those of the chosen disks that have no slot.
-func emptyAmong(table *tableDraft, d *draft, chosen func(wire.Member) bool) map[tlt.DiskID]bool {
+func emptyAmong(table *tableDraft, d *draft, chosen func(model.Member) bool) map[tlt.DiskID]bool {
 	empty := map[tlt.DiskID]bool{}
 	for _, member := range d.Disks {
 		if chosen(member) {
@@ -131,7 +131,7 @@ func emptyAmong(table *tableDraft, d *draft, chosen func(wire.Member) bool) map[
 
 // gone reports whether a slot is not worth waiting for.
 func (p *Planner) gone(slot tlt.Slot, d *draft) bool {
-	return p.expired(slot.Disk) || d.member(slot.Disk).Phase == wire.Lost
+	return p.expired(slot.Disk) || d.member(slot.Disk).Phase == model.Lost
 }
 
 // source reports whether a slot can be filled from.

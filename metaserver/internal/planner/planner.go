@@ -22,7 +22,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -51,7 +51,7 @@ type Planner struct {
 
 	// idle is a layout to which Next had nothing to do, if nothing has happened since.
 	// Its epoch would not identify it: one that is never committed shares that with another.
-	idle       *wire.Layout
+	idle       *model.Layout
 	meters     meters
 	comparison comparison
 	backlog    backlog
@@ -70,7 +70,7 @@ func New(config Config) *Planner {
 
 // Next returns the layout that should follow, or nil if there is nothing to
 // change. It may be called again with the same layout if that was not committed.
-func (p *Planner) Next(layout *wire.Layout) (*wire.Layout, error) {
+func (p *Planner) Next(layout *model.Layout) (*model.Layout, error) {
 	if p.idle == layout {
 		return nil, nil
 	}
@@ -101,4 +101,4 @@ func (p *Planner) Next(layout *wire.Layout) (*wire.Layout, error) {
 func (p *Planner) stir() { p.idle = nil }
 
 // Stirred reports whether Next may have something to do to the layout.
-func (p *Planner) Stirred(layout *wire.Layout) bool { return p.idle != layout }
+func (p *Planner) Stirred(layout *model.Layout) bool { return p.idle != layout }

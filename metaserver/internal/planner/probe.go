@@ -1,7 +1,7 @@
 package planner
 
 import (
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -13,7 +13,7 @@ type Probe struct {
 
 // Probes returns the probes to start now: of disks that writers have reported, of those
 // that are being compared, and of those that send heartbeats and are not known to answer.
-func (p *Planner) Probes(layout *wire.Layout) (probes []Probe) {
+func (p *Planner) Probes(layout *model.Layout) (probes []Probe) {
 	consider := func(disk tlt.DiskID, address string) {
 		w := p.watch(disk)
 		if w.heard() {
@@ -28,7 +28,7 @@ func (p *Planner) Probes(layout *wire.Layout) (probes []Probe) {
 		}
 	}
 	for _, member := range layout.Disks {
-		if member.Phase != wire.Lost {
+		if member.Phase != model.Lost {
 			consider(member.ID, member.Address)
 		}
 	}

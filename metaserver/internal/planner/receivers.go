@@ -3,7 +3,7 @@ package planner
 import (
 	"math/rand/v2"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -30,9 +30,9 @@ func (p *Planner) newReceivers(table *tableDraft) *receivers {
 	for _, i := range rand.New(rand.NewPCG(seed(d.Layout), 0)).Perm(len(d.Disks)) {
 		switch member := &d.Disks[i]; {
 		case p.watch(member.ID).condition != up || !r.home(member.Domain):
-		case member.Phase == wire.Active:
+		case member.Phase == model.Active:
 			r.active = append(r.active, member.ID)
-		case member.Phase == wire.Draining:
+		case member.Phase == model.Draining:
 			r.draining = append(r.draining, member.ID)
 		}
 	}
@@ -42,7 +42,7 @@ func (p *Planner) newReceivers(table *tableDraft) *receivers {
 // ready reports whether a disk can join a row now.
 func (r *receivers) ready(disk tlt.DiskID, row slots) bool {
 	member := r.draft.member(disk)
-	return r.planner.watch(disk).condition == up && member.Phase == wire.Active && r.home(member.Domain) && row.indexOf(disk) < 0
+	return r.planner.watch(disk).condition == up && member.Phase == model.Active && r.home(member.Domain) && row.indexOf(disk) < 0
 }
 
 // admit reports whether a disk has room for a pending slot, and sets that aside.
@@ -60,7 +60,7 @@ func (r *receivers) admit(disk tlt.DiskID, rescue bool) bool {
 
 // await notes that a move to a disk must wait, unless the disk was only chosen for want of others.
 func (r *receivers) await(disk tlt.DiskID) {
-	if member := r.draft.member(disk); member.Phase == wire.Active && r.home(member.Domain) && !r.planner.expired(disk) {
+	if member := r.draft.member(disk); member.Phase == model.Active && r.home(member.Domain) && !r.planner.expired(disk) {
 		r.draft.backlog.receivers[disk] = true
 	}
 }

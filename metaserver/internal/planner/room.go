@@ -3,20 +3,21 @@ package planner
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // headroom is what moves leave free on a disk, for uploads: 5%, or up to 10% of a small one.
 func headroom(usage wire.Usage) int64 {
-	return max(usage.CapacityBytes/20, min(usage.CapacityBytes/10, 4*wire.MaxTractBytes))
+	return max(usage.CapacityBytes/20, min(usage.CapacityBytes/10, 4*model.MaxTractBytes))
 }
 
 // isFull reports whether a disk must give up its pending slots, because uploads or
 // rows that were larger than expected have eaten into its headroom. It then needs
 // plenty of room again, so that it does not copy and drop the same rows for ever.
 func isFull(usage wire.Usage, was bool) bool {
-	least := min(headroom(usage), max(headroom(usage)/2, wire.MaxTractBytes))
+	least := min(headroom(usage), max(headroom(usage)/2, model.MaxTractBytes))
 	if was {
 		least = usage.CapacityBytes / 10
 	}
@@ -53,7 +54,7 @@ func countSlots(table *tlt.Table) map[tlt.DiskID]slotCount {
 	return counts
 }
 
-func (p *Planner) measureRoom(layout *wire.Layout) *room {
+func (p *Planner) measureRoom(layout *model.Layout) *room {
 	counts := map[tlt.TableID]map[tlt.DiskID]slotCount{}
 	for _, table := range layout.Tables {
 		counts[table.ID] = countSlots(table)
@@ -81,7 +82,7 @@ func (p *Planner) measureRoom(layout *wire.Layout) *room {
 
 // slotBytes returns what a slot of a table holds. It takes the median of its disks,
 // since some may be filling, or may not yet have dropped the rows that they have left.
-func (p *Planner) slotBytes(layout *wire.Layout, table *tlt.Table, counts map[tlt.TableID]map[tlt.DiskID]slotCount) int64 {
+func (p *Planner) slotBytes(layout *model.Layout, table *tlt.Table, counts map[tlt.TableID]map[tlt.DiskID]slotCount) int64 {
 	var estimates []int64
 	for disk := range counts[table.ID] {
 		var slots int64

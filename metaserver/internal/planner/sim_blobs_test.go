@@ -3,7 +3,7 @@ package planner_test
 import (
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -21,14 +21,14 @@ func (w *world) foundBlobTable() {
 }
 
 // tractTable returns the table that the clients write their tracts to.
-func tractTable(layout *wire.Layout) *tlt.Table {
+func tractTable(layout *model.Layout) *tlt.Table {
 	if table := layout.Table(blobTableID); table != nil {
 		return table
 	}
 	return layout.Table(tlt.Hot)
 }
 
-func (w *world) checkBlobTable(last, next *wire.Layout) {
+func (w *world) checkBlobTable(last, next *model.Layout) {
 	old := last.Table(blobTableID)
 	switch {
 	case old == nil:

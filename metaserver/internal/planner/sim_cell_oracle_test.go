@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -68,7 +68,7 @@ func (w *world) checkStripe(t tract) {
 
 // checkShardDrop is told the layout by which the disk decided. If the row was whole
 // then, the disk could not know that a later fault would make its shard the last.
-func (w *world) checkShardDrop(d *disk, t tract, column uint8, by *wire.Layout) {
+func (w *world) checkShardDrop(d *disk, t tract, column uint8, by *model.Layout) {
 	w.seen["shard drop"]++
 	if w.layout.Dropped(cellID) || !w.stripes.acknowledged.has(t) {
 		return
@@ -81,7 +81,7 @@ func (w *world) checkShardDrop(d *disk, t tract, column uint8, by *wire.Layout) 
 	w.checkStripe(t)
 }
 
-func (w *world) checkCell(last, next *wire.Layout) {
+func (w *world) checkCell(last, next *model.Layout) {
 	old, cell := last.Table(cellID), next.Table(cellID)
 	if old == nil || (cell == nil && w.droppingCell) {
 		return
@@ -102,7 +102,7 @@ func (w *world) checkCell(last, next *wire.Layout) {
 }
 
 func (w *world) checkCellRow(i int, before, row tlt.Row, needed int) {
-	kept := slices.DeleteFunc(disksIn(before, tlt.Current), func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) == wire.Lost })
+	kept := slices.DeleteFunc(disksIn(before, tlt.Current), func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) == model.Lost })
 	if row.CurrentSlots() < needed && len(kept) >= needed {
 		w.violate(neededSlotsStay, "row %d went from %s to %s", i, draw(before), draw(row))
 	}
@@ -121,7 +121,7 @@ func (w *world) cellUnrest() string {
 	for _, d := range w.disks {
 		for column := range uint8(maxColumns) {
 			for t := range d.shards[column].all() {
-				if phaseOf(w.layout, d.ID) != wire.Lost && (cell == nil || strayShard(cell, t, d.ID, column)) {
+				if phaseOf(w.layout, d.ID) != model.Lost && (cell == nil || strayShard(cell, t, d.ID, column)) {
 					return fmt.Sprintf("%v still has shard %d of stripe %d", d, column, t)
 				}
 			}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -71,7 +73,7 @@ func (s *server) placed(t tract, column uint8) (tlt.Row, tlt.Slot, bool) {
 func (d *disk) writeShard(t tract, column uint8, version tlt.Epoch, done func(error)) {
 	s := d.server
 	if s == nil {
-		done(wire.ErrUnavailable)
+		done(base.ErrUnavailable)
 		return
 	}
 	admit := func() bool {
@@ -107,7 +109,7 @@ func (s *server) dropShards() {
 	}
 }
 
-func (s *server) releasesShard(layout *wire.Layout, t tract, column uint8) bool {
+func (s *server) releasesShard(layout *model.Layout, t tract, column uint8) bool {
 	cell := layout.Table(cellID)
 	if cell == nil {
 		return layout.Dropped(cellID)
@@ -236,7 +238,7 @@ func (r *cellRound) find(t tract, column uint8, done func(error)) {
 	if r.shards[column].has(t) {
 		ask(nil, nil)
 	} else {
-		ask(r.shardHolders(t, column), wire.ErrNoTract)
+		ask(r.shardHolders(t, column), base.ErrNoTract)
 	}
 }
 

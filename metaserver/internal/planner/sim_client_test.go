@@ -5,7 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -15,7 +16,7 @@ const clientTries = 6
 type client struct {
 	w      *world
 	host   host
-	layout *wire.Layout
+	layout *model.Layout
 }
 
 // work starts writes and reads until the storm is over.
@@ -40,7 +41,7 @@ func (c *client) work() {
 // refresh fetches the layout after a pause, and says whether that worked.
 func (c *client) refresh(then func(fresh bool)) {
 	c.w.after(c.w.upTo(600*time.Millisecond), func() {
-		c.w.fetchLayout(c.host, func(layout *wire.Layout, err error) {
+		c.w.fetchLayout(c.host, func(layout *model.Layout, err error) {
 			if err == nil && layout.Epoch > c.layout.Epoch {
 				c.layout = layout
 			}
@@ -67,7 +68,7 @@ func (c *client) write(t tract, tries int) {
 		}
 		began := c.w.now
 		call(c.w, c.host, host(id), serve, func(_ struct{}, err error) {
-			if (err != nil && !errors.Is(err, wire.ErrStaleRow)) || c.w.now-began > time.Second {
+			if (err != nil && !errors.Is(err, base.ErrStaleRow)) || c.w.now-began > time.Second {
 				c.w.send(c.host, metaHost, func() { c.w.leader.Suspect(c.w.layout, id) })
 			}
 			waiting, failed = waiting-1, failed || err != nil

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -44,9 +46,9 @@ func (s *tractSet) size() (n int) {
 	return n
 }
 
-func rowsOf(layout *wire.Layout) []tlt.Row { return tractTable(layout).Rows }
+func rowsOf(layout *model.Layout) []tlt.Row { return tractTable(layout).Rows }
 
-func rowOf(layout *wire.Layout, t tract) tlt.Row {
+func rowOf(layout *model.Layout, t tract) tlt.Row {
 	rows := rowsOf(layout)
 	return rows[int(t)%len(rows)]
 }
@@ -58,7 +60,7 @@ type disk struct {
 	tracts  tractSet
 	shards  [maxColumns]tractSet
 	damaged bool
-	runs    wire.RunID
+	runs    model.RunID
 	// server is nil while none runs.
 	server *server
 }
@@ -66,10 +68,10 @@ type disk struct {
 // A server is one run of a tractserver.
 type server struct {
 	*disk
-	run    wire.RunID
+	run    model.RunID
 	failed bool
 	// Writes are admitted by the fence, and all else is answered by the adopted layout.
-	fence, adopted *wire.Layout
+	fence, adopted *model.Layout
 	fetching       bool
 	// flushedAt is when the last that was queued for the disk will be durable.
 	flushedAt time.Duration
@@ -89,7 +91,7 @@ func (d *disk) stored() int64 {
 
 // start runs a server, from a layout that is fresh.
 func (d *disk) start() {
-	if member, _ := d.w.layout.Member(d.ID); d.server != nil || member.Phase == wire.Lost {
+	if member, _ := d.w.layout.Member(d.ID); d.server != nil || member.Phase == model.Lost {
 		return
 	}
 	d.runs++
@@ -136,7 +138,7 @@ func (s *server) beat() {
 	w.send(s.host(), metaHost, func() {
 		epoch, err := w.layout.Epoch, w.leader.Heartbeat(w.layout, beat)
 		w.send(metaHost, s.host(), func() {
-			if errors.Is(err, wire.ErrRefused) {
+			if errors.Is(err, base.ErrRefused) {
 				s.server = nil
 			} else if epoch > s.adopted.Epoch {
 				s.follow()
@@ -150,7 +152,7 @@ func (s *server) follow() {
 		return
 	}
 	s.fetching = true
-	s.w.fetchLayout(s.host(), func(layout *wire.Layout, err error) {
+	s.w.fetchLayout(s.host(), func(layout *model.Layout, err error) {
 		if err != nil || layout.Epoch <= s.fence.Epoch {
 			s.fetching = false
 			return
@@ -164,7 +166,7 @@ func (s *server) follow() {
 	})
 }
 
-func (s *server) adopt(layout *wire.Layout) {
+func (s *server) adopt(layout *model.Layout) {
 	s.adopted = layout
 	if member, _ := layout.Member(s.ID); member.Refilled == s.run && s.damaged {
 		s.damaged = false
@@ -202,12 +204,12 @@ func (s *server) store(t tract, admit func() bool, done func(error)) {
 
 func (s *server) storeIn(set *tractSet, t tract, admit func() bool, done func(error)) {
 	if !admit() {
-		done(wire.ErrStaleRow)
+		done(base.ErrStaleRow)
 		return
 	}
 	s.flush(func() {
 		if s.failed {
-			done(wire.ErrDiskFailed)
+			done(base.ErrDiskFailed)
 			return
 		}
 		set.add(t)
@@ -218,7 +220,7 @@ func (s *server) storeIn(set *tractSet, t tract, admit func() bool, done func(er
 func (d *disk) write(t tract, version tlt.Epoch, done func(error)) {
 	s := d.server
 	if s == nil {
-		done(wire.ErrUnavailable)
+		done(base.ErrUnavailable)
 		return
 	}
 	admit := func() bool {
@@ -228,7 +230,7 @@ func (d *disk) write(t tract, version tlt.Epoch, done func(error)) {
 	}
 	s.await(version, awaitTries, func() {
 		if !admit() {
-			done(wire.ErrStaleRow)
+			done(base.ErrStaleRow)
 			return
 		}
 		if s.w.bug == noVersionCheckAtCommit {
@@ -259,7 +261,7 @@ func (d *disk) list(query wire.RowQuery, reply func(tractSet, error)) {
 	s.await(query.Epoch, awaitTries, func() {
 		table := s.adopted.Table(query.Table)
 		if table == nil || len(table.Rows) != query.Length {
-			reply(tractSet{}, wire.ErrStaleRow)
+			reply(tractSet{}, base.ErrStaleRow)
 			return
 		}
 		rows, index, sets := table.Rows, query.Rows[0], []tractSet{s.tracts}
@@ -267,7 +269,7 @@ func (d *disk) list(query wire.RowQuery, reply func(tractSet, error)) {
 			sets = s.shards[:]
 		}
 		if slot, ok := rows[index].Slot(s.ID); !query.AnyHolder && (!ok || slot.State != tlt.Current) {
-			reply(tractSet{}, wire.ErrStaleRow)
+			reply(tractSet{}, base.ErrStaleRow)
 			return
 		}
 		var listed tractSet

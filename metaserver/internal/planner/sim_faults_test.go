@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -47,9 +48,9 @@ func (w *world) found() {
 	w.dropRate = []float64{0, 0.01, 0.05}[w.random.IntN(3)]
 	w.slowRate = []float64{0.01, 0.05, 0.2}[w.random.IntN(3)]
 	width := []int{1, 2, 3, 3, 3, 4}[w.random.IntN(6)]
-	w.layout = &wire.Layout{Epoch: 1, Replicas: width}
+	w.layout = &model.Layout{Epoch: 1, Replicas: width}
 	for range width + w.random.IntN(4) {
-		w.layout.Disks = append(w.layout.Disks, wire.Member{Disk: w.newDisk().Disk, Version: 1})
+		w.layout.Disks = append(w.layout.Disks, model.Member{Disk: w.newDisk().Disk, Version: 1})
 	}
 	w.layout.Tables = []*tlt.Table{w.shortTable(tlt.Hot, width)}
 	if w.chance(0.5) {
@@ -57,7 +58,7 @@ func (w *world) found() {
 	} else if w.chance(0.4) {
 		w.foundBlobTable()
 	}
-	w.history = []*wire.Layout{w.layout}
+	w.history = []*model.Layout{w.layout}
 	w.elect()
 	for _, d := range w.disks {
 		w.after(w.upTo(400*time.Millisecond), d.start)

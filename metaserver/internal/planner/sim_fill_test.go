@@ -3,12 +3,14 @@ package planner_test
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
 // fills returns the disk's filling slots, as the claims that would promote them.
-func fills(layout *wire.Layout, disk tlt.DiskID) (claims []wire.Filled) {
+func fills(layout *model.Layout, disk tlt.DiskID) (claims []wire.Filled) {
 	for _, table := range layout.Tables {
 		for i, row := range table.Rows {
 			if slot, _ := row.Slot(disk); slot.State == tlt.Filling {
@@ -104,7 +106,7 @@ func (r *round) holders(row tlt.Row) []tlt.DiskID {
 			}
 		}
 	}
-	return slices.DeleteFunc(disks, func(disk tlt.DiskID) bool { return disk == r.ID || phaseOf(r.adopted, disk) == wire.Lost })
+	return slices.DeleteFunc(disks, func(disk tlt.DiskID) bool { return disk == r.ID || phaseOf(r.adopted, disk) == model.Lost })
 }
 
 // copy asks each holder in turn. Silence is the error of any that has not answered.
@@ -115,7 +117,7 @@ func (r *round) copy(t tract, holders []tlt.DiskID, silence error) {
 	if len(holders) == 0 {
 		if silence == nil {
 			// It was listed, so the next round lists again.
-			silence = wire.ErrNoTract
+			silence = base.ErrNoTract
 		}
 		if r.w.bug == takeSilenceForNo {
 			silence = nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/cluster/delta"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -59,13 +60,13 @@ func (w *world) excuse(t tract) {
 	}
 }
 
-func phaseOf(layout *wire.Layout, disk tlt.DiskID) wire.Phase {
+func phaseOf(layout *model.Layout, disk tlt.DiskID) model.Phase {
 	member, _ := layout.Member(disk)
 	return member.Phase
 }
 
 func (w *world) onAHolder(t tract) bool {
-	return slices.ContainsFunc(w.layout.Disks, func(m wire.Member) bool { return m.Phase.MayHoldData() && w.disk(m.ID).tracts.has(t) })
+	return slices.ContainsFunc(w.layout.Disks, func(m model.Member) bool { return m.Phase.MayHoldData() && w.disk(m.ID).tracts.has(t) })
 }
 
 func (w *world) onACurrentSlot(t tract) bool {
@@ -86,7 +87,7 @@ func (w *world) acknowledge(t tract, row tlt.Row, width int, disks []tlt.DiskID)
 	if 2*len(columns) <= width {
 		w.violate(majorityAcknowledges, "tract %d is on %d of %d columns", t, len(columns), width)
 	}
-	if !slices.ContainsFunc(disks, func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) != wire.Lost }) {
+	if !slices.ContainsFunc(disks, func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) != model.Lost }) {
 		w.excuse(t)
 	}
 	w.checkTract(t)
@@ -119,7 +120,7 @@ func (w *world) checkTract(t tract) {
 
 // checkDrop is told the layout by which the disk decided. If the row was whole
 // then, the disk could not know that it would be needed.
-func (w *world) checkDrop(disk tlt.DiskID, t tract, by *wire.Layout) {
+func (w *world) checkDrop(disk tlt.DiskID, t tract, by *model.Layout) {
 	w.seen["drop"]++
 	if (w.harmed.has(t) || w.bereft.has(t)) && !w.onACurrentSlot(t) && rowOf(by, t).Settled() {
 		w.excuse(t)
@@ -136,7 +137,7 @@ func (w *world) checkReadAsLost(t tract) {
 	}
 }
 
-func (w *world) checkCommit(last, next *wire.Layout) {
+func (w *world) checkCommit(last, next *model.Layout) {
 	old, table := last.Table(tlt.Hot), next.Table(tlt.Hot)
 	for what, happened := range map[string]bool{
 		"commit": true, "doubling": len(table.Rows) > len(old.Rows), "widening": table.Width > old.Width, "narrowing": table.Width < old.Width,
@@ -152,7 +153,7 @@ func (w *world) checkCommit(last, next *wire.Layout) {
 		if rowOf(next, t).CurrentSlots() == 0 {
 			w.bereft.add(t)
 		}
-		onALostDisk := slices.ContainsFunc(next.Disks, func(m wire.Member) bool { return m.Phase == wire.Lost && w.disk(m.ID).tracts.has(t) })
+		onALostDisk := slices.ContainsFunc(next.Disks, func(m model.Member) bool { return m.Phase == model.Lost && w.disk(m.ID).tracts.has(t) })
 		if onALostDisk && !w.onAHolder(t) {
 			w.excuse(t)
 		}
@@ -161,7 +162,7 @@ func (w *world) checkCommit(last, next *wire.Layout) {
 	w.checkDelta(w.history[w.random.IntN(len(w.history)-1)], next)
 }
 
-func (w *world) checkTable(last, next *wire.Layout, id tlt.TableID) {
+func (w *world) checkTable(last, next *model.Layout, id tlt.TableID) {
 	old, table := last.Table(id), next.Table(id)
 	if _, err := table.MarshalBinary(); err != nil || next.Epoch <= last.Epoch || table.Epoch > next.Epoch {
 		w.violate(layoutsAreValid, "epoch %d after %d: %v", next.Epoch, last.Epoch, err)
@@ -179,7 +180,7 @@ func (w *world) checkTable(last, next *wire.Layout, id tlt.TableID) {
 }
 
 func (w *world) checkRow(i int, before, row tlt.Row, data int) {
-	lost := func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) == wire.Lost }
+	lost := func(disk tlt.DiskID) bool { return phaseOf(w.layout, disk) == model.Lost }
 	kept := func(disk tlt.DiskID) bool { return !lost(disk) }
 	if data > 0 {
 		w.checkCellRow(i, before, row, data)
@@ -187,7 +188,7 @@ func (w *world) checkRow(i int, before, row tlt.Row, data int) {
 		w.violate(lastCurrentSlotStays, "row %d went from %s to %s", i, draw(before), draw(row))
 	}
 	for _, slot := range row.Slots {
-		if phaseOf(w.layout, slot.Disk) == wire.Drained || lost(slot.Disk) && slot.State != tlt.Away {
+		if phaseOf(w.layout, slot.Disk) == model.Drained || lost(slot.Disk) && slot.State != tlt.Away {
 			w.violate(layoutsAreValid, "row %d, %s, uses a disk that has left", i, draw(row))
 		}
 	}
@@ -207,9 +208,9 @@ func (w *world) checkPending(i int, before, row tlt.Row) {
 	}
 }
 
-func (w *world) checkDelta(from, to *wire.Layout) {
+func (w *world) checkDelta(from, to *model.Layout) {
 	record, err := delta.Encode(to, from.Epoch)
-	var rebuilt *wire.Layout
+	var rebuilt *model.Layout
 	if err == nil {
 		rebuilt, err = delta.Apply(from, record)
 	}
@@ -218,7 +219,7 @@ func (w *world) checkDelta(from, to *wire.Layout) {
 	}
 }
 
-func sameLayout(a, b *wire.Layout) bool {
+func sameLayout(a, b *model.Layout) bool {
 	sameRow := func(a, b tlt.Row) bool { return a.Version == b.Version && slices.Equal(a.Slots, b.Slots) }
 	sameTable := func(a, b *tlt.Table) bool {
 		return a.ID == b.ID && a.Epoch == b.Epoch && a.Width == b.Width && a.Data == b.Data && slices.EqualFunc(a.Rows, b.Rows, sameRow)
@@ -245,7 +246,7 @@ func (w *world) unrest() string {
 	}
 	var active []tlt.Disk
 	for _, member := range w.layout.Disks {
-		if member.Phase == wire.Active {
+		if member.Phase == model.Active {
 			active = append(active, member.Disk)
 		}
 	}
@@ -268,15 +269,15 @@ func (w *world) unrest() string {
 func (w *world) diskUnrest(d *disk, mayStay bool) string {
 	member, joined := w.layout.Member(d.ID)
 	switch {
-	case member.Phase == wire.Lost:
+	case member.Phase == model.Lost:
 		return ""
 	case !joined:
 		return "has not joined"
 	case d.damaged:
 		return "is still damaged"
-	case member.Phase == wire.Draining && !mayStay:
+	case member.Phase == model.Draining && !mayStay:
 		return "is still draining"
-	case member.Phase == wire.Drained:
+	case member.Phase == model.Drained:
 		w.seen["drained"]++
 	}
 	for t := range d.tracts.all() {

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/metaserver/internal/planner"
 	"github.com/flatstore/flatstore/tlt"
@@ -67,8 +68,8 @@ type world struct {
 	calm bool
 
 	// history has every committed layout, and layout is the last.
-	history []*wire.Layout
-	layout  *wire.Layout
+	history []*model.Layout
+	layout  *model.Layout
 	leader  *leader
 	disks   []*disk
 
@@ -145,8 +146,8 @@ func call[T any](w *world, from, to host, serve func(reply func(T, error)), done
 }
 
 // fetchLayout gets a layout that was current at some moment of the call.
-func (w *world) fetchLayout(from host, done func(*wire.Layout, error)) {
-	call(w, from, metaHost, func(reply func(*wire.Layout, error)) { reply(w.layout, nil) }, done)
+func (w *world) fetchLayout(from host, done func(*model.Layout, error)) {
+	call(w, from, metaHost, func(reply func(*model.Layout, error)) { reply(w.layout, nil) }, done)
 }
 
 func (w *world) disk(id tlt.DiskID) *disk { return w.disks[id-1] }
@@ -193,7 +194,7 @@ func (w *world) decide(l *leader) {
 	}
 }
 
-func (w *world) next(l *leader, layout *wire.Layout) *wire.Layout {
+func (w *world) next(l *leader, layout *model.Layout) *model.Layout {
 	next, err := l.Next(layout)
 	if err != nil {
 		w.violate(layoutsAreValid, "Next: %v", err)
@@ -202,7 +203,7 @@ func (w *world) next(l *leader, layout *wire.Layout) *wire.Layout {
 }
 
 // propose commits a layout after a while, unless it is lost or another comes first.
-func (w *world) propose(l *leader, next *wire.Layout) {
+func (w *world) propose(l *leader, next *model.Layout) {
 	base := w.layout
 	l.committing = true
 	w.after(w.latency(), func() {
@@ -216,7 +217,7 @@ func (w *world) propose(l *leader, next *wire.Layout) {
 	})
 }
 
-func (w *world) commit(next *wire.Layout) {
+func (w *world) commit(next *model.Layout) {
 	last := w.layout
 	w.layout, w.history = next, append(w.history, next)
 	w.log = append(w.log, logEntry{w.now, func() string {

@@ -3,7 +3,7 @@ package planner
 import (
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -25,12 +25,12 @@ func (p *Planner) noteCutOff(holders []tlt.Disk) (heard int) {
 	return heard
 }
 
-func membersOf(d *draft, site string) ([]wire.Member, error) {
-	members := slices.DeleteFunc(slices.Clone(d.Disks), func(member wire.Member) bool { return member.Domain.Site != site })
+func membersOf(d *draft, site string) ([]model.Member, error) {
+	members := slices.DeleteFunc(slices.Clone(d.Disks), func(member model.Member) bool { return member.Domain.Site != site })
 	switch {
 	case len(members) == 0:
 		return nil, refuse("the cluster has no site %q", site)
-	case len(wire.InSite(d.Active(), site)) == len(d.Active()):
+	case len(model.InSite(d.Active(), site)) == len(d.Active()):
 		return nil, refuse("site %q is the only one left", site)
 	}
 	return members, nil
@@ -59,7 +59,7 @@ func (p *Planner) loseSite(d *draft, site string) error {
 		} else if away {
 			lose(d, member)
 		}
-		found = found || away || member.Phase == wire.Lost
+		found = found || away || member.Phase == model.Lost
 	}
 	if !found {
 		return refuse("no disk of site %q is away", site)

@@ -3,6 +3,7 @@ package planner
 import (
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -14,7 +15,7 @@ import (
 func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 	for _, member := range d.Disks {
 		// A pending slot on a disk that has just died must not push out one that works.
-		if w := p.watch(member.ID); w.beat != nil && w.condition != down && member.Phase != wire.Lost {
+		if w := p.watch(member.ID); w.beat != nil && w.condition != down && member.Phase != model.Lost {
 			promote(table, member.ID, w.beat.Filled)
 		}
 	}
@@ -30,7 +31,7 @@ func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 
 // refill starts every fill of a disk afresh, because it may lack any tract. Where
 // the row cannot be read without it there is nothing better to fill from.
-func refill(d *draft, member wire.Member, run wire.RunID) {
+func refill(d *draft, member model.Member, run model.RunID) {
 	for _, table := range d.tables() {
 		forSlotsOf(table, member.ID, func(row slots, i int) slots {
 			if row[i].State == tlt.Filling || (row[i].State == tlt.Current && row.row().CurrentSlots() > table.Needed()) {
@@ -74,7 +75,7 @@ func promote(table *tableDraft, disk tlt.DiskID, claims []wire.Filled) {
 // markBack starts the away slots filling whose disks are in a condition.
 func (p *Planner) markBack(row slots, d *draft, in condition) slots {
 	for i, slot := range row {
-		if slot.State == tlt.Away && p.watch(slot.Disk).condition == in && d.member(slot.Disk).Phase != wire.Lost {
+		if slot.State == tlt.Away && p.watch(slot.Disk).condition == in && d.member(slot.Disk).Phase != model.Lost {
 			row.enter(i, tlt.Filling, d.Epoch)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -43,21 +44,21 @@ func (p *Planner) noteBacklog(d *draft) {
 		}
 	}
 	for _, member := range d.Disks {
-		if member.Phase == wire.Draining {
+		if member.Phase == model.Draining {
 			p.backlog.draining = append(p.backlog.draining, member.ID)
 		}
 	}
 }
 
 // noteProgress compares a disk's heartbeat with its last. Repair counts too, since moves wait for it.
-func (p *Planner) noteProgress(member wire.Member, last, beat *wire.Heartbeat) {
+func (p *Planner) noteProgress(member model.Member, last, beat *wire.Heartbeat) {
 	if last == nil {
 		return
 	}
 	before, now := last.Usage, beat.Usage
 	copied := now.Repair.DoneBytes > before.Repair.DoneBytes || now.Rebalance.DoneBytes > before.Rebalance.DoneBytes
 	// While it has rows to hand over, a disk that shrinks may only be serving deletes.
-	emptied := member.Phase == wire.Draining && len(p.backlog.receivers) == 0 && now.UsedBytes < before.UsedBytes
+	emptied := member.Phase == model.Draining && len(p.backlog.receivers) == 0 && now.UsedBytes < before.UsedBytes
 	if copied || emptied || len(beat.Filled) > 0 {
 		p.stalledFor = 0
 	}
@@ -67,7 +68,7 @@ func (p *Planner) noteProgress(member wire.Member, last, beat *wire.Heartbeat) {
 }
 
 // stuck returns the concern about a drain or a rebalance that is getting nowhere, if there is one.
-func (p *Planner) stuck(layout *wire.Layout) []wire.Concern {
+func (p *Planner) stuck(layout *model.Layout) []wire.Concern {
 	if p.backlog.empty() || p.stalledFor < blockedAfter {
 		return nil
 	}
@@ -83,7 +84,7 @@ func (p *Planner) stuck(layout *wire.Layout) []wire.Concern {
 }
 
 // whyStuck returns the cause and the next step, or nothing if it is too early to say.
-func (p *Planner) whyStuck(layout *wire.Layout) string {
+func (p *Planner) whyStuck(layout *model.Layout) string {
 	b := p.backlog
 	away := slices.DeleteFunc(slices.Sorted(maps.Keys(b.receivers)), func(disk tlt.DiskID) bool { return !p.watch(disk).unwanted() })
 	staying := slices.DeleteFunc(layout.Active(), func(disk tlt.Disk) bool { return p.expired(disk.ID) })

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -88,15 +90,15 @@ func (p *Planner) watch(disk tlt.DiskID) *watch {
 }
 
 // member is layout.Member without the search, which every heartbeat would repeat.
-func (p *Planner) member(layout *wire.Layout, disk tlt.DiskID) (wire.Member, bool) {
+func (p *Planner) member(layout *model.Layout, disk tlt.DiskID) (model.Member, bool) {
 	w := p.disks[disk]
 	if w == nil {
 		return layout.Member(disk)
 	}
 	if w.position >= len(layout.Disks) || layout.Disks[w.position].ID != disk {
-		i := slices.IndexFunc(layout.Disks, func(member wire.Member) bool { return member.ID == disk })
+		i := slices.IndexFunc(layout.Disks, func(member model.Member) bool { return member.ID == disk })
 		if i < 0 {
-			return wire.Member{}, false
+			return model.Member{}, false
 		}
 		w.position = i
 	}
@@ -110,30 +112,30 @@ func (p *Planner) expired(disk tlt.DiskID) bool {
 }
 
 // Heartbeat takes a tractserver's report, and keeps it. Its error wraps
-// wire.ErrRefused if the disk is not welcome, now or later.
-func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
+// base.ErrRefused if the disk is not welcome, now or later.
+func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	member, joined := p.member(layout, beat.Disk.ID)
 	switch {
 	case beat.Disk.ID == 0:
-		return fmt.Errorf("%w: the heartbeat names no disk", wire.ErrRefused)
+		return fmt.Errorf("%w: the heartbeat names no disk", base.ErrRefused)
 	case beat.Cluster != layout.Cluster && len(layout.Disks) == 0:
-		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. %s", wire.ErrRefused, beat.Cluster, layout.Cluster, wire.RestoreAdvice)
+		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. %s", base.ErrRefused, beat.Cluster, layout.Cluster, wire.RestoreAdvice)
 	case beat.Cluster != layout.Cluster:
 		return fmt.Errorf("%w: the disk belongs to another cluster: %s, not %s. Check --disk and --meta. To erase the disk and use it here, run `flatstore disk wipe PATH`",
-			wire.ErrRefused, beat.Cluster, layout.Cluster)
-	case member.Phase == wire.Lost:
-		return fmt.Errorf("%w: disk %s was declared lost, and cannot rejoin. To use it as a new disk, run `flatstore disk wipe PATH`", wire.ErrRefused, member.ID)
+			base.ErrRefused, beat.Cluster, layout.Cluster)
+	case member.Phase == model.Lost:
+		return fmt.Errorf("%w: disk %s was declared lost, and cannot rejoin. To use it as a new disk, run `flatstore disk wipe PATH`", base.ErrRefused, member.ID)
 	}
 	w := p.watch(beat.Disk.ID)
 	if w.heard() && w.beat.Address != beat.Address {
-		return fmt.Errorf("disk %s, or a copy of it, is alive at %q, and only one of them may run: %w", beat.Disk.ID, w.beat.Address, wire.ErrUnavailable)
+		return fmt.Errorf("disk %s, or a copy of it, is alive at %q, and only one of them may run: %w", beat.Disk.ID, w.beat.Address, base.ErrUnavailable)
 	}
 	if !joined && !slices.Contains(p.arrivals, beat.Disk.ID) {
 		p.arrivals, p.lastArrival = append(p.arrivals, beat.Disk.ID), p.age
 		w.unplanned = true
 	}
 	if !w.heard() || len(beat.Filled) > 0 || beat.Damaged || beat.Run != w.beat.Run ||
-		beat.Failure != w.beat.Failure || member.Phase == wire.Draining {
+		beat.Failure != w.beat.Failure || member.Phase == model.Draining {
 		p.stir()
 	}
 	if w.condition == up && w.silentFor >= lateSilence {
@@ -153,7 +155,7 @@ func (p *Planner) Heartbeat(layout *wire.Layout, beat *wire.Heartbeat) error {
 }
 
 // Suspect takes a writer's report of a disk.
-func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
+func (p *Planner) Suspect(layout *model.Layout, disk tlt.DiskID) {
 	if _, joined := p.member(layout, disk); joined {
 		w := p.watch(disk)
 		w.suspected = true
@@ -163,7 +165,7 @@ func (p *Planner) Suspect(layout *wire.Layout, disk tlt.DiskID) {
 
 // Tick lets time pass. The caller leaves out time in which it could not have
 // heard the disks, such as a pause of its own.
-func (p *Planner) Tick(layout *wire.Layout, elapsed time.Duration) {
+func (p *Planner) Tick(layout *model.Layout, elapsed time.Duration) {
 	p.age += elapsed
 	p.meters.tick(elapsed)
 	p.stalledFor += elapsed
@@ -205,7 +207,7 @@ func (p *Planner) patience(w *watch) time.Duration {
 
 // forgetStrangers drops the disks that have joined from the arrivals, and those
 // that fell silent before they could from all memory.
-func (p *Planner) forgetStrangers(layout *wire.Layout) {
+func (p *Planner) forgetStrangers(layout *model.Layout) {
 	p.arrivals = slices.DeleteFunc(p.arrivals, func(disk tlt.DiskID) bool {
 		_, joined := p.member(layout, disk)
 		gone := !joined && !p.watch(disk).heard()

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -147,10 +149,10 @@ func TestUnwelcomeHeartbeatsAreRefused(t *testing.T) {
 		beat wire.Heartbeat
 		want error
 	}{
-		"another cluster": {wire.Heartbeat{Cluster: wire.ClusterID{1}, Disk: tlt.Disk{ID: 9}}, wire.ErrRefused},
-		"no disk":         {wire.Heartbeat{}, wire.ErrRefused},
-		"declared lost":   {wire.Heartbeat{Disk: tlt.Disk{ID: 4}}, wire.ErrRefused},
-		"a copy":          {wire.Heartbeat{Disk: tlt.Disk{ID: 1}, Address: "elsewhere"}, wire.ErrUnavailable},
+		"another cluster": {wire.Heartbeat{Cluster: model.ClusterID{1}, Disk: tlt.Disk{ID: 9}}, base.ErrRefused},
+		"no disk":         {wire.Heartbeat{}, base.ErrRefused},
+		"declared lost":   {wire.Heartbeat{Disk: tlt.Disk{ID: 4}}, base.ErrRefused},
+		"a copy":          {wire.Heartbeat{Disk: tlt.Disk{ID: 1}, Address: "elsewhere"}, base.ErrUnavailable},
 	} {
 		if err := c.Heartbeat(c.layout, &test.beat); !errors.Is(err, test.want) {
 			t.Errorf("%s: got %v, want %v", name, err, test.want)

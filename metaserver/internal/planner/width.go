@@ -1,7 +1,7 @@
 package planner
 
 import (
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -37,7 +37,7 @@ func narrow(table *tableDraft, width int) {
 	for i, row := range table.Rows {
 		kept, excess := make([]tlt.Slot, 0, width), table.Width-width
 		for _, slot := range row.Slots[:table.Width] {
-			if excess > 0 && d.member(slot.Disk).Phase == wire.Lost {
+			if excess > 0 && d.member(slot.Disk).Phase == model.Lost {
 				excess--
 				continue
 			}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -19,7 +20,7 @@ type Voter struct {
 
 // Report lists the servers, and what keeps the format from rising. With no voters, the
 // leader is a process that no other can reach, and so only the operator's word can.
-func (r *Roll) Report(layout *wire.Layout, voters []Voter) *wire.UpgradeReport {
+func (r *Roll) Report(layout *model.Layout, voters []Voter) *wire.UpgradeReport {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	report := report{announced: map[string]bool{}}
@@ -30,7 +31,7 @@ func (r *Roll) Report(layout *wire.Layout, voters []Voter) *wire.UpgradeReport {
 		report.addGateways(r, layout)
 	}
 	slices.SortStableFunc(report.Servers, func(a, b wire.Server) int { return cmp.Compare(a.Name, b.Name) })
-	if layout.Format >= wire.NewestFormat {
+	if layout.Format >= model.NewestFormat {
 		report.Obstacles, report.Delays = nil, nil
 	}
 	return &report.UpgradeReport
@@ -42,7 +43,7 @@ type report struct {
 	announced map[string]bool
 }
 
-func (r *report) addAnnounced(servers map[wire.RunID]heard[wire.Server]) {
+func (r *report) addAnnounced(servers map[model.RunID]heard[wire.Server]) {
 	for _, server := range servers {
 		if !server.present() {
 			continue
@@ -56,7 +57,7 @@ func (r *report) addAnnounced(servers map[wire.RunID]heard[wire.Server]) {
 }
 
 // addUnannounced lists a server that is known only from the cluster's membership.
-func (r *report) addUnannounced(address string, role wire.Role, format wire.Format) {
+func (r *report) addUnannounced(address string, role wire.Role, format model.Format) {
 	at := slices.IndexFunc(r.Servers, func(server wire.Server) bool { return server.Run == 0 && server.Address == address })
 	if at < 0 {
 		at, r.Servers = len(r.Servers), append(r.Servers, wire.Server{Address: address, Name: address})
@@ -79,19 +80,19 @@ func (r *report) addVoters(voters []Voter) {
 			}
 		case !r.announced[voter.Address]:
 			r.Obstacles = append(r.Obstacles, fmt.Sprintf("the metaserver at %s runs an older release: upgrade it", voter.Address))
-			r.addUnannounced(voter.Address, wire.RoleMetaserver, wire.Format1)
+			r.addUnannounced(voter.Address, wire.RoleMetaserver, model.Format1)
 		}
 	}
 }
 
-func (r *report) addDisks(layout *wire.Layout, disks map[tlt.DiskID]heard[wire.Format]) {
+func (r *report) addDisks(layout *model.Layout, disks map[tlt.DiskID]heard[model.Format]) {
 	if layout.Table(tlt.Hot) == nil {
 		r.Delays = append(r.Delays, "the cluster is still waiting for its first disks")
 	}
 	for _, member := range layout.Disks {
 		switch disk := disks[member.ID]; {
 		case !member.Phase.MayHoldData():
-		case disk.present() && disk.value < wire.NewestFormat:
+		case disk.present() && disk.value < model.NewestFormat:
 			r.Obstacles = append(r.Obstacles, fmt.Sprintf("disk %s is served by an older release at %s: upgrade that server", member.ID, member.Address))
 			r.addUnannounced(member.Address, wire.RoleTractserver, disk.value)
 		case !disk.present():
@@ -108,7 +109,7 @@ func (r *report) addDisks(layout *wire.Layout, disks map[tlt.DiskID]heard[wire.F
 
 // addGateways knows an older gateway by its requests. One whose catalog is in PostgreSQL
 // asks only for the layout, and so cannot be told from a program that uses the library.
-func (r *report) addGateways(roll *Roll, layout *wire.Layout) {
+func (r *report) addGateways(roll *Roll, layout *model.Layout) {
 	asked, who := roll.catalogAsked, "a gateway of an older release"
 	if layout.HasExternalCatalog() {
 		asked, who = roll.layoutAsked, "a gateway or a program of an older release"

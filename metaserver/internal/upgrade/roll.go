@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -22,8 +23,8 @@ const (
 // A Roll is what one leadership has heard of the servers' releases. It is safe for concurrent use.
 type Roll struct {
 	mu      sync.Mutex
-	servers map[wire.RunID]heard[wire.Server]
-	disks   map[tlt.DiskID]heard[wire.Format]
+	servers map[model.RunID]heard[wire.Server]
+	disks   map[tlt.DiskID]heard[model.Format]
 	// began is when this leadership began to watch, or zero if no gateway had ever run by then.
 	began   time.Time
 	watches bool
@@ -40,14 +41,14 @@ func (h heard[T]) present() bool { return time.Since(h.at) < presentFor }
 
 // NewRoll returns the roll of a new leadership.
 func NewRoll() *Roll {
-	return &Roll{servers: map[wire.RunID]heard[wire.Server]{}, disks: map[tlt.DiskID]heard[wire.Format]{}}
+	return &Roll{servers: map[model.RunID]heard[wire.Server]{}, disks: map[tlt.DiskID]heard[model.Format]{}}
 }
 
 // Watch must be shown the leadership's first layout, before that is changed.
-func (r *Roll) Watch(layout *wire.Layout) {
+func (r *Roll) Watch(layout *model.Layout) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !r.watches && layout.Catalog != (wire.CatalogID{}) {
+	if !r.watches && layout.Catalog != (model.CatalogID{}) {
 		r.began = time.Now()
 	}
 	r.watches = true
@@ -58,7 +59,7 @@ func (r *Roll) NoteServer(server wire.Server) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if _, known := r.servers[server.Run]; !known {
-		maps.DeleteFunc(r.servers, func(_ wire.RunID, other heard[wire.Server]) bool {
+		maps.DeleteFunc(r.servers, func(_ model.RunID, other heard[wire.Server]) bool {
 			return !other.present() || (server.Address != "" && other.value.Address == server.Address)
 		})
 	}
@@ -66,10 +67,10 @@ func (r *Roll) NoteServer(server wire.Server) {
 }
 
 // NoteDisk takes the format from a heartbeat.
-func (r *Roll) NoteDisk(disk tlt.DiskID, format wire.Format) {
+func (r *Roll) NoteDisk(disk tlt.DiskID, format model.Format) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.disks[disk] = heard[wire.Format]{max(format, wire.Format1), time.Now()}
+	r.disks[disk] = heard[model.Format]{max(format, model.Format1), time.Now()}
 }
 
 // NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.

@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -13,14 +14,14 @@ import (
 // A cluster has a metaserver at m, a disk at d, and one that was given up.
 type cluster struct {
 	*Roll
-	layout *wire.Layout
+	layout *model.Layout
 	voters []Voter
 }
 
-func newCluster(catalog wire.CatalogID) *cluster {
-	c := &cluster{Roll: NewRoll(), voters: []Voter{{Address: "m"}}, layout: &wire.Layout{
+func newCluster(catalog model.CatalogID) *cluster {
+	c := &cluster{Roll: NewRoll(), voters: []Voter{{Address: "m"}}, layout: &model.Layout{
 		Catalog: catalog, Tables: []*tlt.Table{{ID: tlt.Hot}},
-		Disks: []wire.Member{{Disk: tlt.Disk{ID: 1}, Address: "d"}, {Disk: tlt.Disk{ID: 2}, Address: "gone", Phase: wire.Lost}},
+		Disks: []model.Member{{Disk: tlt.Disk{ID: 1}, Address: "d"}, {Disk: tlt.Disk{ID: 2}, Address: "gone", Phase: model.Lost}},
 	}}
 	c.Watch(c.layout)
 	return c
@@ -29,9 +30,9 @@ func newCluster(catalog wire.CatalogID) *cluster {
 // after lets time pass, and then has every server speak.
 func (c *cluster) after(duration time.Duration) {
 	time.Sleep(duration)
-	c.NoteServer(wire.Server{Run: 1, Address: "m", Format: wire.NewestFormat})
-	c.NoteServer(wire.Server{Run: 2, Address: "d", Format: wire.NewestFormat})
-	c.NoteDisk(1, wire.NewestFormat)
+	c.NoteServer(wire.Server{Run: 1, Address: "m", Format: model.NewestFormat})
+	c.NoteServer(wire.Server{Run: 2, Address: "d", Format: model.NewestFormat})
+	c.NoteDisk(1, model.NewestFormat)
 }
 
 func (c *cluster) expect(t *testing.T, obstacle, delay string) {
@@ -46,7 +47,7 @@ func (c *cluster) expect(t *testing.T, obstacle, delay string) {
 
 func TestAnOlderGatewayDelaysTheFormatUntilItHasBeenQuiet(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(wire.OwnCatalog())
+		c := newCluster(model.OwnCatalog())
 		c.after(GatewayQuiet - time.Second)
 		c.expect(t, "", "the leader is new")
 		c.NoteOlderClient(true)
@@ -61,7 +62,7 @@ func TestAnOlderGatewayDelaysTheFormatUntilItHasBeenQuiet(t *testing.T) {
 
 func TestWithPostgresAnyOlderClientMayBeAGateway(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(wire.CatalogID{1})
+		c := newCluster(model.CatalogID{1})
 		c.after(GatewayQuiet)
 		c.expect(t, "", "")
 		c.NoteOlderClient(false)
@@ -71,7 +72,7 @@ func TestWithPostgresAnyOlderClientMayBeAGateway(t *testing.T) {
 
 func TestAMemberThatIsOlderOrSilentIsAnObstacle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(wire.CatalogID{})
+		c := newCluster(model.CatalogID{})
 		c.after(0)
 		c.expect(t, "", "")
 		c.NoteDisk(1, 0)
@@ -88,7 +89,7 @@ func TestAMemberThatIsOlderOrSilentIsAnObstacle(t *testing.T) {
 
 func TestAHoldEndsWithTheProcessThatAskedForIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCluster(wire.CatalogID{})
+		c := newCluster(model.CatalogID{})
 		c.after(0)
 		c.NoteServer(wire.Server{Run: 3, Name: "g", HoldsFormat: true})
 		c.expect(t, "", "g runs with --hold-format")

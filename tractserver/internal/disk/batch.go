@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
@@ -18,7 +19,7 @@ type batch struct {
 	writes  []*request
 	// changed lets each request see the ones before it, which the index does not have yet.
 	// A tract that is deleted is nil.
-	changed map[wire.TractID]*format.Tract
+	changed map[model.TractID]*format.Tract
 }
 
 func (b *batch) reset() {
@@ -27,30 +28,30 @@ func (b *batch) reset() {
 	b.records, b.writes = b.records[:0], b.writes[:0]
 }
 
-func (b *batch) stat(id wire.TractID) (wire.TractInfo, bool) {
+func (b *batch) stat(id model.TractID) (model.TractInfo, bool) {
 	if t, changed := b.changed[id]; t != nil {
 		return t.TractInfo, true
 	} else if changed {
-		return wire.TractInfo{}, false
+		return model.TractInfo{}, false
 	}
 	return b.index.Stat(id)
 }
 
 // checkStamp returns why a write may not replace the tract that is held.
-func (b *batch) checkStamp(w *write, held wire.TractInfo) error {
+func (b *batch) checkStamp(w *write, held model.TractInfo) error {
 	id := w.tract.ID
 	switch order := w.tract.Stamp.Compare(held.Stamp); {
-	case order == 0 && held.Kind == wire.Ruined:
+	case order == 0 && held.Kind == model.Ruined:
 	case order == 0 && id.Mutable():
 		// The same write again is welcome: it may be mending a bad copy.
 		stored, _ := b.index.Get(id)
 		if !w.tract.SameSums(cmp.Or(b.changed[id], &stored)) {
-			return fmt.Errorf("tract %s has other bytes under that stamp: %w", id, wire.ErrConflict)
+			return fmt.Errorf("tract %s has other bytes under that stamp: %w", id, base.ErrConflict)
 		}
 	case w.base != nil && held.Stamp.Compare(*w.base) > 0:
-		return fmt.Errorf("tract %s: %w", id, wire.ErrConflict)
+		return fmt.Errorf("tract %s: %w", id, base.ErrConflict)
 	case order < 0:
-		return fmt.Errorf("tract %s: %w", id, wire.ErrSuperseded)
+		return fmt.Errorf("tract %s: %w", id, base.ErrSuperseded)
 	}
 	return nil
 }
@@ -58,7 +59,7 @@ func (b *batch) checkStamp(w *write, held wire.TractInfo) error {
 func (b *batch) addWrite(r *request, refusedFlushes int64) error {
 	w, id := r.write, r.write.tract.ID
 	if !w.small() && w.refusedFlushes != refusedFlushes {
-		return fmt.Errorf("tract %s: a flush found no room for it: %w", id, wire.ErrFull)
+		return fmt.Errorf("tract %s: a flush found no room for it: %w", id, base.ErrFull)
 	}
 	if w.admit != nil {
 		if err := w.admit(); err != nil {
@@ -76,7 +77,7 @@ func (b *batch) addWrite(r *request, refusedFlushes int64) error {
 	return nil
 }
 
-func (b *batch) addDeletes(ids []wire.TractID, admit func(wire.TractInfo) bool) {
+func (b *batch) addDeletes(ids []model.TractID, admit func(model.TractInfo) bool) {
 	for _, id := range ids {
 		if held, ok := b.stat(id); ok && admit(held) {
 			b.changed[id] = nil

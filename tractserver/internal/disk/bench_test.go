@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
@@ -21,7 +21,7 @@ var restartTracts = flag.Int("tracts", 1_000_000, "tracts on the disk that Bench
 type load struct{ length, callers int }
 
 func eachLoad(b *testing.B, run func(*testing.B, *Disk, load)) {
-	for _, l := range []load{{4 << 10, 1}, {4 << 10, 32}, {mebibyte, 8}, {wire.MaxTractBytes, 4}} {
+	for _, l := range []load{{4 << 10, 1}, {4 << 10, 32}, {mebibyte, 8}, {model.MaxTractBytes, 4}} {
 		b.Run(fmt.Sprintf("%dKiB/%dcallers", l.length>>10, l.callers), func(b *testing.B) {
 			b.SetBytes(int64(l.length))
 			b.ReportAllocs()
@@ -60,15 +60,15 @@ func BenchmarkWrite(b *testing.B) {
 func BenchmarkRead(b *testing.B) {
 	for _, way := range []struct {
 		name string
-		read func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error)
+		read func(d *Disk, id model.TractID, buf []byte) (int, []uint32, error)
 	}{
-		{"blocking", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) { return d.Read(id, 0, buf, nil) }},
-		{"lent", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) {
+		{"blocking", func(d *Disk, id model.TractID, buf []byte) (int, []uint32, error) { return d.Read(id, 0, buf, nil) }},
+		{"lent", func(d *Disk, id model.TractID, buf []byte) (int, []uint32, error) {
 			ctx, cancel := buffer.Lend(b.Context(), buf)
 			defer cancel()
 			return d.ReadContext(ctx, id, 0, buf)
 		}},
-		{"copied", func(d *Disk, id wire.TractID, buf []byte) (int, []uint32, error) {
+		{"copied", func(d *Disk, id model.TractID, buf []byte) (int, []uint32, error) {
 			return d.ReadContext(b.Context(), id, 0, buf)
 		}},
 	} {
@@ -93,7 +93,7 @@ func (c *committer) logTracts(first, count int) error {
 	}
 	var records []byte
 	for i := range count {
-		info := wire.TractInfo{ID: idOf(first + i), Kind: wire.WriteOnce, Length: buffer.Alignment}
+		info := model.TractInfo{ID: idOf(first + i), Kind: model.WriteOnce, Length: buffer.Alignment}
 		tract := format.NewTract(info, format.Slice(nil, extents, int64(i), 1), []uint32{0})
 		records = (&format.Record{Type: format.Carry, Tract: tract}).Append(records)
 	}

@@ -3,7 +3,7 @@ package disk
 import (
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
@@ -36,7 +36,7 @@ func (c *committer) step() error {
 		defer c.disk.buffers.Put(scratch)
 		records := c.index.AppendStale(scratch[:0], c.disk.tuning.stepBytes)
 		if len(records) == 0 {
-			return fmt.Errorf("checkpoint cannot find %d bytes of the index: %w", c.index.StaleBytes(), wire.ErrCorrupt)
+			return fmt.Errorf("checkpoint cannot find %d bytes of the index: %w", c.index.StaleBytes(), base.ErrCorrupt)
 		}
 		// Only damage, by bringing tracts back, can leave the journal short here.
 		if short := format.BatchBlocks(len(records)) - c.journal.SpareBlocks(); short > 0 {

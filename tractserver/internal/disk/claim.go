@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -26,8 +26,8 @@ func (d *Disk) claimBlocks(journal []format.Extent, end int64) (taken []format.E
 	return taken, len(losers)
 }
 
-func tractNamed(id wire.TractID) format.Tract {
-	return format.Tract{TractInfo: wire.TractInfo{ID: id}}
+func tractNamed(id model.TractID) format.Tract {
+	return format.Tract{TractInfo: model.TractInfo{ID: id}}
 }
 
 func (d *Disk) takenBlocks(journal []format.Extent, end int64) (taken []format.Extent, sound bool) {
@@ -51,15 +51,15 @@ func (d *Disk) takenBlocks(journal []format.Extent, end int64) (taken []format.E
 
 type claim struct {
 	format.Extent
-	id wire.TractID
+	id model.TractID
 	// rank is higher for a later record. The journal outranks every tract.
 	rank uint32
 }
 
 // findLosers picks the earlier of any two claims to a block: a block is given
 // out again only after its last owner has gone.
-func (d *Disk) findLosers(journal []format.Extent, end int64) map[wire.TractID]bool {
-	losers := map[wire.TractID]bool{}
+func (d *Disk) findLosers(journal []format.Extent, end int64) map[model.TractID]bool {
+	losers := map[model.TractID]bool{}
 	var claims []claim
 	for _, e := range journal {
 		claims = append(claims, claim{Extent: e, rank: format.MaxJournalBlocks + 1})

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 )
 
 // Close waits for the calls under way, and leaves proof that they were flushed.
-// Later calls that can fail give wire.ErrUnavailable; the rest go on describing
+// Later calls that can fail give base.ErrUnavailable; the rest go on describing
 // the disk as it was.
 //
 // If the device hangs, the error is a *HungError, and closing goes on when it answers.
@@ -20,7 +20,7 @@ func (d *Disk) Close() error {
 	d.closed = true
 	d.mu.Unlock()
 	if already {
-		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, wire.ErrUnavailable)
+		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, base.ErrUnavailable)
 	}
 	_, err := d.device.supervise(context.Background(), d.close)
 	return err

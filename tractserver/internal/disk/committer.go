@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -27,8 +27,8 @@ const (
 // A request is a write, some deletes, or work that shares its batch with nothing.
 type request struct {
 	write       *write
-	deletes     []wire.TractID
-	admitDelete func(wire.TractInfo) bool
+	deletes     []model.TractID
+	admitDelete func(model.TractInfo) bool
 	alone       func(*committer) error
 
 	err  error
@@ -83,7 +83,7 @@ func newCommitter(d *Disk, j *journal.Journal) *committer {
 	return &committer{
 		disk: d, index: &d.index, journal: j,
 		queue: make(chan *request, 2*groupRequests),
-		batch: batch{index: &d.index, changed: map[wire.TractID]*format.Tract{}},
+		batch: batch{index: &d.index, changed: map[model.TractID]*format.Tract{}},
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -72,7 +72,7 @@ func TestWhatOneRecoveryShowsSurvivesCutsDuringAndAfterIt(t *testing.T) {
 			if io.Kind != fake.Flush {
 				return nil
 			}
-			next := &workload{model: w.model, random: random, device: w.device.Killed()}
+			next := &workload{expectation: w.expectation, random: random, device: w.device.Killed()}
 			if random.IntN(3) > 0 {
 				next.device = w.device.PowerCut(random)
 			}
@@ -100,12 +100,12 @@ func TestDiskKeepsWorkingThroughOnePowerCutAfterAnother(t *testing.T) {
 		w, random := newWorkload(seed), rand.New(rand.NewPCG(seed, 1))
 		for range 60 {
 			var cut *fake.Device
-			var then model
+			var then expectation
 			flushes := 1 + random.IntN(10)
 			atEachChange(t, w.device, func(io fake.IO) error {
 				if io.Kind == fake.Flush {
 					if flushes--; flushes == 0 {
-						cut, then = w.device.PowerCut(random), w.model
+						cut, then = w.device.PowerCut(random), w.expectation
 					}
 				}
 				return nil
@@ -118,7 +118,7 @@ func TestDiskKeepsWorkingThroughOnePowerCutAfterAnother(t *testing.T) {
 			if t.Failed() {
 				return
 			}
-			w.device, w.model = cut, then
+			w.device, w.expectation = cut, then
 		}
 	})
 }
@@ -166,16 +166,16 @@ func failEachInTurn(t *testing.T, injected, tolerated error, after func(*testing
 }
 
 func TestFailedWriteOrFlushFailsTheDiskUntilItIsReopened(t *testing.T) {
-	failEachInTurn(t, errInjected, wire.ErrDiskFailed, func(t *testing.T, w *workload, failed fake.IO) {
+	failEachInTurn(t, errInjected, base.ErrDiskFailed, func(t *testing.T, w *workload, failed fake.IO) {
 		if failed.Kind == fake.Punch {
 			must(t, w.disk.Failure())
 			return
 		}
 		count := tally(w.device)
 		wantError(t, w.disk.Failure(), errInjected)
-		wantError(t, w.disk.Write(numbered(0, 10), WriteOptions{}), wire.ErrDiskFailed)
-		wantError(t, w.disk.Delete(idsOf(0, modelTracts, 1), nil), wire.ErrDiskFailed)
-		wantError(t, w.disk.SetRecords(map[string][]byte{"a": {1}}), wire.ErrDiskFailed)
+		wantError(t, w.disk.Write(numbered(0, 10), WriteOptions{}), base.ErrDiskFailed)
+		wantError(t, w.disk.Delete(idsOf(0, modelTracts, 1), nil), base.ErrDiskFailed)
+		wantError(t, w.disk.SetRecords(map[string][]byte{"a": {1}}), base.ErrDiskFailed)
 		if n := count(changes()...); n > 0 {
 			t.Fatalf("a failed disk did %d more I/Os", n)
 		}
@@ -183,7 +183,7 @@ func TestFailedWriteOrFlushFailsTheDiskUntilItIsReopened(t *testing.T) {
 }
 
 func TestNoSpaceAtAnyIOIsFullAndNotFailed(t *testing.T) {
-	failEachInTurn(t, wire.ErrFull, wire.ErrFull, func(t *testing.T, w *workload, _ fake.IO) {
+	failEachInTurn(t, base.ErrFull, base.ErrFull, func(t *testing.T, w *workload, _ fake.IO) {
 		must(t, w.disk.Failure())
 		w.tolerated = nil
 		must(t, errors.Join(w.changeTracts(), w.setRecords()))
@@ -199,11 +199,11 @@ func TestLargeWriteIsRefusedIfAFlushBeforeItsBatchRanOutOfSpace(t *testing.T) {
 				return nil
 			}
 			dev.Intercept(nil)
-			return wire.ErrFull
+			return base.ErrFull
 		})
 		setRecords := func() error { return d.SetRecords(map[string][]byte{"a": {1}}) }
 		for _, err := range together(d, setRecords, writer(d, numbered(1, mebibyte))) {
-			wantError(t, err, wire.ErrFull)
+			wantError(t, err, base.ErrFull)
 		}
 	})
 }

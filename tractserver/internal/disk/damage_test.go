@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -60,7 +60,7 @@ func TestDamageLastsUntilItIsCleared(t *testing.T) {
 		for range 3 {
 			dev = dev.Killed()
 			d = mustOpen(t, dev, tightTuning())
-			wantError(t, d.Damage(), wire.ErrCorrupt)
+			wantError(t, d.Damage(), base.ErrCorrupt)
 			wantTract(t, d, numbered(0, 100))
 			wantTract(t, d, numbered(2, 100))
 			must(t, d.committer.submit(&request{alone: (*committer).checkpointAfresh}))
@@ -80,7 +80,7 @@ func TestLostDeleteNeverGivesABlockTwoOwners(t *testing.T) {
 		dev = dev.Killed()
 		dev.Spoil(journalBlock(d, 1))
 		d = mustOpen(t, dev, defaultTuning())
-		wantError(t, d.Damage(), wire.ErrCorrupt)
+		wantError(t, d.Damage(), base.ErrCorrupt)
 		wantTracts(t, d, end-1)
 		for number := 1; number < end; number++ {
 			wantTract(t, d, numbered(number, mebibyte/2))
@@ -102,7 +102,7 @@ func TestNoiseOverAnyJournalBlockIsHarmlessOrReported(t *testing.T) {
 				continue
 			}
 			d := mustOpen(t, dev, tightTuning())
-			wantError(t, d.Damage(), wire.ErrCorrupt)
+			wantError(t, d.Damage(), base.ErrCorrupt)
 			must(t, errors.Join(audit(d), d.ClearDamage(), d.Delete(idsOf(0, modelTracts, 1), nil), d.Close()))
 		}
 	})
@@ -117,7 +117,7 @@ func TestDamagedCheckpointCostsOnlyItsOwnStep(t *testing.T) {
 		must(t, errors.Join(d.committer.submit(&request{alone: (*committer).checkpointAfresh}), d.Close()))
 		dev.Spoil(journalBlock(d, d.committer.journal.Tail()+1))
 		d = mustOpen(t, dev, tightTuning())
-		wantError(t, d.Damage(), wire.ErrCorrupt)
+		wantError(t, d.Damage(), base.ErrCorrupt)
 		perStep := func(mutable bool) int {
 			return d.tuning.stepBytes/format.TractBytes(format.PlacementBytes(1, 100, mutable)) + 1
 		}
@@ -137,7 +137,7 @@ func TestNoiseOverTractDataCostsOnlyThoseTracts(t *testing.T) {
 		must(t, d.Damage())
 		wantTracts(t, d, 3)
 		_, err := readWhole(d, idOf(1))
-		wantError(t, err, wire.ErrCorrupt)
+		wantError(t, err, base.ErrCorrupt)
 		must(t, d.Write(numbered(1, 100), WriteOptions{Reserve: true}))
 		wantTract(t, d, numbered(1, 100))
 	})
@@ -179,7 +179,7 @@ func TestUnreadableBatchesAreDamageAndDoNotComeBack(t *testing.T) {
 		dev = dev.Killed()
 		failReads(dev, format.Extent{Start: journalBlock(d, 2).Start, Blocks: 7})
 		d = mustOpen(t, dev, defaultTuning())
-		wantError(t, d.Damage(), wire.ErrCorrupt)
+		wantError(t, d.Damage(), base.ErrCorrupt)
 		wantTracts(t, d, 2)
 		wantTracts(t, mustOpen(t, dev.Killed(), defaultTuning()), 2)
 	})
@@ -192,7 +192,7 @@ func TestUnreadableTractIsTakenNeitherForCorruptNorForTorn(t *testing.T) {
 		failReads(dev, extentOf(d, idOf(0)))
 		d = mustOpen(t, dev, defaultTuning())
 		_, err := readWhole(d, idOf(0))
-		if !errors.Is(err, wire.ErrUnreadable) || errors.Is(err, wire.ErrCorrupt) {
+		if !errors.Is(err, base.ErrUnreadable) || errors.Is(err, base.ErrCorrupt) {
 			t.Fatalf("a read that the device failed gave %v", err)
 		}
 		must(t, d.Failure())
@@ -207,7 +207,7 @@ func TestTruncatedFileIsDamage(t *testing.T) {
 	must(t, errors.Join(d.Write(numbered(0, 100), WriteOptions{}), d.Write(numbered(1, 100), WriteOptions{}), d.Close()))
 	dev.Resize(extentOf(d, idOf(1)).Offset())
 	d = mustOpen(t, dev, defaultTuning())
-	wantError(t, d.Damage(), wire.ErrCorrupt)
+	wantError(t, d.Damage(), base.ErrCorrupt)
 	wantTracts(t, d, 1)
 }
 
@@ -218,6 +218,6 @@ func TestIntactBlockInTheWrongPlaceIsCorrupt(t *testing.T) {
 		must(t, dev.Read(block, extentOf(d, idOf(0)).Offset()))
 		must(t, dev.Write([][]byte{block}, extentOf(d, idOf(1)).Offset()))
 		_, err := readWhole(d, idOf(1))
-		wantError(t, err, wire.ErrCorrupt)
+		wantError(t, err, base.ErrCorrupt)
 	})
 }

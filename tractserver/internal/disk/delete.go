@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // deletesPerRequest keeps a long Delete from holding up writes, and its batches within the journal's slack.
@@ -15,26 +15,26 @@ const deletesPerRequest = 2048
 //
 // If admit is set it is called like WriteOptions.Admit, for each tract that the
 // disk holds at that moment, and false keeps the tract.
-func (d *Disk) Delete(ids []wire.TractID, admit func(wire.TractID) bool) error {
+func (d *Disk) Delete(ids []model.TractID, admit func(model.TractID) bool) error {
 	return d.DeleteContext(context.Background(), ids, admit)
 }
 
 // DeleteContext is Delete, and also gives up when ctx ends.
-func (d *Disk) DeleteContext(ctx context.Context, ids []wire.TractID, admit func(wire.TractID) bool) error {
-	return d.delete(ctx, ids, func(held wire.TractInfo) bool { return admit == nil || admit(held.ID) })
+func (d *Disk) DeleteContext(ctx context.Context, ids []model.TractID, admit func(model.TractID) bool) error {
+	return d.delete(ctx, ids, func(held model.TractInfo) bool { return admit == nil || admit(held.ID) })
 }
 
 // Free is Delete for those of the tracts that are of a life, or an earlier one.
-func (d *Disk) Free(ids []wire.TractID, life wire.Life) error {
+func (d *Disk) Free(ids []model.TractID, life model.Life) error {
 	return d.FreeContext(context.Background(), ids, life)
 }
 
 // FreeContext is Free, and also gives up when ctx ends.
-func (d *Disk) FreeContext(ctx context.Context, ids []wire.TractID, life wire.Life) error {
-	return d.delete(ctx, ids, func(held wire.TractInfo) bool { return held.Stamp.Life <= life })
+func (d *Disk) FreeContext(ctx context.Context, ids []model.TractID, life model.Life) error {
+	return d.delete(ctx, ids, func(held model.TractInfo) bool { return held.Stamp.Life <= life })
 }
 
-func (d *Disk) delete(ctx context.Context, ids []wire.TractID, admit func(wire.TractInfo) bool) error {
+func (d *Disk) delete(ctx context.Context, ids []model.TractID, admit func(model.TractInfo) bool) error {
 	if err := d.enter(); err != nil {
 		return err
 	}
@@ -51,7 +51,7 @@ func (d *Disk) delete(ctx context.Context, ids []wire.TractID, admit func(wire.T
 	return d.Failure()
 }
 
-func (d *Disk) has(id wire.TractID) bool {
+func (d *Disk) has(id model.TractID) bool {
 	_, ok := d.Stat(id)
 	return ok
 }

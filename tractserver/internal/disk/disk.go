@@ -14,8 +14,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
@@ -27,7 +28,7 @@ const pageTracts = 1024
 
 // An Identity is given to a disk when it is formatted, and never changes.
 type Identity struct {
-	Cluster wire.ClusterID
+	Cluster model.ClusterID
 	Disk    tlt.DiskID
 }
 
@@ -76,7 +77,7 @@ type Disk struct {
 func (d *Disk) Identity() Identity { return d.identity }
 
 // Stat describes a tract, if the disk has it.
-func (d *Disk) Stat(id wire.TractID) (wire.TractInfo, bool) {
+func (d *Disk) Stat(id model.TractID) (model.TractInfo, bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.index.Stat(id)
@@ -84,7 +85,7 @@ func (d *Disk) Stat(id wire.TractID) (wire.TractInfo, bool) {
 
 // Scan lists tracts in pages, from cursor 0 until next is 0. A tract that is
 // present throughout is listed exactly once.
-func (d *Disk) Scan(cursor uint32) (tracts []wire.TractInfo, next uint32) {
+func (d *Disk) Scan(cursor uint32) (tracts []model.TractInfo, next uint32) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for ; cursor < index.Shards; cursor++ {
@@ -131,16 +132,16 @@ func (d *Disk) refreshWhenAsked() {
 // reads or changes, then fail at once.
 func (d *Disk) Hang() error { return cmp.Or(d.device.writes.hung(), d.device.reads.hung()) }
 
-// Failure returns an error that wraps wire.ErrDiskFailed once a write or a
+// Failure returns an error that wraps base.ErrDiskFailed once a write or a
 // flush has failed, other than for want of space. The disk then only serves reads.
 func (d *Disk) Failure() error { return d.device.failure() }
 
-// Damage returns an error that wraps wire.ErrCorrupt if a recovery since the
+// Damage returns an error that wraps base.ErrCorrupt if a recovery since the
 // last ClearDamage found damage. Tracts and records may then be missing, out of
 // date, or back after being deleted.
 func (d *Disk) Damage() error {
 	if d.damaged.Load() {
-		return fmt.Errorf("disk %s lost part of its journal, and may lack tracts: %w", d.identity.Disk, wire.ErrCorrupt)
+		return fmt.Errorf("disk %s lost part of its journal, and may lack tracts: %w", d.identity.Disk, base.ErrCorrupt)
 	}
 	return nil
 }
@@ -159,7 +160,7 @@ func (d *Disk) enter() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.closed {
-		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, wire.ErrUnavailable)
+		return fmt.Errorf("disk %s is closed: %w", d.identity.Disk, base.ErrUnavailable)
 	}
 	d.calls.Add(1)
 	return nil

@@ -10,14 +10,15 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
 func TestReadsAnyChunksIntoAnyBuffer(t *testing.T) {
-	const chunk, length = wire.ChunkBytes, 3*wire.ChunkBytes + 100
+	const chunk, length = model.ChunkBytes, 3*model.ChunkBytes + 100
 	d := mustOpen(t, fake.NewBlockDevice(MinBytes), defaultTuning())
 	tract := numbered(1, length)
 	data := tract.Data[0]
@@ -31,25 +32,25 @@ func TestReadsAnyChunksIntoAnyBuffer(t *testing.T) {
 			n, sums, err := d.Read(tract.ID, c.offset, buf, []uint32{7})
 			must(t, err)
 			want := data[min(c.offset, length):][:c.want]
-			if !bytes.Equal(buf[:n], want) || !slices.Equal(sums, wire.AppendSums([]uint32{7}, tract.ID, c.offset, want)) {
+			if !bytes.Equal(buf[:n], want) || !slices.Equal(sums, model.AppendSums([]uint32{7}, tract.ID, c.offset, want)) {
 				t.Errorf("%+v: got %d bytes and sums %v", c, n, sums)
 			}
 		}
 	}
 	for offset, length := range map[int]int{-chunk: chunk, 1: chunk, 0: 100} {
-		if _, _, err := d.Read(tract.ID, offset, make([]byte, length), nil); err == nil || errors.Is(err, wire.ErrCorrupt) {
+		if _, _, err := d.Read(tract.ID, offset, make([]byte, length), nil); err == nil || errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("%d bytes at %d: got %v, want a refusal", length, offset, err)
 		}
 	}
 	_, _, err := d.Read(idOf(2), 0, nil, nil)
-	wantError(t, err, wire.ErrNoTract)
+	wantError(t, err, base.ErrNoTract)
 }
 
 func TestWriteRefusesATractThatFailsItsChecksums(t *testing.T) {
 	d := mustOpen(t, fake.NewBlockDevice(MinBytes), defaultTuning())
 	tract := numbered(1, 100)
 	tract.Data[0][5]++
-	wantError(t, d.Write(tract, WriteOptions{}), wire.ErrCorrupt)
+	wantError(t, d.Write(tract, WriteOptions{}), base.ErrCorrupt)
 	wantTracts(t, d, 0)
 }
 
@@ -78,7 +79,7 @@ func TestAdmitDecidesInQueueOrderAndRefusesOnlyItsOwn(t *testing.T) {
 			admit := func() error { order = append(order, number); return verdict }
 			return func() error { return d.Write(numbered(number, 100), WriteOptions{Admit: admit}) }
 		}
-		deleteOne := func() error { return d.Delete(idsOf(0, 2, 1), func(id wire.TractID) bool { return id == idOf(0) }) }
+		deleteOne := func() error { return d.Delete(idsOf(0, 2, 1), func(id model.TractID) bool { return id == idOf(0) }) }
 		barrier := func() error {
 			err := d.SetRecords(nil)
 			if !d.has(idOf(4)) {
@@ -86,8 +87,8 @@ func TestAdmitDecidesInQueueOrderAndRefusesOnlyItsOwn(t *testing.T) {
 			}
 			return err
 		}
-		errs := together(d, write(2, nil), write(3, wire.ErrStaleRow), deleteOne, write(4, nil), barrier)
-		if !slices.Equal(errs, []error{nil, wire.ErrStaleRow, nil, nil, nil}) || !slices.Equal(order, []int{2, 3, 4}) {
+		errs := together(d, write(2, nil), write(3, base.ErrStaleRow), deleteOne, write(4, nil), barrier)
+		if !slices.Equal(errs, []error{nil, base.ErrStaleRow, nil, nil, nil}) || !slices.Equal(order, []int{2, 3, 4}) {
 			t.Fatalf("got %v, admitted in the order %v", errs, order)
 		}
 		for number, want := range []bool{false, true, true, false, true} {
@@ -123,7 +124,7 @@ func TestBlocksAreNotReusedOrPunchedUnderAReader(t *testing.T) {
 		var end int
 		dev.Intercept(func(fake.IO) error {
 			dev.Intercept(nil)
-			must(t, d.Delete([]wire.TractID{tract.ID}, nil))
+			must(t, d.Delete([]model.TractID{tract.ID}, nil))
 			time.Sleep(3 * d.tuning.settleDelay)
 			end = fill(t, d, 1, mebibyte, WriteOptions{})
 			return nil
@@ -142,19 +143,19 @@ func TestReadersRaceWritesDeletesAndPunches(t *testing.T) {
 	var group sync.WaitGroup
 	for worker := range 8 {
 		group.Go(func() {
-			buf := buffer.Aligned(2 * wire.ChunkBytes)
+			buf := buffer.Aligned(2 * model.ChunkBytes)
 			for i := range 200 {
 				id := idOf((i + worker) % 3)
 				var err error
 				switch worker % 4 {
 				case 0:
-					if err = d.Write(tractOf(id, uint64(i), noise(uint64(i), i*500)), WriteOptions{}); errors.Is(err, wire.ErrSuperseded) {
+					if err = d.Write(tractOf(id, uint64(i), noise(uint64(i), i*500)), WriteOptions{}); errors.Is(err, base.ErrSuperseded) {
 						err = nil
 					}
 				case 1:
-					err = d.Delete([]wire.TractID{id}, nil)
+					err = d.Delete([]model.TractID{id}, nil)
 				}
-				if _, _, readErr := d.Read(id, 0, buf, nil); err != nil || readErr != nil && !errors.Is(readErr, wire.ErrNoTract) {
+				if _, _, readErr := d.Read(id, 0, buf, nil); err != nil || readErr != nil && !errors.Is(readErr, base.ErrNoTract) {
 					t.Error(err, readErr)
 				}
 			}
@@ -167,9 +168,9 @@ func TestScanListsALastingTractOnceWhileOthersComeAndGo(t *testing.T) {
 	const lasting = 3 * pageTracts
 	d := mustOpen(t, fake.NewBlockDevice(MinBytes), defaultTuning())
 	must(t, writeMany(d, 0, lasting, 0))
-	seen, pages := map[wire.TractID]int{}, 0
+	seen, pages := map[model.TractID]int{}, 0
 	for cursor := uint32(0); pages == 0 || cursor != 0; pages++ {
-		var page []wire.TractInfo
+		var page []model.TractInfo
 		page, cursor = d.Scan(cursor)
 		for _, info := range page {
 			seen[info.ID]++
@@ -206,7 +207,7 @@ func TestCloseWaitsForCallsAndRefusesLaterOnes(t *testing.T) {
 		must(t, errors.Join(errs[:2]...))
 		_, readErr := readWhole(d, idOf(1))
 		for _, err := range []error{errs[2], readErr, d.Delete(nil, nil), d.SetRecords(nil), d.ClearDamage(), d.Close()} {
-			wantError(t, err, wire.ErrUnavailable)
+			wantError(t, err, base.ErrUnavailable)
 		}
 		wantTracts(t, mustOpen(t, dev, defaultTuning()), 1)
 	})

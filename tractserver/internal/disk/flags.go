@@ -1,16 +1,16 @@
 package disk
 
 import (
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 )
 
 // Format returns the highest that RaiseFormat has stored, or 0.
-func (d *Disk) Format() wire.Format { return wire.Format(d.format.Load()) }
+func (d *Disk) Format() model.Format { return model.Format(d.format.Load()) }
 
 // RaiseFormat durably notes the cluster's format, so that an older release refuses the disk.
-func (d *Disk) RaiseFormat(format wire.Format) error {
-	if format <= max(d.Format(), wire.Format1) {
+func (d *Disk) RaiseFormat(format model.Format) error {
+	if format <= max(d.Format(), model.Format1) {
 		return nil
 	}
 	if err := d.saveSuperblock(func(j *journal.Journal) { j.SetFormat(format) }); err != nil {

@@ -6,7 +6,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -36,8 +37,8 @@ func checkFillAndEmpty(t *testing.T, d *Disk) {
 	if used := d.Usage().UsedBytes; used != 0 {
 		t.Fatalf("%d bytes are used by no tracts", used)
 	}
-	must(t, d.Write(numbered(0, wire.MaxTractBytes), WriteOptions{}))
-	wantTract(t, d, numbered(0, wire.MaxTractBytes))
+	must(t, d.Write(numbered(0, model.MaxTractBytes), WriteOptions{}))
+	wantTract(t, d, numbered(0, model.MaxTractBytes))
 }
 
 func TestFullDiskKeepsAReserveAndDeletingMakesRoom(t *testing.T) {
@@ -48,8 +49,8 @@ func TestFullDiskKeepsAReserveAndDeletingMakesRoom(t *testing.T) {
 func TestScatteredFreeSpaceHoldsALargeTract(t *testing.T) {
 	dev := fake.NewBlockDevice(MinBytes)
 	d := mustOpen(t, dev, defaultTuning())
-	wantError(t, writeMany(d, 0, MinBytes, format.BlockBytes), wire.ErrFull)
-	var odd []wire.TractID
+	wantError(t, writeMany(d, 0, MinBytes, format.BlockBytes), base.ErrFull)
+	var odd []model.TractID
 	for _, info := range scanAll(d) {
 		if extentOf(d, info.ID).Start%2 == 1 {
 			odd = append(odd, info.ID)
@@ -89,7 +90,7 @@ func TestIndexThatCannotBeCheckpointedIsRefusedAsFull(t *testing.T) {
 	dev.SetOthers(MinBytes)
 	end := fill(t, d, 1, 0, WriteOptions{Reserve: true})
 	for _, id := range idsOf(0, end, 1) {
-		must(t, d.Delete([]wire.TractID{id}, nil))
+		must(t, d.Delete([]model.TractID{id}, nil))
 	}
 }
 

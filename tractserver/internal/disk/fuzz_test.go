@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -26,7 +26,7 @@ func FuzzRecovery(f *testing.F) {
 			t.Skip("longer than the journal")
 		}
 		dev := fake.NewBlockDevice(MinBytes)
-		j, err := journal.Create(dev, wire.ClusterID{}, tightTuning().journalBlocks)
+		j, err := journal.Create(dev, model.ClusterID{}, tightTuning().journalBlocks)
 		must(t, err)
 		must(t, j.Append(first, 0))
 		must(t, j.Append(second, j.Head()))

@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 )
 
@@ -127,7 +127,7 @@ func (g *guard) Flush() error {
 	}
 	defer g.writes.end(g.writes.begin())
 	err := g.device.Flush()
-	if errors.Is(err, wire.ErrFull) {
+	if errors.Is(err, base.ErrFull) {
 		g.refusedFlushes.Add(1)
 	}
 	return g.judge(err)
@@ -136,7 +136,7 @@ func (g *guard) Flush() error {
 // failIfFull is for the writes that recovery cannot go on without. If there is no
 // room for one, the disk opens as failed, and so still serves reads.
 func (g *guard) failIfFull(err error) error {
-	if !errors.Is(err, wire.ErrFull) {
+	if !errors.Is(err, base.ErrFull) {
 		return err
 	}
 	_ = g.judge(errors.New("its file system has no room to finish recovery; free some and restart"))
@@ -144,10 +144,10 @@ func (g *guard) failIfFull(err error) error {
 }
 
 func (g *guard) judge(err error) error {
-	if err == nil || errors.Is(err, wire.ErrFull) {
+	if err == nil || errors.Is(err, base.ErrFull) {
 		return err
 	}
-	failure := fmt.Errorf("%w: %w", wire.ErrDiskFailed, err)
+	failure := fmt.Errorf("%w: %w", base.ErrDiskFailed, err)
 	if g.failed.CompareAndSwap(nil, &failure) {
 		g.logger.Error("disk failed, and takes no writes until it is reopened", zap.Error(err))
 	}

@@ -11,8 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 )
 
@@ -46,7 +46,7 @@ func wantHang(t *testing.T, after time.Duration, call func() error) (released <-
 	began := time.Now()
 	err := call()
 	hang, hung := errors.AsType[*HungError](err)
-	if took := time.Since(began); !hung || !errors.Is(err, wire.ErrUnavailable) || took < after || took > after+after/4 {
+	if took := time.Since(began); !hung || !errors.Is(err, base.ErrUnavailable) || took < after || took > after+after/4 {
 		t.Fatalf("got %v after %v, want a hang after %v", err, took, after)
 	}
 	return hang.Released
@@ -241,7 +241,7 @@ func TestLittleGetsStuckOnAHungDevice(t *testing.T) {
 			var readers sync.WaitGroup
 			for range 2 * most {
 				readers.Go(func() {
-					if _, _, err := d.ReadContext(t.Context(), idOf(0), 0, buf); !errors.Is(err, wire.ErrUnavailable) {
+					if _, _, err := d.ReadContext(t.Context(), idOf(0), 0, buf); !errors.Is(err, base.ErrUnavailable) {
 						t.Errorf("got %v", err)
 					}
 				})

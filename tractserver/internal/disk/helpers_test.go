@@ -13,8 +13,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
@@ -35,24 +36,24 @@ func tightTuning() tuning {
 	return t
 }
 
-func idOf(number int) wire.TractID {
-	id := wire.TractID{Table: tlt.Hot, Tract: int32(number%3 - 1)}
+func idOf(number int) model.TractID {
+	id := model.TractID{Table: tlt.Hot, Tract: int32(number%3 - 1)}
 	binary.BigEndian.PutUint64(id.Blob[8:], uint64(number))
 	return id
 }
 
-func idsOf(first, end, stride int) (ids []wire.TractID) {
+func idsOf(first, end, stride int) (ids []model.TractID) {
 	for number := first; number < end; number += stride {
 		ids = append(ids, idOf(number))
 	}
 	return ids
 }
 
-func tractOf(id wire.TractID, generation uint64, data []byte) *wire.Tract {
-	return &wire.Tract{
-		TractInfo: wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: wire.Stamp{Counter: generation}, Length: len(data)},
+func tractOf(id model.TractID, generation uint64, data []byte) *model.Tract {
+	return &model.Tract{
+		TractInfo: model.TractInfo{ID: id, Kind: model.Mutable, Stamp: model.Stamp{Counter: generation}, Length: len(data)},
 		Data:      [][]byte{data},
-		Sums:      wire.AppendSums(nil, id, 0, data),
+		Sums:      model.AppendSums(nil, id, 0, data),
 	}
 }
 
@@ -65,7 +66,7 @@ func noise(seed uint64, length int) []byte {
 }
 
 // numbered returns a tract whose contents follow from its number.
-func numbered(number, length int) *wire.Tract {
+func numbered(number, length int) *model.Tract {
 	return tractOf(idOf(number), 0, noise(uint64(number), length))
 }
 
@@ -113,7 +114,7 @@ func mustOpenPath(t testing.TB, path string, opts Options) *Disk {
 
 // audit checks that each block has one owner, and that none has leaked. No call may be under way.
 func audit(d *Disk) error {
-	if errors.Is(d.Failure(), wire.ErrDiskFailed) {
+	if errors.Is(d.Failure(), base.ErrDiskFailed) {
 		return nil
 	}
 	return d.committer.submit(&request{alone: func(c *committer) error {
@@ -130,14 +131,14 @@ func audit(d *Disk) error {
 	}})
 }
 
-func readWhole(d *Disk, id wire.TractID) ([]byte, error) {
+func readWhole(d *Disk, id model.TractID) ([]byte, error) {
 	info, _ := d.Stat(id)
 	buf := make([]byte, info.Length)
 	n, _, err := d.Read(id, 0, buf, nil)
 	return buf[:n], err
 }
 
-func wantTract(t testing.TB, d *Disk, want *wire.Tract) {
+func wantTract(t testing.TB, d *Disk, want *model.Tract) {
 	t.Helper()
 	got, err := readWhole(d, want.ID)
 	must(t, err)
@@ -153,17 +154,17 @@ func wantTracts(t testing.TB, d *Disk, count int) {
 	}
 }
 
-func scanAll(d *Disk) []wire.TractInfo {
+func scanAll(d *Disk) []model.TractInfo {
 	all, cursor := d.Scan(0)
 	for cursor != 0 {
-		var page []wire.TractInfo
+		var page []model.TractInfo
 		page, cursor = d.Scan(cursor)
 		all = append(all, page...)
 	}
 	return all
 }
 
-func extentOf(d *Disk, id wire.TractID) format.Extent {
+func extentOf(d *Disk, id model.TractID) format.Extent {
 	t, _ := d.pin(id)
 	defer d.unpin(&t)
 	return t.Extent(0)
@@ -186,7 +187,7 @@ func together(d *Disk, calls ...func() error) []error {
 	return errs
 }
 
-func writer(d *Disk, t *wire.Tract) func() error {
+func writer(d *Disk, t *model.Tract) func() error {
 	return func() error { return d.Write(t, WriteOptions{}) }
 }
 
@@ -211,7 +212,7 @@ func fill(t testing.TB, d *Disk, number, length int, opts WriteOptions) int {
 	t.Helper()
 	for ; ; number++ {
 		if err := d.Write(numbered(number, length), opts); err != nil {
-			wantError(t, err, wire.ErrFull)
+			wantError(t, err, base.ErrFull)
 			must(t, d.Failure())
 			return number
 		}

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -62,10 +62,10 @@ func inspect(dev device.Device, info device.Info) (Contents, error) {
 		c.Identity = Identity{j.Superblock().Cluster, j.Superblock().Disk}
 		c.Description = fmt.Sprintf("Flatstore disk %s of cluster %s", c.Disk, c.Cluster)
 		return c, nil
-	case errors.Is(err, wire.ErrNewerFormat):
+	case errors.Is(err, base.ErrNewerFormat):
 		c.Unusable, c.Description = err, "a disk of a newer version of Flatstore"
 		return c, nil
-	case errors.Is(err, wire.ErrCorrupt):
+	case errors.Is(err, base.ErrCorrupt):
 		c.Unusable, c.Description = err, "parts of two Flatstore disks"
 		return c, nil
 	case !errors.Is(err, journal.ErrNoSuperblock):

@@ -12,8 +12,8 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 // DefaultTimeout is the default of Options.Timeout. Linux gives a drive as long for one command.
@@ -29,7 +29,7 @@ const (
 )
 
 // A HungError means that a call to a device has not returned within the timeout. Unlike
-// a failure, that ends when the call does. It wraps wire.ErrUnavailable.
+// a failure, that ends when the call does. It wraps base.ErrUnavailable.
 type HungError struct {
 	// Released is closed once the disk has been closed, or has failed to open, and all its calls
 	// have returned. Until then the device stays locked, because a write may still land.
@@ -43,7 +43,7 @@ func (e *HungError) Error() string {
 	return fmt.Sprintf("the device hangs: a %s has not returned within %v", e.what, e.timeout)
 }
 
-func (e *HungError) Unwrap() error { return wire.ErrUnavailable }
+func (e *HungError) Unwrap() error { return base.ErrUnavailable }
 
 // A lane times one kind of call to a device. While one is overdue the lane is hung:
 // all who wait for it are sent away, and so is whoever comes next. Only single calls are

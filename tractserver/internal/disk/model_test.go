@@ -10,30 +10,31 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 )
 
 const modelTracts = 40
 
-// A model lists what a recovery may find. The first choice is what the running
+// An expectation lists what a recovery may find. The first choice is what the running
 // disk has; the others were never acknowledged. A nil tract is absent.
-type model struct {
+type expectation struct {
 	identity Identity
-	tracts   [modelTracts][]*wire.Tract
+	tracts   [modelTracts][]*model.Tract
 	records  []map[string][]byte
 }
 
-func newModel() model {
-	m := model{records: []map[string][]byte{{}}}
+func newExpectation() expectation {
+	m := expectation{records: []map[string][]byte{{}}}
 	for i := range m.tracts {
-		m.tracts[i] = []*wire.Tract{nil}
+		m.tracts[i] = []*model.Tract{nil}
 	}
 	return m
 }
 
 // check returns the model in which only what d holds is possible.
-func (m model) check(d *Disk) (model, error) {
+func (m expectation) check(d *Disk) (expectation, error) {
 	if m.identity.Disk != 0 && d.Identity() != m.identity {
 		return m, fmt.Errorf("disk is %v, was %v", d.Identity(), m.identity)
 	}
@@ -44,7 +45,7 @@ func (m model) check(d *Disk) (model, error) {
 		if ok && err != nil {
 			return m, err
 		}
-		i := slices.IndexFunc(choices, func(t *wire.Tract) bool {
+		i := slices.IndexFunc(choices, func(t *model.Tract) bool {
 			return t == nil && !ok || t != nil && t.TractInfo == info && bytes.Equal(t.Data[0], data)
 		})
 		if i < 0 {
@@ -69,7 +70,7 @@ func (m model) check(d *Disk) (model, error) {
 }
 
 // options keep a disk that has been opened from being formatted again.
-func (m model) options() Options {
+func (m expectation) options() Options {
 	if m.identity.Disk == 0 {
 		return Options{}
 	}
@@ -77,7 +78,7 @@ func (m model) options() Options {
 }
 
 // recovers opens dev, checks it and closes it.
-func (m model) recovers(dev *fake.Device) error {
+func (m expectation) recovers(dev *fake.Device) error {
 	d, err := open(dev, m.options(), tightTuning())
 	if err != nil {
 		return err
@@ -88,7 +89,7 @@ func (m model) recovers(dev *fake.Device) error {
 
 // A workload makes seeded changes to a disk, and keeps its model. It needs a synctest bubble.
 type workload struct {
-	model
+	expectation
 	random *rand.Rand
 	device *fake.Device
 	disk   *Disk
@@ -99,7 +100,7 @@ type workload struct {
 }
 
 func newWorkload(seed uint64) *workload {
-	w := &workload{model: newModel(), random: rand.New(rand.NewPCG(seed, 0)), device: fake.NewBlockDevice(MinBytes)}
+	w := &workload{expectation: newExpectation(), random: rand.New(rand.NewPCG(seed, 0)), device: fake.NewBlockDevice(MinBytes)}
 	if seed%2 == 1 {
 		w.device = fake.NewFile(MinBytes)
 	}
@@ -111,7 +112,7 @@ func (w *workload) open() (err error) {
 		return err
 	}
 	checked, err := w.check(w.disk)
-	w.model = checked
+	w.expectation = checked
 	return err
 }
 
@@ -171,15 +172,15 @@ func (w *workload) setRecords() error {
 func (w *workload) changeTracts() error {
 	var calls []func() error
 	var numbers []int
-	var targets []*wire.Tract
+	var targets []*model.Tract
 	number := 0
 	for range 1 + w.random.IntN(6) {
 		if w.random.IntN(4) > 0 {
 			number = w.random.IntN(modelTracts)
 		}
 		id := idOf(number)
-		var target *wire.Tract
-		call := func() error { return w.disk.Delete([]wire.TractID{id}, nil) }
+		var target *model.Tract
+		call := func() error { return w.disk.Delete([]model.TractID{id}, nil) }
 		if w.random.IntN(4) > 0 {
 			target = w.newTract(id)
 			call = writer(w.disk, target)
@@ -191,7 +192,7 @@ func (w *workload) changeTracts() error {
 	for i, err := range errs {
 		choices, target := w.tracts[numbers[i]], targets[i]
 		switch {
-		case errors.Is(err, wire.ErrSuperseded) || errors.Is(err, wire.ErrConflict):
+		case errors.Is(err, base.ErrSuperseded) || errors.Is(err, base.ErrConflict):
 			// Its stamp was too low, so it must never be found.
 			errs[i] = nil
 		case err != nil:
@@ -199,12 +200,12 @@ func (w *workload) changeTracts() error {
 				return err
 			}
 		case target == nil || choices[0] == nil || target.Stamp.Compare(choices[0].Stamp) >= 0:
-			w.tracts[numbers[i]] = []*wire.Tract{target}
+			w.tracts[numbers[i]] = []*model.Tract{target}
 		}
 	}
 	// What failed may still be found. What was outdated may not.
 	for _, number := range numbers {
-		w.tracts[number] = slices.Clone(slices.DeleteFunc(slices.Clone(w.tracts[number]), func(t *wire.Tract) bool {
+		w.tracts[number] = slices.Clone(slices.DeleteFunc(slices.Clone(w.tracts[number]), func(t *model.Tract) bool {
 			i := slices.Index(targets, t)
 			return t != nil && t != w.tracts[number][0] && i >= 0 && errs[i] == nil
 		}))
@@ -217,7 +218,7 @@ func (w *workload) changeTracts() error {
 	return nil
 }
 
-func (w *workload) newTract(id wire.TractID) *wire.Tract {
+func (w *workload) newTract(id model.TractID) *model.Tract {
 	length := []int{0, 1, 100, 100, 4096, 4096, 4097, 9000, 9000, smallTractBytes + 5000}[w.random.IntN(10)]
 	data := noise(w.random.Uint64(), length)
 	if w.random.IntN(10) == 0 {

@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 )
 
@@ -19,7 +20,7 @@ func TestATornWriteOnAFullFileSystemLeavesTheRestReadable(t *testing.T) {
 	killed.Spoil(extentOf(d, idOf(2)))
 	killed.Intercept(func(io fake.IO) error {
 		if io.Kind == fake.Write {
-			return wire.ErrFull
+			return base.ErrFull
 		}
 		return nil
 	})
@@ -27,7 +28,7 @@ func TestATornWriteOnAFullFileSystemLeavesTheRestReadable(t *testing.T) {
 	if n, _, err := d.Read(idOf(1), 0, make([]byte, 100), nil); n != 100 || err != nil {
 		t.Fatalf("read %d bytes, %v", n, err)
 	}
-	if err := d.Write(numbered(3, 100), WriteOptions{}); !errors.Is(err, wire.ErrDiskFailed) {
+	if err := d.Write(numbered(3, 100), WriteOptions{}); !errors.Is(err, base.ErrDiskFailed) {
 		t.Fatalf("a write would vouch for the torn one: %v", err)
 	}
 }
@@ -40,7 +41,7 @@ type balking struct {
 
 func (b *balking) Flush() error {
 	if b.armed.Swap(false) {
-		return wire.ErrFull
+		return base.ErrFull
 	}
 	return b.Device.Flush()
 }
@@ -49,10 +50,10 @@ func TestARefusedWriteThatIsDeletedStaysDeleted(t *testing.T) {
 	dev := &balking{Device: fake.NewBlockDevice(MinBytes)}
 	d := mustOpen(t, dev, defaultTuning())
 	dev.armed.Store(true)
-	if err := d.Write(numbered(1, 100), WriteOptions{}); !errors.Is(err, wire.ErrFull) {
+	if err := d.Write(numbered(1, 100), WriteOptions{}); !errors.Is(err, base.ErrFull) {
 		t.Fatal(err)
 	}
-	must(t, d.Delete([]wire.TractID{idOf(1)}, nil))
+	must(t, d.Delete([]model.TractID{idOf(1)}, nil))
 	if _, back := mustOpen(t, dev.Killed(), defaultTuning()).Stat(idOf(1)); back {
 		t.Fatal("it is back")
 	}

@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -47,7 +47,7 @@ const (
 // Options says which disk to open, and how large it may get.
 type Options struct {
 	// Cluster is the only cluster whose disks are accepted, unless AnyCluster is set.
-	Cluster    wire.ClusterID
+	Cluster    model.ClusterID
 	AnyCluster bool
 	Formatting Formatting
 	// MaxBytes caps the space used. 0 is no cap.
@@ -88,7 +88,7 @@ func defaultTuning() tuning {
 
 // Open opens the disk at path, a file or a block device, and recovers it. A
 // file's directory must exist. Besides this package's errors it may give
-// wire.ErrNewerFormat, and wire.ErrUnreadable if the device may yet recover.
+// base.ErrNewerFormat, and base.ErrUnreadable if the device may yet recover.
 func Open(path string, opts Options) (*Disk, error) {
 	return OpenContext(context.Background(), path, opts)
 }

@@ -12,7 +12,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -32,14 +33,14 @@ func TestRefusesAnotherDiskAndLeavesItUntouched(t *testing.T) {
 	wantRefusal(t, dev, Options{Formatting: FormatNothing}, ErrMissing)
 	d := mustOpen(t, dev, defaultTuning())
 	must(t, d.Close())
-	wantRefusal(t, dev, Options{Cluster: wire.ClusterID{1}}, ErrForeign)
+	wantRefusal(t, dev, Options{Cluster: model.ClusterID{1}}, ErrForeign)
 
 	newer := d.committer.journal.Superblock().Encode()
 	binary.BigEndian.PutUint32(newer[20:], uint32(format.Version)+1)
 	sum := crc32.Checksum(newer[16:format.SuperblockLength(newer)], crc32.MakeTable(crc32.Castagnoli))
 	binary.BigEndian.PutUint32(newer[12:], sum)
 	must(t, dev.Write([][]byte{newer}, format.SuperblockBytes))
-	wantRefusal(t, dev, Options{}, wire.ErrNewerFormat)
+	wantRefusal(t, dev, Options{}, base.ErrNewerFormat)
 }
 
 func TestRefusesADeviceThatIsNotBlankOrTooSmall(t *testing.T) {
@@ -91,14 +92,14 @@ func checkRealDisk(t *testing.T, path string, opts Options) {
 	d = mustOpenPath(t, path, opts)
 	must(t, d.Damage())
 	wantTracts(t, d, 201)
-	wantTract(t, d, numbered(0, wire.MaxTractBytes))
+	wantTract(t, d, numbered(0, model.MaxTractBytes))
 	wantTract(t, d, numbered(200, 5000))
 	must(t, errors.Join(d.Delete(idsOf(0, 201, 1), nil), audit(d), d.Close()))
 }
 
 func TestRealFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "0.disk")
-	opts := Options{Cluster: wire.ClusterID{7}, MaxBytes: 32 * mebibyte}
+	opts := Options{Cluster: model.ClusterID{7}, MaxBytes: 32 * mebibyte}
 	checkRealDisk(t, path, opts)
 	info, err := mustOpenPath(t, path, opts).device.Info()
 	if err != nil || info.SizeBytes > opts.MaxBytes || info.AllocatedBytes > 12*mebibyte {
@@ -117,7 +118,7 @@ func TestOpensADiskOfFormat1(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "0.disk")
 	must(t, os.WriteFile(path, image, 0o600))
 
-	d := mustOpenPath(t, path, Options{Cluster: wire.ClusterID{1}})
+	d := mustOpenPath(t, path, Options{Cluster: model.ClusterID{1}})
 	must(t, d.Damage())
 	wantTracts(t, d, 20)
 	for number := 1; number < 20; number++ {

@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -36,7 +36,7 @@ func (p *patientReader) read(into []byte, offset int64) error {
 		case err == nil:
 			return nil
 		case !p.deviceAnswers():
-			p.fault = fmt.Errorf("%w, so nothing was changed: %w", wire.ErrUnreadable, err)
+			p.fault = fmt.Errorf("%w, so nothing was changed: %w", base.ErrUnreadable, err)
 		case p.waited < p.device.timeout:
 			p.pause(err)
 		case attempt >= minReadAttempts:

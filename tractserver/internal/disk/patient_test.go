@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -70,7 +70,7 @@ func TestDeviceThatStopsAnsweringWhileRecoveryWaitsIsRefused(t *testing.T) {
 		failReads(dev, format.Extent{Start: format.JournalStart, Blocks: 1})
 		time.AfterFunc(20*time.Second, func() { failReads(dev, format.Extent{Blocks: format.MaxBlocks}) })
 		_, err := open(dev, Options{}, defaultTuning())
-		wantError(t, err, wire.ErrUnreadable)
+		wantError(t, err, base.ErrUnreadable)
 		dev.Intercept(nil)
 		wantIntact(t, mustOpen(t, dev, defaultTuning()))
 	})

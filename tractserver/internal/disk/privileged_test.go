@@ -12,7 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 func command(t *testing.T, name string, args ...string) string {
@@ -89,10 +90,10 @@ func checkFileSystemFills(t *testing.T, directory string) {
 
 	d = mustOpenPath(t, path, Options{})
 	must(t, d.SetRecords(map[string][]byte{"rows": noise(1, 100_000)}))
-	wantError(t, d.Write(numbered(0, mebibyte), WriteOptions{}), wire.ErrFull)
+	wantError(t, d.Write(numbered(0, mebibyte), WriteOptions{}), base.ErrFull)
 	before := allocatedBytes(t, d)
 	for _, id := range idsOf(0, count, 1) {
-		must(t, d.Delete([]wire.TractID{id}, nil))
+		must(t, d.Delete([]model.TractID{id}, nil))
 	}
 	must(t, errors.Join(d.Write(numbered(0, mebibyte), WriteOptions{}), d.Close()))
 	if after := allocatedBytes(t, mustOpenPath(t, path, Options{})); after > before-12*mebibyte {

@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -14,10 +15,10 @@ import (
 // appends the stored checksums of those chunks to sums. Offset is a whole
 // number of chunks, and so is len(buf) unless it reaches the end.
 //
-// The bytes are verified. If they fail, or the tract is of kind wire.Ruined, the error wraps
-// wire.ErrCorrupt. If the device cannot read them, it wraps wire.ErrUnreadable. A buf from
+// The bytes are verified. If they fail, or the tract is of kind model.Ruined, the error wraps
+// base.ErrCorrupt. If the device cannot read them, it wraps base.ErrUnreadable. A buf from
 // package buffer is filled without a copy, and may be overwritten up to the next multiple of 4 KiB.
-func (d *Disk) Read(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+func (d *Disk) Read(id model.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	return d.read(d.device.Read, id, offset, buf, sums)
 }
 
@@ -27,13 +28,13 @@ const maxCachedBytes = 1 << 20
 
 // ReadCached is Read through the system's cache. The checksums make that safe:
 // bytes that are stale fail them, and are read again from the medium.
-func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+func (d *Disk) ReadCached(id model.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	if info, _ := d.Stat(id); info.Length > maxCachedBytes {
 		return d.Read(id, offset, buf, sums)
 	}
 	n, all, err := d.read(d.device.ReadCached, id, offset, buf, sums)
 	// The cache reads ahead, so the bad sector that it met may not be in this range.
-	if errors.Is(err, wire.ErrCorrupt) || errors.Is(err, wire.ErrUnreadable) {
+	if errors.Is(err, base.ErrCorrupt) || errors.Is(err, base.ErrUnreadable) {
 		return d.Read(id, offset, buf, sums)
 	}
 	return n, all, err
@@ -41,45 +42,45 @@ func (d *Disk) ReadCached(id wire.TractID, offset int, buf []byte, sums []uint32
 
 // ReadStamped is Read for a tract that may be replaced at any moment. It also
 // describes the one that it read, even if that is corrupt. If the tract goes on
-// past a buf that is not whole chunks, the error wraps wire.ErrConflict.
-func (d *Disk) ReadStamped(id wire.TractID, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+// past a buf that is not whole chunks, the error wraps base.ErrConflict.
+func (d *Disk) ReadStamped(id model.TractID, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
 	if err := d.enter(); err != nil {
-		return wire.TractInfo{}, 0, nil, err
+		return model.TractInfo{}, 0, nil, err
 	}
 	defer d.calls.Done()
 	t, ok := d.pin(id)
 	if !ok {
-		return wire.TractInfo{}, 0, nil, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+		return model.TractInfo{}, 0, nil, fmt.Errorf("tract %s: %w", id, base.ErrNoTract)
 	}
 	defer d.unpin(&t)
-	if t.Kind == wire.Ruined && len(buf) > 0 {
+	if t.Kind == model.Ruined && len(buf) > 0 {
 		return t.TractInfo, 0, nil, errRuined(id)
 	}
-	if len(buf)%wire.ChunkBytes != 0 && t.Length-offset > len(buf) {
-		return t.TractInfo, 0, nil, fmt.Errorf("tract %s has %d bytes: %w", id, t.Length, wire.ErrConflict)
+	if len(buf)%model.ChunkBytes != 0 && t.Length-offset > len(buf) {
+		return t.TractInfo, 0, nil, fmt.Errorf("tract %s has %d bytes: %w", id, t.Length, base.ErrConflict)
 	}
 	n, sums, err := d.readPinned(d.device.Read, &t, offset, buf, nil)
 	return t.TractInfo, n, sums, err
 }
 
-func errRuined(id wire.TractID) error {
-	return fmt.Errorf("tract %s had no good copy when it was moved: %w", id, wire.ErrCorrupt)
+func errRuined(id model.TractID) error {
+	return fmt.Errorf("tract %s had no good copy when it was moved: %w", id, base.ErrCorrupt)
 }
 
 // A reader is one of the device's ways to read.
 type reader = func(p []byte, offset int64) error
 
-func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
+func (d *Disk) read(from reader, id model.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	if err := d.enter(); err != nil {
 		return 0, sums, err
 	}
 	defer d.calls.Done()
 	t, ok := d.pin(id)
 	if !ok {
-		return 0, sums, fmt.Errorf("tract %s: %w", id, wire.ErrNoTract)
+		return 0, sums, fmt.Errorf("tract %s: %w", id, base.ErrNoTract)
 	}
 	defer d.unpin(&t)
-	if t.Kind == wire.Ruined {
+	if t.Kind == model.Ruined {
 		return 0, sums, errRuined(id)
 	}
 	return d.readPinned(from, &t, offset, buf, sums)
@@ -88,7 +89,7 @@ func (d *Disk) read(from reader, id wire.TractID, offset int, buf []byte, sums [
 func (d *Disk) readPinned(from reader, t *format.Tract, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	id := t.ID
 	n := max(0, min(len(buf), t.Length-offset))
-	if offset < 0 || offset%wire.ChunkBytes != 0 || n%wire.ChunkBytes != 0 && offset+n != t.Length {
+	if offset < 0 || offset%model.ChunkBytes != 0 || n%model.ChunkBytes != 0 && offset+n != t.Length {
 		return 0, sums, fmt.Errorf("tract %s: %d bytes at %d are not whole chunks", id, len(buf), offset)
 	}
 	if n == 0 {
@@ -96,10 +97,10 @@ func (d *Disk) readPinned(from reader, t *format.Tract, offset int, buf []byte, 
 	}
 	if err := d.load(from, t, offset, buf[:n]); err != nil {
 		d.setUnreadable(id, true)
-		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, wire.ErrUnreadable, err)
+		return 0, sums, fmt.Errorf("tract %s: %w: %w", id, base.ErrUnreadable, err)
 	}
-	all := t.AppendSums(sums, offset/wire.ChunkBytes, wire.Chunks(n))
-	if err := wire.Verify(id, offset, buf[:n], all[len(sums):]); err != nil {
+	all := t.AppendSums(sums, offset/model.ChunkBytes, model.Chunks(n))
+	if err := model.Verify(id, offset, buf[:n], all[len(sums):]); err != nil {
 		return 0, sums, err
 	}
 	return n, all, nil

@@ -4,12 +4,12 @@ import (
 	"context"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 // ReadContext is Read, but gives up when ctx ends or the device hangs. So that such a read
 // cannot land in buf later, it goes through a copy, unless buf is lent: see buffer.Lend.
-func (d *Disk) ReadContext(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (d *Disk) ReadContext(ctx context.Context, id model.TractID, offset int, buf []byte) (int, []uint32, error) {
 	r, err := d.await(ctx, buf, func(into []byte) (r reading, err error) {
 		r.bytes, r.sums, err = d.Read(id, offset, into, nil)
 		return r, err
@@ -18,7 +18,7 @@ func (d *Disk) ReadContext(ctx context.Context, id wire.TractID, offset int, buf
 }
 
 // ReadCachedContext is ReadCached, and gives up as ReadContext does.
-func (d *Disk) ReadCachedContext(ctx context.Context, id wire.TractID, offset int, buf []byte) (int, []uint32, error) {
+func (d *Disk) ReadCachedContext(ctx context.Context, id model.TractID, offset int, buf []byte) (int, []uint32, error) {
 	r, err := d.await(ctx, buf, func(into []byte) (r reading, err error) {
 		r.bytes, r.sums, err = d.ReadCached(id, offset, into, nil)
 		return r, err
@@ -27,7 +27,7 @@ func (d *Disk) ReadCachedContext(ctx context.Context, id wire.TractID, offset in
 }
 
 // ReadStampedContext is ReadStamped, and gives up as ReadContext does.
-func (d *Disk) ReadStampedContext(ctx context.Context, id wire.TractID, offset int, buf []byte) (wire.TractInfo, int, []uint32, error) {
+func (d *Disk) ReadStampedContext(ctx context.Context, id model.TractID, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
 	r, err := d.await(ctx, buf, func(into []byte) (r reading, err error) {
 		r.info, r.bytes, r.sums, err = d.ReadStamped(id, offset, into)
 		return r, err
@@ -36,7 +36,7 @@ func (d *Disk) ReadStampedContext(ctx context.Context, id wire.TractID, offset i
 }
 
 type reading struct {
-	info  wire.TractInfo
+	info  model.TractInfo
 	bytes int
 	sums  []uint32
 }
@@ -46,7 +46,7 @@ func (d *Disk) await(ctx context.Context, buf []byte, read func(into []byte) (re
 	if len(buf) == 0 {
 		return read(buf) // The index answers that.
 	}
-	into := buf[:min(len(buf), wire.MaxTractBytes)]
+	into := buf[:min(len(buf), model.MaxTractBytes)]
 	forfeit, lent := buffer.Borrow(ctx, buf)
 	if !lent {
 		into = d.buffers.Get(len(into))

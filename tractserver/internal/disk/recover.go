@@ -8,7 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
@@ -66,7 +67,7 @@ func (d *Disk) recover(ctx context.Context, j *journal.Journal, info device.Info
 }
 
 func unlessFull(err error) error {
-	if errors.Is(err, wire.ErrFull) {
+	if errors.Is(err, base.ErrFull) {
 		return nil
 	}
 	return err
@@ -156,5 +157,5 @@ func (r *replay) isTorn(t *format.Tract) bool {
 		r.badRecords++ // It may be whole or not. Keep it, and say so.
 		return false
 	}
-	return wire.Verify(t.ID, 0, buf, t.AppendSums(nil, 0, wire.Chunks(t.Length))) != nil
+	return model.Verify(t.ID, 0, buf, t.AppendSums(nil, 0, model.Chunks(t.Length))) != nil
 }

@@ -6,7 +6,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -19,7 +20,7 @@ type pin struct {
 	removed bool
 }
 
-func (d *Disk) pin(id wire.TractID) (format.Tract, bool) {
+func (d *Disk) pin(id model.TractID) (format.Tract, bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	t, ok := d.index.Get(id)
@@ -64,7 +65,7 @@ func (d *Disk) apply(records []format.Record, position int64) {
 }
 
 // appendUnpinned appends the blocks of a tract that is going, or leaves them to its readers.
-func (d *Disk) appendUnpinned(freed []format.Extent, id wire.TractID) []format.Extent {
+func (d *Disk) appendUnpinned(freed []format.Extent, id model.TractID) []format.Extent {
 	if info, ok := d.index.Stat(id); !ok || info.Length == 0 {
 		return freed
 	}
@@ -110,7 +111,7 @@ func (d *Disk) trim() { d.reportPunch(d.space.Trim()) }
 
 // reportPunch only logs: blocks that stay in the file are still there for new tracts.
 func (d *Disk) reportPunch(err error) {
-	if err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, wire.ErrDiskFailed) {
+	if err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, base.ErrDiskFailed) {
 		d.logger.Warn("could not return free space to the file system", zap.Error(err))
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
@@ -46,7 +46,7 @@ func (c *committer) growJournal(blocks int64, priority space.Priority) error {
 	}
 	// Take extra to make this rare, but never out of the reserve.
 	extents, err := c.allocateJournal(missing+blocks/4, space.Ordinary)
-	if errors.Is(err, wire.ErrFull) {
+	if errors.Is(err, base.ErrFull) {
 		extents, err = c.allocateJournal(missing, priority)
 	}
 	if err != nil {
@@ -59,7 +59,7 @@ func (c *committer) allocateJournal(blocks int64, priority space.Priority) ([]fo
 	extents, err := c.disk.space.Allocate(blocks, priority)
 	if err == nil && !c.journal.CanGrow(extents) {
 		c.disk.release(extents)
-		return nil, fmt.Errorf("free space is too fragmented: %w", wire.ErrFull)
+		return nil, fmt.Errorf("free space is too fragmented: %w", base.ErrFull)
 	}
 	return extents, err
 }

@@ -1,26 +1,28 @@
 package disk
 
-import "github.com/flatstore/flatstore/internal/cluster/wire"
+import (
+	"github.com/flatstore/flatstore/internal/cluster/model"
+)
 
-// Ruins returns some tracts of kind wire.Ruined, and how many there are. If
+// Ruins returns some tracts of kind model.Ruined, and how many there are. If
 // that is more than limit, each call chooses afresh.
-func (d *Disk) Ruins(limit int) (ids []wire.TractID, total int) {
+func (d *Disk) Ruins(limit int) (ids []model.TractID, total int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.index.Ruins(limit)
 }
 
 // Unreadable returns a bounded number of the tracts that the device has failed to read in this run.
-func (d *Disk) Unreadable() []wire.TractID {
+func (d *Disk) Unreadable() []model.TractID {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.index.Unreadable()
 }
 
 // ForgetUnreadable takes a tract out of Unreadable, until a read of it fails again.
-func (d *Disk) ForgetUnreadable(id wire.TractID) { d.setUnreadable(id, false) }
+func (d *Disk) ForgetUnreadable(id model.TractID) { d.setUnreadable(id, false) }
 
-func (d *Disk) setUnreadable(id wire.TractID, unreadable bool) {
+func (d *Disk) setUnreadable(id model.TractID, unreadable bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.index.SetUnreadable(id, unreadable)
@@ -28,7 +30,7 @@ func (d *Disk) setUnreadable(id wire.TractID, unreadable bool) {
 
 // WouldReplace reports whether a write of a tract would take the place of another. It may be
 // called only from WriteOptions.Admit. Unlike Stat, it sees the changes that are ahead in the same batch.
-func (d *Disk) WouldReplace(id wire.TractID) bool {
+func (d *Disk) WouldReplace(id model.TractID) bool {
 	_, held := d.committer.batch.stat(id)
 	return held
 }

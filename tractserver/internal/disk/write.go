@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
@@ -23,22 +23,22 @@ type WriteOptions struct {
 	// Admit, if set, is called in journal order, just before the write enters a
 	// batch. An error refuses the write. It must not wait for another change to this disk.
 	Admit func() error
-	// Base, if set, is the highest stamp that the write may replace. Above it the error is wire.ErrConflict.
-	Base *wire.Stamp
+	// Base, if set, is the highest stamp that the write may replace. Above it the error is base.ErrConflict.
+	Base *model.Stamp
 }
 
 // Write verifies a tract and stores it, in fresh space even if it replaces
 // another, and returns once it is durable. A lower stamp than the stored one is
-// refused with wire.ErrSuperseded. Write only reads t, which is the caller's again when it returns.
+// refused with base.ErrSuperseded. Write only reads t, which is the caller's again when it returns.
 //
 // If the device hangs, the error is a *HungError. The tract may then still be stored, but
 // whole, and before any later change.
-func (d *Disk) Write(t *wire.Tract, opts WriteOptions) error {
+func (d *Disk) Write(t *model.Tract, opts WriteOptions) error {
 	return d.WriteContext(context.Background(), t, opts)
 }
 
 // WriteContext is Write, and also gives up when ctx ends.
-func (d *Disk) WriteContext(ctx context.Context, t *wire.Tract, opts WriteOptions) error {
+func (d *Disk) WriteContext(ctx context.Context, t *model.Tract, opts WriteOptions) error {
 	if err := d.enter(); err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ type write struct {
 	// data is set only for a small tract.
 	data     [][]byte
 	admit    func() error
-	base     *wire.Stamp
+	base     *model.Stamp
 	priority space.Priority
 	// refusedFlushes is the guard's count from before a large tract was written.
 	refusedFlushes int64

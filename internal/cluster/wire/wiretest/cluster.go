@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -17,7 +19,7 @@ import (
 type Cluster struct {
 	// Disks[i] has id i+1.
 	Disks  []*Disk
-	layout atomic.Pointer[wire.Layout]
+	layout atomic.Pointer[model.Layout]
 
 	mu        sync.Mutex
 	replicas  int
@@ -35,9 +37,9 @@ func NewCluster(disks int) *Cluster {
 		cells: map[tlt.TableID]wire.Command{}, depleted: map[tlt.TableID]tlt.Epoch{},
 	}
 	for range disks {
-		c.Disks = append(c.Disks, &Disk{cluster: c, tracts: map[wire.TractID]*wire.Tract{}})
+		c.Disks = append(c.Disks, &Disk{cluster: c, tracts: map[model.TractID]*model.Tract{}})
 	}
-	c.layout.Store(&wire.Layout{})
+	c.layout.Store(&model.Layout{})
 	c.SetStates(make([]tlt.SlotState, disks)...)
 	return c
 }
@@ -70,7 +72,7 @@ func (c *Cluster) SetSites(names ...string) {
 
 // Site returns the disks of a site.
 func (c *Cluster) Site(name string) (disks []*Disk) {
-	for _, disk := range wire.InSite(c.layout.Load().Holders(), name) {
+	for _, disk := range model.InSite(c.layout.Load().Holders(), name) {
 		disks = append(disks, c.Disks[disk.ID-1])
 	}
 	return disks
@@ -93,9 +95,9 @@ func (c *Cluster) Replace(site string) {
 
 // publish makes a new version of every row, which the disks adopt at once.
 func (c *Cluster) publish() {
-	layout := &wire.Layout{Epoch: c.layout.Load().Epoch + 1, LastTable: c.lastTable, Depleted: maps.Clone(c.depleted)}
+	layout := &model.Layout{Epoch: c.layout.Load().Epoch + 1, LastTable: c.lastTable, Depleted: maps.Clone(c.depleted)}
 	for i := range c.states {
-		layout.Disks = append(layout.Disks, wire.Member{Disk: tlt.Disk{ID: tlt.DiskID(i + 1), Weight: 1, Domain: tlt.Domain{Site: c.sites[i]}}})
+		layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: tlt.DiskID(i + 1), Weight: 1, Domain: tlt.Domain{Site: c.sites[i]}}})
 	}
 	add := func(id tlt.TableID, disks []tlt.Disk, data int) {
 		row := tlt.Row{Version: layout.Epoch}
@@ -107,7 +109,7 @@ func (c *Cluster) publish() {
 	add(tlt.Hot, layout.Holders()[:min(c.replicas, len(c.states))], 0)
 	for _, id := range slices.Sorted(maps.Keys(c.cells)) {
 		cell := c.cells[id]
-		add(id, wire.InSite(layout.Holders(), cell.Site)[:cell.Code.Width()], cell.Code.Data)
+		add(id, model.InSite(layout.Holders(), cell.Site)[:cell.Code.Width()], cell.Code.Data)
 	}
 	c.layout.Store(layout)
 }
@@ -133,7 +135,7 @@ func (c *Cluster) execute(command wire.Command) error {
 			disk.dropTable(command.Table)
 		}
 	default:
-		return fmt.Errorf("%+v: %w", command, wire.ErrRefused)
+		return fmt.Errorf("%+v: %w", command, base.ErrRefused)
 	}
 	return nil
 }

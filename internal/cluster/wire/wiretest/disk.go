@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -37,7 +39,7 @@ type Disk struct {
 	delay   atomic.Int64
 	down    atomic.Bool
 	mu      sync.Mutex
-	tracts  map[wire.TractID]*wire.Tract
+	tracts  map[model.TractID]*model.Tract
 }
 
 // Before has hook called before each request. If it returns an error, so does the request.
@@ -54,7 +56,7 @@ func (d *Disk) SetDown(down bool) { d.down.Store(down) }
 
 func (d *Disk) do(op Op, request func() error) error {
 	if d.down.Load() {
-		return wire.ErrUnavailable
+		return base.ErrUnavailable
 	}
 	if hook := d.hook.Load(); hook != nil {
 		if err := (*hook)(op); err != nil {
@@ -67,7 +69,7 @@ func (d *Disk) do(op Op, request func() error) error {
 }
 
 // IDs returns the names of the disk's tracts.
-func (d *Disk) IDs() (ids []wire.TractID) {
+func (d *Disk) IDs() (ids []model.TractID) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for id := range d.tracts {
@@ -77,7 +79,7 @@ func (d *Disk) IDs() (ids []wire.TractID) {
 }
 
 // Tract returns a copy of a tract's bytes, or nil.
-func (d *Disk) Tract(id wire.TractID) []byte {
+func (d *Disk) Tract(id model.TractID) []byte {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if tract := d.tracts[id]; tract != nil {
@@ -98,15 +100,15 @@ func (d *Disk) Corrupt(offset int) {
 }
 
 // WriteTract implements wire.TractServer.
-func (d *Disk) WriteTract(_ context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (d *Disk) WriteTract(_ context.Context, tract *model.Tract, options wire.WriteOptions) error {
 	return d.do(Write, func() error {
 		if row, ok := d.cluster.layout.Load().Row(tract.ID); !ok || options.Version != row.Version {
-			return wire.ErrStaleRow
+			return base.ErrStaleRow
 		}
 		if err := tract.Verify(); err != nil {
 			return err
 		}
-		d.tracts[tract.ID] = &wire.Tract{
+		d.tracts[tract.ID] = &model.Tract{
 			TractInfo: tract.TractInfo, Data: [][]byte{bytes.Join(tract.Data, nil)}, Sums: slices.Clone(tract.Sums),
 		}
 		return nil
@@ -114,7 +116,7 @@ func (d *Disk) WriteTract(_ context.Context, tract *wire.Tract, options wire.Wri
 }
 
 // ReadTract implements wire.TractServer.
-func (d *Disk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+func (d *Disk) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	if reading.Load.Took = time.Duration(d.delay.Load()); reading.Load.Took > 0 {
 		select {
 		case <-time.After(reading.Load.Took):
@@ -126,23 +128,23 @@ func (d *Disk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf [
 		d.BytesRead.Add(int64(len(buf)))
 		tract := d.tracts[id]
 		if tract == nil {
-			return wire.ErrNoTract
+			return base.ErrNoTract
 		}
 		reading.Bytes = copy(buf, tract.Data[0][offset:])
-		reading.Sums = tract.Sums[offset/wire.ChunkBytes:][:wire.Chunks(reading.Bytes)]
-		return wire.Verify(id, offset, buf[:reading.Bytes], reading.Sums)
+		reading.Sums = tract.Sums[offset/model.ChunkBytes:][:model.Chunks(reading.Bytes)]
+		return model.Verify(id, offset, buf[:reading.Bytes], reading.Sums)
 	})
 	return reading, err
 }
 
 // FetchTract implements wire.Disk, for a buffer of the tract's length.
-func (d *Disk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (*wire.Tract, error) {
+func (d *Disk) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	got, err := d.ReadTract(ctx, id, 0, buf)
-	return &wire.Tract{TractInfo: wire.TractInfo{ID: id, Length: got.Bytes}, Data: [][]byte{buf[:got.Bytes]}, Sums: got.Sums}, err
+	return &model.Tract{TractInfo: model.TractInfo{ID: id, Length: got.Bytes}, Data: [][]byte{buf[:got.Bytes]}, Sums: got.Sums}, err
 }
 
 // DeleteTracts implements wire.TractServer.
-func (d *Disk) DeleteTracts(_ context.Context, ids []wire.TractID) error {
+func (d *Disk) DeleteTracts(_ context.Context, ids []model.TractID) error {
 	return d.do(Delete, func() error {
 		for _, id := range ids {
 			delete(d.tracts, id)
@@ -165,5 +167,5 @@ func (d *Disk) ListTracts(context.Context, uint32) (page wire.TractPage, err err
 func (d *Disk) dropTable(table tlt.TableID) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	maps.DeleteFunc(d.tracts, func(id wire.TractID, _ *wire.Tract) bool { return id.Table == table })
+	maps.DeleteFunc(d.tracts, func(id model.TractID, _ *model.Tract) bool { return id.Table == table })
 }

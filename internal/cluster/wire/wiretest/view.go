@@ -3,6 +3,8 @@ package wiretest
 import (
 	"context"
 
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -12,13 +14,13 @@ import (
 type Gate func(request func() error) error
 
 // View returns a new process's view of the cluster.
-func (c *Cluster) View() *wire.View {
+func (c *Cluster) View() *view.View {
 	return c.ViewThrough(func(request func() error) error { return request() })
 }
 
 // ViewThrough is View for a process whose requests all pass a gate.
-func (c *Cluster) ViewThrough(gate Gate) *wire.View {
-	view := wire.NewView(metaserver{cluster: c, gate: gate}, nil)
+func (c *Cluster) ViewThrough(gate Gate) *view.View {
+	view := view.NewView(metaserver{cluster: c, gate: gate}, nil)
 	for i, disk := range c.Disks {
 		view.Attach(tlt.DiskID(i+1), gatedDisk{disk, gate})
 	}
@@ -32,7 +34,7 @@ type metaserver struct {
 	gate    Gate
 }
 
-func (m metaserver) Layout(context.Context, *wire.Layout) (layout *wire.Layout, err error) {
+func (m metaserver) Layout(context.Context, *model.Layout) (layout *model.Layout, err error) {
 	err = m.gate(func() error {
 		layout = m.cluster.layout.Load()
 		return nil
@@ -66,11 +68,11 @@ type gatedDisk struct {
 	gate Gate
 }
 
-func (d gatedDisk) WriteTract(ctx context.Context, tract *wire.Tract, options wire.WriteOptions) error {
+func (d gatedDisk) WriteTract(ctx context.Context, tract *model.Tract, options wire.WriteOptions) error {
 	return d.gate(func() error { return d.Disk.WriteTract(ctx, tract, options) })
 }
 
-func (d gatedDisk) ReadTract(ctx context.Context, id wire.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
+func (d gatedDisk) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	err = d.gate(func() (err error) {
 		reading, err = d.Disk.ReadTract(ctx, id, offset, buf)
 		return err
@@ -78,7 +80,7 @@ func (d gatedDisk) ReadTract(ctx context.Context, id wire.TractID, offset int, b
 	return reading, err
 }
 
-func (d gatedDisk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) (tract *wire.Tract, err error) {
+func (d gatedDisk) FetchTract(ctx context.Context, id model.TractID, buf []byte) (tract *model.Tract, err error) {
 	err = d.gate(func() (err error) {
 		tract, err = d.Disk.FetchTract(ctx, id, buf)
 		return err
@@ -86,7 +88,7 @@ func (d gatedDisk) FetchTract(ctx context.Context, id wire.TractID, buf []byte) 
 	return tract, err
 }
 
-func (d gatedDisk) DeleteTracts(ctx context.Context, ids []wire.TractID) error {
+func (d gatedDisk) DeleteTracts(ctx context.Context, ids []model.TractID) error {
 	return d.gate(func() error { return d.Disk.DeleteTracts(ctx, ids) })
 }
 

@@ -11,7 +11,7 @@ import (
 var ErrInUse = errors.New("device is in use")
 
 // A Device is safe for concurrent use. Offsets, lengths and the addresses of
-// buffers are multiples of 4 KiB. An error for want of space wraps wire.ErrFull.
+// buffers are multiples of 4 KiB. An error for want of space wraps base.ErrFull.
 type Device interface {
 	// Read fills p. A file reads as zeros past its end.
 	Read(p []byte, offset int64) error

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
 const (
@@ -150,7 +150,7 @@ func call(what string, systemCall func() error) error {
 
 func classify(err error) error {
 	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) || errors.Is(err, unix.EFBIG) {
-		return fmt.Errorf("%w: %w", wire.ErrFull, err)
+		return fmt.Errorf("%w: %w", base.ErrFull, err)
 	}
 	return err
 }

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -146,7 +146,7 @@ func (d *Device) Write(pieces [][]byte, offset int64) error {
 
 func (d *Device) store(number int64, data block) error {
 	if d.systemBytes > 0 && d.current.blocks[number] == nil && d.availableBytes() < format.BlockBytes {
-		return fmt.Errorf("fake file system: %w", wire.ErrFull)
+		return fmt.Errorf("fake file system: %w", base.ErrFull)
 	}
 	d.unflushed = append(d.unflushed, change{number, data})
 	d.current.apply(change{number, data})

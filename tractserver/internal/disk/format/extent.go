@@ -6,12 +6,12 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
 const (
 	// Version is the newest format that this code reads.
-	Version = wire.NewestFormat
+	Version = model.NewestFormat
 	// BlockBytes is the unit of allocation and of I/O.
 	BlockBytes = 4 << 10
 	// SuperblockBytes is the room for each of the two superblocks, which come first.

@@ -9,7 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -17,18 +18,18 @@ const sampleKey, samplePosition = 0x1122334455667788, 9
 
 func sampleSuperblock() Superblock {
 	return Superblock{
-		Cluster: wire.ClusterID{0: 0xc1, 15: 0xc2}, Disk: 0xd1, Key: sampleKey, Generation: 3,
+		Cluster: model.ClusterID{0: 0xc1, 15: 0xc2}, Disk: 0xd1, Key: sampleKey, Generation: 3,
 		Tail: 4, Sealed: 5, Damaged: true, Journal: []Extent{{JournalStart, 8}, {DataStart, 2}},
 	}
 }
 
 func sampleRecords() []byte {
-	id := wire.TractID{Table: 1, Blob: tlt.GUID{0: 0xb1, 15: 0xb2}, Tract: -1, Shard: 2}
-	info := wire.TractInfo{ID: id, Kind: wire.Mutable, Stamp: wire.Stamp{Life: 5, Version: 6, Counter: 7}, Length: wire.ChunkBytes + 1}
+	id := model.TractID{Table: 1, Blob: tlt.GUID{0: 0xb1, 15: 0xb2}, Tract: -1, Shard: 2}
+	info := model.TractInfo{ID: id, Kind: model.Mutable, Stamp: model.Stamp{Life: 5, Version: 6, Counter: 7}, Length: model.ChunkBytes + 1}
 	var b []byte
 	for _, r := range []Record{
 		{Type: Put, Tract: NewTract(info, []Extent{{0x400, 16}, {0x500, 1}}, []uint32{0xa1, 0xa2})},
-		{Type: Carry, Tract: NewTract(wire.TractInfo{ID: id, Kind: wire.WriteOnce}, nil, nil)},
+		{Type: Carry, Tract: NewTract(model.TractInfo{ID: id, Kind: model.WriteOnce}, nil, nil)},
 		{Type: Delete, Tract: Tract{TractInfo: info}},
 		{Type: Set, Name: "n", Value: []byte("vv")},
 		{Type: Unset, Name: "n"},
@@ -80,7 +81,7 @@ func TestEveryFlippedBitIsNoticed(t *testing.T) {
 	}
 	for bit := range 8 * SuperblockLength(b) {
 		b[bit/8] ^= 1 << (bit % 8)
-		if _, err := DecodeSuperblock(b); !errors.Is(err, wire.ErrCorrupt) {
+		if _, err := DecodeSuperblock(b); !errors.Is(err, base.ErrCorrupt) {
 			t.Fatalf("superblock bit %d: %v", bit, err)
 		}
 		b[bit/8] ^= 1 << (bit % 8)

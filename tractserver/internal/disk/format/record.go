@@ -3,7 +3,7 @@ package format
 import (
 	"encoding/binary"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -75,7 +75,7 @@ func (r *Record) Append(b []byte) []byte {
 }
 
 // DecodeRecords appends the records in b, which they share memory with. If one
-// is malformed it returns those before it, and an error that wraps wire.ErrCorrupt.
+// is malformed it returns those before it, and an error that wraps base.ErrCorrupt.
 func DecodeRecords(records []Record, b []byte) ([]Record, error) {
 	for len(b) > 0 {
 		r := Record{Type: Type(b[0])}
@@ -102,7 +102,7 @@ func (r *Record) decodeID(b []byte) int {
 	if len(b) < DeleteBytes {
 		return 0
 	}
-	r.Tract.ID = wire.TractID{
+	r.Tract.ID = model.TractID{
 		Table: tlt.TableID(binary.BigEndian.Uint16(b[1:])), Blob: tlt.GUID(b[3:19]),
 		Tract: int32(binary.BigEndian.Uint32(b[19:])), Shard: b[23],
 	}
@@ -115,7 +115,7 @@ func (r *Record) decodeTract(b []byte) int {
 	}
 	r.decodeID(b)
 	t := &r.Tract
-	t.Kind, t.Stamp.Counter = wire.Kind(b[24]), binary.BigEndian.Uint64(b[25:])
+	t.Kind, t.Stamp.Counter = model.Kind(b[24]), binary.BigEndian.Uint64(b[25:])
 	t.Length = int(binary.BigEndian.Uint32(b[33:]))
 	end := TractBytes(PlacementBytes(int(binary.BigEndian.Uint16(b[37:])), t.Length, t.ID.Mutable()))
 	if end > len(b) {

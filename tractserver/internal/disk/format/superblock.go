@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"hash/crc32"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -35,10 +36,10 @@ const (
 // A Superblock names a disk and says where its journal is. A position counts
 // the journal blocks written since the disk was formatted.
 type Superblock struct {
-	Cluster wire.ClusterID
+	Cluster model.ClusterID
 	Disk    tlt.DiskID
 	// Format is stored as the version. It is 0 until the cluster's has risen above the first.
-	Format wire.Format
+	Format model.Format
 	// Key is random and never leaves the disk. Every batch repeats it, so
 	// neither a user's data nor an earlier format can pass for one.
 	Key uint64
@@ -89,7 +90,7 @@ func SuperblockLength(b []byte) int {
 	return 0
 }
 
-// DecodeSuperblock reads what Encode wrote. Its error wraps wire.ErrCorrupt or wire.ErrNewerFormat.
+// DecodeSuperblock reads what Encode wrote. Its error wraps base.ErrCorrupt or base.ErrNewerFormat.
 func DecodeSuperblock(b []byte) (Superblock, error) {
 	length := SuperblockLength(b)
 	if length == 0 || length > len(b) || binary.BigEndian.Uint32(b[12:]) != checksum(b[16:length]) {
@@ -97,18 +98,18 @@ func DecodeSuperblock(b []byte) (Superblock, error) {
 	}
 	version := binary.BigEndian.Uint32(b[20:])
 	if version > uint32(Version) {
-		return Superblock{}, fmt.Errorf("disk format %d: %w", version, wire.ErrNewerFormat)
+		return Superblock{}, fmt.Errorf("disk format %d: %w", version, base.ErrNewerFormat)
 	}
 	if version == 0 || length < superblockHeaderBytes || (length-superblockHeaderBytes)%16 != 0 {
 		return Superblock{}, corrupt("superblock is malformed")
 	}
 	field := func(at int) uint64 { return binary.BigEndian.Uint64(b[at:]) }
 	s := Superblock{
-		Cluster: wire.ClusterID(b[24:40]), Disk: tlt.DiskID(field(40)), Key: field(48), Generation: field(56),
+		Cluster: model.ClusterID(b[24:40]), Disk: tlt.DiskID(field(40)), Key: field(48), Generation: field(56),
 		Tail: int64(field(64)), Sealed: int64(field(72)), Damaged: field(80) == flagDamaged,
 	}
-	if version > uint32(wire.Format1) {
-		s.Format = wire.Format(version)
+	if version > uint32(model.Format1) {
+		s.Format = model.Format(version)
 	}
 	for at := superblockHeaderBytes; at < length; at += 16 {
 		s.Journal = append(s.Journal, Extent{int64(field(at)), int64(field(at + 8))})
@@ -139,4 +140,4 @@ func (s *Superblock) valid() bool {
 
 func checksum(b []byte) uint32 { return crc32.Checksum(b, crc32.MakeTable(crc32.Castagnoli)) }
 
-func corrupt(problem string) error { return fmt.Errorf("%s: %w", problem, wire.ErrCorrupt) }
+func corrupt(problem string) error { return fmt.Errorf("%s: %w", problem, base.ErrCorrupt) }

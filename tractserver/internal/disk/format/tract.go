@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -16,7 +16,7 @@ const (
 
 // A Tract is all that a disk knows about a tract but its bytes.
 type Tract struct {
-	wire.TractInfo
+	model.TractInfo
 	// Placement stays encoded, in memory as in the journal:
 	//
 	//	| first block: 6 | blocks: 2 | … for each extent | checksum: 4 | … for each chunk
@@ -27,7 +27,7 @@ type Tract struct {
 }
 
 // NewTract describes a tract that is stored in extents.
-func NewTract(info wire.TractInfo, extents []Extent, sums []uint32) Tract {
+func NewTract(info model.TractInfo, extents []Extent, sums []uint32) Tract {
 	placement := make([]byte, 0, PlacementBytes(len(extents), info.Length, info.ID.Mutable()))
 	for _, e := range extents {
 		placement = binary.BigEndian.AppendUint64(placement, e.Pack())
@@ -44,7 +44,7 @@ func NewTract(info wire.TractInfo, extents []Extent, sums []uint32) Tract {
 
 // PlacementBytes returns the length of the placement of length bytes in so many extents.
 func PlacementBytes(extents, length int, mutable bool) int {
-	bytes := extents*extentBytes + wire.Chunks(length)*sumBytes
+	bytes := extents*extentBytes + model.Chunks(length)*sumBytes
 	if mutable {
 		bytes += eraBytes
 	}
@@ -55,13 +55,13 @@ func PlacementBytes(extents, length int, mutable bool) int {
 func (t *Tract) CompleteStamp() {
 	if t.ID.Mutable() {
 		era := t.Placement[len(t.Placement)-eraBytes:]
-		t.Stamp.Life, t.Stamp.Version = wire.Life(binary.BigEndian.Uint64(era)), tlt.Epoch(binary.BigEndian.Uint64(era[8:]))
+		t.Stamp.Life, t.Stamp.Version = model.Life(binary.BigEndian.Uint64(era)), tlt.Epoch(binary.BigEndian.Uint64(era[8:]))
 	}
 }
 
 // SameSums reports whether two tracts have the same length and checksums.
 func (t *Tract) SameSums(other *Tract) bool {
-	chunks := wire.Chunks(t.Length)
+	chunks := model.Chunks(t.Length)
 	return t.Length == other.Length && slices.Equal(t.AppendSums(nil, 0, chunks), other.AppendSums(nil, 0, chunks))
 }
 
@@ -107,5 +107,5 @@ func (t *Tract) valid() bool {
 		}
 		blocks += e.Blocks
 	}
-	return t.Length <= wire.MaxTractBytes && blocks == Blocks(t.Length)
+	return t.Length <= model.MaxTractBytes && blocks == Blocks(t.Length)
 }

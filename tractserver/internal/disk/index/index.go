@@ -6,7 +6,7 @@ import (
 	"encoding/binary"
 	"iter"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -40,7 +40,7 @@ type namedValue struct {
 	logged uint32
 }
 
-func (x *Index) shardOf(id wire.TractID) *shard {
+func (x *Index) shardOf(id model.TractID) *shard {
 	const golden = 0x9e3779b97f4a7c15
 	hash := binary.BigEndian.Uint64(id.Blob[:8])*golden ^ binary.BigEndian.Uint64(id.Blob[8:])
 	hash = (hash ^ hash>>32 + uint64(id.Tract)) * golden
@@ -48,24 +48,24 @@ func (x *Index) shardOf(id wire.TractID) *shard {
 }
 
 // Stat describes a tract.
-func (x *Index) Stat(id wire.TractID) (wire.TractInfo, bool) {
+func (x *Index) Stat(id model.TractID) (model.TractInfo, bool) {
 	s := x.shardOf(id)
 	e, ok := s.entries[id]
 	if !ok {
-		return wire.TractInfo{}, false
+		return model.TractInfo{}, false
 	}
 	return s.info(id, &e), true
 }
 
 // Get returns a tract. Later changes to the index do not affect the result.
-func (x *Index) Get(id wire.TractID) (format.Tract, bool) {
+func (x *Index) Get(id model.TractID) (format.Tract, bool) {
 	s := x.shardOf(id)
 	e, ok := s.entries[id]
 	return s.tract(id, &e), ok
 }
 
 // AppendShard appends the tracts of one shard. A tract is always in the same one.
-func (x *Index) AppendShard(tracts []wire.TractInfo, shard int) []wire.TractInfo {
+func (x *Index) AppendShard(tracts []model.TractInfo, shard int) []model.TractInfo {
 	for id, e := range x.shards[shard].entries {
 		tracts = append(tracts, x.shards[shard].info(id, &e))
 	}
@@ -77,7 +77,7 @@ func (x *Index) AppendShard(tracts []wire.TractInfo, shard int) []wire.TractInfo
 func (x *Index) All() iter.Seq2[*format.Tract, uint32] {
 	return func(yield func(*format.Tract, uint32) bool) {
 		var t format.Tract
-		var id wire.TractID
+		var id model.TractID
 		var e entry
 		for i := range x.shards {
 			for id, e = range x.shards[i].entries {
@@ -135,14 +135,14 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 	t := &r.Tract
 	s := x.shardOf(t.ID)
 	old, existed := s.entries[t.ID]
-	if existed && old.kind == wire.Ruined {
+	if existed && old.kind == model.Ruined {
 		delete(x.ruins, t.ID)
 	}
 	if r.Type == format.Delete {
 		delete(s.entries, t.ID)
 	} else {
 		s.put(t, position)
-		if t.Kind == wire.Ruined {
+		if t.Kind == model.Ruined {
 			x.ruins.add(t.ID)
 		}
 		x.count(t.ID.Table, t.Kind, 1, t.Length)
@@ -156,14 +156,14 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 }
 
 // count adds (sign 1) or removes (sign -1) a tract.
-func (x *Index) count(table tlt.TableID, kind wire.Kind, sign int64, length int) {
+func (x *Index) count(table tlt.TableID, kind model.Kind, sign int64, length int) {
 	if x.tableBlocks == nil {
 		x.tableBlocks = map[tlt.TableID]int64{}
 	}
 	x.tracts += sign
 	x.blocks += sign * format.Blocks(length)
 	x.tableBlocks[table] += sign * format.Blocks(length)
-	if kind == wire.Backup {
+	if kind == model.Backup {
 		x.backupBlocks += sign * format.Blocks(length)
 	}
 }

@@ -6,25 +6,25 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
 // Tracts that differ only in Shard share a shard of the index, and so its arena.
-func drawID(t *rapid.T) wire.TractID {
-	return wire.TractID{Tract: rapid.Int32Range(0, 1).Draw(t, "tract"), Shard: rapid.Uint8Range(0, 5).Draw(t, "shard")}
+func drawID(t *rapid.T) model.TractID {
+	return model.TractID{Tract: rapid.Int32Range(0, 1).Draw(t, "tract"), Shard: rapid.Uint8Range(0, 5).Draw(t, "shard")}
 }
 
 func drawTract(t *rapid.T) format.Tract {
-	info := wire.TractInfo{ID: drawID(t), Length: rapid.IntRange(1, 3).Draw(t, "chunks") * wire.ChunkBytes}
+	info := model.TractInfo{ID: drawID(t), Length: rapid.IntRange(1, 3).Draw(t, "chunks") * model.ChunkBytes}
 	extent := format.Extent{Start: rapid.Int64Range(format.DataStart, 1<<40).Draw(t, "start"), Blocks: format.Blocks(info.Length)}
-	chunks := wire.Chunks(info.Length)
+	chunks := model.Chunks(info.Length)
 	return format.NewTract(info, []format.Extent{extent}, rapid.SliceOfN(rapid.Uint32(), chunks, chunks).Draw(t, "sums"))
 }
 
 func TestIndexMatchesAMapAcrossCheckpoints(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		x, want, stale := new(Index), map[wire.TractID]format.Tract{}, map[wire.TractID]bool{}
+		x, want, stale := new(Index), map[model.TractID]format.Tract{}, map[model.TractID]bool{}
 		position := int64(1<<32 - 5) // The stored bits wrap.
 		x.BeginCheckpoint(position)
 		apply := func(r format.Record) {
@@ -41,7 +41,7 @@ func TestIndexMatchesAMapAcrossCheckpoints(t *testing.T) {
 			"delete": func(t *rapid.T) {
 				id := drawID(t)
 				delete(want, id)
-				apply(format.Record{Type: format.Delete, Tract: format.Tract{TractInfo: wire.TractInfo{ID: id}}})
+				apply(format.Record{Type: format.Delete, Tract: format.Tract{TractInfo: model.TractInfo{ID: id}}})
 			},
 			"begin": func(*rapid.T) {
 				x.BeginCheckpoint(position)
@@ -64,7 +64,7 @@ func TestIndexMatchesAMapAcrossCheckpoints(t *testing.T) {
 	})
 }
 
-func compare(t *rapid.T, x *Index, want map[wire.TractID]format.Tract, stale map[wire.TractID]bool) {
+func compare(t *rapid.T, x *Index, want map[model.TractID]format.Tract, stale map[model.TractID]bool) {
 	var liveBytes, staleBytes int64
 	for id, tract := range want {
 		if got, ok := x.Get(id); !ok || got.TractInfo != tract.TractInfo || !bytes.Equal(got.Placement, tract.Placement) {

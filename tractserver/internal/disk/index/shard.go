@@ -3,7 +3,7 @@ package index
 import (
 	"encoding/binary"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -20,7 +20,7 @@ type entry struct {
 	// logged is the low bits of the position of the tract's latest record.
 	logged  uint32
 	extents uint16
-	kind    wire.Kind
+	kind    model.Kind
 	mutable bool
 }
 
@@ -29,12 +29,12 @@ func (e *entry) placementBytes() int {
 }
 
 // info lacks the life and version of a mutable tract.
-func (e *entry) info(id wire.TractID) wire.TractInfo {
-	return wire.TractInfo{ID: id, Kind: e.kind, Stamp: wire.Stamp{Counter: e.counter}, Length: int(e.length)}
+func (e *entry) info(id model.TractID) model.TractInfo {
+	return model.TractInfo{ID: id, Kind: e.kind, Stamp: model.Stamp{Counter: e.counter}, Length: int(e.length)}
 }
 
 type shard struct {
-	entries map[wire.TractID]entry
+	entries map[model.TractID]entry
 	// arena holds the longer placements. Its bytes never change once appended,
 	// so a slice of it stays good without a lock.
 	arena        []byte
@@ -42,7 +42,7 @@ type shard struct {
 }
 
 // tract may return a slice of e.
-func (s *shard) tract(id wire.TractID, e *entry) format.Tract {
+func (s *shard) tract(id model.TractID, e *entry) format.Tract {
 	n := e.placementBytes()
 	if n <= inlineBytes {
 		return format.Tract{TractInfo: e.info(id), Placement: e.placement[:n]}
@@ -52,7 +52,7 @@ func (s *shard) tract(id wire.TractID, e *entry) format.Tract {
 	return t
 }
 
-func (s *shard) info(id wire.TractID, e *entry) wire.TractInfo {
+func (s *shard) info(id model.TractID, e *entry) model.TractInfo {
 	if e.mutable {
 		return s.tract(id, e).TractInfo
 	}
@@ -71,7 +71,7 @@ func (s *shard) put(t *format.Tract, position int64) {
 		s.arena = append(s.arena, t.Placement...)
 	}
 	if s.entries == nil {
-		s.entries = map[wire.TractID]entry{}
+		s.entries = map[model.TractID]entry{}
 	}
 	s.entries[t.ID] = e
 }

@@ -9,8 +9,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -64,7 +64,7 @@ func (j *Journal) extents(position, blocks int64) []format.Extent {
 func (j *Journal) Append(records []byte, checkpoint int64) error {
 	blocks := format.BatchBlocks(len(records))
 	if blocks > min(j.SpareBlocks(), format.MaxBatchBlocks) {
-		return fmt.Errorf("no room in the journal for %d bytes: %w", len(records), wire.ErrFull)
+		return fmt.Errorf("no room in the journal for %d bytes: %w", len(records), base.ErrFull)
 	}
 	if j.unsaved {
 		if err := j.Save(); err != nil {

@@ -4,7 +4,8 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -12,7 +13,7 @@ import (
 // withBatches returns a journal of four blocks with one batch for each letter.
 func withBatches(t *testing.T, letters string) (*fake.Device, *Journal) {
 	dev := fake.NewBlockDevice(8 << 20)
-	j, err := Create(dev, wire.ClusterID{}, 4)
+	j, err := Create(dev, model.ClusterID{}, 4)
 	for _, letter := range []byte(letters) {
 		err = errors.Join(err, j.Append([]byte{letter}, 0))
 	}
@@ -37,7 +38,7 @@ func wantReplay(t *testing.T, dev *fake.Device, want string, wantOutcome Outcome
 
 func TestBatchesOfAnEarlierLapAreIgnored(t *testing.T) {
 	dev, j := withBatches(t, "abcd")
-	if err := j.Append([]byte("x"), 0); !errors.Is(err, wire.ErrFull) {
+	if err := j.Append([]byte("x"), 0); !errors.Is(err, base.ErrFull) {
 		t.Fatalf("a full journal gave %v", err)
 	}
 	if err := errors.Join(j.Cut(3, 0), j.Append([]byte("e"), 0)); err != nil {

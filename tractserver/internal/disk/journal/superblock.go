@@ -6,8 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
@@ -17,7 +18,7 @@ import (
 var ErrNoSuperblock = errors.New("no intact superblock")
 
 // Create formats a blank device under a new id. The journal starts with so many blocks.
-func Create(d device.Device, cluster wire.ClusterID, blocks int64) (*Journal, error) {
+func Create(d device.Device, cluster model.ClusterID, blocks int64) (*Journal, error) {
 	if err := d.Reserve(0, format.DataStart*format.BlockBytes); err != nil {
 		return nil, err
 	}
@@ -41,13 +42,13 @@ func Load(d device.Device) (*Journal, error) {
 	for number := range 2 {
 		super, err := readSuperblock(d, number)
 		switch {
-		case errors.Is(err, wire.ErrNewerFormat):
+		case errors.Is(err, base.ErrNewerFormat):
 			return nil, err
-		case errors.Is(err, wire.ErrCorrupt):
+		case errors.Is(err, base.ErrCorrupt):
 		case err != nil:
 			problem = err
 		case j != nil && j.super.Key != super.Key:
-			return nil, fmt.Errorf("the superblocks are of two disks, %s and %s: %w", j.super.Disk, super.Disk, wire.ErrCorrupt)
+			return nil, fmt.Errorf("the superblocks are of two disks, %s and %s: %w", j.super.Disk, super.Disk, base.ErrCorrupt)
 		case j == nil || super.Generation > j.super.Generation:
 			j = &Journal{device: d, super: super, blocks: format.Total(super.Journal), weaker: 1 - number}
 		}
@@ -78,7 +79,7 @@ func readSuperblock(d device.Device, number int) (format.Superblock, error) {
 func (j *Journal) Save() error {
 	j.unsaved = true
 	if len(j.super.Journal) > format.MaxJournalExtents {
-		return fmt.Errorf("the journal is in %d pieces: %w", len(j.super.Journal), wire.ErrFull)
+		return fmt.Errorf("the journal is in %d pieces: %w", len(j.super.Journal), base.ErrFull)
 	}
 	j.super.Generation++
 	j.super.Sealed = j.head
@@ -116,4 +117,4 @@ func (j *Journal) Disown() error {
 func (j *Journal) SetDamaged(damaged bool) { j.super.Damaged = damaged }
 
 // SetFormat changes the version that the next Save writes.
-func (j *Journal) SetFormat(format wire.Format) { j.super.Format = format }
+func (j *Journal) SetFormat(format model.Format) { j.super.Format = format }

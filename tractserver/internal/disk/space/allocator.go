@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -136,7 +136,7 @@ func (a *Allocator) TryAllocate(blocks int64, priority Priority) ([]format.Exten
 }
 
 func errNoRoom(blocks int64) error {
-	return fmt.Errorf("no room for %d bytes: %w", blocks*format.BlockBytes, wire.ErrFull)
+	return fmt.Errorf("no room for %d bytes: %w", blocks*format.BlockBytes, base.ErrFull)
 }
 
 // take returns ready blocks, or nil. They are one extent unless scatter is set.

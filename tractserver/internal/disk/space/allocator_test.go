@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
@@ -29,7 +29,7 @@ func TestEveryFreeBlockCanBeHadAndNoneTwice(t *testing.T) {
 				blocks := rapid.Int64Range(1, 400).Draw(t, "blocks")
 				extents, err := a.Allocate(blocks, Metadata)
 				fits := format.Total(held)+blocks <= end-format.DataStart
-				if fits && format.Total(extents) != blocks || !fits && !errors.Is(err, wire.ErrFull) {
+				if fits && format.Total(extents) != blocks || !fits && !errors.Is(err, base.ErrFull) {
 					t.Fatalf("with %d blocks held got %v, %v", format.Total(held), extents, err)
 				}
 				held = append(held, extents...)

@@ -3,7 +3,7 @@ package space
 import (
 	"errors"
 
-	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -45,7 +45,7 @@ func (a *Allocator) growAndTake(blocks int64, priority Priority) ([]format.Exten
 		if a.room(priority) < blocks {
 			break
 		}
-		if err := a.grow(blocks, step, priority); err != nil && !errors.Is(err, wire.ErrFull) {
+		if err := a.grow(blocks, step, priority); err != nil && !errors.Is(err, base.ErrFull) {
 			return nil, err
 		}
 		if extents := a.takeLocked(blocks, priority, true); extents != nil {

@@ -1,4 +1,4 @@
-package wire
+package model
 
 import (
 	"slices"
@@ -179,3 +179,6 @@ func (l *Layout) disks(in func(Phase) bool) (disks []tlt.Disk) {
 	}
 	return disks
 }
+
+// A RunID tells one run of a tractserver from the next. It is never 0.
+type RunID uint64

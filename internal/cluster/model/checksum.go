@@ -1,10 +1,11 @@
-package wire
+package model
 
 import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/crc32c"
 )
 
@@ -28,12 +29,12 @@ func AppendSums(sums []uint32, id TractID, offset int, data []byte) []uint32 {
 // each of its chunks. Its error wraps ErrCorrupt.
 func Verify(id TractID, offset int, data []byte, sums []uint32) error {
 	if len(sums) != Chunks(len(data)) {
-		return fmt.Errorf("tract %s: %d checksums for %d bytes: %w", id, len(sums), len(data), ErrCorrupt)
+		return fmt.Errorf("tract %s: %d checksums for %d bytes: %w", id, len(sums), len(data), base.ErrCorrupt)
 	}
 	for i, want := range sums {
 		at := i * ChunkBytes
 		if chunkSum(id, offset+at, data[at:min(at+ChunkBytes, len(data))]) != want {
-			return fmt.Errorf("tract %s: checksum mismatch at byte %d: %w", id, offset+at, ErrCorrupt)
+			return fmt.Errorf("tract %s: checksum mismatch at byte %d: %w", id, offset+at, base.ErrCorrupt)
 		}
 	}
 	return nil
@@ -46,7 +47,7 @@ func (t *Tract) Verify() error {
 	for _, piece := range t.Data {
 		first, end := offset/ChunkBytes, Chunks(offset+len(piece))
 		if offset%ChunkBytes != 0 || end > len(t.Sums) {
-			return fmt.Errorf("tract %s: its pieces do not match its checksums: %w", t.ID, ErrCorrupt)
+			return fmt.Errorf("tract %s: its pieces do not match its checksums: %w", t.ID, base.ErrCorrupt)
 		}
 		if err := Verify(t.ID, offset, piece, t.Sums[first:end]); err != nil {
 			return err
@@ -55,7 +56,7 @@ func (t *Tract) Verify() error {
 	}
 	if offset != t.Length || offset > MaxTractBytes || len(t.Sums) != Chunks(offset) {
 		return fmt.Errorf("tract %s: %d bytes and %d checksums for a length of %d: %w",
-			t.ID, offset, len(t.Sums), t.Length, ErrCorrupt)
+			t.ID, offset, len(t.Sums), t.Length, base.ErrCorrupt)
 	}
 	return nil
 }

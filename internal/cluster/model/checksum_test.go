@@ -1,4 +1,4 @@
-package wire
+package model
 
 import (
 	"bytes"
@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -33,7 +34,7 @@ func TestAnIntactChunkInTheWrongPlaceFails(t *testing.T) {
 		"length": Verify(id, 0, data[1:], sums),
 		"no sum": Verify(id, 0, data, nil),
 	} {
-		if !errors.Is(err, ErrCorrupt) {
+		if !errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("wrong %s: %v", name, err)
 		}
 	}
@@ -52,7 +53,7 @@ func TestAMalformedTractFails(t *testing.T) {
 		"too few sums":       {info, [][]byte{data}, sums[:1]},
 		"too many sums":      {info, [][]byte{data}, append(sums[:2:2], 0)},
 	} {
-		if err := tract.Verify(); !errors.Is(err, ErrCorrupt) {
+		if err := tract.Verify(); !errors.Is(err, base.ErrCorrupt) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -1,4 +1,4 @@
-package wire
+package model
 
 // A Format numbers what a cluster's servers may store and send. It only rises, and
 // only once every server can read the next. docs/upgrade.md says how.

@@ -1,7 +1,4 @@
-// Package wire is what Flatstore's components say to each other: the messages,
-// the interfaces that carry them and the errors that come back. Components in
-// one process call these interfaces directly.
-package wire
+package model
 
 import (
 	"encoding/hex"

@@ -1,4 +1,4 @@
-package wire
+package view
 
 import (
 	"context"
@@ -7,6 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/cluster/model"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
 
@@ -14,12 +17,12 @@ import (
 const suspectInterval = 250 * time.Millisecond
 
 // A Dialer returns the server of a disk at an address. It does no I/O.
-type Dialer func(address string, disk tlt.DiskID) Disk
+type Dialer func(address string, disk tlt.DiskID) wire.Disk
 
 // A View is one process's cached layout, and its way to every disk: a direct
 // call for those of its own, and the network for the rest.
 type View struct {
-	meta Metaserver
+	meta wire.Metaserver
 	dial Dialer
 
 	cached     atomic.Pointer[indexedLayout]
@@ -32,26 +35,26 @@ type View struct {
 }
 
 type indexedLayout struct {
-	*Layout
-	members map[tlt.DiskID]*Member
+	*model.Layout
+	members map[tlt.DiskID]*model.Member
 }
 
 // NewView returns a view with no layout yet. Dial is nil in a process with no network.
-func NewView(meta Metaserver, dial Dialer) *View {
+func NewView(meta wire.Metaserver, dial Dialer) *View {
 	v := &View{meta: meta, dial: dial, refreshing: make(chan struct{}, 1)}
 	v.cached.Store(&indexedLayout{})
 	return v
 }
 
 // Metaserver returns the way to the leader.
-func (v *View) Metaserver() Metaserver { return v.meta }
+func (v *View) Metaserver() wire.Metaserver { return v.meta }
 
 // Layout returns the latest layout fetched, or nil.
-func (v *View) Layout() *Layout { return v.cached.Load().Layout }
+func (v *View) Layout() *model.Layout { return v.cached.Load().Layout }
 
 // Refresh returns a layout that was fetched after the call began. Callers that
 // queue behind one fetch share the next.
-func (v *View) Refresh(ctx context.Context) (*Layout, error) {
+func (v *View) Refresh(ctx context.Context) (*model.Layout, error) {
 	enough := (v.fetches.Load() + 3) &^ 1
 	select {
 	case v.refreshing <- struct{}{}:
@@ -70,10 +73,10 @@ func (v *View) Refresh(ctx context.Context) (*Layout, error) {
 	}
 	if have != nil && (layout.Cluster != have.Cluster || layout.Epoch < have.Epoch) {
 		return nil, fmt.Errorf("the metaservers now have cluster %s at epoch %d, not %s at %d or later: %w",
-			layout.Cluster, layout.Epoch, have.Cluster, have.Epoch, ErrRefused)
+			layout.Cluster, layout.Epoch, have.Cluster, have.Epoch, base.ErrRefused)
 	}
 	if have == nil || layout.Epoch > have.Epoch {
-		members := make(map[tlt.DiskID]*Member, len(layout.Disks))
+		members := make(map[tlt.DiskID]*model.Member, len(layout.Disks))
 		for i := range layout.Disks {
 			members[layout.Disks[i].ID] = &layout.Disks[i]
 		}
@@ -85,7 +88,7 @@ func (v *View) Refresh(ctx context.Context) (*Layout, error) {
 
 // Attach makes a disk of this process reachable, until detach is called. It
 // reports false if the process has a disk of that id already.
-func (v *View) Attach(id tlt.DiskID, disk Disk) (detach func(), ok bool) {
+func (v *View) Attach(id tlt.DiskID, disk wire.Disk) (detach func(), ok bool) {
 	if _, taken := v.local.LoadOrStore(id, disk); taken {
 		return nil, false
 	}
@@ -93,33 +96,33 @@ func (v *View) Attach(id tlt.DiskID, disk Disk) (detach func(), ok bool) {
 }
 
 // Local returns a disk of this process.
-func (v *View) Local(id tlt.DiskID) (Disk, error) {
+func (v *View) Local(id tlt.DiskID) (wire.Disk, error) {
 	if disk, ok := v.local.Load(id); ok {
-		return disk.(Disk), nil
+		return disk.(wire.Disk), nil
 	}
-	return nil, fmt.Errorf("no such disk in this server: %w", ErrUnavailable)
+	return nil, fmt.Errorf("no such disk in this server: %w", base.ErrUnavailable)
 }
 
 // Disk returns the server of a member.
-func (v *View) Disk(id tlt.DiskID) (Disk, error) { return v.DiskAt(id, v.member(id).Address) }
+func (v *View) Disk(id tlt.DiskID) (wire.Disk, error) { return v.DiskAt(id, v.member(id).Address) }
 
 // Domain returns where a member is.
 func (v *View) Domain(id tlt.DiskID) tlt.Domain { return v.member(id).Domain }
 
-func (v *View) member(id tlt.DiskID) Member {
+func (v *View) member(id tlt.DiskID) model.Member {
 	if member := v.cached.Load().members[id]; member != nil {
 		return *member
 	}
-	return Member{}
+	return model.Member{}
 }
 
 // DiskAt returns the server of a disk that may not have joined.
-func (v *View) DiskAt(id tlt.DiskID, address string) (Disk, error) {
+func (v *View) DiskAt(id tlt.DiskID, address string) (wire.Disk, error) {
 	if disk, ok := v.local.Load(id); ok {
-		return disk.(Disk), nil
+		return disk.(wire.Disk), nil
 	}
 	if address == "" || v.dial == nil {
-		return nil, fmt.Errorf("it is not open in this process, and has no address: %w", ErrUnavailable)
+		return nil, fmt.Errorf("it is not open in this process, and has no address: %w", base.ErrUnavailable)
 	}
 	return v.dial(address, id), nil
 }
