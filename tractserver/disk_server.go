@@ -26,7 +26,7 @@ import (
 // may share its file system and must be able to record deletes.
 const keepFreeBytes = 256 << 20
 
-// A diskServer is a wire.Disk and a wire.Witness.
+// A diskServer is a wire.Disk and a wire.RestoreSource.
 type diskServer struct {
 	config Config
 	log    *zap.Logger

@@ -85,7 +85,7 @@ func New(ctx context.Context, config Config, layout *model.Layout) (*Server, err
 func (s *Server) ID() tlt.DiskID { return s.inner.id }
 
 // Witness returns the disk as a restore reads it.
-func (s *Server) Witness() wire.Witness { return s.inner }
+func (s *Server) Witness() wire.RestoreSource { return s.inner }
 
 // Run does the server's own work until ctx ends, or until the cluster refuses
 // the disk, which is then its error.

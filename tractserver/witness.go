@@ -43,14 +43,14 @@ func (w *Witness) ID() tlt.DiskID { return w.disk.Identity().Disk }
 // Close releases the disk.
 func (w *Witness) Close() error { return w.disk.Close() }
 
-// Remains implements wire.Witness.
-func (s *diskServer) Remains(ctx context.Context) (*wire.Remains, error) {
-	return (&Witness{disk: s.disk, path: cmp.Or(s.config.Label, s.config.Path)}).Remains(ctx)
+// Inventory implements wire.RestoreSource.
+func (s *diskServer) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
+	return (&Witness{disk: s.disk, path: cmp.Or(s.config.Label, s.config.Path)}).Inventory(ctx)
 }
 
-// Remains implements wire.Witness.
-func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
-	remains := &wire.Remains{
+// Inventory implements wire.RestoreSource.
+func (w *Witness) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
+	remains := &wire.DiskInventory{
 		Cluster: w.disk.Identity().Cluster, Disk: w.ID(), Path: w.path, Format: w.disk.Format(), Mark: storedLineage(w.disk).mark,
 		CapacityBytes: w.disk.Usage().CapacityBytes, Damaged: w.disk.Damage() != nil,
 	}
@@ -71,7 +71,12 @@ func (w *Witness) Remains(ctx context.Context) (*wire.Remains, error) {
 	return remains, ctx.Err()
 }
 
-// FetchTract implements wire.Witness.
+// FetchTract implements wire.RestoreSource.
 func (w *Witness) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
 	return fetchWhole(ctx, w.disk, id, buf)
 }
+
+// Remains is the former name of Inventory.
+//
+// Deprecated: use Inventory.
+func (w *Witness) Remains(ctx context.Context) (*wire.DiskInventory, error) { return w.Inventory(ctx) }

@@ -88,12 +88,12 @@ func describeDatabase(ctx context.Context, store *pgkv.Store) (export.Heading, e
 	if identity == (catalog.Identity{}) {
 		return export.Heading{}, errors.New("it has no catalog")
 	}
-	state, err := names.EpochState(ctx)
+	state, err := names.SweepState(ctx)
 	if err != nil {
 		return export.Heading{}, err
 	}
 	format, err := store.Format(ctx)
-	return export.Heading{Cluster: identity.Cluster, Incarnation: model.Incarnation(state.Epoch.Incarnation()), Format: model.Format(format)}, err
+	return export.Heading{Cluster: identity.Cluster, Incarnation: model.Incarnation(state.Period.Incarnation()), Format: model.Format(format)}, err
 }
 
 func newImportCommand() *cobra.Command {

@@ -168,7 +168,7 @@ func (f *restoreFlags) reachDisks(ctx context.Context, warnings io.Writer) (hang
 		return func() {}, err
 	}
 	for _, address := range config.Meta {
-		disks, err := network.Witnesses(ctx, address)
+		disks, err := network.RestoreSources(ctx, address)
 		if errors.Is(err, base.ErrWrongSecret) {
 			return network.Close, err
 		} else if err != nil {

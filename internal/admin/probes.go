@@ -23,7 +23,7 @@ func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
 	defer cancel()
 	overview, layout, err := s.look(ctx)
 	if err == nil {
-		_, err = s.config.Catalog.Mark(ctx)
+		_, err = s.config.Catalog.Revision(ctx)
 	}
 	switch {
 	case s.draining.Load():

@@ -35,7 +35,7 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 	s.Cells = append(s.Cells, cells.codes...)
 	warmSurvives, warmReadable := cells.verdict(layout, usage)
 	s.Survives = min(hot.Survives(within), warmSurvives).String()
-	if unguarded := usage.WarmBytes - usage.GuardedBytes; unguarded > 0 && len(s.Sites) > 1 {
+	if unguarded := usage.WarmBytes - usage.CrossSiteBytes; unguarded > 0 && len(s.Sites) > 1 {
 		s.note("%d%% of the warm data is in one site only, until it has been rewritten", (100*unguarded+usage.WarmBytes-1)/usage.WarmBytes)
 	}
 	switch hotUnreadable := s.RowsUnreadable - cells.unreadableRows; {

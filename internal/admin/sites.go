@@ -67,7 +67,7 @@ func (c *cellReport) add(layout *model.Layout, cell *tlt.Table, within []tlt.Dis
 // verdict says what the warm tier survives, and whether all of it can be read.
 func (c *cellReport) verdict(layout *model.Layout, usage catalog.Usage) (survives tlt.Level, readable bool) {
 	severalSites := slices.ContainsFunc(layout.Disks, func(member model.Member) bool { return member.Domain.Site != layout.Disks[0].Domain.Site })
-	switch guarded := severalSites && usage.GuardedBytes == usage.WarmBytes; {
+	switch guarded := severalSites && usage.CrossSiteBytes == usage.WarmBytes; {
 	case guarded && len(c.out) == 0:
 		return tlt.SiteLevel, true
 	case len(c.out) == 0, guarded && len(c.out) == 1:

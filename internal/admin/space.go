@@ -61,7 +61,7 @@ func nameDisks(disks []wire.DiskReport) string {
 // noteCatalogSpace asks as an upload would.
 func (s *Server) noteCatalogSpace(ctx context.Context, status *Status) error {
 	read, err := s.config.Store.Read(ctx, kv.Query{})
-	if read.Tight {
+	if read.LowOnSpace {
 		status.degrade("the catalog is out of space, so uploads are refused with 507, while deletes still work: free space on the file system of the leading metaserver's --data or, with --catalog, of PostgreSQL")
 	}
 	return err

@@ -109,7 +109,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	}()
 	n.governMemory()
 	n.names = &liveStore{node: n}
-	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.Witness{}, waiting: map[string]*tractserver.Witness{}}
+	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.RestoreSource{}, waiting: map[string]*tractserver.Witness{}}
 	var database *pgkv.Store
 	if config.Catalog != "" {
 		if database, err = pgkv.Open(ctx, config.Catalog); err != nil {
@@ -146,7 +146,7 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)
-		n.server.SetWitnesses(n.witnesses.all)
+		n.server.SetRestoreSources(n.witnesses.all)
 	}
 	if n.server != nil && local != nil {
 		n.server.SetMetaserver(local)

@@ -21,7 +21,7 @@ type witnesses struct {
 	timeout time.Duration
 
 	mu      sync.Mutex
-	running map[tlt.DiskID]wire.Witness
+	running map[tlt.DiskID]wire.RestoreSource
 	// waiting is by path. A disk that has not been opened is nil.
 	waiting map[string]*tractserver.Witness
 }
@@ -37,7 +37,7 @@ func (n *Node) Expect(timeout time.Duration, paths ...string) {
 	}
 }
 
-func (w *witnesses) all() map[tlt.DiskID]wire.Witness {
+func (w *witnesses) all() map[tlt.DiskID]wire.RestoreSource {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.openWaiting()

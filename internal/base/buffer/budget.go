@@ -101,5 +101,5 @@ func (b *Budget) PutAll(bufs [][]byte) {
 // Spent returns the bytes given out.
 func (b *Budget) Spent() int64 { return b.spent.Load() }
 
-// Tight reports whether more than half of the budget is spent.
-func (b *Budget) Tight() bool { return b.Spent() > b.limit/2 }
+// HalfSpent reports whether more than half of the budget is spent.
+func (b *Budget) HalfSpent() bool { return b.Spent() > b.limit/2 }

@@ -22,7 +22,7 @@ func TestASpentBudgetMakesOnlyLargeBuffersWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		budget := NewBudget(new(Pool), MaxBytes)
 		all, _ := budget.TryGet(MaxBytes)
-		if _, ok := budget.TryGet(FloorBytes + 1); ok || !budget.Tight() {
+		if _, ok := budget.TryGet(FloorBytes + 1); ok || !budget.HalfSpent() {
 			t.Fatal("the budget was overspent")
 		}
 		small, ok := budget.TryGet(FloorBytes)

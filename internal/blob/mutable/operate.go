@@ -32,7 +32,7 @@ func (c *Client) send(ctx context.Context, op wire.BlobOp) (result wire.BlobResu
 				return err
 			})
 		})
-		c.rows.Blame(ctx, primary, err)
+		c.rows.ReportIfDown(ctx, primary, err)
 		inDoubt = inDoubt || err != nil
 		return isFinal(err), err
 	})

@@ -122,7 +122,7 @@ func (s *survey) confirm(ctx context.Context) error {
 // complete is confirm for a writer, whose stamp must be above those of all the slots.
 func (s *survey) complete(ctx context.Context) error {
 	for _, a := range s.answers {
-		s.rows.Blame(ctx, a.slot.Disk, a.err)
+		s.rows.ReportIfDown(ctx, a.slot.Disk, a.err)
 	}
 	if err := s.failures(); err != nil {
 		return err

@@ -23,9 +23,9 @@ var ErrLost = errors.New("no intact copy")
 type Client struct {
 	// Loads counts what Call has in flight.
 	Loads view.Loads
-	// Uncomplaining reports a disk to the metaserver only if it is late, not if it refuses. It is for
+	// WithoutFailureReports reports a disk to the metaserver only if it is late, not if it refuses. It is for
 	// writes that can wait for one that is only starting.
-	Uncomplaining bool
+	WithoutFailureReports bool
 
 	cluster  *view.View
 	patience time.Duration

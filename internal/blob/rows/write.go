@@ -88,13 +88,13 @@ func (c *Client) WriteSlot(ctx context.Context, disk tlt.DiskID, tract *model.Tr
 	err := c.Call(disk, tract.Length, func(server wire.Disk) error {
 		return server.WriteTract(ctx, tract, options)
 	})
-	c.Blame(ctx, disk, err)
+	c.ReportIfDown(ctx, disk, err)
 	return err
 }
 
-// Blame reports a disk to the metaserver, if its error says that it is down.
-func (c *Client) Blame(ctx context.Context, disk tlt.DiskID, err error) {
-	if !c.Uncomplaining && (errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrDiskFailed)) {
+// ReportIfDown reports a disk to the metaserver, if its error says that it is down.
+func (c *Client) ReportIfDown(ctx context.Context, disk tlt.DiskID, err error) {
+	if !c.WithoutFailureReports && (errors.Is(err, base.ErrUnavailable) || errors.Is(err, base.ErrDiskFailed)) {
 		c.cluster.Suspect(ctx, disk)
 	}
 }

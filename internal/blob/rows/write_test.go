@@ -45,7 +45,7 @@ func TestEvenAnUncomplainingWriterReportsADiskThatHangs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cluster := wiretest.NewCluster(3)
 		client := New(cluster.View(), 5*time.Second)
-		client.Uncomplaining = true
+		client.WithoutFailureReports = true
 		if err := writeToHungDisks(t, client); err == nil || !cluster.Disks[0].Suspected.Load() {
 			t.Fatalf("got %v, and the disk was reported: %t", err, cluster.Disks[0].Suspected.Load())
 		}

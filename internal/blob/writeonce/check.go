@@ -26,7 +26,7 @@ type Fault struct {
 }
 
 // checkTract inspects a tract or stripe, and judges and repairs what is wrong with it.
-func (k *Checker) checkTract(ctx context.Context, s shape, tract int, guard *Guard) ([]Fault, error) {
+func (k *Checker) checkTract(ctx context.Context, s shape, tract int, guard *SiteRedundancy) ([]Fault, error) {
 	found, err := k.inspectTract(ctx, s, tract)
 	if err != nil || found.bad() == 0 {
 		return nil, err
@@ -60,7 +60,7 @@ func (d damage) spare() int { return len(d.errs) - max(1, d.whole.code.Data) }
 func (d damage) beyondItsCell() bool { return d.bad() > d.spare() && d.count(isRewritable) == d.bad() }
 
 // restore writes a stripe again from other sites, or if that fails, does what its own cell can.
-func (d damage) restore(ctx context.Context, guard Guard) ([]Fault, error) {
+func (d damage) restore(ctx context.Context, guard SiteRedundancy) ([]Fault, error) {
 	asked := d.client.cluster.Layout().Epoch
 	failure := d.client.restoreStripe(ctx, d.whole.shape, d.whole.tract, guard)
 	if failure == nil {

@@ -63,11 +63,11 @@ func (k *Checker) Window() int { return k.windowSize }
 func (k *Checker) ReadBytes() int64 { return k.lanes.readBytes.Load() }
 
 // Check reads every copy or shard of a blob, and repairs them if asked. Guard may be nil.
-func (c *Client) Check(ctx context.Context, blob Blob, guard *Guard, repair bool) ([]Fault, error) {
-	return c.NewChecker(CheckOptions{Repair: repair}).Check(ctx, Extent{Blob: blob, Guard: guard, Length: blob.Size})
+func (c *Client) Check(ctx context.Context, blob Blob, guard *SiteRedundancy, repair bool) ([]Fault, error) {
+	return c.NewChecker(CheckOptions{Repair: repair}).Check(ctx, Extent{Blob: blob, Redundancy: guard, Length: blob.Size})
 }
 
-func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *Guard, repair bool) ([]Fault, error) {
+func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *SiteRedundancy, repair bool) ([]Fault, error) {
 	return c.NewChecker(CheckOptions{Repair: repair}).checkTract(ctx, s, tract, guard)
 }
 
@@ -75,13 +75,13 @@ func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *Guar
 func (k *Checker) Check(ctx context.Context, extent Extent) ([]Fault, error) {
 	return k.each(ctx, extent, func(s shape, tract int) (*tractCheck, error) {
 		if !s.coded() {
-			return k.start(ctx, s, tract, func() ([]Fault, error) { return k.checkTract(ctx, s, tract, extent.Guard) })
+			return k.start(ctx, s, tract, func() ([]Fault, error) { return k.checkTract(ctx, s, tract, extent.Redundancy) })
 		}
 		stripe := s.id(tract, 0)
 		if shared := k.stripes.find(stripe); shared != nil {
 			return shared, nil
 		}
-		o, err := k.start(ctx, s, tract, func() ([]Fault, error) { return k.checkTract(ctx, s, tract, extent.Guard) })
+		o, err := k.start(ctx, s, tract, func() ([]Fault, error) { return k.checkTract(ctx, s, tract, extent.Redundancy) })
 		k.stripes.add(stripe, o)
 		return o, err
 	})

@@ -13,14 +13,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A Guard names the blobs, in other sites, whose XOR is a blob's bytes. Each counts
+// A SiteRedundancy names the blobs, in other sites, whose XOR is a blob's bytes. Each counts
 // as zeros past its end. So it is a copy, with the second left zero, or the other two
 // of a pair of volumes and their XOR.
-type Guard [2]Blob
+type SiteRedundancy [2]Blob
 
-func (g *Guard) paired() bool { return g[1] != Blob{} }
+func (g *SiteRedundancy) paired() bool { return g[1] != Blob{} }
 
-func (g *Guard) blobs() []Blob {
+func (g *SiteRedundancy) blobs() []Blob {
 	if g.paired() {
 		return g[:]
 	}
@@ -29,7 +29,7 @@ func (g *Guard) blobs() []Blob {
 
 // readGuard computes a range of the blob that a guard stands for. Each of the
 // guard's blobs may itself need decoding.
-func (c *Client) readGuard(ctx context.Context, guard Guard, offset int64, into []byte) error {
+func (c *Client) readGuard(ctx context.Context, guard SiteRedundancy, offset int64, into []byte) error {
 	clear(into)
 	var mu sync.Mutex
 	reads, ctx := errgroup.WithContext(ctx)
@@ -93,7 +93,7 @@ func (c *Client) forecastGuard(s span) (forecast schedule.Forecast) {
 
 // hopeless reports whether a guard that has failed will do no better later: a cell of
 // it has been given up, or it has lost bytes and no disk that is away could bring them back.
-func (g *Guard) hopeless(layout *model.Layout, failure error) bool {
+func (g *SiteRedundancy) hopeless(layout *model.Layout, failure error) bool {
 	lost := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
 		lost[member.ID] = member.Phase == model.Lost
@@ -124,7 +124,7 @@ func (g *Guard) hopeless(layout *model.Layout, failure error) bool {
 
 // restoreStripe writes all of a stripe again, from other sites. The bytes are those
 // that it had, so that is safe beside readers, and beside another who does the same.
-func (c *Client) restoreStripe(ctx context.Context, s shape, stripe int, guard Guard) error {
+func (c *Client) restoreStripe(ctx context.Context, s shape, stripe int, guard SiteRedundancy) error {
 	shards, err := c.encoding.GetAll(ctx, s.code.Width(), s.length(stripe))
 	if err != nil {
 		return err

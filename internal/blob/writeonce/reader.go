@@ -20,8 +20,8 @@ const (
 // An Extent is a range of a blob.
 type Extent struct {
 	Blob Blob
-	// Guard is nil unless other sites can stand in for the blob.
-	Guard          *Guard
+	// Redundancy is nil unless other sites can stand in for the blob.
+	Redundancy     *SiteRedundancy
 	Offset, Length int64
 }
 
@@ -130,7 +130,7 @@ func (r *Reader) advance() error {
 	case len(r.todo) > 0:
 		// With nothing under way, a goroutine would only add a hand-off.
 		limit := fetchBytes
-		if r.client.reading.Tight() {
+		if r.client.reading.HalfSpent() {
 			limit = scarceFetchBytes
 		}
 		if r.current = r.plan(limit); r.current == nil {
@@ -148,7 +148,7 @@ func (r *Reader) advance() error {
 
 // startFetches reads ahead, unless memory is better left to readers that have none.
 func (r *Reader) startFetches() {
-	for len(r.todo) > 0 && len(r.fetches) < readAhead && !r.client.reading.Tight() {
+	for len(r.todo) > 0 && len(r.fetches) < readAhead && !r.client.reading.HalfSpent() {
 		f := r.plan(fetchBytes)
 		if f == nil {
 			return
@@ -182,7 +182,7 @@ func (r *Reader) plan(limit int) *fetch {
 		return nil
 	}
 	f := &fetch{
-		client: r.client, span: span{shape: s, guard: extent.Guard, tract: tract, shard: shard, offset: start},
+		client: r.client, span: span{shape: s, guard: extent.Redundancy, tract: tract, shard: shard, offset: start},
 		length: end - start, from: from - start, to: to - start, use: r.use,
 	}
 	f.peek()

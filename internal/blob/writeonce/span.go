@@ -16,7 +16,7 @@ import (
 // A span is whole chunks of one tract or shard, and the buffer that they are read into.
 type span struct {
 	shape
-	guard  *Guard
+	guard  *SiteRedundancy
 	tract  int
 	shard  uint8
 	offset int

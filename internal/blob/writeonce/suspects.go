@@ -13,7 +13,7 @@ type suspect struct {
 	shape
 	tract int
 	// guard is zero if it has none.
-	guard Guard
+	guard SiteRedundancy
 }
 
 // suspect queues a tract for repair. If the queue is full, a later read or the
@@ -48,8 +48,8 @@ func (c *Client) repairSuspects(ctx context.Context) {
 }
 
 func (c *Client) repairSuspect(ctx context.Context, s suspect) {
-	var guard *Guard
-	if s.guard != (Guard{}) {
+	var guard *SiteRedundancy
+	if s.guard != (SiteRedundancy{}) {
 		guard = &s.guard
 	}
 	faults, err := c.checkTract(ctx, s.shape, s.tract, guard, true)

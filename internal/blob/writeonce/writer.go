@@ -178,7 +178,7 @@ func (w *writer) fill(tract *heldTract) error {
 		if w.ctx.Err() != nil {
 			return context.Cause(w.ctx)
 		}
-		if tract.Length > 0 && tract.budget.Tight() && time.Since(began) > slowTract {
+		if tract.Length > 0 && tract.budget.HalfSpent() && time.Since(began) > slowTract {
 			return w.fillThroughFile(tract)
 		}
 		last := len(tract.Data) - 1
@@ -206,7 +206,7 @@ func (w *writer) fill(tract *heldTract) error {
 // When it is scarce, a tract begins in a buffer that the budget does not count, and
 // moves out of that once it is full. So those who declare a body and send none cannot spend the rest.
 func (w *writer) grow(tract *heldTract) bool {
-	size, scarce := buffer.HugeBytes, tract.budget.Tight() && w.inFlight == 0
+	size, scarce := buffer.HugeBytes, tract.budget.HalfSpent() && w.inFlight == 0
 	var begun []byte
 	switch {
 	case scarce && tract.Length == 0:

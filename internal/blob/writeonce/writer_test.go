@@ -150,7 +150,7 @@ func TestSeveralTractsAreInFlightButNotAll(t *testing.T) {
 func TestASlowWriterGivesUpItsMemoryWhenThatIsScarce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client, _ := newClient(t, 1)
-		for !client.filling.Tight() {
+		for !client.filling.HalfSpent() {
 			held, _ := client.filling.TryGet(TractBytes)
 			defer client.filling.Put(held)
 		}

@@ -88,9 +88,9 @@ type Result struct {
 	// Counters that were never added to are 0.
 	Counters []int64
 	Pages    []Page
-	// Tight says that the store is nearly out of space. Commits still work, but
+	// LowOnSpace says that the store is nearly out of space. Commits still work, but
 	// those that only add should not be made, so that those that delete can be.
-	Tight bool
+	LowOnSpace bool
 }
 
 // A Page is the start of a Range.

@@ -34,7 +34,7 @@ func (d *decoder) query() kv.Query {
 
 func appendResult(buf []byte, result kv.Result) []byte {
 	buf = appendList(appendNumber(buf, result.Revision), result.Entries, appendEntry)
-	buf = appendFlag(appendList(buf, result.Counters, appendSigned), result.Tight)
+	buf = appendFlag(appendList(buf, result.Counters, appendSigned), result.LowOnSpace)
 	return appendList(buf, result.Pages, func(buf []byte, page kv.Page) []byte {
 		return appendFlag(appendList(buf, page.Entries, appendEntry), page.More)
 	})
@@ -42,7 +42,7 @@ func appendResult(buf []byte, result kv.Result) []byte {
 
 func (d *decoder) result() kv.Result {
 	return kv.Result{
-		Revision: d.revision(), Entries: d.entries(), Counters: readList(d, 1, d.signed), Tight: d.flag(),
+		Revision: d.revision(), Entries: d.entries(), Counters: readList(d, 1, d.signed), LowOnSpace: d.flag(),
 		Pages: readList(d, minPageBytes, func() kv.Page { return kv.Page{Entries: d.entries(), More: d.flag()} }),
 	}
 }

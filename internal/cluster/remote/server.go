@@ -35,7 +35,7 @@ type Server struct {
 	rpc       *rpc.Server
 
 	findDisk      atomic.Pointer[func(tlt.DiskID) (wire.Disk, error)]
-	findWitnesses atomic.Pointer[func() map[tlt.DiskID]wire.Witness]
+	findWitnesses atomic.Pointer[func() map[tlt.DiskID]wire.RestoreSource]
 	local         atomic.Pointer[Local]
 
 	// format is the cluster's, as far as this process knows. olderStreams ends when that rises.

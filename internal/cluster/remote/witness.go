@@ -15,15 +15,15 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// Both ends of a wire.Witness:
+// Both ends of a wire.RestoreSource:
 //
 //	method       request  result
 //	Witnesses             | list of disk |
 //	Remains               | JSON, as a string | page |
 //	FetchBackup           as FetchTract
 
-// Witnesses returns the disks of the process at an address, whether or not it has a metaserver.
-func (n *Network) Witnesses(ctx context.Context, address string) (witnesses []wire.Witness, err error) {
+// RestoreSources returns the disks of the process at an address, whether or not it has a metaserver.
+func (n *Network) RestoreSources(ctx context.Context, address string) (witnesses []wire.RestoreSource, err error) {
 	process := diskClient{client: n.client, address: address}
 	result, _, err := process.call(ctx, rpc.Call{Class: rpc.Control, Method: methodWitnesses})
 	if err != nil {
@@ -37,12 +37,12 @@ func (n *Network) Witnesses(ctx context.Context, address string) (witnesses []wi
 
 type witnessClient struct{ disk *diskClient }
 
-func (c witnessClient) Remains(ctx context.Context) (*wire.Remains, error) {
+func (c witnessClient) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
 	result, _, err := c.disk.call(ctx, rpc.Call{Class: rpc.Read, Method: methodRemains})
 	if err != nil {
 		return nil, err
 	}
-	remains := new(wire.Remains)
+	remains := new(wire.DiskInventory)
 	err = json.Unmarshal(result.bytes(), remains)
 	remains.Backups = result.tractPage().Tracts
 	return remains, errors.Join(err, result.finish())
@@ -52,11 +52,13 @@ func (c witnessClient) FetchTract(ctx context.Context, id model.TractID, buf []b
 	return c.disk.fetch(ctx, methodFetchBackup, id, buf)
 }
 
-// SetWitnesses says how to find the disks of this process for a restore.
-func (s *Server) SetWitnesses(find func() map[tlt.DiskID]wire.Witness) { s.findWitnesses.Store(&find) }
+// SetRestoreSources says how to find the disks of this process for a restore.
+func (s *Server) SetRestoreSources(find func() map[tlt.DiskID]wire.RestoreSource) {
+	s.findWitnesses.Store(&find)
+}
 
 func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Reply, error) {
-	var witnesses map[tlt.DiskID]wire.Witness
+	var witnesses map[tlt.DiskID]wire.RestoreSource
 	if find := s.findWitnesses.Load(); find != nil {
 		witnesses = (*find)()
 	}
@@ -71,7 +73,7 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 		err := c.fetchTract(ctx, witness.FetchTract)
 		return c.reply, err
 	default:
-		remains, err := witness.Remains(ctx)
+		remains, err := witness.Inventory(ctx)
 		if err == nil {
 			// With no metaserver, only the disk knows the format.
 			err = checkProtocol(request.Protocol, remains.Format)

@@ -37,7 +37,7 @@ type Directory struct {
 // An issue is one key for good: its record is never rewritten.
 type issue struct {
 	accessKey string
-	mark      catalog.Mark
+	mark      catalog.Revision
 }
 
 // New returns the directory in a catalog, with a root key that is not stored there.

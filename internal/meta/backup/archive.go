@@ -31,21 +31,21 @@ type Archive struct {
 // A found stream has the disks that hold each of its tracts.
 type found struct {
 	name    name
-	holders map[int][]wire.Witness
+	holders map[int][]wire.RestoreSource
 	// end is past the last tract, and longest the length of the longest.
 	end, longest   int
 	skipUnreadable bool
 }
 
 // Add takes in the tracts that one disk has.
-func (a *Archive) Add(disk wire.Witness, tracts []model.TractInfo) {
+func (a *Archive) Add(disk wire.RestoreSource, tracts []model.TractInfo) {
 	if a.streams == nil {
 		a.streams = map[name]*found{}
 	}
 	for _, tract := range tracts {
 		n, number := name(tract.ID.Blob), int(tract.ID.Tract)
 		if a.streams[n] == nil {
-			a.streams[n] = &found{name: n, holders: map[int][]wire.Witness{}, skipUnreadable: a.SkipUnreadable}
+			a.streams[n] = &found{name: n, holders: map[int][]wire.RestoreSource{}, skipUnreadable: a.SkipUnreadable}
 		}
 		f := a.streams[n]
 		f.holders[number], f.end, f.longest = append(f.holders[number], disk), max(f.end, number+1), max(f.longest, tract.Length)
@@ -131,9 +131,9 @@ func (a *Archive) loadSnapshot(ctx context.Context, into *raftkv.Builder) (name,
 
 func isDamage(err error) bool { return errors.Is(err, base.ErrCorrupt) }
 
-// Bequeath enters the streams in a restored store, which frees them once it has a
+// HandOver enters the streams in a restored store, which frees them once it has a
 // snapshot of its own. Until then nothing that is released after safe is freed.
-func (a *Archive) Bequeath(ctx context.Context, store kv.Store, safe kv.Revision) error {
+func (a *Archive) HandOver(ctx context.Context, store kv.Store, safe kv.Revision) error {
 	books, err := openBooks(ctx, store)
 	if err != nil {
 		return err

@@ -117,7 +117,9 @@ func never() error { return nil }
 
 type witness struct{ *wiretest.Disk }
 
-func (witness) Remains(context.Context) (*wire.Remains, error) { return nil, errors.ErrUnsupported }
+func (witness) Inventory(context.Context) (*wire.DiskInventory, error) {
+	return nil, errors.ErrUnsupported
+}
 
 // restore reads one disk, less the tracts that hide picks. It checks that the state is
 // that of some revision, which it returns.

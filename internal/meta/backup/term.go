@@ -52,7 +52,7 @@ func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) 
 		return err
 	}
 	t := &term{Shipper: s, books: books, rows: rows.New(s.cluster, s.patience), incarnation: model.IncarnationOf(at.Revision)}
-	t.rows.Uncomplaining = true
+	t.rows.WithoutFailureReports = true
 	if err := books.update(ctx, func(v *inventory) { v.dropUnfinished(t.incarnation) }); err != nil {
 		return err
 	}

@@ -31,7 +31,7 @@ type Key struct {
 	// Expires is zero if it does not.
 	Created, Expires time.Time
 	// Issue differs between keys that had one AccessKey at different times.
-	Issue Mark
+	Issue Revision
 }
 
 // CreateAccount records an account, and sets its Created.

@@ -29,7 +29,7 @@ func TestANameOrAnAddressGoesToOneAccount(t *testing.T) {
 func TestAKeyThatIsIssuedAgainIsToldFromTheFirst(t *testing.T) {
 	f := newFixture(t)
 	f.expectError("no account", f.CreateKey(f.ctx, &Key{AccessKey: "key", Account: "nobody"}), ErrNoSuchAccount)
-	issues := map[Mark]bool{}
+	issues := map[Revision]bool{}
 	for range 2 {
 		f.must(f.CreateKey(f.ctx, &Key{AccessKey: "key", Account: RootAccount}))
 		f.expectError("taken", f.CreateKey(f.ctx, &Key{AccessKey: "key", Account: RootAccount}), ErrExists)

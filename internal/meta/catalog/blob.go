@@ -18,7 +18,7 @@ import (
 type BlobID [16]byte
 
 // NewBlobID returns a fresh id. Every attempt at a write takes its own.
-func NewBlobID(born Epoch) BlobID {
+func NewBlobID(born SweepPeriod) BlobID {
 	var id BlobID
 	binary.BigEndian.PutUint64(id[:], uint64(born)<<16)
 	rand.Read(id[6:])
@@ -27,9 +27,9 @@ func NewBlobID(born Epoch) BlobID {
 
 // Expired reports whether, in the given epoch, the blob is too old to be given
 // its first name. Only then may it be deleted for having none.
-func (id BlobID) Expired(current Epoch) bool {
-	born := Epoch(binary.BigEndian.Uint64(id[:]) >> 16)
-	return born+OrphanEpochs <= current
+func (id BlobID) Expired(current SweepPeriod) bool {
+	born := SweepPeriod(binary.BigEndian.Uint64(id[:]) >> 16)
+	return born+OrphanPeriods <= current
 }
 
 // HotTable is the id of the replicated table in which blobs are born.
@@ -50,8 +50,8 @@ type Blob struct {
 	// Created is set when it gets its first name. It only decides when the blob
 	// has cooled, and a lifecycle rule may move it.
 	Created time.Time
-	// Cold says that a storage class has asked for the warm tier.
-	Cold bool
+	// PackSoon says that a storage class has asked for the warm tier.
+	PackSoon bool
 	// Warm is nil while the blob is in the hot table, under its own id.
 	Warm *Warm
 }
@@ -119,7 +119,7 @@ func (c *Catalog) blobRecords(ctx context.Context, ids []BlobID) ([]Blob, error)
 // commit must be on condition that the epoch's entry is unchanged.
 func checkBirth(id BlobID, epoch kv.Entry) error {
 	state, err := decodeEpoch(epoch)
-	if err == nil && id.Expired(state.Epoch) {
+	if err == nil && id.Expired(state.Period) {
 		return ErrBlobTooOld
 	}
 	return err
@@ -149,7 +149,7 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 				return nil, err
 			}
 			queued, spare := result.Entries[2+3*i].Exists(), result.Entries[3+3*i].Exists()
-			if place.ID.Expired(state.Epoch) && !inUse && !queued && !spare {
+			if place.ID.Expired(state.Period) && !inUse && !queued && !spare {
 				orphans = append(orphans, place)
 			}
 		}

@@ -24,7 +24,7 @@ func (c *Catalog) Bookmarks(ctx context.Context) (map[string][]byte, error) {
 
 // SetBookmark replaces a bookmark. With no value, it removes it.
 func (c *Catalog) SetBookmark(ctx context.Context, name string, value []byte) error {
-	base, err := c.Mark(ctx)
+	base, err := c.Revision(ctx)
 	if err != nil {
 		return err
 	}

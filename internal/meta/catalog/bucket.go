@@ -49,7 +49,7 @@ func (c *Catalog) CreateBucket(ctx context.Context, wanted Bucket, tags []byte) 
 			}
 			return nil, ErrBucketExists
 		}
-		if result.Tight {
+		if result.LowOnSpace {
 			return nil, ErrFull
 		}
 		bucket = new(wanted)

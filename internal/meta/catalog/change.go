@@ -43,7 +43,7 @@ func (c *Catalog) begin(ctx context.Context, bucket *Bucket, query kv.Query) (*c
 // beginAdding is begin for a change that makes the catalog larger.
 func (c *Catalog) beginAdding(ctx context.Context, bucket *Bucket, query kv.Query) (*change, kv.Result, error) {
 	change, read, err := c.begin(ctx, bucket, query)
-	if err == nil && read.Tight {
+	if err == nil && read.LowOnSpace {
 		return nil, read, ErrFull
 	}
 	return change, read, err
@@ -94,7 +94,7 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 	for id, delta := range ch.references {
 		switch {
 		case ch.fresh != nil && id == ch.fresh.ID:
-			ch.fresh.Cold = ch.cooled[id]
+			ch.fresh.PackSoon = ch.cooled[id]
 			ch.arrive(*ch.fresh, delta)
 		case delta != 0 || ch.cooled[id]:
 			keys = append(keys, idKey(blobSpace, id))
@@ -135,8 +135,8 @@ func (ch *change) settle(entry kv.Entry) error {
 	case references <= 0:
 		ch.txn.Delete(entry.Key)
 		ch.leave(blob)
-	case ch.cooled[blob.ID] && blob.Warm == nil && !blob.Cold:
-		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), Cold: true}, references)
+	case ch.cooled[blob.ID] && blob.Warm == nil && !blob.PackSoon:
+		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), PackSoon: true}, references)
 	default:
 		ch.txn.Put(entry.Key, encodeBlob(blob, references))
 	}

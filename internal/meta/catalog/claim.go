@@ -17,14 +17,14 @@ type GatewayID [16]byte
 // A Pin keeps places that a gateway is still reading from being freed.
 type Pin struct {
 	Holder  GatewayID
-	Renewed Mark
+	Renewed Revision
 	Blobs   []BlobID
 }
 
 // SetPin replaces a gateway's pin. With no blobs, it removes it.
 func (c *Catalog) SetPin(ctx context.Context, holder GatewayID, blobs []BlobID) error {
 	return c.update(ctx, func() (*kv.Txn, error) {
-		base, err := c.Mark(ctx)
+		base, err := c.Revision(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -47,7 +47,7 @@ func (c *Catalog) Pins(ctx context.Context) ([]Pin, error) {
 			if err != nil {
 				return err
 			}
-			pins = append(pins, Pin{Holder: GatewayID(entry.Key[1:]), Renewed: Mark(entry.Revision), Blobs: blobs})
+			pins = append(pins, Pin{Holder: GatewayID(entry.Key[1:]), Renewed: Revision(entry.Revision), Blobs: blobs})
 		}
 		return nil
 	})
@@ -57,7 +57,7 @@ func (c *Catalog) Pins(ctx context.Context) ([]Pin, error) {
 // DropPin removes a pin, unless it has been renewed since it was read. It
 // reports whether it did.
 func (c *Catalog) DropPin(ctx context.Context, pin Pin) (bool, error) {
-	base, err := c.Mark(ctx)
+	base, err := c.Revision(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -72,13 +72,13 @@ func (c *Catalog) DropPin(ctx context.Context, pin Pin) (bool, error) {
 //
 // A lease only saves gateways from repeating each other's work. The work must
 // be safe when two believe that they hold it.
-func (c *Catalog) TakeLease(ctx context.Context, name string, holder GatewayID, abandoned Mark) (bool, error) {
+func (c *Catalog) TakeLease(ctx context.Context, name string, holder GatewayID, abandoned Revision) (bool, error) {
 	result, err := c.get(ctx, nameKey(leaseSpace, name))
 	if err != nil {
 		return false, err
 	}
 	entry := result.Entries[0]
-	if Mark(entry.Revision) > abandoned {
+	if Revision(entry.Revision) > abandoned {
 		if holders, err := decodeIDs[GatewayID](entry); err != nil || len(holders) != 1 || holders[0] != holder {
 			return false, err
 		}

@@ -38,9 +38,9 @@ func (ch *change) coolIfCold(object *Object) {
 	}
 }
 
-// Spare keeps the hot blobs of an object that will expire at the given time from
+// RemoteCopy keeps the hot blobs of an object that will expire at the given time from
 // being packed first. They age from then on, should they outlive it.
-func (c *Catalog) Spare(ctx context.Context, object *Object, expires time.Time) error {
+func (c *Catalog) RemoteCopy(ctx context.Context, object *Object, expires time.Time) error {
 	if err := c.LoadParts(ctx, object); err != nil {
 		return err
 	}
@@ -64,7 +64,7 @@ func (c *Catalog) Spare(ctx context.Context, object *Object, expires time.Time) 
 			if err != nil {
 				return nil, err
 			}
-			if spared := blob; blob.Warm == nil && !blob.Cold && blob.Created.Before(expires) {
+			if spared := blob; blob.Warm == nil && !blob.PackSoon && blob.Created.Before(expires) {
 				spared.Created = expires
 				books.txn.IfUnchanged(entry)
 				books.reindex(blob, spared, references)

@@ -21,13 +21,13 @@ func (c *Catalog) HotBlobs(ctx context.Context, by time.Time, visit func([]Due) 
 	return c.dueBlobs(ctx, false, by, visit)
 }
 
-// ColdBlobs is HotBlobs for those that had been made Cold by a time.
-func (c *Catalog) ColdBlobs(ctx context.Context, by time.Time, visit func([]Due) error) error {
+// BlobsToPackSoon is HotBlobs for those that had been made Cold by a time.
+func (c *Catalog) BlobsToPackSoon(ctx context.Context, by time.Time, visit func([]Due) error) error {
 	return c.dueBlobs(ctx, true, by, visit)
 }
 
 func (c *Catalog) dueBlobs(ctx context.Context, cold bool, by time.Time, visit func([]Due) error) error {
-	end := hotKey(Blob{Created: by.Add(time.Millisecond), Cold: cold})
+	end := hotKey(Blob{Created: by.Add(time.Millisecond), PackSoon: cold})
 	return c.scanRange(ctx, []byte{end[0]}, end, func(entries []kv.Entry) error {
 		due := make([]Due, len(entries))
 		for i, entry := range entries {

@@ -8,24 +8,24 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// OrphanEpochs is how many epochs a new blob has in which to get a name.
+// OrphanPeriods is how many epochs a new blob has in which to get a name.
 //
 // The sweeper must not delete a blob whose commit is still on its way. It could
 // trust a clock; instead a commit refuses a blob of this age, the sweeper takes
 // no younger one, and both read the age from the same record.
-const OrphanEpochs = 24
+const OrphanPeriods = 24
 
-// An Epoch is the catalog's own coarse time: the cluster's incarnation in bits
+// An SweepPeriod is the catalog's own coarse time: the cluster's incarnation in bits
 // 32 to 47, and a count below them.
-type Epoch uint64
+type SweepPeriod uint64
 
-// EpochState is the current epoch and what has been done in it.
-type EpochState struct {
-	Epoch Epoch
+// SweepState is the current epoch and what has been done in it.
+type SweepState struct {
+	Period SweepPeriod
 	// Began is by the clock of whoever advanced the epoch. It only paces the next advance.
 	Began time.Time
 	// Swept is the epoch in which the last complete sweep began.
-	Swept Epoch
+	Swept SweepPeriod
 	// Held says that the catalog has been restored, and that the operator has not
 	// confirmed it. What it does not name may be all that is left of newer objects.
 	Held bool
@@ -34,47 +34,47 @@ type EpochState struct {
 const epochCountBits = 32
 
 // Incarnation returns the number of the restore that the epoch follows.
-func (e Epoch) Incarnation() uint16 { return uint16(e >> epochCountBits) }
+func (e SweepPeriod) Incarnation() uint16 { return uint16(e >> epochCountBits) }
 
 // Born returns the epoch in which the blob was begun.
-func (id BlobID) Born() Epoch { return Epoch(binary.BigEndian.Uint64(id[:]) >> 16) }
+func (id BlobID) Born() SweepPeriod { return SweepPeriod(binary.BigEndian.Uint64(id[:]) >> 16) }
 
-// EpochState returns the current epoch.
-func (c *Catalog) EpochState(ctx context.Context) (EpochState, error) {
+// SweepState returns the current epoch.
+func (c *Catalog) SweepState(ctx context.Context) (SweepState, error) {
 	result, err := c.get(ctx, []byte{epochSpace})
 	if err != nil {
-		return EpochState{}, err
+		return SweepState{}, err
 	}
 	return decodeEpoch(result.Entries[0])
 }
 
-// AdvanceEpoch ends the given epoch, unless it has ended already.
-func (c *Catalog) AdvanceEpoch(ctx context.Context, ending Epoch) error {
-	return c.updateEpoch(ctx, func(state *EpochState) {
-		if state.Epoch == ending {
-			state.Epoch, state.Began = ending+1, now()
+// AdvancePeriod ends the given epoch, unless it has ended already.
+func (c *Catalog) AdvancePeriod(ctx context.Context, ending SweepPeriod) error {
+	return c.updateEpoch(ctx, func(state *SweepState) {
+		if state.Period == ending {
+			state.Period, state.Began = ending+1, now()
 		}
 	})
 }
 
 // MarkSwept records that a sweep which began in the given epoch has finished.
-func (c *Catalog) MarkSwept(ctx context.Context, began Epoch) error {
-	return c.updateEpoch(ctx, func(state *EpochState) { state.Swept = max(state.Swept, began) })
+func (c *Catalog) MarkSwept(ctx context.Context, began SweepPeriod) error {
+	return c.updateEpoch(ctx, func(state *SweepState) { state.Swept = max(state.Swept, began) })
 }
 
-// Reincarnate begins the first epoch after a restore, and holds the sweeper until Confirm.
-func (c *Catalog) Reincarnate(ctx context.Context, incarnation uint16) error {
-	return c.updateEpoch(ctx, func(state *EpochState) {
-		state.Epoch, state.Began, state.Held = max(state.Epoch, Epoch(incarnation)<<epochCountBits), now(), true
+// BeginIncarnation begins the first epoch after a restore, and holds the sweeper until Confirm.
+func (c *Catalog) BeginIncarnation(ctx context.Context, incarnation uint16) error {
+	return c.updateEpoch(ctx, func(state *SweepState) {
+		state.Period, state.Began, state.Held = max(state.Period, SweepPeriod(incarnation)<<epochCountBits), now(), true
 	})
 }
 
 // Confirm lets the sweeper delete what a restored catalog does not name.
 func (c *Catalog) Confirm(ctx context.Context) error {
-	return c.updateEpoch(ctx, func(state *EpochState) { state.Held = false })
+	return c.updateEpoch(ctx, func(state *SweepState) { state.Held = false })
 }
 
-func (c *Catalog) updateEpoch(ctx context.Context, modify func(*EpochState)) error {
+func (c *Catalog) updateEpoch(ctx context.Context, modify func(*SweepState)) error {
 	defer c.hints.epoch.Store(nil)
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{epochSpace})

@@ -41,8 +41,8 @@ var (
 	ErrBlobTooOld = errors.New("upload took too long")
 	// ErrCellClosed refuses a volume in a cell that is being dropped.
 	ErrCellClosed = errors.New("cell is closed")
-	// ErrFenced refuses a volume that was begun before a cell was depleted.
-	ErrFenced = errors.New("disks were given up while the volume was written")
+	// ErrCellChanged refuses a volume that was begun before a cell was depleted.
+	ErrCellChanged = errors.New("disks were given up while the volume was written")
 	// ErrFull refuses new names while the store is nearly out of space. Deletes go on.
 	ErrFull = errors.New("catalog is out of space")
 	// ErrContended means that other writers kept winning.

@@ -7,31 +7,31 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A Guard is what other sites keep so that a volume can be read without its own.
+// A SiteRedundancy is what other sites keep so that a volume can be read without its own.
 //
 // A volume is born with its guard, a second copy, and one commit exchanges the copies
 // of two volumes for their XOR. From then on the three are freed only together. So at
 // no time is a blob in a volume whose guard is incomplete.
-type Guard struct {
-	// Spare is the second copy, or the XOR. It is zero in a cluster of one site.
-	Spare Place
+type SiteRedundancy struct {
+	// RemoteCopy is the second copy, or the XOR. It is zero in a cluster of one site.
+	RemoteCopy Place
 	// Buddy is the other volume in the XOR, if there is one.
 	Buddy Place
 }
 
 // Exists reports whether there is a guard at all.
-func (g Guard) Exists() bool { return g.Spare != Place{} }
+func (g SiteRedundancy) Exists() bool { return g.RemoteCopy != Place{} }
 
 // Paired reports whether the spare is an XOR.
-func (g Guard) Paired() bool { return g.Buddy != Place{} }
+func (g SiteRedundancy) Paired() bool { return g.Buddy != Place{} }
 
 // Places returns those whose XOR is the volume: none, one or two.
-func (g Guard) Places() []Place {
+func (g SiteRedundancy) Places() []Place {
 	switch {
 	case g.Paired():
-		return []Place{g.Spare, g.Buddy}
+		return []Place{g.RemoteCopy, g.Buddy}
 	case g.Exists():
-		return []Place{g.Spare}
+		return []Place{g.RemoteCopy}
 	}
 	return nil
 }
@@ -57,7 +57,7 @@ func (c *Catalog) loadGuards(ctx context.Context, blobs []Blob) (found bool, err
 			if err != nil {
 				return false, err
 			}
-			blob.Warm.Guard, result.Entries = volume.Guard, result.Entries[1:]
+			blob.Warm.Redundancy, result.Entries = volume.Redundancy, result.Entries[1:]
 		}
 	}
 	return true, nil
@@ -79,11 +79,11 @@ func (c *Catalog) CommitPair(ctx context.Context, xor Written, a, b Place) (pair
 				return nil, nil
 			}
 			volume, err := decodeVolume(result.Entries[i])
-			if err != nil || !volume.Guard.Exists() || volume.Guard.Paired() {
+			if err != nil || !volume.Redundancy.Exists() || volume.Redundancy.Paired() {
 				return nil, err
 			}
 			books.dropSpare(volume)
-			volume.Guard = Guard{Spare: xor.Places[0], Buddy: buddy}
+			volume.Redundancy = SiteRedundancy{RemoteCopy: xor.Places[0], Buddy: buddy}
 			books.txn.IfUnchanged(result.Entries[i])
 			books.txn.Put(result.Entries[i].Key, encodeVolume(volume))
 		}
@@ -100,9 +100,9 @@ func (c *Catalog) CommitPair(ctx context.Context, xor Written, a, b Place) (pair
 func (l *ledger) keepSpare(spare Place) { l.txn.Put(idKey(spareSpace, spare.ID), encodePlace(spare)) }
 
 func (l *ledger) dropSpare(volume Volume) {
-	if guard := volume.Guard; guard.Exists() {
-		l.enqueue(spareSpace, guard.Spare)
-		if l.add([]byte{deadCounter}, guard.Spare.Size); !guard.Paired() {
+	if guard := volume.Redundancy; guard.Exists() {
+		l.enqueue(spareSpace, guard.RemoteCopy)
+		if l.add([]byte{deadCounter}, guard.RemoteCopy.Size); !guard.Paired() {
 			l.add([]byte{mirroredCounter}, -volume.Size)
 		}
 	}

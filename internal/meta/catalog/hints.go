@@ -20,14 +20,14 @@ const hintedBucketBytes = 4 << 20
 
 // An epochHint is the epoch as a write has lately found it, with room in the store.
 type epochHint struct {
-	epoch Epoch
+	epoch SweepPeriod
 	at    time.Time
 }
 
 // epochHintLife is far less than the shortest epoch.
 const epochHintLife = 10 * time.Millisecond
 
-func (h *hints) recentEpoch() (Epoch, bool) {
+func (h *hints) recentEpoch() (SweepPeriod, bool) {
 	if hint := h.epoch.Load(); hint != nil && time.Since(hint.at) < epochHintLife {
 		return hint.epoch, true
 	}

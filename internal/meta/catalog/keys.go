@@ -136,7 +136,7 @@ func queueKey(place Place) []byte {
 
 func hotKey(blob Blob) []byte {
 	space := byte(hotSpace)
-	if blob.Cold {
+	if blob.PackSoon {
 		space = coldSpace
 	}
 	return append(binary.BigEndian.AppendUint64([]byte{space}, uint64(max(0, blob.Created.UnixMilli()))), blob.ID[:]...)

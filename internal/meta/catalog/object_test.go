@@ -107,9 +107,9 @@ func TestABlobIsEitherNamedOrAnOrphanNeverBoth(t *testing.T) {
 	f := newFixture(t)
 	named, queued, inTime, late := f.put("named", 1), f.put("queued", 1), newBlob(1), newBlob(1)
 	f.must(f.delete("queued"))
-	for epoch := range Epoch(OrphanEpochs - 1) {
-		f.must(f.AdvanceEpoch(f.ctx, epoch))
-		f.must(f.AdvanceEpoch(f.ctx, epoch))
+	for epoch := range SweepPeriod(OrphanPeriods - 1) {
+		f.must(f.AdvancePeriod(f.ctx, epoch))
+		f.must(f.AdvancePeriod(f.ctx, epoch))
 	}
 	all := []Place{named.Place(), queued.Place(), inTime.Place(), late.Place(), {ID: NewBlobID(1), Table: HotTable}}
 	if orphans, err := f.Orphans(f.ctx, all); err != nil || len(orphans) != 0 {
@@ -118,7 +118,7 @@ func TestABlobIsEitherNamedOrAnOrphanNeverBoth(t *testing.T) {
 	f.must(f.PutObject(f.ctx, f.bucket, objectOf("in time", inTime), inTime, nil))
 
 	f.store.race(func() {
-		f.must(f.AdvanceEpoch(f.ctx, OrphanEpochs-1))
+		f.must(f.AdvancePeriod(f.ctx, OrphanPeriods-1))
 		if orphans, err := f.Orphans(f.ctx, all); err != nil || len(orphans) != 1 || orphans[0] != late.Place() {
 			t.Errorf("orphans: %v, %v", orphans, err)
 		}

@@ -22,7 +22,7 @@ func (p Precondition) on(object *Object) error {
 
 // BeginPut refuses a write of so many bytes that could not be committed now,
 // before they are received, and returns the epoch in which its blob is born.
-func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size int64, check Precondition) (Epoch, error) {
+func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size int64, check Precondition) (SweepPeriod, error) {
 	if err := CheckKey(key); err != nil {
 		return 0, err
 	}
@@ -40,7 +40,7 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size
 	if err != nil {
 		return 0, err
 	}
-	if result.Tight {
+	if result.LowOnSpace {
 		return 0, ErrFull
 	}
 	if len(query.Keys) > 1 {
@@ -63,9 +63,9 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size
 	}
 	state, err := decodeEpoch(result.Entries[0])
 	if err == nil {
-		c.hints.epoch.Store(&epochHint{state.Epoch, asked})
+		c.hints.epoch.Store(&epochHint{state.Period, asked})
 	}
-	return state.Epoch, err
+	return state.Period, err
 }
 
 // PutObject makes object the current version of its key. It sets its Version and

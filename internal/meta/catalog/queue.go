@@ -6,36 +6,36 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A Mark is a point in the catalog's history. Later marks are greater.
-type Mark kv.Revision
+// A Revision is a point in the catalog's history. Later marks are greater.
+type Revision kv.Revision
 
-// Mark returns the present: everything committed so far is at or before it.
-func (c *Catalog) Mark(ctx context.Context) (Mark, error) {
+// Revision returns the present: everything committed so far is at or before it.
+func (c *Catalog) Revision(ctx context.Context) (Revision, error) {
 	result, err := c.get(ctx, []byte{epochSpace})
-	return Mark(result.Revision), err
+	return Revision(result.Revision), err
 }
 
 // BackedUp returns a mark, or an earlier one if the store's backup has not come so far.
 // Nothing that was released after it may be freed: a restore would name it again.
-func (c *Catalog) BackedUp(ctx context.Context, upTo Mark) (Mark, error) {
+func (c *Catalog) BackedUp(ctx context.Context, upTo Revision) (Revision, error) {
 	result, err := c.get(ctx, []byte(kv.ShippedKey))
 	if err != nil {
 		return 0, err
 	}
 	shipped, err := kv.DecodeShipped(result.Entries[0])
 	if shipped.Safe != 0 {
-		upTo = min(upTo, Mark(shipped.Safe))
+		upTo = min(upTo, Revision(shipped.Safe))
 	}
 	return upTo, err
 }
 
 // Released visits, in batches, the places that joined the queue
 // after one mark, and at or before another.
-func (c *Catalog) Released(ctx context.Context, after, by Mark, visit func([]Place) error) error {
+func (c *Catalog) Released(ctx context.Context, after, by Revision, visit func([]Place) error) error {
 	return c.scan(ctx, []byte{queueSpace}, func(entries []kv.Entry) error {
 		var places []Place
 		for _, entry := range entries {
-			if released := Mark(entry.Revision); released <= after || released > by {
+			if released := Revision(entry.Revision); released <= after || released > by {
 				continue
 			}
 			place, err := decodePlace(entry)

@@ -24,7 +24,7 @@ func encodeBlob(blob Blob, references int64) []byte {
 	e.Int(1, references)
 	e.Int(2, blob.Size)
 	e.Time(3, blob.Created)
-	e.Bool(5, blob.Cold)
+	e.Bool(5, blob.PackSoon)
 	if warm := blob.Warm; warm != nil {
 		e.Group(4, func() {
 			writePlaceFields(e, warm.Volume)
@@ -52,7 +52,7 @@ func decodeBlob(entry kv.Entry) (blob Blob, references int64, err error) {
 			blob.Warm = new(Warm)
 			d.Group(func() { readWarmField(&d, blob.Warm) })
 		case 5:
-			blob.Cold = d.Bool()
+			blob.PackSoon = d.Bool()
 		default:
 			d.Unknown()
 		}
@@ -99,16 +99,16 @@ func decodePlace(entry kv.Entry) (place Place, err error) {
 	return place, decoded(entry, &d)
 }
 
-func encodeEpoch(state EpochState) []byte {
+func encodeEpoch(state SweepState) []byte {
 	e := codec.NewEncoder(recordVersion)
-	e.Uint(1, uint64(state.Epoch))
+	e.Uint(1, uint64(state.Period))
 	e.Time(2, state.Began)
 	e.Uint(3, uint64(state.Swept))
 	e.Bool(4, state.Held)
 	return e.Record()
 }
 
-func decodeEpoch(entry kv.Entry) (state EpochState, err error) {
+func decodeEpoch(entry kv.Entry) (state SweepState, err error) {
 	if !entry.Exists() {
 		return state, nil
 	}
@@ -116,11 +116,11 @@ func decodeEpoch(entry kv.Entry) (state EpochState, err error) {
 	for d.Next() {
 		switch d.Field() {
 		case 1:
-			state.Epoch = Epoch(d.Uint())
+			state.Period = SweepPeriod(d.Uint())
 		case 2:
 			state.Began = d.Time()
 		case 3:
-			state.Swept = Epoch(d.Uint())
+			state.Swept = SweepPeriod(d.Uint())
 		case 4:
 			state.Held = d.Bool()
 		default:

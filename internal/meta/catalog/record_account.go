@@ -42,7 +42,7 @@ func encodeKey(key *Key) []byte {
 }
 
 func decodeKey(entry kv.Entry) (*Key, error) {
-	key := &Key{AccessKey: string(entry.Key[1:]), Issue: Mark(entry.Revision)}
+	key := &Key{AccessKey: string(entry.Key[1:]), Issue: Revision(entry.Revision)}
 	d := codec.NewDecoder(entry.Value, recordVersion)
 	for d.Next() {
 		switch d.Field() {

@@ -19,7 +19,7 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 	plain := &Object{Summary: Summary{Key: "k", Size: 3}, Details: Details{Headers: headers}, Parts: []Part{{Size: 3, Blob: id}}}
 	multipart := &Object{Summary: Summary{Key: "k", Size: 3, Modified: when, MD5: id, PartCount: 1, Checksum: checksum}, manifest: id}
 	upload := &Upload{Key: "k", ID: id, Initiated: when, Details: Details{Headers: headers}, Checksum: checksum}
-	place, epoch := Place{ID: id, Table: 2, Size: 9}, EpochState{Epoch: 5, Began: when, Swept: 2}
+	place, epoch := Place{ID: id, Table: 2, Size: 9}, SweepState{Period: 5, Began: when, Swept: 2}
 	blob := Blob{ID: id, Size: 3, Created: when, Warm: &Warm{Volume: place, Offset: 4, Length: 5, Key: [32]byte{6}}}
 
 	pin(t, "4262=01080712016f1a01722080a094a58d1d",
@@ -78,7 +78,7 @@ func TestVersionsSettingsAndAccountsKeepTheirForm(t *testing.T) {
 	id := [16]byte(object.Version)
 	marker := &Object{Summary: Summary{Key: "k", Version: VersionID{7: 1}, Marker: true}}
 	upload := &Upload{Key: "k", ID: id, Initiator: "i", Owner: "o", Class: "c", IfMatch: "m", IfNoneMatch: "*", Details: fullDetails()}
-	account, cold := &Account{Name: "a", Email: "E", Created: when}, Blob{ID: id, Size: 3, Created: when, Cold: true}
+	account, cold := &Account{Name: "a", Email: "E", Created: when}, Blob{ID: id, Size: 3, Created: when, PackSoon: true}
 	key := &Key{AccessKey: "k", Account: "a", WrappedSecret: []byte("w"), Policy: []byte("p"), Created: when, Expires: when.Add(time.Second), Issue: 1}
 	encodePointer := func(id *VersionID) []byte { return encodeNullPointer(*id) }
 

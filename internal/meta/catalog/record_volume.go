@@ -10,11 +10,11 @@ func encodeVolume(volume Volume) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Uint(1, uint64(volume.Table))
 	e.Int(2, volume.Size)
-	if volume.Guard.Exists() {
-		e.Group(3, func() { writePlaceFields(e, volume.Guard.Spare) })
+	if volume.Redundancy.Exists() {
+		e.Group(3, func() { writePlaceFields(e, volume.Redundancy.RemoteCopy) })
 	}
-	if volume.Guard.Paired() {
-		e.Group(4, func() { writePlaceFields(e, volume.Guard.Buddy) })
+	if volume.Redundancy.Paired() {
+		e.Group(4, func() { writePlaceFields(e, volume.Redundancy.Buddy) })
 	}
 	return e.Record()
 }
@@ -35,9 +35,9 @@ func decodeVolume(entry kv.Entry) (volume Volume, err error) {
 		case 2:
 			volume.Size = d.Int()
 		case 3:
-			d.Group(func() { readPlaceField(&d, &volume.Guard.Spare) })
+			d.Group(func() { readPlaceField(&d, &volume.Redundancy.RemoteCopy) })
 		case 4:
-			d.Group(func() { readPlaceField(&d, &volume.Guard.Buddy) })
+			d.Group(func() { readPlaceField(&d, &volume.Redundancy.Buddy) })
 		default:
 			d.Unknown()
 		}

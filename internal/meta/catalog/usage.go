@@ -21,8 +21,8 @@ type Usage struct {
 	QueuedBytes int64
 	// DeadBytes is how much of the volumes waits to be compacted or freed.
 	DeadBytes int64
-	// GuardedBytes is the part of WarmBytes that other sites can stand in for.
-	GuardedBytes int64
+	// CrossSiteBytes is the part of WarmBytes that other sites can stand in for.
+	CrossSiteBytes int64
 	// MirroredBytes is the size of the volumes that are kept as two copies.
 	MirroredBytes int64
 }
@@ -39,6 +39,6 @@ func (c *Catalog) Usage(ctx context.Context) (Usage, error) {
 	n := result.Counters
 	return Usage{
 		Objects: n[0], ObjectBytes: n[1], HotBytes: n[2], WarmBytes: n[3], QueuedBytes: n[4], DeadBytes: n[5],
-		GuardedBytes: n[6], MirroredBytes: n[7],
+		CrossSiteBytes: n[6], MirroredBytes: n[7],
 	}, nil
 }

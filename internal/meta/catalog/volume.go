@@ -16,17 +16,17 @@ type Warm struct {
 	Offset, Length int64
 	// Key is kept nowhere else, so deleting the blob's record deletes its bytes.
 	Key [32]byte
-	// Guard is the volume's, as of the lookup. The blob's record says only whether there is one.
-	Guard   Guard
-	guarded bool
+	// Redundancy is the volume's, as of the lookup. The blob's record says only whether there is one.
+	Redundancy SiteRedundancy
+	guarded    bool
 }
 
 // A Volume is a write-once blob in a cell, packed with others.
 type Volume struct {
 	Place
 	// LiveBytes is how much of it blobs with references take. It only ever falls.
-	LiveBytes int64
-	Guard     Guard
+	LiveBytes  int64
+	Redundancy SiteRedundancy
 	// BuddyLiveBytes is the same of the volume that it is paired with.
 	BuddyLiveBytes int64
 }
@@ -46,7 +46,7 @@ type Move struct {
 func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Move) (moved int, err error) {
 	volume := Volume{Place: written.Places[0]}
 	if len(written.Places) > 1 {
-		volume.Guard.Spare = written.Places[1]
+		volume.Redundancy.RemoteCopy = written.Places[1]
 	}
 	keys := written.keys()
 	records := len(keys)
@@ -80,8 +80,8 @@ func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Mov
 			return nil, nil
 		}
 		books.txn.Put(idKey(volumeSpace, volume.ID), encodeVolume(volume))
-		if volume.Guard.Exists() {
-			books.keepSpare(volume.Guard.Spare)
+		if volume.Redundancy.Exists() {
+			books.keepSpare(volume.Redundancy.RemoteCopy)
 			books.add([]byte{mirroredCounter}, volume.Size)
 		}
 		books.add([]byte{deadCounter}, volume.Size)
@@ -101,7 +101,7 @@ func (l *ledger) move(entry kv.Entry, move Move, volume Volume) (bool, error) {
 	}
 	l.txn.IfUnchanged(entry)
 	l.leave(blob)
-	move.To.Volume, move.To.guarded = volume.Place, volume.Guard.Exists()
+	move.To.Volume, move.To.guarded = volume.Place, volume.Redundancy.Exists()
 	blob.Warm = &move.To
 	l.arrive(blob, references)
 	return true, nil
@@ -115,7 +115,7 @@ func (c *Catalog) Volumes(ctx context.Context, visit func([]Volume) error) error
 			if volumes[i], err = decodeVolume(entry); err != nil {
 				return err
 			}
-			counters = append(counters, idKey(liveCounter, volumes[i].ID), idKey(liveCounter, volumes[i].Guard.Buddy.ID))
+			counters = append(counters, idKey(liveCounter, volumes[i].ID), idKey(liveCounter, volumes[i].Redundancy.Buddy.ID))
 		}
 		result, err := c.read(ctx, kv.Query{Counters: counters})
 		if err != nil {
@@ -166,7 +166,7 @@ func (c *Catalog) FreeVolume(ctx context.Context, id BlobID) (freed int, err err
 		if err != nil {
 			return nil, err
 		}
-		guard := volume.Guard
+		guard := volume.Redundancy
 		live, err := c.read(ctx, kv.Query{Counters: [][]byte{idKey(liveCounter, id), idKey(liveCounter, guard.Buddy.ID)}})
 		if err != nil || live.Counters[0] > 0 || live.Counters[1] > 0 {
 			return nil, err

@@ -193,11 +193,11 @@ func TestAVolumeIsNamedOrSweptAndNeverBoth(t *testing.T) {
 			t.Fatalf("orphans %+v, want %+v: %v", got, want, err)
 		}
 	}
-	for epoch := range Epoch(OrphanEpochs - 1) {
-		f.must(f.AdvanceEpoch(f.ctx, epoch))
+	for epoch := range SweepPeriod(OrphanPeriods - 1) {
+		f.must(f.AdvancePeriod(f.ctx, epoch))
 	}
 	expect()
-	f.store.race(func() { f.must(f.AdvanceEpoch(f.ctx, OrphanEpochs-1)) })
+	f.store.race(func() { f.must(f.AdvancePeriod(f.ctx, OrphanPeriods-1)) })
 	if _, err := f.CommitVolume(f.ctx, Written{Places: []Place{late}}, moves); !errors.Is(err, ErrBlobTooOld) {
 		t.Fatal(err)
 	}

@@ -27,7 +27,7 @@ func (l *ledger) admit(w Written, entries []kv.Entry) error {
 	if fence, err := decodeFence(entries[1]); err != nil {
 		return err
 	} else if w.Since < fence {
-		return ErrFenced
+		return ErrCellChanged
 	}
 	for i, place := range w.Places {
 		if err := checkBirth(place.ID, entries[0]); err != nil {
@@ -42,12 +42,12 @@ func (l *ledger) admit(w Written, entries []kv.Entry) error {
 	return nil
 }
 
-// Fence makes sure that nothing gets a name which was begun before an epoch of the tables.
+// RefuseVolumesBefore makes sure that nothing gets a name which was begun before an epoch of the tables.
 //
 // The race that it prevents: a packer writes a volume and stalls. The site is lost and
 // replaced, and all the volumes with names are restored. The packer then commits one
 // that is not on the new disks, and that nobody will restore.
-func (c *Catalog) Fence(ctx context.Context, epoch uint64) error {
+func (c *Catalog) RefuseVolumesBefore(ctx context.Context, epoch uint64) error {
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{fenceSpace})
 		if err != nil {

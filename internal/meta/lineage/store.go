@@ -81,7 +81,7 @@ func (v *Verdict) Record(ctx context.Context, store kv.Store, generation uint64)
 }
 
 // NoteRestore records, in a store that has begun its new incarnation, the marks of the disks that it was restored from.
-func NoteRestore(ctx context.Context, store kv.Store, disks []*wire.Remains) error {
+func NoteRestore(ctx context.Context, store kv.Store, disks []*wire.DiskInventory) error {
 	read, err := get(ctx, store)
 	if err != nil {
 		return err

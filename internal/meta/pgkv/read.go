@@ -29,7 +29,7 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 		result, err = read(ctx, conn, query)
 		return err
 	})
-	result.Tight = s.full()
+	result.LowOnSpace = s.full()
 	return result, err
 }
 

@@ -143,9 +143,9 @@ func (b *Builder) Clear(span kv.Span) error {
 	return errors.Join(db.DeleteRange(lower, upper, pebble.NoSync), db.DeleteRange([]byte{counterSpace}, []byte{counterSpace + 1}, pebble.NoSync))
 }
 
-// Reincarnate has revisions and terms go on from the start of a later incarnation.
+// BeginIncarnation has revisions and terms go on from the start of a later incarnation.
 // The outcome of every transaction that began before is then unknown.
-func (b *Builder) Reincarnate(incarnation model.Incarnation) error {
+func (b *Builder) BeginIncarnation(incarnation model.Incarnation) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	m, first := b.files.machine, incarnation.First()

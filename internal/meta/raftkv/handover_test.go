@@ -43,7 +43,7 @@ func TestFullLeaderHandsOverOnlyToAVoterWithRoom(t *testing.T) {
 	expect(t, "there is an heir", found, false)
 	result, err := leader.Read(t.Context(), kv.Query{})
 	must(t, err)
-	expect(t, "readers are told", result.Tight, true)
+	expect(t, "readers are told", result.LowOnSpace, true)
 
 	nodes[2].disk.leaveFree(diskBytes / 2)
 	eventually(t, "the voter with room leads", func() bool {
@@ -52,7 +52,7 @@ func TestFullLeaderHandsOverOnlyToAVoterWithRoom(t *testing.T) {
 	})
 	result, err = nodes.Read(t.Context(), kv.Query{})
 	must(t, err)
-	expect(t, "readers are told", result.Tight, false)
+	expect(t, "readers are told", result.LowOnSpace, false)
 	expect(t, "the term", nodes[2].raft.CurrentTerm(), term+1)
 }
 

@@ -89,7 +89,7 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 		own := cloneQuery(query)
 		result, err = fromDisk(s, func() (kv.Result, error) { return s.machine.read(own) })
 	}
-	result.Tight = s.vitals.space.last().severity() == outOfSpace
+	result.LowOnSpace = s.vitals.space.last().severity() == outOfSpace
 	return result, err
 }
 

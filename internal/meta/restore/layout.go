@@ -19,7 +19,7 @@ type witness struct {
 
 // rebuildLayout brings a saved layout up to date from the disks. Its epoch is the highest that any had seen.
 // The doubts are about the tables that the catalog uses.
-func rebuildLayout(saved *model.Layout, found []*wire.Remains) (_ *model.Layout, missing []model.Member, doubts []string, err error) {
+func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.Layout, missing []model.Member, doubts []string, err error) {
 	layout := *saved
 	layout.Disks, layout.Tables = slices.Clone(saved.Disks), nil
 	witnesses, err := hear(&layout, found)
@@ -67,7 +67,7 @@ func rebuildLayout(saved *model.Layout, found []*wire.Remains) (_ *model.Layout,
 }
 
 // hear decodes what the disks keep, and admits those that the layout lacks. One that was declared lost is not heard.
-func hear(layout *model.Layout, found []*wire.Remains) (map[tlt.DiskID]*witness, error) {
+func hear(layout *model.Layout, found []*wire.DiskInventory) (map[tlt.DiskID]*witness, error) {
 	witnesses := map[tlt.DiskID]*witness{}
 	for _, remains := range found {
 		member, joined := layout.Member(remains.Disk)

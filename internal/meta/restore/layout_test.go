@@ -86,14 +86,14 @@ func TestRowsComeBackAtTheirHighestVersionsAndDoubtsAreNamed(t *testing.T) {
 				id, saved.Tables = 2, []*tlt.Table{table(tlt.Hot, 1, 0, "A")}
 			}
 			saved.Tables = append(saved.Tables, table(id, 1, c.data, c.versions[0]))
-			var found []*wire.Remains
+			var found []*wire.DiskInventory
 			for _, word := range strings.Fields(c.found) {
 				disk, version := tlt.DiskID(word[0]), word[1]-'0'
 				share, err := table(id, tlt.Epoch(version), c.data, c.versions[version-1]).Share(disk).MarshalBinary()
 				if err != nil {
 					t.Fatal(err)
 				}
-				found = append(found, &wire.Remains{Disk: disk, Shares: [][]byte{share}, Damaged: len(word) > 2})
+				found = append(found, &wire.DiskInventory{Disk: disk, Shares: [][]byte{share}, Damaged: len(word) > 2})
 			}
 			layout, _, doubts, err := rebuildLayout(saved, found)
 			if err != nil {

@@ -30,7 +30,7 @@ const staleExport = time.Minute
 type Config struct {
 	// Dir must have no metaserver's state. If it has, the error wraps fs.ErrExist.
 	Dir   string
-	Disks []wire.Witness
+	Disks []wire.RestoreSource
 	// AcceptLoss goes on where there would be a *LossError.
 	AcceptLoss bool
 
@@ -53,7 +53,7 @@ type Database interface {
 type Report struct {
 	Layout *model.Layout
 	// Found are the disks that were read, and Missing the other members that may hold data.
-	Found   []*wire.Remains
+	Found   []*wire.DiskInventory
 	Missing []model.Member
 	// Losses are the doubts that were accepted, for people.
 	Losses []string
@@ -114,7 +114,7 @@ func (j *job) survey(ctx context.Context) error {
 		return errors.New("no disk was found")
 	}
 	for _, disk := range j.Disks {
-		remains, err := disk.Remains(ctx)
+		remains, err := disk.Inventory(ctx)
 		if err != nil {
 			return fmt.Errorf("list a disk: %w", err)
 		}
@@ -184,13 +184,13 @@ func (j *job) rebuild(ctx context.Context) error {
 	reissue(j.Layout, incarnation)
 	j.Layout.Format = j.highestFormat()
 	j.backupIsNewer = j.Export != nil && known.Catalog == model.OwnCatalog() && outcome.CutOff.After(j.Export.Time)
-	if err := j.store.Reincarnate(incarnation); err != nil {
+	if err := j.store.BeginIncarnation(incarnation); err != nil {
 		return err
 	}
 	if err := j.restoreCatalog(ctx, incarnation); err != nil {
 		return err
 	}
-	return errors.Join(keeper.Commit(ctx, saved, j.Layout), lineage.NoteRestore(ctx, j.store, j.Found), j.archive.Bequeath(ctx, j.store, restored))
+	return errors.Join(keeper.Commit(ctx, saved, j.Layout), lineage.NoteRestore(ctx, j.store, j.Found), j.archive.HandOver(ctx, j.store, restored))
 }
 
 // highestFormat keeps the format from falling: the backup may be from before it rose.
@@ -232,7 +232,7 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation model.Incarnation)
 		return nil
 	}
 	names := catalog.New(store)
-	if err := names.Reincarnate(ctx, uint16(incarnation)); err != nil {
+	if err := names.BeginIncarnation(ctx, uint16(incarnation)); err != nil {
 		return err
 	}
 	if j.Usage, err = names.Usage(ctx); err != nil {

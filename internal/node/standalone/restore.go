@@ -57,7 +57,7 @@ func CheckNotOrphaned(config Config) error {
 
 // Enrol tells a restored data directory where its disks are: those that were found,
 // and those that were in the same server, and are not to be formatted if they are missing.
-func Enrol(dir string, layout *model.Layout, found []*wire.Remains) (err error) {
+func Enrol(dir string, layout *model.Layout, found []*wire.DiskInventory) (err error) {
 	if dir, err = filepath.Abs(dir); err != nil {
 		return err
 	}

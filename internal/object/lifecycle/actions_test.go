@@ -114,7 +114,7 @@ func TestATransitionChangesTheClassAndCoolsTheBlob(t *testing.T) {
 			el("NoncurrentVersionTransition", el("NoncurrentDays", 1), el("StorageClass", "DEEP_ARCHIVE"))))
 		old, current := f.put("a", 1), f.put("a", 2)
 		f.expect(1, "a:2STANDARD_IA a:1")
-		if f.blobOf(old).Cold || !f.blobOf(current).Cold {
+		if f.blobOf(old).PackSoon || !f.blobOf(current).PackSoon {
 			f.t.Fatalf("%+v, %+v", f.blobOf(old), f.blobOf(current))
 		}
 		f.expect(1, "a:2STANDARD_IA a:1DEEP_ARCHIVE")

@@ -46,8 +46,8 @@ type Runner struct {
 	id      catalog.GatewayID
 	monitor *jobs.Monitor
 
-	history   *catalog.History
-	abandoned catalog.Mark
+	history   *catalog.AgeTracker
+	abandoned catalog.Revision
 	renewed   time.Time
 	turnItems int
 	// walked has the day on which rules were last seen to need nothing more.
@@ -61,7 +61,7 @@ func New(names *catalog.Catalog, config Config) *Runner {
 	}
 	r := &Runner{
 		catalog: names, config: config, log: cmp.Or(config.Logger, zap.NewNop()),
-		history: names.NewHistory(leaseTime), turnItems: turnItems,
+		history: names.NewAgeTracker(leaseTime), turnItems: turnItems,
 	}
 	rand.Read(r.id[:])
 	r.monitor = jobs.NewMonitor("applying lifecycle rules", "bring the catalog back, or put the lifecycle rules of the bucket that the error names again", r.log)

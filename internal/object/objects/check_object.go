@@ -103,7 +103,7 @@ func piecesOf(blob catalog.Blob) []places.Piece {
 	if blob.Warm == nil {
 		return []places.Piece{{Place: blob.Place()}}
 	}
-	return places.Pieces(blob.Place(), blob.Warm.Guard)
+	return places.Pieces(blob.Place(), blob.Warm.Redundancy)
 }
 
 // A hole is a range that one place cannot supply.
@@ -122,7 +122,7 @@ func (w *walker) checkPlaces(ctx context.Context, blob catalog.Blob) (found Find
 			continue
 		}
 		faults, err := w.checker.Check(ctx, writeonce.Extent{
-			Blob: places.Blob(piece.Place), Guard: piece.Guard, Offset: extent.Offset, Length: extent.Length,
+			Blob: places.Blob(piece.Place), Redundancy: piece.Redundancy, Offset: extent.Offset, Length: extent.Length,
 		})
 		if err != nil {
 			return found, err

@@ -26,7 +26,7 @@ const (
 // A VolumeSurvey is what a check knows from reading whole volumes.
 type VolumeSurvey struct {
 	// Epoch is that in which it began. It may have missed the volumes that were born since.
-	Epoch catalog.Epoch
+	Epoch catalog.SweepPeriod
 	// After is the last volume that has been read.
 	After catalog.BlobID
 	Done  bool
@@ -43,11 +43,11 @@ var errWidespread = errors.New("too many volumes are suspect")
 func (w *walker) surveyVolumes(ctx context.Context) error {
 	after := w.volumes.After
 	if after == (catalog.BlobID{}) {
-		state, err := w.catalog.EpochState(ctx)
+		state, err := w.catalog.SweepState(ctx)
 		if err != nil {
 			return err
 		}
-		w.volumes.Epoch = state.Epoch
+		w.volumes.Epoch = state.Period
 	}
 	group, ctx := inorder.WithContext(ctx, w.checker.Window())
 	err := group.Wait(w.catalog.Volumes(ctx, func(volumes []catalog.Volume) error {
@@ -71,8 +71,8 @@ func (w *walker) surveyVolumes(ctx context.Context) error {
 func (w *walker) surveyVolume(ctx context.Context, volume catalog.Volume) inorder.Task {
 	own := []catalog.Place{volume.Place}
 	// The XOR of a pair is read with the first of the two.
-	if guard := volume.Guard; guard.Exists() && (!guard.Paired() || bytes.Compare(volume.ID[:], guard.Buddy.ID[:]) < 0) {
-		own = append(own, guard.Spare)
+	if guard := volume.Redundancy; guard.Exists() && (!guard.Paired() || bytes.Compare(volume.ID[:], guard.Buddy.ID[:]) < 0) {
+		own = append(own, guard.RemoteCopy)
 	}
 	return func() (func() error, error) {
 		suspects := slices.DeleteFunc(own, func(place catalog.Place) bool { return w.checker.Intact(ctx, places.Blob(place)) })

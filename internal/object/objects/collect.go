@@ -17,11 +17,11 @@ var errLeaseHeld = errors.New("another gateway holds the lease")
 // a crash in between, or a second collector, only repeats a delete.
 type collector struct {
 	*Store
-	history *catalog.History
+	history *catalog.AgeTracker
 
 	// A blob stays in the queue while one of its disks is away, perhaps for days.
 	// The next rest passes look only at those released after tried.
-	tried catalog.Mark
+	tried catalog.Revision
 	rest  int
 	// stuck is the failure of the last pass over the whole queue, which a rest does not mend.
 	stuck error
@@ -31,7 +31,7 @@ type collector struct {
 const restPerBlobs, maxRest = 1000, 60
 
 func newCollector(s *Store) *collector {
-	return &collector{Store: s, history: s.catalog.NewGraceHistory(s.config.Grace)}
+	return &collector{Store: s, history: s.catalog.NewGraceTracker(s.config.Grace)}
 }
 
 func (c *collector) collect(ctx context.Context) error {
@@ -82,7 +82,7 @@ func (c *collector) collect(ctx context.Context) error {
 
 // pinned returns the blobs that reads hold, and drops the pins of gateways that
 // have stopped renewing them.
-func (c *collector) pinned(ctx context.Context, aged catalog.Mark) (map[catalog.BlobID]bool, error) {
+func (c *collector) pinned(ctx context.Context, aged catalog.Revision) (map[catalog.BlobID]bool, error) {
 	pins, err := c.catalog.Pins(ctx)
 	if err != nil {
 		return nil, err
@@ -105,7 +105,7 @@ func (c *collector) pinned(ctx context.Context, aged catalog.Mark) (map[catalog.
 }
 
 // lease takes or renews a lease, or returns errLeaseHeld.
-func (s *Store) lease(ctx context.Context, name string, abandoned catalog.Mark) error {
+func (s *Store) lease(ctx context.Context, name string, abandoned catalog.Revision) error {
 	held, err := s.catalog.TakeLease(ctx, name, s.id, abandoned)
 	if err == nil && !held {
 		return errLeaseHeld

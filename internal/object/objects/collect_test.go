@@ -152,7 +152,7 @@ func TestWhatARestoredCatalogDoesNotNameIsKeptUntilItIsConfirmed(t *testing.T) {
 		store, _ := f.gateway()
 		_, err := store.blobs.Write(t.Context(), writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(0)), Table: writeonce.Hot, Size: 1}, bytes.NewReader([]byte{1}), nil)
 		f.must(err)
-		f.must(f.catalog.Reincarnate(t.Context(), 1))
+		f.must(f.catalog.BeginIncarnation(t.Context(), 1))
 		f.put(store, "new", make([]byte, 5000))
 		time.Sleep(5 * DefaultOrphanAge)
 		f.expectBlobs("after the restore", 2)

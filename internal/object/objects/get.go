@@ -98,7 +98,7 @@ func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob,
 	held := make([]catalog.BlobID, 0, len(blobs))
 	for _, blob := range blobs {
 		if held = append(held, blob.Place().ID); blob.Warm != nil {
-			for _, place := range blob.Warm.Guard.Places() {
+			for _, place := range blob.Warm.Redundancy.Places() {
 				held = append(held, place.ID)
 			}
 		}

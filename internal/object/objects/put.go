@@ -87,7 +87,7 @@ func (s *Store) PutPart(
 // A write turns content into a part.
 type write struct {
 	*Store
-	epoch       catalog.Epoch
+	epoch       catalog.SweepPeriod
 	encryption  catalog.Encryption
 	inlineBytes int64
 

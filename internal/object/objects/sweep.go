@@ -19,35 +19,35 @@ import (
 // all that a disk can have brought back.
 type sweeper struct {
 	*Store
-	history *catalog.History
+	history *catalog.AgeTracker
 	// epoch has been the current one since at least epochSince.
-	epoch      catalog.Epoch
+	epoch      catalog.SweepPeriod
 	epochSince time.Time
 	// tables is when the cluster's tables had last changed, at the last look.
 	tables writeonce.Epoch
 
 	// began is the epoch of the latest sweep, and swept has the disks that it is done with.
-	began catalog.Epoch
+	began catalog.SweepPeriod
 	swept map[writeonce.DiskID]bool
 	// postponed says that Config.MaySweep refused when it was last asked.
 	postponed bool
 }
 
 func newSweeper(s *Store) *sweeper {
-	return &sweeper{Store: s, history: s.catalog.NewHistory(s.epochLength() / 2)}
+	return &sweeper{Store: s, history: s.catalog.NewAgeTracker(s.epochLength() / 2)}
 }
 
-func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanEpochs }
+func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanPeriods }
 
 // NoteBirth says that this process is writing a blob in an epoch, and so may leave an orphan.
-func (s *Store) NoteBirth(epoch catalog.Epoch) {
+func (s *Store) NoteBirth(epoch catalog.SweepPeriod) {
 	for last := s.lastBirth.Load(); last < uint64(epoch); last = s.lastBirth.Load() {
 		s.lastBirth.CompareAndSwap(last, uint64(epoch))
 	}
 }
 
 func (s *sweeper) tick(ctx context.Context) error {
-	state, err := s.catalog.EpochState(ctx)
+	state, err := s.catalog.SweepState(ctx)
 	if err != nil || state.Held {
 		return err
 	}
@@ -55,19 +55,19 @@ func (s *sweeper) tick(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.watchTables(ctx, state.Epoch); err != nil {
+	if err := s.watchTables(ctx, state.Period); err != nil {
 		return err
 	}
-	if s.epochIsOver(state) && state.Swept < catalog.Epoch(s.lastBirth.Load())+catalog.OrphanEpochs {
-		if err := s.catalog.AdvanceEpoch(ctx, state.Epoch); err != nil {
+	if s.epochIsOver(state) && state.Swept < catalog.SweepPeriod(s.lastBirth.Load())+catalog.OrphanPeriods {
+		if err := s.catalog.AdvancePeriod(ctx, state.Period); err != nil {
 			return err
 		}
-		s.epoch, s.epochSince = state.Epoch+1, time.Now()
+		s.epoch, s.epochSince = state.Period+1, time.Now()
 	}
-	if state.Epoch < state.Swept+catalog.OrphanEpochs {
+	if state.Period < state.Swept+catalog.OrphanPeriods {
 		return nil
 	}
-	if err := s.sweep(ctx, state.Epoch, abandoned); !errors.Is(err, errLeaseHeld) {
+	if err := s.sweep(ctx, state.Period, abandoned); !errors.Is(err, errLeaseHeld) {
 		return err
 	}
 	return nil
@@ -75,7 +75,7 @@ func (s *sweeper) tick(ctx context.Context) error {
 
 // watchTables calls for another sweep when the tables change. A disk may have returned with
 // orphans that a sweep missed, or with blobs that were freed after it had been replaced.
-func (s *sweeper) watchTables(ctx context.Context, epoch catalog.Epoch) error {
+func (s *sweeper) watchTables(ctx context.Context, epoch catalog.SweepPeriod) error {
 	changed, err := s.blobs.LastChange(ctx)
 	if err == nil && changed != s.tables {
 		s.tables = changed
@@ -87,21 +87,21 @@ func (s *sweeper) watchTables(ctx context.Context, epoch catalog.Epoch) error {
 // epochIsOver goes by the monotonic clock. Only on its first look does it ask
 // the wall clock, so that a server which is never up for a whole epoch still
 // gets on. A wrong clock then costs uploads one of their epochs, and no more.
-func (s *sweeper) epochIsOver(state catalog.EpochState) bool {
+func (s *sweeper) epochIsOver(state catalog.SweepState) bool {
 	first := s.epochSince.IsZero()
-	if first || s.epoch != state.Epoch {
-		s.epoch, s.epochSince = state.Epoch, time.Now()
+	if first || s.epoch != state.Period {
+		s.epoch, s.epochSince = state.Period, time.Now()
 	}
 	if first {
 		// The last process may have crashed in mid-upload.
-		s.NoteBirth(state.Epoch)
+		s.NoteBirth(state.Period)
 		return time.Since(state.Began) >= s.epochLength()
 	}
 	return time.Since(s.epochSince) >= s.epochLength()
 }
 
 // sweep goes on with the disks that an earlier attempt did not finish, until all are due again.
-func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned catalog.Mark) error {
+func (s *sweeper) sweep(ctx context.Context, epoch catalog.SweepPeriod, abandoned catalog.Revision) error {
 	if err := s.lease(ctx, "sweeper", abandoned); err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.Epoch, abandoned cata
 			return err
 		}
 	}
-	if s.swept == nil || epoch >= s.began+catalog.OrphanEpochs {
+	if s.swept == nil || epoch >= s.began+catalog.OrphanPeriods {
 		s.began, s.swept = epoch, map[writeonce.DiskID]bool{}
 	}
 	renewed := time.Now()

@@ -100,7 +100,7 @@ func TestASweepThatIsRefusedIsPostponed(t *testing.T) {
 				time.Sleep(2 * DefaultOrphanAge)
 				f.expectBlobs("while it is refused", 1)
 				f.expectConcern(store, "sweeping", refuser)
-				if state, err := f.catalog.EpochState(t.Context()); err != nil || state.Swept != 0 {
+				if state, err := f.catalog.SweepState(t.Context()); err != nil || state.Swept != 0 {
 					t.Fatalf("%+v, %v", state, err)
 				}
 				allowed.Store(true)

@@ -18,11 +18,11 @@ func Of(blob writeonce.Blob) catalog.Place {
 }
 
 // Guard returns the guard that is made of one or two places, or nil for none.
-func Guard(places []catalog.Place) *writeonce.Guard {
+func Guard(places []catalog.Place) *writeonce.SiteRedundancy {
 	if len(places) == 0 {
 		return nil
 	}
-	guard := new(writeonce.Guard)
+	guard := new(writeonce.SiteRedundancy)
 	for i, place := range places {
 		guard[i] = Blob(place)
 	}
@@ -32,12 +32,12 @@ func Guard(places []catalog.Place) *writeonce.Guard {
 // A Piece is a volume or a part of its guard, with the rest of them as its own guard.
 type Piece struct {
 	catalog.Place
-	Guard *writeonce.Guard
+	Redundancy *writeonce.SiteRedundancy
 }
 
 // Pieces returns a volume and then the places of its guard. The XOR of them all is
 // zero, so any one is the XOR of the rest.
-func Pieces(volume catalog.Place, guard catalog.Guard) []Piece {
+func Pieces(volume catalog.Place, guard catalog.SiteRedundancy) []Piece {
 	all := append([]catalog.Place{volume}, guard.Places()...)
 	pieces := make([]Piece, len(all))
 	for i, place := range all {

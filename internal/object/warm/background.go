@@ -28,7 +28,7 @@ const (
 // Run packs and compacts in the background until ctx ends. While there is
 // nothing to do, it writes nothing.
 func (t *Tier) Run(ctx context.Context) {
-	history := t.catalog.NewHistory(leaseTime)
+	history := t.catalog.NewAgeTracker(leaseTime)
 	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
 	var surveys surveys
 	unreadable := backoff{}
@@ -51,7 +51,7 @@ func (t *Tier) Run(ctx context.Context) {
 // Concerns returns a sentence if the background work has kept failing. It never blocks.
 func (t *Tier) Concerns() []string { return jobs.Concerns(t.monitor) }
 
-func (t *Tier) background(ctx context.Context, history *catalog.History, surveys *surveys, unreadable backoff) error {
+func (t *Tier) background(ctx context.Context, history *catalog.AgeTracker, surveys *surveys, unreadable backoff) error {
 	abandoned, err := history.Aged(ctx)
 	if err != nil {
 		return err

@@ -23,7 +23,7 @@ func TestADamagedBlobIsTriedEverLessOften(t *testing.T) {
 				}
 				tier := f.packer(direct, direct, Config{After: time.Minute})
 				var volumes atomic.Int64
-				tier.config.NoteBirth = func(epoch catalog.Epoch) {
+				tier.config.NoteBirth = func(epoch catalog.SweepPeriod) {
 					volumes.Add(1)
 					f.gateway.NoteBirth(epoch)
 				}

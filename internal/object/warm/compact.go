@@ -37,8 +37,8 @@ func (p *pass) rewrite(ctx context.Context) error {
 	var next batch
 	err := p.eachStaleVolume(ctx, func(volume catalog.Volume) error {
 		err := p.empty(ctx, &next, volume.Place, volume.LiveBytes)
-		if err == nil && volume.Guard.Paired() {
-			err = p.empty(ctx, &next, volume.Guard.Buddy, volume.BuddyLiveBytes)
+		if err == nil && volume.Redundancy.Paired() {
+			err = p.empty(ctx, &next, volume.Redundancy.Buddy, volume.BuddyLiveBytes)
 		}
 		return err
 	})
@@ -72,7 +72,7 @@ func (p *pass) empty(ctx context.Context, next *batch, volume catalog.Place, liv
 // freed without the other, so they are judged together.
 func (p *pass) eachStaleVolume(ctx context.Context, visit func(catalog.Volume) error) error {
 	return p.eachSet(ctx, func(volume catalog.Volume) error {
-		size, live := volume.Size+volume.Guard.Buddy.Size, volume.LiveBytes+volume.BuddyLiveBytes
+		size, live := volume.Size+volume.Redundancy.Buddy.Size, volume.LiveBytes+volume.BuddyLiveBytes
 		if float64(size-live) < p.deadShare*float64(size) && !p.misplaced(volume) {
 			return nil
 		}
@@ -84,7 +84,7 @@ func (p *pass) eachStaleVolume(ctx context.Context, visit func(catalog.Volume) e
 func (p *pass) eachSet(ctx context.Context, visit func(catalog.Volume) error) error {
 	return p.catalog.Volumes(ctx, func(volumes []catalog.Volume) error {
 		for _, volume := range volumes {
-			if volume.Guard.Paired() && slices.Compare(volume.Guard.Buddy.ID[:], volume.ID[:]) < 0 {
+			if volume.Redundancy.Paired() && slices.Compare(volume.Redundancy.Buddy.ID[:], volume.ID[:]) < 0 {
 				continue
 			}
 			if err := visit(volume); err != nil {
@@ -102,7 +102,7 @@ func (p *pass) misplaced(volume catalog.Volume) bool {
 		return false
 	}
 	var sites []string
-	for _, place := range append(volume.Guard.Places(), volume.Place) {
+	for _, place := range append(volume.Redundancy.Places(), volume.Place) {
 		cell, known := p.cell(place)
 		if !known {
 			return false // It has been built since the pass began.

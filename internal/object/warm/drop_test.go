@@ -32,7 +32,7 @@ func TestACatalogThatMayBeIgnorantDropsNoCell(t *testing.T) {
 				case "old":
 					config.MayDropCell = func(context.Context) error { return refusal }
 				case "restored":
-					f.must(catalog.New(ignorant).Reincarnate(f.ctx, 1))
+					f.must(catalog.New(ignorant).BeginIncarnation(f.ctx, 1))
 					want = nil
 				}
 				blobs := writeonce.New(f.cluster.View(), options)

@@ -306,8 +306,8 @@ func (f *fixture) auditBooks(named []catalog.Blob) (inUse []catalog.Place) {
 		}
 		want.WarmBytes, keys[blob.Warm.Key] = want.WarmBytes+blob.Size, true
 		live[blob.Place()] += blob.Warm.Length
-		if members[blob.Place()]++; blob.Warm.Guard.Exists() {
-			want.GuardedBytes += blob.Size
+		if members[blob.Place()]++; blob.Warm.Redundancy.Exists() {
+			want.CrossSiteBytes += blob.Size
 		}
 	}
 	f.must(f.catalog.Volumes(f.ctx, func(volumes []catalog.Volume) error {
@@ -316,8 +316,8 @@ func (f *fixture) auditBooks(named []catalog.Blob) (inUse []catalog.Place) {
 			if err != nil || volume.LiveBytes != live[volume.Place] || len(ids) != members[volume.Place] {
 				f.t.Fatalf("%+v lists %d blobs, and has %d in %d bytes: %v", volume, len(ids), members[volume.Place], live[volume.Place], err)
 			}
-			want.DeadBytes, inUse = want.DeadBytes+volume.Size-volume.LiveBytes, slices.Concat(inUse, volume.Guard.Places(), []catalog.Place{volume.Place})
-			if volume.Guard.Exists() && !volume.Guard.Paired() {
+			want.DeadBytes, inUse = want.DeadBytes+volume.Size-volume.LiveBytes, slices.Concat(inUse, volume.Redundancy.Places(), []catalog.Place{volume.Place})
+			if volume.Redundancy.Exists() && !volume.Redundancy.Paired() {
 				want.MirroredBytes += volume.Size
 			}
 		}

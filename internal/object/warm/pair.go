@@ -43,7 +43,7 @@ func (p *pass) pair(ctx context.Context) error {
 		began := time.Now()
 		var singles []catalog.Volume
 		err = p.eachSet(ctx, func(volume catalog.Volume) (err error) {
-			if !volume.Guard.Exists() || volume.Guard.Paired() || p.misplaced(volume) {
+			if !volume.Redundancy.Exists() || volume.Redundancy.Paired() || p.misplaced(volume) {
 				return nil
 			}
 			if p.backoff.holds(volume.ID) {

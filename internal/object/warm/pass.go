@@ -61,7 +61,7 @@ func (p *pass) eachDue(ctx context.Context, visit func(blob catalog.Due, overdue
 		}
 	}
 	// Blobs only ever become cold, so in this order none is met twice.
-	if err := p.catalog.ColdBlobs(ctx, p.cold.packBy, by(p.cold.sealBy)); err != nil {
+	if err := p.catalog.BlobsToPackSoon(ctx, p.cold.packBy, by(p.cold.sealBy)); err != nil {
 		return err
 	}
 	return p.catalog.HotBlobs(ctx, p.aged.packBy, by(p.aged.sealBy))
@@ -168,7 +168,7 @@ func (p *pass) dropEmptyCells(ctx context.Context) error {
 			continue
 		}
 		// A catalog that was restored may not know of the cell's newest volumes.
-		state, err := p.catalog.EpochState(ctx)
+		state, err := p.catalog.SweepState(ctx)
 		if err != nil || state.Held {
 			return err
 		}

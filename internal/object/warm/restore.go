@@ -33,14 +33,14 @@ func (p *pass) restore(ctx context.Context) error {
 }
 
 func (p *pass) restoreCell(ctx context.Context, cell writeonce.Cell) error {
-	if err := p.catalog.Fence(ctx, uint64(cell.Depleted)); err != nil {
+	if err := p.catalog.RefuseVolumesBefore(ctx, uint64(cell.Depleted)); err != nil {
 		return err
 	}
 	// A piece that must wait for a disk does not hold up those that need not.
 	var unfinished error
 	err := p.eachSet(ctx, func(volume catalog.Volume) error {
-		for _, piece := range places.Pieces(volume.Place, volume.Guard) {
-			if piece.Table != uint16(cell.Table) || piece.Guard == nil {
+		for _, piece := range places.Pieces(volume.Place, volume.Redundancy) {
+			if piece.Table != uint16(cell.Table) || piece.Redundancy == nil {
 				continue
 			}
 			if err := p.restorePiece(ctx, volume.ID, piece.Place); errors.Is(err, errNotRestored) {
@@ -61,7 +61,7 @@ func (p *pass) restoreCell(ctx context.Context, cell writeonce.Cell) error {
 // What the other sites have lost too is passed over, and left for `check` to name.
 func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalog.Place) error {
 	volume, exists, err := p.catalog.Volume(ctx, id)
-	pieces := places.Pieces(volume.Place, volume.Guard)
+	pieces := places.Pieces(volume.Place, volume.Redundancy)
 	at := slices.IndexFunc(pieces, func(piece places.Piece) bool { return piece.Place == place })
 	if !exists || at < 0 {
 		return err
@@ -73,7 +73,7 @@ func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalo
 	if _, err := p.noteBirth(ctx); err != nil {
 		return err
 	}
-	faults, err := p.blobs.Check(ctx, places.Blob(place), pieces[at].Guard, true)
+	faults, err := p.blobs.Check(ctx, places.Blob(place), pieces[at].Redundancy, true)
 	if err != nil {
 		return err
 	}
@@ -99,7 +99,7 @@ func (p *pass) judge(ctx context.Context, volume catalog.Volume, faults []writeo
 	switch {
 	case !exists:
 		return err
-	case now.Guard != volume.Guard:
+	case now.Redundancy != volume.Redundancy:
 		return fmt.Errorf("%w: it was paired meanwhile", errNotRestored)
 	}
 	if at := slices.IndexFunc(faults, func(fault writeonce.Fault) bool { return !fault.Final }); at >= 0 {

@@ -126,7 +126,7 @@ func TestVolumesOfUnlikeSizesKeepTheirCopies(t *testing.T) {
 			f.put(1900, fmt.Sprint("buddy", i))
 			f.run()
 		}
-		if guard := f.blobsOf("long")[0].Warm.Guard; guard.Paired() || !f.blobsOf("short")[0].Warm.Guard.Paired() {
+		if guard := f.blobsOf("long")[0].Warm.Redundancy; guard.Paired() || !f.blobsOf("short")[0].Warm.Redundancy.Paired() {
 			t.Fatalf("%+v", f.usage())
 		}
 	})
@@ -230,7 +230,7 @@ func TestAVolumeThatARestoreHasMissedGetsNoName(t *testing.T) {
 			once.Do((&trial{fixture: f}).replaceSite)
 			return commit()
 		}
-		if _, err := f.packer(stalled, direct, Config{}).RunOnce(f.ctx, Options{}, func(Progress) {}); !errors.Is(err, catalog.ErrFenced) {
+		if _, err := f.packer(stalled, direct, Config{}).RunOnce(f.ctx, Options{}, func(Progress) {}); !errors.Is(err, catalog.ErrCellChanged) {
 			t.Fatalf("got %v", err)
 		}
 		f.finish()

@@ -40,7 +40,7 @@ type Config struct {
 	// BytesPerSecond caps the work that is done unasked.
 	BytesPerSecond int64
 	// NoteBirth, if not nil, is told the epoch of each new volume, so that one that gets no name is swept.
-	NoteBirth func(catalog.Epoch)
+	NoteBirth func(catalog.SweepPeriod)
 	// MayDropCell, if set, is asked before a cell is dropped for being empty, as it also
 	// seems to an old copy of the catalog. An error postpones that.
 	MayDropCell func(context.Context) error

@@ -122,7 +122,7 @@ func extentsOf(blobs []catalog.Blob) []writeonce.Extent {
 		extents[i] = writeonce.Extent{Blob: places.Blob(blob.Place()), Length: blob.Size}
 		if blob.Warm != nil {
 			extents[i].Offset, extents[i].Length = blob.Warm.Offset, blob.Warm.Length
-			extents[i].Guard = places.Guard(blob.Warm.Guard.Places())
+			extents[i].Redundancy = places.Guard(blob.Warm.Redundancy.Places())
 		}
 	}
 	return extents

@@ -52,12 +52,12 @@ func (p *pass) open(ctx context.Context) (writeonce.Opening, error) {
 }
 
 // noteBirth returns the catalog's epoch, in which this process may now leave an orphan.
-func (p *pass) noteBirth(ctx context.Context) (catalog.Epoch, error) {
-	state, err := p.catalog.EpochState(ctx)
+func (p *pass) noteBirth(ctx context.Context) (catalog.SweepPeriod, error) {
+	state, err := p.catalog.SweepState(ctx)
 	if err == nil && p.config.NoteBirth != nil {
-		p.config.NoteBirth(state.Epoch)
+		p.config.NoteBirth(state.Period)
 	}
-	return state.Epoch, err
+	return state.Period, err
 }
 
 // write stores what produce writes as a new blob in each cell, all at once. It

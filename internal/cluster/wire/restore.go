@@ -11,15 +11,15 @@ import (
 const RestoreAdvice = "The metaservers have begun a new cluster. If their directories were lost, stop them, " +
 	"delete the new ones, and run `flatstore restore --data DIR --tractservers ADDR,...`"
 
-// A Witness is a disk as a restore sees it, which has no metaserver to ask.
-type Witness interface {
-	Remains(ctx context.Context) (*Remains, error)
+// A RestoreSource is a disk as a restore sees it, which has no metaserver to ask.
+type RestoreSource interface {
+	Inventory(ctx context.Context) (*DiskInventory, error)
 	// FetchTract is that of Disk, for the tracts in Remains.
 	FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error)
 }
 
-// Remains is what one disk knows of its cluster.
-type Remains struct {
+// DiskInventory is what one disk knows of its cluster.
+type DiskInventory struct {
 	Cluster       model.ClusterID
 	Disk          tlt.DiskID
 	Path          string
