@@ -105,7 +105,8 @@ func (b *Body) verify() error {
 	}
 	var digest []byte
 	if b.payloadHash != nil {
-		if digest = b.payloadHash.Sum(nil); !bytes.Equal(digest, b.payload.digest[:]) {
+		digest = b.payloadHash.Sum(nil)
+		if !bytes.Equal(digest, b.payload.digest[:]) {
 			return payloadHashMismatch.errorf("The body does not match x-amz-content-sha256.").
 				with("ClientComputedContentSHA256", hex.EncodeToString(b.payload.digest[:])).
 				with("S3ComputedContentSHA256", hex.EncodeToString(digest))

@@ -68,7 +68,8 @@ func (c *chunkReader) nextChunk() error {
 	if err := c.readHeader(); err != nil {
 		return err
 	}
-	if c.inChunk = c.remainingBytes > 0; c.inChunk {
+	c.inChunk = c.remainingBytes > 0
+	if c.inChunk {
 		return nil
 	}
 	if err := c.verifyChunk(); err != nil {

@@ -59,7 +59,8 @@ func chunkedRequest(t testing.TB, mode string, chunks ...string) *http.Request {
 		if mode != unsignedTrailer {
 			wire.WriteString(signer.extension(hexSHA256(chunk)))
 		}
-		if wire.WriteString("\r\n"); chunk != "" {
+		wire.WriteString("\r\n")
+		if chunk != "" {
 			wire.WriteString(chunk + "\r\n")
 		}
 	}

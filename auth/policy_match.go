@@ -103,7 +103,8 @@ func characterLength[T string | []byte](text T) int {
 func matchFold(m *matcher, p pattern, text string) bool {
 	for _, t := range p {
 		want, ok := m.textOf(t)
-		if m.steps += 1 + len(want); !ok || m.exhausted() {
+		m.steps += 1 + len(want)
+		if !ok || m.exhausted() {
 			return false
 		}
 		// A letter's cases can differ in length, so count characters.

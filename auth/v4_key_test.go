@@ -29,10 +29,12 @@ func TestKeyCacheIsBoundedAndClosedToStrangers(t *testing.T) {
 		}
 		group.Wait()
 	}
-	if flood("wrong"); len(verifier.keys.keys) != 0 {
+	flood("wrong")
+	if len(verifier.keys.keys) != 0 {
 		t.Errorf("refused requests cached %d keys", len(verifier.keys.keys))
 	}
-	if flood("right"); len(verifier.keys.keys) != maxCachedKeys {
+	flood("right")
+	if len(verifier.keys.keys) != maxCachedKeys {
 		t.Errorf("cached %d keys, want %d", len(verifier.keys.keys), maxCachedKeys)
 	}
 }

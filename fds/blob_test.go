@@ -50,7 +50,8 @@ func TestWhatIsUnwrittenReadsAsZeros(t *testing.T) {
 		}
 		buf := bytes.Repeat([]byte{1}, 1<<18)
 		n, err := blob.ReadTract(ctx, 0, buf)
-		if must(t, err); n != 1<<17 || string(bytes.TrimRight(buf[:n], "\x00")) != written || buf[n] != 1 {
+		must(t, err)
+		if n != 1<<17 || string(bytes.TrimRight(buf[:n], "\x00")) != written || buf[n] != 1 {
 			t.Fatalf("read %d bytes that begin %q, after writing %q", n, buf[:20], written)
 		}
 	}
@@ -108,7 +109,8 @@ func TestReplicationIsChosenForEachBlob(t *testing.T) {
 	for asked, want := range []int{2, 1, 2, 3} {
 		blob := create(t, client, fds.CreateOptions{Replicas: asked})
 		must(t, second(blob.Append(t.Context(), []byte("data"))))
-		if wantContent(t, blob, []byte("data")); blob.Replicas() != want {
+		wantContent(t, blob, []byte("data"))
+		if blob.Replicas() != want {
 			t.Errorf("asked for %d copies and got %d, want %d", asked, blob.Replicas(), want)
 		}
 	}

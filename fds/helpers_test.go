@@ -47,7 +47,8 @@ func TestMain(m *testing.M) {
 	cluster = server.View
 	for poll := time.Tick(10 * time.Millisecond); ; <-poll {
 		layout, err := cluster.Refresh(ctx)
-		if check(err); len(layout.Disks) == 3 && layout.Table(tlt.Hot) != nil {
+		check(err)
+		if len(layout.Disks) == 3 && layout.Table(tlt.Hot) != nil {
 			break
 		}
 	}
@@ -97,7 +98,8 @@ func wantContent(t *testing.T, blob *fds.Blob, want []byte) {
 	reader := blob.NewReader(t.Context(), 0, -1)
 	defer reader.Close()
 	got := bytes.NewBuffer(make([]byte, 0, len(want)))
-	if must(t, second(io.Copy(got, reader))); !bytes.Equal(got.Bytes(), want) {
+	must(t, second(io.Copy(got, reader)))
+	if !bytes.Equal(got.Bytes(), want) {
 		t.Fatalf("read %d bytes that differ from the %d written", got.Len(), len(want))
 	}
 }

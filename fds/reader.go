@@ -63,12 +63,14 @@ func (r *Reader) readAhead() {
 // head returns a piece that has unread bytes.
 func (r *Reader) head() (*piece, error) {
 	for r.err == nil {
-		if r.readAhead(); len(r.ahead) == 0 {
+		r.readAhead()
+		if len(r.ahead) == 0 {
 			return nil, io.EOF
 		}
 		p := r.ahead[0]
 		<-p.done
-		if r.err = p.err; r.err == nil && len(p.unread) > 0 {
+		r.err = p.err
+		if r.err == nil && len(p.unread) > 0 {
 			return p, nil
 		}
 		r.blob.client.pool.Put(p.buf)

@@ -54,7 +54,8 @@ func (w *Writer) room() ([]byte, error) {
 }
 
 func (w *Writer) advance(n int) {
-	if w.filled += n; w.filled == len(w.buf) {
+	w.filled += n
+	if w.filled == len(w.buf) {
 		w.send()
 	}
 }
@@ -65,7 +66,8 @@ func (w *Writer) send() {
 	w.buf, w.filled = nil, 0
 	w.turns <- struct{}{}
 	offset, err := w.blob.blob.Extend(w.ctx, int64(len(data)))
-	if w.end = offset + int64(len(data)); err != nil {
+	w.end = offset + int64(len(data))
+	if err != nil {
 		w.fail(err)
 	}
 	w.inFlight.Go(func() {
@@ -88,7 +90,8 @@ func (w *Writer) Write(data []byte) (total int, err error) {
 		}
 		n := copy(room, data[total:])
 		w.advance(n)
-		if total += n; total == len(data) {
+		total += n
+		if total == len(data) {
 			return total, nil
 		}
 	}
@@ -103,7 +106,8 @@ func (w *Writer) ReadFrom(r io.Reader) (total int64, err error) {
 		}
 		n, err := r.Read(room)
 		w.advance(n)
-		if total += int64(n); err == io.EOF { //nolint:errorlint // An error that wraps io.EOF is not the end.
+		total += int64(n)
+		if err == io.EOF { //nolint:errorlint // An error that wraps io.EOF is not the end.
 			return total, nil
 		} else if err != nil {
 			return total, err

@@ -22,7 +22,8 @@ func (s *Server) getObjectAttributes(c *call) error {
 	document := s3xml.New("GetObjectAttributesResponse")
 	written := map[string]bool{}
 	for name := range strings.SplitSeq(c.header("X-Amz-Object-Attributes"), ",") {
-		if name = strings.TrimSpace(name); written[name] {
+		name = strings.TrimSpace(name)
+		if written[name] {
 			continue
 		}
 		if err := s.writeAttribute(c, document, name); err != nil {

@@ -37,7 +37,8 @@ func (s *Server) authorizeAndRun(c *call) error {
 	q := question{call: c, ref: c.ref(), rule: c.route.rule}
 	switch q.subject {
 	case theObject:
-		if q.object = c.object; q.object != nil {
+		q.object = c.object
+		if q.object != nil {
 			if err := q.ask(); err != nil {
 				return err
 			}
@@ -217,7 +218,8 @@ func (q question) byOwnerOrACL() bool {
 	}
 	acl := bucket.ACL
 	if q.object != nil {
-		if acl = q.object.ACL; account == ownerOf(bucket, &q.object.Summary) {
+		acl = q.object.ACL
+		if account == ownerOf(bucket, &q.object.Summary) {
 			return true
 		}
 	}

@@ -78,7 +78,8 @@ func (s *Server) checkRegion(location string) (string, error) {
 
 // firstSettings reads a new bucket's settings. Each needs the right to set it.
 func (c *call) firstSettings() (settings catalog.Settings, err error) {
-	if settings.ACL, _, err = c.aclInHeaders(c.identity.Account); err == nil && settings.ACL != nil {
+	settings.ACL, _, err = c.aclInHeaders(c.identity.Account)
+	if err == nil && settings.ACL != nil {
 		err = c.need(ownerOnly("PutBucketAcl"))
 	}
 	if ownership := c.header("X-Amz-Object-Ownership"); err == nil && ownership != "" {

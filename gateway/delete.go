@@ -46,7 +46,8 @@ func (s *Server) deleteObject(c *call) error {
 		return err
 	}
 	if outcome != nil {
-		if c.setVersion(outcome); outcome.Marker {
+		c.setVersion(outcome)
+		if outcome.Marker {
 			c.set("x-amz-delete-marker", "true")
 		}
 	} else if c.versionID != nil && !c.versionID.IsNull() {

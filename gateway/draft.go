@@ -26,7 +26,8 @@ func (c *call) newDraft() (d *draft, err error) {
 	if d.Headers, err = c.headersToStore(); err != nil {
 		return nil, err
 	}
-	if d.Class = c.header(classHeader); catalog.Coldness(d.Class) < 0 {
+	d.Class = c.header(classHeader)
+	if catalog.Coldness(d.Class) < 0 {
 		return nil, invalidStorageClass.errorf("%.64q is not a storage class.", d.Class)
 	} else if d.Class == standardClass {
 		d.Class = ""

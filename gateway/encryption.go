@@ -97,7 +97,8 @@ func (c *call) newEncryption() (encryption catalog.Encryption, key []byte, err e
 	case algorithm == "":
 		encryption = catalog.Encryption{Kind: defaults.Kind, KeyName: defaults.KeyName}
 	default:
-		if encryption, err = parseEncryption(algorithm, name); err == nil && context != "" {
+		encryption, err = parseEncryption(algorithm, name)
+		if err == nil && context != "" {
 			encryption.Context, err = context, checkContext(context)
 		}
 	}

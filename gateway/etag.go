@@ -30,7 +30,8 @@ func isETagOf(object *catalog.Summary, tag string) bool {
 // weak tag, which a compressing proxy makes of a strong one, counts if weak is set.
 func listsETag(list string, object *catalog.Summary, weak bool) bool {
 	for tag := range strings.SplitSeq(list, ",") {
-		if tag = strings.TrimSpace(tag); weak {
+		tag = strings.TrimSpace(tag)
+		if weak {
 			tag = strings.TrimPrefix(tag, "W/")
 		}
 		if tag == "*" || isETagOf(object, tag) {

@@ -116,11 +116,13 @@ func (r *read) choose() error {
 		r.span, r.answer = objects.Span{}, http.StatusNotModified
 	case r.partNumber != 0:
 		// Content-Range has no way to say that a part is empty.
-		if r.span, err = spanOfPart(r.object, r.partNumber); r.span.Length > 0 {
+		r.span, err = spanOfPart(r.object, r.partNumber)
+		if r.span.Length > 0 {
 			r.answer = http.StatusPartialContent
 		}
 	case ranged && r.ifRangeHolds():
-		if r.span, ranged = wanted.within(size); !ranged {
+		r.span, ranged = wanted.within(size)
+		if !ranged {
 			err = unsatisfiable(r.header("Range"), size)
 		}
 		r.answer = http.StatusPartialContent
@@ -188,7 +190,8 @@ func (r *read) describeObject() {
 		r.set("x-amz-tagging-count", strconv.Itoa(count))
 	}
 	if class := r.object.Class; class != "" {
-		if r.set("x-amz-storage-class", class); isArchived(class) {
+		r.set("x-amz-storage-class", class)
+		if isArchived(class) {
 			r.set("x-amz-restore", restoredForGood)
 		}
 	}

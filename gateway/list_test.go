@@ -43,7 +43,8 @@ func (f *fixture) walk(kind, prefix, delimiter string, pageSize int) (names []st
 			query.Set("key-marker", decode(page.one("NextKeyMarker")))
 			query.Set("version-id-marker", page.one("NextVersionIdMarker"))
 		case "":
-			if query.Set("marker", decode(page.one("NextMarker"))); delimiter == "" {
+			query.Set("marker", decode(page.one("NextMarker")))
+			if delimiter == "" {
 				query.Set("marker", names[len(names)-1])
 			}
 		}

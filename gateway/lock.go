@@ -68,7 +68,8 @@ func parseLock(mode, until, hold string, code errorCode) (lock catalog.Lock, err
 	if mode == "" && until == "" {
 		return lock, nil
 	}
-	if lock.Mode = parseMode(mode); lock.Mode == 0 {
+	lock.Mode = parseMode(mode)
+	if lock.Mode == 0 {
 		return catalog.Lock{}, code.errorf("A retention's mode must be GOVERNANCE or COMPLIANCE, and is %.64q.", mode)
 	}
 	date, ok := parseDate(strings.TrimSpace(until))

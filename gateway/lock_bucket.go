@@ -40,7 +40,8 @@ func (s *Server) putLockConfiguration(c *call) error {
 }
 
 func (r defaultRetention) fill(lock *catalog.LockSettings) error {
-	if lock.Mode = parseMode(r.Mode); lock.Mode == 0 || (r.Days == nil) == (r.Years == nil) {
+	lock.Mode = parseMode(r.Mode)
+	if lock.Mode == 0 || (r.Days == nil) == (r.Years == nil) {
 		return malformedXML.errorf("A default retention needs the Mode GOVERNANCE or COMPLIANCE, and either Days or Years.")
 	}
 	if r.Days != nil {

@@ -51,7 +51,8 @@ func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) 
 	if kind.Composite {
 		join = algorithm.Composite
 	}
-	if checksum, err = join(digests); err == nil && r.checksum.Algorithm != 0 && !checksum.Matches(r.checksum) {
+	checksum, err = join(digests)
+	if err == nil && r.checksum.Algorithm != 0 && !checksum.Matches(r.checksum) {
 		err = badDigest.errorf("The %s you specified did not match the calculated checksum.", algorithm)
 	}
 	return checksum, err

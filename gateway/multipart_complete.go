@@ -94,7 +94,8 @@ func readCompletion(c *call) (*completion, error) {
 		return nil, err
 	}
 	if text := c.header("X-Amz-Mp-Object-Size"); text != "" {
-		if request.size, err = strconv.ParseInt(text, 10, 64); err != nil || request.size < 0 {
+		request.size, err = strconv.ParseInt(text, 10, 64)
+		if err != nil || request.size < 0 {
 			return nil, badArgument("x-amz-mp-object-size", text, "must be a number of bytes")
 		}
 	}

@@ -75,7 +75,8 @@ func streamListing[Item any](c *call, document *s3xml.Document, listing catalog.
 // begin starts a page's document.
 func (q pageQuery) begin(root string, truncated bool) *s3xml.Document {
 	document := s3xml.New(root)
-	if document.EncodeKeys = q.encodeKeys; q.encodeKeys {
+	document.EncodeKeys = q.encodeKeys
+	if q.encodeKeys {
 		document.Text("EncodingType", "url")
 	}
 	document.Bool("IsTruncated", truncated)

@@ -124,7 +124,8 @@ func isStatedOnce(name string) bool {
 
 func (c *call) statedOnce() (stated []catalog.Header) {
 	for name, values := range c.Header {
-		if name = strings.ToLower(name); isStatedOnce(name) {
+		name = strings.ToLower(name)
+		if isStatedOnce(name) {
 			stated = append(stated, catalog.Header{Name: name, Value: values[0]})
 		}
 	}

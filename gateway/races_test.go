@@ -24,7 +24,8 @@ func TestACopyOntoItselfUndoesNoAcknowledgedWrite(t *testing.T) {
 		} else {
 			f.do("DELETE", path, "").is(204)
 		}
-		if rivals.Wait(); f.do("GET", path, "").body == "old" {
+		rivals.Wait()
+		if f.do("GET", path, "").body == "old" {
 			t.Fatalf("round %d: the old object is back", round)
 		}
 	}

@@ -51,7 +51,8 @@ func TestBenchMeasuresServersSideBySideAndCleansUp(t *testing.T) {
 		Texts []string `xml:"text"`
 	}
 	svg, err := os.ReadFile(chart)
-	if must(t, err); xml.Unmarshal(svg, &drawing) != nil || drawing.Texts[1] != "<two>" {
+	must(t, err)
+	if xml.Unmarshal(svg, &drawing) != nil || drawing.Texts[1] != "<two>" {
 		t.Fatalf("%s", svg)
 	}
 }
@@ -61,7 +62,8 @@ func TestBenchCleansUpWhenItIsStopped(t *testing.T) {
 	s := serve(t, t.TempDir())
 	running := start(t, benchCommand("one="+s.endpoint, "--size", "2KiB", "--duration", "1m"))
 	s.await("it has begun", func(status admin.Status) bool { return status.Objects > 50 })
-	if running.signal(syscall.SIGINT); running.wait() != 1 || !strings.Contains(running.stderr.String(), "has been deleted") {
+	running.signal(syscall.SIGINT)
+	if running.wait() != 1 || !strings.Contains(running.stderr.String(), "has been deleted") {
 		t.Fatal(running.stderr.String())
 	}
 	s.expectNoBuckets()

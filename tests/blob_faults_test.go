@@ -38,7 +38,8 @@ func TestExtendsNeitherOverlapNorLeaveGapsWhilePrimariesAreKilled(t *testing.T) 
 	for _, staysAway := range []bool{false, true, false} {
 		awaitProgress()
 		primary := inspect.primary(guid)
-		if primary.kill(); staysAway {
+		primary.kill()
+		if staysAway {
 			awaitProgress()
 		}
 		primary.restart()
@@ -66,7 +67,8 @@ func expectTiling(t *testing.T, printed string, size int64) {
 	for line := range strings.Lines(printed) {
 		var e extent
 		_, err := fmt.Sscan(line, &e.offset, &e.bytes)
-		if must(t, err); e.offset < 0 {
+		must(t, err)
+		if e.offset < 0 {
 			unknownBytes += e.bytes
 		} else {
 			extents = append(extents, e)

@@ -136,7 +136,8 @@ func (i inspector) contents(m *member) map[model.TractID]uint32 {
 			must(i.t, err)
 			sums[info.ID] = crc32.ChecksumIEEE(slices.Concat(tract.Data...))
 		}
-		if cursor = page.Next; cursor == 0 {
+		cursor = page.Next
+		if cursor == 0 {
 			return sums
 		}
 	}

@@ -97,7 +97,8 @@ func TestAPutThatIsInterruptedOrRunsOutOfRoomLeavesNoBlob(t *testing.T) {
 	_, err = io.CopyN(feed, seeded.Stream(1), 2*fds.TractBytes+1)
 	must(t, err)
 	eventually(t, "some is on disk", func() bool { return s.status().Hot.PhysicalBytes >= fds.TractBytes })
-	if put.signal(syscall.SIGINT); put.wait() != 1 || put.stdout.String() != "" {
+	put.signal(syscall.SIGINT)
+	if put.wait() != 1 || put.stdout.String() != "" {
 		t.Fatalf("the put printed %q", put.stdout.String())
 	}
 	b.expectRefusal(fds.ErrNotExist.Error(), "stat", chosenGUID)

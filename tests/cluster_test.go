@@ -99,7 +99,8 @@ func startCluster(t testing.TB, plan plan) *cluster {
 	for range plan.gateways {
 		c.gateways = append(c.gateways, c.startGateway())
 	}
-	if c.server = c.gateways[0]; plan.tractservers >= 3 {
+	c.server = c.gateways[0]
+	if plan.tractservers >= 3 {
 		c.settle(plan.tractservers)
 	}
 	return c

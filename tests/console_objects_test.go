@@ -153,7 +153,8 @@ func TestChromiumKeepsOddKeysApartAndDeletesOnlyItsFolder(t *testing.T) {
 		b.sees("(this folder)", markup)
 		b.expectNoMarkup()
 		left, err := c.ListObjectVersions(t.Context(), &s3.ListObjectVersionsInput{Bucket: new(bucket), Prefix: new("many/")})
-		if must(t, err); len(left.Versions)+len(left.DeleteMarkers) > 0 {
+		must(t, err)
+		if len(left.Versions)+len(left.DeleteMarkers) > 0 {
 			t.Fatalf("%d versions and %d markers are left", len(left.Versions), len(left.DeleteMarkers))
 		}
 		kept.expect(c)

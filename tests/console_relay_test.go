@@ -82,7 +82,8 @@ func TestSIGTERMLetsAnUploadByTheConsoleFinish(t *testing.T) {
 	eventually(t, "it says that it is not ready", func() bool { _, text := fetch(t, "http://"+s.admin+"/readyz"); return text == "stopping\n" })
 	expectPage(t, "http://"+s.admin+"/livez", http.StatusOK, "ok")
 	must(t, errorOf(sending.Write(data[10<<20:])))
-	if sending.Close(); <-answered != http.StatusOK || s.wait() != 0 {
+	sending.Close()
+	if <-answered != http.StatusOK || s.wait() != 0 {
 		t.Fatal("the upload was cut off")
 	}
 	serve(t, dir, "--create-bucket", bucket).client().expect("key", data)

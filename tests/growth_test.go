@@ -136,7 +136,8 @@ func TestGivingUpOneOfTwoCopiesLetsWritesGoOn(t *testing.T) {
 
 	c.order("disk", "lost", id)
 	must(t, c.client().put(t.Context(), "alone", make([]byte, 5000)))
-	if lost.restart(); lost.wait() == 0 || !strings.Contains(lost.stderr.String(), "declared lost") {
+	lost.restart()
+	if lost.wait() == 0 || !strings.Contains(lost.stderr.String(), "declared lost") {
 		t.Fatalf("the lost disk came back: %s", lost.stderr.String())
 	}
 	c.addTractserver()

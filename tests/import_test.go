@@ -224,7 +224,8 @@ func expectImport(t *testing.T, cmd *exec.Cmd, findings ...string) importer.Tota
 	for _, finding := range outcome.Findings {
 		got = append(got, fmt.Sprintf("%s %s/%s", finding.Kind, finding.Bucket, finding.Key))
 	}
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(findings))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(findings))) {
 		t.Fatalf("want %q, got %s", findings, stdout)
 	}
 	return outcome.Totals
@@ -295,17 +296,20 @@ func TestImportResumesAfterAKillAtEveryStep(t *testing.T) {
 	for allowed, versions := int64(1), 0; ; kills++ {
 		writesLeft.Store(allowed)
 		p := start(t, importCommand(source.endpoint, to, "--parallel", "1"))
-		if running <- p; p.wait() == 0 {
+		running <- p
+		if p.wait() == 0 {
 			break
 		} else if p.wait() > 0 || allowed > 20 {
 			t.Fatalf("it does not get further: %s", p.stdout.String())
 		}
 		_, listing := destination.accept(http.MethodGet, "history?versions", "")
-		if allowed++; strings.Count(listing, "<Key>") > versions {
+		allowed++
+		if strings.Count(listing, "<Key>") > versions {
 			allowed, versions = 1, strings.Count(listing, "<Key>")
 		}
 	}
-	if destination.expectSameAs(source); kills < 30 {
+	destination.expectSameAs(source)
+	if kills < 30 {
 		t.Fatalf("only %d kills", kills)
 	}
 }
@@ -343,7 +347,8 @@ func TestImportOutlastsLostAnswersAndBrokenDownloads(t *testing.T) {
 	config.Progress = func(done, total int64) { doneBytes, totalBytes = done, total }
 	_, err := importer.Run(t.Context(), config)
 	must(t, err)
-	if destination.expectSameAs(source); doneBytes != totalBytes || totalBytes < 5<<20 {
+	destination.expectSameAs(source)
+	if doneBytes != totalBytes || totalBytes < 5<<20 {
 		t.Fatalf("progress ended at %d of %d", doneBytes, totalBytes)
 	}
 }
@@ -606,7 +611,8 @@ func TestImportPutsBackWhatItLiftedOrSaysSo(t *testing.T) {
 		return nil
 	})
 	p := start(t, importCommand(source.endpoint, to))
-	if running <- p; p.wait() != 1 || !strings.Contains(p.stdout.String(), "not put back") {
+	running <- p
+	if p.wait() != 1 || !strings.Contains(p.stdout.String(), "not put back") {
 		t.Fatalf("exit %d: %s", p.wait(), p.stdout.String())
 	}
 	destination.accept(http.MethodGet, "data?lifecycle", "")

@@ -93,7 +93,8 @@ func expectEveryKind(s *server) {
 		t.Error("nothing is warm")
 	}
 	policy, err := c.GetBucketPolicy(ctx, &s3.GetBucketPolicyInput{Bucket: name})
-	if must(t, err); *policy.Policy != keptPolicy {
+	must(t, err)
+	if *policy.Policy != keptPolicy {
 		t.Errorf("the policy is %s", *policy.Policy)
 	}
 	for _, o := range keptObjects() {
@@ -118,7 +119,8 @@ func expectVersions(c client, o keptObject) {
 	t, ctx, name := c.t, c.t.Context(), aws.String(bucket)
 	t.Helper()
 	page, err := c.ListObjectVersions(ctx, &s3.ListObjectVersionsInput{Bucket: name, Prefix: &o.key})
-	if must(t, err); len(page.Versions) != 2 {
+	must(t, err)
+	if len(page.Versions) != 2 {
 		t.Fatalf("%s has %d versions", o.key, len(page.Versions))
 	}
 	slices.Reverse(page.Versions)
@@ -128,7 +130,8 @@ func expectVersions(c client, o keptObject) {
 		got, err := c.GetObject(ctx, input)
 		must(t, err)
 		data, err := io.ReadAll(got.Body)
-		if must(t, err); !bytes.Equal(data, o.bytes(number)) || got.ServerSideEncryption != o.encryption || got.Metadata["of"] != "a release" || aws.ToInt32(got.TagCount) != 1 {
+		must(t, err)
+		if !bytes.Equal(data, o.bytes(number)) || got.ServerSideEncryption != o.encryption || got.Metadata["of"] != "a release" || aws.ToInt32(got.TagCount) != 1 {
 			t.Errorf("version %d of %s has changed: %+v", number, o.key, got)
 		}
 		must(t, got.Body.Close())

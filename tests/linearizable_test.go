@@ -65,7 +65,8 @@ func torment(t testing.TB, random *rand.Rand, duration time.Duration, gatewayFla
 	limit := time.Now().Add(patience)
 	for pairs := deal(random); time.Now().Before(end) || !o.tally.counts() && time.Now().Before(limit); {
 		o.episode(pairs[0], random)
-		if pairs = pairs[1:]; len(pairs) == 0 {
+		pairs = pairs[1:]
+		if len(pairs) == 0 {
 			pairs = deal(random)
 		}
 	}

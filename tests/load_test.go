@@ -207,7 +207,8 @@ func (l *load) verifyRecent(c client) {
 			clear(w.unverified)
 		})
 	}
-	if readers.Wait(); l.t.Failed() {
+	readers.Wait()
+	if l.t.Failed() {
 		l.t.FailNow()
 	}
 }

@@ -119,7 +119,8 @@ func TestTheAccessLogNamesEachRequestAndCanBeRotated(t *testing.T) {
 	}
 	only := func(path string) (l line) {
 		text, err := os.ReadFile(path)
-		if must(t, err); json.Unmarshal(text, &l) != nil || strings.Contains(string(text), "hidden") {
+		must(t, err)
+		if json.Unmarshal(text, &l) != nil || strings.Contains(string(text), "hidden") {
 			t.Fatalf("want one line, with no signature: %s", text)
 		}
 		return l
@@ -143,7 +144,8 @@ func TestTheAdminPortSpeaksTLS(t *testing.T) {
 	response, err := client.Post("https://"+address+"/console/api/session", "application/json",
 		strings.NewReader(`{"access_key": "`+accessKey+`", "secret_key": "`+secretKey+`"}`))
 	must(t, err)
-	if response.Body.Close(); response.StatusCode != http.StatusOK || !response.Cookies()[0].Secure {
+	response.Body.Close()
+	if response.StatusCode != http.StatusOK || !response.Cookies()[0].Secure {
 		t.Fatal(response.Status, response.Header)
 	}
 	(&server{process: p, admin: address}).expectRefusal("https://HOST:PORT", "status")

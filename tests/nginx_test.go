@@ -133,7 +133,8 @@ func TestNginxPassesAMultipartSync(t *testing.T) {
 	p.aws("s3", "sync", "s3://test", copied, "--ca-bundle", cert)
 	files.expectCopyIn(copied)
 	large, err := p.sdk(t, true).HeadObject(t.Context(), &s3.HeadObjectInput{Bucket: aws.String(bucket), Key: aws.String("large")})
-	if must(t, err); !strings.Contains(*large.ETag, "-") {
+	must(t, err)
+	if !strings.Contains(*large.ETag, "-") {
 		t.Errorf("an ETag of %s is not that of a multipart upload", *large.ETag)
 	}
 }
@@ -172,7 +173,8 @@ func TestNginxLeavesHeadersAndBodiesAlone(t *testing.T) {
 	})
 	must(t, err)
 	head, err := c.HeadObject(t.Context(), &s3.HeadObjectInput{Bucket: aws.String(bucket), Key: aws.String("page")})
-	if must(t, err); fmt.Sprint(head.Metadata) != "map[with.dot:2 with_underscore:1]" || *head.ContentDisposition != disposition {
+	must(t, err)
+	if fmt.Sprint(head.Metadata) != "map[with.dot:2 with_underscore:1]" || *head.ContentDisposition != disposition {
 		t.Errorf("got the metadata %v, and a disposition of %d bytes", head.Metadata, len(*head.ContentDisposition))
 	}
 	_, get := c.presign("page")

@@ -52,7 +52,8 @@ func timeRepair(b *testing.B, disks int) (took time.Duration, lostBytes int64) {
 	began := time.Now()
 	c.order("disk", "lost", id)
 	status := c.settle(disks - 1)
-	if took = time.Since(began); copiedBytes(status) < lostBytes {
+	took = time.Since(began)
+	if copiedBytes(status) < lostBytes {
 		b.Fatalf("%d bytes of %d were copied", copiedBytes(status), lostBytes)
 	}
 	return took, lostBytes

@@ -183,7 +183,8 @@ func (s *stock) request(method, path string, body []byte) error {
 		return err
 	}
 	defer response.Body.Close()
-	if _, err = io.Copy(io.Discard, response.Body); response.StatusCode != http.StatusOK {
+	_, err = io.Copy(io.Discard, response.Body)
+	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s %s: %s", method, path, response.Status)
 	}
 	return err

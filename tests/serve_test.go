@@ -42,7 +42,8 @@ func TestAFirstRunMakesItsKeysAndSaysHowToUseThem(t *testing.T) {
 	if stdout, stderr, exit := run(t, status); exit != 0 || !strings.Contains(stdout, "Health   ok") {
 		t.Fatalf("status: %s%s", stdout, stderr)
 	}
-	if s.stop(); strings.Contains(s.stdout.String()+s.stderr.String(), strings.TrimSpace(string(secret))) {
+	s.stop()
+	if strings.Contains(s.stdout.String()+s.stderr.String(), strings.TrimSpace(string(secret))) {
 		t.Fatal("the secret key was printed")
 	}
 }
@@ -110,7 +111,8 @@ func TestTheAdminPortDeniesByDefault(t *testing.T) {
 	} {
 		response, err := http.Get("http://" + s.admin + path)
 		must(t, err)
-		if response.Body.Close(); response.StatusCode != want {
+		response.Body.Close()
+		if response.StatusCode != want {
 			t.Errorf("%s: %d, want %d", path, response.StatusCode, want)
 		}
 	}
@@ -138,7 +140,8 @@ func TestAnIdleServerWritesNothing(t *testing.T) {
 		text, err := os.ReadFile(counters)
 		must(t, err)
 		_, storage, _ := strings.Cut(string(text), "read_bytes")
-		if quiet++; storage != last {
+		quiet++
+		if storage != last {
 			last, quiet = storage, 0
 		}
 		return quiet >= 40

@@ -88,7 +88,8 @@ func TestThreeSitesSurviveTheLossOfOne(t *testing.T) {
 		t.Fatalf("%+v", done)
 	}
 	status := c.awaitWarm(2.2)
-	if t.Logf("warm data takes %.3f×", status.Warm.ReplicationFactor); status.Survives != "site" || status.WarmCode != "10+4" {
+	t.Logf("warm data takes %.3f×", status.Warm.ReplicationFactor)
+	if status.Survives != "site" || status.WarmCode != "10+4" {
 		t.Fatalf("%+v", status)
 	}
 
@@ -146,7 +147,8 @@ func TestKillsWhilePairingAndCompactingLeaveEveryVolumeSafeFromTheLossOfASite(t 
 				c.kill()
 			}
 		})
-		if c.kill(); err == nil || done.DoneBytes < bytes {
+		c.kill()
+		if err == nil || done.DoneBytes < bytes {
 			t.Fatalf("the run was not cut off at byte %d: %+v, %v", bytes, done, err)
 		}
 		killAll([]*member{gone.ten, gone.four})

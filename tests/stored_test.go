@@ -50,7 +50,8 @@ func unpack(t *testing.T, path string) (dir string) {
 
 func TestTheClustersOfEarlierReleasesOpenWhole(t *testing.T) {
 	archives, err := filepath.Glob("testdata/*.zip")
-	if must(t, err); len(archives) == 0 {
+	must(t, err)
+	if len(archives) == 0 {
 		t.Fatal("there are none")
 	}
 	for _, path := range archives {

@@ -77,7 +77,8 @@ func BenchmarkWarmPack(b *testing.B) {
 				putMany(c.withBucket(), load.count, load.size)
 				began := time.Now()
 				done := c.warmRun()
-				if took = time.Since(began); done.Packed != int64(load.count) {
+				took = time.Since(began)
+				if done.Packed != int64(load.count) {
 					b.Fatalf("%+v", done)
 				}
 			}

@@ -30,7 +30,8 @@ func TestKillsWhilePackingAndCompactingLoseAndLeakNothing(t *testing.T) {
 				s.kill()
 			}
 		})
-		if s.kill(); err == nil || done.DoneBytes < at {
+		s.kill()
+		if err == nil || done.DoneBytes < at {
 			t.Errorf("the run was not cut off at byte %d: %+v, %v", at, done, err)
 		}
 		for _, err := range finish() {

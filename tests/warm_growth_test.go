@@ -16,7 +16,8 @@ func TestWarmDataFollowsGrowthAndDrainsAndIsNeverPlainText(t *testing.T) {
 	holdsPlainText := func(from, to int) bool {
 		for n := from; n < to; n++ {
 			image, err := os.ReadFile(diskFile(dir, n))
-			if must(t, err); bytes.Contains(image, []byte(sentence)) {
+			must(t, err)
+			if bytes.Contains(image, []byte(sentence)) {
 				return true
 			}
 		}

@@ -58,7 +58,8 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 			lost = append(lost, problem.Key)
 		}
 	}
-	if slices.Sort(lost); len(failed) == 0 || len(failed) == len(objects) || !slices.Equal(failed, lost) {
+	slices.Sort(lost)
+	if len(failed) == 0 || len(failed) == len(objects) || !slices.Equal(failed, lost) {
 		t.Fatalf("GET failed for %v, and check names %v", failed, lost)
 	}
 	c.await("status admits it", func(status admin.Status) bool { return status.Health == admin.HealthUnavailable && blamesWarm(status) })
@@ -75,7 +76,8 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 	disks[0].kill()
 	c.await("it is away", func(status admin.Status) bool { return countDisks(status, "away") == 1 })
 	c.says(1, "is away", "warm", "run")
-	if late.expect(c.client()); c.status().Hot.LogicalBytes != late.bytes() {
+	late.expect(c.client())
+	if c.status().Hot.LogicalBytes != late.bytes() {
 		t.Fatalf("%+v", c.status())
 	}
 }

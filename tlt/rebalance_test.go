@@ -37,7 +37,8 @@ func moved(t fataler, table *tlt.Table, width int, moves []tlt.Move, pending boo
 	}
 	for _, move := range moves {
 		row, slot := &next.Rows[move.Row], tlt.Slot{Disk: move.To, Column: uint8(move.Column)}
-		if slot.Pending = pending && move.Column < table.Width; slot.Pending {
+		slot.Pending = pending && move.Column < table.Width
+		if slot.Pending {
 			row.Slots = append(row.Slots, slot)
 		} else {
 			row.Slots[move.Column] = slot
@@ -242,7 +243,8 @@ func TestBadRebalancesAreRefused(t *testing.T) {
 func TestDoublingKeepsEveryTractOnItsDisks(t *testing.T) {
 	table := build(t, tlt.Spec{Epoch: 4, Width: 3, Disks: cluster(3, 2, 1)})
 	before, doubled := marshal(t, table), table.Doubled(9)
-	if marshal(t, doubled); doubled.Epoch != 9 || len(doubled.Rows) != 2*len(table.Rows) {
+	marshal(t, doubled)
+	if doubled.Epoch != 9 || len(doubled.Rows) != 2*len(table.Rows) {
 		t.Fatalf("epoch %d, length %d", doubled.Epoch, len(doubled.Rows))
 	}
 	for tract := range int64(len(doubled.Rows)) {
@@ -251,7 +253,8 @@ func TestDoublingKeepsEveryTractOnItsDisks(t *testing.T) {
 			t.Fatalf("tract %d is in %+v, want %+v", tract, got, want)
 		}
 	}
-	if clear(doubled.Rows); !slices.Equal(before, marshal(t, table)) {
+	clear(doubled.Rows)
+	if !slices.Equal(before, marshal(t, table)) {
 		t.Error("the tables share their rows")
 	}
 }

@@ -37,7 +37,8 @@ func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, option
 	store := func(tract *model.Tract) {
 		s.traffic.begin(tract.Length)
 		defer s.traffic.end(tract.Length)
-		if stored = s.limiter.wait(ctx, tract.Length); stored == nil {
+		stored = s.limiter.wait(ctx, tract.Length)
+		if stored == nil {
 			stored = s.write(tract, options)
 		}
 	}

@@ -49,7 +49,8 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 		}
 		began := time.Now()
 		var err error
-		if kept, err = s.dropPass(ctx, layout, tidy); err == nil && needsTidyEpoch && len(kept) == 0 {
+		kept, err = s.dropPass(ctx, layout, tidy)
+		if err == nil && needsTidyEpoch && len(kept) == 0 {
 			if err = s.saveTidyEpoch(layout.Epoch); err == nil {
 				tidy = layout.Epoch
 			}

@@ -214,7 +214,8 @@ func (f *filler) round(ctx context.Context, layout *adopted, fills []*fill, maxT
 	listingTook := time.Since(began)
 	r.copyAll(ctx)
 	advanced, err := r.conclude()
-	if f.crowded = r.plan.overflowed && !advanced; advanced {
+	f.crowded = r.plan.overflowed && !advanced
+	if advanced {
 		return 0, err
 	}
 	return min(restFactor*listingTook, maxFillPause), err

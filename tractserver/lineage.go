@@ -152,7 +152,8 @@ func (s *diskServer) exchangeLineage(ctx context.Context) error {
 	if next == stored {
 		return nil
 	}
-	if err = s.storeLineage(ctx, next); err != nil && written {
+	err = s.storeLineage(ctx, next)
+	if err != nil && written {
 		s.lineage.written.Store(true)
 	}
 	return err

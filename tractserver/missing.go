@@ -96,7 +96,8 @@ func (f *filler) setDamaged(id model.TractID, damaged bool) (news bool) {
 		list.ids = append(list.ids, id)
 	}
 	list.mu.Unlock()
-	if news = (at >= 0) != damaged; !news || damaged && !room {
+	news = (at >= 0) != damaged
+	if !news || damaged && !room {
 		return news
 	}
 	var record []byte

@@ -43,7 +43,8 @@ func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version 
 			return model.TractInfo{}, 0, nil, err
 		}
 	}
-	if info, n, sums, err = s.disk.ReadStampedContext(ctx, id, offset, buf); errors.Is(err, base.ErrNoTract) {
+	info, n, sums, err = s.disk.ReadStampedContext(ctx, id, offset, buf)
+	if errors.Is(err, base.ErrNoTract) {
 		info, err = model.TractInfo{ID: id}, nil
 	}
 	// The disk may have left the row meanwhile, and dropped the tract.

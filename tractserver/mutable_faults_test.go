@@ -116,7 +116,8 @@ func (s *storm) round(blob *mutable.Blob) {
 		s.note(func() { s.doubtful++ })
 		return
 	}
-	if r.ended = s.clock.Add(1); blob.Fill(ctx, r.offset, word(uint64(r.began))) == nil {
+	r.ended = s.clock.Add(1)
+	if blob.Fill(ctx, r.offset, word(uint64(r.began))) == nil {
 		r.value = uint64(r.began)
 	}
 	s.note(func() { s.records = append(s.records, r) })
@@ -149,7 +150,8 @@ func (s *storm) checkRecords(blob *mutable.Blob) {
 		}
 		buf := make([]byte, wordBytes)
 		_, err := blob.ReadAt(s.t.Context(), buf, r.offset)
-		if must(s.t, err); r.value != 0 && binary.BigEndian.Uint64(buf) != r.value {
+		must(s.t, err)
+		if r.value != 0 && binary.BigEndian.Uint64(buf) != r.value {
 			s.t.Fatalf("%+v reads as %x", r, buf)
 		}
 	}

@@ -57,7 +57,8 @@ func (s *diskServer) copyAtLeast(ctx context.Context, holders []tlt.DiskID, leas
 	}
 	var tract *model.Tract
 	err = s.askEach(ctx, holders, least.Length, func(ctx context.Context, peer wire.Disk) (err error) {
-		if tract, err = peer.FetchTract(ctx, least.ID, buf); err == nil && tract.Stamp.Compare(least.Stamp) < 0 {
+		tract, err = peer.FetchTract(ctx, least.ID, buf)
+		if err == nil && tract.Stamp.Compare(least.Stamp) < 0 {
 			return fmt.Errorf("it has an earlier write: %w", base.ErrNoTract)
 		}
 		return err

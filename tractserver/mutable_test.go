@@ -57,7 +57,8 @@ func (c *cluster) bringBack(n *node) {
 		if len(claims) == tableRows && claims[0].Since == since {
 			break
 		}
-		if time.Sleep(20 * time.Millisecond); tries == 5000 {
+		time.Sleep(20 * time.Millisecond)
+		if tries == 5000 {
 			c.t.Error("the disk does not fill")
 			break
 		}
@@ -162,7 +163,8 @@ func TestAnExtendIsAppliedOnceWhereverItsPrimaryDies(t *testing.T) {
 					} else {
 						must(c.t, d[0].start())
 					}
-					if must(c.t, <-outcome); offset != 5 {
+					must(c.t, <-outcome)
+					if offset != 5 {
 						c.t.Fatalf("the extend got the offset %d", offset)
 					}
 					c.wantOffset(c.open(), 100, 15)
@@ -261,7 +263,8 @@ func TestTheScrubFreesOnlyTheTractsOfEndedLives(t *testing.T) {
 			withBlob(t, "old", func(c *cluster, d []*node, _ *mutable.Blob) {
 				client := c.newClient()
 				d[0].scrubEvery(time.Minute)
-				if pass(3 * time.Minute); d[0].firstTract() == nil {
+				pass(3 * time.Minute)
+				if d[0].firstTract() == nil {
 					c.t.Fatal("the scrub freed a live tract")
 				}
 				d[0].silent.Store(true)
@@ -279,7 +282,8 @@ func TestTheScrubFreesOnlyTheTractsOfEndedLives(t *testing.T) {
 					_, err := client.Open(c.t.Context(), blobGUID)
 					wantError(c.t, err, mutable.ErrNotExist)
 				}
-				if pass(3 * time.Minute); d[0].firstTract() != nil {
+				pass(3 * time.Minute)
+				if d[0].firstTract() != nil {
 					c.t.Fatal("the orphan is still there")
 				}
 			})
@@ -295,7 +299,8 @@ func TestRotInAMutableTractIsMendedOrReported(t *testing.T) {
 		c.wantContents(blob, string(contents))
 		d[0].scrubEvery(time.Minute)
 		d[1].scrubEvery(time.Minute)
-		if pass(3 * time.Minute); !bytes.Equal(d[0].firstTract(), contents) || !bytes.Equal(d[1].firstTract(), contents) {
+		pass(3 * time.Minute)
+		if !bytes.Equal(d[0].firstTract(), contents) || !bytes.Equal(d[1].firstTract(), contents) {
 			c.t.Fatal("the bad copies were not mended")
 		}
 

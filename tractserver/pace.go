@@ -51,7 +51,8 @@ func (p *pacer) start(ctx context.Context, group *sync.WaitGroup, bytes int, tra
 	group.Go(func() {
 		defer p.window.Release(weight)
 		began := time.Now()
-		if transfer(); p.busy() {
+		transfer()
+		if p.busy() {
 			sleep(ctx, min(time.Since(began), time.Second))
 		}
 	})

@@ -79,7 +79,8 @@ func (s *diskServer) decode(cell *tlt.Table, id model.TractID, into []byte, scra
 		readers.Go(func() {
 			other, buf := id, buf[:len(into)]
 			for other.Shard = range columns {
-				if errs[other.Shard] = read(other, buf); errs[other.Shard] == nil {
+				errs[other.Shard] = read(other, buf)
+				if errs[other.Shard] == nil {
 					shards[other.Shard] = buf
 					return
 				}

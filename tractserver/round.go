@@ -139,7 +139,8 @@ func (r *round) copyAll(ctx context.Context) {
 			}
 		}
 		rows.Go(func() {
-			if copies.Wait(); !fill.incomplete.Load() {
+			copies.Wait()
+			if !fill.incomplete.Load() {
 				r.claim(fill)
 			}
 		})

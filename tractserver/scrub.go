@@ -68,7 +68,8 @@ func (s *diskServer) scrub(ctx context.Context) {
 		}
 		slices.SortFunc(tracts, byName)
 		for _, tract := range tracts[min(int(place.done), len(tracts)):] {
-			if place.done++; !s.keeps(tract.ID) {
+			place.done++
+			if !s.keeps(tract.ID) {
 				continue
 			}
 			if err := s.scrubTract(ctx, tract); ctx.Err() != nil {

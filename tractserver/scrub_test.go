@@ -26,7 +26,8 @@ func TestScrubRepairsRotThatNobodyReadsAtAnEvenPace(t *testing.T) {
 	withDisks(t, 2, func(c *cluster, d []*node) {
 		tracts := rotted(c, d, 4)
 		d[0].scrubEvery(8 * time.Minute)
-		if pass(4 * time.Minute); !d[0].has(tracts[1]) || d[0].has(tracts[2]) {
+		pass(4 * time.Minute)
+		if !d[0].has(tracts[1]) || d[0].has(tracts[2]) {
 			c.t.Fatal("half of the interval has not repaired half of the tracts")
 		}
 		pass(4 * time.Minute)
@@ -64,7 +65,8 @@ func TestScrubPaysForAnEmptyTract(t *testing.T) {
 	withDisks(t, 1, func(c *cluster, d []*node) {
 		d[0].scrubEvery(time.Second)
 		began := time.Now()
-		if d[0].earn(c.t.Context(), 0, 0); time.Since(began) == 0 {
+		d[0].earn(c.t.Context(), 0, 0)
+		if time.Since(began) == 0 {
 			c.t.Fatal("a disk of empty tracts would be scrubbed without a pause")
 		}
 	})

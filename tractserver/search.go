@@ -156,7 +156,8 @@ func (s search) fetchChunk(ctx context.Context, id model.TractID, offset int, ch
 	}
 	err = s.askEach(ctx, holders, len(chunk), func(ctx context.Context, peer wire.Disk) error {
 		reading, err := peer.ReadTract(ctx, id, offset, chunk)
-		if sums = reading.Sums; err == nil && reading.Bytes < len(chunk) {
+		sums = reading.Sums
+		if err == nil && reading.Bytes < len(chunk) {
 			return fmt.Errorf("tract %s is short: %w", id, base.ErrCorrupt)
 		}
 		return err

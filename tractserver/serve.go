@@ -141,7 +141,8 @@ func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.T
 				page.Tracts = append(page.Tracts, tract)
 			}
 		}
-		if seen += len(tracts); page.Next == 0 {
+		seen += len(tracts)
+		if page.Next == 0 {
 			break
 		}
 	}

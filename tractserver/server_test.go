@@ -33,7 +33,8 @@ func TestDamagedDiskListsNothingUntilItsSlotsAreFilling(t *testing.T) {
 		settle()
 		d[0].wantClaim(since)
 		d[0].wantOnly(lost, kept)
-		if d[0].restart(); d[0].beat.Load().Damaged {
+		d[0].restart()
+		if d[0].beat.Load().Damaged {
 			c.t.Fatal("the damage is reported again after the refill")
 		}
 	})
@@ -60,7 +61,8 @@ func TestFailedDiskSaysSoAndStillServes(t *testing.T) {
 		d[0].refuseWrites()
 		wantError(c.t, d[0].WriteTract(c.t.Context(), c.newTract(0, 100), wire.WriteOptions{Version: version}), base.ErrDiskFailed)
 		wantError(c.t, d[0].Probe(c.t.Context()), base.ErrDiskFailed)
-		if pass(time.Second); d[0].beat.Load().Failure == "" {
+		pass(time.Second)
+		if d[0].beat.Load().Failure == "" {
 			c.t.Fatal("the heartbeat does not report the failure")
 		}
 		buf := make([]byte, tract.Length)

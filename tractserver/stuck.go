@@ -63,7 +63,8 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.reading = f.reading.after(unreadable); f.reading.stuck() {
+	f.reading = f.reading.after(unreadable)
+	if f.reading.stuck() {
 		concerns = append(concerns, wire.Concern{Degraded: true, Text: "its device keeps failing reads. " +
 			"Check its cable and the kernel's log. If the device is worn out, replace it with `flatstore disk drain`"})
 	}
@@ -72,7 +73,8 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 		if !s.stuck() {
 			continue
 		}
-		if rows++; oldest.cause == nil || s.first.Before(oldest.first) {
+		rows++
+		if oldest.cause == nil || s.first.Before(oldest.first) {
 			oldest = s
 		}
 	}

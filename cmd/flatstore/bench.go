@@ -66,7 +66,8 @@ func (f *benchFlags) run(cmd *cobra.Command, args []string) error {
 		line.show(fmt.Sprintf("Round %d of %d: %s, %s", round, f.config.Rounds, printable(endpoint), workload))
 	}
 	results, err := bench.Run(cmd.Context(), f.config)
-	if line.show(""); errors.Is(err, context.Canceled) && !errors.Is(err, bench.ErrLeftBehind) {
+	line.show("")
+	if errors.Is(err, context.Canceled) && !errors.Is(err, bench.ErrLeftBehind) {
 		return errors.New("stopped; what was written has been deleted")
 	} else if err != nil {
 		return err

@@ -46,7 +46,8 @@ func (f *blobFlags) config() (config fds.Config, err error) {
 		config.Meta = append(config.Meta, address)
 	}
 	config.Plaintext = f.plaintext
-	if config.Secret, err = fds.FindSecret(f.dir); errors.Is(err, secret.ErrNotSet) {
+	config.Secret, err = fds.FindSecret(f.dir)
+	if errors.Is(err, secret.ErrNotSet) {
 		err = fmt.Errorf("%w, and %s has no secret: set it, or give the server's --data", err, absolute(f.dir))
 	}
 	return config, err

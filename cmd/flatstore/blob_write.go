@@ -49,7 +49,8 @@ func newBlobPutCommand() *cobra.Command {
 	f.register(cmd.Flags())
 	cmd.Flags().IntVar(&options.Replicas, "replicas", 0, "copies of this blob (default: as many as the cluster keeps)")
 	cmd.Flags().Func("guid", "the blob's `GUID`, 32 hexadecimal digits (default: a random one)", func(text string) (err error) {
-		if options.GUID, err = fds.ParseGUID(text); err == nil && options.GUID == (fds.GUID{}) {
+		options.GUID, err = fds.ParseGUID(text)
+		if err == nil && options.GUID == (fds.GUID{}) {
 			return errors.New("a GUID of zeros names no blob")
 		}
 		return err
@@ -71,7 +72,8 @@ func putBlob(ctx context.Context, client *fds.Client, options fds.CreateOptions,
 		return err
 	}
 	err = errors.Join(stream(ctx, blob, in), blob.Close())
-	if in.meter.clear(); err == nil {
+	in.meter.clear()
+	if err == nil {
 		_, err = fmt.Fprintln(out, options.GUID)
 	}
 	if err != nil {

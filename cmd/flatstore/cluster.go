@@ -85,7 +85,8 @@ func (f *clusterFlags) configure(find func(secret.Name, string) (secret.Secret, 
 		return config, err
 	}
 	found, err := find(secret.ClusterSecret, dir)
-	if config.Secret = found.Value; err != nil || f.listen == "" {
+	config.Secret = found.Value
+	if err != nil || f.listen == "" {
 		return config, err
 	}
 	if config.Listener, err = listen(f.listenFlag, f.listen); err != nil {

@@ -115,7 +115,8 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 	config.Requests, config.DocumentBytes = plan.Requests, plan.DocumentBytes
 	config.ResizeMemoryBytes, config.ResizeCacheBytes = plan.ResizeBytes, plan.ResizeCacheBytes
 	config.Observe = func(request traffic.Request) {
-		if meter.Observe(&request); f.accessLog != nil {
+		meter.Observe(&request)
+		if f.accessLog != nil {
 			f.accessLog.Observe(&request)
 		}
 	}

@@ -63,7 +63,8 @@ func TestTheManualAgreesWithTheCommands(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if checkCommandLines(t, page, string(text)); page != "docs/configuration.md" {
+		checkCommandLines(t, page, string(text))
+		if page != "docs/configuration.md" {
 			continue
 		}
 		for _, server := range []*cobra.Command{newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand()} {

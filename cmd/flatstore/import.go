@@ -58,7 +58,8 @@ func (f *importFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	report := importReport{out: cmd.OutOrStdout(), json: f.json, dryRun: f.config.DryRun}
-	if f.config.Found = report.add; term.IsTerminal(int(os.Stderr.Fd())) {
+	f.config.Found = report.add
+	if term.IsTerminal(int(os.Stderr.Fd())) {
 		report.line.show("Listing the source")
 		f.config.Progress = report.showProgress
 	}

@@ -29,7 +29,8 @@ func (r *importReport) printf(format string, args ...any) {
 
 func (r *importReport) printJSON(before string, value any) {
 	text, err := json.Marshal(value)
-	if r.printf("%s%s", before, text); r.err == nil {
+	r.printf("%s%s", before, text)
+	if r.err == nil {
 		r.err = err
 	}
 }
@@ -48,7 +49,8 @@ func (r *importReport) makeRoom() {
 
 func (r *importReport) add(finding importer.Finding) {
 	r.makeRoom()
-	switch r.findings++; {
+	r.findings++
+	switch {
 	case r.json && r.findings == 1:
 		r.printJSON("{\"findings\": [\n  ", finding)
 	case r.json:
@@ -58,7 +60,8 @@ func (r *importReport) add(finding importer.Finding) {
 		if finding.Key != "" {
 			name += "/" + finding.Key
 		}
-		if name = printable(name); finding.Version != "" {
+		name = printable(name)
+		if finding.Version != "" {
 			name += " (version " + printable(finding.Version) + ")"
 		}
 		r.printf("%-8s  %s: %s\n", finding.Kind, name, printable(finding.Reason))
@@ -66,7 +69,8 @@ func (r *importReport) add(finding importer.Finding) {
 }
 
 func (r *importReport) end(totals importer.Totals, finished bool) error {
-	switch r.makeRoom(); {
+	r.makeRoom()
+	switch {
 	case r.json:
 		if r.findings == 0 {
 			r.printf(`{"findings": [`)

@@ -45,7 +45,8 @@ func pingAdmin(ctx context.Context, url string) error {
 	if err != nil {
 		return err
 	}
-	if response.Body.Close(); response.StatusCode != http.StatusOK {
+	response.Body.Close()
+	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s answered %s", request.URL, response.Status)
 	}
 	return nil

@@ -20,7 +20,8 @@ type progressBar struct {
 
 func (b *progressBar) show(done, total int64) {
 	if !b.decided && total != 0 {
-		if b.decided = true; term.IsTerminal(int(os.Stderr.Fd())) {
+		b.decided = true
+		if term.IsTerminal(int(os.Stderr.Fd())) {
 			b.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionShowBytes(true),
 				progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(), progressbar.OptionFullWidth(),
 				progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0))

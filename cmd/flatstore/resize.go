@@ -22,7 +22,8 @@ func registerResizeFlags(flags *pflag.FlagSet, config *gateway.Config) {
 	flags.Var(boundedSize{(*byteSize)(&config.ResizeCacheBytes), 0, resize.MaxMemoryBytes}, "resize-cache",
 		"the memory for keeping resized images; 0 keeps none")
 	flags.Func("resize-workers", "the `number` of images to resize at once (default: half the cores, and at least 2)", func(text string) (err error) {
-		if config.ResizeWorkers, err = strconv.Atoi(text); err != nil || config.ResizeWorkers < 1 {
+		config.ResizeWorkers, err = strconv.Atoi(text)
+		if err != nil || config.ResizeWorkers < 1 {
 			return errors.New("want a positive number")
 		}
 		return nil
@@ -57,7 +58,8 @@ func newResizeCommand() *cobra.Command {
 		Args:              oneArgument,
 		ValidArgsFunction: completeBuckets(&f),
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			if request.Bucket = args[0]; cmd.Flags().Changed("size") && len(request.Sizes) == 0 {
+			request.Bucket = args[0]
+			if cmd.Flags().Changed("size") && len(request.Sizes) == 0 {
 				return errors.New("--size is empty: give one such as 1024x768, or --off")
 			}
 			resizing, err := client.Resize(cmd.Context(), request)

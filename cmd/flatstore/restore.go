@@ -69,7 +69,8 @@ func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
 	case len(morePaths) > 0 && len(f.paths) == 0:
 		return fmt.Errorf("what is %q? Disks follow --disk", morePaths[0])
 	case len(f.paths) == 0 && len(f.cluster.meta) == 0:
-		if f.paths, err = standalone.KnownDisks(f.dir); err == nil && len(f.paths) == 0 {
+		f.paths, err = standalone.KnownDisks(f.dir)
+		if err == nil && len(f.paths) == 0 {
 			err = fmt.Errorf("%s names no disks: give --disk or --tractservers", absolute(f.dir))
 		}
 	}
@@ -109,7 +110,8 @@ func (f *restoreFlags) checkVacant() error {
 func (f *restoreFlags) findMasterKeys() error {
 	for name, into := range map[secret.Name]*string{secret.MasterKey: &f.config.MasterKey, secret.PreviousMasterKey: &f.config.PreviousMasterKey} {
 		found, err := secret.Find(name, f.dir)
-		if *into = found.Value; err != nil && !errors.Is(err, secret.ErrNotSet) {
+		*into = found.Value
+		if err != nil && !errors.Is(err, secret.ErrNotSet) {
 			return err
 		}
 	}

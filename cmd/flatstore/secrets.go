@@ -31,7 +31,8 @@ func findClientKey(flags *pflag.FlagSet, dir string) (rootKey, error) {
 	var err error
 	for _, dir := range dirs {
 		var key rootKey
-		if key, err = findRootKey(secret.Find, dir); errors.Is(err, fs.ErrPermission) {
+		key, err = findRootKey(secret.Find, dir)
+		if errors.Is(err, fs.ErrPermission) {
 			return key, fmt.Errorf("%w: use sudo, or set %s and %s", err, secret.AccessKey.Variable(), secret.SecretKey.Variable())
 		} else if !errors.Is(err, secret.ErrNotSet) {
 			return key, err

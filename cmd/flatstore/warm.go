@@ -41,7 +41,8 @@ func newWarmCommand() *cobra.Command {
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
 			var bar progressBar
 			done, err := client.RunWarm(cmd.Context(), options, func(p admin.WarmProgress) { bar.show(p.DoneBytes, p.TotalBytes) })
-			if bar.clear(); err != nil {
+			bar.clear()
+			if err != nil {
 				return err
 			}
 			if f.json {

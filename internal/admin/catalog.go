@@ -48,7 +48,8 @@ func (s *Status) addBackup(report wire.BackupReport) {
 
 func (s *Server) noteRestore(ctx context.Context, status *Status) error {
 	state, err := s.config.Catalog.SweepState(ctx)
-	if status.Unconfirmed = state.Held; state.Held {
+	status.Unconfirmed = state.Held
+	if state.Held {
 		status.note("the catalog has been restored, and data that it does not name is kept until `flatstore catalog confirm`")
 	}
 	return err

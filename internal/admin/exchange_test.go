@@ -59,7 +59,8 @@ func TestOnlyABodyThatWasSignedAndIsUnderstoodIssuesAKey(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if response.Body.Close(); response.StatusCode != c.want {
+		response.Body.Close()
+		if response.StatusCode != c.want {
 			t.Errorf("%.40q signed as %.40q: %s", c.sent, c.signed, response.Status)
 		}
 	}

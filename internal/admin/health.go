@@ -69,13 +69,15 @@ func (s *Server) noteMissing(ctx context.Context, status *Status, overview *wire
 	for _, disk := range overview.Disks {
 		unlisted = unlisted || disk.Usage.MissingTracts > wire.MaxMissing
 		for _, id := range disk.Missing {
-			if mutable = mutable || id.Mutable(); !id.Mutable() {
+			mutable = mutable || id.Mutable()
+			if !id.Mutable() {
 				places = append(places, catalog.Place{ID: catalog.BlobID(id.Blob), Table: uint16(id.Table)})
 			}
 		}
 	}
 	needed, err := s.config.Catalog.AnyInUse(ctx, places)
-	if status.DataMissing = needed || mutable || unlisted; status.DataMissing {
+	status.DataMissing = needed || mutable || unlisted
+	if status.DataMissing {
 		status.degrade("some data has no good copy on any disk that answers. Bring back any disk that is away, which may have one. " +
 			"Otherwise run `flatstore check`, and upload again or delete what it names as lost")
 	}

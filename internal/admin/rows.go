@@ -28,7 +28,8 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 		for _, row := range table.Rows {
 			s.addRow(row, table, reports)
 		}
-		if s.Rows += len(table.Rows); table.Data > 0 {
+		s.Rows += len(table.Rows)
+		if table.Data > 0 {
 			cells.add(layout, table, within, s.RowsUnreadable-unreadable)
 		}
 	}

@@ -33,7 +33,8 @@ func (s *Status) addSites(layout *model.Layout) {
 		}
 		switch {
 		case site.DisksUp == 0:
-			if site.State = "cut_off"; len(s.Sites) > 1 {
+			site.State = "cut_off"
+			if len(s.Sites) > 1 {
 				s.note("site %q is cut off, and is not rebuilt elsewhere unless you give it up with `flatstore site lost`", site.Name)
 			}
 		case slices.ContainsFunc(layout.Tables, depleted):

@@ -58,7 +58,8 @@ func (s *Status) sampleDisks(to sink) {
 	}
 	for _, disk := range s.Disks {
 		report := wire.DiskReport{State: wire.DiskState(disk.State)}
-		if states[report.State]++; report.State == wire.DiskLost || report.State == wire.DiskDrained {
+		states[report.State]++
+		if report.State == wire.DiskLost || report.State == wire.DiskDrained {
 			continue
 		}
 		labels := []string{"disk", disk.ID, "site", disk.Site, "rack", disk.Rack, "host", disk.Host}

@@ -125,7 +125,8 @@ func (n *Node) ReachCatalog(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err = n.names.checkIn(ctx, layout); !errors.Is(err, base.ErrUnavailable) {
+		err = n.names.checkIn(ctx, layout)
+		if !errors.Is(err, base.ErrUnavailable) {
 			return err
 		}
 		if !warned {

@@ -54,7 +54,8 @@ func (w *witnesses) openWaiting() {
 	disks := make([]*tractserver.Witness, len(paths))
 	var opening sync.WaitGroup
 	for i, path := range paths {
-		if disks[i] = w.waiting[path]; disks[i] != nil {
+		disks[i] = w.waiting[path]
+		if disks[i] != nil {
 			continue
 		}
 		opening.Go(func() {
@@ -67,7 +68,8 @@ func (w *witnesses) openWaiting() {
 	}
 	opening.Wait()
 	for i, path := range paths {
-		if w.waiting[path] = disks[i]; disks[i] == nil {
+		w.waiting[path] = disks[i]
+		if disks[i] == nil {
 			delete(w.waiting, path)
 		}
 	}
@@ -78,7 +80,8 @@ func (w *witnesses) release(path string) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	disk := w.waiting[path]
-	if delete(w.waiting, path); disk == nil {
+	delete(w.waiting, path)
+	if disk == nil {
 		return nil
 	}
 	return disk.Close()

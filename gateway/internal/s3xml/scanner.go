@@ -49,7 +49,8 @@ func (s *scanner) next() (xml.Token, error) {
 		return xml.CharData(text), err
 	case s.take("</"):
 		name := s.name()
-		if s.skipBlanks(); !s.take(">") {
+		s.skipBlanks()
+		if !s.take(">") {
 			return nil, malformed("the end tag %.64q is not closed", name)
 		}
 		return s.end(name)
@@ -85,11 +86,13 @@ func (s *scanner) start() (xml.Token, error) {
 	if element.Name.Local == "" {
 		return nil, malformed("an element has no name, or the document has a DTD")
 	}
-	if s.depth++; s.depth > maxDepth {
+	s.depth++
+	if s.depth > maxDepth {
 		return nil, malformed("elements nest more than %d deep", maxDepth)
 	}
 	for {
-		if s.nodes++; s.nodes > maxNodes {
+		s.nodes++
+		if s.nodes > maxNodes {
 			return nil, malformed("the document has more than %d elements and attributes", maxNodes)
 		}
 		s.skipBlanks()
@@ -109,7 +112,8 @@ func (s *scanner) start() (xml.Token, error) {
 }
 
 func (s *scanner) end(name string) (xml.Token, error) {
-	if s.depth--; s.depth < 0 {
+	s.depth--
+	if s.depth < 0 {
 		return nil, malformed("the end tag %.64q has no start", name)
 	}
 	return xml.EndElement{Name: xml.Name{Local: name}}, nil

@@ -46,7 +46,8 @@ func (r *strictReader) enter(name string) error {
 	kind := r.root
 	if len(r.open) > 0 {
 		parent := r.open[len(r.open)-1]
-		if kind = fieldFor(parent.kind, name); kind == nil {
+		kind = fieldFor(parent.kind, name)
+		if kind == nil {
 			return malformed("%.64q is not an element of %.64q", name, parent.name)
 		}
 		if parent.seen[name] && kind.Kind() != reflect.Slice {

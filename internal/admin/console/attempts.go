@@ -30,7 +30,8 @@ func (a *attempts) take(address netip.Addr) (wait time.Duration, forgive func())
 	now := time.Now()
 	client := a.clientOf(address, now)
 	debt := max(a.forgiven[client].Sub(now), 0) + attemptInterval
-	if wait = debt - freeAttempts*attemptInterval; wait > 0 {
+	wait = debt - freeAttempts*attemptInterval
+	if wait > 0 {
 		return wait, nil
 	}
 	a.forgiven[client] = now.Add(debt)

@@ -58,7 +58,8 @@ func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusForbidden, "AccessDenied", "The access key or the secret key is wrong.")
 		return
 	}
-	if forgive(); err != nil {
+	forgive()
+	if err != nil {
 		c.refuseUnchecked(w, err)
 		return
 	}

@@ -34,7 +34,8 @@ func (r *response) Header() http.Header {
 func (r *response) WriteHeader(status int) {
 	out := r.browser.Header()
 	for name, values := range r.header {
-		switch name = http.CanonicalHeaderKey(name); name {
+		name = http.CanonicalHeaderKey(name)
+		switch name {
 		case "Accept-Ranges", "Content-Length", "Content-Range", "Etag", "Last-Modified", "X-Amz-Request-Id",
 			"X-Amz-Transition-Default-Minimum-Object-Size":
 			out[name] = values

@@ -48,7 +48,8 @@ func (s *sessions) begin(signer auth.Signer, identity accounts.Identity) *sessio
 	count, oldest := 0, begun
 	for _, other := range s.live {
 		if other.signer.AccessKey == signer.AccessKey {
-			if count++; !other.expires.After(oldest.expires) {
+			count++
+			if !other.expires.After(oldest.expires) {
 				oldest = other
 			}
 		}

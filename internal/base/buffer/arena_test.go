@@ -20,7 +20,8 @@ func TestAnArenasBlocksNeverOverlapAndJoinUpAgain(t *testing.T) {
 	}
 	var held [][]byte
 	giveBack := func(i int) {
-		if mark(held[i], false); !a.put(held[i][:1]) {
+		mark(held[i], false)
+		if !a.put(held[i][:1]) {
 			t.Fatal("it does not know its own")
 		}
 		held[i], held = held[len(held)-1], held[:len(held)-1]

@@ -36,11 +36,13 @@ func TestASpentBudgetMakesOnlyLargeBuffersWait(t *testing.T) {
 			b, _ := budget.Get(t.Context(), 1<<20)
 			got <- b
 		}()
-		if synctest.Wait(); len(got) > 0 {
+		synctest.Wait()
+		if len(got) > 0 {
 			t.Fatal("Get did not wait")
 		}
 		budget.Put(all)
-		if budget.Put(<-got); budget.Spent() != 0 {
+		budget.Put(<-got)
+		if budget.Spent() != 0 {
 			t.Fatalf("%d bytes are still counted", budget.Spent())
 		}
 	})
@@ -59,14 +61,16 @@ func TestSetsOfBuffersAreCountedWholeAndTakeTurns(t *testing.T) {
 			beyond, _ := budget.GetAll(t.Context(), 5, MaxBytes/4)
 			got <- beyond
 		}()
-		if synctest.Wait(); len(got) > 0 {
+		synctest.Wait()
+		if len(got) > 0 {
 			t.Fatal("more than the budget was given out beside others")
 		}
 		budget.PutAll(small)
 		beyond := <-got
 		beyond[0] = beyond[0][:1]
 		budget.PutAll(half)
-		if budget.PutAll(beyond); len(beyond) != 5 || budget.Spent() != 0 {
+		budget.PutAll(beyond)
+		if len(beyond) != 5 || budget.Spent() != 0 {
 			t.Fatalf("%d buffers, and %d bytes are still counted", len(beyond), budget.Spent())
 		}
 	})

@@ -127,7 +127,8 @@ func (c *Cache[Key]) get(ctx context.Context, key Key, keep bool, fill func() ([
 			c.mu.Unlock()
 			return c.lead(ctx, key, l, fill)
 		}
-		if l.waiters++; l.done == nil {
+		l.waiters++
+		if l.done == nil {
 			l.done = make(chan struct{})
 		}
 		c.mu.Unlock()
@@ -143,7 +144,8 @@ func (c *Cache[Key]) lead(ctx context.Context, key Key, l *load, fill func() ([]
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		delete(c.loading, key)
-		if l.entry = entry; entry != nil {
+		l.entry = entry
+		if entry != nil {
 			entry.users.Store(1 + l.waiters)
 			c.stats.Hits += int64(l.waiters)
 			if l.keep {
@@ -173,7 +175,8 @@ func (c *Cache[Key]) follow(ctx context.Context, l *load) (*Entry, error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if l.waiters--; l.entry != nil {
+	l.waiters--
+	if l.entry != nil {
 		return l.entry, nil
 	}
 	return nil, context.Cause(ctx)

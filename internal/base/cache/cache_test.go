@@ -63,13 +63,15 @@ func TestMissesShareALoadUnlessItsCallerHangsUp(t *testing.T) {
 		for i := range 50 {
 			readers.Go(func() {
 				ctx := t.Context()
-				if time.Sleep(time.Duration(i)); i == 0 || i == 49 {
+				time.Sleep(time.Duration(i))
+				if i == 0 || i == 49 {
 					var cancel context.CancelFunc
 					ctx, cancel = context.WithTimeout(ctx, time.Millisecond)
 					defer cancel()
 				}
 				entry, err := c.Get(ctx, 1, func() ([]byte, error) {
-					if time.Sleep(time.Second); loads.Add(1) == 1 {
+					time.Sleep(time.Second)
+					if loads.Add(1) == 1 {
 						return nil, errors.New("the first caller has hung up")
 					}
 					return []byte("data"), nil
@@ -84,7 +86,8 @@ func TestMissesShareALoadUnlessItsCallerHangsUp(t *testing.T) {
 				}
 			})
 		}
-		if readers.Wait(); loads.Load() != 2 || failed.Load() != 2 || freed.Load() != 1 {
+		readers.Wait()
+		if loads.Load() != 2 || failed.Load() != 2 || freed.Load() != 1 {
 			t.Fatalf("%d loads, %d failures, freed %d times; want 2, 2 and 1", loads.Load(), failed.Load(), freed.Load())
 		}
 	})
@@ -126,7 +129,8 @@ func TestTheBoundHoldsAndBuffersAreFreedOnceWhenUnused(t *testing.T) {
 				data[0], live[&data[0]] = key, true
 				return data, nil
 			})
-			if held = append(held, entry); entry.Bytes()[0] != key || c.Stats().Bytes > limit {
+			held = append(held, entry)
+			if entry.Bytes()[0] != key || c.Stats().Bytes > limit {
 				t.Fatalf("key %d gave %d, with %+v", key, entry.Bytes()[0], c.Stats())
 			}
 			if len(held) > 10 {
@@ -140,7 +144,8 @@ func TestTheBoundHoldsAndBuffersAreFreedOnceWhenUnused(t *testing.T) {
 		for _, entry := range held {
 			entry.Release()
 		}
-		if c.Clear(); len(live) > 0 {
+		c.Clear()
+		if len(live) > 0 {
 			t.Fatalf("%d buffers were never freed", len(live))
 		}
 	})

@@ -28,7 +28,8 @@ func (p *policy[Key]) admit(entries map[Key]*Entry, key Key, entry *Entry) {
 		p.turn(entries)
 	}
 	entry.users.Add(1)
-	if entries[key] = entry; returned {
+	entries[key] = entry
+	if returned {
 		p.main.push(added)
 	} else {
 		p.probation.push(added)
@@ -49,7 +50,8 @@ func (p *policy[Key]) turn(entries map[Key]*Entry) {
 		return
 	}
 	delete(entries, oldest.key)
-	if entry.Release(); from == &p.probation {
+	entry.Release()
+	if from == &p.probation {
 		p.ghosts[oldest.key] = struct{}{}
 		for p.departed.push(oldest); p.departed.bytes > p.limit; {
 			delete(p.ghosts, p.departed.pop().key)

@@ -88,7 +88,8 @@ func (p *Pair) read() (chain, key []byte, err error) {
 func readPEM(path string) (content []byte, err error) {
 	text, err := textfile.Read(path)
 	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			content = append(append(content, line...), '\n')
 		}
 	}

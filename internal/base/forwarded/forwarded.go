@@ -46,7 +46,8 @@ func (p Proxies) OriginOf(r *http.Request) Origin {
 		if err != nil {
 			break
 		}
-		if o.Client = address.String(); !p.trusts(address) {
+		o.Client = address.String()
+		if !p.trusts(address) {
 			break
 		}
 	}

@@ -69,9 +69,11 @@ func (d *Digest) Sum() (sum [md5.Size]byte) {
 func (p *Pool) enqueue(d *Digest, next piece) (caughtUp chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch d.pieces = append(d.pieces, next); len(d.pieces) {
+	d.pieces = append(d.pieces, next)
+	switch len(d.pieces) {
 	case 1:
-		if p.ready = append(p.ready, d); p.idle > 0 {
+		p.ready = append(p.ready, d)
+		if p.idle > 0 {
 			p.idle--
 			go p.work()
 		}
@@ -102,7 +104,8 @@ func (p *Pool) exchange(served []turn) []turn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, t := range served {
-		if t.pieces = t.pieces[1:]; len(t.pieces) > 0 {
+		t.pieces = t.pieces[1:]
+		if len(t.pieces) > 0 {
 			p.ready = append(p.ready, t.Digest)
 		}
 		if t.caughtUp != nil && len(t.pieces) <= minBacklog {

@@ -35,7 +35,8 @@ func TestStreamsThatShareAPoolKeepTheirOrder(t *testing.T) {
 			var done sync.WaitGroup
 			for rest := data; len(rest) > 0; {
 				piece := rest[:min(len(rest), 64*random.IntN(200))]
-				if rest = rest[len(piece):]; random.IntN(20) == 0 {
+				rest = rest[len(piece):]
+				if random.IntN(20) == 0 {
 					_, _ = digest.Write(piece) // It cannot fail.
 				} else {
 					digest.Add(piece, &done)

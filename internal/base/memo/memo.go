@@ -36,7 +36,8 @@ func (m *Memo[Key, Value]) Get(key Key) (Value, bool) {
 func (m *Memo[Key, Value]) Put(key Key, value Value, bytes int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if bytes += overheadBytes; bytes > m.limitBytes {
+	bytes += overheadBytes
+	if bytes > m.limitBytes {
 		return
 	}
 	m.freeBytes += m.entries[key].bytes - bytes

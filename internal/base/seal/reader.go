@@ -51,7 +51,8 @@ func (s *Sealer) next() error {
 	for filled <= FrameBytes && !s.ended {
 		n, err := s.src.Read(s.buf[filled : FrameBytes+1])
 		// A source's error that wraps io.EOF is not its end.
-		if s.ended = err == io.EOF; err != nil && !s.ended {
+		s.ended = err == io.EOF
+		if err != nil && !s.ended {
 			return err
 		}
 		filled, s.frames.size = filled+n, s.frames.size+int64(n)
@@ -59,7 +60,8 @@ func (s *Sealer) next() error {
 	if filled == 0 {
 		return io.EOF
 	}
-	if s.ahead = s.ahead[:0]; filled > FrameBytes {
+	s.ahead = s.ahead[:0]
+	if filled > FrameBytes {
 		s.ahead, filled = append(s.ahead, s.buf[FrameBytes]), FrameBytes
 	}
 	s.sealed = s.frames.aead.Seal(s.buf[:0], s.frames.nonceOf(s.number), s.buf[:filled], nil)

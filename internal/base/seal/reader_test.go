@@ -24,7 +24,8 @@ type endingReader struct {
 
 func (r *endingReader) Read(p []byte) (n int, err error) {
 	n = copy(p, r.rest)
-	if r.rest = r.rest[n:]; n == 0 || r.eager && len(r.rest) == 0 {
+	r.rest = r.rest[n:]
+	if n == 0 || r.eager && len(r.rest) == 0 {
 		err, r.verdict = r.verdict, io.EOF
 	}
 	return n, err

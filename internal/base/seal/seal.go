@@ -131,7 +131,8 @@ func (f *frames) length(number int64) int64 { return min(FrameBytes, f.size-numb
 
 func (f *frames) nonceOf(number int64) []byte {
 	binary.BigEndian.PutUint64(f.nonce[:], uint64(number))
-	if f.nonce[11] = 0; (number+1)*FrameBytes >= f.size {
+	f.nonce[11] = 0
+	if (number+1)*FrameBytes >= f.size {
 		f.nonce[11] = 1
 	}
 	return f.nonce[:]

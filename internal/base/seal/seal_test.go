@@ -29,7 +29,8 @@ func open(key Key, run []byte, size, offset, length int64) (plain []byte, err er
 	opener, err := NewOpener(key, size, offset, length)
 	for err == nil {
 		var more []byte
-		if more, err = opener.Next(src, buf); len(more) == 0 {
+		more, err = opener.Next(src, buf)
+		if len(more) == 0 {
 			break
 		}
 		plain = append(plain, more...)

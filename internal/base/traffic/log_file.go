@@ -71,7 +71,8 @@ func (f *logFile) Write(line []byte) (int, error) {
 		f.pending = append(f.pending, line...)
 		f.rouse()
 	}
-	if f.mu.Unlock(); !fits {
+	f.mu.Unlock()
+	if !fits {
 		f.problems.Warn("a line of the access log is lost: its file is too slow")
 	}
 	return len(line), nil
@@ -102,7 +103,8 @@ func (f *logFile) writeAll() {
 		}
 		// A line that was torn must be ended before the next begins.
 		torn := n < len(lines) && (n > 0 && lines[n-1] != '\n' || n == 0 && lines[0] == '\n')
-		if lines = lines[:0]; torn {
+		lines = lines[:0]
+		if torn {
 			lines = append(lines, '\n')
 		}
 		time.Sleep(writeInterval)

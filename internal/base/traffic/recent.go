@@ -96,7 +96,8 @@ func binOf(wait time.Duration) int {
 func (s *slot) quantile(fraction float64, count int64) float64 {
 	var seen int64
 	for bin := range s.waits {
-		if seen += int64(s.waits[bin].Load()); seen > 0 && float64(seen) >= fraction*float64(count) {
+		seen += int64(s.waits[bin].Load())
+		if seen > 0 && float64(seen) >= fraction*float64(count) {
 			return math.Round(1e6*shortestWait.Seconds()*math.Exp2(float64(bin+1)/binsPerOctave)) / 1e6
 		}
 	}
@@ -109,7 +110,8 @@ func (m *Meter) Recent(now time.Time) []Second {
 	for i := range seconds {
 		unix := now.Unix() - RecentSeconds + int64(i)
 		second, s := &seconds[i], m.recent.slotOf(unix)
-		if second.Time = time.Unix(unix, 0).UTC(); s.second.Load() != unix {
+		second.Time = time.Unix(unix, 0).UTC()
+		if s.second.Load() != unix {
 			continue
 		}
 		second.Reads, second.Writes, second.Failures = s.reads.Load(), s.writes.Load(), s.failures.Load()

@@ -73,7 +73,8 @@ type waiter struct {
 // grow. After an error, which is ErrNoRoom or that of ctx, the claim is as it was.
 func (c *Claim) Hold(ctx context.Context, amount int64, wait time.Duration) error {
 	b := c.budget
-	if amount = min(amount, b.limit); amount <= c.held {
+	amount = min(amount, b.limit)
+	if amount <= c.held {
 		c.Trim(amount)
 		return nil
 	}

@@ -139,7 +139,8 @@ func TestCorkJoinsSmallWritesAndKeepsTheOrder(t *testing.T) {
 				t.Error(err)
 			}
 		}
-		if send("head", "body"); ends.server.writes != 1 {
+		send("head", "body")
+		if ends.server.writes != 1 {
 			t.Errorf("a small response took %d writes", ends.server.writes)
 		}
 		large := strings.Repeat("x", 100<<10)
@@ -179,7 +180,8 @@ func TestConnectionsAreBoundedAndCutOnAbort(t *testing.T) {
 			}
 		}()
 		for range 2 {
-			if synctest.Wait(); len(accepted) != 1 {
+			synctest.Wait()
+			if len(accepted) != 1 {
 				t.Fatalf("%d connections are open", len(accepted))
 			}
 			conn := <-accepted

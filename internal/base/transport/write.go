@@ -76,7 +76,8 @@ func (c *Conn) send(p []byte) (int, error) {
 		if err == nil {
 			continue
 		}
-		if stalled += waited; n > 0 {
+		stalled += waited
+		if n > 0 {
 			stalled = 0
 		}
 		if stalled >= c.limits.Stall || c.pastWriteDeadline() || !errors.Is(err, os.ErrDeadlineExceeded) {

@@ -45,7 +45,8 @@ func TestAnyRangeOfAnyColumnComesFromAnyDataShards(t *testing.T) {
 			if err := coders.Rebuild(code, have, lost, got); err != nil || !bytes.Equal(got, shards[lost][from:to]) {
 				t.Fatalf("%s, column %d from %v: %v", code, lost, order[:code.Data], err)
 			}
-			if have[order[0]] = nil; coders.Rebuild(code, have, lost, got) == nil {
+			have[order[0]] = nil
+			if coders.Rebuild(code, have, lost, got) == nil {
 				t.Fatalf("%s: rebuilt from too few", code)
 			}
 		}

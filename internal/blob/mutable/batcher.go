@@ -83,7 +83,8 @@ func (b *batcher[Key, Request, Result]) serve(key Key, batch []*waiter[Request, 
 	}
 	results, err := b.run(ctx, key, requests)
 	for i, w := range batch {
-		if w.err = err; err == nil {
+		w.err = err
+		if err == nil {
 			w.result = results[i]
 		} else if w.ctx.Err() != nil {
 			w.err = context.Cause(w.ctx)

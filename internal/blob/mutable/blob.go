@@ -71,7 +71,8 @@ func (b *Blob) Extend(ctx context.Context, bytes int64) (offset int64, err error
 	}
 	since, recent := b.lastSequence()
 	if bytes == 0 || !recent {
-		if offset, err = b.Size(ctx); err != nil || bytes == 0 {
+		offset, err = b.Size(ctx)
+		if err != nil || bytes == 0 {
 			return offset, err
 		}
 		since, _ = b.lastSequence()

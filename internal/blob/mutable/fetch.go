@@ -67,7 +67,8 @@ func (s *survey) fetchFrom(ctx context.Context, a *answer, room int) (*model.Tra
 		if err == nil && info.Stamp.Compare(a.info.Stamp) >= 0 && info.Length <= length {
 			return &model.Tract{TractInfo: info, Data: [][]byte{buf[:info.Length]}, Sums: sums}, nil
 		}
-		if s.pool.Put(buf); err != nil {
+		s.pool.Put(buf)
+		if err != nil {
 			return nil, err
 		}
 	}

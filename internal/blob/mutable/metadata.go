@@ -38,7 +38,8 @@ func (m *metadata) apply(op wire.BlobOp, version tlt.Epoch) (verdict wire.Verdic
 	if i := slices.IndexFunc(m.recent, func(o outcome) bool { return o.id == op.ID }); i >= 0 {
 		return wire.Applied, m.recent[i].value
 	}
-	switch value = uint64(m.Size); {
+	value = uint64(m.Size)
+	switch {
 	case op.Since < m.Sequence-uint64(len(m.recent)):
 		return wire.Forgotten, 0
 	case op.Kind == wire.CreateBlob && m.Live:

@@ -17,7 +17,8 @@ func (c *Client) Retry(ctx context.Context, verb string, id model.TractID, attem
 	for retry := (Retrier{Patience: c.patience}); ; {
 		if err == nil {
 			var final bool
-			if final, err = attempt(row); final || err == nil {
+			final, err = attempt(row)
+			if final || err == nil {
 				return err
 			}
 		}

@@ -45,7 +45,8 @@ func (s *Scheduler) Late(bytes int) (hedge bool) {
 	defer s.mu.Unlock()
 	s.hedges.note(bytes, 1-lateShare)
 	price := float64(max(bytes, requestBytes))
-	if hedge = s.hedges.budgetBytes >= price; hedge {
+	hedge = s.hedges.budgetBytes >= price
+	if hedge {
 		s.hedges.budgetBytes -= price
 	}
 	return hedge

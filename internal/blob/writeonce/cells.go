@@ -100,7 +100,8 @@ func (layout surveyed) describe(table *tlt.Table) Cell {
 // or if that is zero, the widest that fits.
 func (c *Client) BestCode(ctx context.Context, want Code) (code Code, sites []string, err error) {
 	layout, err := c.cluster.Refresh(ctx)
-	switch code = want; {
+	code = want
+	switch {
 	case err != nil:
 	case layout.Table(Hot) == nil:
 		err = fmt.Errorf("the cluster has no table yet: %w", ErrUnavailable)

@@ -97,7 +97,8 @@ func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (badCopy 
 	shards, late := make([][]byte, s.code.Width()), time.After(max(lateShard, min(4*forecast.Time, c.options.Patience/8)))
 	failure := errTooFewShards
 	for have := 0; have < s.code.Data; {
-		if ask(s.code.Data - have - running); running == 0 {
+		ask(s.code.Data - have - running)
+		if running == 0 {
 			return badCopy, failure
 		}
 		select {

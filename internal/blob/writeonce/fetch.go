@@ -57,7 +57,8 @@ func (f *fetch) peek() {
 	if f.use == bypassing {
 		return
 	}
-	if f.entry = f.client.cache.Peek(f.key()); f.entry != nil {
+	f.entry = f.client.cache.Peek(f.key())
+	if f.entry != nil {
 		f.data = f.entry.Bytes()[f.from:f.to]
 	}
 }

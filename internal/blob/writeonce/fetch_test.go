@@ -39,7 +39,8 @@ func TestReadersThatMissTogetherShareOneRead(t *testing.T) {
 		for range 20 {
 			readers.Go(func() { expectContent(t, client, blob, data) })
 		}
-		if readers.Wait(); cluster.Disks[0].BytesRead.Load() != blob.Size {
+		readers.Wait()
+		if cluster.Disks[0].BytesRead.Load() != blob.Size {
 			t.Fatalf("fetched %d bytes", cluster.Disks[0].BytesRead.Load())
 		}
 	})
@@ -66,10 +67,12 @@ func TestASlowReaderKeepsItsBytesWhileOthersEvictThem(t *testing.T) {
 func TestASmallBlobIsCachedAsItIsWrittenAndAStreamIsNot(t *testing.T) {
 	client, cluster := newCachingClient(t, 1, 16<<20)
 	small, large := seeded.Bytes(1, 5000), seeded.Bytes(2, 2<<20)
-	if expectContent(t, client, write(t, client, small), small); cluster.Disks[0].BytesRead.Load() > 0 {
+	expectContent(t, client, write(t, client, small), small)
+	if cluster.Disks[0].BytesRead.Load() > 0 {
 		t.Fatal("the small one was read from the disk")
 	}
-	if expectContent(t, client, write(t, client, large), large); client.CacheStats().Bytes > 1<<20 {
+	expectContent(t, client, write(t, client, large), large)
+	if client.CacheStats().Bytes > 1<<20 {
 		t.Fatalf("%+v", client.CacheStats())
 	}
 }

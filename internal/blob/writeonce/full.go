@@ -65,7 +65,8 @@ func (c *Client) askUsage(ctx context.Context) (answers []diskUsage) {
 		go func() {
 			result := diskUsage{member: member}
 			server, err := c.cluster.Disk(member.ID)
-			if result.err = err; err == nil {
+			result.err = err
+			if err == nil {
 				result.Usage, result.err = server.Usage(ctx)
 			}
 			results <- result

@@ -66,7 +66,8 @@ func (c *Client) eachPiece(ctx context.Context, blob Blob, offset int64, length 
 		if err == nil {
 			visit(at, buf[from-start:to-start])
 		}
-		if c.combining.Put(buf); err != nil {
+		c.combining.Put(buf)
+		if err != nil {
 			return err
 		}
 		at += to - from

@@ -29,7 +29,8 @@ func TestADiskThatCannotBeCalledBackHoldsNoReadUp(t *testing.T) {
 			t.Fatalf("took %v, with %d bytes held by the disk", took, client.hedging.Spent())
 		}
 		close(stuck)
-		if synctest.Wait(); client.hedging.Spent() != 0 {
+		synctest.Wait()
+		if client.hedging.Spent() != 0 {
 			t.Fatalf("%d bytes leaked", client.hedging.Spent())
 		}
 		expectContent(t, client, blob, data)
@@ -81,7 +82,8 @@ func TestALargeReadIsSplitAndPiecedTogether(t *testing.T) {
 		expectContent(t, client, blob, data)
 		total := int64(0)
 		for i, disk := range cluster.Disks {
-			if total += disk.BytesRead.Load(); disk.BytesRead.Load() == 0 {
+			total += disk.BytesRead.Load()
+			if disk.BytesRead.Load() == 0 {
 				t.Errorf("disk %d had no share", i)
 			}
 		}

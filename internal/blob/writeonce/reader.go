@@ -49,7 +49,8 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 	r := &Reader{client: c, ctx: ctx}
 	total := int64(0)
 	for _, e := range extents {
-		if total += e.Length; total > c.options.CacheBytes/streamShare {
+		total += e.Length
+		if total > c.options.CacheBytes/streamShare {
 			r.use = sharing
 		}
 		if e.Offset < 0 || e.Length < 0 || e.Length > e.Blob.Size-e.Offset {
@@ -133,7 +134,8 @@ func (r *Reader) advance() error {
 		if r.client.reading.HalfSpent() {
 			limit = scarceFetchBytes
 		}
-		if r.current = r.plan(limit); r.current == nil {
+		r.current = r.plan(limit)
+		if r.current == nil {
 			r.current = r.plan(buffer.FloorBytes)
 		}
 		r.current.alone = len(r.todo) == 0
@@ -153,7 +155,8 @@ func (r *Reader) startFetches() {
 		if f == nil {
 			return
 		}
-		if r.fetches = append(r.fetches, f); f.entry != nil {
+		r.fetches = append(r.fetches, f)
+		if f.entry != nil {
 			continue
 		}
 		if r.cancel == nil {

@@ -49,7 +49,8 @@ func TestAReaderReadsAheadAndCanBeClosedEarly(t *testing.T) {
 		if _, err := io.ReadFull(reader, make([]byte, 1)); err != nil {
 			t.Fatal(err)
 		}
-		if synctest.Wait(); cluster.Disks[0].BytesRead.Load() != (1+readAhead)*fetchBytes {
+		synctest.Wait()
+		if cluster.Disks[0].BytesRead.Load() != (1+readAhead)*fetchBytes {
 			t.Fatalf("fetched %d bytes", cluster.Disks[0].BytesRead.Load())
 		}
 	})
@@ -69,7 +70,8 @@ func TestDamageIsReadAroundAndRepaired(t *testing.T) {
 		if faults, err := client.Check(t.Context(), blob, nil, false); err != nil || len(faults) != 3 || faults[0].Unreadable {
 			t.Fatalf("before: %+v, %v", faults, err)
 		}
-		if synctest.Wait(); cluster.Tracts() != 2 {
+		synctest.Wait()
+		if cluster.Tracts() != 2 {
 			t.Fatal("a check repaired without being asked to")
 		}
 		expectContent(t, client, blob, data)

@@ -56,7 +56,8 @@ func (c *Client) readSpan(ctx context.Context, s span) ([]byte, error) {
 		if !retry.Again(ctx) {
 			return s.buf, rows.GaveUp(ctx, "read", s.id(), cause)
 		}
-		if row, err = c.rows.FreshRow(ctx, s.id()); err == nil && c.versionOf(s, row) == asked && errors.Is(cause, ErrLost) {
+		row, err = c.rows.FreshRow(ctx, s.id())
+		if err == nil && c.versionOf(s, row) == asked && errors.Is(cause, ErrLost) {
 			return s.buf, cause
 		}
 	}

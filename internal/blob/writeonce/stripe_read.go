@@ -76,7 +76,8 @@ func (c *Client) readShard(ctx context.Context, s span, row tlt.Row, order []way
 		case guarded:
 			err = c.readGuard(ctx, *s.guard, s.position(), s.buf)
 		}
-		if errs[way.kind] = err; err == nil || ctx.Err() != nil {
+		errs[way.kind] = err
+		if err == nil || ctx.Err() != nil {
 			return damaged, err
 		}
 	}

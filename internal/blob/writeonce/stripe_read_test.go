@@ -135,7 +135,8 @@ func TestSlowShardsAreReadAround(t *testing.T) {
 		expect := func(when string, least, most time.Duration) {
 			t.Helper()
 			began := time.Now()
-			if c.fetch(blob, data, 0, 2000); time.Since(began) < least || time.Since(began) > most {
+			c.fetch(blob, data, 0, 2000)
+			if time.Since(began) < least || time.Since(began) > most {
 				t.Fatalf("%s: took %v, want %v to %v", when, time.Since(began), least, most)
 			}
 		}

@@ -17,7 +17,8 @@ func (w *writer) runCoded(s shape) error {
 			return err
 		}
 		held, err := w.fillStripe(shards[:s.code.Data])
-		if w.awaitSend(); err != nil || held == 0 {
+		w.awaitSend()
+		if err != nil || held == 0 {
 			w.client.encoding.PutAll(shards)
 			return err
 		}
@@ -66,7 +67,8 @@ func shorten(shards [][]byte, data, held int) {
 		}
 	}
 	for column := range shards {
-		if shards[column] = shards[column][:length]; column < data {
+		shards[column] = shards[column][:length]
+		if column < data {
 			clear(shards[column][min(length, max(0, held-column*length)):])
 		}
 	}

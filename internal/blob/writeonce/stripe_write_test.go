@@ -62,7 +62,8 @@ func (c *cell) write(data []byte) Blob {
 func (c *cell) away(columns ...int) {
 	states := make([]tlt.SlotState, len(c.Disks))
 	for column, disk := range c.Disks {
-		if disk.Fail(nil); slices.Contains(columns, column) {
+		disk.Fail(nil)
+		if slices.Contains(columns, column) {
 			states[column] = tlt.Away
 			disk.Fail(base.ErrUnavailable)
 		}

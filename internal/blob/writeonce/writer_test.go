@@ -138,7 +138,8 @@ func TestSeveralTractsAreInFlightButNotAll(t *testing.T) {
 		proceed := make(chan struct{})
 		cluster.Disks[0].Before(func(wiretest.Op) error { waiting.Add(1); <-proceed; return nil })
 		go func() {
-			if synctest.Wait(); waiting.Load() != tractsInFlight {
+			synctest.Wait()
+			if waiting.Load() != tractsInFlight {
 				t.Errorf("%d tracts in flight", waiting.Load())
 			}
 			close(proceed)

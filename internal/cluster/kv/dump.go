@@ -37,7 +37,8 @@ func DumpPages(ctx context.Context, pager Pager, visit func(Record) error) error
 				return err
 			}
 		}
-		if cursor = next; len(cursor) == 0 {
+		cursor = next
+		if len(cursor) == 0 {
 			return nil
 		}
 	}

@@ -119,7 +119,8 @@ func (l *Layout) SiteOf(cell *tlt.Table) (site string) {
 	slots := map[string]int{}
 	for _, slot := range cell.Rows[0].Slots[:cell.Width] {
 		member, _ := l.Member(slot.Disk)
-		if slots[member.Domain.Site]++; slots[member.Domain.Site] > slots[site] {
+		slots[member.Domain.Site]++
+		if slots[member.Domain.Site] > slots[site] {
 			site = member.Domain.Site
 		}
 	}

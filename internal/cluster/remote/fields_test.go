@@ -109,7 +109,8 @@ func TestAQueryOfTooManyItemsIsRefusedBeforeItIsAllocated(t *testing.T) {
 		// So many empty keys, and no counters or ranges.
 		d := decoder{data: append(appendNumber(nil, uint64(count)), make([]byte, count+2)...)}
 		keys := len(d.query().Keys)
-		if wantError(t, d.finish(), want); keys > kv.MaxItems {
+		wantError(t, d.finish(), want)
+		if keys > kv.MaxItems {
 			t.Fatalf("%d keys were allocated", keys)
 		}
 	}

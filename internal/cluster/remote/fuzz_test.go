@@ -27,7 +27,8 @@ func FuzzRequests(f *testing.F) {
 		h.SetMetaserver(newMeta())
 		request := &rpc.Request{Method: rpc.Method(method), Target: uint64(testDisk), Body: body, Data: data, Room: make([]byte, 16)}
 		reply := decoder{data: h.handle(t.Context(), request).Body}
-		if _, _ = reply.outcome(); reply.failed {
+		_, _ = reply.outcome()
+		if reply.failed {
 			t.Fatal("the reply is malformed")
 		}
 	})

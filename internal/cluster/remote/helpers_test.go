@@ -264,7 +264,8 @@ func (m *fakeMeta) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error)
 	}
 	revision, err := m.store.Commit(ctx, txn)
 	var after func() error
-	if m.set(func() { after = m.afterCommit }); after != nil {
+	m.set(func() { after = m.afterCommit })
+	if after != nil {
 		return 0, after()
 	}
 	return revision, err

@@ -108,7 +108,8 @@ func (m *merger) send() {
 func (m *merger) finish() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.out--; m.next != nil {
+	m.out--
+	if m.next != nil {
 		m.send()
 	}
 }

@@ -40,7 +40,8 @@ func TestLookupsShareRequestsThatAreSentAfterThem(t *testing.T) {
 					}
 				})
 			}
-			if callers.Wait(); requests.Load() > wantAtMost {
+			callers.Wait()
+			if requests.Load() > wantAtMost {
 				t.Fatalf("%d requests, with round trips of %v", requests.Load(), roundTrip)
 			}
 		})

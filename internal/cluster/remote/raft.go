@@ -150,7 +150,8 @@ func (c *raftInbound) Read(buf []byte) (int, error) {
 		return 0, err
 	}
 	n, err := c.Conn.Read(buf)
-	if c.begun = true; err != nil {
+	c.begun = true
+	if err != nil {
 		// Raft would read on, and wait again, to drain the snapshot.
 		c.Close()
 	}

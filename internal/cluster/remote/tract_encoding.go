@@ -32,7 +32,8 @@ func appendID(buf []byte, id model.TractID) []byte {
 func (d *decoder) id() (id model.TractID) {
 	copy(id.Blob[:], d.take(uint64(len(id.Blob))))
 	tract := d.signed()
-	if id.Tract = int32(tract); int64(id.Tract) != tract {
+	id.Tract = int32(tract)
+	if int64(id.Tract) != tract {
 		d.fail()
 	}
 	id.Table, id.Shard = d.table(), uint8(d.atMost(math.MaxUint8))

@@ -73,7 +73,8 @@ func (b *budgets) leave(s *share) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.calls--
-	if s.calls--; s.calls == 0 {
+	s.calls--
+	if s.calls == 0 {
 		delete(b.shares, s.lane)
 	}
 }

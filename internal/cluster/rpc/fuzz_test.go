@@ -57,7 +57,8 @@ func framesOf(input []byte) (frames []byte) {
 	for input = input[:min(len(input), 64)]; len(input) >= 4; input = input[4:] {
 		body, data := make([]byte, sizes[input[2]&3]), make([]byte, sizes[input[2]>>2&3])
 		h := header{kind: kind(input[0] % 12), class: Class(input[1] % 6), call: uint64(input[3] & 3), roomBytes: sizes[input[2]>>4&3]}
-		if frames = h.describe(body, [][]byte{data}).append(frames); h.kind != kindAsk {
+		frames = h.describe(body, [][]byte{data}).append(frames)
+		if h.kind != kindAsk {
 			frames = append(append(frames, body...), data...)
 		}
 	}
@@ -96,7 +97,8 @@ func FuzzFrames(f *testing.F) {
 		o := &outbound{connection: newConnection(t.Context(), scriptedLink(frames, transfers)), buffers: &client.buffers, waiting: map[uint64]*answer{1: a}}
 		o.watch.start(o.connection, client.timing, true)
 		o.failCalls(o.run(o.handle))
-		if <-a.done; len(a.data) > len(a.into) {
+		<-a.done
+		if len(a.data) > len(a.into) {
 			t.Fatalf("%d bytes came for a buffer of %d", len(a.data), len(a.into))
 		}
 	})

@@ -74,7 +74,8 @@ func (in *inbound) handle(h header) error {
 
 func (in *inbound) readRequest(h header) (request Request, err error) {
 	request = Request{Protocol: in.protocol, Method: h.method, Target: h.target}
-	if request.Body, err = in.readBody(h, nil); err != nil || h.dataBytes == 0 {
+	request.Body, err = in.readBody(h, nil)
+	if err != nil || h.dataBytes == 0 {
 		return request, err
 	}
 	request.Data = in.server.buffers.Get(h.dataBytes)
@@ -120,7 +121,8 @@ func (in *inbound) begin(j *job) error {
 		in.server.discard(j.request)
 		return fmt.Errorf("%w: two calls have one number", errProtocol)
 	}
-	if j.share = in.server.budgets.enter(lane{j.header.class, j.header.target}); j.share == nil {
+	j.share = in.server.budgets.enter(lane{j.header.class, j.header.target})
+	if j.share == nil {
 		in.mu.Unlock()
 		in.server.discard(j.request)
 		return in.refuse(in.life, j.header.call, "it has too many calls under way")

@@ -153,7 +153,8 @@ func (o *outbound) receive(h header) (err error) {
 	if h.dataBytes > len(a.into) || len(a.body)+h.bodyBytes > MaxReplyBytes {
 		return fmt.Errorf("%w: a reply is longer than it may be", errProtocol)
 	}
-	if a.body, err = o.readBody(h, a.body); err != nil || h.kind == kindPart {
+	a.body, err = o.readBody(h, a.body)
+	if err != nil || h.kind == kindPart {
 		return err
 	}
 	data := a.into[:h.dataBytes]
@@ -165,7 +166,8 @@ func (o *outbound) receive(h header) (err error) {
 	if err := o.read(data); err != nil {
 		return err
 	}
-	if a.data = data; h.kind == kindRefusal {
+	a.data = data
+	if h.kind == kindRefusal {
 		a.body, a.err = nil, refusal(a.body)
 	}
 	o.forget(h.call)

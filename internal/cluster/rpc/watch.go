@@ -101,7 +101,8 @@ func (w *watch) fire() {
 		return
 	}
 	heard := w.connection.socket.heard.Swap(false)
-	if w.quietTicks++; heard {
+	w.quietTicks++
+	if heard {
 		w.quietTicks, w.rested = 0, false
 	}
 	switch {

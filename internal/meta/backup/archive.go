@@ -193,7 +193,8 @@ func (r *reader) Read(buf []byte) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		if r.next, r.unread = r.next+1, p.data; p.index != 0 {
+		r.next, r.unread = r.next+1, p.data
+		if p.index != 0 {
 			r.cuts = append(r.cuts, p.cut)
 		}
 	}

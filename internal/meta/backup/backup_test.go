@@ -28,7 +28,8 @@ func TestWhateverFailsARestoreHasAllThatTheCollectorReliedOn(t *testing.T) {
 		f.failWrites(func() error {
 			mu.Lock()
 			defer mu.Unlock()
-			if left--; left < 0 {
+			left--
+			if left < 0 {
 				return base.ErrUnavailable
 			}
 			return nil
@@ -78,7 +79,8 @@ func TestSnapshotsArePacedByTheLogAndOnlyTwoAreKept(t *testing.T) {
 		f.write(200_000)
 		must(t, f.ship())
 		v := f.books().inventory()
-		if seen[v.snapshots()[0].name] = true; len(v.snapshots()) > keptSnapshots {
+		seen[v.snapshots()[0].name] = true
+		if len(v.snapshots()) > keptSnapshots {
 			t.Fatalf("%d snapshots are kept", len(v.snapshots()))
 		}
 	}

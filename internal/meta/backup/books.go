@@ -69,7 +69,8 @@ func (b *books) update(ctx context.Context, change func(*inventory)) error {
 	defer b.mu.Unlock()
 	next := b.current
 	next.streams = slices.Clone(next.streams)
-	if change(&next); next.Shipped == b.current.Shipped && slices.Equal(next.encode(), b.current.encode()) {
+	change(&next)
+	if next.Shipped == b.current.Shipped && slices.Equal(next.encode(), b.current.encode()) {
 		return nil
 	}
 	txn, err := b.begin(ctx)
@@ -126,7 +127,8 @@ func (b *books) free(ctx context.Context, blobs *writeonce.Client) (all bool, er
 			span.Start = append(entry.Key, 0) //nolint:gocritic // It is the least key above that one.
 		}
 		gone, _ := blobs.Delete(ctx, doomed...) // The disks that failed are asked again later.
-		if all = all && len(gone) == len(doomed); len(gone) == 0 {
+		all = all && len(gone) == len(doomed)
+		if len(gone) == 0 {
 			continue
 		}
 		txn := kv.NewTxn(result.Revision)

@@ -97,7 +97,8 @@ func (f *fixture) free() {
 	blobs, b := writeonce.New(f.cluster.View(), writeonce.Options{}), f.books()
 	defer blobs.Close()
 	all, err := b.free(f.t.Context(), blobs)
-	if must(f.t, err); all {
+	must(f.t, err)
+	if all {
 		must(f.t, b.update(f.t.Context(), releaseIfEmpty))
 	}
 }

@@ -113,7 +113,8 @@ func (v *inventory) encode() []byte {
 }
 
 func decodeInventory(mark, entry kv.Entry) (v inventory, err error) {
-	if v.Shipped, err = kv.DecodeShipped(mark); err != nil || !entry.Exists() {
+	v.Shipped, err = kv.DecodeShipped(mark)
+	if err != nil || !entry.Exists() {
 		return v, err
 	}
 	d := codec.NewDecoder(entry.Value, formatVersion)

@@ -85,7 +85,8 @@ func (s *Shipper) noteFailure(err error) {
 		s.caughtUp, s.problem = time.Now(), nil
 		return
 	}
-	if s.problem, s.patience = err, min(2*s.patience, maxPatience); time.Since(s.caughtUp) > quietFor {
+	s.problem, s.patience = err, min(2*s.patience, maxPatience)
+	if time.Since(s.caughtUp) > quietFor {
 		s.log.Warn("the catalog's backup is behind, and deleted data is not freed until it catches up", zap.Error(err))
 	}
 }
@@ -101,7 +102,8 @@ func (s *Shipper) noteGivenUp() {
 func (s *Shipper) noteProgress(b *books, at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.whole = b.inventory().whole; s.whole {
+	s.whole = b.inventory().whole
+	if s.whole {
 		s.givenUp = false
 		s.caughtUp, s.settled, s.problem, s.patience = at, b.settled(), nil, minPatience
 	}

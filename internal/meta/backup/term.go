@@ -56,7 +56,8 @@ func (s *Shipper) inTerm(ctx context.Context, work func(*term, context.Context) 
 	if err := books.update(ctx, func(v *inventory) { v.dropUnfinished(t.incarnation) }); err != nil {
 		return err
 	}
-	switch err = work(t, ctx); {
+	err = work(t, ctx)
+	switch {
 	case errors.Is(err, raftkv.ErrLogCut):
 		return errors.Join(err, books.update(ctx, (*inventory).breakOff))
 	case isFull(err):
@@ -102,7 +103,8 @@ func (t *term) run(ctx context.Context) error {
 		select {
 		case <-ticks:
 		case err := <-t.snapshot:
-			if t.snapshot = nil; err != nil {
+			t.snapshot = nil
+			if err != nil {
 				return fmt.Errorf("%w: %w", errSnapshot, err)
 			}
 		case err := <-freed:
@@ -133,7 +135,8 @@ func (t *term) step(ctx context.Context) error {
 // lossesIn changes when a disk is given up or found damaged, which may have taken part of the backup.
 func lossesIn(layout *model.Layout) (losses uint64) {
 	for _, member := range layout.Disks {
-		if losses += uint64(member.Refilled); member.Phase == model.Lost {
+		losses += uint64(member.Refilled)
+		if member.Phase == model.Lost {
 			losses += uint64(member.ID)
 		}
 	}
@@ -164,7 +167,8 @@ func (t *term) shipLog(ctx context.Context) error {
 		}
 		err := t.books.update(ctx, func(v *inventory) {
 			t.tail.enter(v).last = at.Index
-			if v.Index, v.reached = at.Index, at.Revision; v.whole {
+			v.Index, v.reached = at.Index, at.Revision
+			if v.whole {
 				v.Safe = v.reached
 			}
 		})
@@ -185,7 +189,8 @@ func (t *term) beginSnapshot(ctx context.Context, losses uint64) error {
 	err = t.books.update(ctx, func(v *inventory) {
 		// With no backup the collector has had a free hand. It is stopped before the state
 		// is taken, or it could free what that still names.
-		if out.enter(v); !v.whole {
+		out.enter(v)
+		if !v.whole {
 			v.Safe, v.Index, v.reached = cmp.Or(v.Safe, at.Revision), at.Index, at.Revision
 		}
 	})
@@ -232,7 +237,8 @@ func (t *term) freeDoomed(ctx context.Context) error {
 			began := time.Now()
 			all, err := t.books.free(attempt, blobs)
 			cancel()
-			if retry = time.Now().Add(max(freeAgain, restFactor*time.Since(began))); err == nil && all {
+			retry = time.Now().Add(max(freeAgain, restFactor*time.Since(began)))
+			if err == nil && all {
 				retry = time.Time{}
 				if err := t.books.update(ctx, releaseIfEmpty); err != nil {
 					return err

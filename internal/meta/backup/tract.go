@@ -35,7 +35,8 @@ const indexBits = 48
 
 func newName(incarnation model.Incarnation, index uint64, snapshot bool) (n name) {
 	binary.BigEndian.PutUint64(n[:], uint64(incarnation)<<indexBits|index)
-	if rand.Read(n[9:]); snapshot {
+	rand.Read(n[9:])
+	if snapshot {
 		n[8] = 1
 	}
 	return n

@@ -131,7 +131,8 @@ func (ch *change) settle(entry kv.Entry) error {
 	if err != nil {
 		return err
 	}
-	switch references += delta; {
+	references += delta
+	switch {
 	case references <= 0:
 		ch.txn.Delete(entry.Key)
 		ch.leave(blob)

@@ -102,7 +102,8 @@ func (l *ledger) keepSpare(spare Place) { l.txn.Put(idKey(spareSpace, spare.ID),
 func (l *ledger) dropSpare(volume Volume) {
 	if guard := volume.Redundancy; guard.Exists() {
 		l.enqueue(spareSpace, guard.RemoteCopy)
-		if l.add([]byte{deadCounter}, guard.RemoteCopy.Size); !guard.Paired() {
+		l.add([]byte{deadCounter}, guard.RemoteCopy.Size)
+		if !guard.Paired() {
 			l.add([]byte{mirroredCounter}, -volume.Size)
 		}
 	}

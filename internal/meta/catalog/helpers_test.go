@@ -34,7 +34,8 @@ func (s *scriptedStore) interrupt(n int, rival func()) {
 	}
 	s.race(once)
 	s.beforeRead = func() {
-		if n--; n < 0 {
+		n--
+		if n < 0 {
 			once()
 		}
 	}
@@ -205,7 +206,8 @@ func (f *fixture) auditStacks(visit func(*Object)) {
 			case newer != nil && !version.Version.olderThan(newer.Version):
 				f.t.Errorf("the versions of %q are out of order", version.Key)
 			}
-			if above[name] = version; space == objectSpace {
+			above[name] = version
+			if space == objectSpace {
 				current[name] = version
 			} else if version.Version.IsNull() {
 				if _, twice := nulls[name]; twice || current[name] != nil && current[name].Version.IsNull() {

@@ -35,7 +35,8 @@ func TestPagedListingsMatchAModel(t *testing.T) {
 				names = append(names, item.Key)
 			}
 			slices.Sort(names)
-			if got = append(got, names...); page.Truncated && (len(names) != query.Limit || len(got) >= len(want)) {
+			got = append(got, names...)
+			if page.Truncated && (len(names) != query.Limit || len(got) >= len(want)) {
 				t.Fatalf("%+v: a truncated page of %q", paged, names)
 			}
 			paged.After, more = page.Last, page.Truncated

@@ -76,7 +76,8 @@ func (m *merger) merge() (listing Listing[*Object], err error) {
 		name := objectKeyOf(entry.Key)
 		var version *Object
 		if common, ok := m.query.commonPrefix(name); ok {
-			if name = common; common == listing.Last {
+			name = common
+			if common == listing.Last {
 				continue
 			}
 		} else if version, err = m.decode(entry); err != nil {
@@ -88,7 +89,8 @@ func (m *merger) merge() (listing Listing[*Object], err error) {
 			listing.Truncated = true
 			return listing, nil
 		}
-		if listing.Last = name; version == nil {
+		listing.Last = name
+		if version == nil {
 			listing.Prefixes = append(listing.Prefixes, name)
 		} else {
 			listing.Items = append(listing.Items, version)

@@ -41,7 +41,8 @@ func TestVersionsMatchAModel(t *testing.T) {
 			m.keys = append(m.keys, m.word(3)+m.letter())
 		}
 		for range 250 {
-			switch m.change(); random.IntN(12) {
+			m.change()
+			switch random.IntN(12) {
 			case 0:
 				m.checkVersionListing(random.IntN(2) == 0)
 			case 1:
@@ -284,7 +285,8 @@ func (m *model) checkObjectListing(disturbed bool) {
 			got = append(got, row{item.Key, item.Version.String(), item.Size, item.Marker, true})
 		}
 		last := m.expectPage(query, got, page.Prefixes, page.Truncated, m.rows(query, 0, true))
-		if query.After = page.Last; !page.Truncated {
+		query.After = page.Last
+		if !page.Truncated {
 			return
 		} else if disturbed {
 			m.disturb(last)

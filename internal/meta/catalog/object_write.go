@@ -136,7 +136,8 @@ func (c *Catalog) DeleteObject(ctx context.Context, bucket *Bucket, deletion Del
 			outcome, err = change.erase(ctx, read.Entries[0], deletion)
 		} else {
 			outcome = &Object{Summary: Summary{Key: deletion.Key, Owner: deletion.Owner, Marker: true}}
-			if err = change.put(ctx, read.Entries[0], outcome, deletion.Check); change.bucket.Versioning == Unversioned {
+			err = change.put(ctx, read.Entries[0], outcome, deletion.Check)
+			if change.bucket.Versioning == Unversioned {
 				outcome = nil
 			}
 		}

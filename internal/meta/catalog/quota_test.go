@@ -32,7 +32,8 @@ func TestConcurrentWritersFillAQuotaExactly(t *testing.T) {
 				}
 			})
 		}
-		if workers.Wait(); accepted.Load() != 25 || f.usage().Objects != 25 {
+		workers.Wait()
+		if accepted.Load() != 25 || f.usage().Objects != 25 {
 			t.Errorf("%+v: accepted %d, and counted %+v", quota, accepted.Load(), f.usage())
 		}
 	}

@@ -133,7 +133,8 @@ func (c *Catalog) SetDocument(ctx context.Context, bucket *Bucket, kind Document
 }
 
 func (b *Bucket) setDocument(txn *kv.Txn, kind DocumentKind, text []byte) {
-	if b.documents[kind] = (DocumentID{}); text == nil {
+	b.documents[kind] = (DocumentID{})
+	if text == nil {
 		txn.Delete(documentKey(b.ID, kind))
 		return
 	}

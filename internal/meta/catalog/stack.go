@@ -177,7 +177,8 @@ func (s *stack) drop(ctx context.Context, version *Object) error {
 	if err := version.Lock.checkRemoval(now(), s.bypassGovernance); err != nil {
 		return err
 	}
-	if s.unlink(version); version.Marker {
+	s.unlink(version)
+	if version.Marker {
 		return nil
 	}
 	if err := s.loadParts(ctx, version); err != nil {

@@ -46,7 +46,8 @@ func keyChanges() map[string]keyChange {
 func play(t *testing.T, history string, state Versioning, game func(*fixture, []*Object)) (outcome string) {
 	f := newFixture(t)
 	for i, kind := range history {
-		if f.setVersioning(map[bool]Versioning{true: Suspended, false: Versioned}[kind < 'a']); kind == 'o' || kind == 'O' {
+		f.setVersioning(map[bool]Versioning{true: Suspended, false: Versioned}[kind < 'a'])
+		if kind == 'o' || kind == 'O' {
 			f.put("key", int64(1+i))
 		} else {
 			f.must(f.delete("key"))

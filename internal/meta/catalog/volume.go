@@ -175,7 +175,8 @@ func (c *Catalog) FreeVolume(ctx context.Context, id BlobID) (freed int, err err
 		books := newLedger(record.Revision)
 		books.txn.IfUnchanged(record.Entries...)
 		books.enqueue(volumeSpace, volume.Place)
-		if freed = 1; guard.Paired() {
+		freed = 1
+		if guard.Paired() {
 			books.enqueue(volumeSpace, guard.Buddy)
 			freed = 2
 		}

@@ -123,7 +123,8 @@ func TestAVolumeFromItsCommitToItsEnd(t *testing.T) {
 	for range 2 {
 		f.must(f.Forget(f.ctx, []Place{volume}))
 	}
-	if f.expectFreed(volume, true); f.usage().DeadBytes != 0 || len(f.queuedPlaces()) != 0 {
+	f.expectFreed(volume, true)
+	if f.usage().DeadBytes != 0 || len(f.queuedPlaces()) != 0 {
 		t.Fatalf("%+v", f.usage())
 	}
 }

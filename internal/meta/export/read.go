@@ -58,7 +58,8 @@ func NewReader(in io.Reader) (*Reader, error) {
 func (r *Reader) take(length int) ([]byte, error) {
 	var data bytes.Buffer
 	n, err := io.CopyN(&data, r.in, int64(length))
-	if r.offset += n; errors.Is(err, io.EOF) {
+	r.offset += n
+	if errors.Is(err, io.EOF) {
 		return nil, fmt.Errorf("the export is cut short at byte %d: %w", r.offset, base.ErrCorrupt)
 	}
 	r.sum.Write(data.Bytes())

@@ -136,7 +136,8 @@ func TestLayoutSurvivesRestartsAndCompaction(t *testing.T) {
 			compactions++
 		}
 		restarted := &Keeper{store: &meddler{Store: store, pageEntries: 3}}
-		if wantLayout(t, restarted, want); i%3 == 0 {
+		wantLayout(t, restarted, want)
+		if i%3 == 0 {
 			l = restarted
 		}
 		if got, want := len(entries(t, store))-1, len(current(t, l).records); got != want {

@@ -37,7 +37,8 @@ func newChanges() changes {
 }
 
 func (c changes) record(txn *kv.Txn, result outcome) {
-	if c.outcomes[txn.ID] = result; !result.applied {
+	c.outcomes[txn.ID] = result
+	if !result.applied {
 		return
 	}
 	for _, write := range txn.Writes {

@@ -33,7 +33,8 @@ func TestCrashesLoseNothingAndRepeatNothing(t *testing.T) {
 		}
 		for failed, crashAt := 0, len(sent)+20+random.IntN(40); failed < writers; {
 			next := <-attempts
-			if sent = append(sent, next.txn); len(sent) == crashAt {
+			sent = append(sent, next.txn)
+			if len(sent) == crashAt {
 				own.Crash()
 			}
 			if next.revision == 0 {

@@ -105,7 +105,8 @@ func dropZeroCountersFrom(ctx context.Context, conn *pgx.Conn, start []byte) (ne
 	queueBegin(batch, conn, "REPEATABLE READ")
 	batch.Queue(stallLimits)
 	queueRows(batch, selectSums, []any{start, tidyRows}, []any{&name, &zero}, func() {
-		if seen++; zero {
+		seen++
+		if zero {
 			zeros = append(zeros, name)
 		}
 	})

@@ -40,7 +40,8 @@ func NewBuilder(config Config) (*Builder, error) {
 		return nil, fmt.Errorf("creating a key-value store in %q: %w", config.Dir, err)
 	}
 	b := &Builder{files: newStore(config, dir)}
-	if err = fmt.Errorf("a key-value store in %q: %w", config.Dir, fs.ErrExist); dir.fresh {
+	err = fmt.Errorf("a key-value store in %q: %w", config.Dir, fs.ErrExist)
+	if dir.fresh {
 		err = b.files.openFiles(defaultTuning())
 	}
 	if err != nil {

@@ -86,7 +86,8 @@ func (c cluster) without(lone *node) cluster {
 func (c cluster) onLeader(call func(*node) error) (err error) {
 	deadline, poll := time.Now().Add(30*time.Second), time.Tick(2*time.Millisecond)
 	for i := 0; ; i++ {
-		if err = call(c[i%len(c)]); !errors.Is(err, base.ErrUnavailable) || time.Now().After(deadline) {
+		err = call(c[i%len(c)])
+		if !errors.Is(err, base.ErrUnavailable) || time.Now().After(deadline) {
 			return err
 		}
 		if i%len(c) == len(c)-1 {

@@ -78,7 +78,8 @@ func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err e
 		return nil, nil, fmt.Errorf("%w: the dump was left for too long, or its metaserver no longer leads", base.ErrRefused)
 	}
 	d.expiry.Reset(dumpPatience)
-	if records, from, err = d.page(from); err != nil || from == nil {
+	records, from, err = d.page(from)
+	if err != nil || from == nil {
 		return records, nil, errors.Join(err, s.dumps.end(id))
 	}
 	return records, append(id[:], from...), nil

@@ -59,7 +59,8 @@ func (s *Store) Remove(ctx context.Context, address raft.ServerAddress) error {
 		if voter.ID == leaving {
 			continue
 		}
-		if staying++; voter == s.self || s.canFollow(voter) {
+		staying++
+		if voter == s.self || s.canFollow(voter) {
 			alive++
 		}
 	}

@@ -126,7 +126,8 @@ func (r *recent) advance(batch *pebble.Batch, revision kv.Revision, commit func(
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.ahead = nil; err != nil {
+	r.ahead = nil
+	if err != nil {
 		r.revision = 0
 	}
 	return err

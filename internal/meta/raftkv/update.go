@@ -162,7 +162,8 @@ func (u *update) catchUpIndexed() error {
 }
 
 func (u *update) close() {
-	if u.before.close(); u.indexed != nil {
+	u.before.close()
+	if u.indexed != nil {
 		u.indexed.Close()
 	}
 }

@@ -32,7 +32,8 @@ func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.L
 	}
 	for _, w := range witnesses {
 		for id, share := range w.shares {
-			if layout.Epoch = max(layout.Epoch, share.Epoch); saved.Dropped(id) {
+			layout.Epoch = max(layout.Epoch, share.Epoch)
+			if saved.Dropped(id) {
 				continue
 			}
 			if drafts[id] == nil {
@@ -53,7 +54,8 @@ func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.L
 			doubts = append(doubts, fmt.Sprintf("%d of the %d rows of %s have too few of their disks here, so data may be lost or out of date",
 				doubtful, len(d.Rows), d.describe()))
 		}
-		if layout.Tables = append(layout.Tables, &d.Table); id != tlt.Hot {
+		layout.Tables = append(layout.Tables, &d.Table)
+		if id != tlt.Hot {
 			layout.LastTable = max(layout.LastTable, id)
 		}
 	}

@@ -166,7 +166,8 @@ func (j *job) rebuild(ctx context.Context) error {
 	if j.Layout, j.Missing, j.Losses, err = rebuildLayout(known, j.Found); err != nil {
 		return err
 	}
-	if j.CutOff = outcome.CutOff; outcome.Gap != nil && j.Export == nil {
+	j.CutOff = outcome.CutOff
+	if outcome.Gap != nil && j.Export == nil {
 		j.Losses = append(j.Losses, fmt.Sprintf("the catalog's backup breaks off early, so it may name data that has since been freed (%v)", outcome.Gap))
 	}
 	if j.Export != nil && outcome.CutOff.Sub(j.Export.Time) > staleExport {
@@ -227,7 +228,8 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation model.Incarnation)
 			return err
 		}
 	}
-	if j.TablesOnly = j.Layout.Catalog != model.OwnCatalog() && j.Layout.Catalog != (model.CatalogID{}); j.TablesOnly {
+	j.TablesOnly = j.Layout.Catalog != model.OwnCatalog() && j.Layout.Catalog != (model.CatalogID{})
+	if j.TablesOnly {
 		j.CutOff = time.Time{}
 		return nil
 	}
@@ -242,7 +244,8 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation model.Incarnation)
 		return err
 	}
 	_, err = keyring.New(names, j.MasterKey, j.PreviousMasterKey).State(ctx)
-	if j.Locked = errors.Is(err, keyring.ErrWrongMasterKey); err != nil && !j.Locked {
+	j.Locked = errors.Is(err, keyring.ErrWrongMasterKey)
+	if err != nil && !j.Locked {
 		return err
 	}
 	if j.External == nil {

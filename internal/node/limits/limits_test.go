@@ -105,7 +105,8 @@ func TestEveryPlanFitsItsMemory(t *testing.T) {
 func TestAChosenSizeIsKeptOrRefused(t *testing.T) {
 	given := Given{Roles: servers()["serve"], MemoryBytes: 512 << 20, OpenFiles: 65536}
 	for _, cacheBytes := range []int64{0, 300 << 20} {
-		if given.CacheBytes = &cacheBytes; mustPlan(t, given).CacheBytes != cacheBytes {
+		given.CacheBytes = &cacheBytes
+		if mustPlan(t, given).CacheBytes != cacheBytes {
 			t.Errorf("a cache of %d bytes was not kept", cacheBytes)
 		}
 	}

@@ -166,13 +166,15 @@ func TestOnlyWhatWouldBePackedJustBeforeItGoesIsSpared(t *testing.T) {
 				f.setRules(rule("", c.actions))
 				object := f.put("a", 1)
 				want := f.blobOf(object).Created
-				if f.pass(27); !f.blobOf(object).Created.Equal(want) {
+				f.pass(27)
+				if !f.blobOf(object).Created.Equal(want) {
 					f.t.Fatal("spared long before it would be packed")
 				}
 				if c.wantDays != 0 {
 					want = midnight(want).Add(c.wantDays * day)
 				}
-				if f.pass(2); !f.blobOf(object).Created.Equal(want) {
+				f.pass(2)
+				if !f.blobOf(object).Created.Equal(want) {
 					f.t.Fatalf("ages from %s, want %s", f.blobOf(object).Created, want)
 				}
 			})

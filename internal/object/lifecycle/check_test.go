@@ -91,7 +91,8 @@ func TestTheStoredFormIsPinned(t *testing.T) {
 		`"NoncurrentVersionExpiration":{"NoncurrentDays":3,"NewerNoncurrentVersions":4}}],"MinimumSize":"varies_by_storage_class"}` + "\n"
 	text, err := encode(t, rule(el("And", el("Prefix", "&lt;"), tag("k", "v"), el("ObjectSizeLessThan", 9)),
 		el("ID", "a"), moveAfter(0, "GLACIER"), expireAfter(2), removeAfter(3, el("NewerNoncurrentVersions", 4))), SmallToArchives)
-	if must(t, err); string(text) != stored {
+	must(t, err)
+	if string(text) != stored {
 		t.Errorf("got %s", text)
 	}
 	if _, err := Parse([]byte(strings.Replace(stored, "ObjectSizeLessThan", "Colour", 1))); err == nil {

@@ -50,15 +50,18 @@ func (p planner) plan(v version) action {
 	var expiry, end Due
 	switch {
 	case !v.Latest:
-		if end = p.rules.noncurrentExpiry(v); end.by(p.now) && !v.Lock.Locks(p.now) {
+		end = p.rules.noncurrentExpiry(v)
+		if end.by(p.now) && !v.Lock.Locks(p.now) {
 			return action{verb: remove}
 		}
 	case p.versioning != catalog.Versioned && v.Version.IsNull():
-		if end = p.rules.Expiry(v.Object); end.by(p.now) {
+		end = p.rules.Expiry(v.Object)
+		if end.by(p.now) {
 			return action{verb: expire}
 		}
 	default:
-		if expiry = p.rules.Expiry(v.Object); !expiry.Never() {
+		expiry = p.rules.Expiry(v.Object)
+		if !expiry.Never() {
 			end = p.rules.noncurrentExpiry(version{Object: v.Object, superseded: expiry.At})
 		}
 	}

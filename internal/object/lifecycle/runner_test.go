@@ -29,7 +29,8 @@ func TestABucketIsWalkedWhenItsRulesChangeAndAfterMidnight(t *testing.T) {
 		expectNoCommits := func(wait time.Duration) {
 			f.t.Helper()
 			f.store.commits.Store(0)
-			if time.Sleep(wait); f.store.commits.Load() != 0 {
+			time.Sleep(wait)
+			if f.store.commits.Load() != 0 {
 				f.t.Fatalf("%d commits while idle", f.store.commits.Load())
 			}
 		}
@@ -69,7 +70,8 @@ func TestOnlyTheRulesPrefixesAreRead(t *testing.T) {
 			f.putMany(prefix, 100)
 		}
 		f.setRules(rule(el("Prefix", "b"), expireAfter(9)), rule(el("Prefix", "b0"), expireAfter(9)), rule(el("Prefix", "d"), expireAfter(9)))
-		if f.pass(1); f.store.entriesRead.Load() != 1+200 {
+		f.pass(1)
+		if f.store.entriesRead.Load() != 1+200 {
 			f.t.Fatalf("read %d entries", f.store.entriesRead.Load())
 		}
 	})
@@ -136,7 +138,8 @@ func TestDeletesShareFlushesAndLeaveHalfOfTheTime(t *testing.T) {
 		}
 		began := time.Now()
 		must(f.t, f.runner.CatchUp(f.ctx))
-		if f.expect(0, ""); time.Since(began) != 2*batches*flush {
+		f.expect(0, "")
+		if time.Since(began) != 2*batches*flush {
 			f.t.Fatalf("took %s of simulated time", time.Since(began))
 		}
 	})

@@ -114,7 +114,8 @@ func (w *walk) finishPage(ctx context.Context, tasks []task, items int, finished
 	if err := rest(ctx, min(time.Since(w.pageBegan), leaseTime/4)); err != nil {
 		return err
 	}
-	if w.itemsLeft -= items; w.itemsLeft <= 0 && w.advanced {
+	w.itemsLeft -= items
+	if w.itemsLeft <= 0 && w.advanced {
 		return errTurnOver
 	}
 	w.pageBegan = time.Now()

@@ -49,7 +49,8 @@ func (c *collector) collect(ctx context.Context) error {
 		return err
 	}
 	after := c.tried
-	if c.rest--; c.rest < 0 {
+	c.rest--
+	if c.rest < 0 {
 		after = 0
 	}
 	var failure error
@@ -66,7 +67,8 @@ func (c *collector) collect(ctx context.Context) error {
 		deleteCtx, cancel := context.WithTimeout(ctx, DefaultGrace)
 		defer cancel()
 		gone, err := c.blobs.Delete(deleteCtx, convert(blobs, places.Blob)...)
-		if left += len(blobs) - len(gone); err != nil {
+		left += len(blobs) - len(gone)
+		if err != nil {
 			failure = err
 		}
 		return c.catalog.Forget(ctx, convert(gone, places.Of))
@@ -74,7 +76,8 @@ func (c *collector) collect(ctx context.Context) error {
 	if errors.Is(err, errLeaseHeld) {
 		return nil
 	}
-	if c.tried = due; after == 0 {
+	c.tried = due
+	if after == 0 {
 		c.rest, c.stuck = min(left/restPerBlobs, maxRest), failure
 	}
 	return errors.Join(cmp.Or(failure, c.stuck), err)

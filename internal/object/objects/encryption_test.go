@@ -127,7 +127,8 @@ func TestUnencryptedBytesAreFoundWhereEncryptedOnesAreLookedFor(t *testing.T) {
 		v := newVault(t, 0)
 		for _, size := range []int{20, 5000} {
 			data := seeded.Bytes(uint64(size), size)
-			if v.put(v.objects, "key", data); !v.exposes(data) {
+			v.put(v.objects, "key", data)
+			if !v.exposes(data) {
 				t.Errorf("%d bytes were not found", size)
 			}
 		}
@@ -144,7 +145,8 @@ func TestRangesOfAnEncryptedMultipartObject(t *testing.T) {
 			part := seeded.Bytes(uint64(i), size)
 			content := Content{Body: bytes.NewReader(part), Size: []int64{int64(size), UnknownSize}[i/3], CustomerKey: v.customerKey}
 			_, err := v.objects.PutPart(ctx, v.bucket, upload, i+1, content)
-			if v.must(err); v.exposes(part) {
+			v.must(err)
+			if v.exposes(part) {
 				v.t.Fatalf("part %d is stored in the clear", i+1)
 			}
 			data = append(data, part...)
@@ -173,7 +175,8 @@ func TestABodyIsAcceptedOnlyAtItsVerifiedEnd(t *testing.T) {
 					refused(size, verdict, verdict)
 					refused(UnknownSize, verdict, verdict)
 				}
-				if refused(size+1, io.EOF, ErrSize); size > 0 {
+				refused(size+1, io.EOF, ErrSize)
+				if size > 0 {
 					refused(size-1, io.EOF, ErrSize)
 				}
 			}

@@ -97,7 +97,8 @@ func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob,
 	}
 	held := make([]catalog.BlobID, 0, len(blobs))
 	for _, blob := range blobs {
-		if held = append(held, blob.Place().ID); blob.Warm != nil {
+		held = append(held, blob.Place().ID)
+		if blob.Warm != nil {
 			for _, place := range blob.Warm.Redundancy.Places() {
 				held = append(held, place.ID)
 			}

@@ -26,7 +26,8 @@ type watchedStore struct {
 }
 
 func (s *watchedStore) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
-	if s.commits.Add(1); s.inspect != nil {
+	s.commits.Add(1)
+	if s.inspect != nil {
 		s.inspect(txn)
 	}
 	revision, err := s.Store.Commit(ctx, txn)

@@ -119,7 +119,8 @@ func (w *write) receive(ctx context.Context, content Content) error {
 	if err != nil {
 		return err
 	}
-	if w.part.MD5 = digest.Sum(); content.MD5 != nil && !bytes.Equal(content.MD5, w.part.MD5[:]) {
+	w.part.MD5 = digest.Sum()
+	if content.MD5 != nil && !bytes.Equal(content.MD5, w.part.MD5[:]) {
 		return ErrBadDigest
 	}
 	if keys != nil && w.encryption.Kind != catalog.ServerKey {
@@ -153,7 +154,8 @@ func (w *write) keepSealed(ctx context.Context, plain io.Reader, size int64, inl
 // keep puts bytes in the part or in a new blob, and returns how many there were.
 func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline bool, digest *md5x2.Digest) (_ int64, err error) {
 	if inline {
-		if w.part.Inline, err = readExactly(body, size); digest != nil {
+		w.part.Inline, err = readExactly(body, size)
+		if digest != nil {
 			_, _ = digest.Write(w.part.Inline) // It cannot fail.
 		}
 		return size, err

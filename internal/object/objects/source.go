@@ -37,7 +37,8 @@ func (s *Store) newSource(ctx context.Context, blobs []catalog.Blob, spans []Spa
 	}
 	runs := make([]run, len(blobs))
 	for i, blob := range blobs {
-		if runs[i] = (run{size: blob.Size, span: spans[i]}); blob.Warm != nil {
+		runs[i] = (run{size: blob.Size, span: spans[i]})
+		if blob.Warm != nil {
 			runs[i].key = (*seal.Key)(&blob.Warm.Key)
 		}
 	}
@@ -96,7 +97,8 @@ func (u *unsealer) Read(p []byte) (int, error) {
 func (u *unsealer) WriteTo(w io.Writer) (written int64, err error) {
 	for u.advance() {
 		n, err := w.Write(u.plain)
-		if written, u.plain = written+int64(n), u.plain[n:]; err != nil {
+		written, u.plain = written+int64(n), u.plain[n:]
+		if err != nil {
 			return written, err
 		}
 	}
@@ -114,7 +116,8 @@ func (u *unsealer) Close() error {
 // advance reports whether there is plain text to consume.
 func (u *unsealer) advance() bool {
 	for len(u.plain) == 0 && len(u.runs) > 0 && u.err == nil {
-		if u.plain, u.err = u.next(&u.runs[0]); len(u.plain) == 0 {
+		u.plain, u.err = u.next(&u.runs[0])
+		if len(u.plain) == 0 {
 			u.runs, u.opener = u.runs[1:], nil
 		}
 	}
@@ -137,7 +140,8 @@ func (u *unsealer) next(r *run) (plain []byte, err error) {
 			return nil, err
 		}
 	}
-	if plain, err = u.opener.Next(u.stored, u.buf); errors.Is(err, seal.ErrForged) {
+	plain, err = u.opener.Next(u.stored, u.buf)
+	if errors.Is(err, seal.ErrForged) {
 		err = fmt.Errorf("%w: %w", ErrLost, err)
 	}
 	return plain, err

@@ -71,7 +71,8 @@ func inspectJPEG(r *bufio.Reader) (header, error) {
 // nextMarker passes over coded data and padding, to a marker that begins a segment or ends the image.
 func nextMarker(r *bufio.Reader) (marker byte, err error) {
 	for marker == 0 || marker >= firstRestart && marker <= lastRestart {
-		if _, err = r.ReadSlice(0xff); errors.Is(err, bufio.ErrBufferFull) {
+		_, err = r.ReadSlice(0xff)
+		if errors.Is(err, bufio.ErrBufferFull) {
 			continue
 		}
 		for marker = 0xff; marker == 0xff && err == nil; {
@@ -111,7 +112,8 @@ func (f *jpegFile) note(marker byte, body []byte) error {
 		if f.progressive {
 			limit = maxProgressiveScans
 		}
-		if f.scans++; f.scans > limit {
+		f.scans++
+		if f.scans > limit {
 			return fmt.Errorf("%w: it has more than %d scans", ErrTooLarge, limit)
 		}
 	case exifSegment:
@@ -142,7 +144,8 @@ func (f *jpegFile) noteFrame(body []byte) (err error) {
 		if area(blocks) == 0 {
 			return errors.New("a component of its JPEG frame has no samples")
 		}
-		if names = append(names, component[0]); len(names) == 1 {
+		names = append(names, component[0])
+		if len(names) == 1 {
 			units = image.Pt(divideUp(f.size.X, 8*blocks.X), divideUp(f.size.Y, 8*blocks.Y))
 		}
 		f.samples += 8 * 8 * area(blocks) * area(units)

@@ -109,7 +109,8 @@ func TestAFileThatIsCutShortIsNotAnImageButAFailedReadSaysNothing(t *testing.T) 
 		}
 		for goodReadings := range 2 {
 			failing := Original{Open: func() (io.ReadCloser, error) {
-				if goodReadings--; goodReadings >= 0 {
+				goodReadings--
+				if goodReadings >= 0 {
 					return originalOf(file).Open()
 				}
 				return io.NopCloser(io.MultiReader(bytes.NewReader(file[:10]), iotest.ErrReader(failure))), nil
@@ -129,7 +130,8 @@ func occupy(ctx context.Context, r *Resizer, file []byte) (finish func() error) 
 	gate, done, readings := make(chan struct{}), make(chan error), 0
 	go func() {
 		result, err := r.Resize(ctx, Original{Open: func() (io.ReadCloser, error) {
-			if readings++; readings == 2 {
+			readings++
+			if readings == 2 {
 				<-gate
 			}
 			return originalOf(file).Open()
@@ -152,7 +154,8 @@ func TestWorkPastTheLimitsWaitsAndThenGivesUp(t *testing.T) {
 				t.Errorf("%s: got %v, %v early", name, err, time.Until(startBy))
 			}
 			time.AfterFunc(time.Second, func() {
-				if cancel(); !errors.Is(finish(), context.Canceled) {
+				cancel()
+				if !errors.Is(finish(), context.Canceled) {
 					t.Errorf("%s: decoding went on for a caller that had gone", name)
 				}
 			})
@@ -172,7 +175,8 @@ func TestResultsCountUntilTheyAreReleased(t *testing.T) {
 		if errors.Is(err, ErrBusy) {
 			break
 		}
-		if held, heldBytes = append(held, result), heldBytes+len(result); err != nil || heldBytes > MinMemoryBytes {
+		held, heldBytes = append(held, result), heldBytes+len(result)
+		if err != nil || heldBytes > MinMemoryBytes {
 			t.Fatalf("with %d bytes held: %v", heldBytes, err)
 		}
 	}

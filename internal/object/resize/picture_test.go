@@ -65,7 +65,8 @@ func TestEveryOrientationComesOutUpright(t *testing.T) {
 					result := resized(t, file, Spec{Size{48, 60}, Contain, PNG})
 					expect(t, result, PNG, want, grid)
 					result = resized(t, file, Spec{Size{80, 48}, Cover, JPEG})
-					if expect(t, result, JPEG, Size{80, 48}, grid); bytes.Contains(result, []byte("Acme")) {
+					expect(t, result, JPEG, Size{80, 48}, grid)
+					if bytes.Contains(result, []byte("Acme")) {
 						t.Error("the result has the original's metadata")
 					}
 				})
@@ -134,7 +135,8 @@ func TestScalingAgreesWithAReference(t *testing.T) {
 func TestScalingToTheSameSizeChangesNothing(t *testing.T) {
 	once := scaled(t, noise(37, 21), image.Pt(37, 21))
 	want := image.NewRGBA(once.Rect)
-	if draw.Copy(want, image.Point{}, noise(37, 21), want.Rect, draw.Src, nil); !bytes.Equal(once.Pix, want.Pix) {
+	draw.Copy(want, image.Point{}, noise(37, 21), want.Rect, draw.Src, nil)
+	if !bytes.Equal(once.Pix, want.Pix) {
 		t.Error("the pixels differ")
 	}
 }

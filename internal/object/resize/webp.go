@@ -74,7 +74,8 @@ func (f *webpFile) note(name string, length int, body []byte) error {
 		return errors.New("it is an animated WebP")
 	case "ALPH":
 		f.suits = PNG
-		if f.decodeBytes += area(f.size); len(body) > 0 && body[0]&3 != 0 {
+		f.decodeBytes += area(f.size)
+		if len(body) > 0 && body[0]&3 != 0 {
 			f.noteLossless(length)
 		}
 	case "VP8 ":

@@ -36,7 +36,8 @@ func TestTheBackgroundPacksWhatHasCooledCompactsAndThenRests(t *testing.T) {
 		f.delete("b")
 		expect("two thirds dead", 5*grace, 2, false)
 		commits.Store(0)
-		if time.Sleep(after); commits.Load() != 0 {
+		time.Sleep(after)
+		if commits.Load() != 0 {
 			f.t.Fatalf("%d commits while idle", commits.Load())
 		}
 	})
@@ -53,7 +54,8 @@ func TestAnotherGatewayTakesOverFromOneThatStops(t *testing.T) {
 		stop = f.start(f.packer(direct, direct, config).Run)
 		defer stop()
 		for _, want := range []int64{blobBytes, 2 * blobBytes} {
-			if time.Sleep(leaseTime * 3 / 4); f.usage().WarmBytes != want {
+			time.Sleep(leaseTime * 3 / 4)
+			if f.usage().WarmBytes != want {
 				f.t.Fatalf("%+v, want %d warm", f.usage(), want)
 			}
 		}

@@ -29,7 +29,8 @@ func TestADamagedBlobIsTriedEverLessOften(t *testing.T) {
 				}
 				f.start(tier.Run)
 				// It waits 1, 4, 16 and 64 minutes.
-				if time.Sleep(2 * time.Hour); volumes.Load() != 5 {
+				time.Sleep(2 * time.Hour)
+				if volumes.Load() != 5 {
 					f.t.Fatalf("%d attempts", volumes.Load())
 				}
 				f.delete("damaged")

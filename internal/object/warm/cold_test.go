@@ -25,7 +25,8 @@ func (f *fixture) cool(keys ...string) {
 
 func (f *fixture) expectWarmAfter(wait time.Duration, blobs int64) {
 	f.t.Helper()
-	if time.Sleep(wait); f.usage().WarmBytes != blobs*blobBytes {
+	time.Sleep(wait)
+	if f.usage().WarmBytes != blobs*blobBytes {
 		f.t.Fatalf("%+v, want %d blobs warm", f.usage(), blobs)
 	}
 }
@@ -59,7 +60,8 @@ func TestARunTakesEveryColdBlobAndNoneThatIsSpared(t *testing.T) {
 			f.t.Fatalf("%+v, %v", progress, err)
 		}
 		f.run()
-		if f.expectWarmAfter(0, 2); f.blobsOf("spared")[0].Warm != nil || f.current("aged").Class != "" {
+		f.expectWarmAfter(0, 2)
+		if f.blobsOf("spared")[0].Warm != nil || f.current("aged").Class != "" {
 			f.t.Fatalf("%+v, %+v", f.blobsOf("spared"), f.current("aged"))
 		}
 		time.Sleep(time.Hour)

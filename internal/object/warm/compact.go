@@ -52,7 +52,8 @@ func (p *pass) rewrite(ctx context.Context) error {
 func (p *pass) empty(ctx context.Context, next *batch, volume catalog.Place, liveBytes int64) error {
 	members, err := p.catalog.Members(ctx, volume.ID)
 	all := len(members)
-	if members = slices.DeleteFunc(members, p.backoff.holds); len(members) < all {
+	members = slices.DeleteFunc(members, p.backoff.holds)
+	if len(members) < all {
 		p.deferred = true
 		if len(members) == 0 {
 			return err

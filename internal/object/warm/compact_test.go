@@ -138,7 +138,8 @@ func TestRecodingKeepsTheOldCellUntilItsLastReadHasEnded(t *testing.T) {
 		f.must(err)
 		expectCells("during the read", 2)
 		finish()
-		if expectCells("after it", 1); f.cluster.Tracts() != 6 {
+		expectCells("after it", 1)
+		if f.cluster.Tracts() != 6 {
 			f.t.Fatalf("%d shards", f.cluster.Tracts())
 		}
 	})

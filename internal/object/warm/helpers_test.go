@@ -306,7 +306,8 @@ func (f *fixture) auditBooks(named []catalog.Blob) (inUse []catalog.Place) {
 		}
 		want.WarmBytes, keys[blob.Warm.Key] = want.WarmBytes+blob.Size, true
 		live[blob.Place()] += blob.Warm.Length
-		if members[blob.Place()]++; blob.Warm.Redundancy.Exists() {
+		members[blob.Place()]++
+		if blob.Warm.Redundancy.Exists() {
 			want.CrossSiteBytes += blob.Size
 		}
 	}

@@ -131,10 +131,12 @@ func TestAHotCopyStaysUntilEveryShardIsDurableAndTheCommitHasMovedIt(t *testing.
 			return commit()
 		}, direct, Config{}).RunOnce(f.ctx, Options{}, func(Progress) {})
 		f.must(err)
-		if time.Sleep(grace); waits != 2 || f.cluster.Tracts() != 3+6 {
+		time.Sleep(grace)
+		if waits != 2 || f.cluster.Tracts() != 3+6 {
 			f.t.Fatalf("%d waits, and %d tracts at the end of the grace period", waits, f.cluster.Tracts())
 		}
-		if time.Sleep(grace / 2); f.cluster.Tracts() != 6 {
+		time.Sleep(grace / 2)
+		if f.cluster.Tracts() != 6 {
 			f.t.Fatalf("%d tracts after it", f.cluster.Tracts())
 		}
 	})
@@ -193,10 +195,12 @@ func TestPlainTextIsInNoShardAndTheKeyGoesWithTheLastName(t *testing.T) {
 		if exposed() > 0 || bytes.Contains(f.onDisks(), key[:8]) {
 			f.t.Fatalf("the disks have %d pieces of plain text, or the key", exposed())
 		}
-		if f.delete("secret"); !f.inCatalog(key[:]) {
+		f.delete("secret")
+		if !f.inCatalog(key[:]) {
 			f.t.Fatal("the key went while a copy needs it")
 		}
-		if f.delete("copy"); f.inCatalog(key[:]) {
+		f.delete("copy")
+		if f.inCatalog(key[:]) {
 			f.t.Fatal("the key has outlived the delete")
 		}
 	})
@@ -235,7 +239,8 @@ func TestAnUnreadableBlobHoldsUpNoOther(t *testing.T) {
 		}
 		f.delete("damaged")
 		f.expectObjects()
-		if f.finish(); f.usage().WarmBytes != 2*blobBytes {
+		f.finish()
+		if f.usage().WarmBytes != 2*blobBytes {
 			f.t.Fatalf("%+v", f.usage())
 		}
 	})

@@ -54,7 +54,8 @@ func (p *pass) pair(ctx context.Context) error {
 			}
 			return err
 		})
-		if took = time.Since(began); err == nil {
+		took = time.Since(began)
+		if err == nil {
 			_, err = p.match(ctx, singles)
 		}
 		if errors.Is(err, errTooFewSites) {
@@ -91,7 +92,8 @@ func (p *pass) buddyFor(longer catalog.Place, shorter []catalog.Volume) int {
 		if !p.mayPair(longer, other.Place) {
 			continue
 		}
-		if offers[other.Table]++; offers[other.Table] == 1 {
+		offers[other.Table]++
+		if offers[other.Table] == 1 {
 			first[other.Table] = i
 		}
 		if best < 0 || offers[other.Table] > offers[shorter[best].Table] {

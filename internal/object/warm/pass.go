@@ -69,7 +69,8 @@ func (p *pass) eachDue(ctx context.Context, visit func(blob catalog.Due, overdue
 
 func (p *pass) choose(ctx context.Context) (err error) {
 	var sites []string
-	if p.code, sites, p.noCode = p.Code(ctx); p.noCode != nil && !errors.Is(p.noCode, writeonce.ErrNoCode) {
+	p.code, sites, p.noCode = p.Code(ctx)
+	if p.noCode != nil && !errors.Is(p.noCode, writeonce.ErrNoCode) {
 		return p.noCode
 	}
 	p.sites = len(sites)
@@ -132,7 +133,8 @@ type batch struct {
 
 // add puts blobs that take so many bytes in the batch, and writes it when it is full.
 func (p *pass) add(ctx context.Context, b *batch, bytes int64, ids ...catalog.BlobID) error {
-	if b.ids, b.bytes = append(b.ids, ids...), b.bytes+bytes; b.bytes < p.volumeBytes && len(b.ids) < catalog.MaxMoves {
+	b.ids, b.bytes = append(b.ids, ids...), b.bytes+bytes
+	if b.bytes < p.volumeBytes && len(b.ids) < catalog.MaxMoves {
 		return nil
 	}
 	return p.flush(ctx, b)

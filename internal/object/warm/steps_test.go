@@ -135,7 +135,8 @@ func (f *fixture) try(obstacle obstacle, step int64) (reached bool) {
 		others = direct
 	}
 	_, err := f.packer(commits, others, Config{}).RunOnce(ctx, Options{}, func(Progress) {})
-	if reached = steps.Load() >= step; obstacle.harmless || !reached {
+	reached = steps.Load() >= step
+	if obstacle.harmless || !reached {
 		f.must(err)
 	}
 	if reached {

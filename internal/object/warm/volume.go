@@ -19,7 +19,8 @@ import (
 func (p *pass) writeVolumes(ctx context.Context, ids []catalog.BlobID, skip func(catalog.Blob) bool) error {
 	return p.inTurn(ctx, func() error {
 		blobs, err := p.catalog.Surviving(ctx, ids)
-		if blobs = slices.DeleteFunc(blobs, skip); err != nil || len(blobs) == 0 {
+		blobs = slices.DeleteFunc(blobs, skip)
+		if err != nil || len(blobs) == 0 {
 			return err
 		}
 		if p.sites < sitesForPairs || len(blobs) == 1 {
@@ -71,7 +72,8 @@ func (p *pass) writeVolume(ctx context.Context, blobs []catalog.Blob) error {
 	if err != nil || moved == 0 {
 		return p.disown(ctx, written, err)
 	}
-	if p.progress.Volumes++; moves[0].From.Warm == nil {
+	p.progress.Volumes++
+	if moves[0].From.Warm == nil {
 		p.progress.Packed += int64(moved)
 	}
 	return nil
@@ -89,7 +91,8 @@ func (p *pass) copyBlobs(ctx context.Context, out *meter, blobs []catalog.Blob) 
 		stored := p.blobs.NewUncachedReader(ctx, extentsOf(blobs)...)
 		for ; len(blobs) > 0 && fault == nil; blobs = blobs[1:] {
 			var move catalog.Move
-			if move, fault = copyBlob(out, stored, blobs[0], buf); fault == nil {
+			move, fault = copyBlob(out, stored, blobs[0], buf)
+			if fault == nil {
 				moves = append(moves, move)
 			} else if err = cmp.Or(out.err, ctx.Err()); err == nil {
 				err = p.noteFault(ctx, blobs[0], fault)
@@ -137,7 +140,8 @@ func copyBlob(out *meter, stored io.Reader, blob catalog.Blob, buf *seal.Buffer)
 		move.To.Key = blob.Warm.Key
 		_, err = io.CopyBuffer(out, io.LimitReader(stored, blob.Warm.Length), buf[:])
 	}
-	if move.To.Length = out.written - move.To.Offset; err == nil && move.To.Length != seal.Size(blob.Size) {
+	move.To.Length = out.written - move.To.Offset
+	if err == nil && move.To.Length != seal.Size(blob.Size) {
 		err = fmt.Errorf("blob %x: %w", blob.ID, io.ErrUnexpectedEOF)
 	}
 	return move, err

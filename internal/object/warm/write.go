@@ -78,7 +78,8 @@ func (p *pass) write(ctx context.Context, since writeonce.Epoch, cells []writeon
 		writers.Go(func() {
 			blob := writeonce.Blob{GUID: writeonce.GUID(catalog.NewBlobID(born)), Table: cell.Table, Size: writeonce.UnknownSize}
 			blob, err := p.blobs.Write(streaming, blob, source, nil)
-			if written.Places[i] = places.Of(blob); err != nil {
+			written.Places[i] = places.Of(blob)
+			if err != nil {
 				fail(err)
 			}
 			source.CloseWithError(err)
@@ -100,7 +101,8 @@ func (p *pass) disown(ctx context.Context, written catalog.Written, err error) e
 	if errors.Is(err, catalog.ErrOutcomeUnknown) {
 		return err // It may have its name. If it has not, the sweeper finds it.
 	}
-	if p.discard(ctx, written); errors.Is(err, catalog.ErrCellClosed) {
+	p.discard(ctx, written)
+	if errors.Is(err, catalog.ErrCellClosed) {
 		// Whoever closed it did not get as far as dropping it. The next pass builds another.
 		for _, place := range written.Places {
 			err = errors.Join(err, p.drop(ctx, writeonce.TableID(place.Table)))

@@ -98,7 +98,8 @@ func (e expectation) check(response *http.Response) error {
 		if !bytes.HasPrefix(e.want[at:], e.scratch[:n]) {
 			return fmt.Errorf("%w: the bytes after %d are not those that were written", ErrWrongAnswer, at)
 		}
-		switch at += n; {
+		at += n
+		switch {
 		case errors.Is(err, io.EOF) && at < len(e.want):
 			return fmt.Errorf("%w: %d bytes of %d", ErrWrongAnswer, at, len(e.want))
 		case errors.Is(err, io.EOF):

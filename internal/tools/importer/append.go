@@ -43,7 +43,8 @@ func (k *key) checkWayIsClear(ctx context.Context, replacesNull bool) error {
 }
 
 func (k *key) write(ctx context.Context, theirs *object) (ours version, err error) {
-	if ours = theirs.version; k.DryRun {
+	ours = theirs.version
+	if k.DryRun {
 		k.progress.advance(theirs.Size)
 		return ours, nil
 	}

@@ -110,7 +110,8 @@ func (b *bucket) create(ctx context.Context) error {
 		}
 		_, err = b.destination.call(ctx, request{method: http.MethodPut, bucket: b.name})
 	}
-	if b.exists = err == nil || codeOf(err) == "BucketAlreadyOwnedByYou"; b.exists {
+	b.exists = err == nil || codeOf(err) == "BucketAlreadyOwnedByYou"
+	if b.exists {
 		return nil
 	}
 	return err

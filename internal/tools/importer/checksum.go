@@ -44,7 +44,8 @@ func (c checksum) announce(header http.Header) {
 		return
 	}
 	header.Set(checksumPrefix+"Algorithm", c.algorithm)
-	if header.Set(checksumTypeHeader, "FULL_OBJECT"); c.isComposite() {
+	header.Set(checksumTypeHeader, "FULL_OBJECT")
+	if c.isComposite() {
 		header.Set(checksumTypeHeader, "COMPOSITE")
 	}
 }

@@ -136,7 +136,8 @@ func (c *client) store(ctx context.Context, r request, document []byte) error {
 // withMD5 returns a copy of a header, with a Content-MD5 unless the digest is nil.
 func withMD5(header http.Header, digest []byte) http.Header {
 	with := http.Header{}
-	if maps.Copy(with, header); digest != nil {
+	maps.Copy(with, header)
+	if digest != nil {
 		with.Set("Content-MD5", base64.StdEncoding.EncodeToString(digest))
 	}
 	return with

@@ -39,7 +39,8 @@ func (k *key) copyObject(ctx context.Context, o *object) (string, error) {
 
 func (t transfer) commit(ctx context.Context) (etag string, err error) {
 	header := t.object.headerForCopy()
-	if maps.Copy(header, t.mark); t.parts == nil {
+	maps.Copy(header, t.mark)
+	if t.parts == nil {
 		etag, err = t.putWhole(ctx, header)
 	} else {
 		etag, err = t.putInParts(ctx, header)

@@ -55,7 +55,8 @@ func (o *object) headerForCopy() http.Header {
 		header.Set(classHeader, o.class)
 	}
 	if o.hasNamedKey() {
-		if header.Set(encryptionHeader, namedKey); o.keyName != "" {
+		header.Set(encryptionHeader, namedKey)
+		if o.keyName != "" {
 			header.Set(keyNameHeader, o.keyName)
 		}
 	} else if o.encryption != "" {

@@ -23,11 +23,13 @@ func (b *bucket) join(ctx context.Context, visit func(*key)) error {
 		if failure != nil {
 			return failure
 		}
-		if passTo(func(key string) bool { return key >= theirs.key }); err != nil {
+		passTo(func(key string) bool { return key >= theirs.key })
+		if err != nil {
 			return err
 		}
 		k := &key{bucket: b, name: theirs.key, theirVersions: theirs.versions, stale: theirs.key <= greatest}
-		if greatest = max(greatest, theirs.key); more && ours.key == theirs.key {
+		greatest = max(greatest, theirs.key)
+		if more && ours.key == theirs.key {
 			k.ourVersions = ours.versions
 			ours, err, more = next()
 		}

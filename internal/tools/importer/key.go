@@ -93,7 +93,8 @@ func (k *key) noteFailure(err error) {
 }
 
 func (k *key) try(ctx context.Context) error {
-	if k.attempt = (attempt{}); !utf8.ValidString(k.name) {
+	k.attempt = (attempt{})
+	if !utf8.ValidString(k.name) {
 		return &obstacle{Missing, "its key is not UTF-8"}
 	}
 	if k.stale {
@@ -101,7 +102,8 @@ func (k *key) try(ctx context.Context) error {
 			return err
 		}
 	}
-	if k.stale = true; len(k.ourVersions) > 0 {
+	k.stale = true
+	if len(k.ourVersions) > 0 {
 		k.current = k.ourVersions[len(k.ourVersions)-1]
 	}
 	from, to := k.span(k.pass, k.theirVersions)

@@ -62,7 +62,8 @@ func lockIn(header http.Header) (labels, error) {
 	if err != nil {
 		return found, fmt.Errorf("its retention: %w", err)
 	}
-	if found.expired = !until.After(time.Now()); !found.expired {
+	found.expired = !until.After(time.Now())
+	if !found.expired {
 		found.retention = retention{Mode: header.Get(modeHeader), Until: until.UTC().Truncate(time.Millisecond)}
 	}
 	return found, nil

@@ -75,7 +75,8 @@ func (k *key) partSize(ctx context.Context, v version, number int) (size int64, 
 	for _, method := range []string{http.MethodHead, http.MethodGet} {
 		r := v.request(method, k.bucket.name)
 		r.query.Set("partNumber", strconv.Itoa(number))
-		if size, err = k.source.length(ctx, r); err != nil || size != v.Size {
+		size, err = k.source.length(ctx, r)
+		if err != nil || size != v.Size {
 			break
 		}
 	}

@@ -78,7 +78,8 @@ func (c *client) historyOf(ctx context.Context, l listing, key string) ([]versio
 // listPage returns a page, and the parameters for the next if there is one.
 func (c *client) listPage(ctx context.Context, l listing, after url.Values) (entries []version, next url.Values, err error) {
 	query := url.Values{"encoding-type": {"url"}, "prefix": {l.prefix}, "max-keys": {strconv.Itoa(cmp.Or(l.entries, pageEntries))}}
-	if maps.Copy(query, after); l.plain {
+	maps.Copy(query, after)
+	if l.plain {
 		query.Set("list-type", "2")
 	} else {
 		query.Set("versions", "")
@@ -90,7 +91,8 @@ func (c *client) listPage(ctx context.Context, l listing, after url.Values) (ent
 	if err := p.decodeEntries(l.plain); err != nil {
 		return nil, nil, fmt.Errorf("the %s's listing: %w", c.side, err)
 	}
-	if next = p.next(); next != nil && (len(next) == 0 || next.Encode() == after.Encode()) {
+	next = p.next()
+	if next != nil && (len(next) == 0 || next.Encode() == after.Encode()) {
 		return nil, nil, fmt.Errorf("the %s's listing does not advance: %w", c.side, ErrNotS3)
 	}
 	return p.Entries, next, nil

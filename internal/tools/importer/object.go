@@ -58,7 +58,8 @@ func (k *key) describeTheirs(ctx context.Context, o *object) error {
 	}
 	var list acl
 	err = k.source.readIfAny(ctx, o.request(http.MethodGet, k.bucket.name, "acl"), &list)
-	if o.shared = list.isShared(); statusOf(err) == http.StatusForbidden {
+	o.shared = list.isShared()
+	if statusOf(err) == http.StatusForbidden {
 		k.note(Dropped, o.version, "its ACL, which the key may not read")
 		return nil
 	}

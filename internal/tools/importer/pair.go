@@ -29,7 +29,8 @@ func (k *key) importVersion(ctx context.Context, v version, due bool) error {
 		return err
 	}
 	// Newer versions need not wait for one that will never come.
-	if k.skipped = true; due {
+	k.skipped = true
+	if due {
 		k.note(Missing, v, "%s", reason)
 	}
 	return nil

@@ -27,7 +27,8 @@ func (c *client) buckets(ctx context.Context) (all []listedBucket, _ error) {
 		if err == nil {
 			err = c.decode(got, &found)
 		}
-		if all = append(all, found.Buckets...); err != nil || found.ContinuationToken == "" {
+		all = append(all, found.Buckets...)
+		if err != nil || found.ContinuationToken == "" {
 			return all, err
 		} else if found.ContinuationToken == query.Get("continuation-token") {
 			return nil, fmt.Errorf("the %s's list of buckets does not advance: %w", c.side, ErrNotS3)

@@ -12,7 +12,8 @@ func (k *key) refresh(ctx context.Context, theirs, ours *object) error {
 	if !k.written[theirs.ID] {
 		k.present++
 	}
-	if k.progress.advance(theirs.Size); !ours.described {
+	k.progress.advance(theirs.Size)
+	if !ours.described {
 		return nil
 	}
 	k.noteLosses(theirs, ours.version)

@@ -76,7 +76,8 @@ func (b *bucket) readSettings(ctx context.Context) (err error) {
 	b.settings = carriedSettings()
 	for i := range b.settings {
 		s := &b.settings[i]
-		if s.theirs, err = b.theirSetting(ctx, *s); err == nil && b.exists {
+		s.theirs, err = b.theirSetting(ctx, *s)
+		if err == nil && b.exists {
 			s.ours, err = b.destination.setting(ctx, b.name, s.subresource)
 		}
 		if err != nil {
@@ -122,7 +123,8 @@ func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
 			removal.method = http.MethodDelete
 			_, err = b.destination.call(ctx, removal)
 		}
-		if s.lifted = err == nil; err != nil {
+		s.lifted = err == nil
+		if err != nil {
 			return err
 		}
 	}

@@ -86,13 +86,15 @@ func TestACellIsBuiltOnceAndItsIDIsNeverUsedAgain(t *testing.T) {
 	code := tlt.Code{Data: 4, Parity: 2}
 	c := onHosts(t, "aaaaaa", code)
 	first, add := c.cell(), wire.Command{Kind: wire.AddCell, Code: code}
-	if c.execute(add); c.cell() != first || first.Code() != code {
+	c.execute(add)
+	if c.cell() != first || first.Code() != code {
 		t.Fatalf("the cell is %+v", c.cell())
 	}
 	for range 2 {
 		c.execute(wire.Command{Kind: wire.DropCell, Table: first.ID})
 	}
-	if c.execute(add); !c.layout.Dropped(first.ID) || c.layout.Dropped(c.cell().ID) || len(c.layout.Tables) != 2 {
+	c.execute(add)
+	if !c.layout.Dropped(first.ID) || c.layout.Dropped(c.cell().ID) || len(c.layout.Tables) != 2 {
 		t.Fatalf("after cell %d was dropped, there is cell %d, of %d tables", first.ID, c.cell().ID, len(c.layout.Tables))
 	}
 	c.expectRefusal(wire.Command{Kind: wire.DropCell, Table: tlt.Hot}, "not a cell")

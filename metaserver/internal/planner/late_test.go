@@ -58,7 +58,8 @@ func TestADiskThatIsAlwaysLateIsSetAsideUntilItIsPrompt(t *testing.T) {
 				t.Errorf("the report is %+v", report)
 			}
 			aside := c.layout
-			if c.write(10 * time.Minute); c.layout != aside {
+			c.write(10 * time.Minute)
+			if c.layout != aside {
 				t.Fatal("it was taken back while it was still late")
 			}
 			clear(c.stutters)
@@ -67,7 +68,8 @@ func TestADiskThatIsAlwaysLateIsSetAsideUntilItIsPrompt(t *testing.T) {
 			c.expect("1f 2 3")
 			c.expectState(1, wire.DiskUp)
 			clear(c.probes)
-			if c.run(time.Minute); len(c.probes) > 0 {
+			c.run(time.Minute)
+			if len(c.probes) > 0 {
 				t.Errorf("a healthy cluster is probed: %v", c.probes)
 			}
 		})
@@ -89,7 +91,8 @@ func TestADiskThatIsLateAgainStaysAsideForLonger(t *testing.T) {
 	if waits[1]-waits[0] != 5*time.Second || waits[2]-waits[1] != 10*time.Second || waits[7] != waits[6] {
 		t.Errorf("the waits are %v", waits)
 	}
-	if c.run(10 * time.Minute); relapse() != waits[0] {
+	c.run(10 * time.Minute)
+	if relapse() != waits[0] {
 		t.Error("it is never forgiven")
 	}
 }
@@ -179,7 +182,8 @@ func TestALateDiskIsStillLateAfterItHasBeenDown(t *testing.T) {
 	aside := c.layout
 	c.stop(1)
 	c.start(1)
-	if c.run(judgedWithin); c.layout != aside {
+	c.run(judgedWithin)
+	if c.layout != aside {
 		t.Errorf("the row has changed, and is %s", draw(c.table().Rows...))
 	}
 }

@@ -79,7 +79,8 @@ func TestLosingPowerChangesNoMove(t *testing.T) {
 	c.stop(1, 2, 3, 4)
 	c.run(2 * replaceAfter)
 	c.start(1, 2, 3, 4)
-	if c.run(time.Second); c.layout != moving {
+	c.run(time.Second)
+	if c.layout != moving {
 		t.Errorf("the row became %s at version %d", draw(c.table().Rows...), c.table().Rows[0].Version)
 	}
 }
@@ -113,7 +114,8 @@ func TestANewLeaderDoesNotStartMovesAgainForADiskThatHasNoSlot(t *testing.T) {
 	moving := c.layout
 	for range 5 {
 		c.changeLeader()
-		if c.run(time.Second); c.layout != moving {
+		c.run(time.Second)
+		if c.layout != moving {
 			t.Fatalf("the row went from %s to %s, at version %d",
 				draw(moving.Table(tlt.Hot).Rows...), draw(c.table().Rows...), c.table().Rows[0].Version)
 		}

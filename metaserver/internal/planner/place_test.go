@@ -18,7 +18,8 @@ func TestTheFirstTableWaitsForEnoughDisksAndForJoinsToPause(t *testing.T) {
 	}
 	for id := tlt.DiskID(3); id <= 6; id++ {
 		c.start(id)
-		if c.run(3 * tick); c.table() != nil {
+		c.run(3 * tick)
+		if c.table() != nil {
 			t.Fatalf("a table was built as disk %d joined", id)
 		}
 	}
@@ -35,7 +36,8 @@ func TestADiskJoinsOnlyAfterAProbe(t *testing.T) {
 	c.run(time.Second)
 	c.expectState(4, wire.DiskJoining)
 	c.expectState(5, wire.DiskUp)
-	if c.stop(4); len(c.Overview(c.layout).Disks) != 4 {
+	c.stop(4)
+	if len(c.Overview(c.layout).Disks) != 4 {
 		t.Error("a disk that never joined is remembered")
 	}
 }
@@ -56,7 +58,8 @@ func TestOneDiskGrowsToThreeCopies(t *testing.T) {
 func TestANewDiskTakesItsShareBesideTheSlotsThatItReplaces(t *testing.T) {
 	c := clusterOf(t, 3, repeated("1 2 3", 40))
 	c.start(4)
-	if c.run(tick); c.count(4, tlt.Filling) != 30 || c.count(1, tlt.Current) != 40 {
+	c.run(tick)
+	if c.count(4, tlt.Filling) != 30 || c.count(1, tlt.Current) != 40 {
 		t.Fatalf("the rows are %s", draw(c.table().Rows...))
 	}
 	c.fill(4)
@@ -75,7 +78,8 @@ func TestTheTableDoublesAsDisksJoinAndNoTractLeavesItsDisksUncopied(t *testing.T
 	for id := tlt.DiskID(4); id <= 30; id++ {
 		c.start(id)
 	}
-	if c.run(tick); len(c.table().Rows) != 2*len(before.Rows) {
+	c.run(tick)
+	if len(c.table().Rows) != 2*len(before.Rows) {
 		t.Fatalf("%d rows became %d", len(before.Rows), len(c.table().Rows))
 	}
 	for i, row := range c.table().Rows {
@@ -127,7 +131,8 @@ func TestANewLeaderSavesNoPlaceForADiskThatWasReplaced(t *testing.T) {
 func TestWideningStartsPendingSlotsAgain(t *testing.T) {
 	c := clusterOf(t, 1, repeated("1", 4))
 	c.start(2)
-	if c.run(tick); c.count(2, tlt.Filling) != 2 {
+	c.run(tick)
+	if c.count(2, tlt.Filling) != 2 {
 		t.Fatalf("the rows are %s", draw(c.table().Rows...))
 	}
 	c.execute(wire.Command{Kind: wire.SetReplicas, Replicas: 2})

@@ -60,12 +60,14 @@ func TestATableNeedsADiskThatIsUpForEachCopy(t *testing.T) {
 	c.expectRefusal(addTable(5), "there are 4")
 	c.stop(4)
 	c.expectRefusal(addTable(4), "3 are up")
-	if c.execute(addTable(1)); c.slotsOf(4, 1, tlt.Current) > 0 {
+	c.execute(addTable(1))
+	if c.slotsOf(4, 1, tlt.Current) > 0 {
 		t.Error("a new table starts on a disk that is away")
 	}
 	c.start(4)
 	c.run(5 * tick)
-	if c.expectSettled(1); c.slotsOf(4, 1, tlt.Current) == 0 {
+	c.expectSettled(1)
+	if c.slotsOf(4, 1, tlt.Current) == 0 {
 		t.Error("the disk is back, and has no share")
 	}
 }
@@ -83,11 +85,13 @@ func TestTheOnlyCopyWaitsForItsDiskUntilThatIsLost(t *testing.T) {
 	had := c.slotsOf(4, 1, tlt.Current)
 	c.stop(4)
 	c.run(replaceAfter + tick)
-	if c.fillAll(func() {}); had == 0 || c.slotsOf(4, 1, tlt.Current) != had {
+	c.fillAll(func() {})
+	if had == 0 || c.slotsOf(4, 1, tlt.Current) != had {
 		t.Fatalf("the disk has %d of its %d rows", c.slotsOf(4, 1, tlt.Current), had)
 	}
 	c.lose(4)
-	if c.expectSettled(1); c.slotsOf(4, 1, tlt.Current) > 0 {
+	c.expectSettled(1)
+	if c.slotsOf(4, 1, tlt.Current) > 0 {
 		t.Error("the lost disk keeps rows")
 	}
 }
@@ -95,10 +99,12 @@ func TestTheOnlyCopyWaitsForItsDiskUntilThatIsLost(t *testing.T) {
 func TestTheOnlyCopyIsTakenFromAFailedDiskBeforeThatLeaves(t *testing.T) {
 	c := withTables(t, 4, 1)
 	had := c.slotsOf(4, 1, tlt.Current)
-	if c.fail(4); c.slotsOf(4, 1, tlt.Current) != had {
+	c.fail(4)
+	if c.slotsOf(4, 1, tlt.Current) != had {
 		t.Fatal("the disk left rows that nobody had copied")
 	}
-	if c.expectSettled(1); c.slotsOf(4, 1, tlt.Current) > 0 {
+	c.expectSettled(1)
+	if c.slotsOf(4, 1, tlt.Current) > 0 {
 		t.Error("the failed disk keeps rows")
 	}
 }

@@ -137,7 +137,8 @@ func (r *cellRound) start() {
 	own, _ := row.Slot(r.ID)
 	query := wire.RowQuery{Table: cellID, Length: len(cell.Rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
 	peers, needed := disksIn(row, tlt.Current), cell.Data
-	if query.AnyHolder = len(peers) == 0; query.AnyHolder {
+	query.AnyHolder = len(peers) == 0
+	if query.AnyHolder {
 		peers = r.holders(row)
 	}
 	if own.Pending || row.CurrentSlots() < cell.Data {
@@ -158,7 +159,8 @@ func (r *cellRound) start() {
 				spare, err = spare-1, nil
 			}
 			// As in a real round, the copying begins when the listings have ended.
-			if listing--; listing == 0 {
+			listing--
+			if listing == 0 {
 				for t := range planned.all() {
 					r.waiting++
 					r.obtain(t)
@@ -193,7 +195,8 @@ func (r *cellRound) obtain(t tract) {
 				default:
 					denied = denied || slot.State == tlt.Current
 				}
-				switch waiting--; {
+				waiting--
+				switch {
 				case waiting > 0:
 				case have >= cell.Data:
 					r.keep(t, "rebuild")

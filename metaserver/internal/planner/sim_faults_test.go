@@ -263,7 +263,8 @@ func (w *world) settle() {
 	if w.chance(0.5) {
 		w.changeLeader()
 	}
-	if w.runFor(quietLength); w.layout != rest {
+	w.runFor(quietLength)
+	if w.layout != rest {
 		w.violate(restLasts, "epoch %d was followed by %d", rest.Epoch, w.layout.Epoch)
 	}
 	w.checkHistory()

@@ -66,7 +66,8 @@ func (r *round) start() {
 	rows := rowsOf(r.adopted)
 	query := wire.RowQuery{Table: r.claim.Table, Length: len(rows), Rows: []int{r.claim.Row}, Epoch: r.adopted.Epoch}
 	peers := disksIn(rows[r.claim.Row], tlt.Current)
-	if query.AnyHolder = len(peers) == 0; query.AnyHolder {
+	query.AnyHolder = len(peers) == 0
+	if query.AnyHolder {
 		peers = r.holders(rows[r.claim.Row])
 	} else {
 		peers = []tlt.DiskID{peers[r.w.random.IntN(len(peers))]}
@@ -144,7 +145,8 @@ func (r *round) copy(t tract, holders []tlt.DiskID, silence error) {
 
 func (r *round) finish(err error) {
 	r.incomplete = r.incomplete || err != nil
-	if r.waiting--; r.waiting > 0 {
+	r.waiting--
+	if r.waiting > 0 {
 		return
 	}
 	delete(r.filling, r.claim)

@@ -106,7 +106,8 @@ func TestASiteThatIsReplacedIsMarkedUntilItIsRestored(t *testing.T) {
 	if since == 0 || len(c.layout.Depleted) != 1 || len(c.layout.Active()) != 17 {
 		t.Fatalf("%v are depleted, and %d disks active", c.layout.Depleted, len(c.layout.Active()))
 	}
-	if c.execute(wire.Command{Kind: wire.ReplenishCell, Table: cell, Epoch: since}); len(c.layout.Depleted) != 0 {
+	c.execute(wire.Command{Kind: wire.ReplenishCell, Table: cell, Epoch: since})
+	if len(c.layout.Depleted) != 0 {
 		t.Fatal("the mark has stayed")
 	}
 }
@@ -115,7 +116,8 @@ func TestACellIsDepletedOnlyPastItsParity(t *testing.T) {
 	c := inSites(t)
 	c.stop(1, 2, 3)
 	for disk, want := range []int{0, 0, 1} {
-		if c.execute(wire.Command{Kind: wire.LoseDisk, Disk: tlt.DiskID(disk + 1)}); len(c.layout.Depleted) != want {
+		c.execute(wire.Command{Kind: wire.LoseDisk, Disk: tlt.DiskID(disk + 1)})
+		if len(c.layout.Depleted) != want {
 			t.Fatalf("with %d disks lost, %v are depleted", disk+1, c.layout.Depleted)
 		}
 	}

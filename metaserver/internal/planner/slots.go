@@ -64,7 +64,8 @@ func promote(table *tableDraft, disk tlt.DiskID, claims []wire.Filled) {
 			if i < 0 || row[i].State != tlt.Filling || row[i].Since != claim.Since {
 				return row
 			}
-			if row.enter(i, tlt.Current, table.draft.Epoch); row[i].Pending {
+			row.enter(i, tlt.Current, table.draft.Epoch)
+			if row[i].Pending {
 				return row.swapIn(i)
 			}
 			return row

@@ -108,7 +108,8 @@ func TestDamageIsActedOnOnceForEachRun(t *testing.T) {
 	c.run(tick)
 	refilled := c.layout
 	c.changeLeader()
-	if c.run(10 * tick); c.layout != refilled || refilled.Disks[0].Refilled != c.beats[1].Run {
+	c.run(10 * tick)
+	if c.layout != refilled || refilled.Disks[0].Refilled != c.beats[1].Run {
 		t.Errorf("epoch %d followed %d, with %+v", c.layout.Epoch, refilled.Epoch, refilled.Disks[0])
 	}
 }

@@ -62,7 +62,8 @@ func TestAJoiningDiskThatStaysAwayLowersHealthThoughEveryRowIsWhole(t *testing.T
 	c.run(10 * time.Second)
 	c.expectConcern("rebalancing is stuck", "Bring back disk 0000000000000004")
 	c.run(replaceAfter)
-	if c.expectConcern(); c.count(4, tlt.Away) > 0 {
+	c.expectConcern()
+	if c.count(4, tlt.Away) > 0 {
 		t.Errorf("the rows are %s", draw(c.table().Rows...))
 	}
 }

@@ -46,7 +46,8 @@ func TestLosingPowerChangesNothing(t *testing.T) {
 				c.run(5 * time.Second)
 			}
 			c.start(1, 2, 3, 4)
-			if c.run(2 * replaceAfter); c.layout != before {
+			c.run(2 * replaceAfter)
+			if c.layout != before {
 				t.Errorf("the rows became %s", draw(c.table().Rows...))
 			}
 		})
@@ -57,10 +58,12 @@ func TestANewLeaderGivesUpOnADiskThatItNeverHears(t *testing.T) {
 	c := clusterOf(t, 3, "1 2 3")
 	c.changeLeader()
 	delete(c.beats, 1)
-	if c.run(tick); c.Informed(c.layout) {
+	c.run(tick)
+	if c.Informed(c.layout) {
 		t.Error("it is informed before it could have heard every disk")
 	}
-	if c.run(9 * time.Second); !c.Informed(c.layout) {
+	c.run(9 * time.Second)
+	if !c.Informed(c.layout) {
 		t.Error("it is never informed")
 	}
 	c.expect("1 2 3")
@@ -125,7 +128,8 @@ func TestADiskThatFlapsWaitsLongerEachTimeUntilItHasBeenSteady(t *testing.T) {
 	if waits[0] != tick || waits[3] != time.Second || waits[4] != 2*time.Second || waits[9] != 30*time.Second {
 		t.Errorf("the waits are %v", waits)
 	}
-	if c.run(31 * time.Second); flap() != tick {
+	c.run(31 * time.Second)
+	if flap() != tick {
 		t.Error("a steady disk still waits")
 	}
 }
@@ -165,7 +169,8 @@ func TestADiskMayReturnAtAnotherAddress(t *testing.T) {
 	c.stop(1)
 	c.start(1)
 	c.beats[1].Address = "elsewhere"
-	if c.run(tick); c.layout.Disks[0].Address != "elsewhere" {
+	c.run(tick)
+	if c.layout.Disks[0].Address != "elsewhere" {
 		t.Errorf("the member is %+v", c.layout.Disks[0])
 	}
 }
@@ -176,7 +181,8 @@ func TestALayoutThatWasNeverCommittedDoesNotHideAnotherOfItsEpoch(t *testing.T) 
 	if next, err := c.Next(abandoned); next != nil || err != nil {
 		t.Fatalf("Next: %v, %v", next, err)
 	}
-	if c.drain(1); c.table().Rows[0].Settled() {
+	c.drain(1)
+	if c.table().Rows[0].Settled() {
 		t.Error("the drain has not begun")
 	}
 }

@@ -157,7 +157,8 @@ func (c *committer) run() {
 // serve answers first and what can share its batch. It returns the request that could not, if it met one.
 func (c *committer) serve(first *request) (next *request) {
 	if first.alone != nil {
-		if first.err = c.disk.Failure(); first.err == nil && !first.isWithdrawn() {
+		first.err = c.disk.Failure()
+		if first.err == nil && !first.isWithdrawn() {
 			first.err = first.alone(c)
 		}
 		c.answer(first)

@@ -32,7 +32,8 @@ func atEachChange(t *testing.T, dev *fake.Device, visit func(fake.IO) error) {
 	dev.Intercept(func(io fake.IO) error {
 		mu.Lock()
 		defer mu.Unlock()
-		if count++; io.Kind != fake.Read && !t.Failed() {
+		count++
+		if io.Kind != fake.Read && !t.Failed() {
 			if err := visit(io); err != nil {
 				t.Errorf("before I/O %d, %v: %v", count, io, err)
 			}
@@ -104,7 +105,8 @@ func TestDiskKeepsWorkingThroughOnePowerCutAfterAnother(t *testing.T) {
 			flushes := 1 + random.IntN(10)
 			atEachChange(t, w.device, func(io fake.IO) error {
 				if io.Kind == fake.Flush {
-					if flushes--; flushes == 0 {
+					flushes--
+					if flushes == 0 {
 						cut, then = w.device.PowerCut(random), w.expectation
 					}
 				}
@@ -138,7 +140,8 @@ func failEachInTurn(t *testing.T, injected, tolerated error, after func(*testing
 				if io.Kind == fake.Read {
 					return nil
 				}
-				if count++; count != victim {
+				count++
+				if count != victim {
 					return nil
 				}
 				failed = io

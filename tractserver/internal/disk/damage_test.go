@@ -122,7 +122,8 @@ func TestDamagedCheckpointCostsOnlyItsOwnStep(t *testing.T) {
 			return d.tuning.stepBytes/format.TractBytes(format.PlacementBytes(1, 100, mutable)) + 1
 		}
 		lost := count - int(d.Usage().Tracts)
-		if wantTracts(t, d, count-lost); lost < perStep(true) || lost > perStep(false) {
+		wantTracts(t, d, count-lost)
+		if lost < perStep(true) || lost > perStep(false) {
 			t.Fatalf("%d tracts were lost", lost)
 		}
 	})

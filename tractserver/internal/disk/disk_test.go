@@ -149,7 +149,8 @@ func TestReadersRaceWritesDeletesAndPunches(t *testing.T) {
 				var err error
 				switch worker % 4 {
 				case 0:
-					if err = d.Write(tractOf(id, uint64(i), noise(uint64(i), i*500)), WriteOptions{}); errors.Is(err, base.ErrSuperseded) {
+					err = d.Write(tractOf(id, uint64(i), noise(uint64(i), i*500)), WriteOptions{})
+					if errors.Is(err, base.ErrSuperseded) {
 						err = nil
 					}
 				case 1:

@@ -138,7 +138,8 @@ func TestDiskFollowsItsDeviceAndItsCap(t *testing.T) {
 		dev.Resize(c.deviceBytes)
 		d, err := open(dev, Options{MaxBytes: c.maxBytes}, defaultTuning())
 		before := end
-		if end = fill(t, closeAtEnd(t, d, err), end, mebibyte, WriteOptions{}); end > before != c.grows {
+		end = fill(t, closeAtEnd(t, d, err), end, mebibyte, WriteOptions{})
+		if end > before != c.grows {
 			t.Fatalf("%+v: went from %d tracts to %d", c, before, end)
 		}
 		wantTracts(t, d, end)

@@ -51,7 +51,8 @@ func (m expectation) check(d *Disk) (expectation, error) {
 		if i < 0 {
 			return m, fmt.Errorf("tract %d is %+v (present: %t), none of its %d possible states", number, info, ok, len(choices))
 		}
-		if m.tracts[number] = choices[i : i+1 : i+1]; ok {
+		m.tracts[number] = choices[i : i+1 : i+1]
+		if ok {
 			present++
 		}
 	}
@@ -153,7 +154,8 @@ func (w *workload) setRecords() error {
 	change, after := map[string][]byte{}, maps.Clone(w.records[0])
 	for range 3 {
 		name := fmt.Sprint("rows/", w.random.IntN(4))
-		if change[name] = nil; w.random.IntN(3) == 0 {
+		change[name] = nil
+		if w.random.IntN(3) == 0 {
 			delete(after, name)
 			continue
 		}

@@ -38,14 +38,16 @@ func TestReadsThatStartFailingAtAnyPointOfRecoveryDestroyNothing(t *testing.T) {
 				if io.Kind != fake.Read {
 					return nil
 				}
-				if reads++; reads > good {
+				reads++
+				if reads > good {
 					return errInjected
 				}
 				return nil
 			})
 			d, err := open(dev, Options{}, defaultTuning())
 			dev.Intercept(nil)
-			if reached = reads > good; err == nil {
+			reached = reads > good
+			if err == nil {
 				must(t, d.Close())
 			}
 			wantIntact(t, mustOpen(t, dev, defaultTuning()))

@@ -38,7 +38,8 @@ func (d *Disk) unpin(t *format.Tract) {
 	first := t.Extent(0).Start
 	d.mu.Lock()
 	p := d.pins[first]
-	if p.readers--; p.readers > 0 {
+	p.readers--
+	if p.readers > 0 {
 		d.pins[first] = p
 	} else {
 		delete(d.pins, first)

@@ -100,7 +100,8 @@ func (c *committer) makeRoom(batchBlocks, liveBytes int64) error {
 func (c *committer) fits(batchBlocks, liveBytes int64) bool {
 	spare := c.journal.SpareBlocks() - batchBlocks - voidBlocks
 	if c.checkpointing() {
-		if spare -= c.checkpointBlocks(c.index.StaleBytes()); spare < 0 {
+		spare -= c.checkpointBlocks(c.index.StaleBytes())
+		if spare < 0 {
 			return false
 		}
 		spare += c.index.Checkpoint() - c.journal.Tail()

@@ -112,7 +112,8 @@ func (b *Bucket) readBack(ctx context.Context, run extent, buffers [][]byte, pie
 		err := b.intermediate.ReadAt(ctx, piece, run.offset)
 		<-b.readBacks
 		run.offset, run.bytes = run.offset+int64(len(piece)), run.bytes-int64(len(piece))
-		if sum = crc32.Update(sum, crc32.IEEETable, piece); err == nil && run.bytes == 0 && sum != run.sum {
+		sum = crc32.Update(sum, crc32.IEEETable, piece)
+		if err == nil && run.bytes == 0 && sum != run.sum {
 			err = ErrRunChanged
 		}
 		if err != nil {

@@ -81,7 +81,8 @@ func (t *tournament) read(ctx context.Context, dst []byte) error {
 	for ; len(dst) > 0; dst = dst[size:] {
 		run := &t.runs[winner.run]
 		copy(dst, run.records[:size])
-		if run.records = run.records[size:]; len(run.records) == 0 {
+		run.records = run.records[size:]
+		if len(run.records) == 0 {
 			if err := run.refill(ctx); err != nil {
 				return err
 			}

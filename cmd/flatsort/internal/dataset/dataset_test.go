@@ -31,7 +31,8 @@ func TestTheSeedDecidesTheRecordsWhateverTheTracts(t *testing.T) {
 	if len(whole) != 50_000 || !bytes.Equal(whole, generate(t, 1024, spec)) {
 		t.Error("records that straddle tracts differ")
 	}
-	if spec.Seed++; bytes.Equal(whole, generate(t, 1024, spec)) {
+	spec.Seed++
+	if bytes.Equal(whole, generate(t, 1024, spec)) {
 		t.Error("another seed gave the same records")
 	}
 }

@@ -56,7 +56,8 @@ func atEachCall(t *testing.T, strike func(ctx context.Context, r *rig, interrupt
 		outputs, err := Sort(ctx, r.store, r.credentials(), r.Options)
 		interrupt()
 		if calls.Load() < target {
-			if must(t, err); outputs[1].SpilledBytes == 0 {
+			must(t, err)
+			if outputs[1].SpilledBytes == 0 {
 				t.Fatal("the sort took one pass")
 			}
 			return

@@ -134,7 +134,8 @@ func (r *rig) expectOnly(guids ...string) {
 	for _, stop := range r.stops {
 		stop()
 	}
-	if slices.Sort(guids); !slices.Equal(r.store.GUIDs(), guids) {
+	slices.Sort(guids)
+	if !slices.Equal(r.store.GUIDs(), guids) {
 		r.t.Fatalf("the store has %v, want %v", r.store.GUIDs(), guids)
 	}
 }

@@ -96,7 +96,8 @@ func TestOnlyIntermediateBlobsHaveOneCopy(t *testing.T) {
 		}
 		return nil
 	}))
-	if r.expectSorted(); !slices.Equal(created, []int{3, 1}) {
+	r.expectSorted()
+	if !slices.Equal(created, []int{3, 1}) {
 		t.Errorf("created blobs with %v copies", created)
 	}
 }

@@ -117,7 +117,8 @@ func (d *Disk) WriteTract(_ context.Context, tract *model.Tract, options wire.Wr
 
 // ReadTract implements wire.TractServer.
 func (d *Disk) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
-	if reading.Load.Took = time.Duration(d.delay.Load()); reading.Load.Took > 0 {
+	reading.Load.Took = time.Duration(d.delay.Load())
+	if reading.Load.Took > 0 {
 		select {
 		case <-time.After(reading.Load.Took):
 		case <-ctx.Done():

@@ -64,7 +64,8 @@ func WriteExtents(d Device, pieces [][]byte, extents []format.Extent) error {
 		for missing := int(e.Bytes()); missing > 0; {
 			n := min(missing, len(pieces[0]))
 			run, missing = append(run, pieces[0][:n]), missing-n
-			if pieces[0] = pieces[0][n:]; len(pieces[0]) == 0 {
+			pieces[0] = pieces[0][n:]
+			if len(pieces[0]) == 0 {
 				pieces = pieces[1:]
 			}
 		}

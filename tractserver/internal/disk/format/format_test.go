@@ -136,7 +136,8 @@ func FuzzBatch(f *testing.F) {
 		}
 		if batch, ok := DecodeBatch(b, sampleKey, samplePosition); ok {
 			again := make([]byte, BatchBlocks(len(batch.Records))*BlockBytes)
-			if batch.Encode(again, sampleKey); !bytes.Equal(again[:end], b[:end]) {
+			batch.Encode(again, sampleKey)
+			if !bytes.Equal(again[:end], b[:end]) {
 				t.Fatalf("%+v encodes differently", batch)
 			}
 		}

@@ -121,7 +121,8 @@ func (r *Record) decodeTract(b []byte) int {
 	if end > len(b) {
 		return 0
 	}
-	if t.Placement = b[tractHeaderBytes:end]; !t.valid() {
+	t.Placement = b[tractHeaderBytes:end]
+	if !t.valid() {
 		return 0
 	}
 	t.CompleteStamp()

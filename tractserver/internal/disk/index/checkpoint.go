@@ -27,7 +27,8 @@ func (x *Index) AppendStale(b []byte, enoughBytes int) []byte {
 	for i := x.carried; i < Shards && len(b) < enoughBytes; i++ {
 		// A shard is passed only once it is seen to be fresh: these records may never be applied.
 		before := len(b)
-		if b = x.appendStaleShard(b, enoughBytes, &x.shards[i]); len(b) == before && i == x.carried {
+		b = x.appendStaleShard(b, enoughBytes, &x.shards[i])
+		if len(b) == before && i == x.carried {
 			x.carried++
 		}
 	}

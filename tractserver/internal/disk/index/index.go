@@ -81,7 +81,8 @@ func (x *Index) All() iter.Seq2[*format.Tract, uint32] {
 		var e entry
 		for i := range x.shards {
 			for id, e = range x.shards[i].entries {
-				if t = x.shards[i].tract(id, &e); !yield(&t, e.logged) {
+				t = x.shards[i].tract(id, &e)
+				if !yield(&t, e.logged) {
 					return
 				}
 			}

@@ -71,7 +71,8 @@ func compare(t *rapid.T, x *Index, want map[model.TractID]format.Tract, stale ma
 			t.Fatalf("got %+v, want %+v", got, tract)
 		}
 		n := int64(format.TractBytes(len(tract.Placement)))
-		if liveBytes += n; stale[id] {
+		liveBytes += n
+		if stale[id] {
 			staleBytes += n
 		}
 	}

@@ -88,7 +88,8 @@ func (s *shard) discard(e *entry) {
 		return
 	}
 	// Rebuilding visits every entry, so wait for enough garbage to pay for that.
-	if s.garbageBytes += n; s.garbageBytes < max(len(s.arena)/2, len(s.entries)) {
+	s.garbageBytes += n
+	if s.garbageBytes < max(len(s.arena)/2, len(s.entries)) {
 		return
 	}
 	arena := make([]byte, 0, len(s.arena)-s.garbageBytes)
