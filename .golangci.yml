@@ -36,7 +36,7 @@ linters:
           files: ["**/tlt/**", "**/auth/**", "**/internal/buffer/**", "**/internal/seal/**", "**/internal/memo/**", "**/internal/bench/**", "**/internal/importer/**", "**/internal/forwarded/**", "**/internal/traffic/**", "**/internal/cache/**", "**/internal/crc32c/**", "**/internal/md5x2/**", "**/internal/resize/**", "**/internal/jobs/**", "**/internal/inorder/**", "**/internal/transport/**", "!$test"]
           deny: &ours
             - pkg: github.com/flatstore/flatstore
-              desc: see the layers in docs/architecture.md
+              desc: see the layers in docs/internals/architecture.md
         wire:
           list-mode: lax
           files: ["**/internal/wire/**", "!$test"]

@@ -1,5 +1,5 @@
 # Start this with `make cluster`, which builds the image and generates the secrets.
-# See docs/compose.md.
+# See docs/guides/compose.md.
 
 x-common: &common
   image: ${FLATSTORE_IMAGE:-flatstore}

@@ -5,7 +5,7 @@
 // A blob is named by a GUID and cut into tracts of [TractBytes]. Create, Extend,
 // Size and Delete are linearizable. A write is durable on every copy when it
 // returns, and is seen by every read that begins later. A tract is written whole
-// or not at all; nothing is atomic across tracts. docs/library.md has the details.
+// or not at all; nothing is atomic across tracts. docs/reference/library.md has the details.
 //
 // Whoever holds the cluster secret is fully trusted. This package has no way to
 // name the blobs of S3's objects, but that guards against accidents only.

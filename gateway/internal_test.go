@@ -32,13 +32,13 @@ func TestTroubleBelowIsToldAsSomethingToRetry(t *testing.T) {
 }
 
 func TestEveryOperationIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../docs/s3.md")
+	page, err := os.ReadFile("../docs/reference/s3.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, row := range routes() {
 		if !bytes.Contains(page, []byte("`"+row.name+"`")) {
-			t.Errorf("docs/s3.md does not mention %s", row.name)
+			t.Errorf("docs/reference/s3.md does not mention %s", row.name)
 		}
 	}
 }

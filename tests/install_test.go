@@ -58,7 +58,7 @@ func TestInstalledReleasesServeAnUnchangedClient(t *testing.T) {
 		into := t.TempDir()
 		output(t, into, "tar", "-xf", onlyMatch(t, dist, "*.tar.gz"))
 		root := onlyMatch(t, into, "*")
-		for _, name := range []string{"LICENSE", "LICENSE-dependencies", "README.md", "docs/deployment.md", "deploy/nginx.conf", "completions/flatstore.zsh"} {
+		for _, name := range []string{"LICENSE", "LICENSE-dependencies", "README.md", "docs/guides/deployment.md", "deploy/nginx.conf", "completions/flatstore.zsh"} {
 			onlyMatch(t, root, name)
 		}
 		if want := "flatstore-" + releaseIn(t, root) + "-linux-" + runtime.GOARCH; filepath.Base(root) != want {

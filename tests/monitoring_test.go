@@ -68,7 +68,7 @@ func TestMetricsNeedTheirTokenAndHaveWhatTheSamplesAskFor(t *testing.T) {
 	if problems, err := promlint.New(strings.NewReader(metrics)).Lint(); err != nil || len(problems) > 0 {
 		t.Error(problems, err)
 	}
-	for _, sample := range []string{"../deploy/prometheus/alerts.yml", "../deploy/grafana/dashboard.json", "../docs/monitoring.md"} {
+	for _, sample := range []string{"../deploy/prometheus/alerts.yml", "../deploy/grafana/dashboard.json", "../docs/guides/monitoring.md"} {
 		text, err := os.ReadFile(sample)
 		must(t, err)
 		for _, name := range regexp.MustCompile(`flatstore_\w+`).FindAllString(string(text), -1) {

@@ -52,19 +52,19 @@ func TestEveryCommandHasAnExampleThatItAccepts(t *testing.T) {
 }
 
 func TestTheManualAgreesWithTheCommands(t *testing.T) {
-	pages, err := fs.Glob(os.DirFS("../.."), "docs/*.md")
-	if err != nil || !slices.Contains(pages, "docs/configuration.md") {
+	pages, err := fs.Glob(os.DirFS("../.."), "docs/*/*.md")
+	if err != nil || !slices.Contains(pages, "docs/reference/configuration.md") {
 		t.Fatal(pages, err)
 	}
 	// That page quotes labels which begin with the name.
-	pages = slices.DeleteFunc(pages, func(page string) bool { return page == "docs/catalog-format.md" })
+	pages = slices.DeleteFunc(pages, func(page string) bool { return page == "docs/internals/catalog-format.md" })
 	for _, page := range append(pages, "README.md") {
 		text, err := os.ReadFile(filepath.Join("../..", page))
 		if err != nil {
 			t.Fatal(err)
 		}
 		checkCommandLines(t, page, string(text))
-		if page != "docs/configuration.md" {
+		if page != "docs/reference/configuration.md" {
 			continue
 		}
 		for _, server := range []*cobra.Command{newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand()} {

@@ -1,6 +1,6 @@
 // Package rpc carries calls between the processes of a cluster, over
 // authenticated TCP connections. It knows the size and class of a call, and
-// nothing of its meaning. docs/wire.md specifies the protocol.
+// nothing of its meaning. docs/internals/wire.md specifies the protocol.
 package rpc
 
 import (

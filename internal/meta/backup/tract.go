@@ -1,6 +1,6 @@
 // Package backup copies the metaserver's store to the disks, as snapshots and the
 // log between them, and reads it back from the disks alone.
-// docs/metaserver-format.md has the format and its invariants.
+// docs/internals/metaserver-format.md has the format and its invariants.
 package backup
 
 import (

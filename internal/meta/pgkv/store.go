@@ -1,5 +1,5 @@
 // Package pgkv is a kv.Store in a PostgreSQL database, which any number of
-// processes may use at once. docs/postgres.md has the schema and its invariants.
+// processes may use at once. docs/guides/postgres.md has the schema and its invariants.
 package pgkv
 
 import (

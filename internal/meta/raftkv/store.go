@@ -1,5 +1,5 @@
 // Package raftkv is a kv.Store replicated by Raft, with its log in a file and bbolt, and its
-// state in Pebble. docs/metaserver-format.md describes what it stores.
+// state in Pebble. docs/internals/metaserver-format.md describes what it stores.
 package raftkv
 
 import (

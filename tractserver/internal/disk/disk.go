@@ -3,7 +3,7 @@
 // A tract's bytes go to free blocks, a journal record names them, and one flush
 // covers both. One goroutine, the committer, writes the journal and changes the
 // index, so the index holds only what is durable. Every call to the device is timed,
-// and callers can stop waiting for one. docs/disk-format.md has the format and its invariants.
+// and callers can stop waiting for one. docs/internals/disk-format.md has the format and its invariants.
 package disk
 
 import (

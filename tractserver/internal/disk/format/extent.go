@@ -1,5 +1,5 @@
 // Package format encodes and decodes what a disk stores. It does no I/O.
-// All integers are big-endian. docs/disk-format.md gives the whole picture.
+// All integers are big-endian. docs/internals/disk-format.md gives the whole picture.
 package format
 
 import (
