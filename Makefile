@@ -1,8 +1,8 @@
 # The race detector needs a C compiler. The product does not.
 RACE := $(shell command -v $$(go env CC) >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
-LINT_VERSION := v2.15.0
+LINT_VERSION := v2.16.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
-VULNCHECK_VERSION := v1.10.0
+VULNCHECK_VERSION := v1.11.0
 VULNCHECK := bin/govulncheck-$(VULNCHECK_VERSION)
 VULNDB ?= https://vuln.go.dev
 DIST ?= dist
