@@ -16,10 +16,10 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
-// announceEvery is how often a node tells the leader which release it runs.
-const announceEvery = time.Second
+// A node tells the leader which release it runs every announceEvery, and waits out an election for the answer.
+const announceEvery, announceTimeout = time.Second, 10 * time.Second
 
-// An announcer has what a node says of itself.
+// An announcer holds the node's description of itself, which it sends to the leader.
 type announcer struct {
 	mu   sync.Mutex
 	self wire.Server
@@ -70,7 +70,7 @@ func (n *Node) startAnnouncing() {
 }
 
 func (n *Node) announce(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, recheckPatience)
+	ctx, cancel := context.WithTimeout(ctx, announceTimeout)
 	defer cancel()
 	self := n.announcer.server()
 	self.Concerns = n.Concerns()
@@ -78,7 +78,7 @@ func (n *Node) announce(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if state.Due && n.names.database != nil {
+	if state.Due && n.catalogStore.InDatabase() {
 		return n.RaiseFormat(ctx)
 	}
 	return n.followFormat(state.Format)

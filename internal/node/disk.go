@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -29,11 +30,11 @@ func (n *Node) AddDisk(ctx context.Context, config tractserver.Config) (Disk, er
 	if err != nil {
 		return Disk{}, err
 	}
-	return n.startDisk(ctx, n.completed(config, layout), layout)
+	return n.startDisk(ctx, n.completeConfig(config, layout), layout)
 }
 
-// completed fills in what the node and the cluster know of a disk.
-func (n *Node) completed(config tractserver.Config, layout *model.Layout) tractserver.Config {
+// completeConfig fills in what the node and the cluster know of a disk.
+func (n *Node) completeConfig(config tractserver.Config, layout *model.Layout) tractserver.Config {
 	config.Cluster, config.Address = n.View, n.config.Address
 	config.RepairMemory, config.Logger = n.repairMemory, n.log.Named("disk")
 	// Where there has been a disk, a file that is missing may only be unmounted. A new one
@@ -53,12 +54,12 @@ func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout 
 	if err != nil {
 		return Disk{}, err
 	}
-	refused, closeServer := make(chan struct{}), n.witnesses.add(server)
+	refused, closeServer := make(chan struct{}), n.restoreSources.add(server)
 	var closeErr error
 	n.onClose(func() error { return closeErr })
 	n.Go(func(ctx context.Context) error {
 		err := server.Run(ctx)
-		closeErr = n.unlessHung(closeServer())
+		closeErr = n.ignoreHang(closeServer())
 		if err != nil {
 			n.log.Error("the cluster has turned a disk away", zap.Error(err))
 			close(refused)
@@ -71,7 +72,7 @@ func (n *Node) startDisk(ctx context.Context, config tractserver.Config, layout 
 // openDisk waits while the metaservers of other processes have an old catalog, since the restore that mends it needs the disk.
 func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *model.Layout) (*tractserver.Server, error) {
 	for {
-		if err := n.witnesses.release(config.Path); err != nil {
+		if err := n.restoreSources.release(config.Path); err != nil {
 			return nil, err
 		}
 		server, err := tractserver.New(ctx, config, layout)
@@ -88,7 +89,7 @@ func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *
 
 // awaitOtherCatalog waits for a leader that does not know its store to be old.
 func (n *Node) awaitOtherCatalog(ctx context.Context) (*model.Layout, error) {
-	for pause(ctx) {
+	for clock.Sleep(ctx, retryEvery) == nil {
 		overview, err := n.View.Metaserver().Overview(ctx)
 		if err == nil && overview.OldCatalog == "" {
 			return n.Reach(ctx)
@@ -97,8 +98,8 @@ func (n *Node) awaitOtherCatalog(ctx context.Context) (*model.Layout, error) {
 	return nil, ctx.Err()
 }
 
-// unlessHung takes the outcome of closing a disk. One that hangs has lost nothing by that.
-func (n *Node) unlessHung(err error) error {
+// ignoreHang filters the error of closing a disk. A disk that hangs loses nothing by not being closed.
+func (n *Node) ignoreHang(err error) error {
 	if _, hung := errors.AsType[*tractserver.HungError](err); hung {
 		n.log.Warn("a disk hangs and cannot be closed; the system may keep this process until the device answers", zap.Error(err))
 		return nil

@@ -34,12 +34,9 @@ func (n *Node) RaiseFormat(ctx context.Context) error {
 		return fmt.Errorf("%w: %s", base.ErrRefused, strings.Join(overview.Upgrade.Obstacles, "; "))
 	}
 	command := wire.Command{Kind: wire.RaiseFormat, Format: model.NewestFormat}
-	if n.names.database != nil {
-		if err := n.names.checkIn(ctx, layout); err != nil {
+	if n.catalogStore.InDatabase() {
+		if err := n.catalogStore.RaiseDatabaseFormat(ctx, layout, command.Format); err != nil {
 			return err
-		}
-		if err := n.names.database.RaiseFormat(ctx, int(command.Format)); err != nil {
-			return fmt.Errorf("raise the format of the database: %w", err)
 		}
 		command.Catalog = n.View.Layout().Catalog
 	}

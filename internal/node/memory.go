@@ -18,12 +18,12 @@ func (n *Node) governMemory() {
 	}
 	n.governor = limits.NewGovernor(n.config.Limits.HeapBytes)
 	n.Go(func(ctx context.Context) error {
-		n.governor.Run(ctx, func() { n.log.Warn(n.outgrown()) })
+		n.governor.Run(ctx, func() { n.log.Warn(n.overLimitMessage()) })
 		return nil
 	})
 }
 
-func (n *Node) outgrown() string {
+func (n *Node) overLimitMessage() string {
 	return fmt.Sprintf("this server has outgrown its memory limit of %d MiB by %d MiB, as happens when the disks' indexes grow with the data, "+
 		"and may be killed for it: raise --memory, or the container's limit", n.config.Limits.MemoryBytes>>20, n.governor.ExcessBytes()>>20+1)
 }
@@ -33,5 +33,5 @@ func (n *Node) memoryConcerns() []wire.Concern {
 	if n.governor == nil || n.governor.ExcessBytes() == 0 {
 		return nil
 	}
-	return []wire.Concern{{Text: n.outgrown()}}
+	return []wire.Concern{{Text: n.overLimitMessage()}}
 }

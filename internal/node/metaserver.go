@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/backup"
@@ -18,8 +19,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A host is the node's metaserver, with the backup of its store.
-type host struct {
+// A localMetaserver is the node's metaserver, with the backup of its store.
+type localMetaserver struct {
 	wire.Metaserver
 	wire.Leadership
 	server  *metaserver.Server
@@ -28,53 +29,53 @@ type host struct {
 }
 
 // Store returns the store as gateways use it.
-func (h *host) Store() kv.Store { return h }
+func (m *localMetaserver) Store() kv.Store { return m }
 
 // Read implements kv.Store. An old copy of the store answers nobody.
-func (h *host) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
-	if err := h.AwaitTrust(ctx); err != nil {
+func (m *localMetaserver) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+	if err := m.AwaitTrust(ctx); err != nil {
 		return kv.Result{}, err
 	}
-	return h.store.Read(ctx, query)
+	return m.store.Read(ctx, query)
 }
 
 // Commit implements kv.Store.
-func (h *host) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
-	if err := h.AwaitTrust(ctx); err != nil {
+func (m *localMetaserver) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
+	if err := m.AwaitTrust(ctx); err != nil {
 		return 0, err
 	}
-	return h.store.Commit(ctx, txn)
+	return m.store.Commit(ctx, txn)
 }
 
 // WaitsForBackup implements backup.Host. A catalog in PostgreSQL has no queue in this store, and never waits.
-func (h *host) WaitsForBackup(ctx context.Context) (bool, error) {
-	return catalog.New(h.store).AnyReleased(ctx)
+func (m *localMetaserver) WaitsForBackup(ctx context.Context) (bool, error) {
+	return catalog.New(m.store).AnyReleased(ctx)
 }
 
 // Dump implements kv.Dumper. Even an old copy can be exported.
-func (h *host) Dump(ctx context.Context, visit func(kv.Record) error) error {
-	return h.store.Dump(ctx, visit)
+func (m *localMetaserver) Dump(ctx context.Context, visit func(kv.Record) error) error {
+	return m.store.Dump(ctx, visit)
 }
 
 // Founded reports whether this server knows that its cluster has had a leader.
-func (h *host) Founded() bool { return h.store.Founded() }
+func (m *localMetaserver) Founded() bool { return m.store.Founded() }
 
 // Voters returns the addresses of the metaservers, as far as this one knows.
-func (h *host) Voters() (addresses []string) {
-	for _, voter := range h.store.Voters() {
+func (m *localMetaserver) Voters() (addresses []string) {
+	for _, voter := range m.store.Voters() {
 		addresses = append(addresses, string(voter.Address))
 	}
 	return addresses
 }
 
-func (h *host) DumpPage(ctx context.Context, cursor []byte) ([]kv.Record, []byte, error) {
-	return h.store.DumpPage(ctx, cursor)
+func (m *localMetaserver) DumpPage(ctx context.Context, cursor []byte) ([]kv.Record, []byte, error) {
+	return m.store.DumpPage(ctx, cursor)
 }
 
-func (h *host) Overview(ctx context.Context) (*wire.Overview, error) {
-	overview, err := h.Metaserver.Overview(ctx)
+func (m *localMetaserver) Overview(ctx context.Context) (*wire.Overview, error) {
+	overview, err := m.Metaserver.Overview(ctx)
 	if err == nil {
-		overview.Backup, err = h.shipper.Report(ctx)
+		overview.Backup, err = m.shipper.Report(ctx)
 	}
 	return overview, err
 }
@@ -95,7 +96,7 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 	if err != nil {
 		return err
 	}
-	n.meta = &host{Metaserver: server.Service(), Leadership: server.Leadership(), server: server, store: server.Store()}
+	n.meta = &localMetaserver{Metaserver: server.Service(), Leadership: server.Leadership(), server: server, store: server.Store()}
 	n.onClose(server.Close)
 	format, err := raftkv.Format(config.Dir)
 	if n.server != nil {
@@ -121,8 +122,8 @@ func (n *Node) mustJoin(ctx context.Context) (bool, error) {
 			n.log.Warn("waiting for the peers to have a cluster: this server is not among them, so it can only join",
 				zap.String("address", n.config.Address), zap.Strings("peers", n.config.Meta))
 		}
-		if !pause(ctx) {
-			return false, ctx.Err()
+		if err := clock.Sleep(ctx, retryEvery); err != nil {
+			return false, err
 		}
 	}
 }
@@ -142,7 +143,7 @@ func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfou
 	refused := 0
 	for i, err := range errs {
 		switch {
-		case stranger(err):
+		case isIncompatiblePeer(err):
 			refused++
 		case err == nil && answers[i]:
 			founded++
@@ -161,10 +162,7 @@ func (n *Node) askPeers(ctx context.Context, addresses []string) (founded, unfou
 func (n *Node) Lead() {
 	n.announcer.addRole(wire.RoleMetaserver)
 	n.Go(n.meta.server.Run)
-	n.Go(func(ctx context.Context) error {
-		n.meta.shipper.Run(ctx)
-		return nil
-	})
+	n.background(n.meta.shipper.Run)
 	if n.server != nil {
 		n.Go(n.applyForVote)
 	}
@@ -177,8 +175,8 @@ func (n *Node) applyForVote(ctx context.Context) error {
 			return err
 		}
 	}
-	for pause(ctx) {
-		// It has none if it is new to the cluster, or has a new address.
+	for clock.Sleep(ctx, retryEvery) == nil {
+		// It has no vote if it is new to the cluster, or has a new address.
 		if self := n.meta.store.Self(); n.meta.store.Applying() {
 			application := wire.Command{Kind: wire.AddMetaserver, Node: string(self.ID), Address: string(self.Address)}
 			if err := n.View.Metaserver().Execute(ctx, application); err != nil && ctx.Err() == nil {

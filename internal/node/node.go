@@ -1,6 +1,3 @@
-// Package node wires together the parts of a cluster that run in one process: at
-// most one metaserver, any number of disks, and the object layer. Parts in the
-// same process call each other directly, and reach the rest over the network.
 package node
 
 import (
@@ -23,7 +20,9 @@ import (
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 	"github.com/flatstore/flatstore/internal/meta/backup"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/meta/export"
 	"github.com/flatstore/flatstore/internal/meta/keyring"
+	"github.com/flatstore/flatstore/internal/meta/live"
 	"github.com/flatstore/flatstore/internal/meta/pgkv"
 	"github.com/flatstore/flatstore/internal/node/limits"
 	"github.com/flatstore/flatstore/internal/object/objects"
@@ -75,20 +74,20 @@ type Node struct {
 	// SpillDir takes the tracts of slow uploads.
 	SpillDir string
 
-	config  Config
-	log     *zap.Logger
-	network *remote.Network
-	server  *remote.Server
-	meta    *host
-	names   *liveStore
+	config       Config
+	log          *zap.Logger
+	network      *remote.Network
+	server       *remote.Server
+	meta         *localMetaserver
+	catalogStore *live.Store
 	// absentDisks has, by path, the error that keeps each of the node's disks from being opened.
 	absentDisks sync.Map
 	announcer   announcer
 	// jobConcerns, once the object layer runs, has a sentence for each of its jobs that keeps failing.
-	jobConcerns  atomic.Pointer[func() []string]
-	witnesses    witnesses
-	repairMemory *buffer.Budget
-	governor     *limits.Governor
+	jobConcerns    atomic.Pointer[func() []string]
+	restoreSources restoreSources
+	repairMemory   *buffer.Budget
+	governor       *limits.Governor
 
 	failed chan error
 	mu     sync.Mutex
@@ -108,14 +107,15 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		}
 	}()
 	n.governMemory()
-	n.names = &liveStore{node: n}
-	n.witnesses = witnesses{log: n.log, running: map[tlt.DiskID]wire.RestoreSource{}, waiting: map[string]*tractserver.Witness{}}
-	var database *pgkv.Store
+	n.restoreSources = restoreSources{log: n.log, running: map[tlt.DiskID]wire.RestoreSource{}, waiting: map[string]*tractserver.Witness{}}
+	stores := live.Config{OnWrongCatalog: n.fail}
 	if config.Catalog != "" {
-		if database, err = pgkv.Open(ctx, config.Catalog); err != nil {
+		database, err := pgkv.Open(ctx, config.Catalog)
+		if err != nil {
 			return nil, fmt.Errorf("--catalog: %w", err)
 		}
 		n.onClose(func() error { database.Close(); return nil })
+		stores.Database = database
 	}
 	opened := make(chan struct{})
 	defer close(opened)
@@ -132,21 +132,18 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 		local = n.meta
 	}
 	if n.network == nil {
-		n.View, n.names.Source = view.NewView(n.meta, nil), n.meta
+		stores.View, stores.MetaStore = view.NewView(n.meta, nil), n.meta
 	} else {
 		leader := n.network.Leader(config.Meta, config.Address, local)
-		n.View, n.names.Source = view.NewView(leader, n.network.Disk), leader
+		stores.View, stores.MetaStore = view.NewView(leader, n.network.Disk), leader
 	}
-	n.MetaStore = n.names.Source
-	if database != nil {
-		n.names.Source, n.names.database = database, database
-	}
+	n.View, n.MetaStore, n.catalogStore = stores.View, stores.MetaStore, live.New(stores)
 	if local != nil {
 		n.meta.shipper = backup.NewShipper(n.meta.store, n.meta, n.View, n.log.Named("backup"))
 	}
 	if n.server != nil {
 		n.server.SetDisks(n.View.Local)
-		n.server.SetRestoreSources(n.witnesses.all)
+		n.server.SetRestoreSources(n.restoreSources.all)
 	}
 	if n.server != nil && local != nil {
 		n.server.SetMetaserver(local)
@@ -155,6 +152,10 @@ func Open(ctx context.Context, config Config) (_ *Node, err error) {
 	return n, nil
 }
 
+// Store returns the catalog's store.
+func (n *Node) Store() export.Source { return n.catalogStore }
+
+// connect sets up the network, if the node has one. Opened is closed when Open returns.
 func (n *Node) connect(opened <-chan struct{}) (err error) {
 	if n.config.Listener == nil && len(n.config.Meta) == 0 {
 		return nil

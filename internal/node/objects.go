@@ -25,17 +25,17 @@ type Secrets struct {
 	MasterKey, PreviousMasterKey string
 }
 
-// StartObjects starts the object layer, and its background work.
+// StartObjects starts the object layer and its background jobs. A new job is started here, and added to jobConcerns.
 func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets Secrets, client writeonce.Options) {
-	client.MayDelete, client.Logger = n.names.checkIn, n.log.Named("fds")
+	client.MayDelete, client.Logger = n.catalogStore.Check, n.log.Named("fds")
 	client.MemoryBytes = n.config.Limits.BlobBytes
 	n.announcer.addRole(wire.RoleGateway)
 	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })
-	n.Catalog, n.CacheStats = catalog.New(n.names), blobs.CacheStats
+	n.Catalog, n.CacheStats = catalog.New(n.catalogStore), blobs.CacheStats
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
-	config.Keyring, config.MaySweep, config.Logger = n.Ring, n.maySweep, n.log.Named("objects")
+	config.Keyring, config.MaySweep, config.Logger = n.Ring, n.catalogStore.CheckVerified, n.log.Named("objects")
 	config.BackupBlobs = func(ctx context.Context) ([]writeonce.GUID, error) { return backup.Blobs(ctx, n.MetaStore) }
 	n.Objects = objects.New(n.Catalog, blobs, config)
 	n.Go(func(ctx context.Context) error {
@@ -50,20 +50,14 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 		n.Objects.Run(ctx)
 		return nil
 	})
-	if n.names.database != nil {
-		n.Go(n.names.watch)
+	if n.catalogStore.InDatabase() {
+		n.background(n.catalogStore.WatchDatabase)
 	}
-	tiering.NoteBirth, tiering.MayDropCell, tiering.Logger = n.Objects.NoteBirth, n.maySweep, n.log.Named("warm")
+	tiering.NoteBirth, tiering.MayDropCell, tiering.Logger = n.Objects.NoteBirth, n.catalogStore.CheckVerified, n.log.Named("warm")
 	n.Warm = warm.New(n.Catalog, blobs, tiering)
-	n.Go(func(ctx context.Context) error {
-		n.Warm.Run(ctx)
-		return nil
-	})
+	n.background(n.Warm.Run)
 	rules := lifecycle.New(n.Catalog, lifecycle.Config{WarmAfter: n.Warm.After(), Logger: n.log.Named("lifecycle")})
-	n.Go(func(ctx context.Context) error {
-		rules.Run(ctx)
-		return nil
-	})
+	n.background(rules.Run)
 	n.SpillDir = client.SpillDir
 	n.jobConcerns.Store(new(func() []string { return slices.Concat(n.Objects.Concerns(), n.Warm.Concerns(), rules.Concerns()) }))
 }

@@ -8,37 +8,52 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 )
+
+// retryEvery spaces the attempts to reach other nodes.
+const retryEvery = 250 * time.Millisecond
 
 // Reach waits until a leader answers. It gives up only on an error that waiting cannot cure.
 func (n *Node) Reach(ctx context.Context) (*model.Layout, error) {
 	for warned := false; ; warned = true {
 		layout, err := n.View.Refresh(ctx)
-		if stranger(err) || !errors.Is(err, base.ErrUnavailable) {
+		if isIncompatiblePeer(err) || !errors.Is(err, base.ErrUnavailable) {
 			return layout, err
 		}
 		if !warned {
 			n.log.Warn("waiting for the metaservers", zap.Error(err))
 		}
-		if !pause(ctx) {
-			return nil, ctx.Err()
+		if err := clock.Sleep(ctx, retryEvery); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// stranger reports whether a peer has answered, and has another secret or protocol.
-func stranger(err error) bool {
-	return errors.Is(err, base.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
+// ReachCatalog waits until the catalog answers, and is known to be the cluster's.
+// It gives up only on an error that waiting cannot cure.
+func (n *Node) ReachCatalog(ctx context.Context) error {
+	for warned := false; ; warned = true {
+		layout, err := n.Reach(ctx)
+		if err != nil {
+			return err
+		}
+		err = n.catalogStore.Check(ctx, layout)
+		if !errors.Is(err, base.ErrUnavailable) {
+			return err
+		}
+		if !warned {
+			n.log.Warn("waiting for the catalog", zap.Error(err))
+		}
+		if err := clock.Sleep(ctx, retryEvery); err != nil {
+			return err
+		}
+	}
 }
 
-// pause spaces the attempts to reach other nodes, and reports whether to go on.
-func pause(ctx context.Context) bool {
-	select {
-	case <-time.After(250 * time.Millisecond):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+// isIncompatiblePeer reports whether a peer has answered, and has another secret or protocol.
+func isIncompatiblePeer(err error) bool {
+	return errors.Is(err, base.ErrWrongSecret) || errors.Is(err, rpc.ErrIncompatible)
 }

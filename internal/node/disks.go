@@ -13,8 +13,8 @@ import (
 	"github.com/flatstore/flatstore/tractserver"
 )
 
-// The pause between looks at a disk that is absent doubles, within these bounds.
-const minLookPause, maxLookPause = 250 * time.Millisecond, 8 * time.Second
+// The pause between attempts to open a disk that is absent doubles, within these bounds.
+const minRetryPause, maxRetryPause = 250 * time.Millisecond, 8 * time.Second
 
 // A Place is where a node expects a disk.
 type Place struct {
@@ -50,7 +50,7 @@ func (n *Node) AddDisks(ctx context.Context, places []Place, added func(Place, D
 	close(previous)
 	for i, place := range places {
 		done := make(chan struct{})
-		place.Config = n.completed(place.Config, layout)
+		place.Config = n.completeConfig(place.Config, layout)
 		place.JoinAfter, previous = previous, done
 		go func() {
 			defer close(done)
@@ -60,7 +60,7 @@ func (n *Node) AddDisks(ctx context.Context, places []Place, added func(Place, D
 	}
 	<-previous
 	for i, failure := range errs {
-		if failure != nil && !isAbsence(failure, n.completed(places[i].Config, layout)) {
+		if failure != nil && !isAbsence(failure, n.completeConfig(places[i].Config, layout)) {
 			return nil, failure
 		}
 	}
@@ -86,12 +86,12 @@ func isAbsence(err error, config tractserver.Config) bool {
 func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(context.Context, Place, *model.Layout) error) error {
 	n.absentDisks.Store(place.Path, last)
 	defer n.absentDisks.Delete(place.Path)
-	for pause := minLookPause; mayLookAgain(ctx, last, pause); pause = min(2*pause, maxLookPause) {
+	for pause := minRetryPause; waitToRetry(ctx, last, pause); pause = min(2*pause, maxRetryPause) {
 		layout, err := n.Reach(ctx)
 		if err != nil {
 			return err
 		}
-		place.Config = n.completed(place.Config, layout)
+		place.Config = n.completeConfig(place.Config, layout)
 		if place.OnlyKnown && place.Known == 0 {
 			return nil
 		}
@@ -115,8 +115,9 @@ func (n *Node) awaitDisk(ctx context.Context, place Place, last error, add func(
 	return nil
 }
 
-// mayLookAgain waits out a pause or, if the last look hung, that: so only one is ever stuck.
-func mayLookAgain(ctx context.Context, last error, pause time.Duration) bool {
+// waitToRetry waits for a pause or, if the last attempt hung, until that attempt returns, so that a
+// hung device holds only one call. It reports whether to try again.
+func waitToRetry(ctx context.Context, last error, pause time.Duration) bool {
 	var released <-chan struct{}
 	paused := time.After(pause)
 	if hang, hung := errors.AsType[*tractserver.HungError](last); hung {

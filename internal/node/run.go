@@ -23,6 +23,15 @@ func (n *Node) Go(job func(context.Context) error) {
 	}()
 }
 
+// background is Go for a job that cannot fail.
+func (n *Node) background(job func(context.Context)) {
+	n.Go(func(ctx context.Context) error {
+		job(ctx)
+		return nil
+	})
+}
+
+// fail makes Wait return an error, unless it already has one.
 func (n *Node) fail(err error) {
 	select {
 	case n.failed <- err:
