@@ -7,13 +7,15 @@ import (
 	"net"
 	"strconv"
 	"testing"
+
+	"github.com/flatstore/flatstore/internal/identity/accounts"
 )
 
 // replay sends one signed request again and again, from a client that allocates
 // nothing, so that the figures are the server's.
-func replay(b *testing.B, f *fixture, method, path string) {
+func replay(b *testing.B, f *fixture, method, path, body string) {
 	var request bytes.Buffer
-	check(b, f.sign(f.request(method, path, "", unsignedPayload)).Write(&request))
+	check(b, f.sign(f.request(method, path, body, unsignedPayload)).Write(&request))
 	conn, err := net.Dial("tcp", f.address)
 	check(b, err)
 	defer conn.Close()
@@ -52,7 +54,15 @@ func BenchmarkGateway(b *testing.B) {
 	f := startWith(b, setup{})
 	f.put("small", noise(1, 4<<10))
 	f.fill(1000)
-	b.Run("head", func(b *testing.B) { replay(b, f, "HEAD", "/photos/small") })
-	b.Run("get-4k", func(b *testing.B) { replay(b, f, "GET", "/photos/small") })
-	b.Run("list-1000", func(b *testing.B) { replay(b, f, "GET", "/photos?list-type=2&prefix=many%2F") })
+	b.Run("head", func(b *testing.B) { replay(b, f, "HEAD", "/photos/small", "") })
+	b.Run("get-4k", func(b *testing.B) { replay(b, f, "GET", "/photos/small", "") })
+	b.Run("put-4k", func(b *testing.B) { replay(b, f, "PUT", "/photos/written", noise(2, 4<<10)) })
+	b.Run("list-1000", func(b *testing.B) { replay(b, f, "GET", "/photos?list-type=2&prefix=many%2F", "") })
+
+	// These pass through a key's policy, and a bucket's policy that has a condition.
+	f.setPolicy(allow("bob", "GetObject PutObject", "*", when("StringEquals", "aws:username", "bob")))
+	f.account("bob")
+	limited := f.issue("bob", accounts.Limits{Bucket: bucket})
+	b.Run("get-4k-by-policy", func(b *testing.B) { replay(b, limited, "GET", "/photos/small", "") })
+	b.Run("put-4k-by-policy", func(b *testing.B) { replay(b, limited, "PUT", "/photos/written", noise(2, 4<<10)) })
 }
