@@ -1,52 +1,57 @@
 package gateway
 
-// A rule says who may take an operation.
-type rule struct {
-	subject subject
-	// action is what a policy must allow. VersionAction, if there is one, takes
-	// its place when the request names a version.
-	action, versionAction string
-	// permission is what an ACL must grant. Zero means that no ACL does.
-	permission permission
+import "github.com/flatstore/flatstore/internal/identity/access"
+
+// An accessRule says what a route's caller must be allowed to do.
+type accessRule struct {
+	scope  scope
+	action access.Action
 }
 
-// A subject is what the dispatcher looks up and decides on before a handler runs.
-// Zero is none, and a route with no subject is refused to everybody.
-type subject uint8
+// A scope says what is looked up, and asked about, before a route's handler runs.
+// A route whose scope is left at zero is refused to everybody.
+type scope uint8
 
 const (
-	// anAccount admits any account. No bucket is looked up.
-	anAccount subject = iota + 1
-	// theBucket goes by the bucket's owner, policy and ACL.
-	theBucket
-	// theUpload also admits the account that began the upload.
-	theUpload
-	// theObject goes by the object's owner, ACL and tags, and hands it to the handler.
-	theObject
-	// eachKey refuses those who can have no right to any key. The handler asks about each.
-	eachKey
-	// theOrigin admits anyone: a browser's preflight has no credentials.
-	theOrigin
+	// accountScope is for actions on no existing bucket, so nothing is looked up.
+	accountScope scope = iota + 1
+	// bucketScope asks about the bucket, and the key if the request has one.
+	bucketScope
+	// uploadScope also looks up which account began the multipart upload.
+	uploadScope
+	// objectScope asks about the stored object, and hands that object to the handler.
+	objectScope
+	// batchScope refuses only callers who can have no right to any key. The handler asks about each key.
+	batchScope
+	// preflightScope asks nothing: a browser's preflight has no credentials.
+	preflightScope
 )
 
-func onBucket(action string, granted permission) rule {
-	return rule{subject: theBucket, action: "s3:" + action, permission: granted}
+func onBucket(action access.Action) accessRule { return accessRule{bucketScope, action} }
+
+func onObject(action access.Action) accessRule { return accessRule{objectScope, action} }
+
+// s3Action takes an action's name without "s3:", and the permission by which an ACL grants it.
+func s3Action(name string, granted access.Permission) access.Action {
+	return access.Action{Name: "s3:" + name, Permission: granted}
 }
 
-// ownerOnly is for what only the bucket's owner, or those whom its policy names, may do.
-func ownerOnly(action string) rule { return onBucket(action, 0) }
+// ownerAction is one that no ACL grants: it is for the bucket's owner, and those whom the bucket's policy names.
+func ownerAction(name string) access.Action { return s3Action(name, 0) }
 
-func onObject(action, versionAction string, granted permission) rule {
-	return rule{subject: theObject, action: "s3:" + action, versionAction: "s3:" + versionAction, permission: granted}
+// versionedAction has a second name, for requests that name a version.
+func versionedAction(name, versionName string, granted access.Permission) access.Action {
+	return access.Action{Name: "s3:" + name, VersionName: "s3:" + versionName, Permission: granted}
 }
 
-// The rules that handlers apply too, to what a request touches beside its target.
-func readRule() rule { return onObject("GetObject", "GetObjectVersion", readPermission) }
+// Both routes and handlers ask about these three.
 
-func readTagsRule() rule {
-	return onObject("GetObjectTagging", "GetObjectVersionTagging", fullControl)
+func readAction() access.Action { return versionedAction("GetObject", "GetObjectVersion", access.Read) }
+
+func readTagsAction() access.Action {
+	return versionedAction("GetObjectTagging", "GetObjectVersionTagging", access.FullControl)
 }
 
-func deleteRule() rule {
-	return rule{subject: theBucket, action: "s3:DeleteObject", versionAction: "s3:DeleteObjectVersion", permission: writePermission}
+func deleteAction() access.Action {
+	return versionedAction("DeleteObject", "DeleteObjectVersion", access.Write)
 }

@@ -5,66 +5,30 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A permission is what a grant gives. The numbers are stored.
-type permission = uint8
-
-const (
-	readPermission permission = 1 << iota
-	writePermission
-	readACLPermission
-	writeACLPermission
-
-	fullControl = readPermission | writePermission | readACLPermission | writeACLPermission
-)
-
 var permissions = [...]struct {
-	permission   permission
+	permission   access.Permission
 	name, header string
 }{
-	{readPermission, "READ", "X-Amz-Grant-Read"},
-	{writePermission, "WRITE", "X-Amz-Grant-Write"},
-	{readACLPermission, "READ_ACP", "X-Amz-Grant-Read-Acp"},
-	{writeACLPermission, "WRITE_ACP", "X-Amz-Grant-Write-Acp"},
-	{fullControl, "FULL_CONTROL", "X-Amz-Grant-Full-Control"},
+	{access.Read, "READ", "X-Amz-Grant-Read"},
+	{access.Write, "WRITE", "X-Amz-Grant-Write"},
+	{access.ReadACL, "READ_ACP", "X-Amz-Grant-Read-Acp"},
+	{access.WriteACL, "WRITE_ACP", "X-Amz-Grant-Write-Acp"},
+	{access.FullControl, "FULL_CONTROL", "X-Amz-Grant-Full-Control"},
 }
 
-// A group is stored as the end of its URI. No account's name begins with a slash.
-const (
-	groupURI    = "http://acs.amazonaws.com/groups"
-	everybody   = "/global/AllUsers"
-	anyAccount  = "/global/AuthenticatedUsers"
-	logDelivery = "/s3/LogDelivery"
-)
-
-func isGroupGrant(grant catalog.Grant) bool { return grant.Grantee[0] == '/' }
-
-func isPublicGrant(grant catalog.Grant) bool {
-	return grant.Grantee == everybody || grant.Grantee == anyAccount
-}
-
-func isPublic(acl catalog.ACL) bool { return slices.ContainsFunc(acl, isPublicGrant) }
-
-// grants reports whether an ACL gives an account, which is empty for an anonymous caller, all that is wanted.
-func grants(acl catalog.ACL, account string, wanted permission, ignorePublic bool) bool {
-	var given permission
-	for _, grant := range acl {
-		toGroup := grant.Grantee == everybody || grant.Grantee == anyAccount && account != ""
-		if grant.Grantee == account || toGroup && !ignorePublic {
-			given |= grant.Permission
-		}
-	}
-	return given&wanted == wanted
-}
+// groupURI, followed by the name under which package access stores a group, is the group's URI.
+const groupURI = "http://acs.amazonaws.com/groups"
 
 // checkACL holds a new ACL to the bucket's settings.
 func checkACL(acl catalog.ACL, settings *catalog.Settings) error {
 	switch {
-	case settings.Ownership == ownerEnforced:
-		return aclNotSupported.errorf("The bucket does not allow ACLs: its ownership is %s.", ownerEnforced)
-	case publicAccessOf(settings).BlockACLs && isPublic(acl):
+	case settings.Ownership == access.BucketOwnerEnforced:
+		return aclNotSupported.errorf("The bucket does not allow ACLs: its ownership is %s.", access.BucketOwnerEnforced)
+	case access.PublicAccessOf(settings).BlockACLs && access.IsPublicACL(acl):
 		return accessDenied.errorf("The ACL is public, and the bucket's BlockPublicAcls setting refuses that.")
 	}
 	return nil
@@ -82,7 +46,7 @@ func (s *Server) putBucketACL(c *call) error {
 }
 
 func (s *Server) putObjectACL(c *call) (err error) {
-	if c.object.ACL, err = c.requestedACL(ownerOf(c.bucket, &c.object.Summary)); err != nil {
+	if c.object.ACL, err = c.requestedACL(access.OwnerOf(c.bucket, &c.object.Summary)); err != nil {
 		return err
 	}
 	if err := checkACL(c.object.ACL, &c.bucket.Settings); err != nil {
@@ -104,22 +68,22 @@ func (s *Server) getBucketACL(c *call) error { return c.replyACL(c.bucket.ACL, c
 
 func (s *Server) getObjectACL(c *call) error {
 	c.setVersion(c.object)
-	return c.replyACL(c.object.ACL, ownerOf(c.bucket, &c.object.Summary))
+	return c.replyACL(c.object.ACL, access.OwnerOf(c.bucket, &c.object.Summary))
 }
 
 // replyACL shows what is in effect.
 func (c *call) replyACL(acl catalog.ACL, owner string) error {
-	if acl == nil || c.bucket.Ownership == ownerEnforced {
-		acl = catalog.ACL{{Grantee: owner, Permission: fullControl}}
+	if acl == nil || c.bucket.Ownership == access.BucketOwnerEnforced {
+		acl = catalog.ACL{{Grantee: owner, Permission: access.FullControl}}
 	}
 	// Groups come first, so that a public grant is the first thing seen.
-	toAccount := func(grant catalog.Grant) bool { return !isGroupGrant(grant) }
-	acl = append(slices.DeleteFunc(slices.Clone(acl), toAccount), slices.DeleteFunc(slices.Clone(acl), isGroupGrant)...)
+	toAccount := func(grant catalog.Grant) bool { return !access.IsGroupGrant(grant) }
+	acl = append(slices.DeleteFunc(slices.Clone(acl), toAccount), slices.DeleteFunc(slices.Clone(acl), access.IsGroupGrant)...)
 	document := s3xml.New("AccessControlPolicy")
 	writeAccount(document, "Owner", owner)
 	document.Open("AccessControlList")
 	for _, grant := range acl {
-		if !isPublicGrant(grant) || !publicAccessOf(&c.bucket.Settings).IgnoreACLs {
+		if !access.IsPublicGrant(grant) || !access.PublicAccessOf(&c.bucket.Settings).IgnoreACLs {
 			writeGrant(document, grant)
 		}
 	}
@@ -130,7 +94,7 @@ func (c *call) replyACL(acl catalog.ACL, owner string) error {
 func writeGrant(document *s3xml.Document, grant catalog.Grant) {
 	const typed = `Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type=`
 	document.Open("Grant")
-	if isGroupGrant(grant) {
+	if access.IsGroupGrant(grant) {
 		document.Open(typed + `"Group"`)
 		document.Text("URI", groupURI+grant.Grantee)
 	} else {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -99,31 +100,31 @@ func parseGrantee(text string) (grantee, bool) {
 }
 
 func (c *call) cannedACL(name, owner string) (catalog.ACL, error) {
-	acl := catalog.ACL{{Grantee: owner, Permission: fullControl}}
-	add := func(grantee string, given permission) {
+	acl := catalog.ACL{{Grantee: owner, Permission: access.FullControl}}
+	add := func(grantee string, given access.Permission) {
 		acl = append(acl, catalog.Grant{Grantee: grantee, Permission: given})
 	}
 	switch name {
 	case "private":
 		return nil, nil
 	case "public-read":
-		add(everybody, readPermission)
+		add(access.AllUsers, access.Read)
 	case "public-read-write":
-		add(everybody, readPermission)
-		add(everybody, writePermission)
+		add(access.AllUsers, access.Read)
+		add(access.AllUsers, access.Write)
 	case "authenticated-read":
-		add(anyAccount, readPermission)
+		add(access.AuthenticatedUsers, access.Read)
 	case "log-delivery-write":
-		add(logDelivery, writePermission)
-		add(logDelivery, readACLPermission)
+		add(access.LogDelivery, access.Write)
+		add(access.LogDelivery, access.ReadACL)
 	case "bucket-owner-read", ownerFullControl:
 		if c.bucket == nil || c.bucket.Owner == owner {
 			return nil, nil
 		}
 		if name == ownerFullControl {
-			add(c.bucket.Owner, fullControl)
+			add(c.bucket.Owner, access.FullControl)
 		} else {
-			add(c.bucket.Owner, readPermission)
+			add(c.bucket.Owner, access.Read)
 		}
 	default:
 		return nil, badArgument("x-amz-acl", name, "must be a canned ACL, such as private or public-read")
@@ -161,7 +162,7 @@ func (c *call) resolveGrantee(named grantee) (string, error) {
 	case email != "" && id+uri == "":
 		lookUp, name, unknown = c.server.catalog.AccountByEmail, email, unresolvableEmail.errorf("No account has the address %.64q.", email)
 	case uri != "" && id+email == "":
-		if group, ok := strings.CutPrefix(uri, groupURI); ok && (group == everybody || group == anyAccount || group == logDelivery) {
+		if group, ok := strings.CutPrefix(uri, groupURI); ok && (group == access.AllUsers || group == access.AuthenticatedUsers || group == access.LogDelivery) {
 			return group, nil
 		}
 		return "", badArgument("Group/URI", uri, "must be one of S3's groups")

@@ -7,13 +7,14 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 func (s *Server) getObjectAttributes(c *call) error {
 	// S3 asks for this beside the right to read.
-	also := onObject("GetObjectAttributes", "GetObjectVersionAttributes", readPermission)
-	if err := (question{call: c, ref: c.ref(), rule: also, object: c.object}).ask(); err != nil {
+	also := versionedAction("GetObjectAttributes", "GetObjectVersionAttributes", access.Read)
+	if err := c.checkObject(also).require(); err != nil {
 		return err
 	}
 	if _, err := c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {

@@ -4,128 +4,40 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/flatstore/flatstore/auth"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A ref names what an action is on. Its bucket is nil for an action on the
-// service, or on a bucket that is yet to be made.
-type ref struct {
-	bucket *catalog.Bucket
-	key    string
-	// version is nil unless the request names one.
-	version *catalog.VersionID
-}
-
-// A question asks whether the caller may do something.
-type question struct {
+// An accessCheck is one question for package access: may the call's caller take this action on this resource?
+type accessCheck struct {
 	*call
-	ref
-	rule
-	// object is the version acted on, for a rule on theObject.
-	object *catalog.Object
-	// initiator is the account that began the upload, for a rule on theUpload.
-	initiator string
-	// inherited, unless it is nil, is the source whose tags a copy takes in place of the request's.
-	inherited *catalog.Object
-	// listing says that the key stands for the prefix of a listing.
-	listing bool
+	action   access.Action
+	resource access.Resource
+	// tagSource is set for a copy that takes its source's tags in place of the request's.
+	tagSource *catalog.Object
+	// keyIsPrefix asks about listing the bucket, with the resource's key as the prefix.
+	keyIsPrefix bool
 }
 
-// authorizeAndRun is the only way to a handler.
-func (s *Server) authorizeAndRun(c *call) error {
-	q := question{call: c, ref: c.ref(), rule: c.route.rule}
-	switch q.subject {
-	case theObject:
-		q.object = c.object
-		if q.object != nil {
-			if err := q.ask(); err != nil {
-				return err
-			}
-			if err := c.route.handle(s, c); !errors.Is(err, catalog.ErrReplaced) {
-				return err
-			}
-		}
-		return c.withObject(q.ref, q.rule, func(object *catalog.Object) error {
-			c.object = object
-			return c.route.handle(s, c)
-		})
-	case theUpload:
-		if upload, err := s.openUpload(c); err == nil {
-			q.initiator = upload.Initiator
-		}
-		fallthrough
-	case anAccount, theBucket:
-		if err := q.ask(); err != nil {
-			return err
-		}
-	case eachKey:
-		if c.bucket.DocumentID(catalog.PolicyDocument) == (catalog.DocumentID{}) && !q.byOwnerOrACL() {
-			return q.refusal()
-		}
-	case theOrigin:
-	default:
-		return accessDenied.errorf("%s has no rule that says who may call it.", c.route.name)
-	}
-	return c.route.handle(s, c)
+func (c *call) check(action access.Action, resource access.Resource) accessCheck {
+	return accessCheck{call: c, action: action, resource: resource}
 }
 
-// withObject looks a version up and, if the rule admits the caller, calls use.
-// It starts again while use returns catalog.ErrReplaced, so the version that is
-// used is always the one that was decided on.
-func (c *call) withObject(at ref, r rule, use func(*catalog.Object) error) error {
-	return c.server.catalog.WithObject(c.ctx, at.bucket, at.key, at.version, func(object *catalog.Object, err error) error {
-		if errors.Is(err, catalog.ErrNoSuchKey) || errors.Is(err, catalog.ErrNoSuchVersion) {
-			return c.missing(at, r, err)
-		} else if err != nil {
-			return err
-		}
-		if err := (question{call: c, ref: at, rule: r, object: object}).ask(); err != nil {
-			return err
-		}
-		return use(object)
-	})
+func (q accessCheck) request() access.Request {
+	request := access.Request{Caller: q.identity, Action: q.action, Resource: q.resource}
+	if q.keyIsPrefix {
+		request.Resource.Key = ""
+	}
+	return request
 }
 
-// missing tells only those who could list an object that it is not there.
-func (c *call) missing(at ref, r rule, cause error) error {
-	q := question{call: c, ref: at, rule: onBucket("ListBucket", readPermission), listing: true}
-	if allowed, err := q.decide(); err != nil {
-		return err
-	} else if !allowed {
-		return question{call: c, ref: at, rule: r}.refusal()
-	}
-	found, ok := errors.AsType[*catalog.MarkerError](cause)
-	if !ok {
-		return cause
-	}
-	if c.route.copies {
-		if at.version != nil {
-			return invalidRequest.errorf("The source of a copy cannot be a delete marker.")
-		}
-		return cause
-	}
-	c.setAlways("x-amz-delete-marker", "true")
-	c.setAlways("x-amz-version-id", found.Marker.Version.String())
-	if at.version == nil {
-		return cause
-	}
-	c.setAlways("Allow", http.MethodDelete)
-	c.setAlways("Last-Modified", found.Marker.Modified.Format(http.TimeFormat))
-	return methodNotAllowed.errorf("The version is a delete marker, which can only be deleted.")
+func (q accessCheck) allowed() (bool, error) {
+	return q.server.decider.Allows(q.ctx, q.request(), q.conditionValues)
 }
 
-// need returns an error unless the caller may also do something else to its target.
-func (c *call) need(r rule) error { return question{call: c, ref: c.ref(), rule: r}.ask() }
-
-// mayAlso reports whether the caller may do something else to the object that it reads.
-func (c *call) mayAlso(r rule) bool {
-	allowed, _ := question{call: c, ref: c.ref(), rule: r, object: c.object}.decide()
-	return allowed
-}
-
-func (q question) ask() error {
-	allowed, err := q.decide()
+// require returns AccessDenied unless the caller is allowed.
+func (q accessCheck) require() error {
+	allowed, err := q.allowed()
 	if err == nil && !allowed {
 		return q.refusal()
 	}
@@ -133,95 +45,120 @@ func (q question) ask() error {
 }
 
 // refusal reads the same whatever the reason, so that it reveals nothing.
-func (q question) refusal() error {
+func (q accessCheck) refusal() error {
+	action := q.request().ActionName()
 	if q.identity.Account == "" {
-		return accessDenied.errorf("Access Denied: an anonymous request has no right to %s here.", q.actionName())
+		return accessDenied.errorf("Access Denied: an anonymous request has no right to %s here.", action)
 	}
-	return accessDenied.errorf("Access Denied: this key of the account %q has no right to %s here.", q.identity.Account, q.actionName())
+	return accessDenied.errorf("Access Denied: this key of the account %q has no right to %s here.", q.identity.Account, action)
 }
 
-func (q question) actionName() string {
-	if q.version != nil && q.versionAction != "" {
-		return q.versionAction
-	}
-	return q.action
+// targetResource returns what the request's URL names, without the stored object.
+func (c *call) targetResource() access.Resource {
+	return access.Resource{Bucket: c.bucket, NewBucket: c.target.bucket, Key: c.target.key, Version: c.versionID}
 }
 
-// decide follows S3's order. The key's own policy must allow the action; a Deny
-// in the bucket's wins; and then its Allow, ownership or an ACL will do.
-func (q question) decide() (bool, error) {
-	if bound := q.identity.Bound; bound != nil && bound.Evaluate(q.access()) != auth.Allow {
-		return false, nil
-	}
-	if q.ref.bucket == nil {
-		return q.identity.Account != "", nil
-	}
-	policy, err := q.server.policyOf(q.ctx, q.ref.bucket)
-	if err != nil {
-		return false, err
-	}
-	if policy != nil {
-		switch policy.Evaluate(q.access()) {
-		case auth.Deny:
-			return q.escapesLockout(), nil
-		case auth.Allow:
-			if q.policyReaches(policy) {
-				return true, nil
+// requireAlso returns AccessDenied unless the caller may take a further action on the call's target.
+func (c *call) requireAlso(action access.Action) error {
+	return c.check(action, c.targetResource()).require()
+}
+
+// checkObject asks about an action on the call's stored object.
+func (c *call) checkObject(action access.Action) accessCheck {
+	q := c.check(action, c.targetResource())
+	q.resource.Object = c.object
+	return q
+}
+
+// mayAlso reports whether the caller may take a further action on the call's stored object.
+func (c *call) mayAlso(action access.Action) bool {
+	allowed, _ := c.checkObject(action).allowed()
+	return allowed
+}
+
+// authorizeAndRun applies the route's accessRule. No handler is called from anywhere else.
+func (s *Server) authorizeAndRun(c *call) error {
+	q := c.check(c.route.rule.action, c.targetResource())
+	switch c.route.rule.scope {
+	case objectScope:
+		// openTarget may have found the object together with its bucket.
+		if c.object != nil {
+			if err := c.checkObject(q.action).require(); err != nil {
+				return err
+			}
+			if err := c.route.handle(s, c); !errors.Is(err, catalog.ErrReplaced) {
+				return err
 			}
 		}
-	}
-	return q.byOwnerOrACL(), nil
-}
-
-func (q question) access() auth.Access {
-	access := auth.Access{Account: q.identity.Account, Action: q.actionName(), Bucket: q.target.bucket, Values: q.values}
-	if q.ref.bucket != nil {
-		access.Bucket = q.ref.bucket.Name
-	}
-	if !q.listing {
-		access.Key = q.key
-	}
-	return access
-}
-
-// escapesLockout lets an owner mend a policy that denies everybody everything.
-func (q question) escapesLockout() bool {
-	switch q.action {
-	case "s3:GetBucketPolicy", "s3:PutBucketPolicy", "s3:DeleteBucketPolicy":
-		return q.identity.Bound == nil && (q.identity.Root || q.identity.Account == q.ref.bucket.Owner)
-	}
-	return false
-}
-
-// policyReaches reports whether the bucket's policy can give what is asked.
-func (q question) policyReaches(policy *auth.Policy) bool {
-	bucket := q.ref.bucket
-	if publicAccessOf(&bucket.Settings).RestrictPolicy && policy.IsPublic() {
-		return false
-	}
-	// The owner of a bucket cannot give away the content of objects that are not its own.
-	return !q.objectDecides() || ownerOf(bucket, &q.object.Summary) == bucket.Owner
-}
-
-// objectDecides reports whether it is the object's owner and ACL that count, and not the bucket's.
-func (q question) objectDecides() bool {
-	return q.object != nil && q.permission != 0 && q.permission != fullControl
-}
-
-func (q question) byOwnerOrACL() bool {
-	account, bucket := q.identity.Account, q.ref.bucket
-	if q.identity.Root || account == bucket.Owner && !q.objectDecides() || account != "" && account == q.initiator {
-		return true
-	}
-	if q.permission == 0 || q.permission == writePermission && q.version != nil {
-		return false
-	}
-	acl := bucket.ACL
-	if q.object != nil {
-		acl = q.object.ACL
-		if account == ownerOf(bucket, &q.object.Summary) {
-			return true
+		return c.withObject(q.action, q.resource, func(object *catalog.Object) error {
+			c.object = object
+			return c.route.handle(s, c)
+		})
+	case uploadScope:
+		if upload, err := s.openUpload(c); err == nil {
+			q.resource.Initiator = upload.Initiator
 		}
+		fallthrough
+	case accountScope, bucketScope:
+		if err := q.require(); err != nil {
+			return err
+		}
+	case batchScope:
+		if !access.MightAllowSomeKey(q.request()) {
+			return q.refusal()
+		}
+	case preflightScope:
+	default:
+		return accessDenied.errorf("%s has no rule that says who may call it.", c.route.name)
 	}
-	return bucket.Ownership != ownerEnforced && grants(acl, account, q.permission, publicAccessOf(&bucket.Settings).IgnoreACLs)
+	return c.route.handle(s, c)
+}
+
+// withObject looks a version up and, if the caller may take the action on it, calls use.
+// It starts again while use returns catalog.ErrReplaced, so the version that is
+// used is always the one that was decided on.
+func (c *call) withObject(action access.Action, at access.Resource, use func(*catalog.Object) error) error {
+	return c.server.catalog.WithObject(c.ctx, at.Bucket, at.Key, at.Version, func(object *catalog.Object, err error) error {
+		q := c.check(action, at)
+		if errors.Is(err, catalog.ErrNoSuchKey) || errors.Is(err, catalog.ErrNoSuchVersion) {
+			return q.missingObjectError(err)
+		} else if err != nil {
+			return err
+		}
+		q.resource.Object = object
+		if err := q.require(); err != nil {
+			return err
+		}
+		return use(object)
+	})
+}
+
+// missingObjectError says that an object does not exist only to callers who
+// could find that out by listing the bucket. All others get AccessDenied.
+func (q accessCheck) missingObjectError(cause error) error {
+	listing := q.check(s3Action("ListBucket", access.Read), q.resource)
+	listing.keyIsPrefix = true
+	if allowed, err := listing.allowed(); err != nil {
+		return err
+	} else if !allowed {
+		return q.refusal()
+	}
+	found, ok := errors.AsType[*catalog.MarkerError](cause)
+	if !ok {
+		return cause
+	}
+	if q.route.copies {
+		if q.resource.Version != nil {
+			return invalidRequest.errorf("The source of a copy cannot be a delete marker.")
+		}
+		return cause
+	}
+	q.setAlways("x-amz-delete-marker", "true")
+	q.setAlways("x-amz-version-id", found.Marker.Version.String())
+	if q.resource.Version == nil {
+		return cause
+	}
+	q.setAlways("Allow", http.MethodDelete)
+	q.setAlways("Last-Modified", found.Marker.Modified.Format(http.TimeFormat))
+	return methodNotAllowed.errorf("The version is a delete marker, which can only be deleted.")
 }

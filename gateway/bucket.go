@@ -3,11 +3,10 @@ package gateway
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"strings"
 
-	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -60,7 +59,8 @@ func (s *Server) listBuckets(c *call) error {
 	prefix, region := c.Query.Get("prefix"), c.Query.Get("bucket-region")
 	var page []*catalog.Bucket
 	for _, bucket := range buckets {
-		if (bucket.Owner == c.identity.Account || c.identity.Root) && c.sees(bucket) && bucket.Name > after && strings.HasPrefix(bucket.Name, prefix) &&
+		conditions := c.check(access.Action{}, access.Resource{Bucket: bucket}).conditionValues
+		if access.SeesBucket(c.identity, bucket, conditions) && bucket.Name > after && strings.HasPrefix(bucket.Name, prefix) &&
 			(region == "" || region == s.regionOf(bucket)) {
 			page = append(page, bucket)
 		}
@@ -84,13 +84,6 @@ func (s *Server) listBuckets(c *call) error {
 		document.Text("Prefix", s3xml.Legible(prefix))
 	}
 	return c.replyXML(document)
-}
-
-// sees keeps from a limited key the names of the buckets that it can neither list nor locate.
-func (c *call) sees(bucket *catalog.Bucket) bool {
-	return c.identity.Bound == nil || slices.ContainsFunc([]string{"ListBucket", "GetBucketLocation"}, func(action string) bool {
-		return c.identity.Bound.Evaluate(question{call: c, ref: ref{bucket: bucket}, rule: ownerOnly(action)}.access()) == auth.Allow
-	})
 }
 
 func writeAccount(document *s3xml.Document, element, account string) {

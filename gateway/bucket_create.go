@@ -80,16 +80,16 @@ func (s *Server) checkRegion(location string) (string, error) {
 func (c *call) firstSettings() (settings catalog.Settings, err error) {
 	settings.ACL, _, err = c.aclInHeaders(c.identity.Account)
 	if err == nil && settings.ACL != nil {
-		err = c.need(ownerOnly("PutBucketAcl"))
+		err = c.requireAlso(ownerAction("PutBucketAcl"))
 	}
 	if ownership := c.header("X-Amz-Object-Ownership"); err == nil && ownership != "" {
-		err = cmp.Or(c.need(ownerOnly("PutBucketOwnershipControls")), setOwnership(&settings, ownership, c.identity.Account))
+		err = cmp.Or(c.requireAlso(ownerAction("PutBucketOwnershipControls")), setOwnership(&settings, ownership, c.identity.Account))
 	}
 	switch locking := c.header("X-Amz-Bucket-Object-Lock-Enabled"); {
 	case err != nil, locking == "", strings.EqualFold(locking, "false"):
 	case strings.EqualFold(locking, "true"):
 		settings.Lock.Enabled, settings.Versioning = true, catalog.Versioned
-		err = cmp.Or(c.need(ownerOnly("PutBucketObjectLockConfiguration")), c.need(ownerOnly("PutBucketVersioning")))
+		err = cmp.Or(c.requireAlso(ownerAction("PutBucketObjectLockConfiguration")), c.requireAlso(ownerAction("PutBucketVersioning")))
 	default:
 		err = badArgument("x-amz-bucket-object-lock-enabled", locking, "must be true or false")
 	}
@@ -102,7 +102,7 @@ func (c *call) firstTags(tags []catalog.Tag) ([]byte, error) {
 		return nil, nil
 	}
 	tags, err := checkTags(tags, maxBucketTags)
-	if err := cmp.Or(c.need(ownerOnly("PutBucketTagging")), err); err != nil {
+	if err := cmp.Or(c.requireAlso(ownerAction("PutBucketTagging")), err); err != nil {
 		return nil, err
 	}
 	return s3xml.Marshal("Tagging", tagging{TagSet: &tagSet{tags}})

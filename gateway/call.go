@@ -76,8 +76,6 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	return c
 }
 
-func (c *call) ref() ref { return ref{bucket: c.bucket, key: c.target.key, version: c.versionID} }
-
 // header is Header.Get for a name that is already in canonical form.
 func (c *call) header(name string) string {
 	if values := c.Header[name]; len(values) > 0 {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -99,13 +100,16 @@ func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
 
 // needToInheritTags decides on the write again, now that its tags are known.
 func (r objectCopy) needToInheritTags(source *catalog.Object) error {
-	writing := question{call: r.call, ref: r.ref(), rule: r.route.rule, inherited: source}
+	writing := r.check(r.route.rule.action, r.targetResource())
+	writing.tagSource = source
 	if len(source.Tags) == 0 {
-		return writing.ask()
+		return writing.require()
 	}
-	reading := question{call: r.call, ref: r.source.ref, rule: readTagsRule(), object: source}
-	tagging := question{call: r.call, ref: r.ref(), rule: onBucket("PutObjectTagging", writePermission), inherited: source}
-	return cmp.Or(reading.ask(), writing.ask(), tagging.ask())
+	tagging := writing
+	tagging.action = s3Action("PutObjectTagging", access.Write)
+	reading := r.check(readTagsAction(), r.source.Resource)
+	reading.resource.Object = source
+	return cmp.Or(reading.require(), writing.require(), tagging.require())
 }
 
 // canShare reports whether the source's bytes are stored as the copy's must be.
@@ -128,7 +132,7 @@ func (r objectCopy) share(object *catalog.Object, source sourceObject) error {
 
 // ontoItself is false for a copy of a named version, which is how one is restored.
 func (r objectCopy) ontoItself() bool {
-	return r.source.bucket.ID == r.bucket.ID && r.source.key == r.target.key && r.source.version == nil
+	return r.source.Bucket.ID == r.bucket.ID && r.source.Key == r.target.key && r.source.Version == nil
 }
 
 // precondition keeps a copy onto itself from undoing a PUT or a DELETE that was

@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/objects"
 )
@@ -15,7 +16,7 @@ const (
 
 // A copySource is what CopyObject or UploadPartCopy reads.
 type copySource struct {
-	ref
+	access.Resource
 	conditions readConditions
 	// rangeText is empty if all of the object is wanted.
 	rangeText string
@@ -28,7 +29,7 @@ func (s *Server) openSource(c *call) (copySource, error) {
 	if err != nil {
 		return copySource{}, err
 	}
-	source := copySource{ref: ref{key: from.key, version: version}, conditions: c.sourceConditions(), rangeText: c.header(copyRangeHeader)}
+	source := copySource{Resource: access.Resource{Key: from.key, Version: version}, conditions: c.sourceConditions(), rangeText: c.header(copyRangeHeader)}
 	if source.rangeText != "" {
 		wanted, ok := parseRange(source.rangeText)
 		if !ok || wanted.first == absent || wanted.last == absent {
@@ -36,7 +37,7 @@ func (s *Server) openSource(c *call) (copySource, error) {
 		}
 		source.wanted = wanted
 	}
-	source.bucket, err = s.openBucket(c, from.bucket, "X-Amz-Source-Expected-Bucket-Owner")
+	source.Bucket, err = s.openBucket(c, from.bucket, "X-Amz-Source-Expected-Bucket-Owner")
 	return source, err
 }
 
@@ -64,8 +65,8 @@ type sourceObject struct {
 
 // with calls use on the source, and again while use returns catalog.ErrReplaced.
 func (s copySource) with(c *call, use func(sourceObject) error) error {
-	return c.withObject(s.ref, readRule(), func(object *catalog.Object) (err error) {
-		source := sourceObject{Object: object, versioned: s.bucket.Versioning != catalog.Unversioned}
+	return c.withObject(readAction(), s.Resource, func(object *catalog.Object) (err error) {
+		source := sourceObject{Object: object, versioned: s.Bucket.Versioning != catalog.Unversioned}
 		if source.customerKey, err = c.keyFor(object.Encryption, sourceKeyHeaders()); err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -23,8 +24,8 @@ type deletion struct {
 
 // remove is the one way in which a client deletes an object. It returns the
 // marker that it made or the version that it removed, if either.
-func (s *Server) remove(c *call, at ref, conditions deleteConditions) (_ *catalog.Object, err error) {
-	wanted := catalog.Deletion{Key: at.key, Version: at.version, Owner: c.newOwner()}
+func (s *Server) remove(c *call, at access.Resource, conditions deleteConditions) (_ *catalog.Object, err error) {
+	wanted := catalog.Deletion{Key: at.Key, Version: at.Version, Owner: c.newOwner()}
 	if err := c.needToMatch(at, conditions.ETag); err != nil {
 		return nil, err
 	}
@@ -38,7 +39,7 @@ func (s *Server) remove(c *call, at ref, conditions deleteConditions) (_ *catalo
 }
 
 func (s *Server) deleteObject(c *call) error {
-	outcome, err := s.remove(c, c.ref(), deleteConditions{
+	outcome, err := s.remove(c, c.targetResource(), deleteConditions{
 		ETag: c.header("If-Match"), Size: c.header("X-Amz-If-Match-Size"),
 		LastModifiedTime: c.header("X-Amz-If-Match-Last-Modified-Time"),
 	})
@@ -58,16 +59,16 @@ func (s *Server) deleteObject(c *call) error {
 
 // removeListed authorises and deletes one object of a batch.
 func (s *Server) removeListed(c *call, listed deletion) (_ *catalog.Object, err error) {
-	at := ref{bucket: c.bucket, key: listed.Key}
-	if err := catalog.CheckKey(at.key); err != nil {
+	at := access.Resource{Bucket: c.bucket, Key: listed.Key}
+	if err := catalog.CheckKey(at.Key); err != nil {
 		return nil, err
 	}
 	if listed.VersionID != "" {
-		if at.version, err = parseVersion("VersionId", listed.VersionID); err != nil {
+		if at.Version, err = parseVersion("VersionId", listed.VersionID); err != nil {
 			return nil, noSuchVersion.errorf("%.64q is not the id of a version.", listed.VersionID)
 		}
 	}
-	if err := (question{call: c, ref: at, rule: deleteRule()}).ask(); err != nil {
+	if err := c.check(deleteAction(), at).require(); err != nil {
 		return nil, err
 	}
 	return s.remove(c, at, listed.deleteConditions)

@@ -72,7 +72,7 @@ func (s *Server) dispatch(c *call) (err error) {
 	if err := s.admit(c); err != nil {
 		return err
 	}
-	if c.route.rule.subject != anAccount {
+	if c.route.rule.scope != accountScope {
 		if err := s.openTarget(c); err != nil {
 			return err
 		}
@@ -129,7 +129,7 @@ func (s *Server) admit(c *call) error {
 // openTarget looks up the call's bucket, and its object too if that comes at no cost.
 func (s *Server) openTarget(c *call) (err error) {
 	const ownerHeader = "X-Amz-Expected-Bucket-Owner"
-	if c.route.rule.subject != theObject || c.versionID != nil || !c.route.isRead() {
+	if c.route.rule.scope != objectScope || c.versionID != nil || !c.route.isRead() {
 		c.bucket, err = s.openBucket(c, c.target.bucket, ownerHeader)
 		return err
 	}

@@ -61,7 +61,7 @@ func (s *Server) BreakOperation(name, message string) {
 func (s *Server) ForgetRule(name string) {
 	for _, row := range s.router.rows {
 		if row.name == name {
-			row.rule = rule{}
+			row.rule = accessRule{}
 		}
 	}
 }

@@ -186,7 +186,7 @@ func (r *read) describeObject() {
 	if r.versionID == nil {
 		r.setExpiration(r.object)
 	}
-	if count := len(r.object.Tags); count > 0 && r.mayAlso(readTagsRule()) {
+	if count := len(r.object.Tags); count > 0 && r.mayAlso(readTagsAction()) {
 		r.set("x-amz-tagging-count", strconv.Itoa(count))
 	}
 	if class := r.object.Class; class != "" {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -79,7 +80,7 @@ func (p objectPage) writeContents(bucket *catalog.Bucket, withOwners bool) {
 	for i := range p.Items {
 		owner := ""
 		if withOwners {
-			owner = ownerOf(bucket, &p.Items[i])
+			owner = access.OwnerOf(bucket, &p.Items[i])
 		}
 		p.document.Open("Contents")
 		writeSummary(p.document, &p.Items[i], owner)

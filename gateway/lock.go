@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -84,11 +85,11 @@ func parseLock(mode, until, hold string, code errorCode) (lock catalog.Lock, err
 }
 
 // bypassesGovernance reports whether the call asks to, and may.
-func (c *call) bypassesGovernance(at ref) (bool, error) {
+func (c *call) bypassesGovernance(at access.Resource) (bool, error) {
 	if !strings.EqualFold(c.header("X-Amz-Bypass-Governance-Retention"), "true") {
 		return false, nil
 	}
-	return question{call: c, ref: at, rule: ownerOnly("BypassGovernanceRetention")}.decide()
+	return c.check(ownerAction("BypassGovernanceRetention"), at).allowed()
 }
 
 func (c *call) checkLocking() error {
@@ -106,7 +107,7 @@ func (s *Server) putObjectRetention(c *call) error {
 	if err != nil {
 		return err
 	}
-	bypass, err := c.bypassesGovernance(c.ref())
+	bypass, err := c.bypassesGovernance(c.targetResource())
 	if err != nil {
 		return err
 	}
@@ -151,13 +152,11 @@ func (s *Server) getObjectLegalHold(c *call) error {
 // setLock describes the lock of the object that is read, to those who may know it.
 func (c *call) setLock() {
 	lock := c.object.Lock
-	if lock.Mode != 0 && c.mayAlso(lockRule("GetObjectRetention")) {
+	if lock.Mode != 0 && c.mayAlso(ownerAction("GetObjectRetention")) {
 		c.set("x-amz-object-lock-mode", modeName(lock.Mode))
 		c.set("x-amz-object-lock-retain-until-date", lock.Until.Format(millisecondLayout))
 	}
-	if lock.Hold != 0 && c.mayAlso(lockRule("GetObjectLegalHold")) {
+	if lock.Hold != 0 && c.mayAlso(ownerAction("GetObjectLegalHold")) {
 		c.set("x-amz-object-lock-legal-hold", holdName(lock.Hold))
 	}
 }
-
-func lockRule(action string) rule { return onObject(action, action, 0) }

@@ -61,7 +61,7 @@ func (s *Server) completeUpload(c *call) error {
 
 // completionPrecondition joins the request's conditions to those that began the upload.
 func (s *Server) completionPrecondition(c *call) (catalog.Precondition, error) {
-	if err := c.needToMatch(c.ref(), c.header("If-Match"), c.header("If-None-Match")); err != nil {
+	if err := c.needToMatch(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")); err != nil {
 		return nil, err
 	}
 	upload, err := s.openUpload(c)

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -104,7 +105,7 @@ func (s *Server) listUploads(c *call) error {
 }
 
 func writeUpload(document *s3xml.Document, upload *catalog.Upload, bucket *catalog.Bucket) {
-	owner := ownerOf(bucket, &catalog.Summary{Owner: upload.Owner})
+	owner := access.OwnerOf(bucket, &catalog.Summary{Owner: upload.Owner})
 	document.Key("Key", upload.Key)
 	document.Text("UploadId", upload.ID.String())
 	writeAccount(document, "Initiator", cmp.Or(upload.Initiator, owner))

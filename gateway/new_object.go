@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -45,9 +46,9 @@ func (c *call) newDraft() (d *draft, err error) {
 		return nil, err
 	}
 	if len(d.Tags) > 0 {
-		err = c.need(onBucket("PutObjectTagging", writePermission))
+		err = c.requireAlso(s3Action("PutObjectTagging", access.Write))
 	}
-	return d, cmp.Or(err, c.needToMatch(c.ref(), c.header("If-Match"), c.header("If-None-Match")))
+	return d, cmp.Or(err, c.needToMatch(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")))
 }
 
 func (c *call) newACL(owner string) (catalog.ACL, error) {
@@ -59,42 +60,42 @@ func (c *call) newACL(owner string) (catalog.ACL, error) {
 	switch c.header(cannedHeader) {
 	case "private":
 		// From another account it would shut out an owner who has enforced its ownership.
-		if c.bucket.Ownership == ownerEnforced && !c.identity.Root && c.identity.Account != c.bucket.Owner {
+		if c.bucket.Ownership == access.BucketOwnerEnforced && !access.IsOwnerOrRoot(c.identity, c.bucket) {
 			return nil, checkACL(acl, &c.bucket.Settings)
 		}
 		return acl, nil
 	case ownerFullControl:
 		return acl, nil
 	}
-	return acl, cmp.Or(c.need(onBucket("PutObjectAcl", writePermission)), checkACL(acl, &c.bucket.Settings))
+	return acl, cmp.Or(c.requireAlso(s3Action("PutObjectAcl", access.Write)), checkACL(acl, &c.bucket.Settings))
 }
 
 func (c *call) newLock() (catalog.Lock, error) {
 	lock, err := c.requestedLock()
 	if err == nil && lock.Mode != 0 {
-		err = cmp.Or(c.need(ownerOnly("PutObjectRetention")), c.checkLocking())
+		err = cmp.Or(c.requireAlso(ownerAction("PutObjectRetention")), c.checkLocking())
 	}
 	if err == nil && lock.Hold != 0 {
-		err = cmp.Or(c.need(ownerOnly("PutObjectLegalHold")), c.checkLocking())
+		err = cmp.Or(c.requireAlso(ownerAction("PutObjectLegalHold")), c.checkLocking())
 	}
 	return lock, err
 }
 
 // needToMatch keeps those who may only write from testing guesses at an object's content.
-func (c *call) needToMatch(at ref, conditions ...string) error {
+func (c *call) needToMatch(at access.Resource, conditions ...string) error {
 	if !slices.ContainsFunc(conditions, func(etags string) bool { return etags != "" && strings.TrimSpace(etags) != "*" }) {
 		return nil
 	}
-	at.version = nil
-	q := question{call: c, ref: at, rule: onBucket("GetObject", readPermission)}
-	if allowed, err := q.decide(); allowed || err != nil {
+	at.Version = nil
+	q := c.check(s3Action("GetObject", access.Read), at)
+	if allowed, err := q.allowed(); allowed || err != nil {
 		return err
 	}
 	// The object may be the writer's own, or have an ACL that lets it read.
-	if object, err := c.server.catalog.Object(c.ctx, at.bucket, at.key, nil); err == nil {
-		q.object = object
+	if object, err := c.server.catalog.Object(c.ctx, at.Bucket, at.Key, nil); err == nil {
+		q.resource.Object = object
 	}
-	return q.ask()
+	return q.require()
 }
 
 // setWritten describes an object that the call has made.

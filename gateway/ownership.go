@@ -6,44 +6,22 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// Who owns a new object. A bucket that does not say is like writerOwns.
-const (
-	writerOwns = "ObjectWriter"
-	// ownerPreferred gives the bucket's owner those sent with bucket-owner-full-control.
-	ownerPreferred = "BucketOwnerPreferred"
-	// ownerEnforced gives it all of them, old ones too, and turns ACLs off.
-	ownerEnforced = "BucketOwnerEnforced"
-)
-
-func ownerOf(bucket *catalog.Bucket, object *catalog.Summary) string {
-	if object.Owner == "" || bucket.Ownership == ownerEnforced {
-		return bucket.Owner
-	}
-	return object.Owner
-}
-
-// newOwner returns the Owner of what the call writes. Nobody could manage an
-// object that belonged to an anonymous writer, so that is the bucket owner's, as
-// is what the root key writes on its behalf.
+// newOwner returns the Owner to store with an object that the call writes.
 func (c *call) newOwner() string {
-	switch ownership := c.bucket.Ownership; {
-	case c.identity.Root, c.identity.Account == c.bucket.Owner, ownership == ownerEnforced,
-		ownership == ownerPreferred && c.header(cannedHeader) == ownerFullControl:
-		return ""
-	}
-	return c.identity.Account
+	return access.NewObjectOwner(c.identity, c.bucket, c.header(cannedHeader) == ownerFullControl)
 }
 
 // setOwnership refuses to turn off an ACL that gives somebody access.
 func setOwnership(settings *catalog.Settings, ownership, owner string) error {
-	if ownership != writerOwns && ownership != ownerPreferred && ownership != ownerEnforced {
-		return badArgument("ObjectOwnership", ownership, "must be %s, %s or %s", writerOwns, ownerPreferred, ownerEnforced)
+	if ownership != access.ObjectWriter && ownership != access.BucketOwnerPreferred && ownership != access.BucketOwnerEnforced {
+		return badArgument("ObjectOwnership", ownership, "must be %s, %s or %s", access.ObjectWriter, access.BucketOwnerPreferred, access.BucketOwnerEnforced)
 	}
-	if ownership == ownerEnforced && slices.ContainsFunc(settings.ACL, func(grant catalog.Grant) bool { return grant.Grantee != owner }) {
-		return aclWithOwnership.errorf("A bucket whose ACL gives others access cannot have the ownership %s.", ownerEnforced)
+	if ownership == access.BucketOwnerEnforced && slices.ContainsFunc(settings.ACL, func(grant catalog.Grant) bool { return grant.Grantee != owner }) {
+		return aclWithOwnership.errorf("A bucket whose ACL gives others access cannot have the ownership %s.", access.BucketOwnerEnforced)
 	}
 	settings.Ownership = ownership
 	return nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/flatstore/flatstore/auth"
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -40,7 +41,7 @@ func (s *Server) putBucketPolicy(c *call) error {
 	}
 	text = bytes.TrimPrefix(text, []byte("\uFEFF")) // Those who read it back expect JSON.
 	err = s.catalog.SetDocument(c.ctx, c.bucket, catalog.PolicyDocument, text, func(settings *catalog.Settings) error {
-		if publicAccessOf(settings).BlockPolicy && policy.IsPublic() {
+		if access.PublicAccessOf(settings).BlockPolicy && policy.IsPublic() {
 			return accessDenied.errorf("The policy is public, and the bucket's BlockPublicPolicy setting refuses that.")
 		}
 		return nil
@@ -57,6 +58,6 @@ func (s *Server) getBucketPolicyStatus(c *call) error {
 		return err
 	}
 	document := s3xml.New("PolicyStatus")
-	document.Bool("IsPublic", policy.IsPublic() || isPublic(c.bucket.ACL) && !publicAccessOf(&c.bucket.Settings).IgnoreACLs)
+	document.Bool("IsPublic", policy.IsPublic() || access.IsPublicACL(c.bucket.ACL) && !access.PublicAccessOf(&c.bucket.Settings).IgnoreACLs)
 	return c.replyXML(document)
 }

@@ -7,17 +7,16 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// values gives a policy the value of a condition key. A request that cannot be
-// parsed has no values, and its handler refuses it for the same reason.
-func (q question) values(name string) []string {
-	if key, ok := strings.CutPrefix(name, "s3:existingobjecttag/"); ok && q.object != nil {
-		return valueOfTag(q.object.Tags, key)
-	}
+// conditionValues is an access.Conditions: it reads a policy's condition keys from the
+// HTTP request. A header or body that cannot be parsed gives no values, and the handler
+// then refuses the request for the same reason.
+func (q accessCheck) conditionValues(name string) []string {
 	if key, ok := strings.CutPrefix(name, "s3:requestobjecttag/"); ok {
-		return valueOfTag(q.newTags(), key)
+		return access.TagValues(q.newTags(), key)
 	}
 	switch name {
 	case "s3:requestobjecttagkeys":
@@ -27,10 +26,10 @@ func (q question) values(name string) []string {
 		}
 		return keys
 	case "s3:prefix", "s3:delimiter", "s3:max-keys":
-		if !q.listing {
+		if !q.keyIsPrefix {
 			return q.Query[name[len("s3:"):]]
 		} else if name == "s3:prefix" {
-			return []string{q.key}
+			return []string{q.resource.Key}
 		}
 		return nil
 	}
@@ -41,9 +40,9 @@ func (q question) values(name string) []string {
 }
 
 // newTags returns those that the object will have.
-func (q question) newTags() []catalog.Tag {
-	if q.inherited != nil {
-		return q.inherited.Tags
+func (q accessCheck) newTags() []catalog.Tag {
+	if q.tagSource != nil {
+		return q.tagSource.Tags
 	}
 	if upload := q.continued(); upload != nil {
 		return upload.Tags
@@ -52,17 +51,8 @@ func (q question) newTags() []catalog.Tag {
 	return tags
 }
 
-func valueOfTag(tags []catalog.Tag, key string) []string {
-	for _, tag := range tags {
-		if tag.Key == key {
-			return []string{tag.Value}
-		}
-	}
-	return nil
-}
-
 // value returns "" for a key that the request lacks.
-func (q question) value(name string) string {
+func (q accessCheck) value(name string) string {
 	switch name {
 	case "s3:x-amz-copy-source":
 		// As the gateway reads it, so that no other spelling gets past a Deny.
@@ -71,30 +61,22 @@ func (q question) value(name string) string {
 			return ""
 		}
 		return source.bucket + "/" + source.key
-	case "s3:versionid":
-		if q.version != nil {
-			return q.version.String()
-		}
 	case "s3:locationconstraint":
 		if q.route.makesBucket() {
 			request, _ := q.bucketConfiguration()
 			return strings.TrimSpace(request.LocationConstraint)
 		}
-	case "aws:resourceaccount", "s3:resourceaccount":
-		if q.ref.bucket != nil {
-			return q.ref.bucket.Owner
-		}
 	case "aws:requestedregion":
-		if q.ref.bucket != nil {
-			return q.server.regionOf(q.ref.bucket)
+		if q.resource.Bucket != nil {
+			return q.server.regionOf(q.resource.Bucket)
 		}
 	case "s3:if-none-match":
 		// Any other value lets a write replace an object, which is what such a policy is to prevent.
-		if q.action == "s3:PutObject" && q.header("If-None-Match") != "*" {
+		if q.action.Name == "s3:PutObject" && q.header("If-None-Match") != "*" {
 			return ""
 		}
 	case "s3:objectcreationoperation":
-		if q.action == "s3:PutObject" {
+		if q.action.Name == "s3:PutObject" {
 			return strconv.FormatBool(!q.Query.Has("uploads") && !q.Query.Has("partNumber"))
 		}
 	}
@@ -104,13 +86,13 @@ func (q question) value(name string) string {
 	if strings.HasPrefix(name, "s3:object-lock-") {
 		return q.lockValue(name)
 	}
-	return q.callerValue(name)
+	return q.connectionValue(name)
 }
 
 // continued returns the upload that the request adds a part to or completes, or nil.
 // What the object will have was stated when that began, and is not repeated.
-func (q question) continued() *catalog.Upload {
-	if q.action != "s3:PutObject" || !q.Query.Has("uploadId") {
+func (q accessCheck) continued() *catalog.Upload {
+	if q.action.Name != "s3:PutObject" || !q.Query.Has("uploadId") {
 		return nil
 	}
 	upload, _ := q.server.openUpload(q.call)
@@ -132,7 +114,7 @@ func (c *call) statedOnce() (stated []catalog.Header) {
 	return stated
 }
 
-func (q question) headerValue(name string) string {
+func (q accessCheck) headerValue(name string) string {
 	if isStatedOnce(name) || strings.HasPrefix(name, "x-amz-server-side-encryption") {
 		if upload := q.continued(); upload != nil {
 			for _, header := range append(encryptionHeaders(upload.Encryption), upload.Stated...) {
@@ -146,10 +128,10 @@ func (q question) headerValue(name string) string {
 	return q.Header.Get(name)
 }
 
-func (q question) lockValue(name string) string {
+func (q accessCheck) lockValue(name string) string {
 	lock, _ := q.requestedLock()
-	if q.object != nil && strings.HasPrefix(q.action, "s3:Get") {
-		lock = q.object.Lock // whatever the headers say, or ask for a copy
+	if q.resource.Object != nil && strings.HasPrefix(q.action.Name, "s3:Get") {
+		lock = q.resource.Object.Lock // whatever the headers say, or ask for a copy
 	} else if upload := q.continued(); upload != nil {
 		lock = upload.Lock
 	}
@@ -166,8 +148,8 @@ func (q question) lockValue(name string) string {
 	return strconv.Itoa(int(math.Ceil(float64(lock.Until.Unix()-time.Now().Unix()) / (24 * 60 * 60))))
 }
 
-func (c *call) callerValue(name string) string {
-	account := c.identity.Account
+// connectionValue answers the keys that describe the client's connection and signature.
+func (c *call) connectionValue(name string) string {
 	switch name {
 	case "aws:sourceip":
 		if address := c.origin.Address(); address.IsValid() {
@@ -179,22 +161,10 @@ func (c *call) callerValue(name string) string {
 		if c.raw.TLS != nil {
 			return strings.TrimPrefix(tls.VersionName(c.raw.TLS.Version), "TLS ")
 		}
-	case "aws:currenttime":
-		return time.Now().UTC().Format(time.RFC3339)
-	case "aws:epochtime":
-		return strconv.FormatInt(time.Now().Unix(), 10)
 	case "aws:referer":
 		return c.raw.Referer()
 	case "aws:useragent":
 		return c.raw.UserAgent()
-	case "aws:username":
-		return account
-	case "aws:userid", "aws:principalaccount":
-		return ifSigned(account, account, "anonymous")
-	case "aws:principalarn":
-		return ifSigned(account, "arn:aws:iam::"+account+":root", "")
-	case "aws:principaltype":
-		return ifSigned(account, "Account", "Anonymous")
 	case "s3:authtype":
 		return c.AuthType
 	case "s3:signatureversion":
@@ -205,11 +175,4 @@ func (c *call) callerValue(name string) string {
 		}
 	}
 	return ""
-}
-
-func ifSigned(account, signed, anonymous string) string {
-	if account == "" {
-		return anonymous
-	}
-	return signed
 }

@@ -8,13 +8,6 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-func publicAccessOf(settings *catalog.Settings) catalog.PublicAccessBlock {
-	if settings.PublicAccess == nil {
-		return catalog.PublicAccessBlock{}
-	}
-	return *settings.PublicAccess
-}
-
 func (s *Server) putPublicAccessBlock(c *call) error {
 	var request struct {
 		XMLName               xml.Name `xml:"PublicAccessBlockConfiguration"`

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -26,11 +27,11 @@ type route struct {
 	conditions []string
 	// takes are the protections that its headers may ask for. Any else is refused.
 	takes  protection
-	rule   rule
+	rule   accessRule
 	handle handler
 }
 
-func (r *route) makesBucket() bool { return r.level == bucketLevel && r.rule.subject == anAccount }
+func (r *route) makesBucket() bool { return r.level == bucketLevel && r.rule.scope == accountScope }
 
 func (r *route) isRead() bool { return r.method == http.MethodGet || r.method == http.MethodHead }
 
@@ -44,24 +45,24 @@ func routes() []route {
 
 // versionRoutes are the subresources of one version.
 func versionRoutes() []route {
-	row := func(method, name, subresource string, r rule, takes protection, handle handler) route {
+	row := func(method, name, subresource string, action access.Action, takes protection, handle handler) route {
 		return route{
 			name: name, method: method, level: objectLevel, subresource: subresource,
-			parameters: []string{"versionId"}, takes: takes, rule: r, handle: handle,
+			parameters: []string{"versionId"}, takes: takes, rule: onObject(action), handle: handle,
 		}
 	}
 	return []route{
-		row(get, "GetObjectAcl", "acl", onObject("GetObjectAcl", "GetObjectVersionAcl", readACLPermission), 0, (*Server).getObjectACL),
-		row(put, "PutObjectAcl", "acl", onObject("PutObjectAcl", "PutObjectVersionAcl", writeACLPermission), anACL, (*Server).putObjectACL),
-		row(get, "GetObjectTagging", "tagging", readTagsRule(), 0, (*Server).getObjectTagging),
-		row(put, "PutObjectTagging", "tagging", onObject("PutObjectTagging", "PutObjectVersionTagging", fullControl), 0, (*Server).putObjectTagging),
-		row(remove, "DeleteObjectTagging", "tagging", onObject("DeleteObjectTagging", "DeleteObjectVersionTagging", fullControl), 0, (*Server).deleteObjectTagging),
-		row(get, "GetObjectRetention", "retention", lockRule("GetObjectRetention"), 0, (*Server).getObjectRetention),
-		row(put, "PutObjectRetention", "retention", lockRule("PutObjectRetention"), 0, (*Server).putObjectRetention),
-		row(get, "GetObjectLegalHold", "legal-hold", lockRule("GetObjectLegalHold"), 0, (*Server).getObjectLegalHold),
-		row(put, "PutObjectLegalHold", "legal-hold", lockRule("PutObjectLegalHold"), 0, (*Server).putObjectLegalHold),
-		row(get, "GetObjectAttributes", "attributes", readRule(), aCustomerKey, (*Server).getObjectAttributes),
-		row(post, "RestoreObject", "restore", onObject("RestoreObject", "RestoreObject", fullControl), 0, (*Server).restoreObject),
+		row(get, "GetObjectAcl", "acl", versionedAction("GetObjectAcl", "GetObjectVersionAcl", access.ReadACL), 0, (*Server).getObjectACL),
+		row(put, "PutObjectAcl", "acl", versionedAction("PutObjectAcl", "PutObjectVersionAcl", access.WriteACL), anACL, (*Server).putObjectACL),
+		row(get, "GetObjectTagging", "tagging", readTagsAction(), 0, (*Server).getObjectTagging),
+		row(put, "PutObjectTagging", "tagging", versionedAction("PutObjectTagging", "PutObjectVersionTagging", access.FullControl), 0, (*Server).putObjectTagging),
+		row(remove, "DeleteObjectTagging", "tagging", versionedAction("DeleteObjectTagging", "DeleteObjectVersionTagging", access.FullControl), 0, (*Server).deleteObjectTagging),
+		row(get, "GetObjectRetention", "retention", ownerAction("GetObjectRetention"), 0, (*Server).getObjectRetention),
+		row(put, "PutObjectRetention", "retention", ownerAction("PutObjectRetention"), 0, (*Server).putObjectRetention),
+		row(get, "GetObjectLegalHold", "legal-hold", ownerAction("GetObjectLegalHold"), 0, (*Server).getObjectLegalHold),
+		row(put, "PutObjectLegalHold", "legal-hold", ownerAction("PutObjectLegalHold"), 0, (*Server).putObjectLegalHold),
+		row(get, "GetObjectAttributes", "attributes", readAction(), aCustomerKey, (*Server).getObjectAttributes),
+		row(post, "RestoreObject", "restore", s3Action("RestoreObject", access.FullControl), 0, (*Server).restoreObject),
 	}
 }
 
@@ -74,13 +75,13 @@ func objectRoutes() []route {
 		}
 		onWrite  = []string{"If-Match", "If-None-Match"}
 		onDelete = []string{"If-Match", "X-Amz-If-Match-Size", "X-Amz-If-Match-Last-Modified-Time"}
-		write    = onBucket("PutObject", writePermission)
+		write    = onBucket(s3Action("PutObject", access.Write))
 	)
 	table := []route{
 		{name: "ListParts", method: get, subresource: "uploadId", parameters: []string{"max-parts", "part-number-marker", "encoding-type"},
-			takes: aCustomerKey, rule: rule{subject: theUpload, action: "s3:ListMultipartUploadParts"}, handle: (*Server).listParts},
-		{name: "GetObject", method: get, parameters: read, resizes: true, takes: aCustomerKey, rule: readRule(), handle: (*Server).getObject},
-		{name: "HeadObject", method: head, parameters: read, resizes: true, takes: aCustomerKey, rule: readRule(), handle: (*Server).headObject},
+			takes: aCustomerKey, rule: accessRule{uploadScope, s3Action("ListMultipartUploadParts", 0)}, handle: (*Server).listParts},
+		{name: "GetObject", method: get, parameters: read, resizes: true, takes: aCustomerKey, rule: onObject(readAction()), handle: (*Server).getObject},
+		{name: "HeadObject", method: head, parameters: read, resizes: true, takes: aCustomerKey, rule: onObject(readAction()), handle: (*Server).headObject},
 
 		{name: "UploadPartCopy", method: put, subresource: "uploadId", copies: true, parameters: part,
 			takes: whatUploadHas | aSourceKey, rule: write, handle: (*Server).uploadPartCopy},
@@ -90,11 +91,11 @@ func objectRoutes() []route {
 		{name: "PostObject", method: post, form: true, takes: whatObjectHas, rule: write, handle: (*Server).postObject},
 
 		{name: "AbortMultipartUpload", method: remove, subresource: "uploadId",
-			rule: rule{subject: theUpload, action: "s3:AbortMultipartUpload"}, handle: (*Server).abortUpload},
-		{name: "DeleteObject", method: remove, parameters: []string{"versionId"}, conditions: onDelete, rule: deleteRule(), handle: (*Server).deleteObject},
+			rule: accessRule{uploadScope, s3Action("AbortMultipartUpload", 0)}, handle: (*Server).abortUpload},
+		{name: "DeleteObject", method: remove, parameters: []string{"versionId"}, conditions: onDelete, rule: onBucket(deleteAction()), handle: (*Server).deleteObject},
 		{name: "CreateMultipartUpload", method: post, subresource: "uploads", conditions: onWrite, takes: whatObjectHas, rule: write, handle: (*Server).createUpload},
 		{name: "CompleteMultipartUpload", method: post, subresource: "uploadId", conditions: onWrite, takes: whatUploadHas, rule: write, handle: (*Server).completeUpload},
-		{name: "PreflightObject", method: http.MethodOptions, rule: rule{subject: theOrigin}, handle: (*Server).preflight},
+		{name: "PreflightObject", method: http.MethodOptions, rule: accessRule{scope: preflightScope}, handle: (*Server).preflight},
 	}
 	for i := range table {
 		table[i].level = objectLevel
@@ -102,80 +103,79 @@ func objectRoutes() []route {
 	return table
 }
 
-func setting(method, name, subresource string, r rule, handle handler) route {
-	return route{name: name, method: method, level: bucketLevel, subresource: subresource, rule: r, handle: handle}
+func setting(method, name, subresource string, action access.Action, handle handler) route {
+	return route{name: name, method: method, level: bucketLevel, subresource: subresource, rule: onBucket(action), handle: handle}
 }
 
 func settingRoutes() []route {
-	putACL := setting(put, "PutBucketAcl", "acl", onBucket("PutBucketAcl", writeACLPermission), (*Server).putBucketACL)
+	putACL := setting(put, "PutBucketAcl", "acl", s3Action("PutBucketAcl", access.WriteACL), (*Server).putBucketACL)
 	putACL.takes = anACL
 	return []route{
 		putACL,
-		setting(get, "GetBucketAcl", "acl", onBucket("GetBucketAcl", readACLPermission), (*Server).getBucketACL),
-		setting(get, "GetBucketLocation", "location", ownerOnly("GetBucketLocation"), (*Server).getBucketLocation),
+		setting(get, "GetBucketAcl", "acl", s3Action("GetBucketAcl", access.ReadACL), (*Server).getBucketACL),
+		setting(get, "GetBucketLocation", "location", ownerAction("GetBucketLocation"), (*Server).getBucketLocation),
 
-		setting(get, "GetBucketPolicy", "policy", ownerOnly("GetBucketPolicy"), getDocument(catalog.PolicyDocument, "application/json", noSuchPolicy, "policy")),
-		setting(put, "PutBucketPolicy", "policy", ownerOnly("PutBucketPolicy"), (*Server).putBucketPolicy),
-		setting(remove, "DeleteBucketPolicy", "policy", ownerOnly("DeleteBucketPolicy"), deleteDocument(catalog.PolicyDocument)),
-		setting(get, "GetBucketPolicyStatus", "policyStatus", ownerOnly("GetBucketPolicyStatus"), (*Server).getBucketPolicyStatus),
+		setting(get, "GetBucketPolicy", "policy", ownerAction("GetBucketPolicy"), getDocument(catalog.PolicyDocument, "application/json", noSuchPolicy, "policy")),
+		setting(put, "PutBucketPolicy", "policy", ownerAction("PutBucketPolicy"), (*Server).putBucketPolicy),
+		setting(remove, "DeleteBucketPolicy", "policy", ownerAction("DeleteBucketPolicy"), deleteDocument(catalog.PolicyDocument)),
+		setting(get, "GetBucketPolicyStatus", "policyStatus", ownerAction("GetBucketPolicyStatus"), (*Server).getBucketPolicyStatus),
 
-		setting(get, "GetPublicAccessBlock", "publicAccessBlock", ownerOnly("GetBucketPublicAccessBlock"), (*Server).getPublicAccessBlock),
-		setting(put, "PutPublicAccessBlock", "publicAccessBlock", ownerOnly("PutBucketPublicAccessBlock"), (*Server).putPublicAccessBlock),
-		setting(remove, "DeletePublicAccessBlock", "publicAccessBlock", ownerOnly("PutBucketPublicAccessBlock"), (*Server).deletePublicAccessBlock),
+		setting(get, "GetPublicAccessBlock", "publicAccessBlock", ownerAction("GetBucketPublicAccessBlock"), (*Server).getPublicAccessBlock),
+		setting(put, "PutPublicAccessBlock", "publicAccessBlock", ownerAction("PutBucketPublicAccessBlock"), (*Server).putPublicAccessBlock),
+		setting(remove, "DeletePublicAccessBlock", "publicAccessBlock", ownerAction("PutBucketPublicAccessBlock"), (*Server).deletePublicAccessBlock),
 
-		setting(get, "GetBucketOwnershipControls", "ownershipControls", ownerOnly("GetBucketOwnershipControls"), (*Server).getOwnershipControls),
-		setting(put, "PutBucketOwnershipControls", "ownershipControls", ownerOnly("PutBucketOwnershipControls"), (*Server).putOwnershipControls),
-		setting(remove, "DeleteBucketOwnershipControls", "ownershipControls", ownerOnly("PutBucketOwnershipControls"), (*Server).deleteOwnershipControls),
+		setting(get, "GetBucketOwnershipControls", "ownershipControls", ownerAction("GetBucketOwnershipControls"), (*Server).getOwnershipControls),
+		setting(put, "PutBucketOwnershipControls", "ownershipControls", ownerAction("PutBucketOwnershipControls"), (*Server).putOwnershipControls),
+		setting(remove, "DeleteBucketOwnershipControls", "ownershipControls", ownerAction("PutBucketOwnershipControls"), (*Server).deleteOwnershipControls),
 
-		setting(get, "GetBucketVersioning", "versioning", ownerOnly("GetBucketVersioning"), (*Server).getBucketVersioning),
-		setting(put, "PutBucketVersioning", "versioning", ownerOnly("PutBucketVersioning"), (*Server).putBucketVersioning),
+		setting(get, "GetBucketVersioning", "versioning", ownerAction("GetBucketVersioning"), (*Server).getBucketVersioning),
+		setting(put, "PutBucketVersioning", "versioning", ownerAction("PutBucketVersioning"), (*Server).putBucketVersioning),
 
-		setting(get, "GetObjectLockConfiguration", "object-lock", ownerOnly("GetBucketObjectLockConfiguration"), (*Server).getLockConfiguration),
-		setting(put, "PutObjectLockConfiguration", "object-lock", ownerOnly("PutBucketObjectLockConfiguration"), (*Server).putLockConfiguration),
+		setting(get, "GetObjectLockConfiguration", "object-lock", ownerAction("GetBucketObjectLockConfiguration"), (*Server).getLockConfiguration),
+		setting(put, "PutObjectLockConfiguration", "object-lock", ownerAction("PutBucketObjectLockConfiguration"), (*Server).putLockConfiguration),
 
-		setting(get, "GetBucketEncryption", "encryption", ownerOnly("GetEncryptionConfiguration"), (*Server).getBucketEncryption),
-		setting(put, "PutBucketEncryption", "encryption", ownerOnly("PutEncryptionConfiguration"), (*Server).putBucketEncryption),
-		setting(remove, "DeleteBucketEncryption", "encryption", ownerOnly("PutEncryptionConfiguration"), (*Server).deleteBucketEncryption),
+		setting(get, "GetBucketEncryption", "encryption", ownerAction("GetEncryptionConfiguration"), (*Server).getBucketEncryption),
+		setting(put, "PutBucketEncryption", "encryption", ownerAction("PutEncryptionConfiguration"), (*Server).putBucketEncryption),
+		setting(remove, "DeleteBucketEncryption", "encryption", ownerAction("PutEncryptionConfiguration"), (*Server).deleteBucketEncryption),
 
-		setting(get, "GetBucketLifecycleConfiguration", "lifecycle", ownerOnly("GetLifecycleConfiguration"), (*Server).getBucketLifecycle),
-		setting(put, "PutBucketLifecycleConfiguration", "lifecycle", ownerOnly("PutLifecycleConfiguration"), (*Server).putBucketLifecycle),
-		setting(remove, "DeleteBucketLifecycle", "lifecycle", ownerOnly("PutLifecycleConfiguration"), deleteDocument(catalog.LifecycleDocument)),
+		setting(get, "GetBucketLifecycleConfiguration", "lifecycle", ownerAction("GetLifecycleConfiguration"), (*Server).getBucketLifecycle),
+		setting(put, "PutBucketLifecycleConfiguration", "lifecycle", ownerAction("PutLifecycleConfiguration"), (*Server).putBucketLifecycle),
+		setting(remove, "DeleteBucketLifecycle", "lifecycle", ownerAction("PutLifecycleConfiguration"), deleteDocument(catalog.LifecycleDocument)),
 
-		setting(get, "GetBucketCors", "cors", ownerOnly("GetBucketCORS"), getDocument(catalog.CORSDocument, xmlType, noSuchCORS, "CORS rules")),
-		setting(put, "PutBucketCors", "cors", ownerOnly("PutBucketCORS"), (*Server).putBucketCORS),
-		setting(remove, "DeleteBucketCors", "cors", ownerOnly("PutBucketCORS"), deleteDocument(catalog.CORSDocument)),
+		setting(get, "GetBucketCors", "cors", ownerAction("GetBucketCORS"), getDocument(catalog.CORSDocument, xmlType, noSuchCORS, "CORS rules")),
+		setting(put, "PutBucketCors", "cors", ownerAction("PutBucketCORS"), (*Server).putBucketCORS),
+		setting(remove, "DeleteBucketCors", "cors", ownerAction("PutBucketCORS"), deleteDocument(catalog.CORSDocument)),
 
-		setting(get, "GetBucketTagging", "tagging", ownerOnly("GetBucketTagging"), getDocument(catalog.TagsDocument, xmlType, noSuchTagSet, "tags")),
-		setting(put, "PutBucketTagging", "tagging", ownerOnly("PutBucketTagging"), (*Server).putBucketTagging),
-		setting(remove, "DeleteBucketTagging", "tagging", ownerOnly("PutBucketTagging"), deleteDocument(catalog.TagsDocument)),
+		setting(get, "GetBucketTagging", "tagging", ownerAction("GetBucketTagging"), getDocument(catalog.TagsDocument, xmlType, noSuchTagSet, "tags")),
+		setting(put, "PutBucketTagging", "tagging", ownerAction("PutBucketTagging"), (*Server).putBucketTagging),
+		setting(remove, "DeleteBucketTagging", "tagging", ownerAction("PutBucketTagging"), deleteDocument(catalog.TagsDocument)),
 
-		setting(get, "GetBucketResize", "resize", ownerOnly("GetResizeConfiguration"), getDocument(catalog.ResizeDocument, xmlType, noSuchConfiguration, "sizes for images")),
-		setting(put, "PutBucketResize", "resize", ownerOnly("PutResizeConfiguration"), (*Server).putBucketResize),
-		setting(remove, "DeleteBucketResize", "resize", ownerOnly("PutResizeConfiguration"), deleteDocument(catalog.ResizeDocument)),
+		setting(get, "GetBucketResize", "resize", ownerAction("GetResizeConfiguration"), getDocument(catalog.ResizeDocument, xmlType, noSuchConfiguration, "sizes for images")),
+		setting(put, "PutBucketResize", "resize", ownerAction("PutResizeConfiguration"), (*Server).putBucketResize),
+		setting(remove, "DeleteBucketResize", "resize", ownerAction("PutResizeConfiguration"), deleteDocument(catalog.ResizeDocument)),
 	}
 }
 
 func bucketRoutes() []route {
 	listing := func(name, subresource, action string, handle handler, parameters ...string) route {
-		row := setting(get, name, subresource, onBucket(action, readPermission), handle)
+		row := setting(get, name, subresource, s3Action(action, access.Read), handle)
 		row.parameters = slices.Concat(parameters, []string{"prefix", "delimiter", "encoding-type"})
 		return row
 	}
-	batch := deleteRule()
-	batch.subject = eachKey
 	return []route{
 		listing("ListMultipartUploads", "uploads", "ListBucketMultipartUploads", (*Server).listUploads, "max-uploads", "key-marker", "upload-id-marker"),
 		listing("ListObjectVersions", "versions", "ListBucketVersions", (*Server).listObjectVersions, "max-keys", "key-marker", "version-id-marker"),
 		listing("ListObjectsV2", "list-type", "ListBucket", (*Server).listObjectsV2, "max-keys", "continuation-token", "start-after", "fetch-owner"),
 		listing("ListObjects", "", "ListBucket", (*Server).listObjects, "max-keys", "marker"),
 
-		setting(head, "HeadBucket", "", onBucket("ListBucket", readPermission), (*Server).headBucket),
-		setting(remove, "DeleteBucket", "", ownerOnly("DeleteBucket"), (*Server).deleteBucket),
-		setting(post, "DeleteObjects", "delete", batch, (*Server).deleteObjects),
-		setting(http.MethodOptions, "PreflightBucket", "", rule{subject: theOrigin}, (*Server).preflight),
+		setting(head, "HeadBucket", "", s3Action("ListBucket", access.Read), (*Server).headBucket),
+		setting(remove, "DeleteBucket", "", ownerAction("DeleteBucket"), (*Server).deleteBucket),
+		{name: "DeleteObjects", method: post, level: bucketLevel, subresource: "delete",
+			rule: accessRule{batchScope, deleteAction()}, handle: (*Server).deleteObjects},
+		{name: "PreflightBucket", method: http.MethodOptions, level: bucketLevel, rule: accessRule{scope: preflightScope}, handle: (*Server).preflight},
 		{name: "CreateBucket", method: put, level: bucketLevel, takes: anACL | bucketSettings,
-			rule: rule{subject: anAccount, action: "s3:CreateBucket"}, handle: (*Server).createBucket},
+			rule: accessRule{accountScope, s3Action("CreateBucket", 0)}, handle: (*Server).createBucket},
 		{name: "ListBuckets", method: get, level: serviceLevel, parameters: []string{"prefix", "max-buckets", "continuation-token", "bucket-region"},
-			rule: rule{subject: anAccount, action: "s3:ListAllMyBuckets"}, handle: (*Server).listBuckets},
+			rule: accessRule{accountScope, s3Action("ListAllMyBuckets", 0)}, handle: (*Server).listBuckets},
 	}
 }

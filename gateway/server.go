@@ -24,6 +24,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/memo"
 	"github.com/flatstore/flatstore/internal/base/traffic"
 	"github.com/flatstore/flatstore/internal/base/transport"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/objects"
@@ -80,6 +81,7 @@ type Server struct {
 	objects  *objects.Store
 	verifier *auth.Verifier
 	router   router
+	decider  access.Decider
 	region   string
 	domains  domains
 	proxies  forwarded.Proxies
@@ -119,6 +121,7 @@ func New(config Config) (*Server, error) {
 		observe:      config.Observe,
 		firstBuckets: config.FirstBuckets,
 	}
+	s.decider = access.Decider{BucketPolicy: s.policyOf}
 	s.running = transport.NewBudget("places for requests", int64(requests), s.log)
 	s.memory = transport.NewBudget("memory for documents", cmp.Or(config.DocumentBytes, defaultDocumentBytes), s.log)
 	s.lastRequestID.Store(rand.Uint64())

@@ -30,11 +30,11 @@ func unsetRoutes() (table []route) {
 		{"BucketAccelerateConfiguration", "accelerate", "GetAccelerateConfiguration", "PutAccelerateConfiguration", "", "AccelerateConfiguration", "", ""},
 		{"BucketRequestPayment", "requestPayment", "GetBucketRequestPayment", "PutBucketRequestPayment", "", "RequestPaymentConfiguration", "Payer", "BucketOwner"},
 	} {
-		table = append(table, setting(http.MethodGet, "Get"+feature.name, feature.subresource, ownerOnly(feature.getAction), feature.get))
+		table = append(table, setting(http.MethodGet, "Get"+feature.name, feature.subresource, ownerAction(feature.getAction), feature.get))
 		if feature.code != "" {
-			table = append(table, setting(http.MethodDelete, "Delete"+feature.name, feature.subresource, ownerOnly(feature.putAction), feature.remove))
+			table = append(table, setting(http.MethodDelete, "Delete"+feature.name, feature.subresource, ownerAction(feature.putAction), feature.remove))
 		} else {
-			table = append(table, setting(http.MethodPut, "Put"+feature.name, feature.subresource, ownerOnly(feature.putAction), feature.put))
+			table = append(table, setting(http.MethodPut, "Put"+feature.name, feature.subresource, ownerAction(feature.putAction), feature.put))
 		}
 	}
 	for _, list := range [][3]string{
@@ -44,7 +44,7 @@ func unsetRoutes() (table []route) {
 		{"intelligent-tiering", "IntelligentTiering", "ListBucketIntelligentTieringConfigurationsOutput"},
 	} {
 		feature := unsetFeature{subresource: list[0], root: list[2], element: "IsTruncated", value: "false"}
-		row := setting(http.MethodGet, "ListBucket"+list[1]+"Configurations", list[0], ownerOnly("Get"+list[1]+"Configuration"), feature.get)
+		row := setting(http.MethodGet, "ListBucket"+list[1]+"Configurations", list[0], ownerAction("Get"+list[1]+"Configuration"), feature.get)
 		row.parameters = []string{"id"}
 		table = append(table, row)
 	}

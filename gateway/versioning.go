@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
+	"github.com/flatstore/flatstore/internal/identity/access"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -89,7 +90,7 @@ func (s *Server) listObjectVersions(c *call) (err error) {
 		}
 	}
 	for _, version := range page.Items {
-		writeVersion(document, version, ownerOf(c.bucket, &version.Summary))
+		writeVersion(document, version, access.OwnerOf(c.bucket, &version.Summary))
 	}
 	writeCommonPrefixes(document, page.Prefixes)
 	return c.replyXML(document)

@@ -21,8 +21,8 @@ type Identity struct {
 	Account string
 	// Root says that it was the root key, which administers every account.
 	Root bool
-	// Bound, unless it is nil, must allow whatever the key does.
-	Bound *auth.Policy
+	// KeyPolicy is nil unless the key is limited. It must then allow whatever the key does.
+	KeyPolicy *auth.Policy
 }
 
 // A Directory is safe for concurrent use.
@@ -76,7 +76,7 @@ func (d *Directory) open(ctx context.Context, key *catalog.Key) (auth.Key, error
 	secret, err := d.ring.Unwrap(ctx, purposeOf(key), key.WrappedSecret)
 	identity := Identity{Account: key.Account}
 	if err == nil && len(key.Policy) > 0 {
-		identity.Bound, err = auth.ParseKeyPolicy(key.Policy)
+		identity.KeyPolicy, err = auth.ParseKeyPolicy(key.Policy)
 	}
 	return auth.Key{Secret: string(secret), Principal: identity}, err
 }
