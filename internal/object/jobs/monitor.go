@@ -1,4 +1,3 @@
-// Package jobs keeps track of background jobs that fail, so that the operator hears of them.
 package jobs
 
 import (
@@ -11,14 +10,14 @@ import (
 	"go.uber.org/zap"
 )
 
-// Patience is how long a job may keep failing before that is a concern. It outlasts an election or a restart.
-const Patience = 3 * time.Minute
+// ConcernAfter is how long a job may keep failing before that is a concern. It outlasts an election or a restart.
+const ConcernAfter = 3 * time.Minute
 
 // maxCauseBytes keeps a concern readable when many disks have failed at once.
 const maxCauseBytes = 300
 
-// A Monitor follows the attempts of one job. Only that job records them, and anyone may ask for its concerns.
-type Monitor struct {
+// A monitor follows the attempts of one job. Only that job records them, and anyone may ask for its concerns.
+type monitor struct {
 	job, advice string
 	log         *zap.Logger
 	// failing is nil unless the last attempt failed.
@@ -31,15 +30,9 @@ type streak struct {
 	cause       error
 }
 
-// NewMonitor returns the monitor of a job, which is named as the subject of a sentence:
-// "freeing the space of deleted objects". Advice is the operator's next step.
-func NewMonitor(job, advice string, log *zap.Logger) *Monitor {
-	return &Monitor{job: job, advice: advice, log: log}
-}
-
-// Record notes how an attempt ended, and logs the first of a run of failures. An attempt
+// record notes how an attempt ended, and logs the first of a run of failures. An attempt
 // that was cut short by the end of its context counts for nothing.
-func (m *Monitor) Record(ctx context.Context, err error) {
+func (m *monitor) record(ctx context.Context, err error) {
 	if ctx.Err() != nil {
 		return
 	}
@@ -57,16 +50,14 @@ func (m *Monitor) Record(ctx context.Context, err error) {
 	m.failing.Store(next)
 }
 
-// Concerns returns a sentence for each job whose attempts have all failed for Patience. It never blocks.
-func Concerns(monitors ...*Monitor) (concerns []string) {
-	for _, m := range monitors {
-		s := m.failing.Load()
-		if s != nil && s.last.Sub(s.first) >= Patience {
-			minutes := int(time.Since(s.first).Minutes())
-			concerns = append(concerns, fmt.Sprintf("%s has been failing for %d minutes (%s): %s", m.job, minutes, brief(s.cause), m.advice))
-		}
+// concerns returns a sentence if the attempts have all failed for ConcernAfter.
+func (m *monitor) concerns() []string {
+	s := m.failing.Load()
+	if s == nil || s.last.Sub(s.first) < ConcernAfter {
+		return nil
 	}
-	return concerns
+	minutes := int(time.Since(s.first).Minutes())
+	return []string{fmt.Sprintf("%s has been failing for %d minutes (%s): %s", m.job, minutes, brief(s.cause), m.advice)}
 }
 
 // brief returns an error as one short line.

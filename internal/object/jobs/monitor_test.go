@@ -16,33 +16,33 @@ import (
 func TestOnlyAJobThatKeepsFailingIsAConcern(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		core, logs := observer.New(zap.WarnLevel)
-		m := NewMonitor("sweeping", "mend the disk", zap.New(core))
+		m := &monitor{job: "sweeping", advice: "mend the disk", log: zap.New(core)}
 		expect := func(when string, want ...string) {
 			t.Helper()
-			if got := Concerns(m); !slices.Equal(got, want) {
+			if got := m.concerns(); !slices.Equal(got, want) {
 				t.Fatalf("%s: %q", when, got)
 			}
 		}
-		m.Record(t.Context(), errors.New("first"))
+		m.record(t.Context(), errors.New("first"))
 		time.Sleep(time.Hour)
 		expect("long after one failure")
-		m.Record(t.Context(), errors.Join(errors.New("disk 1"), errors.New("disk 2")))
+		m.record(t.Context(), errors.Join(errors.New("disk 1"), errors.New("disk 2")))
 		expect("after another", "sweeping has been failing for 60 minutes (disk 1; disk 2): mend the disk")
 		if logs.Len() != 1 {
 			t.Fatalf("logged %d times", logs.Len())
 		}
-		m.Record(t.Context(), errors.New(strings.Repeat("x", 10_000)))
-		if length := len(Concerns(m)[0]); length > 2*maxCauseBytes {
+		m.record(t.Context(), errors.New(strings.Repeat("x", 10_000)))
+		if length := len(m.concerns()[0]); length > 2*maxCauseBytes {
 			t.Fatalf("a concern of %d bytes", length)
 		}
-		m.Record(t.Context(), nil)
+		m.record(t.Context(), nil)
 		expect("after a success")
 
-		m.Record(t.Context(), errors.New("again"))
+		m.record(t.Context(), errors.New("again"))
 		time.Sleep(time.Hour)
 		stopped, stop := context.WithCancel(t.Context())
 		stop()
-		m.Record(stopped, stopped.Err())
+		m.record(stopped, stopped.Err())
 		expect("at a shutdown")
 	})
 }

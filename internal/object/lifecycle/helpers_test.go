@@ -13,6 +13,7 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/jobs"
 )
 
 const warmAfter = 30 * day
@@ -199,4 +200,11 @@ func (f *fixture) expect(days int, want string) {
 	if got := strings.Join(f.versions(), " "); got != want {
 		f.t.Fatalf("on %s: got %.200q, want %q", time.Now().UTC().Format(time.DateOnly), got, want)
 	}
+}
+
+// newRunnerWithOwnLease returns a runner that no other runner's lease keeps out.
+func (f *fixture) newRunnerWithOwnLease(name string) *Runner {
+	r := f.newRunner()
+	r.lease = jobs.NewLease(r.catalog, name, r.catalog.NewAgeTracker(leaseTime))
+	return r
 }

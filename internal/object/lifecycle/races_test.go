@@ -86,9 +86,8 @@ func TestTwoRunnersThatBothHoldTheLeaseActOnce(t *testing.T) {
 			return nil
 		}
 		var running sync.WaitGroup
-		for range 2 {
-			runner := f.newRunner()
-			runner.renewed = time.Now()
+		for _, name := range []string{"first", "second"} {
+			runner := f.newRunnerWithOwnLease(name)
 			running.Go(func() {
 				if err := runner.CatchUp(f.ctx); err != nil {
 					f.t.Error(err)

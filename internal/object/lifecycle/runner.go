@@ -3,7 +3,6 @@ package lifecycle
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"time"
@@ -13,9 +12,6 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/jobs"
 )
-
-// errLeaseHeld ends a round.
-var errLeaseHeld = errors.New("another gateway holds the lease")
 
 const (
 	leaseName = "lifecycle"
@@ -43,12 +39,9 @@ type Runner struct {
 	catalog *catalog.Catalog
 	config  Config
 	log     *zap.Logger
-	id      catalog.GatewayID
-	monitor *jobs.Monitor
+	job     *jobs.Job
+	lease   *jobs.Lease
 
-	history   *catalog.AgeTracker
-	abandoned catalog.Revision
-	renewed   time.Time
 	turnItems int
 	// walked has the day on which rules were last seen to need nothing more.
 	walked map[catalog.DocumentID]time.Time
@@ -61,35 +54,28 @@ func New(names *catalog.Catalog, config Config) *Runner {
 	}
 	r := &Runner{
 		catalog: names, config: config, log: cmp.Or(config.Logger, zap.NewNop()),
-		history: names.NewAgeTracker(leaseTime), turnItems: turnItems,
+		lease: jobs.NewLease(names, leaseName, names.NewAgeTracker(leaseTime)), turnItems: turnItems,
 	}
-	rand.Read(r.id[:])
-	r.monitor = jobs.NewMonitor("applying lifecycle rules", "bring the catalog back, or put the lifecycle rules of the bucket that the error names again", r.log)
+	r.job = jobs.New(jobs.Config{
+		Name:     "applying lifecycle rules",
+		Advice:   "bring the catalog back, or put the lifecycle rules of the bucket that the error names again",
+		Schedule: jobs.WithBackoff(period, leaseTime/2), Step: r.CatchUp, Logger: r.log,
+	})
 	return r
 }
 
 // Run applies rules until ctx ends. While no bucket has any, it writes nothing.
-func (r *Runner) Run(ctx context.Context) {
-	for pause := period; rest(ctx, pause) == nil; {
-		err := r.CatchUp(ctx)
-		if err == nil {
-			pause = period
-		} else {
-			pause = min(2*pause, leaseTime/2)
-		}
-		r.monitor.Record(ctx, err)
-	}
-}
+func (r *Runner) Run(ctx context.Context) { r.job.Run(ctx) }
 
 // Concerns returns a sentence if the rules have kept failing. It never blocks, and any goroutine may call it.
-func (r *Runner) Concerns() []string { return jobs.Concerns(r.monitor) }
+func (r *Runner) Concerns() []string { return r.job.Concerns() }
 
 // CatchUp walks the buckets that are due, unless another runner is doing that.
 // One that fails does not hold up the rest.
 func (r *Runner) CatchUp(ctx context.Context) error {
 	for {
 		more, err := r.round(ctx)
-		if errors.Is(err, errLeaseHeld) {
+		if errors.Is(err, jobs.ErrLeaseHeld) {
 			return nil
 		}
 		if !more || ctx.Err() != nil {
@@ -102,7 +88,7 @@ func (r *Runner) CatchUp(ctx context.Context) error {
 func (r *Runner) round(ctx context.Context) (more bool, failure error) {
 	buckets, err := r.catalog.Buckets(ctx)
 	if err == nil {
-		r.abandoned, err = r.history.Aged(ctx)
+		_, err = r.lease.Observe(ctx)
 	}
 	if err != nil {
 		return false, err
@@ -123,7 +109,7 @@ func (r *Runner) round(ctx context.Context) (more bool, failure error) {
 			walked[rules] = today
 		case errors.Is(err, errTurnOver):
 			more = true
-		case errors.Is(err, errLeaseHeld), ctx.Err() != nil:
+		case errors.Is(err, jobs.ErrLeaseHeld), ctx.Err() != nil:
 			return false, err
 		case !errors.Is(err, catalog.ErrRulesChanged) && !errors.Is(err, catalog.ErrNoSuchBucket):
 			failure = cmp.Or(failure, fmt.Errorf("bucket %s: %w", bucket.Name, err))
@@ -133,14 +119,4 @@ func (r *Runner) round(ctx context.Context) (more bool, failure error) {
 }
 
 // hold takes the lease, or renews it if that is due.
-func (r *Runner) hold(ctx context.Context) error {
-	if time.Since(r.renewed) < leaseTime/8 {
-		return nil
-	}
-	held, err := r.catalog.TakeLease(ctx, leaseName, r.id, r.abandoned)
-	if err != nil || !held {
-		return cmp.Or(err, errLeaseHeld)
-	}
-	r.renewed = time.Now()
-	return nil
-}
+func (r *Runner) hold(ctx context.Context) error { return r.lease.TakeEvery(ctx, leaseTime/8) }

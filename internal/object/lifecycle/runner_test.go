@@ -94,8 +94,7 @@ func TestBucketsTakeTurnsAndAWalkGoesOnFromItsStoredPlace(t *testing.T) {
 		f.expect(0, "")
 		f.bucket = large
 		f.store.entriesRead.Store(0)
-		f.runner = f.newRunner()
-		f.runner.renewed = time.Now()
+		f.runner = f.newRunnerWithOwnLease("successor")
 		must(f.t, f.runner.CatchUp(f.ctx))
 		if read, left := f.store.entriesRead.Load(), len(f.versions()); read > 500 || left != 1400 {
 			f.t.Fatalf("read %d entries, and left %d", read, left)

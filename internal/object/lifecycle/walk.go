@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -111,7 +112,7 @@ func (w *walk) finishPage(ctx context.Context, tasks []task, items int, finished
 	if finished != "" {
 		w.progress.After, w.advanced = finished, true
 	}
-	if err := rest(ctx, min(time.Since(w.pageBegan), leaseTime/4)); err != nil {
+	if err := clock.Sleep(ctx, min(time.Since(w.pageBegan), leaseTime/4)); err != nil {
 		return err
 	}
 	w.itemsLeft -= items
@@ -120,12 +121,4 @@ func (w *walk) finishPage(ctx context.Context, tasks []task, items int, finished
 	}
 	w.pageBegan = time.Now()
 	return w.proceed(ctx)
-}
-
-func rest(ctx context.Context, period time.Duration) error {
-	select {
-	case <-time.After(period):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }

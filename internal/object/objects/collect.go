@@ -7,17 +7,17 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/jobs"
 	"github.com/flatstore/flatstore/internal/object/places"
 )
-
-var errLeaseHeld = errors.New("another gateway holds the lease")
 
 // A collector frees the hot copies and volumes in the catalog's queue, once the grace period has
 // passed, no read pins them, and the catalog's backup has their release. Tracts go first and the queue's entry last, so
 // a crash in between, or a second collector, only repeats a delete.
 type collector struct {
 	*Store
-	history *catalog.AgeTracker
+	// lease lasts as long as the grace period, so observing it also tells which releases are that old.
+	lease *jobs.Lease
 
 	// A blob stays in the queue while one of its disks is away, perhaps for days.
 	// The next rest passes look only at those released after tried.
@@ -31,11 +31,11 @@ type collector struct {
 const restPerBlobs, maxRest = 1000, 60
 
 func newCollector(s *Store) *collector {
-	return &collector{Store: s, history: s.catalog.NewGraceTracker(s.config.Grace)}
+	return &collector{Store: s, lease: jobs.NewLease(s.catalog, "collector", s.catalog.NewGraceTracker(s.config.Grace))}
 }
 
 func (c *collector) collect(ctx context.Context) error {
-	aged, err := c.history.Aged(ctx)
+	aged, err := c.lease.Observe(ctx)
 	if err != nil || aged == 0 {
 		return err
 	}
@@ -60,7 +60,7 @@ func (c *collector) collect(ctx context.Context) error {
 		if len(blobs) == 0 {
 			return nil
 		}
-		if err := c.lease(ctx, "collector", aged); err != nil {
+		if err := c.lease.Take(ctx); err != nil {
 			return err
 		}
 		// A disk that fails must not keep the later batches from the others.
@@ -73,8 +73,8 @@ func (c *collector) collect(ctx context.Context) error {
 		}
 		return c.catalog.Forget(ctx, convert(gone, places.Of))
 	})
-	if errors.Is(err, errLeaseHeld) {
-		return nil
+	if errors.Is(err, jobs.ErrLeaseHeld) {
+		return err
 	}
 	c.tried = due
 	if after == 0 {
@@ -105,13 +105,4 @@ func (c *collector) pinned(ctx context.Context, aged catalog.Revision) (map[cata
 		}
 	}
 	return pinned, nil
-}
-
-// lease takes or renews a lease, or returns errLeaseHeld.
-func (s *Store) lease(ctx context.Context, name string, abandoned catalog.Revision) error {
-	held, err := s.catalog.TakeLease(ctx, name, s.id, abandoned)
-	if err == nil && !held {
-		return errLeaseHeld
-	}
-	return err
 }

@@ -75,7 +75,7 @@ type Store struct {
 	// lastBirth is the latest epoch in which this store may have left an orphan.
 	lastBirth atomic.Uint64
 
-	pinning, collecting, sweeping *jobs.Monitor
+	background jobs.Group
 }
 
 // New returns a store. Reads are safe from the collector only while Run runs.
@@ -85,40 +85,32 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store 
 	s := &Store{catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop())}
 	s.digests = md5x2.NewPool(runtime.NumCPU())
 	rand.Read(s.id[:])
-	s.pinning = jobs.NewMonitor("protecting long downloads from deletes",
-		"bring the catalog back, or a download may be cut off if its object is replaced", s.log)
-	s.collecting = jobs.NewMonitor("freeing the space of deleted objects",
-		"bring back the disk or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
-	s.sweeping = jobs.NewMonitor("sweeping up after interrupted uploads",
-		"bring back the disks or the catalog that the error names, or give up a dead disk with `flatstore disk lost`", s.log)
+	s.background = jobs.Group{
+		jobs.New(jobs.Config{
+			Name:     "protecting long downloads from deletes",
+			Advice:   "bring the catalog back, or a download may be cut off if its object is replaced",
+			Schedule: jobs.FixedRate(config.Grace / 4), Step: (&pinner{Store: s}).renew, Logger: s.log,
+		}),
+		jobs.New(jobs.Config{
+			Name:     "freeing the space of deleted objects",
+			Advice:   "bring back the disk or the catalog that the error names, or give up a dead disk with `flatstore disk lost`",
+			Schedule: jobs.FixedRate(config.Grace / 6), Step: newCollector(s).collect, Logger: s.log,
+		}),
+		jobs.New(jobs.Config{
+			Name:     "sweeping up after interrupted uploads",
+			Advice:   "bring back the disks or the catalog that the error names, or give up a dead disk with `flatstore disk lost`",
+			Schedule: jobs.FixedRate(s.epochLength() / 4), Step: newSweeper(s).tick, Logger: s.log,
+		}),
+	}
 	return s
 }
 
 // Run does the store's background work until ctx ends. While there is none to
 // do, it writes nothing.
-func (s *Store) Run(ctx context.Context) {
-	var running sync.WaitGroup
-	running.Go(func() { every(ctx, s.config.Grace/4, s.pinning, (&pinner{Store: s}).renew) })
-	running.Go(func() { every(ctx, s.config.Grace/6, s.collecting, newCollector(s).collect) })
-	running.Go(func() { every(ctx, s.epochLength()/4, s.sweeping, newSweeper(s).tick) })
-	running.Wait()
-}
+func (s *Store) Run(ctx context.Context) { s.background.Run(ctx) }
 
 // Concerns returns a sentence for each background job that has kept failing. It never blocks.
-func (s *Store) Concerns() []string { return jobs.Concerns(s.pinning, s.collecting, s.sweeping) }
-
-func every(ctx context.Context, period time.Duration, monitor *jobs.Monitor, step func(context.Context) error) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for {
-		monitor.Record(ctx, step(ctx))
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
+func (s *Store) Concerns() []string { return s.background.Concerns() }
 
 func convert[From, To any](from []From, each func(From) To) []To {
 	to := make([]To, len(from))

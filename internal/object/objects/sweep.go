@@ -2,7 +2,6 @@ package objects
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -10,6 +9,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/jobs"
 	"github.com/flatstore/flatstore/internal/object/places"
 )
 
@@ -19,7 +19,7 @@ import (
 // all that a disk can have brought back.
 type sweeper struct {
 	*Store
-	history *catalog.AgeTracker
+	lease *jobs.Lease
 	// epoch has been the current one since at least epochSince.
 	epoch      catalog.SweepPeriod
 	epochSince time.Time
@@ -34,7 +34,7 @@ type sweeper struct {
 }
 
 func newSweeper(s *Store) *sweeper {
-	return &sweeper{Store: s, history: s.catalog.NewAgeTracker(s.epochLength() / 2)}
+	return &sweeper{Store: s, lease: jobs.NewLease(s.catalog, "sweeper", s.catalog.NewAgeTracker(s.epochLength()/2))}
 }
 
 func (s *Store) epochLength() time.Duration { return s.config.OrphanAge / catalog.OrphanPeriods }
@@ -51,8 +51,7 @@ func (s *sweeper) tick(ctx context.Context) error {
 	if err != nil || state.Held {
 		return err
 	}
-	abandoned, err := s.history.Aged(ctx)
-	if err != nil {
+	if _, err := s.lease.Observe(ctx); err != nil {
 		return err
 	}
 	if err := s.watchTables(ctx, state.Period); err != nil {
@@ -67,10 +66,7 @@ func (s *sweeper) tick(ctx context.Context) error {
 	if state.Period < state.Swept+catalog.OrphanPeriods {
 		return nil
 	}
-	if err := s.sweep(ctx, state.Period, abandoned); !errors.Is(err, errLeaseHeld) {
-		return err
-	}
-	return nil
+	return s.sweep(ctx, state.Period)
 }
 
 // watchTables calls for another sweep when the tables change. A disk may have returned with
@@ -101,8 +97,8 @@ func (s *sweeper) epochIsOver(state catalog.SweepState) bool {
 }
 
 // sweep goes on with the disks that an earlier attempt did not finish, until all are due again.
-func (s *sweeper) sweep(ctx context.Context, epoch catalog.SweepPeriod, abandoned catalog.Revision) error {
-	if err := s.lease(ctx, "sweeper", abandoned); err != nil {
+func (s *sweeper) sweep(ctx context.Context, epoch catalog.SweepPeriod) error {
+	if err := s.lease.Take(ctx); err != nil {
 		return err
 	}
 	if s.postponed {
@@ -114,13 +110,9 @@ func (s *sweeper) sweep(ctx context.Context, epoch catalog.SweepPeriod, abandone
 	if s.swept == nil || epoch >= s.began+catalog.OrphanPeriods {
 		s.began, s.swept = epoch, map[writeonce.DiskID]bool{}
 	}
-	renewed := time.Now()
 	freedBytes, err := s.blobs.Sweep(ctx, s.swept, func(blobs []writeonce.Blob) ([]writeonce.Blob, error) {
-		if time.Since(renewed) > s.epochLength()/4 {
-			if err := s.lease(ctx, "sweeper", abandoned); err != nil {
-				return nil, err
-			}
-			renewed = time.Now()
+		if err := s.lease.TakeEvery(ctx, s.epochLength()/4); err != nil {
+			return nil, err
 		}
 		return s.pick(ctx, blobs)
 	})

@@ -8,12 +8,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
-	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/jobs"
 )
-
-// errLeaseHeld ends a pass in the background.
-var errLeaseHeld = errors.New("another gateway holds the lease")
 
 const (
 	leaseName = "warm"
@@ -27,50 +23,51 @@ const (
 
 // Run packs and compacts in the background until ctx ends. While there is
 // nothing to do, it writes nothing.
-func (t *Tier) Run(ctx context.Context) {
-	history := t.catalog.NewAgeTracker(leaseTime)
-	period := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
-	var surveys surveys
-	unreadable := backoff{}
-	for rest := period; ; {
-		select {
-		case <-time.After(rest):
-		case <-ctx.Done():
-			return
-		}
-		err := t.background(ctx, history, &surveys, unreadable)
-		if err == nil || errors.Is(err, errLeaseHeld) || errors.Is(err, writeonce.ErrNoCode) {
-			rest, err = period, nil
-		} else {
-			rest = min(2*rest, 10*time.Minute)
-		}
-		t.monitor.Record(ctx, err)
-	}
-}
+func (t *Tier) Run(ctx context.Context) { t.job.Run(ctx) }
 
 // Concerns returns a sentence if the background work has kept failing. It never blocks.
-func (t *Tier) Concerns() []string { return jobs.Concerns(t.monitor) }
+func (t *Tier) Concerns() []string { return t.job.Concerns() }
 
-func (t *Tier) background(ctx context.Context, history *catalog.AgeTracker, surveys *surveys, unreadable backoff) error {
-	abandoned, err := history.Aged(ctx)
-	if err != nil {
+// A background is what the tier's job remembers from one pass to the next.
+type background struct {
+	*Tier
+	lease      *jobs.Lease
+	surveys    surveys
+	unreadable backoff
+}
+
+func (t *Tier) newJob() *jobs.Job {
+	b := &background{Tier: t, lease: jobs.NewLease(t.catalog, leaseName, t.catalog.NewAgeTracker(leaseTime)), unreadable: backoff{}}
+	delay := min(max(t.config.After/4, 250*time.Millisecond), 10*time.Second)
+	return jobs.New(jobs.Config{
+		Name:     "packing and compacting the warm tier",
+		Advice:   "mend what the error names, then try it with `flatstore warm run`",
+		Schedule: jobs.WithBackoff(delay, 10*time.Minute), Step: b.step, Logger: t.log,
+	})
+}
+
+func (b *background) step(ctx context.Context) error {
+	err := b.runPass(ctx)
+	if errors.Is(err, writeonce.ErrNoCode) {
+		// A cluster that is too small for erasure coding keeps its data hot. That is no failure.
+		return nil
+	}
+	return err
+}
+
+func (b *background) runPass(ctx context.Context) error {
+	if _, err := b.lease.Observe(ctx); err != nil {
 		return err
 	}
-	unreadable.prune()
+	b.unreadable.prune()
 	now := time.Now()
-	by := now.Add(-t.config.After)
+	by := now.Add(-b.config.After)
 	p := &pass{
-		Tier: t, deadShare: 0.5, surveys: surveys, backoff: unreadable,
-		aged:     cutoff{packBy: by, sealBy: by.Add(-min(t.config.After, maxOverdue))},
-		cold:     cutoff{packBy: now, sealBy: now.Add(-min(t.config.After, maxColdOverdue))},
-		throttle: throttle{bytesPerSecond: t.config.BytesPerSecond}, report: func(Progress) {},
-		proceed: func(ctx context.Context) error {
-			held, err := t.catalog.TakeLease(ctx, leaseName, t.id, abandoned)
-			if err == nil && !held {
-				return errLeaseHeld
-			}
-			return err
-		},
+		Tier: b.Tier, deadShare: 0.5, surveys: &b.surveys, backoff: b.unreadable,
+		aged:     cutoff{packBy: by, sealBy: by.Add(-min(b.config.After, maxOverdue))},
+		cold:     cutoff{packBy: now, sealBy: now.Add(-min(b.config.After, maxColdOverdue))},
+		throttle: throttle{bytesPerSecond: b.config.BytesPerSecond}, report: func(Progress) {},
+		proceed: b.lease.Take,
 	}
 	if err := p.choose(ctx); err != nil {
 		return err
@@ -79,7 +76,7 @@ func (t *Tier) background(ctx context.Context, history *catalog.AgeTracker, surv
 		return err
 	}
 	if done := p.progress; done.Volumes+done.Compacted+done.Paired+done.Restored > 0 {
-		t.log.Info("the warm tier has moved on", zap.Int64("blobs", done.Packed), zap.Int64("new_volumes", done.Volumes),
+		b.log.Info("the warm tier has moved on", zap.Int64("blobs", done.Packed), zap.Int64("new_volumes", done.Volumes),
 			zap.Int64("old_volumes", done.Compacted), zap.Int64("paired", done.Paired), zap.Int64("restored", done.Restored))
 	}
 	return p.lastFault

@@ -10,6 +10,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
+	"github.com/flatstore/flatstore/internal/object/jobs"
 )
 
 // A pass is one round of packing and compacting. It keeps no state of its own:
@@ -98,7 +99,7 @@ func (p *pass) run(ctx context.Context) error {
 	var errs []error
 	for _, step := range []func(context.Context) error{p.restore, p.compact, p.dropEmptyCells, p.pack, p.pair} {
 		err := step(ctx)
-		if errors.Is(err, errLeaseHeld) || ctx.Err() != nil {
+		if errors.Is(err, jobs.ErrLeaseHeld) || ctx.Err() != nil {
 			return cmp.Or(err, ctx.Err())
 		}
 		errs = append(errs, err)

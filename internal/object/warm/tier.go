@@ -14,7 +14,6 @@ package warm
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"fmt"
 	"time"
 
@@ -53,8 +52,7 @@ type Tier struct {
 	blobs   *writeonce.Client
 	config  Config
 	log     *zap.Logger
-	id      catalog.GatewayID
-	monitor *jobs.Monitor
+	job     *jobs.Job
 
 	// volumeBytes is the size at which a volume is full.
 	volumeBytes int64
@@ -72,8 +70,7 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Tier {
 		catalog: names, blobs: blobs, config: config, log: cmp.Or(config.Logger, zap.NewNop()),
 		volumeBytes: 256 << 20, turn: make(chan struct{}, 1),
 	}
-	rand.Read(t.id[:])
-	t.monitor = jobs.NewMonitor("packing and compacting the warm tier", "mend what the error names, then try it with `flatstore warm run`", t.log)
+	t.job = t.newJob()
 	return t
 }
 
