@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
@@ -21,10 +22,7 @@ func (s *Server) makeFirstBuckets(ctx context.Context) error {
 			names = names[1:]
 		case errors.Is(err, catalog.ErrUnavailable), errors.Is(err, catalog.ErrOutcomeUnknown):
 			s.log.Warn("waiting for the catalog, to make a bucket", zap.String("bucket", wanted.Name), zap.Error(err))
-			select {
-			case <-time.After(time.Second):
-			case <-ctx.Done():
-			}
+			_ = clock.Sleep(ctx, time.Second)
 		case ctx.Err() == nil:
 			return fmt.Errorf("gateway: make the bucket %s: %w", wanted.Name, err)
 		}

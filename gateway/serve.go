@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/base/transport"
 )
 
@@ -61,9 +62,7 @@ func (s *Server) drain(ctx context.Context, server *http.Server) {
 // awaitIdle waits for the requests that came by ServeHTTP too.
 func (s *Server) awaitIdle(ctx context.Context) bool {
 	for s.running.Spent() > 0 {
-		select {
-		case <-time.After(10 * time.Millisecond):
-		case <-ctx.Done():
+		if clock.Sleep(ctx, 10*time.Millisecond) != nil {
 			return false
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/lineage"
@@ -124,10 +125,8 @@ func (s *service) AwaitTrust(ctx context.Context) error {
 			return err
 		}
 		s.stir()
-		select {
-		case <-time.After(5 * time.Millisecond):
-		case <-ctx.Done():
-			return fmt.Errorf("the new leader is waiting to hear from the disks: %w", ctx.Err())
+		if err := clock.Sleep(ctx, 5*time.Millisecond); err != nil {
+			return fmt.Errorf("the new leader is waiting to hear from the disks: %w", err)
 		}
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/admin"
+	"github.com/flatstore/flatstore/internal/base/clock"
 )
 
 // pauseRepeatedly stops a process for a while, again and again, until end is called.
@@ -22,14 +23,7 @@ func pauseRepeatedly(p *process, running, paused time.Duration) (end func() (pau
 		pauses  int
 	)
 	ctx, cancel := context.WithCancel(p.t.Context())
-	wait := func(span time.Duration) bool {
-		select {
-		case <-time.After(span):
-			return true
-		case <-ctx.Done():
-			return false
-		}
-	}
+	wait := func(span time.Duration) bool { return clock.Sleep(ctx, span) == nil }
 	pausing.Go(func() {
 		for wait(running) {
 			p.signal(syscall.SIGSTOP)

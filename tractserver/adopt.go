@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -196,7 +197,7 @@ func (s *diskServer) follow(ctx context.Context) {
 			if s.disk.Hang() == nil {
 				s.log.Warn("cannot adopt the new tables", zap.Error(err))
 			}
-			sleep(ctx, heartbeatInterval)
+			_ = clock.Sleep(ctx, heartbeatInterval)
 		}
 	}
 }

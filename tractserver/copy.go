@@ -37,7 +37,7 @@ func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, option
 	store := func(tract *model.Tract) {
 		s.traffic.begin(tract.Length)
 		defer s.traffic.end(tract.Length)
-		stored = s.limiter.wait(ctx, tract.Length)
+		stored = s.limiter.Wait(ctx, tract.Length)
 		if stored == nil {
 			stored = s.write(tract, options)
 		}

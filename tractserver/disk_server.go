@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/throttle"
 	"github.com/flatstore/flatstore/internal/blob/erasure"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/cluster/model"
@@ -37,7 +38,7 @@ type diskServer struct {
 
 	rows    adoption
 	lineage lineageState
-	limiter limiter
+	limiter *throttle.Limiter
 	traffic traffic
 	pacer   *pacer
 	filler  filler
@@ -72,7 +73,7 @@ func newDiskServer(ctx context.Context, config Config, layout *model.Layout) (*d
 	id := opened.Identity().Disk
 	s := &diskServer{
 		config: config, log: log.With(zap.Stringer("disk", id)), id: id, run: 1 + rand.N[model.RunID](math.MaxUint64),
-		disk: opened, limiter: limiter{bytesPerSecond: config.BytesPerSecond}, pacer: newPacer(), beatNow: newSignal(),
+		disk: opened, limiter: throttle.New(config.BytesPerSecond, 0), pacer: newPacer(), beatNow: newSignal(),
 	}
 	s.filler.diskServer = s
 	s.primary, s.blobs = mutable.NewPrimary(config.Cluster, askPatience), mutable.NewClient(config.Cluster, scrubPatience, 1)

@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -65,7 +66,7 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 		}
 		s.filler.noteDropping(err)
 		s.beatNow.send()
-		sleep(ctx, pause+min(restFactor*time.Since(began), askPatience))
+		_ = clock.Sleep(ctx, pause+min(restFactor*time.Since(began), askPatience))
 	}
 }
 

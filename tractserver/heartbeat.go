@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -36,7 +37,7 @@ func (s *diskServer) sendHeartbeats(ctx context.Context) error {
 			s.log.Info("the metaserver takes this disk's heartbeats again")
 		}
 		reached = err == nil
-		sleep(ctx, minHeartbeatGap)
+		_ = clock.Sleep(ctx, minHeartbeatGap)
 		select {
 		case <-time.After(heartbeatInterval - minHeartbeatGap):
 		case <-s.beatNow:

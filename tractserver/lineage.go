@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -84,7 +85,7 @@ func (s *diskServer) attest(ctx context.Context, starting bool) (wire.Endorsemen
 func (s *diskServer) checkLineage(ctx context.Context) error {
 	s.loadLineage()
 	endorsement, err := s.attest(ctx, true)
-	for errors.Is(err, base.ErrUnavailable) && sleep(ctx, heartbeatInterval) {
+	for errors.Is(err, base.ErrUnavailable) && clock.Sleep(ctx, heartbeatInterval) == nil {
 		endorsement, err = s.attest(ctx, true)
 	}
 	switch {
@@ -124,7 +125,7 @@ func (s *diskServer) keepLineage(ctx context.Context) error {
 		return s.exchangeLineage(ctx)
 	}
 	// Any other error is one that the heartbeats report.
-	for err := twice(ctx); sleep(ctx, attestEvery); err = s.exchangeLineage(ctx) {
+	for err := twice(ctx); clock.Sleep(ctx, attestEvery) == nil; err = s.exchangeLineage(ctx) {
 		if errors.Is(err, errOlderCopy) {
 			return err
 		}

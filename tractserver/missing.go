@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
@@ -127,7 +128,7 @@ func (f *filler) missing() (ids []model.TractID, total int) {
 // retryMissing keeps looking for good copies of missing tracts, and rewrites those that
 // the device has failed to read. It goes flat out while that gets tracts back.
 func (f *filler) retryMissing(ctx context.Context) {
-	for pause := retryMissingAfter; sleep(ctx, pause); {
+	for pause := retryMissingAfter; clock.Sleep(ctx, pause) == nil; {
 		began := time.Now()
 		ids, before := f.missing()
 		for _, id := range append(ids, f.disk.Unreadable()...) {

@@ -39,7 +39,7 @@ func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version 
 	}
 	if len(buf) > 0 {
 		s.pacer.noteClient()
-		if err := s.limiter.wait(ctx, len(buf)); err != nil {
+		if err := s.limiter.Wait(ctx, len(buf)); err != nil {
 			return model.TractInfo{}, 0, nil, err
 		}
 	}
@@ -56,7 +56,7 @@ func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version 
 
 // fetchMutable is FetchTract for a tract that may have been replaced since it was described.
 func (s *diskServer) fetchMutable(ctx context.Context, was model.TractInfo, buf []byte) (*model.Tract, error) {
-	if err := s.limiter.wait(ctx, was.Length); err != nil {
+	if err := s.limiter.Wait(ctx, was.Length); err != nil {
 		return nil, err
 	}
 	info, n, sums, err := s.disk.ReadStampedContext(ctx, was.ID, 0, buf)

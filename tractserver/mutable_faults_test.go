@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/cluster/model"
@@ -79,7 +80,7 @@ func (s *storm) carry(_ link, _ string, deliver func() error) error {
 }
 
 func (s *storm) churn(ctx context.Context, disks []*node) {
-	for sleep(ctx, time.Duration(s.draw(200))*time.Millisecond) {
+	for clock.Sleep(ctx, time.Duration(s.draw(200))*time.Millisecond) == nil {
 		n := disks[s.draw(len(disks))]
 		n.uninformed.Store(s.draw(2) == 0)
 		s.setState(away(n))

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
@@ -53,28 +54,8 @@ func (p *pacer) start(ctx context.Context, group *sync.WaitGroup, bytes int, tra
 		began := time.Now()
 		transfer()
 		if p.busy() {
-			sleep(ctx, min(time.Since(began), time.Second))
+			_ = clock.Sleep(ctx, min(time.Since(began), time.Second))
 		}
 	})
 	return true
-}
-
-// A limiter holds a disk to the rate that the operator has set, if any. Requests
-// take their turns as they would at a disk of that speed.
-type limiter struct {
-	bytesPerSecond int64
-	mu             sync.Mutex
-	freeAt         time.Time
-}
-
-func (l *limiter) wait(ctx context.Context, bytes int) error {
-	if l.bytesPerSecond == 0 {
-		return nil
-	}
-	l.mu.Lock()
-	turn := max(0, time.Until(l.freeAt)) + time.Duration(bytes)*time.Second/time.Duration(l.bytesPerSecond)
-	l.freeAt = time.Now().Add(turn)
-	l.mu.Unlock()
-	sleep(ctx, turn)
-	return ctx.Err()
 }

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
@@ -60,11 +61,11 @@ func (s *diskServer) scrub(ctx context.Context) {
 	var saved time.Time
 	idle := min(scrubStep, s.config.ScrubInterval)
 	// A server that has just started has more pressing work.
-	sleep(ctx, idle)
+	_ = clock.Sleep(ctx, idle)
 	for place := s.loadScrubPlace(); ctx.Err() == nil; {
 		tracts, next := s.disk.Scan(place.cursor)
 		if len(tracts) == 0 {
-			sleep(ctx, idle)
+			_ = clock.Sleep(ctx, idle)
 		}
 		slices.SortFunc(tracts, byName)
 		for _, tract := range tracts[min(int(place.done), len(tracts)):] {
@@ -94,7 +95,7 @@ func (s *diskServer) earn(ctx context.Context, credit float64, length int) float
 	for credit < cost && ctx.Err() == nil {
 		perSecond := max(float64(s.disk.Usage().UsedBytes), cost) / s.config.ScrubInterval.Seconds()
 		wait := min(max((cost-credit)/perSecond, minWait.Seconds()), scrubStep.Seconds())
-		sleep(ctx, time.Duration(wait*float64(time.Second)))
+		_ = clock.Sleep(ctx, time.Duration(wait*float64(time.Second)))
 		credit += wait * perSecond
 	}
 	return credit - cost

@@ -46,7 +46,7 @@ func (s *diskServer) WriteTract(ctx context.Context, tract *model.Tract, options
 	}
 	s.traffic.begin(tract.Length)
 	defer s.traffic.end(tract.Length)
-	if err := s.limiter.wait(ctx, tract.Length); err != nil {
+	if err := s.limiter.Wait(ctx, tract.Length); err != nil {
 		return err
 	}
 	how := disk.WriteOptions{Reserve: options.Repair, Admit: admit}
@@ -75,7 +75,7 @@ func (s *diskServer) ReadTract(ctx context.Context, id model.TractID, offset int
 	s.pacer.noteClient()
 	reading.Load = s.traffic.begin(len(buf))
 	defer s.traffic.end(len(buf))
-	if err = s.limiter.wait(ctx, len(buf)); err == nil {
+	if err = s.limiter.Wait(ctx, len(buf)); err == nil {
 		reading.Bytes, reading.Sums, err = s.disk.ReadCachedContext(ctx, id, offset, buf)
 	}
 	reading.Load.Took = time.Since(began)
@@ -172,7 +172,7 @@ func (s *diskServer) FetchTract(ctx context.Context, id model.TractID, buf []byt
 	}
 	s.traffic.begin(info.Length)
 	defer s.traffic.end(info.Length)
-	if err := s.limiter.wait(ctx, info.Length); err != nil {
+	if err := s.limiter.Wait(ctx, info.Length); err != nil {
 		return nil, err
 	}
 	return fetchWhole(ctx, s.disk, id, buf)

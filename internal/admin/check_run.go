@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/model"
@@ -79,13 +80,8 @@ func (r *checkRun) run(ctx context.Context) error {
 }
 
 func every(ctx context.Context, period time.Duration, step func()) {
-	for {
-		select {
-		case <-time.After(period):
-			step()
-		case <-ctx.Done():
-			return
-		}
+	for clock.Sleep(ctx, period) == nil {
+		step()
 	}
 }
 

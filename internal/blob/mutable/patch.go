@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -29,9 +30,7 @@ func (c *Client) applyPatches(ctx context.Context, t tract, patches []patch) ([]
 			if !errors.Is(err, base.ErrConflict) {
 				return err
 			}
-			select {
-			case <-time.After(rand.N(spread * max(time.Since(began), time.Millisecond))):
-			case <-ctx.Done():
+			if clock.Sleep(ctx, rand.N(spread*max(time.Since(began), time.Millisecond))) != nil {
 				return err
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -42,13 +43,11 @@ func (r *Retrier) Again(ctx context.Context) bool {
 		r.deadline, r.pause = time.Now().Add(r.Patience), 2*time.Millisecond
 		return ctx.Err() == nil
 	}
-	select {
-	case <-time.After(r.pause):
-		r.pause = min(2*r.pause, 200*time.Millisecond)
-		return time.Now().Before(r.deadline)
-	case <-ctx.Done():
+	if clock.Sleep(ctx, r.pause) != nil {
 		return false
 	}
+	r.pause = min(2*r.pause, 200*time.Millisecond)
+	return time.Now().Before(r.deadline)
 }
 
 // GaveUp returns the error of a transfer whose last attempt failed with cause.

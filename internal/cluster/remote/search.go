@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 )
 
@@ -63,7 +64,7 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 			if err := l.hopeless(round); err != nil {
 				return err
 			}
-			if sleep(ctx, pause) != nil {
+			if clock.Sleep(ctx, pause) != nil {
 				break
 			}
 		}
@@ -127,13 +128,4 @@ func describe(round []miss) string {
 		answers = append(answers, answer)
 	}
 	return strings.Join(answers, "; ")
-}
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	select {
-	case <-time.After(duration):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -66,10 +67,7 @@ func (s *Shipper) Run(ctx context.Context) {
 		if err := s.inTerm(ctx, (*term).run); ctx.Err() == nil {
 			s.noteFailure(err)
 		}
-		select {
-		case <-time.After(interval / 2):
-		case <-ctx.Done():
-		}
+		_ = clock.Sleep(ctx, interval/2)
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastChance)
 	defer cancel()

@@ -13,6 +13,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/base/memo"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
@@ -143,12 +144,10 @@ func newBackoff() backoff {
 func (b *backoff) wait(ctx context.Context) bool {
 	pause := rand.N(b.ceiling)
 	b.ceiling = min(2*b.ceiling, 200*time.Millisecond)
-	select {
-	case <-time.After(pause):
-		return time.Now().Before(b.deadline)
-	case <-ctx.Done():
+	if clock.Sleep(ctx, pause) != nil {
 		return false
 	}
+	return time.Now().Before(b.deadline)
 }
 
 // now is the time as records keep it. Only the end of a retention depends on it.

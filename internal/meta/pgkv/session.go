@@ -8,6 +8,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/flatstore/flatstore/internal/base/clock"
 )
 
 const (
@@ -84,12 +86,10 @@ func retry(ctx context.Context, attempt func() error) error {
 		if !lostRace(err) || attempts == maxAttempts {
 			return err
 		}
-		select {
-		case <-time.After(rand.N(ceiling)):
-			ceiling = min(2*ceiling, maxPause)
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := clock.Sleep(ctx, rand.N(ceiling)); err != nil {
+			return err
 		}
+		ceiling = min(2*ceiling, maxPause)
 	}
 }
 

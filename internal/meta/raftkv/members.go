@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 )
 
 const catchUpPollInterval = 50 * time.Millisecond
@@ -158,10 +159,8 @@ func (s *Store) awaitCatchUp(ctx context.Context, peer Peer) error {
 		if err != nil {
 			return err
 		}
-		select {
-		case <-time.After(catchUpPollInterval):
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := clock.Sleep(ctx, catchUpPollInterval); err != nil {
+			return err
 		}
 		if s.probe(peer, s.ledTerm.Load(), applied) {
 			return nil

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
@@ -35,10 +36,7 @@ func (s outStore) admit(ctx context.Context) error {
 	if !s.hangs {
 		return base.ErrUnavailable
 	}
-	select {
-	case <-time.After(time.Until(s.until)):
-	case <-ctx.Done():
-	}
+	_ = clock.Sleep(ctx, time.Until(s.until))
 	return ctx.Err()
 }
 

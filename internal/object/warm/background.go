@@ -66,7 +66,7 @@ func (b *background) runPass(ctx context.Context) error {
 		Tier: b.Tier, deadShare: 0.5, surveys: &b.surveys, backoff: b.unreadable,
 		aged:     cutoff{packBy: by, sealBy: by.Add(-min(b.config.After, maxOverdue))},
 		cold:     cutoff{packBy: now, sealBy: now.Add(-min(b.config.After, maxColdOverdue))},
-		throttle: throttle{bytesPerSecond: b.config.BytesPerSecond}, report: func(Progress) {},
+		throttle: newThrottle(b.config.BytesPerSecond), report: func(Progress) {},
 		proceed: b.lease.Take,
 	}
 	if err := p.choose(ctx); err != nil {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"time"
+
+	"github.com/flatstore/flatstore/internal/base/throttle"
 )
 
 // A meter is the way into a volume: it counts, throttles and reports.
@@ -17,7 +19,7 @@ type meter struct {
 }
 
 func (m *meter) Write(p []byte) (n int, err error) {
-	if m.err = m.pass.throttle.wait(m.ctx, len(p)); m.err == nil {
+	if m.err = m.pass.throttle.Wait(m.ctx, len(p)); m.err == nil {
 		n, m.err = m.sink.Write(p)
 	}
 	m.written += int64(n)
@@ -26,29 +28,7 @@ func (m *meter) Write(p []byte) (n int, err error) {
 	return n, m.err
 }
 
-// A throttle holds a stream to a rate, if it has one.
-type throttle struct {
-	bytesPerSecond int64
-	// paidUntil is when all that has passed would have, at that rate.
-	paidUntil time.Time
-}
-
-// slack lets the stream run ahead and behind, so that it need not sleep for every frame.
-const slack = 20 * time.Millisecond
-
-func (t *throttle) wait(ctx context.Context, bytes int) error {
-	if t.bytesPerSecond == 0 {
-		return nil
-	}
-	if earliest := time.Now().Add(-slack); t.paidUntil.Before(earliest) {
-		t.paidUntil = earliest
-	}
-	t.paidUntil = t.paidUntil.Add(time.Duration(bytes) * time.Second / time.Duration(t.bytesPerSecond))
-	if debt := time.Until(t.paidUntil); debt > slack {
-		select {
-		case <-time.After(debt):
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err()
+// newThrottle returns a limiter with enough slack that the stream need not sleep for every frame.
+func newThrottle(bytesPerSecond int64) *throttle.Limiter {
+	return throttle.New(bytesPerSecond, 20*time.Millisecond)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base/throttle"
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 	"github.com/flatstore/flatstore/internal/object/jobs"
@@ -24,7 +25,7 @@ type pass struct {
 	recode    bool
 	surveys   *surveys
 	backoff   backoff
-	throttle  throttle
+	throttle  *throttle.Limiter
 	// proceed is asked before each volume is written.
 	proceed func(context.Context) error
 	report  func(Progress)

@@ -86,7 +86,7 @@ func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalo
 	p.progress.TotalBytes += place.Size
 	p.progress.DoneBytes += place.Size
 	p.report(p.progress)
-	return p.throttle.wait(ctx, int(place.Size))
+	return p.throttle.Wait(ctx, int(place.Size))
 }
 
 // judge returns an error if another attempt may mend more.

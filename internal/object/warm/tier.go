@@ -117,7 +117,7 @@ func (t *Tier) RunOnce(ctx context.Context, options Options, report func(Progres
 	by := now.Add(-options.OlderThan)
 	p := &pass{
 		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode, surveys: new(surveys),
-		throttle: throttle{bytesPerSecond: options.BytesPerSecond}, report: report,
+		throttle: newThrottle(options.BytesPerSecond), report: report,
 		proceed: func(context.Context) error { return nil },
 	}
 	err := p.choose(ctx)

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"time"
+
+	"github.com/flatstore/flatstore/internal/base/clock"
 )
 
 const (
@@ -33,12 +35,10 @@ func (r retrier) retry(ctx context.Context, attempt func() error) error {
 		} else if attempts == maxAttempts || mismatches == maxMismatches {
 			return exhausted{err}
 		}
-		select {
-		case <-time.After(pause):
-			pause *= 2
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := clock.Sleep(ctx, pause); err != nil {
+			return err
 		}
+		pause *= 2
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -57,10 +58,9 @@ func (p *patientReader) pause(cause error) {
 			zap.Duration("for", p.device.timeout), zap.Error(cause))
 	}
 	step := max(p.device.timeout/timeoutTicks, time.Millisecond)
-	select {
-	case <-time.After(step):
-		p.waited += step
-	case <-p.ctx.Done():
-		p.fault = cancelled(p.ctx.Err())
+	if err := clock.Sleep(p.ctx, step); err != nil {
+		p.fault = cancelled(err)
+		return
 	}
+	p.waited += step
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/link"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/record"
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/store"
+	"github.com/flatstore/flatstore/internal/base/clock"
 )
 
 // Options describe a sort.
@@ -161,10 +162,7 @@ func (h *head) direct(ctx context.Context, worker int, report *Report) error {
 // failed, and its own error, which then ends ctx, says why.
 func awaitCause(ctx context.Context, f failure) {
 	if f.OfPeer {
-		select {
-		case <-ctx.Done():
-		case <-time.After(2 * time.Second):
-		}
+		_ = clock.Sleep(ctx, 2*time.Second)
 	}
 }
 

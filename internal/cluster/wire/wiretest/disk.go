@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/clock"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -119,10 +120,8 @@ func (d *Disk) WriteTract(_ context.Context, tract *model.Tract, options wire.Wr
 func (d *Disk) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (reading wire.Reading, err error) {
 	reading.Load.Took = time.Duration(d.delay.Load())
 	if reading.Load.Took > 0 {
-		select {
-		case <-time.After(reading.Load.Took):
-		case <-ctx.Done():
-			return wire.Reading{}, ctx.Err()
+		if err := clock.Sleep(ctx, reading.Load.Took); err != nil {
+			return wire.Reading{}, err
 		}
 	}
 	err = d.do(Read, func() error {
