@@ -47,7 +47,7 @@ func (b *Blob) Extend(ctx context.Context, bytes int64) (offset int64, err error
 // the blob ends. A tract that begins at or past the blob's end is ErrOutOfRange.
 func (b *Blob) ReadTract(ctx context.Context, tract int64, buf []byte) (n int, err error) {
 	return within(ctx, b.open, func(ctx context.Context) (int, error) {
-		offset, err := b.blob.Within(ctx, tract, 0)
+		offset, err := b.blob.TractOffset(ctx, tract, 0)
 		if err != nil {
 			return 0, err
 		}
@@ -75,7 +75,7 @@ func (b *Blob) Append(ctx context.Context, record []byte) (offset int64, err err
 		if err != nil {
 			return 0, err
 		}
-		return offset, b.blob.Fill(ctx, offset, record)
+		return offset, b.blob.WriteAppended(ctx, offset, record)
 	})
 }
 

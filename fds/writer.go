@@ -72,7 +72,7 @@ func (w *Writer) send() {
 	}
 	w.inFlight.Go(func() {
 		if err == nil {
-			if err := w.blob.blob.Fill(w.ctx, offset, data); err != nil {
+			if err := w.blob.blob.WriteAppended(w.ctx, offset, data); err != nil {
 				w.fail(err)
 			}
 		}

@@ -141,7 +141,7 @@ func TestAMutableTractIsHandedBackUnlessItsBlobWasDeleted(t *testing.T) {
 				blob, err := client.Create(c.t.Context(), blobGUID, tlt.Hot)
 				must(c.t, err)
 				c.wantOffset(blob, int64(len(contents)), 0)
-				must(c.t, blob.Fill(c.t.Context(), 0, []byte(contents)))
+				must(c.t, blob.WriteAppended(c.t.Context(), 0, []byte(contents)))
 				must(c.t, d[0].stop())
 				d[1].spoil([]byte(contents))
 				c.setAll(away(d[2]), current(d[1]))

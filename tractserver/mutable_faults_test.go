@@ -118,7 +118,7 @@ func (s *storm) round(blob *mutable.Blob) {
 		return
 	}
 	r.ended = s.clock.Add(1)
-	if blob.Fill(ctx, r.offset, word(uint64(r.began))) == nil {
+	if blob.WriteAppended(ctx, r.offset, word(uint64(r.began))) == nil {
 		r.value = uint64(r.began)
 	}
 	s.note(func() { s.records = append(s.records, r) })

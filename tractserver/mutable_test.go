@@ -74,7 +74,7 @@ func withBlob(t *testing.T, contents string, test func(c *cluster, d []*node, bl
 		blob, err := c.newClient().Create(c.t.Context(), blobGUID, tlt.Hot)
 		must(c.t, err)
 		c.wantOffset(blob, int64(len(contents)), 0)
-		must(c.t, blob.Fill(c.t.Context(), 0, []byte(contents)))
+		must(c.t, blob.WriteAppended(c.t.Context(), 0, []byte(contents)))
 		test(c, d, blob)
 	})
 }

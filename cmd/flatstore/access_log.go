@@ -25,7 +25,7 @@ func openAccessLog(path string, stdout io.Writer, log *zap.Logger) (*accessLog, 
 		return nil, fmt.Errorf("--access-log: %w", err)
 	}
 	l := &accessLog{Log: opened, hangups: make(chan os.Signal, 1), stopped: make(chan struct{})}
-	// Or else a reader of standard output that leaves would take the server with it.
+	// Otherwise the server would be killed when the program that reads its standard output exits.
 	signal.Ignore(syscall.SIGPIPE)
 	signal.Notify(l.hangups, syscall.SIGHUP)
 	go func() {

@@ -56,7 +56,7 @@ func (f *benchFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	if f.chart != "" {
-		// Better now than after minutes of work.
+		// Fail now, and not after minutes of measuring.
 		if err := checkWritable(filepath.Dir(f.chart)); err != nil {
 			return fmt.Errorf("--chart: %w", err)
 		}

@@ -38,7 +38,7 @@ func newBlobGetCommand() *cobra.Command {
 		Use:     "get GUID",
 		Short:   "Write a blob to standard output",
 		Example: "  flatstore blob get $guid --meta a:7000 > copy.mp4",
-		Args:    named("GUID"),
+		Args:    namedArgs("GUID"),
 		RunE: f.onBlob(func(cmd *cobra.Command, blob *fds.Blob, _ []string) error {
 			size, err := blob.Size(cmd.Context())
 			if err != nil {
@@ -48,9 +48,9 @@ func newBlobGetCommand() *cobra.Command {
 			defer reader.Close()
 			// A bar would be drawn over the data.
 			if !term.IsTerminal(int(os.Stdout.Fd())) {
-				meter := &meter{total: size}
-				defer meter.clear()
-				out = io.MultiWriter(out, meter)
+				progress := &byteProgress{total: size}
+				defer progress.clear()
+				out = io.MultiWriter(out, progress)
 			}
 			_, err = reader.WriteTo(out)
 			return err
@@ -75,7 +75,7 @@ func newBlobStatCommand() *cobra.Command {
 		Use:     "stat GUID",
 		Short:   "Show a blob's size and number of copies",
 		Example: "  flatstore blob stat $guid --meta a:7000 --json",
-		Args:    named("GUID"),
+		Args:    namedArgs("GUID"),
 		RunE: f.onBlob(func(cmd *cobra.Command, blob *fds.Blob, _ []string) error {
 			size, err := blob.Size(cmd.Context())
 			if err != nil {
@@ -102,7 +102,7 @@ func newBlobRemoveCommand() *cobra.Command {
 		Use:     "rm GUID",
 		Short:   "Delete a blob",
 		Example: "  flatstore blob rm $guid --meta a:7000",
-		Args:    named("GUID"),
+		Args:    namedArgs("GUID"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			guid, err := fds.ParseGUID(args[0])
 			if err != nil {

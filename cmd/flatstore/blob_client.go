@@ -18,7 +18,7 @@ const (
 	// dialTimeout outlasts an election.
 	dialTimeout = 10 * time.Second
 
-	openThePort = "`flatstore serve` has such a port only if it is started with, say, --cluster-listen 127.0.0.1:7000"
+	clusterPortHint = "`flatstore serve` has such a port only if it is started with, say, --cluster-listen 127.0.0.1:7000"
 )
 
 // blobFlags are those of the commands that talk to the disks.
@@ -36,7 +36,7 @@ func (f *blobFlags) register(flags *pflag.FlagSet) {
 
 func (f *blobFlags) config() (config fds.Config, err error) {
 	if len(f.meta) == 0 {
-		return config, errors.New("--meta is required: the addresses of the metaservers. " + openThePort)
+		return config, errors.New("--meta is required: the addresses of the metaservers. " + clusterPortHint)
 	}
 	for _, address := range f.meta {
 		address = strings.TrimSpace(address)
@@ -53,7 +53,7 @@ func (f *blobFlags) config() (config fds.Config, err error) {
 	return config, err
 }
 
-// connect gives a client to use, and says what to do about its errors.
+// connect dials the cluster, calls use with the client, and adds the next step to any error.
 func (f *blobFlags) connect(ctx context.Context, use func(context.Context, *fds.Client) error) error {
 	config, err := f.config()
 	if err != nil {
@@ -66,14 +66,14 @@ func (f *blobFlags) connect(ctx context.Context, use func(context.Context, *fds.
 	case errors.Is(err, fds.ErrWrongSecret):
 		return fmt.Errorf("%w: set %s, or give the server's --data", err, secret.ClusterSecret.Variable())
 	case err != nil && ctx.Err() == nil:
-		return fmt.Errorf("%w\n--meta must name a metaserver's port, and --plaintext agree with it. %s", err, openThePort)
+		return fmt.Errorf("%w\n--meta must name a metaserver's port, and --plaintext agree with it. %s", err, clusterPortHint)
 	case err != nil:
 		return err
 	}
-	return withAdvice(errors.Join(use(ctx, client), client.Close()))
+	return adviseBlob(errors.Join(use(ctx, client), client.Close()))
 }
 
-// onBlob makes a command of a function of the blob that the first argument names.
+// onBlob returns a command's RunE, which opens the blob that the first argument names and passes it to use.
 func (f *blobFlags) onBlob(use func(*cobra.Command, *fds.Blob, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		guid, err := fds.ParseGUID(args[0])
@@ -90,7 +90,7 @@ func (f *blobFlags) onBlob(use func(*cobra.Command, *fds.Blob, []string) error) 
 	}
 }
 
-func withAdvice(err error) error {
+func adviseBlob(err error) error {
 	var advice string
 	switch {
 	case errors.Is(err, fds.ErrExist):
@@ -109,8 +109,8 @@ func withAdvice(err error) error {
 	return fmt.Errorf("%w; %s", err, advice)
 }
 
-// named wants one argument for each name.
-func named(names ...string) cobra.PositionalArgs {
+// namedArgs requires one argument for each name, and gives the names in its error.
+func namedArgs(names ...string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != len(names) {
 			return fmt.Errorf("want %s; see `%s --help`", strings.Join(names, " and "), cmd.CommandPath())

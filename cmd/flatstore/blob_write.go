@@ -31,7 +31,7 @@ func newBlobPutCommand() *cobra.Command {
 			"durable. If that fails or is interrupted, the blob is deleted.",
 		Example: "  flatstore blob put film.mp4 --meta a:7000,b:7000,c:7000\n" +
 			"  tar c scratch | flatstore blob put - --replicas 1 --meta a:7000",
-		Args: named("FILE"),
+		Args: namedArgs("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if cmd.Flags().Changed("replicas") && options.Replicas < 1 {
 				return errors.New("--replicas must be at least 1")
@@ -58,21 +58,21 @@ func newBlobPutCommand() *cobra.Command {
 	return cmd
 }
 
-func putBlob(ctx context.Context, client *fds.Client, options fds.CreateOptions, in *input, out io.Writer) error {
-	// With a GUID that nobody else has, a create of unknown outcome can be undone too.
-	ours := options.GUID == fds.GUID{}
-	if ours {
+func putBlob(ctx context.Context, client *fds.Client, options fds.CreateOptions, in *blobInput, out io.Writer) error {
+	// A random GUID is nobody else's, so it is safe to delete even if the outcome of the create is unknown.
+	randomGUID := options.GUID == fds.GUID{}
+	if randomGUID {
 		rand.Read(options.GUID[:])
 	}
 	blob, err := client.Create(ctx, options)
 	if err != nil {
-		if ours && (errors.Is(err, fds.ErrOutcomeUnknown) || ctx.Err() != nil) {
+		if randomGUID && (errors.Is(err, fds.ErrOutcomeUnknown) || ctx.Err() != nil) {
 			return undoPut(ctx, client, options.GUID, err)
 		}
 		return err
 	}
-	err = errors.Join(stream(ctx, blob, in), blob.Close())
-	in.meter.clear()
+	err = errors.Join(streamToBlob(ctx, blob, in), blob.Close())
+	in.progress.clear()
 	if err == nil {
 		_, err = fmt.Fprintln(out, options.GUID)
 	}
@@ -91,7 +91,7 @@ func undoPut(ctx context.Context, client *fds.Client, guid fds.GUID, cause error
 	return fmt.Errorf("nothing was stored: %w", cause)
 }
 
-func stream(ctx context.Context, blob *fds.Blob, in io.Reader) error {
+func streamToBlob(ctx context.Context, blob *fds.Blob, in io.Reader) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	writer := blob.NewWriter(ctx)
@@ -112,7 +112,7 @@ func newBlobAppendCommand() *cobra.Command {
 			"piece, however many append at once. More is streamed, and what others append meanwhile may\n" +
 			"fall between its pieces.",
 		Example: "  date | flatstore blob append $guid - --meta a:7000",
-		Args:    named("GUID", "FILE"),
+		Args:    namedArgs("GUID", "FILE"),
 		RunE: f.onBlob(func(cmd *cobra.Command, blob *fds.Blob, args []string) error {
 			in, err := openInput(cmd.Context(), args[0])
 			if err != nil {
@@ -126,7 +126,7 @@ func newBlobAppendCommand() *cobra.Command {
 			case len(head) <= maxRecordBytes:
 				_, err = blob.Append(cmd.Context(), head)
 			default:
-				err = stream(cmd.Context(), blob, io.MultiReader(bytes.NewReader(head), in))
+				err = streamToBlob(cmd.Context(), blob, io.MultiReader(bytes.NewReader(head), in))
 			}
 			if err != nil {
 				return fmt.Errorf("the blob may have grown by a part of it, or by zeros: %w", err)

@@ -51,7 +51,7 @@ func newExportCommand() *cobra.Command {
 
 // writeExport leaves an earlier export in place unless the new one is whole.
 func writeExport(args []string, write func(io.Writer) error) error {
-	bar := meter{total: unknownTotal}
+	bar := byteProgress{total: unknownTotal}
 	defer bar.clear()
 	metered := func(out io.Writer) error { return write(io.MultiWriter(out, &bar)) }
 	switch {

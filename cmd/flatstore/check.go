@@ -35,7 +35,7 @@ func newCheckCommand() *cobra.Command {
 	flags.StringVar(&options.Bucket, "bucket", "", "check only the objects of the bucket of this `name`")
 	flags.StringVar(&options.Disk, "disk", "", "check only what is on the disk of this `id`")
 	flags.BoolVar(&restart, "restart", false, "begin at the start, even if an earlier check was interrupted")
-	// A server's environment has these for its own disks and buckets.
+	// FLATSTORE_DISK may be set for a server on this machine. A variable must not narrow a check unnoticed.
 	keepFromEnvironment(flags, "bucket", "disk")
 	completeFlag(cmd, "bucket", completeBuckets(&f))
 	completeFlag(cmd, "disk", completeFrom(&f, (*admin.Client).Status, diskChoices))
@@ -54,10 +54,10 @@ func runCheck(cmd *cobra.Command, client *admin.Client, options admin.CheckOptio
 		}
 		resumable = totals.Scope != nil
 		if asJSON {
-			report.add(event.Found)
-		} else if event.Found != (admin.Found{}) {
+			report.add(event.AnyProblem)
+		} else if event.AnyProblem != (admin.AnyProblem{}) {
 			line.show("")
-			printFound(out, event.Found)
+			printProblem(out, event.AnyProblem)
 		}
 		line.show(fmt.Sprintf("%s objects checked, %s read", humanize.Comma(totals.Objects), formatBytes(totals.ReadBytes)))
 	})
@@ -88,7 +88,7 @@ func printResumption(out io.Writer, totals admin.CheckSummary) {
 	}
 }
 
-// checkOutcome returns the gravest thing that a check has found.
+// checkOutcome returns an error for the worst thing that a check has found, or nil.
 func checkOutcome(totals admin.CheckSummary, repaired bool) error {
 	next := "`flatstore check --repair` rewrites damaged copies"
 	still := ""

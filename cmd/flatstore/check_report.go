@@ -16,7 +16,7 @@ type checkReport struct {
 	TractProblems []*admin.TractProblem `json:"tract_problems"`
 }
 
-func (r *checkReport) add(found admin.Found) {
+func (r *checkReport) add(found admin.AnyProblem) {
 	if found.Problem != nil {
 		r.Problems = append(r.Problems, found.Problem)
 	}
@@ -25,7 +25,7 @@ func (r *checkReport) add(found admin.Found) {
 	}
 }
 
-func printFound(out io.Writer, found admin.Found) {
+func printProblem(out io.Writer, found admin.AnyProblem) {
 	if found.Problem != nil {
 		printDiagnosis(out, objectName(found.Problem), found.Problem.Diagnosis)
 	}

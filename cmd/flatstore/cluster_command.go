@@ -11,17 +11,17 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
-// An order is a command that passes its one argument to the cluster.
-type order struct {
+// A clusterCommand describes a subcommand that sends its one argument to the cluster as a wire.Command.
+type clusterCommand struct {
 	kind                wire.CommandKind
 	use, short, example string
-	// done is what people are told, as a format for the argument.
+	// done is the message on success, with a verb such as %s for the argument.
 	done string
 	// choices, if set, returns the arguments that the shell offers.
 	choices func(*admin.Status) []string
 }
 
-func (o order) command() *cobra.Command {
+func (o clusterCommand) command() *cobra.Command {
 	var f clientFlags
 	cmd := &cobra.Command{
 		Use: o.use, Short: o.short, Example: "  flatstore " + o.example, Args: oneArgument,
@@ -39,8 +39,8 @@ func (o order) command() *cobra.Command {
 	return cmd
 }
 
-// newListCommand returns a command that shows a part of the status.
-func newListCommand(parent, short string, part func(*admin.Status) any, show func(io.Writer, *admin.Status) error) *cobra.Command {
+// newStatusListCommand returns a command that shows a part of the status.
+func newStatusListCommand(parent, short string, part func(*admin.Status) any, show func(io.Writer, *admin.Status) error) *cobra.Command {
 	var f clientFlags
 	cmd := &cobra.Command{
 		Use:     "list",
@@ -65,7 +65,7 @@ func newListCommand(parent, short string, part func(*admin.Status) any, show fun
 }
 
 func newReplicasCommand() *cobra.Command {
-	return order{
+	return clusterCommand{
 		kind: wire.SetReplicas, use: "replicas N", short: "Raise the number of copies of all data", example: "replicas 4",
 		done: "The cluster keeps %s copies. `flatstore status` shows the new ones being made.",
 	}.command()
@@ -78,12 +78,12 @@ func newMetaCommand() *cobra.Command {
 		Long:  "List and remove metaservers. To add one, start `flatstore metaserver` with the others as its --peers.",
 	}
 	cmd.AddCommand(
-		newListCommand("meta", "List the metaservers", func(status *admin.Status) any { return status.Metaservers },
+		newStatusListCommand("meta", "List the metaservers", func(status *admin.Status) any { return status.Metaservers },
 			func(out io.Writer, status *admin.Status) error {
 				_, err := fmt.Fprintln(out, strings.Join(describeMetaservers(status), "\n"))
 				return err
 			}),
-		order{
+		clusterCommand{
 			kind: wire.RemoveMetaserver, use: "remove ADDRESS", short: "Take a metaserver's vote away", example: "meta remove c:7000",
 			done:    "The metaserver at %s is removed. Stop it, and delete its catalog.",
 			choices: func(status *admin.Status) []string { return status.Metaservers },

@@ -19,9 +19,9 @@ import (
 	"github.com/flatstore/flatstore/internal/node/limits"
 )
 
-// clusterFlags say how a server meets the others.
+// clusterFlags say how a server connects to the other servers.
 type clusterFlags struct {
-	// listenFlag and metaFlag are the names of those that the command has.
+	// listenFlag and metaFlag are this command's names for the two flags, such as "cluster-listen" and "peers".
 	listenFlag, metaFlag string
 	// roles are those of a tractserver, unless the command sets them.
 	roles  limits.Roles

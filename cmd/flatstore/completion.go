@@ -33,7 +33,7 @@ func completeFrom[Answer any](
 
 func completeBuckets(f *clientFlags) cobra.CompletionFunc {
 	return completeFrom(f, (*admin.Client).Buckets, func(buckets []admin.Bucket) []string {
-		return each(buckets, func(bucket admin.Bucket) string { return bucket.Name })
+		return mapToStrings(buckets, func(bucket admin.Bucket) string { return bucket.Name })
 	})
 }
 
@@ -42,7 +42,7 @@ func completeFlag(cmd *cobra.Command, name string, complete cobra.CompletionFunc
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(name, complete))
 }
 
-func each[Item any](items []Item, name func(Item) string) (names []string) {
+func mapToStrings[Item any](items []Item, name func(Item) string) (names []string) {
 	for _, item := range items {
 		names = append(names, name(item))
 	}

@@ -16,14 +16,14 @@ import (
 func newDiskCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "disk", Short: "List, drain, give up and wipe disks"}
 	cmd.AddCommand(
-		newListCommand("disk", "List the disks, in the order in which they joined", func(status *admin.Status) any { return status.Disks },
+		newStatusListCommand("disk", "List the disks, in the order in which they joined", func(status *admin.Status) any { return status.Disks },
 			func(out io.Writer, status *admin.Status) error { return printDisks(out, status.Disks) }),
-		order{
+		clusterCommand{
 			kind: wire.DrainDisk, use: "drain ID", short: "Move a disk's data to the others, so that it can be removed",
 			example: "disk drain 5f3a    # the first four digits will do", choices: diskChoices,
 			done: "Disk %s is draining. Remove it when `flatstore disk list` says that it is drained.",
 		}.command(),
-		order{
+		clusterCommand{
 			kind: wire.UndrainDisk, use: "undrain ID", short: "Put a disk that is draining or drained back to use",
 			example: "disk undrain 5f3a", choices: diskChoices, done: "Disk %s takes its share again.",
 		}.command(),
@@ -33,7 +33,7 @@ func newDiskCommand() *cobra.Command {
 }
 
 func newDiskLostCommand() *cobra.Command {
-	cmd := order{
+	cmd := clusterCommand{
 		kind: wire.LoseDisk, use: "lost ID", short: "Give up a dead disk for good, with anything that only it held",
 		example: "disk lost 5f3a", choices: diskChoices,
 		done: "Disk %s is given up. When `flatstore status` says ok, `flatstore check` names any object that went with it.\n" +
@@ -45,7 +45,7 @@ func newDiskLostCommand() *cobra.Command {
 }
 
 func diskChoices(status *admin.Status) []string {
-	return each(status.Disks, func(disk admin.Disk) string {
+	return mapToStrings(status.Disks, func(disk admin.Disk) string {
 		return cobra.CompletionWithDesc(disk.ID, disk.State+", "+printable(disk.Host+":"+disk.Path))
 	})
 }

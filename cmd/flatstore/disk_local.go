@@ -37,7 +37,7 @@ func newDiskWipeCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&yes, "yes", false, "do not ask first")
-	// It must be meant each time.
+	// A variable left in the environment must not approve a wipe.
 	keepFromEnvironment(cmd.Flags(), "yes")
 	return cmd
 }

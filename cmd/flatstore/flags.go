@@ -44,7 +44,7 @@ func flagsFromEnvironment(flags *pflag.FlagSet) error {
 	return errors.Join(errs...)
 }
 
-// keepFromEnvironment exempts flags whose variables mean something else.
+// keepFromEnvironment keeps FLATSTORE_ variables from setting these flags.
 func keepFromEnvironment(flags *pflag.FlagSet, names ...string) {
 	for _, name := range names {
 		flags.Lookup(name).Annotations = map[string][]string{noVariable: {}}
@@ -72,7 +72,7 @@ func (s *byteSize) Set(text string) error {
 	return nil
 }
 
-// A positiveDuration is a flag for which zero means nothing.
+// A positiveDuration is a flag for a duration that must be above zero.
 type positiveDuration time.Duration
 
 func (d *positiveDuration) Type() string { return "duration" }

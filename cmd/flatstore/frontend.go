@@ -23,8 +23,8 @@ import (
 	"github.com/flatstore/flatstore/internal/node"
 )
 
-// A frontend is the two ports. They are bound first, so that one that is taken
-// is reported before anything is created.
+// A frontend is a gateway's S3 and admin ports. They are bound first, so that a port in use is reported before
+// anything is created.
 type frontend struct {
 	flags     *frontendFlags
 	log       *zap.Logger
@@ -94,7 +94,8 @@ func localURL(listener net.Listener, secure bool) *url.URL {
 	return &url.URL{Scheme: "http", Host: address.String()}
 }
 
-// publicURL has no host name where the one that a browser uses for the console is the better guess.
+// publicURL returns the S3 port's URL for the console's links. It leaves out the host name if the port listens
+// on every address or has TLS. The console then uses the name by which the browser reached it.
 func (f *frontend) publicURL() *url.URL {
 	if f.flags.publicURL != nil {
 		return f.flags.publicURL
@@ -126,7 +127,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 	}
 	keys := secrets.objects
 	adminServer := admin.New(admin.Config{
-		Cluster: n.View, Catalog: n.Catalog, Store: n.Store(), MetaStore: n.MetaStore, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
+		Cluster: n.View, Catalog: n.Catalog, CatalogStore: n.Store(), MetaStore: n.MetaStore, Objects: n.Objects, Warm: n.Warm, Keys: n.Keys, Ring: n.Ring,
 		MasterKeys: admin.Fingerprints{Current: secret.Fingerprint(keys.MasterKey), Previous: secret.Fingerprint(keys.PreviousMasterKey)},
 		AccessKey:  keys.AccessKey, SecretKey: keys.SecretKey, TLS: f.adminTLS, Logger: f.log.Named("admin"),
 		Traffic: meter, CacheStats: n.CacheStats, RaiseFormat: n.RaiseFormat,
@@ -137,7 +138,7 @@ func (f *frontend) serve(ctx context.Context, n *node.Node, secrets frontendSecr
 	ready()
 	defer context.AfterFunc(ctx, func() { f.log.Info("stopping, once the requests under way are done") })()
 	servers, ctx := errgroup.WithContext(ctx)
-	// The admin port outlasts the drain, and says meanwhile that the server is alive and not ready.
+	// The admin port stays open while S3 requests finish, and its probes say that the server is alive but not ready.
 	context.AfterFunc(ctx, adminServer.Drain)
 	draining, drained := context.WithCancel(context.WithoutCancel(ctx))
 	servers.Go(func() error {

@@ -73,7 +73,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 	})
 }
 
-// checkWritable finds out now what would otherwise show only under load.
+// checkWritable creates and removes a file in dir, so that a directory that cannot be written is reported at the start.
 func checkWritable(dir string) error {
 	file, err := os.CreateTemp(dir, "flatstore-")
 	if err != nil {

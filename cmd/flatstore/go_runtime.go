@@ -8,19 +8,19 @@ import (
 	"time"
 )
 
-// makeRoomForDiskIO gives a small machine more schedulers than cores. A goroutine
-// that waits for a disk keeps its scheduler until the runtime notices, and with
-// only a few of them, cores stand idle meanwhile.
-func makeRoomForDiskIO() {
+// raiseMaxProcs sets GOMAXPROCS above the number of cores on a small machine. A goroutine that waits for a
+// disk keeps its scheduler until the runtime notices, and with only a few schedulers, cores stand idle
+// meanwhile.
+func raiseMaxProcs() {
 	if cores := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" && cores < 8 {
 		runtime.GOMAXPROCS(cores + 3)
 	}
 }
 
-// paceTheCollector allows a fixed amount of garbage, or a fifth of the heap if that is more.
+// tuneGarbageCollector allows a fixed amount of garbage, or a fifth of the heap if that is more.
 // A small heap is then not collected many times a second, and a large one does not double:
 // it is mostly indexes and cached data, which have no pointers and so cost little to collect.
-func paceTheCollector() {
+func tuneGarbageCollector() {
 	const slackBytes, minPercent, maxPercent = 48 << 20, 20, 800
 	if os.Getenv("GOGC") != "" {
 		return

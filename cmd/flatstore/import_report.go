@@ -8,7 +8,7 @@ import (
 	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
-const neverImported = "Version ids, modification times, owners, users and their keys are never carried."
+const neverImportedNote = "Version ids, modification times, owners, users and their keys are never carried."
 
 // An importReport prints findings as they come, since there may be millions.
 type importReport struct {
@@ -37,10 +37,10 @@ func (r *importReport) printJSON(before string, value any) {
 
 func (r *importReport) showProgress(doneBytes, totalBytes int64) { r.bar.show(doneBytes, totalBytes) }
 
-// makeRoom wipes the bar, which the next progress draws again.
-func (r *importReport) makeRoom() {
+// clearProgress wipes the bar, which the next progress draws again.
+func (r *importReport) clearProgress() {
 	if r.bar.bar != nil {
-		_ = r.bar.bar.Clear() // It is only a picture.
+		_ = r.bar.bar.Clear() // A failure to draw the bar does not affect the work.
 	}
 	if r.line.shown > 0 {
 		r.line.show("")
@@ -48,7 +48,7 @@ func (r *importReport) makeRoom() {
 }
 
 func (r *importReport) add(finding importer.Finding) {
-	r.makeRoom()
+	r.clearProgress()
 	r.findings++
 	switch {
 	case r.json && r.findings == 1:
@@ -69,7 +69,7 @@ func (r *importReport) add(finding importer.Finding) {
 }
 
 func (r *importReport) end(totals importer.Totals, finished bool) error {
-	r.makeRoom()
+	r.clearProgress()
 	switch {
 	case r.json:
 		if r.findings == 0 {
@@ -83,7 +83,7 @@ func (r *importReport) end(totals importer.Totals, finished bool) error {
 			verb = "Would copy"
 		}
 		r.printf("%s: %d objects, versions and markers, of %s. Already there: %d. Updated: %d. Pruned: %d. Buckets: %d.\n%s\n",
-			verb, totals.Copied, formatBytes(totals.CopiedBytes), totals.Present, totals.Updated, totals.Pruned, totals.Buckets, neverImported)
+			verb, totals.Copied, formatBytes(totals.CopiedBytes), totals.Present, totals.Updated, totals.Pruned, totals.Buckets, neverImportedNote)
 	}
 	return r.err
 }

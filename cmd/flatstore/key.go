@@ -29,7 +29,7 @@ func newKeyRevokeCommand() *cobra.Command {
 		Example: "  flatstore key revoke FSQ7ZK3M2XW5B4NRTA6C",
 		Args:    oneArgument,
 		ValidArgsFunction: completeFrom(&f, (*admin.Client).Keys, func(keys []admin.Key) []string {
-			return each(keys, func(key admin.Key) string { return cobra.CompletionWithDesc(key.AccessKey, key.Account) })
+			return mapToStrings(keys, func(key admin.Key) string { return cobra.CompletionWithDesc(key.AccessKey, key.Account) })
 		}),
 		RunE: f.runE(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 			err := client.RevokeKey(cmd.Context(), args[0])

@@ -50,18 +50,18 @@ func newKeyAddCommand() *cobra.Command {
 	flags.BoolVar(&f.request.ReadOnly, "read-only", false, "limit the key to reading and listing")
 	flags.StringVar(&f.policy, "policy", "", "limit the key to what the IAM policy in this `file` allows")
 	flags.StringVar(&f.expires, "expires", "", "`when` the key stops working: 12h, 30d, 2031-01-31 (at 00:00 UTC) or 2031-01-31T18:00:00+01:00")
-	// Their variables hold the root key.
+	// FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY hold the root key, not the key to issue.
 	keepFromEnvironment(flags, "access-key", "secret-key")
 	f.client.registerWithJSON(flags)
 	completeFlag(cmd, "bucket", completeBuckets(&f.client))
 	completeFlag(cmd, "account", completeFrom(&f.client, (*admin.Client).Accounts, func(accounts []admin.Account) []string {
-		return each(accounts, func(account admin.Account) string { return account.Name })
+		return mapToStrings(accounts, func(account admin.Account) string { return account.Name })
 	}))
 	return cmd
 }
 
 func (f *keyAddFlags) run(cmd *cobra.Command, client *admin.Client, _ []string) error {
-	if err := f.complete(cmd); err != nil {
+	if err := f.fillRequest(cmd); err != nil {
 		return err
 	}
 	key, err := client.AddKey(cmd.Context(), f.request)
@@ -75,8 +75,8 @@ func (f *keyAddFlags) run(cmd *cobra.Command, client *admin.Client, _ []string) 
 	})
 }
 
-// complete fills in the parts of the request that are not plain flags.
-func (f *keyAddFlags) complete(cmd *cobra.Command) (err error) {
+// fillRequest fills in the parts of the request that are not plain flags.
+func (f *keyAddFlags) fillRequest(cmd *cobra.Command) (err error) {
 	// A script's unset variable must not yield a key with no limits.
 	for _, name := range []string{"access-key", "secret-key", "bucket", "policy", "expires"} {
 		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
@@ -101,7 +101,7 @@ func (f *keyAddFlags) complete(cmd *cobra.Command) (err error) {
 
 func findUnlessGiven(name secret.Name, value *string) (err error) {
 	if *value == "" {
-		*value, err = optional(secret.Find(name, ""))
+		*value, err = optionalSecret(secret.Find(name, ""))
 	}
 	return err
 }

@@ -39,8 +39,8 @@ func (f *limitFlags) memory() (bytes int64, source string) {
 	return 0, ""
 }
 
-// chosen returns the value of a size flag if the command has it and it was given, and adds it to the list.
-func (f *limitFlags) chosen(name string, list *[]string) *int64 {
+// givenSize returns the value of a size flag, or nil if it was not given. It adds a given flag to list, for error messages.
+func (f *limitFlags) givenSize(name string, list *[]string) *int64 {
 	if !f.flags.Changed(name) {
 		return nil
 	}
@@ -51,8 +51,9 @@ func (f *limitFlags) chosen(name string, list *[]string) *int64 {
 
 func (s *byteSize) bytes() int64 { return int64(*s) }
 
-// plan refuses what the operator has asked for if it cannot work. A limit that comes from
-// the surroundings and is too low gets only a warning, since the server may well run within it.
+// plan shares the memory and open files among a server's parts. It refuses flags that ask for too little
+// memory. If the cgroup or GOMEMLIMIT is too low it only warns, since the server may well run within that
+// limit.
 func (f *limitFlags) plan(roles limits.Roles, log *zap.Logger) (limits.Plan, error) {
 	if f.flags == nil {
 		return limits.Plan{}, nil // The command is no server.
@@ -65,7 +66,7 @@ func (f *limitFlags) plan(roles limits.Roles, log *zap.Logger) (limits.Plan, err
 	memoryBytes, source := f.memory()
 	given := limits.Given{
 		Roles: roles, MemoryBytes: memoryBytes, OpenFiles: files,
-		CacheBytes: f.chosen("cache", &chosen), ResizeBytes: f.chosen("resize-memory", &chosen), ResizeCacheBytes: f.chosen("resize-cache", &chosen),
+		CacheBytes: f.givenSize("cache", &chosen), ResizeBytes: f.givenSize("resize-memory", &chosen), ResizeCacheBytes: f.givenSize("resize-cache", &chosen),
 	}
 	plan, err := limits.New(given)
 	short, isShort := errors.AsType[*limits.ShortError](err)

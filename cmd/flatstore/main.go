@@ -13,10 +13,10 @@ import (
 )
 
 func main() {
-	makeRoomForDiskIO()
-	go paceTheCollector()
+	raiseMaxProcs()
+	go tuneGarbageCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// The first signal asks for a drain. A second one kills, which is safe too.
+	// The first signal lets the requests under way finish. A second kills the process, which loses nothing that was acknowledged.
 	context.AfterFunc(ctx, stop)
 	if err := newRootCommand().ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "flatstore:", err)

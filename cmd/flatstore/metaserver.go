@@ -42,7 +42,7 @@ func newMetaserverCommand() *cobra.Command {
 	f.cluster.registerPlaintext(flags)
 	f.cluster.registerHoldFormat(flags)
 	flags.IntVar(&f.config.Replicas, "replicas", metaserver.DefaultReplicas, "copies of all data, in a new cluster")
-	registerTimeLimits(flags, &f.config)
+	registerTimeoutFlags(flags, &f.config)
 	f.log.register(flags)
 	return cmd
 }

@@ -42,7 +42,7 @@ func (f *clientFlags) print(cmd *cobra.Command, answer any, err error, show func
 	return table.Flush()
 }
 
-// oneArgument is cobra.ExactArgs(1), but says which.
+// oneArgument is cobra.ExactArgs(1), with the command's usage in its error.
 func oneArgument(cmd *cobra.Command, args []string) error {
 	if len(args) != 1 {
 		return fmt.Errorf("want one argument, and got %d: %s", len(args), cmd.UseLine())

@@ -31,7 +31,7 @@ func (b *progressBar) show(done, total int64) {
 		done = min(done, total)
 	}
 	if b.bar != nil {
-		_ = b.bar.Set64(done) // It is only a picture.
+		_ = b.bar.Set64(done) // A failure to draw the bar does not affect the work.
 	}
 }
 
@@ -42,18 +42,18 @@ func (b *progressBar) clear() {
 	}
 }
 
-// A meter is a bar of the bytes that are written to it.
-type meter struct {
+// A byteProgress is a progress bar that counts the bytes written to it.
+type byteProgress struct {
 	progressBar
 	done, total int64
 }
 
-func (m *meter) add(bytes int) {
+func (m *byteProgress) add(bytes int) {
 	m.done += int64(bytes)
 	m.show(m.done, m.total)
 }
 
-func (m *meter) Write(p []byte) (int, error) {
+func (m *byteProgress) Write(p []byte) (int, error) {
 	m.add(len(p))
 	return len(p), nil
 }

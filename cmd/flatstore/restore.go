@@ -24,7 +24,7 @@ import (
 	"github.com/flatstore/flatstore/tractserver"
 )
 
-// restoreFlags are those of `restore`, and of `catalog import`, which is one.
+// restoreFlags are those of `restore` and of `catalog import`, which is a restore from an export.
 type restoreFlags struct {
 	dir     string
 	paths   []string
@@ -58,7 +58,7 @@ func (f *restoreFlags) register(flags *pflag.FlagSet) {
 	f.cluster.registerPlaintext(flags)
 	flags.BoolVar(&f.config.AcceptLoss, "accept-loss", false, "go on even if missing disks may hold newer data")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
-	// It must be meant each time.
+	// A variable left in the environment must not approve a loss of data.
 	keepFromEnvironment(flags, "accept-loss")
 }
 
@@ -75,7 +75,7 @@ func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
 		}
 	}
 	f.config.Dir = standalone.MetaDir(f.dir)
-	if err = errors.Join(err, f.findMasterKeys(), f.checkVacant()); err != nil {
+	if err = errors.Join(err, f.findMasterKeys(), f.checkNoCatalog()); err != nil {
 		return err
 	}
 	closeDisks, err := f.openDisks(cmd.Context(), cmd.ErrOrStderr(), append(f.paths, morePaths...))
@@ -84,8 +84,8 @@ func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
 		return err
 	}
 	local := len(f.config.Disks)
-	hangUp, err := f.reachDisks(cmd.Context(), cmd.ErrOrStderr())
-	defer hangUp()
+	closeNetwork, err := f.dialDisks(cmd.Context(), cmd.ErrOrStderr())
+	defer closeNetwork()
 	if err != nil {
 		return err
 	}
@@ -99,8 +99,8 @@ func (f *restoreFlags) run(cmd *cobra.Command, morePaths []string) (err error) {
 	return errors.Join(err, f.print(cmd.OutOrStdout(), report))
 }
 
-// checkVacant comes before the disks are opened, since a server that is running has them locked.
-func (f *restoreFlags) checkVacant() error {
+// checkNoCatalog runs before the disks are opened: a running server has them locked, and this error is the clearer one.
+func (f *restoreFlags) checkNoCatalog() error {
 	if metaserver.Exists(f.config.Dir) {
 		return fmt.Errorf("%s has a catalog. To replace it, stop its server and move that directory away", absolute(f.config.Dir))
 	}
@@ -118,7 +118,8 @@ func (f *restoreFlags) findMasterKeys() error {
 	return nil
 }
 
-// openDisks goes on without those that cannot be read, or hang. The restore tells whether that matters.
+// openDisks skips the disks that cannot be read or that hang, with a warning. The restore then says whether
+// any data needs them.
 func (f *restoreFlags) openDisks(ctx context.Context, warnings io.Writer, paths []string) (closeAll func(), err error) {
 	disks, errs, done := make([]*tractserver.Witness, len(paths)), make([]error, len(paths)), make([]chan struct{}, len(paths))
 	for i, path := range paths {
@@ -157,7 +158,7 @@ func (f *restoreFlags) openDisks(ctx context.Context, warnings io.Writer, paths 
 	}, err
 }
 
-func (f *restoreFlags) reachDisks(ctx context.Context, warnings io.Writer) (hangUp func(), err error) {
+func (f *restoreFlags) dialDisks(ctx context.Context, warnings io.Writer) (closeNetwork func(), err error) {
 	if len(f.cluster.meta) == 0 {
 		return func() {}, nil
 	}

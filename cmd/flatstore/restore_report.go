@@ -23,7 +23,8 @@ type restoreReport struct {
 	MissingDisks    []string   `json:"missing_disks"`
 	Losses          []string   `json:"losses"`
 	MasterKeyNeeded bool       `json:"master_key_needed"`
-	// Of an export's keys, these were left out as revoked since, and these could not be checked.
+	// Of the access keys in an export, StillRevokedKeys were left out because they were revoked after it, and
+	// UncheckedKeys could not be checked for that.
 	StillRevokedKeys []string `json:"still_revoked_keys"`
 	UncheckedKeys    []string `json:"unchecked_keys"`
 }

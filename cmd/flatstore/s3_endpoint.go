@@ -30,7 +30,8 @@ func parseServerURL(address string) (*url.URL, error) {
 	return &url.URL{Scheme: parsed.Scheme, Host: parsed.Host}, nil
 }
 
-// findEndpoint takes the key from the variables with the first of some prefixes that has one.
+// findEndpoint parses an address, and takes the key from PREFIX_ACCESS_KEY_ID and PREFIX_SECRET_ACCESS_KEY,
+// for the first prefix that has them set.
 func findEndpoint(address string, prefixes ...string) (s3Endpoint, error) {
 	parsed, err := parseServerURL(address)
 	if errors.Is(err, errKeyInURL) {

@@ -56,16 +56,16 @@ func findSecrets(find func(secret.Name, string) (secret.Secret, error), dir stri
 	if err != nil {
 		return found, err
 	}
-	previous, previousErr := optional(secret.Find(secret.PreviousMasterKey, dir))
-	found.metricsToken, err = optional(find(secret.MetricsToken, dir))
+	previous, previousErr := optionalSecret(secret.Find(secret.PreviousMasterKey, dir))
+	found.metricsToken, err = optionalSecret(find(secret.MetricsToken, dir))
 	found.objects = node.Secrets{
 		AccessKey: found.root.access.Value, SecretKey: found.root.secret.Value, MasterKey: master.Value, PreviousMasterKey: previous,
 	}
 	return found, errors.Join(previousErr, err)
 }
 
-// optional returns the value of a secret, which is empty if it is not set.
-func optional(found secret.Secret, err error) (string, error) {
+// optionalSecret returns the value of a secret, which is empty if it is not set.
+func optionalSecret(found secret.Secret, err error) (string, error) {
 	if errors.Is(err, secret.ErrNotSet) {
 		return "", nil
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/internal/node/standalone"
 )
 
-// maxDiskFiles catches a slip of the finger before it fills a directory.
+// maxDiskFiles catches a typo in --disks before it fills a directory with files.
 const maxDiskFiles = 256
 
 type serveFlags struct {
@@ -48,7 +48,7 @@ func newServeCommand() *cobra.Command {
 	flags.StringSliceVar(&f.frontend.gateway.FirstBuckets, "create-bucket", nil, "make the bucket of this `name`, unless it exists (repeatable)")
 	f.frontend.register(flags)
 	registerDiskFlags(flags, &f.node.Disk)
-	registerTimeLimits(flags, &f.node.Meta)
+	registerTimeoutFlags(flags, &f.node.Meta)
 	f.cluster.registerListen(flags, "cluster-listen", "let other servers join, at this `address`")
 	f.cluster.registerPlaintext(flags)
 	f.cluster.registerHoldFormat(flags)
@@ -109,8 +109,9 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	return ports.serve(cmd.Context(), n, secrets, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, secrets.root) })
 }
 
-// checkDirectory comes before secrets are generated: they would pass for lost ones,
-// and a later release's directory is to stay as it is.
+// checkDirectory refuses a data directory of a later release, or one that has lost its catalog. It runs before
+// secrets are generated: new secrets could be mistaken for the lost ones, and a later release's directory must
+// not be changed.
 func (f *serveFlags) checkDirectory() error {
 	if err := raftkv.CheckFormat(standalone.MetaDir(f.node.Dir)); err != nil {
 		return err

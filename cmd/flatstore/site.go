@@ -13,7 +13,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// registerDomainFlags says where a process is: copies are kept apart by it, and read from near it.
+// registerDomainFlags adds the flags that say where a process runs. Copies are kept in different places, and
+// reads prefer a near one.
 func registerDomainFlags(flags *pflag.FlagSet, domain *tlt.Domain) {
 	flags.StringVar(&domain.Site, "site", "", "`name` of the site that this machine is in")
 	flags.StringVar(&domain.Rack, "rack", "", "`name` of its rack")
@@ -29,13 +30,13 @@ func newSiteCommand() *cobra.Command {
 		Example: "  flatstore site list\n  flatstore site lost oslo",
 	}
 	cmd.AddCommand(
-		newListCommand("site", "List the sites", func(status *admin.Status) any { return status.Sites },
+		newStatusListCommand("site", "List the sites", func(status *admin.Status) any { return status.Sites },
 			func(out io.Writer, status *admin.Status) error { return printSites(out, status.Sites) }),
-		order{
+		clusterCommand{
 			kind: wire.DrainSite, use: "drain NAME", short: "Move a site's data to the others, so that it can be closed",
 			example: "site drain oslo", choices: siteChoices, done: "Site %q is draining. Close it when `flatstore site list` no longer has it.",
 		}.command(),
-		order{
+		clusterCommand{
 			kind: wire.LoseSite, use: "lost NAME", short: "Give up for good all the disks of a site that are away",
 			example: "site lost oslo", choices: siteChoices,
 			done: "The disks of site %q that were away are given up. What they held is rebuilt from the other sites.",
@@ -45,7 +46,7 @@ func newSiteCommand() *cobra.Command {
 }
 
 func siteChoices(status *admin.Status) []string {
-	return each(status.Sites, func(site admin.Site) string { return site.Name })
+	return mapToStrings(status.Sites, func(site admin.Site) string { return site.Name })
 }
 
 func printSites(out io.Writer, sites []admin.Site) error {

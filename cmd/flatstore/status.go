@@ -67,7 +67,7 @@ func printStatus(out io.Writer, status *admin.Status) error {
 		return table.Flush()
 	}
 	fmt.Fprintf(table, "Meta\t%s\n", strings.Join(describeMetaservers(status), ", "))
-	// A gateway of the first release has no format to tell of.
+	// A gateway of the first release reports no format.
 	if upgrade := status.Upgrade; upgrade.Format < upgrade.NewestFormat {
 		fmt.Fprintf(table, "Format\t%s: see `flatstore upgrade status`\n", describeFormat(upgrade))
 	} else if upgrade.Format > 0 {

@@ -12,8 +12,8 @@ import (
 // minAwayAfter lets one heartbeat go missing.
 const minAwayAfter = time.Second
 
-// registerTimeLimits adds the limits after which a metaserver goes on without a disk, or without itself.
-func registerTimeLimits(flags *pflag.FlagSet, config *metaserver.Config) {
+// registerTimeoutFlags adds the timeouts after which a metaserver goes on without a disk, or gives up the lead.
+func registerTimeoutFlags(flags *pflag.FlagSet, config *metaserver.Config) {
 	config.AwayAfter, config.ProbeTimeout, config.ReplaceAfter = metaserver.DefaultAwayAfter, metaserver.DefaultProbeTimeout, metaserver.DefaultReplaceAfter
 	flags.Var(durationAtLeast{&config.AwayAfter, minAwayAfter}, "away-after", "how long a disk's server may be silent before writes go on without it")
 	flags.Var((*positiveDuration)(&config.ProbeTimeout), "probe-timeout", "how long a disk may take over a small write before writes go on without it")

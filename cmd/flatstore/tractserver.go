@@ -94,13 +94,13 @@ func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
 		if _, hung := errors.AsType[*tractserver.HungError](absent); len(added) == 0 && !hung {
 			return absent
 		}
-		n.Go(func(ctx context.Context) error { return untilAllRefused(ctx, added) })
+		n.Go(func(ctx context.Context) error { return failWhenAllRefused(ctx, added) })
 		return n.Wait(cmd.Context())
 	})
 }
 
-// untilAllRefused returns an error once the cluster has turned away every disk that was added.
-func untilAllRefused(ctx context.Context, added <-chan node.Disk) error {
+// failWhenAllRefused returns an error once the cluster has turned away every disk that was added.
+func failWhenAllRefused(ctx context.Context, added <-chan node.Disk) error {
 	for first := true; first || len(added) > 0; first = false {
 		var disk node.Disk
 		select {

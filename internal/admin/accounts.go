@@ -38,7 +38,7 @@ func (s *Server) addAccount(ctx context.Context, request accountRequest) (Accoun
 	return accountOf(account), nil
 }
 
-func (s *Server) listAccounts(ctx context.Context, _ none) ([]Account, error) {
+func (s *Server) listAccounts(ctx context.Context, _ empty) ([]Account, error) {
 	stored, err := s.config.Catalog.Accounts(ctx)
 	list := make([]Account, len(stored))
 	for i, account := range stored {
@@ -49,10 +49,10 @@ func (s *Server) listAccounts(ctx context.Context, _ none) ([]Account, error) {
 
 // AddAccount makes an account. The email address may be empty.
 func (c *Client) AddAccount(ctx context.Context, name, email string) (Account, error) {
-	return ask[Account](ctx, c, http.MethodPost, accountsPath, accountRequest{name, email})
+	return callJSON[Account](ctx, c, http.MethodPost, accountsPath, accountRequest{name, email})
 }
 
 // Accounts returns root, and then the others by name.
 func (c *Client) Accounts(ctx context.Context) ([]Account, error) {
-	return ask[[]Account](ctx, c, http.MethodGet, accountsPath, nil)
+	return callJSON[[]Account](ctx, c, http.MethodGet, accountsPath, nil)
 }

@@ -18,7 +18,7 @@ const (
 	quotaPath   = "/v1/buckets/quota"
 )
 
-// A Bucket is what one holds, as its quota counts it, and may hold. A quota of zero is none.
+// A Bucket is a bucket's usage, as its quota counts it, and its quota. A quota of zero means no limit.
 type Bucket struct {
 	Name         string    `json:"name"`
 	Owner        string    `json:"owner"`
@@ -29,7 +29,7 @@ type Bucket struct {
 	QuotaObjects int64     `json:"quota_objects"`
 }
 
-// A QuotaRequest leaves a bound that is nil as it is.
+// A QuotaRequest sets a bucket's quota. A limit that is nil stays as it is.
 type QuotaRequest struct {
 	Bucket  string `json:"bucket"`
 	Bytes   *int64 `json:"bytes,omitempty"`
@@ -57,14 +57,14 @@ func (s *Server) describeBucket(ctx context.Context, bucket *catalog.Bucket) (Bu
 	}, err
 }
 
-func (s *Server) listBuckets(ctx context.Context, _ none) ([]Bucket, error) {
+func (s *Server) listBuckets(ctx context.Context, _ empty) ([]Bucket, error) {
 	stored, err := s.config.Catalog.Buckets(ctx)
 	if err != nil {
 		return nil, err
 	}
 	list := make([]Bucket, 0, len(stored))
 	for _, bucket := range stored {
-		// One that has been deleted since the listing is left out.
+		// A bucket that has been deleted since the listing is left out.
 		if described, err := s.describeBucket(ctx, bucket); err == nil {
 			list = append(list, described)
 		} else if !errors.Is(err, catalog.ErrNoSuchBucket) {
@@ -91,12 +91,12 @@ func (s *Server) quota(ctx context.Context, request QuotaRequest) (Bucket, error
 	return s.describeBucket(ctx, bucket)
 }
 
-// Buckets returns those of every account, by name.
+// Buckets returns the buckets of every account, sorted by name.
 func (c *Client) Buckets(ctx context.Context) ([]Bucket, error) {
-	return ask[[]Bucket](ctx, c, http.MethodGet, bucketsPath, nil)
+	return callJSON[[]Bucket](ctx, c, http.MethodGet, bucketsPath, nil)
 }
 
-// Quota sets the bounds that are given, and returns the bucket as it then is.
+// Quota sets the limits that are given, and returns the bucket with its new quota.
 func (c *Client) Quota(ctx context.Context, request QuotaRequest) (Bucket, error) {
-	return ask[Bucket](ctx, c, http.MethodPost, quotaPath, request)
+	return callJSON[Bucket](ctx, c, http.MethodPost, quotaPath, request)
 }

@@ -18,16 +18,16 @@ import (
 const (
 	exportPath  = "/v1/catalog/export"
 	confirmPath = "/v1/catalog/confirm"
-	// worryingLag is longer than an election, or than the cluster takes to write on without a disk.
-	worryingLag = time.Minute
+	// maxHealthyBackupLag is longer than an election, and than the cluster takes to resume writes after losing a disk.
+	maxHealthyBackupLag = time.Minute
 )
 
 // Backup is the state of the copy of the metaservers' store that is kept on the disks.
 type Backup struct {
-	// Complete says that `flatstore restore` would have all but the last LagSeconds.
+	// Complete says that `flatstore restore` would bring back everything but the last LagSeconds of changes.
 	Complete   bool    `json:"complete"`
 	LagSeconds float64 `json:"lag_seconds"`
-	// PhysicalBytes counts in no tier.
+	// PhysicalBytes is the backup's space on the disks. It is not counted in the hot or the warm tier.
 	PhysicalBytes int64 `json:"physical_bytes"`
 }
 
@@ -37,7 +37,7 @@ func (s *Status) addBackup(report wire.BackupReport) {
 		s.degrade("the catalog has no backup on the disks, because a disk had no room for it: free space on that disk, and until then keep a copy with `flatstore catalog export`")
 		return
 	}
-	if report.Lag < worryingLag {
+	if report.Lag < maxHealthyBackupLag {
 		return
 	}
 	if report.Problem == "" {
@@ -55,18 +55,19 @@ func (s *Server) noteRestore(ctx context.Context, status *Status) error {
 	return err
 }
 
-func (s *Server) confirm(ctx context.Context, _ none) (none, error) {
-	return none{}, s.config.Catalog.Confirm(ctx)
+func (s *Server) confirm(ctx context.Context, _ empty) (empty, error) {
+	return empty{}, s.config.Catalog.Confirm(ctx)
 }
 
-// export needs no other way to report a late failure: the stream's end is marked.
+// export streams the catalog. A failure after the first byte is only logged: the client sees that the end marker is missing.
 func (s *Server) export(w http.ResponseWriter, r *http.Request) {
-	// Not through the view, which refuses the tables of an old copy. That can be exported too.
+	// This asks the metaserver and not the cached view, which refuses the tables of an outdated catalog. Such a
+	// catalog must be exportable too.
 	layout, err := s.config.Cluster.Metaserver().Layout(r.Context(), nil)
-	body := &lateBody{w: w}
+	body := &exportBody{w: w}
 	if out := bufio.NewWriter(body); err == nil {
 		heading := export.Heading{Cluster: layout.Cluster, Incarnation: model.IncarnationOf(layout.Epoch), Format: layout.Format}
-		if err = export.Write(r.Context(), out, heading, s.config.Store); err == nil {
+		if err = export.Write(r.Context(), out, heading, s.config.CatalogStore); err == nil {
 			err = out.Flush()
 		}
 	}
@@ -77,13 +78,13 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// A lateBody leaves the status open until the first byte.
-type lateBody struct {
+// An exportBody sets its headers at the first byte, so that a failure before then can still get an error status.
+type exportBody struct {
 	w     http.ResponseWriter
 	begun bool
 }
 
-func (b *lateBody) Write(data []byte) (int, error) {
+func (b *exportBody) Write(data []byte) (int, error) {
 	if !b.begun {
 		b.begun = true
 		b.w.Header().Set("Content-Type", "application/octet-stream")
@@ -108,6 +109,6 @@ func (c *Client) Export(ctx context.Context, out io.Writer) error {
 
 // Confirm lets the sweeper delete what a restored catalog does not name.
 func (c *Client) Confirm(ctx context.Context) error {
-	_, err := ask[none](ctx, c, http.MethodPost, confirmPath, nil)
+	_, err := callJSON[empty](ctx, c, http.MethodPost, confirmPath, nil)
 	return err
 }

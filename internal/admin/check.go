@@ -30,9 +30,9 @@ type CheckOptions struct {
 
 // A CheckScope narrows a check. The zero value reads everything.
 type CheckScope struct {
-	// Bucket keeps it to that bucket's objects.
+	// Bucket limits the check to that bucket's objects.
 	Bucket string `json:"bucket,omitempty"`
-	// Disk keeps it to the copies and shards on the disk with that id.
+	// Disk limits the check to the copies and shards on the disk with that id.
 	Disk string `json:"disk,omitempty"`
 	// Quick asks only whether each copy is there.
 	Quick bool `json:"quick,omitempty"`
@@ -83,7 +83,8 @@ func (s *Server) check(w http.ResponseWriter, r *http.Request) {
 	run.events.end(CheckEvent{Totals: run.totals()}, err)
 }
 
-// findCheckScope refuses a scope that has nothing in it, whose check would pass for a clean one. It returns the disk, or 0.
+// findCheckScope refuses an unknown bucket and a disk with no data, since a check of nothing would look like a
+// clean result. It returns the scope's disk, or 0.
 func (s *Server) findCheckScope(ctx context.Context, scope CheckScope) (tlt.DiskID, error) {
 	if scope.Bucket != "" {
 		_, err := s.config.Catalog.Bucket(ctx, scope.Bucket)

@@ -10,7 +10,7 @@ import (
 // maxFaults bounds the details given for one problem.
 const maxFaults = 4
 
-// A Verdict says what a check made of something that was not intact.
+// A Verdict says how badly an object or a tract is damaged.
 type Verdict string
 
 // The values are promised to scripts.
@@ -51,7 +51,7 @@ const (
 // A Diagnosis says what is wrong.
 type Diagnosis struct {
 	Verdict Verdict `json:"verdict"`
-	// MayReturn qualifies Lost: disks that did not answer, or whose devices failed a read, may have the bytes.
+	// MayReturn says that a loss may be temporary: disks that did not answer, or whose devices failed a read, may have the bytes.
 	MayReturn bool     `json:"may_return,omitempty"`
 	Faults    []string `json:"faults,omitempty"`
 }
@@ -100,11 +100,11 @@ type Resumption struct {
 // A CheckEvent has the counts so far, and at most one problem.
 type CheckEvent struct {
 	Totals CheckSummary `json:"totals"`
-	Found
+	AnyProblem
 }
 
-// Found is one problem of either kind, or none.
-type Found struct {
+// AnyProblem holds the problem of an object or of a tract. At most one field is set.
+type AnyProblem struct {
 	Problem      *Problem      `json:"problem,omitempty"`
 	TractProblem *TractProblem `json:"tract_problem,omitempty"`
 }

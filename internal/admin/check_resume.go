@@ -17,11 +17,13 @@ import (
 
 const (
 	checkBookmarks = "check/"
-	// bookmarkEvery is what the crash of a gateway costs a check, and lastBookmarkPatience what a check costs its shutdown.
-	bookmarkEvery, lastBookmarkPatience = 5 * time.Second, 2 * time.Second
-	// bookmarkLife lets a check be resumed after a weekend. What it found longer ago is no news.
-	bookmarkLife = 3 * 24 * time.Hour
-	// keptProblemBytes bounds the losses in a checkpoint, and again its lesser problems.
+	// bookmarkInterval is the most work that a check repeats after a gateway crashes. lastBookmarkTimeout is the
+	// longest that saving the last bookmark delays a shutdown.
+	bookmarkInterval, lastBookmarkTimeout = 5 * time.Second, 2 * time.Second
+	// bookmarkMaxAge lets a check be resumed after a weekend. Older results are too stale to build on.
+	bookmarkMaxAge = 3 * 24 * time.Hour
+	// keptProblemBytes bounds the problems stored in a checkpoint. Losses have this much room, and the other
+	// problems as much again.
 	keptProblemBytes = 64 << 10
 )
 
@@ -32,10 +34,11 @@ const (
 	checkingMutable = 2
 )
 
-// A checkpoint is what a check needs to go on. It is kept in the catalog as JSON, so any gateway can do that.
+// A checkpoint is what a check needs to resume. It is kept in the catalog as JSON, so any gateway can resume
+// it, and its field names must not change.
 type checkpoint struct {
 	Began, Saved time.Time
-	// Losses is lossesIn the layout when the check began.
+	// Losses is the layout's lossFingerprint when the check began.
 	Losses uint64
 
 	Stage   int
@@ -44,13 +47,13 @@ type checkpoint struct {
 
 	Totals CheckSummary
 	// Problems are the first of those found, and Omitted counts the rest.
-	Problems               []Found
+	Problems               []AnyProblem
 	Omitted                int64
 	LossBytes, LesserBytes int
 }
 
 // keep adds a problem, if there is room for its kind.
-func (c *checkpoint) keep(found Found, verdict Verdict) {
+func (c *checkpoint) keep(found AnyProblem, verdict Verdict) {
 	spent := &c.LesserBytes
 	if verdict == Lost {
 		spent = &c.LossBytes
@@ -63,9 +66,9 @@ func (c *checkpoint) keep(found Found, verdict Verdict) {
 	c.Problems, *spent = append(c.Problems, found), *spent+len(encoded)
 }
 
-// lossesIn changes with a restore, and when a disk is given up or found damaged. What
-// a check had found intact before that may no longer be.
-func lossesIn(layout *model.Layout) uint64 {
+// lossFingerprint returns a number that changes with a restore, and when a disk is given up or found damaged.
+// After such a change, what a check had found intact may no longer be, so the check starts again.
+func lossFingerprint(layout *model.Layout) uint64 {
 	losses := model.IncarnationOf(layout.Epoch).First()
 	for _, member := range layout.Disks {
 		losses += uint64(member.Refilled)
@@ -82,11 +85,11 @@ type bookmark struct {
 	catalog *catalog.Catalog
 	log     *zap.Logger
 	name    string
-	// mayExist spares a short check any commit.
+	// mayExist is false if the bookmark was never saved. A short check then writes nothing to the catalog.
 	mayExist bool
 }
 
-// openBookmark returns the run's bookmark, and the checkpoint to begin from. It removes those that are of no more use.
+// openBookmark returns the run's bookmark, and the checkpoint to begin from. It removes the bookmarks that are stale.
 func (r *checkRun) openBookmark(ctx context.Context) (*bookmark, checkpoint, error) {
 	layout, err := r.config.Cluster.Refresh(ctx)
 	if err != nil {
@@ -99,7 +102,7 @@ func (r *checkRun) openBookmark(ctx context.Context) (*bookmark, checkpoint, err
 	open := func(name string) *bookmark { return &bookmark{r.config.Catalog, r.log, name, stored[name] != nil} }
 	o := r.options
 	own := open(fmt.Sprintf("%srepair=%t,quick=%t,disk=%s,bucket=%s", checkBookmarks, o.Repair, o.Quick, o.Disk, o.Bucket))
-	from := checkpoint{Began: time.Now().UTC().Truncate(time.Second), Losses: lossesIn(layout)}
+	from := checkpoint{Began: time.Now().UTC().Truncate(time.Second), Losses: lossFingerprint(layout)}
 	for name, value := range stored {
 		if !strings.HasPrefix(name, checkBookmarks) {
 			continue
@@ -107,7 +110,7 @@ func (r *checkRun) openBookmark(ctx context.Context) (*bookmark, checkpoint, err
 		var earlier checkpoint
 		err := json.Unmarshal(value, &earlier)
 		switch {
-		case err != nil || earlier.Losses != from.Losses || time.Since(earlier.Saved).Abs() > bookmarkLife:
+		case err != nil || earlier.Losses != from.Losses || time.Since(earlier.Saved).Abs() > bookmarkMaxAge:
 			open(name).remove(ctx)
 		case name == own.name && o.Resume:
 			from = earlier

@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	checkProgressEvery = 250 * time.Millisecond
-	// mutablePatience is how long a check waits for a disk that has mutable blobs.
-	mutablePatience = 20 * time.Second
+	checkProgressInterval = 250 * time.Millisecond
+	// mutableTimeout is how long a check waits for a disk that has mutable blobs.
+	mutableTimeout = 20 * time.Second
 )
 
 // A checkRun is one request's check: of the backup, the objects and the mutable blobs, in that order.
@@ -33,12 +33,12 @@ type checkRun struct {
 
 	mu     sync.Mutex
 	events *stream[CheckEvent]
-	// state has all that has been reported, and safe is what it was at the last position reached.
-	state, safe checkpoint
+	// state includes everything reported so far. resumePoint is the state at the last position from which a check can resume.
+	state, resumePoint checkpoint
 }
 
 func (r *checkRun) run(ctx context.Context) error {
-	marker, earlier, err := r.openBookmark(ctx)
+	bookmark, earlier, err := r.openBookmark(ctx)
 	if err != nil {
 		return err
 	}
@@ -47,8 +47,8 @@ func (r *checkRun) run(ctx context.Context) error {
 		return err
 	}
 	r.checker = r.config.Objects.NewChecker(writeonce.CheckOptions{Repair: r.options.Repair, Quick: r.options.Quick, Disk: r.disk})
-	r.state, r.safe, r.earlierBytes = earlier, earlier, earlier.Totals.ReadBytes
-	for _, found := range append([]Found{{}}, earlier.Problems...) {
+	r.state, r.resumePoint, r.earlierBytes = earlier, earlier, earlier.Totals.ReadBytes
+	for _, found := range append([]AnyProblem{{}}, earlier.Problems...) {
 		if err := r.events.send(CheckEvent{r.totals(), found}); err != nil {
 			return err
 		}
@@ -56,23 +56,23 @@ func (r *checkRun) run(ctx context.Context) error {
 
 	working, stop := context.WithCancel(ctx)
 	var helpers sync.WaitGroup
-	helpers.Go(func() { every(working, checkProgressEvery, r.sendProgress) })
-	helpers.Go(func() { every(working, bookmarkEvery, func() { marker.save(working, r.lastSafe()) }) })
+	helpers.Go(func() { every(working, checkProgressInterval, r.sendProgress) })
+	helpers.Go(func() { every(working, bookmarkInterval, func() { bookmark.save(working, r.lastResumePoint()) }) })
 	err = r.runStages(ctx, earlier)
 	stop()
 	helpers.Wait()
 
-	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastBookmarkPatience)
+	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastBookmarkTimeout)
 	defer cancel()
 	if err == nil {
-		marker.remove(last)
+		bookmark.remove(last)
 	} else {
-		marker.save(last, r.lastSafe())
+		bookmark.save(last, r.lastResumePoint())
 	}
-	// One that was resumed may have passed some objects before a disk lost them.
+	// A resumed check does not count as complete: it may have passed some objects before a disk lost them.
 	coveredAll := err == nil && r.options.Bucket == "" && r.disk == 0 && earlier.Totals.Objects == 0
 	if coveredAll && r.state.Totals.Lost == 0 {
-		if err := r.noteCleanCheck(last, layout.Epoch); err != nil {
+		if err := r.recordCleanCheck(last, layout.Epoch); err != nil {
 			r.log.Warn("cannot record that the check found nothing lost", zap.Error(err))
 		}
 	}
@@ -93,38 +93,38 @@ func (r *checkRun) runStages(ctx context.Context, from checkpoint) (err error) {
 		}
 	}
 	if from.Stage <= checkingObjects {
-		r.reach(func(c *checkpoint) { c.Stage = checkingObjects })
+		r.advance(func(c *checkpoint) { c.Stage = checkingObjects })
 		err = r.config.Objects.Walk(ctx, r.checker, objects.Walk{
 			Bucket: r.options.Bucket, From: from.Objects, Report: r.reportObject,
-			Reached: func(at objects.Position) { r.reach(func(c *checkpoint) { c.Objects = at }) },
+			Reached: func(at objects.Position) { r.advance(func(c *checkpoint) { c.Objects = at }) },
 		})
 	}
 	if err != nil || !wholeCluster {
 		return err
 	}
-	r.reach(func(c *checkpoint) { c.Stage, c.Objects = checkingMutable, objects.Position{} })
-	return mutable.NewClient(r.config.Cluster, mutablePatience, 1).Check(ctx, mutable.Check{
+	r.advance(func(c *checkpoint) { c.Stage, c.Objects = checkingMutable, objects.Position{} })
+	return mutable.NewClient(r.config.Cluster, mutableTimeout, 1).Check(ctx, mutable.Check{
 		Repair: r.options.Repair, Quick: r.options.Quick, Disk: r.disk, Reader: r.checker, From: from.Mutable, Report: r.reportMutable,
-		Reached: func(at mutable.Position) { r.reach(func(c *checkpoint) { c.Mutable = at }) },
+		Reached: func(at mutable.Position) { r.advance(func(c *checkpoint) { c.Mutable = at }) },
 	})
 }
 
-// reach moves the position on to where the reports have come.
-func (r *checkRun) reach(move func(*checkpoint)) {
+// advance records a position up to which everything has been reported, and makes it the resume point.
+func (r *checkRun) advance(move func(*checkpoint)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	move(&r.state)
-	r.safe = r.state
-	r.safe.Totals.ReadBytes = r.earlierBytes + r.checker.ReadBytes()
+	r.resumePoint = r.state
+	r.resumePoint.Totals.ReadBytes = r.earlierBytes + r.checker.ReadBytes()
 }
 
-func (r *checkRun) lastSafe() checkpoint {
+func (r *checkRun) lastResumePoint() checkpoint {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.safe
+	return r.resumePoint
 }
 
-// totals needs the lock while the stages run.
+// totals returns the counts so far. While the stages run, the caller must hold r.mu.
 func (r *checkRun) totals() CheckSummary {
 	totals := r.state.Totals
 	totals.Scope = &r.options.CheckScope
@@ -153,7 +153,7 @@ func (r *checkRun) reportObject(f objects.Finding) error {
 		return nil
 	}
 	problem.count(&totals.Repaired, &totals.AtRisk, &totals.Lost, &totals.MayReturn)
-	return r.name(Found{Problem: problem}, problem.Verdict)
+	return r.reportProblem(AnyProblem{Problem: problem}, problem.Verdict)
 }
 
 func (r *checkRun) reportBackup(id model.TractID, faults []writeonce.Fault) error {
@@ -183,11 +183,11 @@ func (r *checkRun) reportTract(totals *TractTotals, tract TractProblem, seen obs
 	}
 	diagnosis.count(&totals.Repaired, &totals.AtRisk, &totals.Lost, &totals.MayReturn)
 	tract.Diagnosis = diagnosis
-	return r.name(Found{TractProblem: &tract}, diagnosis.Verdict)
+	return r.reportProblem(AnyProblem{TractProblem: &tract}, diagnosis.Verdict)
 }
 
-// name tells the client of a problem, and keeps it for one who resumes.
-func (r *checkRun) name(found Found, verdict Verdict) error {
+// reportProblem sends a problem to the client, and keeps it in the checkpoint so that a resumed check names it again.
+func (r *checkRun) reportProblem(found AnyProblem, verdict Verdict) error {
 	r.state.keep(found, verdict)
 	return r.events.send(CheckEvent{r.totals(), found})
 }

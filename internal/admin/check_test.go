@@ -35,9 +35,9 @@ func TestACheckpointKeepsLossesHoweverManyObjectsAreAtRisk(t *testing.T) {
 	var c checkpoint
 	const atRisk = 1000
 	for range atRisk {
-		c.keep(Found{Problem: &Problem{Key: strings.Repeat("k", 1000)}}, AtRisk)
+		c.keep(AnyProblem{Problem: &Problem{Key: strings.Repeat("k", 1000)}}, AtRisk)
 	}
-	c.keep(Found{Problem: &Problem{Key: "lost"}}, Lost)
+	c.keep(AnyProblem{Problem: &Problem{Key: "lost"}}, Lost)
 	if kept := len(c.Problems); kept > 100 || c.Problems[kept-1].Problem.Key != "lost" || kept+int(c.Omitted) != atRisk+1 {
 		t.Fatalf("kept %d and omitted %d", kept, c.Omitted)
 	}

@@ -21,8 +21,9 @@ func (s *Server) readCleanCheck(ctx context.Context) (began tlt.Epoch, read kv.R
 	return began, read, err
 }
 
-// noteCleanCheck lifts the doubts from before an epoch.
-func (s *Server) noteCleanCheck(ctx context.Context, began tlt.Epoch) error {
+// recordCleanCheck records that a full check which began at an epoch found nothing lost. That clears the
+// warnings of notePossibleLoss about earlier damage.
+func (s *Server) recordCleanCheck(ctx context.Context, began tlt.Epoch) error {
 	last, read, err := s.readCleanCheck(ctx)
 	if err != nil || last >= began {
 		return err
@@ -33,8 +34,8 @@ func (s *Server) noteCleanCheck(ctx context.Context, began tlt.Epoch) error {
 	return err
 }
 
-// noteDoubts lowers health from when a disk may have lost the only copy of something, until a check finds nothing lost.
-func (s *Server) noteDoubts(ctx context.Context, status *Status, overview *wire.Overview) error {
+// notePossibleLoss lowers health from when a disk may have lost the only copy of something, until a check finds nothing lost.
+func (s *Server) notePossibleLoss(ctx context.Context, status *Status, overview *wire.Overview) error {
 	checked, _, err := s.readCleanCheck(ctx)
 	for _, disk := range overview.Disks {
 		if err == nil && disk.DoubtedSince > checked {

@@ -32,7 +32,8 @@ func (c *Client) Status(ctx context.Context) (*Status, error) {
 	return status, c.call(ctx, http.MethodGet, statusPath, nil, status)
 }
 
-// Execute gives the cluster an order. It returns once that is committed, not once it is carried out.
+// Execute sends the cluster a command, such as to drain a disk. It returns once the command is committed, not
+// once it is carried out.
 func (c *Client) Execute(ctx context.Context, kind wire.CommandKind, argument string) error {
 	query := url.Values{"kind": {string(kind)}, "argument": {argument}}
 	return c.call(ctx, http.MethodPost, commandPath+"?"+query.Encode(), nil, new(struct{}))
@@ -45,7 +46,7 @@ func (c *Client) Check(ctx context.Context, options CheckOptions, progress func(
 	defer stop(nil)
 	// The first release skips parameters that it does not know. Later ones state the scope in every event.
 	ignored := func(event CheckEvent) bool { return event.Totals.Scope == nil && options.CheckScope != CheckScope{} }
-	last, err := follow(ctx, c, checkPath+"?"+options.query().Encode(), func(event CheckEvent) {
+	last, err := readStream(ctx, c, checkPath+"?"+options.query().Encode(), func(event CheckEvent) {
 		if ignored(event) {
 			stop(ErrNoCheckScope)
 			return

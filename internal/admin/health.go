@@ -11,12 +11,12 @@ import (
 // Health is ok only if uploads are accepted, every metaserver is caught up, nothing is
 // known to be lost, and no job is stuck. Whatever lowers it says why, and what to do.
 
-// note adds a sentence that leaves health as it is.
+// note adds a note, and leaves health as it is.
 func (s *Status) note(format string, args ...any) {
 	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
 }
 
-// degrade adds a sentence, and makes sure that health is not ok.
+// degrade adds a note, and lowers health from ok to degraded.
 func (s *Status) degrade(format string, args ...any) {
 	if s.Health == HealthOK {
 		s.Health = HealthDegraded
@@ -61,9 +61,9 @@ func (s *Status) noteRepair() {
 	}
 }
 
-// noteMissing lowers health for the tracts with no good copy, unless nothing refers to
-// them any more: the collector or the sweeper will then take their markers away.
-func (s *Server) noteMissing(ctx context.Context, status *Status, overview *wire.Overview) error {
+// noteMissingData lowers health if a disk reports tracts with no good copy. Tracts that nothing refers to any
+// more do not count: the collector or the sweeper will delete the disk's record of them.
+func (s *Server) noteMissingData(ctx context.Context, status *Status, overview *wire.Overview) error {
 	var places []catalog.Place
 	mutable, unlisted := false, false
 	for _, disk := range overview.Disks {

@@ -20,12 +20,12 @@ import (
 // maxRequestBytes has room for the largest policy, however JSON escapes it.
 const maxRequestBytes = 256 << 10
 
-// none is the request of a route that takes no arguments, or the answer of one that has nothing to say.
-type none struct{}
+// empty is the request of a route that takes no arguments, or the answer of one that has nothing to say.
+type empty struct{}
 
-// exchange makes a handler of a function. Its request comes as JSON in the body,
+// jsonHandler makes a handler of a function. Its request comes as JSON in the body,
 // and not in the URL, which proxies log.
-func exchange[Request, Answer any](s *Server, handle func(context.Context, Request) (Answer, error)) http.HandlerFunc {
+func jsonHandler[Request, Answer any](s *Server, handle func(context.Context, Request) (Answer, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var request Request
 		if err := readRequest(w, r, &request); err != nil {
@@ -45,7 +45,7 @@ func exchange[Request, Answer any](s *Server, handle func(context.Context, Reque
 	}
 }
 
-// readRequest holds the body to the hash that was signed, so UNSIGNED-PAYLOAD does not do.
+// readRequest checks the body against the hash that was signed, and decodes it. So UNSIGNED-PAYLOAD is refused.
 func readRequest(w http.ResponseWriter, r *http.Request, request any) error {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBytes))
 	if err != nil {
@@ -58,7 +58,7 @@ func readRequest(w http.ResponseWriter, r *http.Request, request any) error {
 		return nil
 	}
 	decoder := json.NewDecoder(bytes.NewReader(body))
-	// A limit that this version does not know must not be dropped from a key.
+	// Unknown fields are refused: ignoring a newer client's restriction would issue a key with more rights than were asked for.
 	decoder.DisallowUnknownFields()
 	return decoder.Decode(request)
 }
@@ -77,8 +77,8 @@ func isRefusal(err error) bool {
 	return invalid
 }
 
-// ask calls a route that exchange serves. A nil request sends no body.
-func ask[Answer any](ctx context.Context, c *Client, method, path string, request any) (answer Answer, err error) {
+// callJSON calls a route that jsonHandler serves. A nil request sends no body.
+func callJSON[Answer any](ctx context.Context, c *Client, method, path string, request any) (answer Answer, err error) {
 	var body []byte
 	if request != nil {
 		if body, err = json.Marshal(request); err != nil {

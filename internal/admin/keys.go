@@ -24,12 +24,12 @@ type KeyRequest struct {
 	SecretKey string `json:"secret_key,omitempty"`
 	Bucket    string `json:"bucket,omitempty"`
 	ReadOnly  bool   `json:"read_only,omitempty"`
-	// Policy is the document's text. An empty one is an error, and not the lack of one.
+	// Policy is the document's text, or nil for no policy. An empty text is an error.
 	Policy  *string   `json:"policy,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 }
 
-// A Key is one that was issued, less its secret.
+// A Key is an issued access key, without its secret.
 type Key struct {
 	AccessKey string          `json:"access_key"`
 	Account   string          `json:"account"`
@@ -75,7 +75,7 @@ func (s *Server) addKey(ctx context.Context, request KeyRequest) (NewKey, error)
 	s.log.Info("issued a key", zap.String("access_key", key.AccessKey), zap.String("account", key.Account))
 	issued := NewKey{Key: keyOf(key), SecretKey: secret}
 	if request.Bucket != "" {
-		// The key exists by now, so no failure here may keep its secret back.
+		// The key exists by now and its secret is shown only once, so an error here is ignored.
 		if bucket, err := s.config.Catalog.Bucket(ctx, request.Bucket); err == nil {
 			issued.BucketOwner = bucket.Owner
 		}
@@ -83,7 +83,7 @@ func (s *Server) addKey(ctx context.Context, request KeyRequest) (NewKey, error)
 	return issued, nil
 }
 
-func (s *Server) listKeys(ctx context.Context, _ none) ([]Key, error) {
+func (s *Server) listKeys(ctx context.Context, _ empty) ([]Key, error) {
 	stored, err := s.config.Catalog.Keys(ctx)
 	list := make([]Key, len(stored))
 	for i, key := range stored {
@@ -92,26 +92,26 @@ func (s *Server) listKeys(ctx context.Context, _ none) ([]Key, error) {
 	return list, err
 }
 
-func (s *Server) revokeKey(ctx context.Context, request revokeRequest) (none, error) {
+func (s *Server) revokeKey(ctx context.Context, request revokeRequest) (empty, error) {
 	err := s.config.Keys.Revoke(ctx, request.AccessKey)
 	if err == nil {
 		s.log.Info("revoked a key", zap.String("access_key", request.AccessKey))
 	}
-	return none{}, err
+	return empty{}, err
 }
 
 // AddKey issues a key.
 func (c *Client) AddKey(ctx context.Context, request KeyRequest) (NewKey, error) {
-	return ask[NewKey](ctx, c, http.MethodPost, keysPath, request)
+	return callJSON[NewKey](ctx, c, http.MethodPost, keysPath, request)
 }
 
 // Keys returns the issued keys, in order.
 func (c *Client) Keys(ctx context.Context) ([]Key, error) {
-	return ask[[]Key](ctx, c, http.MethodGet, keysPath, nil)
+	return callJSON[[]Key](ctx, c, http.MethodGet, keysPath, nil)
 }
 
 // RevokeKey returns once no gateway accepts the key.
 func (c *Client) RevokeKey(ctx context.Context, accessKey string) error {
-	_, err := ask[none](ctx, c, http.MethodPost, revokePath, revokeRequest{accessKey})
+	_, err := callJSON[empty](ctx, c, http.MethodPost, revokePath, revokeRequest{accessKey})
 	return err
 }

@@ -10,22 +10,22 @@ import (
 const (
 	defaultConnections = 1024
 	requestTimeout     = 10 * time.Second
-	// maxAnswers bounds the requests for the API and the metrics that run at once. An
+	// maxConcurrentRequests bounds the requests for the API and the metrics that run at once. An
 	// answer grows with the cluster, and stays in memory until its client has read it.
-	maxAnswers = 32
+	maxConcurrentRequests = 32
 )
 
-// connectionLimits are patient with a stream, such as an export that is piped into another
-// program. A stranger meets the shorter deadlines of ServeHTTP.
+// connectionLimits allow a long stall, as when an export is piped into a slow program. Requests that are not
+// authenticated get the shorter deadlines of ServeHTTP.
 func connectionLimits(connections int) transport.Limits {
 	return transport.Limits{Connections: connections, Stall: time.Hour, Grace: time.Second}
 }
 
-// answer runs a handler for a caller who has been authenticated, once there is room.
-func (s *Server) answer(handler http.Handler, w http.ResponseWriter, r *http.Request) {
-	place := s.answers.Claim(transport.ConnOf(r.Context()))
-	defer place.Release()
-	if place.Hold(r.Context(), 1, requestTimeout) != nil {
+// serveLimited runs a handler for an authenticated caller, once fewer than maxConcurrentRequests are running.
+func (s *Server) serveLimited(handler http.Handler, w http.ResponseWriter, r *http.Request) {
+	slot := s.requestSlots.Claim(transport.ConnOf(r.Context()))
+	defer slot.Release()
+	if slot.Hold(r.Context(), 1, requestTimeout) != nil {
 		s.reply(w, http.StatusServiceUnavailable, &Error{Code: "SlowDown", Message: "The admin port is answering as many requests as it can. Try again."})
 		return
 	}

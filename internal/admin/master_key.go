@@ -18,22 +18,22 @@ const (
 	resetPath     = "/v1/master-key/reset"
 )
 
-// A MasterKeyState says how a gateway's master key stands to the cluster's keyring.
+// A MasterKeyState says whether a gateway's master key opens the cluster's keyring.
 type MasterKeyState string
 
 // The values are promised to scripts.
 const (
 	// MasterKeyUnused means that nothing has been wrapped yet, so any key would do.
 	MasterKeyUnused MasterKeyState = "unused"
-	// MasterKeyOK means that it opens the keyring.
+	// MasterKeyOK means that the master key opens the keyring.
 	MasterKeyOK MasterKeyState = "ok"
-	// MasterKeyRotating means that it takes the previous one, until a rotation.
+	// MasterKeyRotating means that only the previous master key opens it, until `flatstore master-key rotate`.
 	MasterKeyRotating MasterKeyState = "rotating"
-	// MasterKeyWrong means that neither does.
+	// MasterKeyWrong means that neither the master key nor the previous one opens it.
 	MasterKeyWrong MasterKeyState = "wrong"
 )
 
-// Fingerprints tell a gateway's master keys from others. Previous is empty if it has none.
+// Fingerprints identify a gateway's master keys without revealing them. Previous is empty if there is no previous key.
 type Fingerprints struct {
 	Current  string `json:"fingerprint"`
 	Previous string `json:"previous_fingerprint,omitempty"`
@@ -47,7 +47,7 @@ type MasterKey struct {
 	Generations int `json:"generations"`
 }
 
-func (s *Server) masterKey(ctx context.Context, _ none) (MasterKey, error) {
+func (s *Server) masterKey(ctx context.Context, _ empty) (MasterKey, error) {
 	ring, err := s.config.Ring.State(ctx)
 	key := MasterKey{State: MasterKeyOK, Fingerprints: s.config.MasterKeys, Generations: ring.Generations}
 	switch {
@@ -61,8 +61,8 @@ func (s *Server) masterKey(ctx context.Context, _ none) (MasterKey, error) {
 	return key, err
 }
 
-// rotate refuses without a new key: its caller would take the old one for retired, and discard it.
-func (s *Server) rotate(ctx context.Context, _ none) (MasterKey, error) {
+// rotate refuses if the gateway has no new key: after a success, the operator would discard a key that is still in use.
+func (s *Server) rotate(ctx context.Context, _ empty) (MasterKey, error) {
 	if keys := s.config.MasterKeys; keys.Previous == "" || keys.Previous == keys.Current {
 		return MasterKey{}, fmt.Errorf("%w: the gateway has no new master key to rotate to: see `flatstore master-key --help`", base.ErrRefused)
 	}
@@ -74,17 +74,17 @@ func (s *Server) rotate(ctx context.Context, _ none) (MasterKey, error) {
 	return MasterKey{State: MasterKeyOK, Fingerprints: s.config.MasterKeys, Generations: ring.Generations}, nil
 }
 
-func (s *Server) resetMasterKey(ctx context.Context, _ none) (MasterKey, error) {
+func (s *Server) resetMasterKey(ctx context.Context, _ empty) (MasterKey, error) {
 	if _, err := s.config.Ring.Reset(ctx); err != nil {
 		return MasterKey{}, err
 	}
 	s.log.Warn("gave up a lost master key", zap.String("fingerprint", s.config.MasterKeys.Current))
-	return s.masterKey(ctx, none{})
+	return s.masterKey(ctx, empty{})
 }
 
-// noteMasterKey adds to a status what needs attention.
+// noteMasterKey lowers health if the gateway cannot open the keyring, and notes a rotation that is unfinished.
 func (s *Server) noteMasterKey(ctx context.Context, status *Status) {
-	switch key, err := s.masterKey(ctx, none{}); {
+	switch key, err := s.masterKey(ctx, empty{}); {
 	case err != nil:
 		status.Health = HealthUnavailable
 		status.note("the keyring cannot be opened: %v", err)
@@ -98,15 +98,15 @@ func (s *Server) noteMasterKey(ctx context.Context, status *Status) {
 
 // MasterKey returns the state of the gateway's master key.
 func (c *Client) MasterKey(ctx context.Context) (MasterKey, error) {
-	return ask[MasterKey](ctx, c, http.MethodGet, masterKeyPath, nil)
+	return callJSON[MasterKey](ctx, c, http.MethodGet, masterKeyPath, nil)
 }
 
 // RotateMasterKey wraps the keyring under the gateway's master key, in place of its previous one.
 func (c *Client) RotateMasterKey(ctx context.Context) (MasterKey, error) {
-	return ask[MasterKey](ctx, c, http.MethodPost, rotatePath, nil)
+	return callJSON[MasterKey](ctx, c, http.MethodPost, rotatePath, nil)
 }
 
-// ResetMasterKey gives up a master key that is lost, for the gateway's own.
+// ResetMasterKey replaces a lost master key with the gateway's own. What the lost key protected can never be read again.
 func (c *Client) ResetMasterKey(ctx context.Context) (MasterKey, error) {
-	return ask[MasterKey](ctx, c, http.MethodPost, resetPath, nil)
+	return callJSON[MasterKey](ctx, c, http.MethodPost, resetPath, nil)
 }

@@ -22,7 +22,7 @@ const (
 	scrapeTimeout = 5 * time.Second
 )
 
-// metrics admits the token's bearer. The token opens nothing else, so a monitoring system need not hold a key.
+// metrics serves a caller who has the metrics token. The token opens nothing else, so a monitoring system need not hold a key.
 func (s *Server) metrics(w http.ResponseWriter, r *http.Request) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	switch {
@@ -34,7 +34,7 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) {
 		s.reply(w, http.StatusUnauthorized, &Error{Code: "AccessDenied", Message: "Send the metrics token, as Authorization: Bearer TOKEN."})
 		return
 	}
-	s.answer(http.HandlerFunc(s.scrape), w, r)
+	s.serveLimited(http.HandlerFunc(s.scrape), w, r)
 }
 
 func (s *Server) scrape(w http.ResponseWriter, r *http.Request) {
@@ -43,11 +43,11 @@ func (s *Server) scrape(w http.ResponseWriter, r *http.Request) {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), s.config.Traffic,
-		samples(s.sampleGateway), samples(s.survey(ctx).sample))
+		sampleCollector(s.sampleGateway), sampleCollector(s.currentStatus(ctx).sample))
 	promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorLog: zap.NewStdLog(s.log), ErrorHandling: promhttp.ContinueOnError}).ServeHTTP(w, r)
 }
 
-func (s *Server) sampleGateway(to sink) {
+func (s *Server) sampleGateway(to metricSink) {
 	to.gauge("build_info", "1, with the release as a label.", 1, "version", s.config.Version, "go", runtime.Version())
 	cache := s.config.CacheStats()
 	to.counter("cache_hits_total", "Reads of blob data that the cache answered.", cache.Hits)
@@ -55,28 +55,29 @@ func (s *Server) sampleGateway(to sink) {
 	to.gauge("cache_bytes", "Blob data in the cache.", cache.Bytes)
 }
 
-func (s *Server) recentTraffic(context.Context, none) ([]traffic.Second, error) {
+func (s *Server) recentTraffic(context.Context, empty) ([]traffic.Second, error) {
 	return s.config.Traffic.Recent(time.Now()), nil
 }
 
-// samples is a collector of values that are at hand. It describes none, which leaves it unchecked.
-type samples func(sink)
+// sampleCollector is a Prometheus collector of values that are already computed. It describes no metrics, so
+// the registry does not check them.
+type sampleCollector func(metricSink)
 
-func (samples) Describe(chan<- *prometheus.Desc)           {}
-func (s samples) Collect(metrics chan<- prometheus.Metric) { s(metrics) }
+func (sampleCollector) Describe(chan<- *prometheus.Desc)           {}
+func (s sampleCollector) Collect(metrics chan<- prometheus.Metric) { s(metrics) }
 
-// A sink takes samples, whose labels are given as names and values in turn.
-type sink chan<- prometheus.Metric
+// A metricSink takes samples, whose labels are given as names and values in turn.
+type metricSink chan<- prometheus.Metric
 
-func (s sink) gauge(name, help string, value int64, labels ...string) {
+func (s metricSink) gauge(name, help string, value int64, labels ...string) {
 	s.send(prometheus.GaugeValue, name, help, float64(value), labels...)
 }
 
-func (s sink) counter(name, help string, value int64, labels ...string) {
+func (s metricSink) counter(name, help string, value int64, labels ...string) {
 	s.send(prometheus.CounterValue, name, help, float64(value), labels...)
 }
 
-func (s sink) send(kind prometheus.ValueType, name, help string, value float64, labels ...string) {
+func (s metricSink) send(kind prometheus.ValueType, name, help string, value float64, labels ...string) {
 	named := prometheus.Labels{}
 	for i := 0; i < len(labels); i += 2 {
 		named[labels[i]] = strings.ToValidUTF8(labels[i+1], "\uFFFD")

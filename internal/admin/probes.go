@@ -13,7 +13,8 @@ import (
 // readyTimeout answers a load balancer before it gives up.
 const readyTimeout = 3 * time.Second
 
-// live asks nobody else: a restart would not mend a cluster that is down, and would empty the cache.
+// live answers the liveness probe without asking the cluster: restarting this gateway would not mend a cluster
+// that is down, and would empty the cache.
 func live(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
 // ready tells anyone whether S3 requests can be served, and nothing more. Rows
@@ -21,7 +22,7 @@ func live(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), readyTimeout)
 	defer cancel()
-	overview, layout, err := s.look(ctx)
+	overview, layout, err := s.overviewAndLayout(ctx)
 	if err == nil {
 		_, err = s.config.Catalog.Revision(ctx)
 	}

@@ -84,5 +84,5 @@ func (s *Server) describeResizing(ctx context.Context, bucket *catalog.Bucket) (
 
 // Resize makes the change that is asked for, and returns the bucket's sizes as they then are.
 func (c *Client) Resize(ctx context.Context, request ResizeRequest) (Resizing, error) {
-	return ask[Resizing](ctx, c, http.MethodPost, resizePath, request)
+	return callJSON[Resizing](ctx, c, http.MethodPost, resizePath, request)
 }

@@ -1,5 +1,3 @@
-// Package admin serves the admin port, and is the client of its API. The API
-// wants the root key's Signature V4, the metrics their token, and the probes nothing.
 package admin
 
 import (
@@ -39,10 +37,10 @@ import (
 type Config struct {
 	Cluster *view.View
 	Catalog *catalog.Catalog
-	// Store is the catalog's.
-	Store   export.Source
-	Objects *objects.Store
-	// MetaStore is the metaservers', which has the inventory of their backup wherever the catalog is.
+	// CatalogStore is the key-value store that holds the catalog.
+	CatalogStore export.Source
+	Objects      *objects.Store
+	// MetaStore is the metaservers' store. It lists the blobs of their backup, even if the catalog is in PostgreSQL.
 	MetaStore            kv.Store
 	Warm                 *warm.Tier
 	Keys                 *accounts.Directory
@@ -50,9 +48,9 @@ type Config struct {
 	MasterKeys           Fingerprints
 	AccessKey, SecretKey string
 
-	// Concerns are those of the gateway's own process.
+	// Concerns returns what needs attention in the gateway's own process.
 	Concerns func() []wire.Concern
-	// SpillDir takes the tracts of the gateway's slow uploads.
+	// SpillDir is the directory in which the gateway buffers slow uploads.
 	SpillDir string
 	// RaiseFormat raises the cluster's format now, or says what stands in the way.
 	RaiseFormat func(context.Context) error
@@ -62,7 +60,7 @@ type Config struct {
 	// MetricsToken is empty if nobody may read the metrics.
 	MetricsToken string
 	Version      string
-	// Console needs what only the caller knows of the S3 port. The rest of it is filled in.
+	// Console needs only its fields about the S3 port. New fills in the rest.
 	Console console.Config
 	// Connections is the most that are open at once. Zero is 1,024.
 	Connections int
@@ -73,19 +71,19 @@ type Config struct {
 
 // A Server serves the admin API.
 type Server struct {
-	config   Config
-	log      *zap.Logger
-	verifier *auth.Verifier
-	routes   *http.ServeMux
-	console  *console.Console
-	answers  *transport.Budget
-	draining atomic.Bool
+	config       Config
+	log          *zap.Logger
+	verifier     *auth.Verifier
+	routes       *http.ServeMux
+	console      *console.Console
+	requestSlots *transport.Budget
+	draining     atomic.Bool
 }
 
 // New returns an admin server.
 func New(config Config) *Server {
 	s := &Server{config: config, log: cmp.Or(config.Logger, zap.NewNop()), routes: http.NewServeMux()}
-	s.answers = transport.NewBudget("places for requests", maxAnswers, s.log)
+	s.requestSlots = transport.NewBudget("places for requests", maxConcurrentRequests, s.log)
 	s.verifier = auth.NewVerifier(auth.Config{Lookup: func(_ context.Context, accessKey string) (auth.Key, error) {
 		if accessKey != config.AccessKey {
 			return auth.Key{}, auth.ErrUnknownKey
@@ -96,25 +94,25 @@ func New(config Config) *Server {
 	config.Console.Version, config.Console.Logger = config.Version, s.log.Named("console")
 	s.console = console.New(config.Console)
 	s.routes.HandleFunc("GET "+statusPath, s.status)
-	s.routes.HandleFunc("GET "+trafficPath, exchange(s, s.recentTraffic))
+	s.routes.HandleFunc("GET "+trafficPath, jsonHandler(s, s.recentTraffic))
 	s.routes.HandleFunc("POST "+checkPath, s.check)
 	s.routes.HandleFunc("POST "+warmPath, s.runWarm)
 	s.routes.HandleFunc("POST "+commandPath, s.command)
-	s.routes.HandleFunc("GET "+accountsPath, exchange(s, s.listAccounts))
-	s.routes.HandleFunc("POST "+accountsPath, exchange(s, s.addAccount))
-	s.routes.HandleFunc("GET "+keysPath, exchange(s, s.listKeys))
-	s.routes.HandleFunc("POST "+keysPath, exchange(s, s.addKey))
-	s.routes.HandleFunc("POST "+revokePath, exchange(s, s.revokeKey))
-	s.routes.HandleFunc("GET "+bucketsPath, exchange(s, s.listBuckets))
-	s.routes.HandleFunc("POST "+quotaPath, exchange(s, s.quota))
-	s.routes.HandleFunc("POST "+resizePath, exchange(s, s.resize))
-	s.routes.HandleFunc("GET "+masterKeyPath, exchange(s, s.masterKey))
-	s.routes.HandleFunc("POST "+rotatePath, exchange(s, s.rotate))
-	s.routes.HandleFunc("POST "+resetPath, exchange(s, s.resetMasterKey))
+	s.routes.HandleFunc("GET "+accountsPath, jsonHandler(s, s.listAccounts))
+	s.routes.HandleFunc("POST "+accountsPath, jsonHandler(s, s.addAccount))
+	s.routes.HandleFunc("GET "+keysPath, jsonHandler(s, s.listKeys))
+	s.routes.HandleFunc("POST "+keysPath, jsonHandler(s, s.addKey))
+	s.routes.HandleFunc("POST "+revokePath, jsonHandler(s, s.revokeKey))
+	s.routes.HandleFunc("GET "+bucketsPath, jsonHandler(s, s.listBuckets))
+	s.routes.HandleFunc("POST "+quotaPath, jsonHandler(s, s.quota))
+	s.routes.HandleFunc("POST "+resizePath, jsonHandler(s, s.resize))
+	s.routes.HandleFunc("GET "+masterKeyPath, jsonHandler(s, s.masterKey))
+	s.routes.HandleFunc("POST "+rotatePath, jsonHandler(s, s.rotate))
+	s.routes.HandleFunc("POST "+resetPath, jsonHandler(s, s.resetMasterKey))
 	s.routes.HandleFunc("GET "+exportPath, s.export)
-	s.routes.HandleFunc("POST "+confirmPath, exchange(s, s.confirm))
-	s.routes.HandleFunc("GET "+upgradePath, exchange(s, s.upgradeStatus))
-	s.routes.HandleFunc("POST "+finishPath, exchange(s, s.finishUpgrade))
+	s.routes.HandleFunc("POST "+confirmPath, jsonHandler(s, s.confirm))
+	s.routes.HandleFunc("GET "+upgradePath, jsonHandler(s, s.upgradeStatus))
+	s.routes.HandleFunc("POST "+finishPath, jsonHandler(s, s.finishUpgrade))
 	s.routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 	s.routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	return s
@@ -150,7 +148,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	stopped := make(chan struct{})
 	defer context.AfterFunc(ctx, func() {
 		defer close(stopped)
-		// The handlers have been cancelled. This lets out the answers of those that had finished.
+		// The handlers have been cancelled. The grace period lets those that had finished send their answers.
 		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
 		_ = server.Shutdown(grace) // What is left is closed.
@@ -165,7 +163,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 // ServeHTTP denies by default: any route that is not named here is reached only through the signature check.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	// A stranger gets little time to send or to read. Setting a deadline fails only if the transfer will.
+	// These short deadlines hold until a request is authenticated. Setting a deadline fails only if the transfer will.
 	control := http.NewResponseController(w)
 	_ = control.SetWriteDeadline(time.Now().Add(time.Minute))
 	if r.ContentLength != 0 {
@@ -204,7 +202,7 @@ func (s *Server) serveSigned(w http.ResponseWriter, r *http.Request) {
 		s.reply(w, http.StatusForbidden, &Error{Code: "AccessDenied", Message: "Sign the request with the root key, by Signature V4."})
 	default:
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // A check may take hours.
-		s.answer(s.routes, w, r)
+		s.serveLimited(s.routes, w, r)
 	}
 }
 

@@ -38,8 +38,8 @@ type Status struct {
 	// Degraded rows lack a copy. Moving ones are handing a copy to another disk.
 	RowsDegraded int `json:"rows_degraded"`
 	RowsMoving   int `json:"rows_moving"`
-	// Of the degraded rows, these take no writes, and these have no copy within reach.
-	// Both leave out the BlobTables, which S3 does not need.
+	// Of the degraded rows, RowsUnwritable take no writes, and RowsUnreadable have too few copies or shards within
+	// reach. Both leave out the BlobTables, which S3 does not need.
 	RowsUnwritable int      `json:"rows_unwritable"`
 	RowsUnreadable int      `json:"rows_unreadable"`
 	Repair         Progress `json:"repair"`
@@ -53,7 +53,7 @@ type Status struct {
 	Warm        Tier  `json:"warm"`
 	// ReplicationFactor is that of both tiers together.
 	ReplicationFactor float64 `json:"replication_factor"`
-	// WarmCode is that of new volumes. If it is empty, WarmNote says why data stays hot.
+	// WarmCode is the erasure code of new volumes. If it is empty, WarmNote says why data stays hot.
 	WarmCode string `json:"warm_code"`
 	WarmNote string `json:"warm_note"`
 	// Cells has the codes that volumes may have now.
@@ -98,7 +98,7 @@ type BlobTable struct {
 	RowsUnreadable int `json:"rows_unreadable"`
 }
 
-// Progress is that of the copying that repairs rows, or that moves them.
+// Progress is how much copying is left, for repair or for rebalancing.
 type Progress struct {
 	BytesLeft      int64 `json:"bytes_left"`
 	BytesPerSecond int64 `json:"bytes_per_second"`
@@ -108,7 +108,7 @@ type Progress struct {
 
 // Tier is the usage of the hot or the warm tier.
 type Tier struct {
-	// LogicalBytes counts the data with a name, copies of an object once.
+	// LogicalBytes counts the data that objects refer to. Data that several objects share counts once.
 	LogicalBytes  int64 `json:"logical_bytes"`
 	PhysicalBytes int64 `json:"physical_bytes"`
 	// DeadBytes counts, like LogicalBytes, the data that waits to be compacted or freed.

@@ -5,8 +5,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// addBlobTable can make a cluster degraded, and no worse: whoever asks for one
-// copy accepts that it stops with its disk, and S3 goes on.
+// addBlobTable adds a table of mutable blobs. Such a table can make health degraded but never unavailable: S3
+// does not use it, and a user who asks for one copy accepts that the blob is down while its disk is.
 func (s *Status) addBlobTable(table *tlt.Table, reports map[tlt.DiskID]wire.DiskReport, disks int) {
 	var own Status
 	for _, row := range table.Rows {

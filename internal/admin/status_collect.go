@@ -26,20 +26,20 @@ const (
 func (s *Server) status(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), statusTimeout)
 	defer cancel()
-	s.reply(w, http.StatusOK, s.survey(ctx))
+	s.reply(w, http.StatusOK, s.currentStatus(ctx))
 }
 
-// survey always has an answer: that the cluster cannot be reached is one.
-func (s *Server) survey(ctx context.Context) *Status {
+// currentStatus never fails: if the cluster cannot be reached, health is unavailable and a note says why.
+func (s *Server) currentStatus(ctx context.Context) *Status {
 	status := &Status{
 		Health: HealthOK, Survives: tlt.None.String(),
 		Notes: []string{}, Metaservers: []string{}, SilentMetaservers: []string{}, Disks: []Disk{}, Cells: []string{},
 		BlobTables: []BlobTable{}, WarmSites: []string{}, Sites: []Site{},
 		Upgrade: Upgrade{Obstacles: []string{}, Delays: []string{}, Servers: []ServerRelease{}},
 	}
-	if err := s.gather(ctx, status); err != nil {
+	if err := s.collectStatus(ctx, status); err != nil {
 		status.Health = HealthUnavailable
-		status.note("%v", advise(err, status))
+		status.note("%v", withNextStep(err, status))
 	} else {
 		status.Counted = true
 		s.noteMasterKey(ctx, status)
@@ -48,8 +48,8 @@ func (s *Server) survey(ctx context.Context) *Status {
 	return status
 }
 
-// advise adds the next step to an error that has kept the status from being gathered.
-func advise(err error, status *Status) error {
+// withNextStep adds the next step to an error that has kept the status from being gathered.
+func withNextStep(err error, status *Status) error {
 	switch {
 	case !errors.Is(err, base.ErrUnavailable) && !errors.Is(err, context.DeadlineExceeded):
 		return err
@@ -59,8 +59,8 @@ func advise(err error, status *Status) error {
 	return fmt.Errorf("%w. See the log of the leading metaserver or, with --catalog, of PostgreSQL", err)
 }
 
-// look fetches the layout last, so that it has every member in the overview.
-func (s *Server) look(ctx context.Context) (*wire.Overview, *model.Layout, error) {
+// overviewAndLayout fetches the layout last, so that it has every member in the overview.
+func (s *Server) overviewAndLayout(ctx context.Context) (*wire.Overview, *model.Layout, error) {
 	overview, err := s.config.Cluster.Metaserver().Overview(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -78,8 +78,8 @@ func writable(disk wire.DiskReport) bool {
 
 func readable(disk wire.DiskReport) bool { return writable(disk) || disk.State == wire.DiskFailed }
 
-func (s *Server) gather(ctx context.Context, status *Status) error {
-	overview, layout, err := s.look(ctx)
+func (s *Server) collectStatus(ctx context.Context, status *Status) error {
+	overview, layout, err := s.overviewAndLayout(ctx)
 	if err != nil {
 		return err
 	}
@@ -87,11 +87,11 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	status.Upgrade = upgradeOf(overview, layout)
 	status.addConcerns(overview.Concerns)
 	if overview.Upgrade == nil {
-		// A leader of the first release does not pass on those of the servers.
+		// A leader of the first release does not relay the servers' concerns, so this gateway adds its own.
 		status.addConcerns(s.config.Concerns())
 	}
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
-	s.freshen(ctx, overview)
+	s.refreshDiskUsage(ctx, overview)
 	status.addDisks(overview, layout)
 	if layout.Table(tlt.Hot) == nil {
 		return errors.New(overview.Waiting)
@@ -99,7 +99,7 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	if overview.Waiting != "" {
 		status.note("%s", overview.Waiting)
 	}
-	// The rows are worth telling of even if the catalog cannot be reached.
+	// The rows are reported even if the catalog cannot be reached.
 	usage, usageErr := s.config.Catalog.Usage(ctx)
 	status.addSites(layout)
 	status.addRows(overview, layout, usage)
@@ -109,7 +109,7 @@ func (s *Server) gather(ctx context.Context, status *Status) error {
 	if usageErr != nil {
 		return usageErr
 	}
-	if err := errors.Join(s.noteRestore(ctx, status), s.noteCatalogSpace(ctx, status), s.noteMissing(ctx, status, overview), s.noteDoubts(ctx, status, overview)); err != nil {
+	if err := errors.Join(s.noteRestore(ctx, status), s.noteCatalogSpace(ctx, status), s.noteMissingData(ctx, status, overview), s.notePossibleLoss(ctx, status, overview)); err != nil {
 		return err
 	}
 
@@ -126,11 +126,11 @@ func (s *Status) addUsage(usage catalog.Usage) {
 	s.Objects, s.ObjectBytes = usage.Objects, usage.ObjectBytes
 	s.Hot.LogicalBytes, s.Hot.DeadBytes = usage.HotBytes, usage.QueuedBytes
 	s.Warm.LogicalBytes, s.Warm.DeadBytes = usage.WarmBytes, usage.DeadBytes
-	s.Hot.ReplicationFactor, s.Warm.ReplicationFactor = factor(s.Hot), factor(s.Warm)
-	s.ReplicationFactor, s.MirroredBytes = factor(s.Hot, s.Warm), usage.MirroredBytes
+	s.Hot.ReplicationFactor, s.Warm.ReplicationFactor = replicationFactor(s.Hot), replicationFactor(s.Warm)
+	s.ReplicationFactor, s.MirroredBytes = replicationFactor(s.Hot, s.Warm), usage.MirroredBytes
 }
 
-func factor(tiers ...Tier) float64 {
+func replicationFactor(tiers ...Tier) float64 {
 	var logical, physical float64
 	for _, tier := range tiers {
 		logical, physical = logical+float64(tier.LogicalBytes), physical+float64(tier.PhysicalBytes)
@@ -141,9 +141,9 @@ func factor(tiers ...Tier) float64 {
 	return math.Round(1000*physical/logical) / 1000
 }
 
-// freshen asks the disks for their usage, so that it includes every write that
-// the caller has made. One that does not answer soon keeps that of its last heartbeat.
-func (s *Server) freshen(ctx context.Context, overview *wire.Overview) {
+// refreshDiskUsage asks the disks for their usage, so that it includes every write that the caller has made. A
+// disk that does not answer within a second keeps the usage of its last heartbeat.
+func (s *Server) refreshDiskUsage(ctx context.Context, overview *wire.Overview) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	var asking errgroup.Group
@@ -179,16 +179,16 @@ func (s *Status) addDisks(overview *wire.Overview, layout *model.Layout) {
 			}
 		}
 	}
-	heard := map[string]bool{}
+	sitesUp := map[string]bool{}
 	for _, report := range overview.Disks {
 		if member, _ := layout.Member(report.ID); readable(report) {
-			heard[member.Domain.Site] = true
+			sitesUp[member.Domain.Site] = true
 		}
 	}
 	for _, report := range overview.Disks {
 		member, joined := layout.Member(report.ID)
-		// One note does for all the disks of a site that is cut off.
-		if report.Problem != "" && (heard[member.Domain.Site] || len(heard) == 0 || !joined) {
+		// The disks of a site that is cut off get no notes of their own: addSites adds one for the site.
+		if report.Problem != "" && (sitesUp[member.Domain.Site] || len(sitesUp) == 0 || !joined) {
 			s.note("disk %s is %s: %s", report.ID, report.State, report.Problem)
 		}
 		if lost := report.Usage.LostTracts; lost > 0 {

@@ -6,8 +6,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
-// sample leaves out what could not be found out, since a zero would be taken for an answer.
-func (s *Status) sample(to sink) {
+// sample emits the status as metrics. It leaves out values that are unknown, since a zero would be taken for a measurement.
+func (s *Status) sample(to metricSink) {
 	for _, health := range []Health{HealthOK, HealthDegraded, HealthUnavailable} {
 		to.gauge("health", "1 for the state that the cluster is in, as this gateway sees it.", oneIf(s.Health == health), "state", string(health))
 	}
@@ -26,7 +26,7 @@ func (s *Status) sample(to sink) {
 	}
 }
 
-func (s *Status) sampleRows(to sink) {
+func (s *Status) sampleRows(to metricSink) {
 	to.gauge("replicas", "Copies of hot data.", int64(s.Replicas))
 	to.gauge("rows", "Rows of all tables.", int64(s.Rows))
 	to.gauge("rows_degraded", "Rows that lack a copy or a shard.", int64(s.RowsDegraded))
@@ -40,7 +40,7 @@ func (s *Status) sampleRows(to sink) {
 	to.send(prometheus.GaugeValue, "backup_lag_seconds", "How far that copy is behind.", s.Backup.LagSeconds)
 }
 
-func (s *Status) sampleUsage(to sink) {
+func (s *Status) sampleUsage(to metricSink) {
 	to.gauge("data_missing", "1 if data that has a name is known to have no good copy.", oneIf(s.DataMissing))
 	to.gauge("objects", "Objects, with their old versions.", s.Objects)
 	to.gauge("object_bytes", "Their size.", s.ObjectBytes)
@@ -52,7 +52,7 @@ func (s *Status) sampleUsage(to sink) {
 }
 
 // sampleDisks drops the series of a disk that has left the cluster, so they do not pile up.
-func (s *Status) sampleDisks(to sink) {
+func (s *Status) sampleDisks(to metricSink) {
 	states := map[wire.DiskState]int64{
 		wire.DiskUp: 0, wire.DiskAway: 0, wire.DiskFailed: 0, wire.DiskDraining: 0, wire.DiskDrained: 0, wire.DiskLost: 0, wire.DiskJoining: 0,
 	}

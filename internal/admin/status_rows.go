@@ -16,7 +16,7 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 	}
 	hot, disks := layout.Table(tlt.Hot), layout.Holders()
 	s.Replicas = hot.Width
-	within := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
+	reachable := slices.DeleteFunc(layout.Holders(), func(disk tlt.Disk) bool { return !readable(reports[disk.ID]) })
 	cells := cellReport{survives: tlt.SiteLevel}
 	for _, table := range layout.Tables {
 		if table.ID != tlt.Hot && table.Data == 0 {
@@ -30,20 +30,20 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 		}
 		s.Rows += len(table.Rows)
 		if table.Data > 0 {
-			cells.add(layout, table, within, s.RowsUnreadable-unreadable)
+			cells.add(layout, table, reachable, s.RowsUnreadable-unreadable)
 		}
 	}
 	s.Cells = append(s.Cells, cells.codes...)
-	warmSurvives, warmReadable := cells.verdict(layout, usage)
-	s.Survives = min(hot.Survives(within), warmSurvives).String()
-	if unguarded := usage.WarmBytes - usage.CrossSiteBytes; unguarded > 0 && len(s.Sites) > 1 {
-		s.note("%d%% of the warm data is in one site only, until it has been rewritten", (100*unguarded+usage.WarmBytes-1)/usage.WarmBytes)
+	warmSurvives, warmReadable := cells.summary(layout, usage)
+	s.Survives = min(hot.Survives(reachable), warmSurvives).String()
+	if singleSiteBytes := usage.WarmBytes - usage.CrossSiteBytes; singleSiteBytes > 0 && len(s.Sites) > 1 {
+		s.note("%d%% of the warm data is in one site only, until it has been rewritten", (100*singleSiteBytes+usage.WarmBytes-1)/usage.WarmBytes)
 	}
 	switch hotUnreadable := s.RowsUnreadable - cells.unreadableRows; {
 	case hotUnreadable > 0 || !warmReadable:
 		s.Health = HealthUnavailable
 		s.noteUnreadable(hotUnreadable, cells.unreadableRows, warmReadable)
-	case s.RowsDegraded > 0 || len(cells.out) > 0:
+	case s.RowsDegraded > 0 || len(cells.unreadableSites) > 0:
 		s.Health = HealthDegraded
 	}
 	if s.RowsUnwritable > 0 {
@@ -54,8 +54,8 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 	}
 }
 
-// noteUnreadable tells the tiers apart, because giving disks up may cost nothing in
-// one, and in the other what their return would have saved.
+// noteUnreadable gives each tier its own note. Giving up the disks that are down may lose nothing in one tier,
+// and in the other lose data that their return would have saved.
 func (s *Status) noteUnreadable(hotRows, warmRows int, warmReadable bool) {
 	if hotRows > 0 {
 		s.note("%d hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", hotRows)
@@ -86,13 +86,13 @@ func (s *Status) addRow(row tlt.Row, table *tlt.Table, reports map[tlt.DiskID]wi
 	count(&s.RowsDegraded, whole < table.Width)
 	count(&s.RowsMoving, len(row.Slots) > table.Width)
 	// No client writes to a cell.
-	count(&s.RowsUnwritable, table.Data == 0 && !goesOn(row, reports))
+	count(&s.RowsUnwritable, table.Data == 0 && !takesWrites(row, reports))
 	count(&s.RowsUnreadable, reachable < table.Needed())
 }
 
-// goesOn reports whether a row takes writes without the disks that are down. Their
-// slots need not be away yet: the first write that one holds up has it marked so.
-func goesOn(row tlt.Row, reports map[tlt.DiskID]wire.DiskReport) bool {
+// takesWrites reports whether a row takes writes without the disks that are down. Their slots need not be
+// marked away yet: the first write that such a disk delays gets its slot marked.
+func takesWrites(row tlt.Row, reports map[tlt.DiskID]wire.DiskReport) bool {
 	if !slices.ContainsFunc(row.Slots, func(slot tlt.Slot) bool { return !writable(reports[slot.Disk]) }) {
 		return true
 	}
@@ -108,7 +108,8 @@ func goesOn(row tlt.Row, reports map[tlt.DiskID]wire.DiskReport) bool {
 	return rest.Writable() && (rest.CurrentSlots() > 0 || row.CurrentSlots() == 0)
 }
 
-// unusableBytes leaves out the few percent that a table of finite length always costs.
+// unusableBytes returns the capacity that keeping copies apart leaves empty. It ignores up to 5%, which any
+// table of finite length costs.
 func unusableBytes(hot *tlt.Table, disks []tlt.Disk, reports map[tlt.DiskID]wire.DiskReport) int64 {
 	var weight, capacity float64
 	for _, disk := range disks {

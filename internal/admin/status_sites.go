@@ -48,30 +48,30 @@ func (s *Status) addSites(layout *model.Layout) {
 type cellReport struct {
 	codes          []string
 	unreadableRows int
-	// out has the sites with a cell that cannot be read in full, and survives is the least that the other cells do.
-	out      []string
-	survives tlt.Level
+	// unreadableSites have a cell that cannot be read in full. survives is the widest failure that all the other cells survive.
+	unreadableSites []string
+	survives        tlt.Level
 }
 
-func (c *cellReport) add(layout *model.Layout, cell *tlt.Table, within []tlt.Disk, unreadableRows int) {
+func (c *cellReport) add(layout *model.Layout, cell *tlt.Table, reachable []tlt.Disk, unreadableRows int) {
 	if code := cell.Code().String(); !slices.Contains(c.codes, code) {
 		c.codes = append(c.codes, code)
 	}
 	c.unreadableRows += unreadableRows
 	if unreadableRows == 0 && layout.Depleted[cell.ID] == 0 {
-		c.survives = min(c.survives, cell.Survives(within))
-	} else if site := layout.SiteOf(cell); !slices.Contains(c.out, site) {
-		c.out = append(c.out, site)
+		c.survives = min(c.survives, cell.Survives(reachable))
+	} else if site := layout.SiteOf(cell); !slices.Contains(c.unreadableSites, site) {
+		c.unreadableSites = append(c.unreadableSites, site)
 	}
 }
 
-// verdict says what the warm tier survives, and whether all of it can be read.
-func (c *cellReport) verdict(layout *model.Layout, usage catalog.Usage) (survives tlt.Level, readable bool) {
+// summary says what the warm tier survives, and whether all of it can be read.
+func (c *cellReport) summary(layout *model.Layout, usage catalog.Usage) (survives tlt.Level, readable bool) {
 	severalSites := slices.ContainsFunc(layout.Disks, func(member model.Member) bool { return member.Domain.Site != layout.Disks[0].Domain.Site })
-	switch guarded := severalSites && usage.CrossSiteBytes == usage.WarmBytes; {
-	case guarded && len(c.out) == 0:
+	switch crossSite := severalSites && usage.CrossSiteBytes == usage.WarmBytes; {
+	case crossSite && len(c.unreadableSites) == 0:
 		return tlt.SiteLevel, true
-	case len(c.out) == 0, guarded && len(c.out) == 1:
+	case len(c.unreadableSites) == 0, crossSite && len(c.unreadableSites) == 1:
 		return c.survives, true
 	}
 	return tlt.None, false

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// A disk is nearly full when less than this share of it is free.
-	nearlyFullShare = 10
+	// A disk is nearly full when its free space is less than its capacity divided by this.
+	nearlyFullDivisor = 10
 	// lowSpillBytes is room for a few dozen slow uploads.
 	lowSpillBytes = 32 * model.MaxTractBytes
 )
@@ -23,29 +23,29 @@ const (
 // a share of the new uploads, so one that is full fails some of them.
 func (s *Status) noteDiskSpace(overview *wire.Overview) {
 	var full, nearlyFull []wire.DiskReport
-	taking := 0
+	upDisks := 0
 	for _, disk := range overview.Disks {
 		if disk.State != wire.DiskUp {
 			continue
 		}
-		taking++
+		upDisks++
 		switch usage := disk.Usage; {
 		case usage.FreeBytes < model.MaxTractBytes:
 			full = append(full, disk)
-		case usage.FreeBytes < usage.CapacityBytes/nearlyFullShare:
+		case usage.FreeBytes < usage.CapacityBytes/nearlyFullDivisor:
 			nearlyFull = append(nearlyFull, disk)
 		}
 	}
 	const makeRoom = "add a disk, delete objects and their old versions, or free space on the file system of a disk that is a file"
 	switch {
 	case len(full) == 0:
-	case len(full) == taking:
+	case len(full) == upDisks:
 		s.degrade("the disks are full, so uploads are refused with 507: %s", makeRoom)
 	default:
 		s.degrade("%s full, so some uploads are refused with 507: lower the --weight of that disk so that its data moves to the others, %s", nameDisks(full), makeRoom)
 	}
 	if len(nearlyFull) > 0 {
-		s.note("%s more than %d%% full: %s", nameDisks(nearlyFull), 100-100/nearlyFullShare, makeRoom)
+		s.note("%s more than %d%% full: %s", nameDisks(nearlyFull), 100-100/nearlyFullDivisor, makeRoom)
 	}
 }
 
@@ -58,9 +58,9 @@ func nameDisks(disks []wire.DiskReport) string {
 	return fmt.Sprintf("%d disks, %s among them, are", len(disks), first)
 }
 
-// noteCatalogSpace asks as an upload would.
+// noteCatalogSpace lowers health if the catalog's store is low on space. Uploads are refused on the same flag.
 func (s *Server) noteCatalogSpace(ctx context.Context, status *Status) error {
-	read, err := s.config.Store.Read(ctx, kv.Query{})
+	read, err := s.config.CatalogStore.Read(ctx, kv.Query{})
 	if read.LowOnSpace {
 		status.degrade("the catalog is out of space, so uploads are refused with 507, while deletes still work: free space on the file system of the leading metaserver's --data or, with --catalog, of PostgreSQL")
 	}

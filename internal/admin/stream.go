@@ -49,8 +49,8 @@ func (s *stream[Progress]) write(e event[Progress]) error {
 	return http.NewResponseController(s.w).Flush()
 }
 
-// follow starts long work, reports its progress, and returns the last.
-func follow[Progress any](ctx context.Context, c *Client, path string, report func(Progress)) (last Progress, err error) {
+// readStream starts a long job on the server, passes each event's progress to report, and returns the final progress.
+func readStream[Progress any](ctx context.Context, c *Client, path string, report func(Progress)) (last Progress, err error) {
 	body, err := c.open(ctx, http.MethodPost, path, nil)
 	if err != nil {
 		return last, err

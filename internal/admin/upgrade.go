@@ -31,9 +31,9 @@ type ServerRelease struct {
 	// Name is its address, or that of its S3 port, or its host.
 	Name  string   `json:"name"`
 	Roles []string `json:"roles"`
-	// Release is empty if it has not said.
+	// Release is empty if the server has not announced it.
 	Release string `json:"release"`
-	// NewestFormat is the highest that it can read, or 0 if it does not answer.
+	// NewestFormat is the highest format that the server can read, or 0 if it does not answer.
 	NewestFormat int  `json:"newest_format"`
 	HoldsFormat  bool `json:"holds_format"`
 }
@@ -62,27 +62,27 @@ func upgradeOf(overview *wire.Overview, layout *model.Layout) Upgrade {
 	return upgrade
 }
 
-func (s *Server) upgradeStatus(ctx context.Context, _ none) (Upgrade, error) {
-	overview, layout, err := s.look(ctx)
+func (s *Server) upgradeStatus(ctx context.Context, _ empty) (Upgrade, error) {
+	overview, layout, err := s.overviewAndLayout(ctx)
 	if err != nil {
 		return Upgrade{}, err
 	}
 	return upgradeOf(overview, layout), nil
 }
 
-func (s *Server) finishUpgrade(ctx context.Context, _ none) (Upgrade, error) {
+func (s *Server) finishUpgrade(ctx context.Context, _ empty) (Upgrade, error) {
 	if err := s.config.RaiseFormat(ctx); err != nil {
 		return Upgrade{}, err
 	}
-	return s.upgradeStatus(ctx, none{})
+	return s.upgradeStatus(ctx, empty{})
 }
 
 // Upgrade returns the state of the cluster's upgrade.
 func (c *Client) Upgrade(ctx context.Context) (Upgrade, error) {
-	return ask[Upgrade](ctx, c, http.MethodGet, upgradePath, nil)
+	return callJSON[Upgrade](ctx, c, http.MethodGet, upgradePath, nil)
 }
 
 // FinishUpgrade raises the cluster's format now. There is no going back from that.
 func (c *Client) FinishUpgrade(ctx context.Context) (Upgrade, error) {
-	return ask[Upgrade](ctx, c, http.MethodPost, finishPath, nil)
+	return callJSON[Upgrade](ctx, c, http.MethodPost, finishPath, nil)
 }

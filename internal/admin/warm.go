@@ -65,5 +65,5 @@ func (c *Client) RunWarm(ctx context.Context, options warm.Options, report func(
 		"older-than": {options.OlderThan.String()}, "recode": {strconv.FormatBool(options.Recode)},
 		"bandwidth": {strconv.FormatInt(options.BytesPerSecond, 10)},
 	}
-	return follow(ctx, c, warmPath+"?"+query.Encode(), report)
+	return readStream(ctx, c, warmPath+"?"+query.Encode(), report)
 }

@@ -41,7 +41,7 @@ type Config struct {
 	S3, Admin http.Handler
 	// Lookup finds a key, whose Principal is an accounts.Identity.
 	Lookup func(ctx context.Context, accessKey string) (auth.Key, error)
-	// Endpoint is the S3 port's URL, for shared links. With no host name, that by which the console was reached is used.
+	// Endpoint is the S3 port's URL, for shared links. If it has no host name, the console's own host name is used.
 	Endpoint *url.URL
 	// Region is the one that signatures must name, if there is one.
 	Region  string
@@ -53,11 +53,11 @@ type Config struct {
 // A Console is an http.Handler for / and for all under Prefix. Its server must
 // bound the time for a request and its answer. Transfers of objects extend that as they go.
 type Console struct {
-	config   Config
-	log      *zap.Logger
-	routes   http.Handler
-	sessions sessions
-	attempts attempts
+	config       Config
+	log          *zap.Logger
+	routes       http.Handler
+	sessions     sessions
+	loginLimiter loginLimiter
 }
 
 // New returns a console at which nobody is logged in.

@@ -22,10 +22,10 @@ import (
 // A fixture is a console before a server that verifies signatures, and answers with a page of HTML.
 type fixture struct {
 	*testing.T
-	console  *Console
-	secrets  map[string]string
-	verifier *auth.Verifier
-	relayed  []*http.Request
+	console      *Console
+	secrets      map[string]string
+	verifier     *auth.Verifier
+	relayRequest []*http.Request
 }
 
 func newFixture(t *testing.T) *fixture {
@@ -41,7 +41,7 @@ func newFixture(t *testing.T) *fixture {
 		if signed, err := f.verifier.Verify(r, ""); err != nil || signed.Anonymous() {
 			t.Errorf("%s is not signed: %v", r.URL, err)
 		}
-		f.relayed = append(f.relayed, r)
+		f.relayRequest = append(f.relayRequest, r)
 		for name, value := range map[string]string{"Content-Type": "text/html", "Content-Disposition": "inline", "Content-Encoding": "gzip", "Cache-Control": "public"} {
 			w.Header().Set(name, value)
 		}
@@ -115,11 +115,11 @@ func TestARequestNeedsTheCookieAndItsTokenFromTheSameOrigin(t *testing.T) {
 	f.expect(400, "DELETE", api+"s3?bucket=b/key", ada.headers()...)
 	f.expect(400, "DELETE", api+"s3?key=b", ada.headers()...)
 	f.expect(404, "GET", api+"admin/v1/catalog/export", ada.headers()...)
-	if len(f.relayed) > 0 {
-		t.Fatal("relayed: ", f.relayed[0].URL)
+	if len(f.relayRequest) > 0 {
+		t.Fatal("relayed: ", f.relayRequest[0].URL)
 	}
 	f.expect(200, "PUT", api+"s3?bucket=b", "Cookie", bob.cookie+"; "+ada.cookie, tokenHeader, ada.Token)
-	if got := f.relayed[0].Header.Get("Authorization"); !strings.Contains(got, "Credential=ada/") {
+	if got := f.relayRequest[0].Header.Get("Authorization"); !strings.Contains(got, "Credential=ada/") {
 		t.Fatal("a cookie that another page added was used: ", got)
 	}
 }
@@ -170,9 +170,9 @@ func TestFailedLoginsAreLimitedForEachClient(t *testing.T) {
 		expect(429, "nobody", "guess", "2001:db8::1")
 
 		for i := range 2 * maxClients {
-			f.console.attempts.take(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}))
+			f.console.loginLimiter.take(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}))
 		}
-		if clients := len(f.console.attempts.forgiven); clients > maxClients+1 {
+		if clients := len(f.console.loginLimiter.clearAt); clients > maxClients+1 {
 			t.Fatalf("it keeps %d clients", clients)
 		}
 		time.Sleep(2 * freeAttempts * attemptInterval)
@@ -191,8 +191,8 @@ func TestStoredContentIsNeverAPage(t *testing.T) {
 			strings.HasPrefix(got.Get("Content-Disposition"), "attachment") != (path == downloadPath) {
 			t.Errorf("%s: %q", path, got)
 		}
-		if relayed := f.relayed[len(f.relayed)-1]; relayed.URL.Path != "/b/a/../\"\r\n.html" || relayed.Header.Get("Cookie") != "" {
-			t.Errorf("%s became %q, %q", path, relayed.URL.Path, relayed.Header)
+		if relayRequest := f.relayRequest[len(f.relayRequest)-1]; relayRequest.URL.Path != "/b/a/../\"\r\n.html" || relayRequest.Header.Get("Cookie") != "" {
+			t.Errorf("%s became %q, %q", path, relayRequest.URL.Path, relayRequest.Header)
 		}
 	}
 }

@@ -20,7 +20,7 @@ const (
 	maxAccessKeyBytes = 256
 )
 
-// errWrongKey does not say which half is wrong.
+// errWrongKey does not say which of the two is wrong, so that it does not reveal which access keys exist.
 var errWrongKey = errors.New("the access key or the secret key is wrong")
 
 type sessionDescription struct {
@@ -42,7 +42,7 @@ func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	origin := c.config.Proxies.OriginOf(r)
-	wait, forgive := c.attempts.take(origin.Address())
+	wait, refund := c.loginLimiter.take(origin.Address())
 	if wait > 0 {
 		seconds := int(math.Ceil(wait.Seconds()))
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
@@ -58,9 +58,9 @@ func (c *Console) logIn(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusForbidden, "AccessDenied", "The access key or the secret key is wrong.")
 		return
 	}
-	forgive()
+	refund()
 	if err != nil {
-		c.refuseUnchecked(w, err)
+		c.refuseUnavailable(w, err)
 		return
 	}
 	s := c.sessions.begin(signer, identity)
@@ -96,7 +96,7 @@ func (c *Console) identify(ctx context.Context, signer auth.Signer) (accounts.Id
 	switch {
 	case err != nil && !errors.Is(err, auth.ErrUnknownKey):
 		return accounts.Identity{}, err
-	case err != nil, signer.Secret == "", !same(key.Secret, signer.Secret):
+	case err != nil, signer.Secret == "", !secretsEqual(key.Secret, signer.Secret):
 		return accounts.Identity{}, errWrongKey
 	}
 	return key.Principal.(accounts.Identity), nil
@@ -111,7 +111,7 @@ func (c *Console) withSession(handle func(http.ResponseWriter, *http.Request, *s
 				c.sessions.end(s)
 				s = nil
 			} else if err != nil {
-				c.refuseUnchecked(w, err)
+				c.refuseUnavailable(w, err)
 				return
 			}
 		}
@@ -128,7 +128,7 @@ func (c *Console) sessionOf(r *http.Request) *session {
 	for _, cookie := range r.CookiesNamed(c.cookieName(r)) {
 		switch s := c.sessions.find(cookie.Value); {
 		case s == nil:
-		case same(r.Header.Get(tokenHeader), s.token), r.URL.Path == downloadPath && same(r.URL.Query().Get("token"), s.downloadToken):
+		case secretsEqual(r.Header.Get(tokenHeader), s.token), r.URL.Path == downloadPath && secretsEqual(r.URL.Query().Get("token"), s.downloadToken):
 			return s
 		}
 	}
@@ -139,7 +139,7 @@ func refuseLoggedOut(w http.ResponseWriter) {
 	refuse(w, http.StatusUnauthorized, "LoggedOut", "The session has ended. Log in again.")
 }
 
-func (c *Console) refuseUnchecked(w http.ResponseWriter, err error) {
+func (c *Console) refuseUnavailable(w http.ResponseWriter, err error) {
 	c.log.Warn("a key cannot be checked", zap.Error(err))
 	refuse(w, http.StatusServiceUnavailable, "Unavailable", "Issued keys cannot be checked now. The root key still works, and the overview says what is wrong.")
 }

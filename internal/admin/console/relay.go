@@ -13,7 +13,7 @@ import (
 
 const (
 	downloadPath = api + "download"
-	// relayHost is under no domain of virtual hosts, as the console's own name may be.
+	// relayHost is the Host of relayed requests. The console's own name might be taken for a bucket's virtual host.
 	relayHost = "console"
 )
 
@@ -28,9 +28,9 @@ func adminRoutes() []adminRoute {
 	}
 }
 
-// relayed returns a request for target that comes from r's client, so that a
+// relayRequest returns a request for target that comes from r's client, so that a
 // policy on addresses, or on TLS, sees the browser and not the console.
-func relayed(r *http.Request, target *url.URL) *http.Request {
+func relayRequest(r *http.Request, target *url.URL) *http.Request {
 	out := r.WithContext(r.Context())
 	out.URL, out.Host, out.RequestURI, out.Header = target, relayHost, target.RequestURI(), http.Header{}
 	for name, values := range r.Header {
@@ -46,8 +46,9 @@ func relayed(r *http.Request, target *url.URL) *http.Request {
 	return out
 }
 
-// pathOf joins a bucket and a key, which come apart since a browser would resolve the dots of
-// a key such as a/../b in a path. It refuses the request if the one would pass for the other.
+// pathOf joins a bucket and a key into a path. The page sends them separately, since a browser would resolve
+// the dots of a key such as a/../b. It refuses a bucket name that would make a part of the key look like the
+// bucket, or the reverse.
 func pathOf(w http.ResponseWriter, bucket, key string) (joined string, ok bool) {
 	switch {
 	case strings.Contains(bucket, "/") || bucket == "" && key != "":
@@ -67,7 +68,7 @@ func versionQuery(version string) string {
 }
 
 func (c *Console) relayAdmin(w http.ResponseWriter, r *http.Request, s *session) {
-	out := relayed(r, &url.URL{Path: strings.TrimPrefix(r.URL.Path, api+"admin"), RawQuery: r.URL.RawQuery})
+	out := relayRequest(r, &url.URL{Path: strings.TrimPrefix(r.URL.Path, api+"admin"), RawQuery: r.URL.RawQuery})
 	limitBytes := int64(maxJSONBytes)
 	if s.identity.Root {
 		limitBytes = maxAdminJSONBytes
@@ -88,7 +89,7 @@ func (c *Console) relayAdmin(w http.ResponseWriter, r *http.Request, s *session)
 func (c *Console) relayS3(w http.ResponseWriter, r *http.Request, s *session) {
 	query := r.URL.Query()
 	if name, ok := pathOf(w, query.Get("bucket"), query.Get("key")); ok {
-		c.callS3(&response{browser: w, contentType: "application/xml"}, relayed(r, &url.URL{Path: name, RawQuery: query.Get("query")}), s)
+		c.callS3(&response{browser: w, contentType: "application/xml"}, relayRequest(r, &url.URL{Path: name, RawQuery: query.Get("query")}), s)
 	}
 }
 
@@ -97,7 +98,7 @@ func (c *Console) download(w http.ResponseWriter, r *http.Request, s *session) {
 	if name, ok := pathOf(w, query.Get("bucket"), query.Get("key")); ok {
 		saveAs := mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(name)})
 		target := &url.URL{Path: name, RawQuery: versionQuery(query.Get("version"))}
-		c.callS3(&response{browser: w, contentType: "application/octet-stream", disposition: saveAs}, relayed(r, target), s)
+		c.callS3(&response{browser: w, contentType: "application/octet-stream", disposition: saveAs}, relayRequest(r, target), s)
 	}
 }
 

@@ -77,7 +77,8 @@ func (r *response) FlushError() error { return http.NewResponseController(r.brow
 type upload struct {
 	io.ReadCloser
 	control *http.ResponseController
-	// ended keeps a late Read from putting a deadline on the connection's wait for the browser to leave.
+	// ended is the body's last error. A Read after that must set no deadline, since net/http is then reading to
+	// detect a disconnect.
 	ended error
 }
 

@@ -22,14 +22,14 @@ type session struct {
 	signer   auth.Signer
 	identity accounts.Identity
 	expires  time.Time
-	// cookie names it. token goes with that in a header. A download is a plain link, which
-	// ends up in histories and logs, and so has a token that is good for nothing else.
+	// cookie identifies the session, and each request must also send token in a header. A download is a plain
+	// link, which ends up in histories and logs, so it has a token of its own that allows nothing else.
 	cookie, token, downloadToken string
 }
 
 type sessions struct {
 	mu sync.Mutex
-	// live is by the digest of the cookie, so that the time of a lookup tells nothing of one.
+	// live is keyed by the cookie's digest, so that the time of a lookup reveals nothing about a cookie.
 	live map[[sha256.Size]byte]*session
 }
 
@@ -79,5 +79,5 @@ func (s *sessions) end(ended *session) {
 
 func digest(secret string) [sha256.Size]byte { return sha256.Sum256([]byte(secret)) }
 
-// same compares digests, so that its time tells nothing of either secret.
-func same(a, b string) bool { return digest(a) == digest(b) }
+// secretsEqual compares digests, so that its time tells nothing of either secret.
+func secretsEqual(a, b string) bool { return digest(a) == digest(b) }

@@ -7,10 +7,10 @@ import (
 	"sync/atomic"
 )
 
-// maxBatch is well below the operations that a blob remembers.
+// maxBatch is well below maxOutcomes, so that a retry still finds the outcome of its first attempt.
 const maxBatch = 256
 
-// A batcher runs one batch at a time for each key. Requests that arrive during one share the next.
+// A batcher runs one batch at a time for each key. Requests that arrive while a batch runs form the next batch.
 type batcher[Key comparable, Request, Result any] struct {
 	// run returns a result for each request, or one error for all. Its context
 	// ends when none of their callers waits any more.
@@ -29,7 +29,7 @@ type waiter[Request, Result any] struct {
 	done    chan struct{}
 }
 
-// do returns as soon as ctx ends. The request may then still be in use.
+// do queues a request and waits for its result. It returns as soon as ctx ends, though a batch may still be using the request.
 func (b *batcher[Key, Request, Result]) do(ctx context.Context, key Key, request Request) (result Result, err error) {
 	w := &waiter[Request, Result]{ctx: ctx, request: request, done: make(chan struct{})}
 	b.mu.Lock()
@@ -70,12 +70,12 @@ func (b *batcher[Key, Request, Result]) next(key Key) []*waiter[Request, Result]
 func (b *batcher[Key, Request, Result]) serve(key Key, batch []*waiter[Request, Result]) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	var left atomic.Int64
+	var cancelled atomic.Int64
 	requests := make([]Request, len(batch))
 	for i, w := range batch {
 		requests[i] = w.request
 		stop := context.AfterFunc(w.ctx, func() {
-			if left.Add(1) == int64(len(batch)) {
+			if cancelled.Add(1) == int64(len(batch)) {
 				cancel()
 			}
 		})

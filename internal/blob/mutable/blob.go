@@ -11,11 +11,11 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// sequenceLasts is how long a blob's sequence is taken to be recent. An old one is
-// safe, but would turn an attempt that got no answer into an unknown outcome.
-const sequenceLasts = 50 * time.Millisecond
+// sequenceMaxAge is how long Extend uses the cached sequence number without asking again. An old number is
+// safe, but if the blob has forgotten the operations since then, a lost reply becomes ErrOutcomeUnknown.
+const sequenceMaxAge = 50 * time.Millisecond
 
-// A Blob is one life of a GUID. It is safe for concurrent use.
+// A Blob is a handle on one life of a GUID: it stops working when that blob is deleted. It is safe for concurrent use.
 type Blob struct {
 	GUID  tlt.GUID
 	Table tlt.TableID
@@ -25,34 +25,34 @@ type Blob struct {
 
 	mu sync.Mutex
 	// size is a lower bound, since a blob never shrinks.
-	size     int64
-	sequence uint64
-	learned  time.Time
+	size      int64
+	sequence  uint64
+	updatedAt time.Time
 }
 
 func (b *Blob) tract(number int64) tract { return tract{model.DataID(b.GUID, b.Table, number), b.life} }
 
-// learn takes in a committed state, and reports whether the blob lives in it.
-func (b *Blob) learn(state wire.BlobState) bool {
+// updateFrom caches a committed state. It reports false if the state shows that this blob has been deleted.
+func (b *Blob) updateFrom(state wire.BlobState) bool {
 	if !state.Live || state.Life != b.life {
 		return false
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.size, b.sequence, b.learned = max(b.size, state.Size), max(b.sequence, state.Sequence), time.Now()
+	b.size, b.sequence, b.updatedAt = max(b.size, state.Size), max(b.sequence, state.Sequence), time.Now()
 	return true
 }
 
-// Size asks the primary.
+// Size asks the primary for the blob's size in bytes.
 func (b *Blob) Size(ctx context.Context) (int64, error) {
 	state, err := b.client.Stat(ctx, b.GUID)
-	if err == nil && !b.learn(state) {
+	if err == nil && !b.updateFrom(state) {
 		return 0, notExist(b.GUID)
 	}
 	return state.Size, err
 }
 
-// SizeUpTo returns the size, or end if that is less. It asks only if it must.
+// SizeUpTo returns the size, or end if that is less. It asks the primary only if the cached size is below end.
 func (b *Blob) SizeUpTo(ctx context.Context, end int64) (int64, error) {
 	b.mu.Lock()
 	known := b.size
@@ -64,7 +64,7 @@ func (b *Blob) SizeUpTo(ctx context.Context, end int64) (int64, error) {
 	return min(size, end), err
 }
 
-// Extend adds to the size, and returns what it was.
+// Extend adds to the size, and returns the old size, which is the offset of the new range.
 func (b *Blob) Extend(ctx context.Context, bytes int64) (offset int64, err error) {
 	if bytes < 0 {
 		return 0, fmt.Errorf("blob %s cannot grow by %d bytes: %w", b.GUID, bytes, ErrOutOfRange)
@@ -81,12 +81,12 @@ func (b *Blob) Extend(ctx context.Context, bytes int64) (offset int64, err error
 	if err != nil {
 		return 0, err
 	}
-	b.learn(result.State)
+	b.updateFrom(result.State)
 	return int64(result.Value), nil
 }
 
 func (b *Blob) lastSequence() (sequence uint64, recent bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.sequence, time.Since(b.learned) < sequenceLasts
+	return b.sequence, time.Since(b.updatedAt) < sequenceMaxAge
 }

@@ -13,7 +13,7 @@ import (
 // maxPieces bounds the goroutines of one call. The client's limit bounds its transfers.
 const maxPieces = 64
 
-// eachPiece cuts the bytes at an offset where tracts end, and visits the pieces at once.
+// eachPiece splits data, which belongs at offset, at the boundaries of tracts, and visits the pieces concurrently.
 func (b *Blob) eachPiece(ctx context.Context, offset int64, data []byte, visit func(ctx context.Context, t tract, at int, piece []byte) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(maxPieces)
@@ -26,10 +26,10 @@ func (b *Blob) eachPiece(ctx context.Context, offset int64, data []byte, visit f
 	return group.Wait()
 }
 
-// stillLives follows a transfer. A tract that is not everywhere may have been
-// freed, and a deleted blob must not pass for one of zeros.
-func (b *Blob) stillLives(ctx context.Context, everywhere bool, err error) error {
-	if err == nil && !everywhere {
+// checkNotDeleted follows a transfer, and passes on its error. A tract that some slots lack may have been
+// freed by a delete, so it then asks the primary: a deleted blob must not read as zeros.
+func (b *Blob) checkNotDeleted(ctx context.Context, onAllSlots bool, err error) error {
+	if err == nil && !onAllSlots {
 		_, err = b.Size(ctx)
 	}
 	return err
@@ -45,8 +45,8 @@ func (b *Blob) ReadAt(ctx context.Context, buf []byte, offset int64) (int, error
 		return 0, err
 	}
 	err = b.eachPiece(ctx, offset, buf[:end-offset], func(ctx context.Context, t tract, at int, piece []byte) error {
-		everywhere, err := b.client.read(ctx, t, at, piece)
-		return b.stillLives(ctx, everywhere, err)
+		onAllSlots, err := b.client.read(ctx, t, at, piece)
+		return b.checkNotDeleted(ctx, onAllSlots, err)
 	})
 	if err != nil {
 		return 0, err
@@ -54,8 +54,9 @@ func (b *Blob) ReadAt(ctx context.Context, buf []byte, offset int64) (int, error
 	return int(end - offset), nil
 }
 
-// Within returns the offset of a tract, if so many of its bytes lie within the blob.
-func (b *Blob) Within(ctx context.Context, number int64, length int) (offset int64, err error) {
+// TractOffset returns the offset of a tract in the blob, or ErrOutOfRange unless the tract's first length
+// bytes lie within the blob.
+func (b *Blob) TractOffset(ctx context.Context, number int64, length int) (offset int64, err error) {
 	if number >= 0 && number < model.MaxBlobBytes/model.MaxTractBytes && length <= model.MaxTractBytes {
 		offset = number * model.MaxTractBytes
 		end := offset + int64(max(length, 1))
@@ -68,20 +69,20 @@ func (b *Blob) Within(ctx context.Context, number int64, length int) (offset int
 
 // WriteTract replaces a tract.
 func (b *Blob) WriteTract(ctx context.Context, number int64, data []byte) error {
-	if _, err := b.Within(ctx, number, len(data)); err != nil {
+	if _, err := b.TractOffset(ctx, number, len(data)); err != nil {
 		return err
 	}
-	everywhere, err := b.client.write(ctx, b.tract(number), data)
-	return b.stillLives(ctx, everywhere, err)
+	onAllSlots, err := b.client.write(ctx, b.tract(number), data)
+	return b.checkNotDeleted(ctx, onAllSlots, err)
 }
 
-// Fill writes a range that Extend has just returned, and keeps the rest of its tracts.
-func (b *Blob) Fill(ctx context.Context, offset int64, data []byte) error {
+// WriteAppended writes a range that Extend has just returned. The other bytes of the tracts that it touches are kept.
+func (b *Blob) WriteAppended(ctx context.Context, offset int64, data []byte) error {
 	return b.eachPiece(ctx, offset, data, func(ctx context.Context, t tract, at int, piece []byte) (err error) {
 		if len(piece) == model.MaxTractBytes {
 			_, err = b.client.write(ctx, t, piece)
 		} else {
-			// A batch may outlast a caller that gives up.
+			// The piece is copied because its batch may go on after this caller has given up.
 			_, err = b.client.patches.do(ctx, t, patch{at, bytes.Clone(piece)})
 		}
 		return err

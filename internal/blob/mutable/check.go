@@ -22,11 +22,11 @@ const maxListings = 16
 type SliceReader interface {
 	// Window returns how many tracts to check at once.
 	Window() int
-	// ReadSlices calls read for each slice of a length, which is whole chunks.
+	// ReadSlices splits length, a whole number of chunks, into slices, and calls read with a buffer for each.
 	ReadSlices(ctx context.Context, disk tlt.DiskID, length int, read func(ctx context.Context, server wire.Disk, offset int, buf []byte) error) error
 }
 
-// A Check says what to check of mutable blobs, and whom to tell.
+// A Check says which copies of mutable blobs to check, and where to report the results.
 type Check struct {
 	// Repair rewrites bad copies from a good one. Quick compares their stamps, and reads no data.
 	Repair, Quick bool
@@ -34,8 +34,8 @@ type Check struct {
 	Disk   tlt.DiskID
 	Reader SliceReader
 	From   Position
-	// Report is called for each tract, never concurrently. Reached is called between
-	// them, when all up to a position has been reported, and nothing after it.
+	// Report is called for each tract, never concurrently. Reached is called between reports, when everything
+	// before a position has been reported and nothing after it has.
 	Report  func(Finding) error
 	Reached func(Position)
 }
@@ -45,7 +45,7 @@ type Position struct {
 	Begun bool
 	// Left has the next page of each disk that has more.
 	Left []Cursor
-	// Unlisted are the disks that did not answer. A tract that no other has is not found.
+	// Unlisted are the disks that did not answer. A tract that only they hold is not checked.
 	Unlisted []tlt.DiskID
 }
 
@@ -60,7 +60,8 @@ type Finding struct {
 	ID model.TractID
 	// Faults says what is wrong with each copy that is not intact.
 	Faults []error
-	// Unreadable reports that no copy is, and Lost that no disk which is silent or failing could have one.
+	// Unreadable reports that no copy is intact. Lost reports that this is for good: no disk that is down or
+	// failing could have an intact copy.
 	Unreadable, Lost bool
 	// Repaired counts the copies that were rewritten. They are not among the Faults.
 	Repaired int
@@ -74,18 +75,18 @@ func (f Finding) Number() int64 {
 type checker struct {
 	*Client
 	check Check
-	// repairing is held for a repair, which takes a whole tract of memory.
+	// repairing allows one repair at a time, since each holds a whole tract in memory.
 	repairing sync.Mutex
 }
 
-// A listed tract was found on a disk.
-type listed struct {
+// A listedTract is a tract, with the disk whose listing had it.
+type listedTract struct {
 	id   model.TractID
 	disk tlt.DiskID
 }
 
-// Check checks every tract of every mutable blob, beside any use of them. Nothing names
-// those blobs, so it finds them by listing the disks, a page of each at a time.
+// Check checks every tract of every mutable blob, while the blobs stay in use. The catalog does not record
+// those blobs, so Check finds them by listing the disks, a page of each at a time.
 func (c *Client) Check(ctx context.Context, check Check) error {
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
@@ -112,8 +113,8 @@ func (c *Client) Check(ctx context.Context, check Check) error {
 	return group.Wait(err)
 }
 
-// list returns the mutable tracts of each disk's next page. In order of name, they take turns on the disks.
-func (k *checker) list(ctx context.Context, at Position) (tracts []listed, next Position) {
+// list returns the mutable tracts of each disk's next page. They are sorted by id, which spreads the reads over the disks.
+func (k *checker) list(ctx context.Context, at Position) (tracts []listedTract, next Position) {
 	next = Position{Begun: true, Unlisted: slices.Clone(at.Unlisted)}
 	var mu sync.Mutex
 	var listings errgroup.Group
@@ -131,21 +132,21 @@ func (k *checker) list(ctx context.Context, at Position) (tracts []listed, next 
 			}
 			for _, tract := range page.Tracts {
 				if tract.ID.Mutable() {
-					tracts = append(tracts, listed{tract.ID, cursor.Disk})
+					tracts = append(tracts, listedTract{tract.ID, cursor.Disk})
 				}
 			}
 			return nil
 		})
 	}
 	_ = listings.Wait() // A disk's failure is in Unlisted.
-	slices.SortFunc(tracts, func(a, b listed) int {
+	slices.SortFunc(tracts, func(a, b listedTract) int {
 		return cmp.Or(bytes.Compare(a.id.Blob[:], b.id.Blob[:]), cmp.Compare(b.id.Tract, a.id.Tract))
 	})
 	return tracts, next
 }
 
 func (k *checker) listPage(ctx context.Context, cursor Cursor) (page wire.TractPage, err error) {
-	ctx, cancel := context.WithTimeout(ctx, k.patience)
+	ctx, cancel := context.WithTimeout(ctx, k.timeout)
 	defer cancel()
 	err = k.rows.Call(cursor.Disk, 0, func(server wire.Disk) (err error) {
 		page, err = server.ListTracts(ctx, cursor.Page)
@@ -154,7 +155,7 @@ func (k *checker) listPage(ctx context.Context, cursor Cursor) (page wire.TractP
 	return page, err
 }
 
-func (k *checker) task(ctx context.Context, tract listed, unlisted []tlt.DiskID) inorder.Task {
+func (k *checker) task(ctx context.Context, tract listedTract, unlisted []tlt.DiskID) inorder.Task {
 	return func() (func() error, error) {
 		finding, err := k.checkTract(ctx, tract, unlisted)
 		return func() error {

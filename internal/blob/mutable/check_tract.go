@@ -15,31 +15,31 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// writePatience is how long a write that some slots have is given to reach the others.
-const writePatience = 10 * time.Second
+// writeSpreadTimeout is how long a check waits for a write that some slots have to reach the others.
+const writeSpreadTimeout = 10 * time.Second
 
 var (
 	errAway   = errors.New("it is away")
 	errBehind = errors.New("it lacks the latest write")
 )
 
-// An examination is a survey whose copies have been read.
-type examination struct {
+// checkedCopies is a survey, with the results of reading each copy.
+type checkedCopies struct {
 	*survey
 	// faults has one for each disk whose copy is not intact.
 	faults map[tlt.DiskID]error
 }
 
-// checkTract returns nil for a tract that another disk's listing answers for, that the check
-// does not cover, or whose blob has been deleted. Faults are believed only of a row that
-// is still the same afterwards.
-func (k *checker) checkTract(ctx context.Context, tract listed, unlisted []tlt.DiskID) (*Finding, error) {
+// checkTract returns nil for a tract that is checked under another disk's listing, that is outside the check's
+// scope, or whose blob has been deleted. If it finds faults and the row has changed meanwhile, it starts
+// again, since the change may be their cause.
+func (k *checker) checkTract(ctx context.Context, tract listedTract, unlisted []tlt.DiskID) (*Finding, error) {
 	row, err := k.rows.Row(ctx, tract.id)
 	for err == nil {
-		e := examination{k.survey(ctx, tract.id, row, 0, nil), map[tlt.DiskID]error{}}
+		e := checkedCopies{k.survey(ctx, tract.id, row, 0, nil), map[tlt.DiskID]error{}}
 		var finding *Finding
 		if e.firstHolder(unlisted) == tract.disk && slices.ContainsFunc(row.Slots, k.covers) {
-			finding = k.examine(ctx, e)
+			finding = k.findFaults(ctx, e)
 		}
 		if e.failures() == nil && len(e.faults) == 0 {
 			return finding, nil
@@ -47,7 +47,7 @@ func (k *checker) checkTract(ctx context.Context, tract listed, unlisted []tlt.D
 		row, err = k.rows.FreshRow(ctx, tract.id)
 		if err == nil && row.Version == e.row.Version {
 			if finding != nil {
-				k.judge(ctx, e, finding)
+				k.repairAndClassify(ctx, e, finding)
 			}
 			return finding, nil
 		}
@@ -80,8 +80,8 @@ func (s *survey) answerOf(disk tlt.DiskID) *answer {
 	return nil
 }
 
-// examine fills in the faults, and returns an empty finding, or nil if the blob has been deleted.
-func (k *checker) examine(ctx context.Context, e examination) *Finding {
+// findFaults fills in e.faults. It returns a finding with only its ID set, or nil if the blob has been deleted.
+func (k *checker) findFaults(ctx context.Context, e checkedCopies) *Finding {
 	k.readCopies(ctx, e, k.covers)
 	if len(e.faults) == 0 {
 		return &Finding{ID: e.id}
@@ -96,7 +96,7 @@ func (k *checker) examine(ctx context.Context, e examination) *Finding {
 	return &Finding{ID: e.id}
 }
 
-func (k *checker) readCopies(ctx context.Context, e examination, wanted func(tlt.Slot) bool) {
+func (k *checker) readCopies(ctx context.Context, e checkedCopies, wanted func(tlt.Slot) bool) {
 	errs := make([]error, len(e.row.Slots))
 	var reads sync.WaitGroup
 	for i, slot := range e.row.Slots {
@@ -132,9 +132,9 @@ func (k *checker) readCopy(ctx context.Context, s *survey, disk tlt.DiskID) erro
 	})
 }
 
-// deleted reports whether the tract is only what is left of a blob. If its metadata cannot be had, it may not be.
+// deleted reports whether the tract belongs to a deleted blob. If the metadata cannot be read, it reports false.
 func (k *checker) deleted(ctx context.Context, s *survey) bool {
-	ctx, cancel := context.WithTimeout(ctx, askPatience)
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	state, err := k.Stat(ctx, s.id.Blob)
 	if err != nil {
@@ -147,21 +147,21 @@ func (k *checker) deleted(ctx context.Context, s *survey) bool {
 	return life < state.Life || (life == state.Life && !state.Live)
 }
 
-// awaitWrite takes back the faults of the current slots that were behind only because
-// a write was on its way. It reports whether it waited in vain.
-func (k *checker) awaitWrite(ctx context.Context, e examination) (inVain bool) {
+// awaitWrite waits for the current slots that lack the latest write, which may still be on its way, and clears
+// the fault of each that gets it. It reports whether it gave up.
+func (k *checker) awaitWrite(ctx context.Context, e checkedCopies) (gaveUp bool) {
 	latest := e.highest().Stamp
 	behind := func(slot tlt.Slot) bool {
 		return slot.State == tlt.Current && errors.Is(e.faults[slot.Disk], errBehind)
 	}
-	for retry := (rows.Retrier{Patience: writePatience}); slices.ContainsFunc(e.row.Slots, behind); {
+	for retry := (rows.Retrier{Patience: writeSpreadTimeout}); slices.ContainsFunc(e.row.Slots, behind); {
 		now := k.survey(ctx, e.id, e.row, 0, nil)
 		for _, a := range now.answers {
 			if behind(a.slot) && a.err == nil && a.info.Stamp.Compare(latest) >= 0 {
 				delete(e.faults, a.slot.Disk)
 			}
 		}
-		// A write that no slot has any more has been freed.
+		// If no slot has the write any more, the tract has been freed.
 		if now.highest().Stamp.Compare(latest) < 0 || !retry.Again(ctx) {
 			return true
 		}
@@ -170,25 +170,27 @@ func (k *checker) awaitWrite(ctx context.Context, e examination) (inVain bool) {
 }
 
 // isRewritable reports whether a disk has answered that its copy is no good.
-func isRewritable(err error) bool { return isGone(err) || errors.Is(err, base.ErrUnreadable) }
+func isRewritable(err error) bool { return isPermanentFault(err) || errors.Is(err, base.ErrUnreadable) }
 
-// isGone reports whether that is known of the stored bytes.
-func isGone(err error) bool { return errors.Is(err, errBehind) || errors.Is(err, base.ErrCorrupt) }
+// isPermanentFault reports whether the stored bytes are known to be old or corrupt. A read error may pass.
+func isPermanentFault(err error) bool {
+	return errors.Is(err, errBehind) || errors.Is(err, base.ErrCorrupt)
+}
 
-// judge repairs what it may, and fills in the finding.
-func (k *checker) judge(ctx context.Context, e examination, finding *Finding) {
+// repairAndClassify rewrites the bad copies if the check asks for that, and fills in the finding.
+func (k *checker) repairAndClassify(ctx context.Context, e checkedCopies, finding *Finding) {
 	good := slices.IndexFunc(e.row.Slots, func(slot tlt.Slot) bool { return !slot.Pending && e.faults[slot.Disk] == nil })
 	finding.Unreadable, finding.Lost = good < 0, good < 0
-	mend := k.check.Repair && good >= 0 && slices.ContainsFunc(e.row.Slots, func(slot tlt.Slot) bool { return isRewritable(e.faults[slot.Disk]) })
+	rewrite := k.check.Repair && good >= 0 && slices.ContainsFunc(e.row.Slots, func(slot tlt.Slot) bool { return isRewritable(e.faults[slot.Disk]) })
 	var failure error
-	if mend {
+	if rewrite {
 		failure = k.repair(ctx, e, e.row.Slots[good].Disk)
 	}
 	for _, slot := range e.row.Slots {
 		switch fault := e.faults[slot.Disk]; {
 		case fault == nil:
-		case !mend || !isRewritable(fault):
-			finding.Faults, finding.Lost = append(finding.Faults, fault), finding.Lost && isGone(fault)
+		case !rewrite || !isRewritable(fault):
+			finding.Faults, finding.Lost = append(finding.Faults, fault), finding.Lost && isPermanentFault(fault)
 		case failure != nil:
 			finding.Faults = append(finding.Faults, fmt.Errorf("%w; repair failed: %w", fault, failure))
 		default:
@@ -197,11 +199,11 @@ func (k *checker) judge(ctx context.Context, e examination, finding *Finding) {
 	}
 }
 
-// repair gives the write that a good copy has to the others, as a read that met them would.
-func (k *checker) repair(ctx context.Context, e examination, good tlt.DiskID) error {
+// repair writes a good copy over the bad ones, as a read that found them would.
+func (k *checker) repair(ctx context.Context, e checkedCopies, good tlt.DiskID) error {
 	k.repairing.Lock()
 	defer k.repairing.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, k.patience)
+	ctx, cancel := context.WithTimeout(ctx, k.timeout)
 	defer cancel()
 	for i := range e.answers {
 		e.answers[i].corrupt = isRewritable(e.faults[e.answers[i].slot.Disk])

@@ -1,6 +1,14 @@
 // Package mutable is the protocol of mutable blobs: the client that reads and
 // writes their tracts, and the primary that changes their metadata.
 // docs/reference/library.md explains why it is safe.
+//
+// Three terms recur:
+//
+//   - A life is one use of a GUID, from create to delete. Lives are numbered, so that the
+//     tracts of a deleted blob are never read as those of a new blob with the same GUID.
+//   - A stamp orders the writes of a tract: by life, then by the row's version, then by a
+//     counter. A disk keeps the write with the highest stamp.
+//   - The primary is the disk that applies a blob's creates, extends and deletes, in order.
 package mutable
 
 import (
@@ -31,17 +39,17 @@ var (
 type Client struct {
 	replicas
 	cluster   *view.View
-	patience  time.Duration
+	timeout   time.Duration
 	transfers *semaphore.Weighted
 	patches   batcher[tract, patch, struct{}]
 }
 
 // NewClient returns a client that has at most limit transfers in flight, and
 // gives up on each after patience.
-func NewClient(cluster *view.View, patience time.Duration, limit int) *Client {
+func NewClient(cluster *view.View, timeout time.Duration, limit int) *Client {
 	c := &Client{
-		replicas: replicas{rows.New(cluster, patience), new(buffer.Pool)},
-		cluster:  cluster, patience: patience, transfers: semaphore.NewWeighted(int64(limit)),
+		replicas: replicas{rows.New(cluster, timeout), new(buffer.Pool)},
+		cluster:  cluster, timeout: timeout, transfers: semaphore.NewWeighted(int64(limit)),
 	}
 	c.patches.run = c.applyPatches
 	return c
@@ -53,15 +61,15 @@ type tract struct {
 	life model.Life
 }
 
-// transfer waits its turn, and then makes attempts on a tract's row.
+// transfer waits until the client is below its limit of transfers, and then retries attempt on the tract's row.
 func (c *Client) transfer(ctx context.Context, verb string, id model.TractID, attempt func(context.Context, tlt.Row) error) error {
 	if c.transfers.Acquire(ctx, 1) != nil {
 		return context.Cause(ctx)
 	}
 	defer c.transfers.Release(1)
 	return c.rows.Retry(ctx, verb, id, func(row tlt.Row) (bool, error) {
-		// A server whose disk hangs still answers the wire's pings.
-		ctx, cancel := context.WithTimeout(ctx, c.patience)
+		// Each attempt needs a timeout of its own: a server whose disk hangs still answers pings, so the connection stays up.
+		ctx, cancel := context.WithTimeout(ctx, c.timeout)
 		defer cancel()
 		err := attempt(ctx, row)
 		return isFinal(err), err

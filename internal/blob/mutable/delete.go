@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// maxFreed bounds the work of deleting a blob that is vast, and probably sparse. It is 8 TiB.
-	maxFreed = 1 << 20
+	// maxFreedTracts, which is 8 TiB, bounds the work of deleting a huge and probably sparse blob. The scrub frees the rest.
+	maxFreedTracts = 1 << 20
 	// freeBatch is the most tracts in one request to a disk.
 	freeBatch = 4096
 )
@@ -30,26 +30,26 @@ func (c *Client) Delete(ctx context.Context, guid tlt.GUID) error {
 	return err
 }
 
-// free has no error: the scrub removes whatever it leaves.
+// free deletes a blob's data tracts. It ignores errors, because the scrub removes whatever is left.
 func (c *Client) free(ctx context.Context, blob *Blob, size int64) {
-	ctx, cancel := context.WithTimeout(ctx, c.patience)
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		layout = c.cluster.Layout()
 	}
-	doomed := map[tlt.DiskID][]model.TractID{}
-	for number := range min((size+model.MaxTractBytes-1)/model.MaxTractBytes, maxFreed) {
+	toFree := map[tlt.DiskID][]model.TractID{}
+	for number := range min((size+model.MaxTractBytes-1)/model.MaxTractBytes, maxFreedTracts) {
 		id := blob.tract(number).id
 		row, _ := layout.Row(id)
 		for _, slot := range row.Slots {
 			if slot.State != tlt.Away {
-				doomed[slot.Disk] = append(doomed[slot.Disk], id)
+				toFree[slot.Disk] = append(toFree[slot.Disk], id)
 			}
 		}
 	}
 	var disks sync.WaitGroup
-	for disk, ids := range doomed {
+	for disk, ids := range toFree {
 		disks.Go(func() {
 			for batch := range slices.Chunk(ids, freeBatch) {
 				if c.rows.Call(disk, 0, func(server wire.Disk) error { return server.FreeTracts(ctx, batch, blob.life) }) != nil {

@@ -13,8 +13,8 @@ import (
 
 func wholeChunks(bytes int) int { return model.Chunks(bytes) * model.ChunkBytes }
 
-// fetch returns the tract of the highest stamp, or one that has since replaced it.
-// Its data is one piece, with a capacity of at least room, to be put in the pool.
+// fetch reads the write with the highest stamp, or a later write that has since replaced it. The data is in
+// one buffer with a capacity of at least room, which the caller must return to the pool.
 func (s *survey) fetch(ctx context.Context, room int) (*model.Tract, error) {
 	highest := s.highest()
 	var errs []error
@@ -31,31 +31,31 @@ func (s *survey) fetch(ctx context.Context, room int) (*model.Tract, error) {
 		errs, lost = append(errs, err), lost && a.corrupt
 	}
 	if lost {
-		return s.overrule(ctx, highest.Stamp, room)
+		return s.fetchEarlierWrite(ctx, highest.Stamp, room)
 	}
 	return nil, errors.Join(fmt.Errorf("tract %s: no disk supplied its latest write", s.id), errors.Join(errs...), s.failures())
 }
 
-// overrule is fetch when every copy of the highest write has rotted. If a current slot
-// has less, that write was never acknowledged, and what the slot has takes its place.
-// Its stamp is only just higher, and so below that of any write which follows.
-func (s *survey) overrule(ctx context.Context, rotted model.Stamp, room int) (*model.Tract, error) {
+// fetchEarlierWrite is for when every copy of the highest write is corrupt. If a current slot holds an earlier
+// write, the corrupt one was never acknowledged, so the earlier data can replace it. The data gets a stamp
+// just above the corrupt write's, which is still below that of any later write.
+func (s *survey) fetchEarlierWrite(ctx context.Context, corrupted model.Stamp, room int) (*model.Tract, error) {
 	for i := range s.answers {
 		a := &s.answers[i]
 		if a.slot.State != tlt.Current || a.corrupt {
 			continue
 		}
-		lesser, err := s.fetchFrom(ctx, a, room)
+		earlier, err := s.fetchFrom(ctx, a, room)
 		switch {
 		case a.corrupt:
 			continue
-		case err != nil || lesser.Stamp.Compare(rotted) >= 0:
-			return lesser, err
-		case lesser.Stamp.Life != rotted.Life:
-			lesser.Data[0] = lesser.Data[0][:0]
+		case err != nil || earlier.Stamp.Compare(corrupted) >= 0:
+			return earlier, err
+		case earlier.Stamp.Life != corrupted.Life:
+			earlier.Data[0] = earlier.Data[0][:0]
 		}
-		rotted.Counter++
-		return newTract(s.id, rotted, lesser.Data[0]), nil
+		corrupted.Counter++
+		return newTract(s.id, corrupted, earlier.Data[0]), nil
 	}
 	return nil, fmt.Errorf("tract %s: %w", s.id, ErrLost)
 }
@@ -75,8 +75,7 @@ func (s *survey) fetchFrom(ctx context.Context, a *answer, room int) (*model.Tra
 	return nil, fmt.Errorf("tract %s has been freed: %w", s.id, base.ErrConflict)
 }
 
-// writeBack gives a tract to the slots that answered with less, so that no later
-// read goes back on this one.
+// writeBack writes a tract to the slots that have an older or a bad copy, so that no later read returns older bytes.
 func (s *survey) writeBack(ctx context.Context, tract *model.Tract) error {
 	behind := map[tlt.DiskID]bool{}
 	for _, a := range s.answers {
@@ -86,12 +85,12 @@ func (s *survey) writeBack(ctx context.Context, tract *model.Tract) error {
 		if !behind[slot.Disk] {
 			return nil
 		}
-		return unlessSuperseded(s.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: s.row.Version, Repair: true}))
+		return ignoreSuperseded(s.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: s.row.Version, Repair: true}))
 	})
 }
 
-// unlessSuperseded counts a write as done if a later one is there: it came just before that.
-func unlessSuperseded(err error) error {
+// ignoreSuperseded counts a write as done if the disk has a later one: in effect it was written and then overwritten.
+func ignoreSuperseded(err error) error {
 	if errors.Is(err, base.ErrSuperseded) {
 		return nil
 	}

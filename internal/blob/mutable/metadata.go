@@ -14,8 +14,8 @@ import (
 
 const (
 	metadataFormat = 1
-	// remembered is how many operations a metadata tract keeps the outcomes of.
-	remembered   = 1024
+	// maxOutcomes is how many operations a metadata tract keeps the outcomes of.
+	maxOutcomes  = 1024
 	outcomeBytes = 16
 )
 
@@ -30,7 +30,8 @@ type metadata struct {
 
 type outcome struct{ id, value uint64 }
 
-// apply carries out an operation, unless it has been before, in a row of some version.
+// apply carries out an operation. For one that was applied before, it returns the first outcome. The version
+// is the metadata row's.
 func (m *metadata) apply(op wire.BlobOp, version tlt.Epoch) (verdict wire.Verdict, value uint64) {
 	if op.Kind == wire.StatBlob {
 		return wire.Applied, 0
@@ -45,7 +46,7 @@ func (m *metadata) apply(op wire.BlobOp, version tlt.Epoch) (verdict wire.Verdic
 	case op.Kind == wire.CreateBlob && m.Live:
 		return wire.BlobExists, 0
 	case op.Kind == wire.CreateBlob:
-		// The version helps to keep lives apart if every copy of this tract was once lost.
+		// Starting from the row's version keeps the number of a life from being reused, even if every copy of the metadata was lost.
 		m.Life, m.Live, m.Table, m.Size = max(m.Life+1, model.Life(version)), true, op.Table, 0
 		value = uint64(m.Life)
 	case !m.Live || op.Life != m.Life:
@@ -58,7 +59,7 @@ func (m *metadata) apply(op wire.BlobOp, version tlt.Epoch) (verdict wire.Verdic
 		m.Size += op.Bytes
 	}
 	m.Sequence++
-	m.recent = append(m.recent[max(0, len(m.recent)+1-remembered):], outcome{op.ID, value})
+	m.recent = append(m.recent[max(0, len(m.recent)+1-maxOutcomes):], outcome{op.ID, value})
 	return wire.Applied, value
 }
 

@@ -13,7 +13,7 @@ import (
 
 func notExist(blob tlt.GUID) error { return fmt.Errorf("blob %s: %w", blob, ErrNotExist) }
 
-// send has the primary answer an operation. It reports whether an attempt went unanswered.
+// send sends an operation to the primary, with retries. inDoubt reports that an attempt failed, and may have been applied.
 func (c *Client) send(ctx context.Context, op wire.BlobOp) (result wire.BlobResult, inDoubt bool, err error) {
 	id := model.MetadataID(op.Blob)
 	err = c.rows.Retry(ctx, "reach the metadata in", id, func(row tlt.Row) (bool, error) {
@@ -24,9 +24,9 @@ func (c *Client) send(ctx context.Context, op wire.BlobOp) (result wire.BlobResu
 		if primary == 0 {
 			return false, errors.New("none of its disks is up to date")
 		}
-		// This is waited for as a write is, so that a primary which hangs is replaced.
-		alone := tlt.Row{Version: row.Version, Slots: []tlt.Slot{{Disk: primary}}}
-		err := c.rows.WriteEach(ctx, id, alone, func(ctx context.Context, _ tlt.Slot) error {
+		// WriteEach reports a late disk to the metaserver, so a primary that hangs is replaced.
+		primaryOnly := tlt.Row{Version: row.Version, Slots: []tlt.Slot{{Disk: primary}}}
+		err := c.rows.WriteEach(ctx, id, primaryOnly, func(ctx context.Context, _ tlt.Slot) error {
 			return c.rows.Call(primary, 0, func(server wire.Disk) (err error) {
 				result, err = server.ApplyBlobOp(ctx, op, row.Version)
 				return err
@@ -39,13 +39,13 @@ func (c *Client) send(ctx context.Context, op wire.BlobOp) (result wire.BlobResu
 	return result, inDoubt, err
 }
 
-// Stat returns what is committed under a GUID, whether or not a blob lives there.
+// Stat returns the committed metadata of a GUID, whether or not it names a blob now.
 func (c *Client) Stat(ctx context.Context, blob tlt.GUID) (wire.BlobState, error) {
 	result, _, err := c.send(ctx, wire.BlobOp{Kind: wire.StatBlob, Blob: blob})
 	return result.State, err
 }
 
-// change applies an operation once. Unless its error wraps ErrOutcomeUnknown, one that fails has no effect.
+// change applies an operation at most once. If it fails, the operation had no effect, unless the error wraps ErrOutcomeUnknown.
 func (c *Client) change(ctx context.Context, op wire.BlobOp) (wire.BlobResult, error) {
 	for op.ID = rand.Uint64(); ; {
 		result, inDoubt, err := c.send(ctx, op)
@@ -67,7 +67,7 @@ func (c *Client) change(ctx context.Context, op wire.BlobOp) (wire.BlobResult, e
 	}
 }
 
-// Create begins a blob whose data is in a table.
+// Create makes an empty blob whose data will be in the given table.
 func (c *Client) Create(ctx context.Context, guid tlt.GUID, table tlt.TableID) (*Blob, error) {
 	state, err := c.Stat(ctx, guid)
 	if err != nil {
@@ -81,11 +81,11 @@ func (c *Client) Create(ctx context.Context, guid tlt.GUID, table tlt.TableID) (
 		return nil, err
 	}
 	blob := &Blob{GUID: guid, Table: table, client: c, life: model.Life(result.Value)}
-	blob.learn(result.State)
+	blob.updateFrom(result.State)
 	return blob, nil
 }
 
-// Open returns the blob that lives under a GUID.
+// Open returns the blob that a GUID names now.
 func (c *Client) Open(ctx context.Context, guid tlt.GUID) (*Blob, error) {
 	state, err := c.Stat(ctx, guid)
 	if err != nil {
@@ -95,6 +95,6 @@ func (c *Client) Open(ctx context.Context, guid tlt.GUID) (*Blob, error) {
 		return nil, notExist(guid)
 	}
 	blob := &Blob{GUID: guid, Table: state.Table, client: c, life: state.Life}
-	blob.learn(state)
+	blob.updateFrom(state)
 	return blob, nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// maxBackOff bounds the pause after a conflict, in lengths of the attempt that met it.
+// maxBackOff bounds the pause after a conflict, as a multiple of the time that the failed attempt took.
 const maxBackOff = 16
 
 // A patch is bytes for part of a tract. Applying it twice does no harm, since the
@@ -37,9 +37,9 @@ func (c *Client) applyPatches(ctx context.Context, t tract, patches []patch) ([]
 	})
 }
 
-// patchRow reads, changes and writes a tract, all at one version of its row. A slot
-// takes the write only if it has nothing above what was read. So of two writers
-// that read the same, each slot refuses one, and no acknowledged patch is undone.
+// patchRow reads, changes and writes a tract, all at one version of its row. A slot takes the write only if it
+// has no stamp above the one that was read. So if two writers read the same write, each slot refuses one of
+// them, and no acknowledged patch is undone.
 func (c *Client) patchRow(ctx context.Context, t tract, row tlt.Row, patches []patch) error {
 	s, err := c.surveyToWrite(ctx, t, row)
 	if err != nil {
@@ -50,16 +50,16 @@ func (c *Client) patchRow(ctx context.Context, t tract, row tlt.Row, patches []p
 		end = max(end, p.offset+len(p.data))
 	}
 	var data []byte
-	base := s.highest().Stamp
-	if base.Life < t.life {
+	baseStamp := s.highest().Stamp
+	if baseStamp.Life < t.life {
 		data = c.pool.Get(end)[:0]
 	} else if old, err := s.fetch(ctx, end); err == nil {
-		data, base = old.Data[0], old.Stamp
+		data, baseStamp = old.Data[0], old.Stamp
 	} else {
 		return err
 	}
 	defer c.pool.Put(data)
-	if base.Life > t.life {
+	if baseStamp.Life > t.life {
 		return notExist(t.id.Blob)
 	}
 	if end > len(data) {
@@ -69,8 +69,8 @@ func (c *Client) patchRow(ctx context.Context, t tract, row tlt.Row, patches []p
 	for _, p := range patches {
 		copy(data[p.offset:], p.data)
 	}
-	tract := newTract(t.id, stampAfter(base, t.life, row.Version), data)
+	tract := newTract(t.id, stampAfter(baseStamp, t.life, row.Version), data)
 	return c.rows.WriteAll(ctx, t.id, row, func(ctx context.Context, slot tlt.Slot) error {
-		return c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version, Conditional: true, Base: base})
+		return c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version, Conditional: true, Base: baseStamp})
 	})
 }

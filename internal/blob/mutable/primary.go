@@ -23,15 +23,15 @@ func PrimaryOf(row tlt.Row) tlt.DiskID {
 	return 0
 }
 
-// A Primary serialises the operations on blobs' metadata. It keeps nothing between
-// batches, so one that is new, restarted or has just failed takes no other path.
+// A Primary applies the operations on blobs' metadata, in order. It keeps no state between batches, so a
+// restart, a change of primary and a retry after a failure need no recovery code.
 type Primary struct {
 	replicas
-	batches batcher[term, request, wire.BlobResult]
+	batches batcher[batchKey, request, wire.BlobResult]
 }
 
-// A term is one blob under one version of its metadata row.
-type term struct {
+// A batchKey groups the operations on one blob that were sent under one version of its metadata row.
+type batchKey struct {
 	blob    tlt.GUID
 	version tlt.Epoch
 }
@@ -41,27 +41,27 @@ type request struct {
 	row tlt.Row
 }
 
-// NewPrimary returns a primary that waits so long for its peers.
-func NewPrimary(cluster *view.View, patience time.Duration) *Primary {
-	p := &Primary{replicas: replicas{rows.New(cluster, patience), new(buffer.Pool)}}
+// NewPrimary returns a primary that waits up to timeout for the other disks of a row.
+func NewPrimary(cluster *view.View, timeout time.Duration) *Primary {
+	p := &Primary{replicas: replicas{rows.New(cluster, timeout), new(buffer.Pool)}}
 	p.batches.run = p.applyBatch
 	return p
 }
 
-// Apply makes one attempt. Its caller is the primary of row, the blob's metadata row.
+// Apply makes one attempt at an operation. The calling disk must be the primary of row, the blob's metadata row.
 func (p *Primary) Apply(ctx context.Context, op wire.BlobOp, row tlt.Row) (wire.BlobResult, error) {
 	if op.Kind > wire.DeleteBlob {
 		return wire.BlobResult{}, fmt.Errorf("an operation of kind %d was %w", op.Kind, base.ErrNewerFormat)
 	}
-	return p.batches.do(ctx, term{op.Blob, row.Version}, request{op, row})
+	return p.batches.do(ctx, batchKey{op.Blob, row.Version}, request{op, row})
 }
 
-func (p *Primary) applyBatch(ctx context.Context, t term, requests []request) ([]wire.BlobResult, error) {
+func (p *Primary) applyBatch(ctx context.Context, t batchKey, requests []request) ([]wire.BlobResult, error) {
 	s := p.survey(ctx, model.MetadataID(t.blob), requests[0].row, 0, nil)
-	if err := s.confirm(ctx); err != nil {
+	if err := s.validateForRead(ctx); err != nil {
 		return nil, err
 	}
-	m, base, err := s.metadata(ctx)
+	m, baseStamp, err := s.metadata(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -73,18 +73,18 @@ func (p *Primary) applyBatch(ctx context.Context, t term, requests []request) ([
 	for i := range results {
 		results[i].State = m.BlobState
 	}
-	// What an earlier primary prepared may lie on a disk that is away, and return
-	// with it. So nothing is answered from a state until it has this version's stamp.
-	settled := s.agreed() && base == s.highest().Stamp && (base.Version == t.version || base == model.Stamp{})
-	if settled && m.BlobState == before {
+	// A state that an earlier primary prepared may be on a disk that is away, and come back with it. So a state is
+	// written again with this version's stamp, which is higher, before anything is answered from it.
+	committedInVersion := s.slotsAgree() && baseStamp == s.highest().Stamp && (baseStamp.Version == t.version || baseStamp == model.Stamp{})
+	if committedInVersion && m.BlobState == before {
 		return results, nil
 	}
-	if err := s.complete(ctx); err != nil {
+	if err := s.validateForWrite(ctx); err != nil {
 		return nil, err
 	}
-	// Only a new blob keeps out of the reserve: a full disk must take deletes.
-	options := wire.WriteOptions{Version: t.version, Repair: before.Live || !m.Live, Conditional: true, Base: base}
-	return results, p.commit(ctx, s.row, newTract(s.id, stampAfter(base, 0, t.version), m.encode()), options)
+	// Every write but a create may use the disk's reserved space, since a full disk must still take deletes.
+	options := wire.WriteOptions{Version: t.version, Repair: before.Live || !m.Live, Conditional: true, Base: baseStamp}
+	return results, p.commit(ctx, s.row, newTract(s.id, stampAfter(baseStamp, 0, t.version), m.encode()), options)
 }
 
 // metadata returns the highest state, committed or only prepared.
@@ -98,15 +98,15 @@ func (s *survey) metadata(ctx context.Context) (metadata, model.Stamp, error) {
 	}
 	defer s.pool.Put(tract.Data[0])
 	if tract.Length == 0 {
-		// The first state was only prepared, and has rotted.
+		// The blob's first state was only prepared, and its copies are corrupt, so the blob was never created.
 		return metadata{}, tract.Stamp, nil
 	}
 	m, err := decodeMetadata(tract.Data[0])
 	return m, tract.Stamp, err
 }
 
-// commit prepares the other slots, and then writes the primary's own. So what the
-// primary holds under its version, all hold.
+// commit writes the other slots first (prepare), and the primary's own last. So if the primary holds a state
+// with this version's stamp, every slot holds it.
 func (p *Primary) commit(ctx context.Context, row tlt.Row, tract *model.Tract, options wire.WriteOptions) error {
 	own := PrimaryOf(row)
 	err := p.rows.WriteAll(ctx, tract.ID, row, func(ctx context.Context, slot tlt.Slot) error {

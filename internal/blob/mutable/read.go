@@ -9,30 +9,30 @@ import (
 
 // read fills buf from offset in a tract, with zeros where nothing was written. It
 // reports whether all slots had the tract. If not, its blob may have been deleted.
-func (c *Client) read(ctx context.Context, t tract, offset int, buf []byte) (everywhere bool, err error) {
+func (c *Client) read(ctx context.Context, t tract, offset int, buf []byte) (onAllSlots bool, err error) {
 	err = c.transfer(ctx, "read", t.id, func(ctx context.Context, row tlt.Row) (err error) {
 		skip := offset % model.ChunkBytes
 		if skip == 0 && len(buf)%model.ChunkBytes == 0 {
-			everywhere, err = c.readChunks(ctx, t, row, offset, buf[:len(buf):len(buf)])
+			onAllSlots, err = c.readChunks(ctx, t, row, offset, buf[:len(buf):len(buf)])
 			return err
 		}
 		chunks := c.pool.Get(wholeChunks(skip + len(buf)))
 		defer c.pool.Put(chunks)
-		if everywhere, err = c.readChunks(ctx, t, row, offset-skip, chunks); err == nil {
+		if onAllSlots, err = c.readChunks(ctx, t, row, offset-skip, chunks); err == nil {
 			copy(buf, chunks[skip:])
 		}
 		return err
 	})
-	return everywhere, err
+	return onAllSlots, err
 }
 
-func (c *Client) readChunks(ctx context.Context, t tract, row tlt.Row, offset int, buf []byte) (everywhere bool, err error) {
+func (c *Client) readChunks(ctx context.Context, t tract, row tlt.Row, offset int, buf []byte) (onAllSlots bool, err error) {
 	s := c.survey(ctx, t.id, row, offset, buf)
-	if err := s.confirm(ctx); err != nil {
+	if err := s.validateForRead(ctx); err != nil {
 		return false, err
 	}
 	info := s.highest()
-	if info.Stamp.Life == t.life && !s.supplied(ctx, offset, buf) {
+	if info.Stamp.Life == t.life && !s.readAgreedChunks(ctx, offset, buf) {
 		tract, err := s.fetch(ctx, 0)
 		if err != nil {
 			return false, err
@@ -52,13 +52,13 @@ func (c *Client) readChunks(ctx context.Context, t tract, row tlt.Row, offset in
 		return false, nil
 	}
 	clear(buf[max(0, min(len(buf), info.Length-offset)):])
-	return s.agreed(), nil
+	return s.slotsAgree(), nil
 }
 
-// supplied reports whether the slots agree, and buf has their chunks. If the one
-// that the survey asked for those is silent, it tries the others.
-func (s *survey) supplied(ctx context.Context, offset int, buf []byte) bool {
-	for i := 0; i < len(s.answers) && s.agreed(); i++ {
+// readAgreedChunks reports whether the slots agree and buf holds their bytes. The survey asked the first slot
+// for the bytes. If that slot did not answer, this reads them from another.
+func (s *survey) readAgreedChunks(ctx context.Context, offset int, buf []byte) bool {
+	for i := 0; i < len(s.answers) && s.slotsAgree(); i++ {
 		a := &s.answers[i]
 		if a.err != nil {
 			continue
@@ -77,7 +77,7 @@ func (s *survey) supplied(ctx context.Context, offset int, buf []byte) bool {
 func (c *Client) Converge(ctx context.Context, id model.TractID) error {
 	return c.transfer(ctx, "compare", id, func(ctx context.Context, row tlt.Row) error {
 		s := c.survey(ctx, id, row, 0, nil)
-		if err := s.confirm(ctx); err != nil || s.agreed() {
+		if err := s.validateForRead(ctx); err != nil || s.slotsAgree() {
 			return err
 		}
 		tract, err := s.fetch(ctx, 0)

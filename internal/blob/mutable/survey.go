@@ -16,22 +16,25 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// askPatience is how long a disk may take over a read while there is another to ask.
-const askPatience = 5 * time.Second
+// askTimeout is how long a disk may take over a read while there is another to ask.
+const askTimeout = 5 * time.Second
 
-// replicas is the way to the copies of mutable tracts.
+// replicas is what a Client and a Primary both need to reach the copies of mutable tracts.
 type replicas struct {
 	rows *rows.Client
 	pool *buffer.Pool
 }
 
-// The race that a survey prevents: a client has version 1 of a row, and so does a
+// A survey is the answers of a row's slots to the question of which write of a tract each holds.
+// Every read and write begins with one.
+//
+// The race that it prevents: a client has version 1 of a row, and so does a
 // disk that is cut off from the metaserver. Version 2 goes on without that disk, and
 // takes a write. The client reads the disk, and gets the old bytes.
 //
 // A later version acknowledges nothing until some slot that was present in this one
-// has adopted it. So if all of those answer at this version, no write has passed
-// them by. If one does not answer, only the metaserver can tell.
+// has adopted it. So if all of those answer at this version, they have missed no
+// write. If one does not answer, only the metaserver can tell whether the version is still the latest.
 type survey struct {
 	replicas
 	id  model.TractID
@@ -44,8 +47,8 @@ type answer struct {
 	slot tlt.Slot
 	info model.TractInfo
 	err  error
-	// corrupt says that the slot has a tract of that description, and its bytes are lost. If
-	// it is unreadable, its device has failed a read, and they may yet be intact.
+	// corrupt says that the slot has the write that info describes, but its bytes are lost. unreadable says that
+	// the device failed a read, so the bytes may still be intact.
 	corrupt, unreadable bool
 }
 
@@ -68,7 +71,11 @@ func (r replicas) survey(ctx context.Context, id model.TractID, row tlt.Row, off
 		a := &s.answers[i]
 		if i > 0 {
 			others.Go(func() { a.info, _, a.err = s.ask(ctx, a, 0, nil) })
-		} else if a.info, _, a.err = s.ask(ctx, a, offset, buf); a.badCopy() {
+			continue
+		}
+		a.info, _, a.err = s.ask(ctx, a, offset, buf)
+		if a.badCopy() {
+			// The bytes cannot be read, but the stamp is still needed.
 			a.info, _, a.err = s.ask(ctx, a, 0, nil)
 		}
 	}
@@ -76,10 +83,11 @@ func (r replicas) survey(ctx context.Context, id model.TractID, row tlt.Row, off
 }
 
 func (s *survey) ask(ctx context.Context, a *answer, offset int, buf []byte) (info model.TractInfo, sums []uint32, err error) {
-	// Only the first is hurried over bytes: they may be slow because every disk is busy.
+	// A request for the stamp always has a timeout. A read of bytes has one only at the first slot, and only if
+	// there is another to try: reads may be slow because every disk is busy.
 	if len(buf) == 0 || (a == &s.answers[0] && s.row.CurrentSlots() > 1) {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, askPatience)
+		ctx, cancel = context.WithTimeout(ctx, askTimeout)
 		defer cancel()
 	}
 	err = s.rows.Call(a.slot.Disk, len(buf), func(server wire.Disk) (err error) {
@@ -99,17 +107,17 @@ func (s *survey) failures() error {
 	return errors.Join(errs...)
 }
 
-// heardCurrent returns nil if a slot that has every acknowledged write has answered.
-func (s *survey) heardCurrent() error {
+// requireCurrentSlot returns nil if a slot that has every acknowledged write has answered.
+func (s *survey) requireCurrentSlot() error {
 	if slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && a.slot.State == tlt.Current }) {
 		return nil
 	}
 	return errors.Join(errors.New("no disk that is up to date has answered"), s.failures())
 }
 
-// confirm returns nil if the answers show every write that was acknowledged before the survey.
-func (s *survey) confirm(ctx context.Context) error {
-	if err := s.heardCurrent(); err != nil || s.failures() == nil {
+// validateForRead returns nil if the answers show every write that was acknowledged before the survey.
+func (s *survey) validateForRead(ctx context.Context) error {
+	if err := s.requireCurrentSlot(); err != nil || s.failures() == nil {
 		return err
 	}
 	latest, err := s.rows.FreshRow(ctx, s.id)
@@ -119,15 +127,15 @@ func (s *survey) confirm(ctx context.Context) error {
 	return err
 }
 
-// complete is confirm for a writer, whose stamp must be above those of all the slots.
-func (s *survey) complete(ctx context.Context) error {
+// validateForWrite returns nil if every slot answered, one of them current. A writer needs them all, to choose a higher stamp.
+func (s *survey) validateForWrite(ctx context.Context) error {
 	for _, a := range s.answers {
 		s.rows.ReportIfDown(ctx, a.slot.Disk, a.err)
 	}
 	if err := s.failures(); err != nil {
 		return err
 	}
-	return s.heardCurrent()
+	return s.requireCurrentSlot()
 }
 
 func (s *survey) highest() (info model.TractInfo) {
@@ -139,8 +147,8 @@ func (s *survey) highest() (info model.TractInfo) {
 	return info
 }
 
-// agreed reports whether the slots that answered have one stamp, and none is known to have a bad copy.
-func (s *survey) agreed() bool {
+// slotsAgree reports whether the slots that answered have one stamp, and none is known to have a bad copy.
+func (s *survey) slotsAgree() bool {
 	highest := s.highest().Stamp
 	return !slices.ContainsFunc(s.answers, func(a answer) bool { return a.err == nil && (a.badCopy() || a.info.Stamp != highest) })
 }

@@ -11,10 +11,11 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// randomBits end a stamp's counter, so that writers who saw the same stamp choose different ones.
+// randomBits is how many low bits of a stamp's counter are random, so that writers who saw the same stamp
+// choose different ones.
 const randomBits = 24
 
-// stampAfter returns a stamp above one of the same life or an earlier one.
+// stampAfter returns a stamp higher than last, which must be of the same life or an earlier one.
 func stampAfter(last model.Stamp, life model.Life, version tlt.Epoch) model.Stamp {
 	next := model.Stamp{Life: life, Version: version, Counter: 1<<randomBits | rand.Uint64N(1<<randomBits)}
 	if last.Life == life && last.Version == version {
@@ -30,20 +31,20 @@ func newTract(id model.TractID, stamp model.Stamp, data []byte) *model.Tract {
 	}
 }
 
-// surveyToWrite returns a complete survey of a tract that no later life has written.
+// surveyToWrite surveys a tract before a write. It fails if a slot does not answer, or if a later life has written the tract.
 func (c *Client) surveyToWrite(ctx context.Context, t tract, row tlt.Row) (*survey, error) {
 	s := c.survey(ctx, t.id, row, 0, nil)
 	if s.highest().Stamp.Life > t.life {
 		return nil, notExist(t.id.Blob)
 	}
-	return s, s.complete(ctx)
+	return s, s.validateForWrite(ctx)
 }
 
 // write replaces a tract. It reports whether all slots had it before, as read does.
 //
 // A retry keeps its stamp. With a higher one, a write that had been read and
 // then overwritten would take effect a second time.
-func (c *Client) write(ctx context.Context, t tract, data []byte) (everywhere bool, err error) {
+func (c *Client) write(ctx context.Context, t tract, data []byte) (onAllSlots bool, err error) {
 	tract, stamped := newTract(t.id, model.Stamp{}, data), false
 	err = c.transfer(ctx, "write", t.id, func(ctx context.Context, row tlt.Row) error {
 		if !stamped {
@@ -52,14 +53,14 @@ func (c *Client) write(ctx context.Context, t tract, data []byte) (everywhere bo
 				return err
 			}
 			last := s.highest().Stamp
-			tract.Stamp, everywhere = stampAfter(last, t.life, row.Version), last.Life == t.life && s.agreed()
+			tract.Stamp, onAllSlots = stampAfter(last, t.life, row.Version), last.Life == t.life && s.slotsAgree()
 		}
 		err := c.rows.WriteAll(ctx, t.id, row, func(ctx context.Context, slot tlt.Slot) error {
-			return unlessSuperseded(c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version}))
+			return ignoreSuperseded(c.rows.WriteSlot(ctx, slot.Disk, tract, wire.WriteOptions{Version: row.Version}))
 		})
 		// A conflict means that another writer drew the very same stamp.
 		stamped = !errors.Is(err, base.ErrConflict)
 		return err
 	})
-	return everywhere, err
+	return onAllSlots, err
 }
