@@ -177,7 +177,7 @@ func (n *Node) applyForVote(ctx context.Context) error {
 	}
 	for clock.Sleep(ctx, retryEvery) == nil {
 		// It has no vote if it is new to the cluster, or has a new address.
-		if self := n.meta.store.Self(); n.meta.store.Applying() {
+		if self := n.meta.store.Self(); n.meta.store.NeedsAdding() {
 			application := wire.Command{Kind: wire.AddMetaserver, Node: string(self.ID), Address: string(self.Address)}
 			if err := n.View.Metaserver().Execute(ctx, application); err != nil && ctx.Err() == nil {
 				n.log.Warn("this metaserver has no vote yet", zap.Error(err))

@@ -11,46 +11,50 @@ const (
 	fullBatchBytes = 1 << 20
 )
 
-// A call waits for a batch. It has a transaction unless it is from a read.
+// A call is one commit, or one read's leadership check, waiting to be batched.
+// For a read, txn is nil.
 type call struct {
 	txn   []byte
-	reply chan verdict
+	reply chan callResult
 }
 
-// A batcher serves together the calls that arrived while it was busy. A call
-// that finds it idle does not wait for company.
+// A batcher does group commit: the calls that arrive while one batch is being
+// served form the next batch. A call that finds the batcher idle is served at
+// once.
 type batcher struct {
 	queue chan call
-	// batches times each batch. While its alarm is raised, calls fail with the error from interrupted.
-	batches     *watch
+	// batches times each batch. While a batch is overdue, calls fail with the
+	// error from interrupted.
+	batches     *hangDetector
 	interrupted func() error
 }
 
 func newBatcher(interrupted func() error) batcher {
-	return batcher{queue: make(chan call, maxBatchCalls), batches: newWatch(), interrupted: interrupted}
+	return batcher{queue: make(chan call, maxBatchCalls), batches: newHangDetector(), interrupted: interrupted}
 }
 
-// call returns the verdict of a batch that began after it was called.
-func (b batcher) call(ctx context.Context, txn []byte) verdict {
+// call queues txn and returns its result. The batch that serves it always
+// begins after call was called, which linearizable reads rely on.
+func (b batcher) call(ctx context.Context, txn []byte) callResult {
 	alarm := b.batches.alarm()
 	if isClosed(alarm) {
-		return verdict{err: b.interrupted()}
+		return callResult{err: b.interrupted()}
 	}
-	reply := make(chan verdict, 1)
+	reply := make(chan callResult, 1)
 	select {
 	case b.queue <- call{txn, reply}:
 	case <-ctx.Done():
-		return verdict{err: ctx.Err()}
+		return callResult{err: ctx.Err()}
 	case <-alarm:
-		return verdict{err: b.interrupted()}
+		return callResult{err: b.interrupted()}
 	}
 	select {
 	case result := <-reply:
 		return result
 	case <-ctx.Done():
-		return verdict{err: ctx.Err()}
+		return callResult{err: ctx.Err()}
 	case <-alarm:
-		return verdict{err: b.interrupted()}
+		return callResult{err: b.interrupted()}
 	}
 }
 
@@ -61,7 +65,7 @@ func (b batcher) run(ctx context.Context, serve func([]call)) {
 		select {
 		case <-ctx.Done():
 		case first := <-b.queue:
-			// Callers that are ready to run get the chance to join.
+			// Yield, so that callers that are ready to run can join this batch.
 			runtime.Gosched()
 			calls = b.gather(append(calls[:0], first))
 			began := b.batches.begin()
@@ -88,6 +92,6 @@ func (b batcher) gather(calls []call) []call {
 
 func replyToAll(calls []call, err error) {
 	for _, call := range calls {
-		call.reply <- verdict{err: err}
+		call.reply <- callResult{err: err}
 	}
 }

@@ -115,6 +115,6 @@ func BenchmarkOpen(b *testing.B) {
 	run("full window", func(dir string) { must(b, os.CopyFS(dir, os.DirFS(live))) })
 
 	store = openStore(b, Config{Dir: live}, defaultTuning())
-	commitObjects(b, store, 32, int(defaultTuning().cutBytes)*95/100/len(objectTxn(1<<20).Append(nil)))
+	commitObjects(b, store, 32, int(defaultTuning().compactBytes)*95/100/len(objectTxn(1<<20).Append(nil)))
 	run("after a crash", func(dir string) { must(b, os.CopyFS(dir, os.DirFS(live))) })
 }

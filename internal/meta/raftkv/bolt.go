@@ -26,22 +26,24 @@ const (
 	identityMark = "flatstore.identity"
 	// flushedMark is an index that the state is known to have reached durably.
 	flushedMark = "flatstore.flushed"
-	// installedMark is the index of the last snapshot taken from a leader: the
-	// one way for the state to get ahead of the log.
+	// installedMark is the index of the last snapshot installed from a leader.
+	// Only such a snapshot can put the state ahead of the log.
 	installedMark = "flatstore.installed"
-	// lapMark is the lap of the tail. All that earlier laps had and is still wanted is here.
+	// lapMark is the current lap of the tail file. Every entry of an earlier lap
+	// that is still needed is in bbolt.
 	lapMark = "flatstore.lap"
 )
 
-// A boltLog is Raft's stable store, and its log but for the tail. It adds a checksum
-// to each entry, since bbolt has none for data.
+// A boltLog is Raft's stable store, and holds the log entries that have left
+// the tail file. It adds a checksum to each entry, since bbolt has none for
+// data.
 type boltLog struct {
 	*raftboltdb.BoltStore
-	vitals    *vitals
-	markMutex sync.Mutex
+	diskHealth *diskHealth
+	markMutex  sync.Mutex
 }
 
-func openBolt(dir *directory, vitals *vitals) (log *boltLog, err error) {
+func openBolt(dir *directory, diskHealth *diskHealth) (log *boltLog, err error) {
 	if !dir.fresh && !exists(dir.path(logName)) {
 		return nil, corrupt("the log, %s, is missing", logName)
 	}
@@ -56,8 +58,9 @@ func openBolt(dir *directory, vitals *vitals) (log *boltLog, err error) {
 			MsgpackUseNewTimeFormat: true,
 			BoltOptions: &bbolt.Options{
 				Timeout: time.Second,
-				// After a cut the list of free pages is far longer than an entry.
-				// Rebuilding it at each start is cheaper than writing it with each.
+				// After a compaction, bbolt's freelist is far longer than an entry.
+				// Rebuilding it at each start is cheaper than writing it with every
+				// commit.
 				NoFreelistSync: true,
 				FreelistType:   bbolt.FreelistMapType,
 			},
@@ -68,7 +71,7 @@ func openBolt(dir *directory, vitals *vitals) (log *boltLog, err error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", logName, err)
 	}
-	return &boltLog{BoltStore: store, vitals: vitals}, nil
+	return &boltLog{BoltStore: store, diskHealth: diskHealth}, nil
 }
 
 // walkLog visits every page of the log. Opening it for writing does so too, but
@@ -121,7 +124,7 @@ func (l *boltLog) StoreLogs(entries []*raft.Log) error {
 }
 
 func (l *boltLog) DeleteRange(first, last uint64) error {
-	defer l.vitals.damage.deletedEntries(first, last)
+	defer l.diskHealth.damage.deletedEntries(first, last)
 	return l.timed(func() error { return l.BoltStore.DeleteRange(first, last) })
 }
 
@@ -133,9 +136,9 @@ func (l *boltLog) SetUint64(key []byte, value uint64) error {
 	return l.timed(func() error { return l.BoltStore.SetUint64(key, value) })
 }
 
-// timed makes a write under the watchdog's eye.
+// timed runs write, and lets the watchdog see how long it takes.
 func (l *boltLog) timed(write func() error) error {
-	defer l.vitals.writes.end(l.vitals.writes.begin())
+	defer l.diskHealth.writes.end(l.diskHealth.writes.begin())
 	return write()
 }
 
@@ -145,10 +148,10 @@ func (l *boltLog) GetLog(index uint64, entry *raft.Log) error {
 	case errors.Is(err, raft.ErrLogNotFound):
 		return err // Raft compares it with ==.
 	case err != nil:
-		l.vitals.damage.foundEntry(index)
+		l.diskHealth.damage.foundEntry(index)
 		return corrupt("log entry %d cannot be read: %v", index, err)
 	case entry.Index != index || !bytes.Equal(entry.Extensions, entrySum(entry)):
-		l.vitals.damage.foundEntry(index)
+		l.diskHealth.damage.foundEntry(index)
 		return corrupt("log entry %d fails its checksum", index)
 	}
 	entry.Extensions = nil

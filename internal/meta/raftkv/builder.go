@@ -23,18 +23,20 @@ import (
 // maxEntryBytes is well above a full batch that ends with the largest transaction.
 const maxEntryBytes = 4 * kv.MaxTxnBytes
 
-// A Builder makes a store from a shipped snapshot and log. It is a kv.Store too,
-// though nothing is durable, and its directory holds no store, until Finish.
+// A Builder makes a new store from a backup: a snapshot and the log after it.
+// It is also a kv.Store, so that a restore can edit the state. Nothing is
+// durable, and the directory holds no store, until Finish.
 type Builder struct {
 	mu sync.Mutex
-	// files is a store that is never started.
+	// files provides the log and the state machine. Raft is never started on it.
 	files *Store
 }
 
 // NewBuilder begins an empty store. It must be closed. If the directory has a
 // store already, the error wraps fs.ErrExist.
 func NewBuilder(config Config) (*Builder, error) {
-	// No node of the cluster that was lost may take this one for its peer.
+	// The node gets a random ID, so that a surviving node of the old cluster
+	// cannot mistake it for a peer.
 	dir, err := openDirectory(config.Dir, "", raft.ServerID(rand.Text()))
 	if err != nil {
 		return nil, fmt.Errorf("creating a key-value store in %q: %w", config.Dir, err)
@@ -57,7 +59,8 @@ func (b *Builder) Point() Point {
 	return Point{b.files.machine.applied.index, b.files.machine.applied.revision}
 }
 
-// Load takes the state from what Snapshot.Ship wrote. If that is bad, nothing changes.
+// Load replaces the state with a snapshot that Snapshot.Ship wrote. If the
+// snapshot is damaged, nothing changes.
 func (b *Builder) Load(snapshot io.Reader) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -68,9 +71,8 @@ func (b *Builder) Load(snapshot io.Reader) error {
 	return m.Restore(io.NopCloser(snapshot))
 }
 
-// Replay applies what ShipLog wrote, as far as it follows on from the state. Entries
-// that the state has are passed over. It stops with no error at a gap, or at an
-// entry that is cut short.
+// Replay applies the entries that ShipLog wrote, skipping those that the state
+// already has. It stops with no error at a gap or a truncated entry.
 func (b *Builder) Replay(log io.Reader) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -78,7 +80,7 @@ func (b *Builder) Replay(log io.Reader) error {
 	var data []byte
 	for {
 		if _, err := io.ReadFull(in, header); err != nil {
-			return unlessEnded(err)
+			return ignoreEOF(err)
 		}
 		index, length := binary.BigEndian.Uint64(header), int(binary.BigEndian.Uint32(header[numberBytes:]))
 		if length > maxEntryBytes {
@@ -86,7 +88,7 @@ func (b *Builder) Replay(log io.Reader) error {
 		}
 		data = slices.Grow(data[:0], length)[:length]
 		if _, err := io.ReadFull(in, data); err != nil {
-			return unlessEnded(err)
+			return ignoreEOF(err)
 		}
 		if index > b.files.machine.applied.index+1 {
 			return nil
@@ -97,19 +99,19 @@ func (b *Builder) Replay(log io.Reader) error {
 	}
 }
 
-func unlessEnded(err error) error {
+func ignoreEOF(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil
 	}
 	return err
 }
 
-func (b *Builder) apply(index uint64, data []byte) ([]verdict, error) {
+func (b *Builder) apply(index uint64, data []byte) ([]callResult, error) {
 	if len(data) == 0 {
 		data = encodeEntry(nil)
 	}
-	result := b.files.machine.Apply(&raft.Log{Index: index, Term: b.files.machine.applied.term, Data: data}).(receipt)
-	return result.verdicts, result.err
+	result := b.files.machine.Apply(&raft.Log{Index: index, Term: b.files.machine.applied.term, Data: data}).(applyResult)
+	return result.results, result.err
 }
 
 // Read implements kv.Store.
@@ -120,18 +122,18 @@ func (b *Builder) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	return b.files.machine.read(query)
 }
 
-// Commit implements kv.Store, but for durability.
+// Commit implements kv.Store, except that nothing is durable until Finish.
 func (b *Builder) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 	if err := errors.Join(txn.Validate(), ctx.Err()); err != nil {
 		return 0, err
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	verdicts, err := b.apply(b.files.machine.applied.index+1, txn.Append(encodeEntry(nil)))
+	results, err := b.apply(b.files.machine.applied.index+1, txn.Append(encodeEntry(nil)))
 	if err != nil {
 		return 0, err
 	}
-	return verdicts[0].revision, verdicts[0].err
+	return results[0].revision, results[0].err
 }
 
 // Clear deletes a span of keys, and all counters.
@@ -139,13 +141,14 @@ func (b *Builder) Clear(span kv.Span) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	db := b.files.machine.db
-	defer b.files.machine.recent.reset(b.files.machine.applied.revision)
+	defer b.files.machine.recordCache.reset(b.files.machine.applied.revision)
 	lower, upper := spanBounds(span.Start, span.End)
 	return errors.Join(db.DeleteRange(lower, upper, pebble.NoSync), db.DeleteRange([]byte{counterSpace}, []byte{counterSpace + 1}, pebble.NoSync))
 }
 
-// BeginIncarnation has revisions and terms go on from the start of a later incarnation.
-// The outcome of every transaction that began before is then unknown.
+// BeginIncarnation moves the revision and the Raft term forward to the first of
+// a later incarnation. The outcome of every transaction that began earlier is
+// then unknown.
 func (b *Builder) BeginIncarnation(incarnation model.Incarnation) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -153,7 +156,8 @@ func (b *Builder) BeginIncarnation(incarnation model.Incarnation) error {
 	if first <= uint64(m.applied.revision) {
 		return fmt.Errorf("the store is past the start of incarnation %d", incarnation)
 	}
-	// The log begins past its first entry, so that a node which joins is sent the state.
+	// The index skips ahead, so that the log never starts at entry 1. A node that
+	// joins is then sent a snapshot, which has the restored state.
 	at := position{index: m.applied.index + 2, term: first, revision: kv.Revision(first), floor: kv.Revision(first)}
 	return errors.Join(
 		m.db.DeleteRange(outcomeKey(0), outcomeKey(math.MaxUint64), pebble.NoSync),
@@ -167,7 +171,7 @@ func (b *Builder) Finish() error {
 	defer b.mu.Unlock()
 	s := b.files
 	at := s.machine.applied
-	members := append(binary.BigEndian.AppendUint64(nil, at.index), raft.EncodeConfiguration(Config{}.founders(s.self))...)
+	members := append(binary.BigEndian.AppendUint64(nil, at.index), raft.EncodeConfiguration(Config{}.initialMembers(s.self))...)
 	err := errors.Join(
 		s.machine.err(),
 		s.machine.db.Set([]byte{memberSpace}, members, pebble.NoSync),

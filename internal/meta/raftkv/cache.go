@@ -8,23 +8,26 @@ import (
 )
 
 const (
-	// Pebble counts its memtables against the cache, and cuts it into four shards for each processor.
+	// Pebble counts its memtables against the cache, and splits the cache into
+	// four shards for each processor.
 	minCacheBytes, cacheBytesPerProcessor = 48 << 20, 8 << 20
 	maxCacheBytes                         = 16 << 30
 	cacheStepBytes                        = 16 << 20
-	// The cache has a byte for so many of the state. Filters and indexes take about a
-	// twentieth, and a lookup that finds them evicted must read them whole.
+	// The cache grows by one byte for each stateBytesPerCacheByte of state.
+	// Filters and indexes take about a twentieth of the state, and a lookup that
+	// finds them evicted must read them whole.
 	stateBytesPerCacheByte = 8
 )
 
-// A cache grows and shrinks with the state. Pebble's has a fixed size, so it is made
-// as large as it may get, and most of it is kept reserved.
+// A cache is a Pebble block cache that grows and shrinks with the state. Pebble
+// cannot resize a cache, so it is created at its maximum size, and the part
+// that should not be used yet is reserved.
 type cache struct {
 	*pebble.Cache
 	maxBytes uint64
 
 	mu sync.Mutex
-	// reserved has a function that releases each step.
+	// reserved has one release function for each cacheStepBytes that is reserved.
 	reserved []func()
 }
 

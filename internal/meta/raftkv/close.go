@@ -8,10 +8,11 @@ import (
 	"github.com/flatstore/flatstore/internal/base"
 )
 
-// stuckClosePatience is how long Close waits for a node that is known to be stuck.
-const stuckClosePatience = time.Second
+// stuckCloseTimeout is how long Close waits if the disk is known to be hung.
+const stuckCloseTimeout = time.Second
 
-// enter keeps the files open until leave. It does not wait behind a Close that hangs.
+// enter keeps Close from closing the files until leave is called. Once Close
+// has begun, enter fails at once, even if Close hangs.
 func (s *Store) enter() error {
 	if !s.closeMutex.TryRLock() {
 		return errClosed
@@ -33,27 +34,28 @@ func (s *Store) leave() { s.closeMutex.RUnlock() }
 // disk answers or the process ends.
 func (s *Store) Close() error {
 	s.closeOnce.Do(func() {
-		patience := max(s.stallTimeout, DefaultStallTimeout)
+		timeout := max(s.stallTimeout, DefaultStallTimeout)
 		if s.stalled.Load() {
-			patience = stuckClosePatience
+			timeout = stuckCloseTimeout
 		}
 		s.cancel()
 		closed := make(chan error, 1)
 		go func() { closed <- s.release() }()
 		select {
 		case s.closeErr = <-closed:
-		case <-time.After(patience):
+		case <-time.After(timeout):
 			s.transport.muted.Store(true)
 			s.closeErr = errors.Join(s.transport.Close(), fmt.Errorf(
-				"the key-value store in %q did not close in %v, and its disk may be hung: %w", s.dir.path(""), patience, base.ErrUnavailable))
+				"the key-value store in %q did not close in %v, and its disk may be hung: %w", s.dir.path(""), timeout, base.ErrUnavailable))
 		}
 	})
 	return s.closeErr
 }
 
-// release closes as much as was opened.
+// release closes whatever Open got as far as opening.
 func (s *Store) release() (err error) {
-	// Raft leaves some futures unanswered when it shuts down, so all that wait on one must finish first.
+	// Raft leaves some futures unanswered when it shuts down, so the goroutines
+	// that wait on futures must finish first.
 	s.workers.Wait()
 	s.closeMutex.Lock()
 	defer s.closeMutex.Unlock()
@@ -62,7 +64,7 @@ func (s *Store) release() (err error) {
 	if s.raft != nil {
 		err = s.raft.Shutdown().Error()
 		s.probes.Wait()
-		// The flush only spares the next start a replay.
+		// The flush is optional: it saves the next start from replaying the log.
 		if s.machine.err() == nil {
 			err = errors.Join(err, s.machine.db.flush())
 		}

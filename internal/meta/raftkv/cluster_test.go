@@ -188,7 +188,7 @@ func TestFarBehindFollowerCatchesUpFromASnapshot(t *testing.T) {
 		_, revision := addOne(t, rest)
 		for _, node := range rest {
 			node.awaitRevision(t, revision)
-			must(t, node.cut())
+			must(t, node.compactLog())
 		}
 	}
 	nodes.connect()

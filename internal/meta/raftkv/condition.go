@@ -7,39 +7,41 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
-// A severity says how unfit a node is to lead. The values are sent.
+// A severity says how unfit a node is to lead, from best to worst. Nodes send
+// these numbers to each other, so they must not change.
 type severity int
 
 const (
-	well severity = iota
+	healthy severity = iota
 	// lowOnSpace is only a warning.
 	lowOnSpace
-	// shortOfSpace is too near to outOfSpace to be given the lead.
+	// shortOfSpace is a warning too, but the node is so nearly full that
+	// leadership is not transferred to it.
 	shortOfSpace
-	// outOfSpace has the catalog refuse new names.
+	// outOfSpace makes the catalog refuse new objects while this node leads.
 	outOfSpace
 	damaged
 	stuck
 )
 
-// A condition is what a node says of itself. The zero value is that of one that is well.
+// A condition is a node's report of its own health. The zero value is healthy.
 type condition struct {
 	Severity severity `json:"severity"`
 	Cause    string   `json:"cause"`
 	Advice   string   `json:"advice"`
 }
 
-// encode returns nil for a node that is well.
+// encode returns nil for a healthy node.
 func (c condition) encode() []byte {
-	if c.Severity == well {
+	if c.Severity == healthy {
 		return nil
 	}
 	report, _ := json.Marshal(c) // Numbers and strings cannot fail.
 	return report
 }
 
-// decodeCondition takes anything but a report to mean that the node is well.
-// An older release has only its address in that place.
+// decodeCondition treats text that is not a report as healthy: an older release
+// sends its address in the same field.
 func decodeCondition(report string) (c condition) {
 	if json.Unmarshal([]byte(report), &c) != nil {
 		return condition{}
@@ -47,7 +49,7 @@ func decodeCondition(report string) (c condition) {
 	return c
 }
 
-// diagnose returns the worst that is wrong with this node.
+// diagnose returns this node's most severe problem.
 func (s *Store) diagnose(stalled bool) condition {
 	c := s.damageCondition()
 	switch failure := s.machine.err(); {
@@ -56,20 +58,20 @@ func (s *Store) diagnose(stalled bool) condition {
 		c.Severity = stuck
 	case failure != nil:
 		c = condition{stuck, fmt.Sprintf("Its store has stopped: %v.", failure), "Check its disk and the free space on it, and restart this metaserver."}
-	case stalled && s.vitals.descriptors.exhausted():
+	case stalled && s.diskHealth.descriptors.exhausted():
 		c = condition{stuck, "It has run out of file descriptors, and cannot open the catalog's files.",
 			"Raise its limit on open files (LimitNOFILE, or ulimit -n), and restart this metaserver."}
 	case stalled:
 		c = condition{stuck, fmt.Sprintf("The disk that holds %s has not answered for %v.", s.dir.path(""), s.stallTimeout),
 			"Check that disk and the kernel's log. The metaserver goes on by itself when the disk answers; stop no other metaserver until then."}
-	case c.Severity == well:
+	case c.Severity == healthy:
 		c = s.spaceCondition()
 	}
 	return c
 }
 
 func (s *Store) damageCondition() condition {
-	cause := s.vitals.damage.describe(s.stallTimeout)
+	cause := s.diskHealth.damage.describe(s.stallTimeout)
 	if cause == "" {
 		return condition{}
 	}
@@ -86,10 +88,10 @@ func (s *Store) repairAdvice() string {
 }
 
 func (s *Store) spaceCondition() condition {
-	space := s.vitals.space.last()
+	space := s.diskHealth.space.last()
 	c := condition{Severity: space.severity(), Advice: "Free some space on that file system, or enlarge it."}
 	switch c.Severity {
-	case well:
+	case healthy:
 		return condition{}
 	case outOfSpace:
 		c.Cause = fmt.Sprintf("The file system that holds %s is full, with %s left. Uploads are refused while this metaserver leads, and it stops if the rest is used up.",

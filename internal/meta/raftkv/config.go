@@ -39,9 +39,9 @@ type Config struct {
 	// ElectionTimeout is how long a leader may be silent before it is replaced.
 	// The default is one second.
 	ElectionTimeout time.Duration
-	// StallTimeout is how long one read or write of the disk, or one commit, may
-	// take. Past it calls fail with base.ErrUnavailable, and a node whose disk is at
-	// fault leaves the lead to others until the disk answers.
+	// StallTimeout is how long one disk read, disk write or commit may take.
+	// After that, calls fail with base.ErrUnavailable, and a node whose own disk
+	// is hung gives up leadership until the disk responds.
 	StallTimeout time.Duration
 	// MemoryBytes bounds the caches and memtables. With zero, the cache grows with the state, up to 16 GiB.
 	MemoryBytes int64
@@ -53,18 +53,18 @@ type Peer struct {
 	Address raft.ServerAddress
 }
 
-// tuning is what no operator chooses.
+// tuning holds the settings that operators cannot change. Tests override them.
 type tuning struct {
 	// stateFS holds the Pebble database, the tail of the log and incoming snapshots.
 	stateFS vfs.FS
-	// windowTxns is the number of outcomes remembered. It decides what a log
-	// entry does, so it is part of the format.
+	// windowTxns is how many transaction outcomes are remembered. It affects the
+	// result of applying an entry, so it is part of the stored format.
 	windowTxns int
-	// The log is cut each time it has grown by either of these. They bound the
-	// work of a restart, and the part of the log's memory map that is resident.
-	cutEntries, cutBytes int64
-	// recentBytes is the size of each of the two generations of records in memory.
-	recentBytes int
+	// The log is compacted each time it has grown by either of these. They bound
+	// the replay at a restart, and the resident part of bbolt's memory map.
+	compactEntries, compactBytes int64
+	// recordCacheBytes is the size of each of the recordCache's two generations.
+	recordCacheBytes int
 	// These are the most that one of Pebble's memtables, and its cache, grow to.
 	memtableBytes, maxCacheBytes uint64
 	// diskUsage measures the directory's file system.
@@ -73,7 +73,7 @@ type tuning struct {
 
 func defaultTuning() tuning {
 	return tuning{
-		stateFS: vfs.Default, windowTxns: 1 << 18, cutEntries: 4096, cutBytes: 3 << 20, recentBytes: 6 << 20,
+		stateFS: vfs.Default, windowTxns: 1 << 18, compactEntries: 4096, compactBytes: 3 << 20, recordCacheBytes: 6 << 20,
 		memtableBytes: memtableBytes, maxCacheBytes: maxCacheBytes, diskUsage: vfs.Default.GetDiskUsage,
 	}
 }
@@ -100,8 +100,8 @@ func (c Config) validate() error {
 	return nil
 }
 
-// founders returns the first configuration of a new cluster.
-func (c Config) founders(self Peer) raft.Configuration {
+// initialMembers returns the first configuration of a new cluster.
+func (c Config) initialMembers(self Peer) raft.Configuration {
 	peers := c.Peers
 	if len(peers) == 0 {
 		peers = []Peer{self}
@@ -124,7 +124,8 @@ func (s *Store) raftConfig() *raft.Config {
 	config.PreVoteDisabled = !s.transport.hasPreVote()
 	config.ShutdownOnRemove = false
 	config.NoLegacyTelemetry = true
-	// The state is already on disk, and the store decides when to cut the log.
+	// The state is already on disk, and the store decides when to compact the
+	// log.
 	config.NoSnapshotRestoreOnStart = true
 	config.SnapshotThreshold = math.MaxUint64
 	config.SnapshotInterval = 24 * time.Hour

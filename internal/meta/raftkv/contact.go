@@ -7,10 +7,11 @@ import (
 	"go.uber.org/zap"
 )
 
-// contact is which peers have stopped answering this node's heartbeats, while it leads.
+// contact tracks, on the leader, which peers have stopped answering heartbeats.
 type contact struct{ silent sync.Map }
 
-// observer notes the changes as Raft makes them. It wants none of them queued.
+// observer updates c inside Raft's filter callback. The filter returns false,
+// so Raft queues no observations.
 func (c *contact) observer(logger *zap.Logger) *raft.Observer {
 	return raft.NewObserver(nil, false, func(observation *raft.Observation) bool {
 		switch seen := observation.Data.(type) {
@@ -26,7 +27,8 @@ func (c *contact) observer(logger *zap.Logger) *raft.Observer {
 	})
 }
 
-// Silent returns the voters that do not answer this node, if it leads.
+// Silent returns the voters that do not answer this node's heartbeats. It is
+// empty unless this node leads.
 func (s *Store) Silent() (silent []Peer) {
 	for _, voter := range s.voters() {
 		if _, ok := s.contact.silent.Load(voter.ID); ok {

@@ -107,7 +107,7 @@ func TestAcknowledgedCommitsSurvivePowerCuts(t *testing.T) {
 			txn, revision := addOne(t, store)
 			revisions[txn] = revision
 			if random.IntN(3) == 0 {
-				must(t, store.cut())
+				must(t, store.compactLog())
 			}
 		}
 		store = store.restart(t, store.image(t, random))
@@ -125,7 +125,7 @@ func TestPowerCutAtAnyPointOfALogCutLosesNothing(t *testing.T) {
 	for range 5 {
 		addOne(t, store)
 	}
-	images := store.imagesDuring(t, rand.New(rand.NewPCG(seed, 0)), func() { must(t, store.cut()) })
+	images := store.imagesDuring(t, rand.New(rand.NewPCG(seed, 0)), func() { must(t, store.compactLog()) })
 	expect(t, "entries left in the log", logEntries(t, store.Store), 1)
 	for i, image := range images {
 		store = store.restart(t, image)
@@ -141,7 +141,7 @@ func TestRestartReplaysOnlyWhatWasNotFlushed(t *testing.T) {
 	must(t, store.machine.db.flush())
 	addOne(t, store)
 	store = store.restart(t, store.image(t, rand.New(rand.NewPCG(0, 0))))
-	expect(t, "entries applied, with the barrier", store.machine.growth.entries.Load(), 2)
+	expect(t, "entries applied, with the barrier", store.machine.logGrowth.entries.Load(), 2)
 }
 
 // snapshotOfFifty streams a state whose counter is 50.

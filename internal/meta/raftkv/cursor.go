@@ -8,7 +8,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A cursor reads one unchanging state. What it returns is valid until it moves.
+// A cursor reads a consistent snapshot of the state. The bytes that it returns
+// are valid until it moves.
 type cursor struct {
 	*pebble.Iterator
 	key []byte
@@ -30,8 +31,9 @@ func (c *cursor) get(space byte, name []byte) (record []byte, found bool, err er
 	return record, true, pebbleError(err)
 }
 
-// checked returns a record that opens with a number, or nothing if it is absent.
-func (c *cursor) checked(space byte, name []byte) ([]byte, error) {
+// checkedRecord returns a whole record, after checking that it is long enough to
+// start with a number. It returns nil if the record is absent.
+func (c *cursor) checkedRecord(space byte, name []byte) ([]byte, error) {
 	record, found, err := c.get(space, name)
 	if found && err == nil {
 		_, _, err = splitNumber(record)
@@ -39,8 +41,9 @@ func (c *cursor) checked(space byte, name []byte) ([]byte, error) {
 	return record, err
 }
 
-// numbered returns a record that opens with a number, which is 0 if it is absent.
-func (c *cursor) numbered(space byte, name []byte) (number uint64, rest []byte, err error) {
+// numberedRecord returns the number that starts a record, and the rest of the record.
+// The number is 0 if the record is absent.
+func (c *cursor) numberedRecord(space byte, name []byte) (number uint64, rest []byte, err error) {
 	record, found, err := c.get(space, name)
 	if err != nil || !found {
 		return 0, nil, err
@@ -56,11 +59,11 @@ func (c *cursor) position() (position, error) {
 	return decodePosition(record)
 }
 
-// answer fills in all of a result but its revision.
+// answer runs a query. It leaves the result's Revision unset.
 func (c *cursor) answer(query kv.Query) (result kv.Result, err error) {
 	result.Entries = make([]kv.Entry, len(query.Keys))
 	for i, key := range query.Keys {
-		revision, value, err := c.numbered(keySpace, key)
+		revision, value, err := c.numberedRecord(keySpace, key)
 		if err != nil {
 			return kv.Result{}, err
 		}
@@ -69,7 +72,7 @@ func (c *cursor) answer(query kv.Query) (result kv.Result, err error) {
 	}
 	result.Counters = make([]int64, len(query.Counters))
 	for i, counter := range query.Counters {
-		amount, _, err := c.numbered(counterSpace, counter)
+		amount, _, err := c.numberedRecord(counterSpace, counter)
 		if err != nil {
 			return kv.Result{}, err
 		}

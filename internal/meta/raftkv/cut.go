@@ -7,15 +7,15 @@ import (
 	"go.uber.org/zap"
 )
 
-// growth measures what was applied since the log was last cut. No timer is
-// involved, so an idle store does nothing.
-type growth struct {
+// logGrowth counts what was applied since the log was last compacted, and signals
+// due at either limit. There is no timer, so an idle store does nothing.
+type logGrowth struct {
 	limitEntries, limitBytes int64
 	entries, bytes           atomic.Int64
 	due                      chan struct{}
 }
 
-func (g *growth) add(entryBytes int) {
+func (g *logGrowth) add(entryBytes int) {
 	g.entries.Add(1)
 	g.bytes.Add(int64(entryBytes))
 	if g.reached() {
@@ -26,35 +26,36 @@ func (g *growth) add(entryBytes int) {
 	}
 }
 
-func (g *growth) reached() bool {
+func (g *logGrowth) reached() bool {
 	return g.entries.Load() >= g.limitEntries || g.bytes.Load() >= g.limitBytes
 }
 
-func (s *Store) cutWhenDue() {
-	growth := s.machine.growth
+func (s *Store) compactWhenDue() {
+	logGrowth := s.machine.logGrowth
 	for {
 		select {
 		case <-s.ctx.Done():
 			return
-		case <-growth.due:
+		case <-logGrowth.due:
 		}
-		if !growth.reached() {
+		if !logGrowth.reached() {
 			continue
 		}
-		err := s.cut()
+		err := s.compactLog()
 		if err != nil && s.ctx.Err() == nil {
 			s.logger.Warn("the log could not be cut", zap.Error(err))
 		}
 	}
 }
 
-// cut flushes the state and shortens the log. With peers it keeps the entries
-// since the cut before, so that a follower a little behind needs no snapshot.
-func (s *Store) cut() error {
-	s.cutting.Lock()
-	defer s.cutting.Unlock()
-	s.machine.growth.entries.Store(0)
-	kept, err := s.firstToKeep(s.machine.growth.bytes.Swap(0))
+// compactLog flushes the state and deletes the log entries that it covers. A
+// node with peers keeps the entries since the previous compaction, so that a
+// follower that is slightly behind needs no snapshot.
+func (s *Store) compactLog() error {
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	s.machine.logGrowth.entries.Store(0)
+	kept, err := s.firstToKeep(s.machine.logGrowth.bytes.Swap(0))
 	if err != nil {
 		return err
 	}
@@ -66,13 +67,15 @@ func (s *Store) cut() error {
 			return err
 		}
 		config.TrailingLogs += max(s.raft.LastIndex(), previous) - previous
-		// Raft counts from the end, which moves. A snapshot that is opened during this cut needs its last entry kept.
+		// Raft counts TrailingLogs from the end of the log, which keeps moving, so
+		// the limit is also given as an index. A snapshot that is opened during
+		// this compaction needs its last entry kept.
 		kept = max(1, min(cmp.Or(kept, previous), previous))
 	}
 	if err := s.raft.ReloadConfig(config); err != nil {
 		return err
 	}
-	s.log.kept.Store(kept)
-	defer s.log.kept.Store(0)
+	s.log.keepFrom.Store(kept)
+	defer s.log.keepFrom.Store(0)
 	return s.raft.Snapshot().Error()
 }

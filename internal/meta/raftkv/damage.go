@@ -11,23 +11,23 @@ import (
 )
 
 const (
-	// Pebble tries a failed compaction again within 30 s, so errors that have
-	// stopped for errorsEndAfter are over.
+	// Pebble retries a failed compaction within 30 s, so a fault that has caused
+	// no error for errorsEndAfter is over.
 	errorsEndAfter = 2 * time.Minute
 	// retryPause delays a read that fails again. Pebble repeats a compaction of
 	// level 0 at once, and would spend a whole processor on that.
 	retryPause = 250 * time.Millisecond
-	// lastingErrors is how many it takes to tell a fault from an accident.
+	// lastingErrors is how many errors in a run make a fault persistent.
 	lastingErrors = 3
 )
 
-// damage is what has been found wrong with the files of a node that can still
-// run. The zero value is ready to use.
+// damage records the corruption and I/O errors found in the files of a node
+// that can still run. The zero value is ready to use.
 type damage struct {
 	mu sync.Mutex
 	// tables has the paths of Pebble's files that are damaged, and still in use.
 	tables map[string]bool
-	// entry is the last in the log that could not be read, or 0.
+	// entry is the highest log index that could not be read, or 0.
 	entry uint64
 
 	// These describe the latest run of errors in reading or compacting tables.
@@ -36,7 +36,7 @@ type damage struct {
 	lastErr             error
 }
 
-// foundTable reports whether the damage is news.
+// foundTable records a damaged table, and reports whether it was unknown.
 func (d *damage) foundTable(path string) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -80,17 +80,18 @@ func (d *damage) failed(err error, now time.Time) bool {
 	return d.failures == 1
 }
 
-// describe returns a sentence, or nothing if all is well. Errors count once they have gone on for patience.
-func (d *damage) describe(patience time.Duration) string {
+// describe returns a sentence for the operator, or "" if nothing is damaged.
+// I/O errors count only once they have gone on for minDuration.
+func (d *damage) describe(minDuration time.Duration) string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	lasting := d.failures >= lastingErrors && d.lastFail.Sub(d.firstFail) >= patience && time.Since(d.lastFail) <= errorsEndAfter
+	lasting := d.failures >= lastingErrors && d.lastFail.Sub(d.firstFail) >= minDuration && time.Since(d.lastFail) <= errorsEndAfter
 	switch {
 	case len(d.tables) > 0:
 		return fmt.Sprintf("Its copy of the catalog is damaged, in %s.", slices.Min(slices.Collect(maps.Keys(d.tables))))
 	case d.entry != 0:
 		return fmt.Sprintf("Its log is damaged, at entry %d of %s.", d.entry, logName)
-	// A file system that is full is reported as that, and has another cure.
+	// A full file system is not damage: spaceCondition reports it.
 	case lasting && !errors.Is(d.lastErr, syscall.ENOSPC):
 		return fmt.Sprintf("Its copy of the catalog keeps failing to be read or compacted: %v.", d.lastErr)
 	}

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// A memtable starts small and grows to this, which holds what the log gains
-	// between two cuts.
+	// A memtable starts small and grows to this, which holds all that is applied
+	// between two compactions of the log.
 	memtableBytes   = 8 << 20
 	bloomBitsPerKey = 10
 
@@ -41,7 +41,7 @@ func pebbleOptions(files watchedFS, logger *zap.Logger, failure *failure) *pebbl
 		L0CompactionThreshold:       6,
 		L0StopWritesThreshold:       24,
 		MaxOpenFiles:                maxOpenTables(),
-		EventListener:               pebbleEvents(logger, failure, &files.vitals.damage),
+		EventListener:               pebbleEvents(logger, failure, &files.diskHealth.damage),
 	}
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(bloomBitsPerKey) // The other levels inherit it.
 	// A queued ingestion relies on the write-ahead log to be durable.
@@ -59,10 +59,11 @@ func pebbleEvents(logger *zap.Logger, failure *failure, damage *damage) *pebble.
 				_ = failure.fail(fmt.Errorf("flushing the state: %w", info.Err))
 			}
 		},
-		// The default ends the process. Only the reads that meet the damage need fail.
+		// Pebble's default handler ends the process. With this one, only the reads
+		// that touch the damaged table fail.
 		DataCorruption: func(info pebble.DataCorruptionInfo) {
-			news := damage.foundTable(info.Path)
-			if news {
+			isNew := damage.foundTable(info.Path)
+			if isNew {
 				logger.Error("the state is damaged", zap.String("path", info.Path), zap.Error(info.Details))
 			} else {
 				time.Sleep(retryPause)
@@ -70,8 +71,8 @@ func pebbleEvents(logger *zap.Logger, failure *failure, damage *damage) *pebble.
 		},
 		TableDeleted: func(info pebble.TableDeleteInfo) { damage.deletedTable(info.Path) },
 		BackgroundError: func(err error) {
-			news := damage.failed(err, time.Now())
-			if news {
+			isNew := damage.failed(err, time.Now())
+			if isNew {
 				logger.Error("the state's background work has failed", zap.Error(err))
 			}
 		},
@@ -110,7 +111,7 @@ func openDatabase(dir *directory, files watchedFS, tuning tuning, logger *zap.Lo
 func (db database) initialize(identity []byte) error {
 	return errors.Join(
 		db.Set([]byte{identitySpace}, identity, pebble.NoSync),
-		db.Set([]byte{positionSpace}, origin().encode(), pebble.NoSync),
+		db.Set([]byte{positionSpace}, emptyPosition().encode(), pebble.NoSync),
 		db.flush())
 }
 

@@ -29,12 +29,13 @@ const (
 	incomingName = "incoming"
 )
 
-// A directory is the locked home of one node.
+// A directory is one node's data directory, locked with flock.
 //
-// A creation that was cut short must be started again, but a store that has
-// lost a file must never be. So the format file is written first, under the
-// name CREATING, and takes its real name only once the log and the state are
-// durable. Nothing is erased unless CREATING is there.
+// After a crash during creation, the files must be erased and made again. But a
+// finished store that has lost a file must never be erased. To tell the two
+// apart, the format file is first written as CREATING, and is renamed to FORMAT
+// only once the log and the state are durable. Nothing is erased unless
+// CREATING exists.
 type directory struct {
 	handle *os.File
 	id     string
@@ -64,7 +65,9 @@ func refuseNewer(text string) error {
 	return nil
 }
 
-// openDirectory insists on a node's ID, unless that is empty. A new directory then takes the fallback.
+// openDirectory creates or locks a directory. If node is set, the directory
+// must belong to that node. If node is empty, a new directory gets the ID
+// fallback.
 func openDirectory(path string, node, fallback raft.ServerID) (*directory, error) {
 	if err := makeDirectory(filepath.Clean(path)); err != nil {
 		return nil, err

@@ -16,14 +16,16 @@ import (
 )
 
 const (
-	// A dump keeps its state on disk, so those that are under way are few, and none is left for long.
-	maxDumps     = 8
-	dumpPatience = 5 * time.Minute
+	// Each dump holds a Pebble snapshot, which keeps disk space from being freed.
+	// So open dumps are limited in number, and expire when left idle.
+	maxDumps        = 8
+	dumpIdleTimeout = 5 * time.Minute
 
 	dumpPageBytes = 1 << 20
 )
 
-// A cursor is the id of a dump, and then the Pebble key at which it goes on.
+// A dumpID names an open dump. DumpPage's cursor is a dumpID followed by the
+// next Pebble key to read.
 type dumpID [8]byte
 
 // dumps holds a snapshot for each dump under way. The zero value is ready to use.
@@ -77,7 +79,7 @@ func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err e
 	if d == nil {
 		return nil, nil, fmt.Errorf("%w: the dump was left for too long, or its metaserver no longer leads", base.ErrRefused)
 	}
-	d.expiry.Reset(dumpPatience)
+	d.expiry.Reset(dumpIdleTimeout)
 	records, from, err = d.page(from)
 	if err != nil || from == nil {
 		return records, nil, errors.Join(err, s.dumps.end(id))
@@ -87,14 +89,14 @@ func (s *Store) dumpPage(cursor []byte) (records []kv.Record, next []byte, err e
 
 func (d *dumps) begin(db database) (cursor []byte, err error) {
 	if len(d.open) == maxDumps {
-		return nil, fmt.Errorf("%w: %d dumps are under way, or were left in the last %v", base.ErrRefused, maxDumps, dumpPatience)
+		return nil, fmt.Errorf("%w: %d dumps are under way, or were left in the last %v", base.ErrRefused, maxDumps, dumpIdleTimeout)
 	}
 	if d.open == nil {
 		d.open = map[dumpID]*dump{}
 	}
 	var id dumpID
 	rand.Read(id[:])
-	d.open[id] = &dump{state: db.NewSnapshot(), expiry: time.AfterFunc(dumpPatience, func() {
+	d.open[id] = &dump{state: db.NewSnapshot(), expiry: time.AfterFunc(dumpIdleTimeout, func() {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		_ = d.end(id) // Nobody is left to tell.
@@ -121,7 +123,8 @@ func (d *dumps) close() (err error) {
 	return err
 }
 
-// page relies on the counters and the keys being neighbours.
+// page reads counters and keys with one iterator, since no other key space lies
+// between them.
 func (d *dump) page(from []byte) (records []kv.Record, next []byte, err error) {
 	iterator, err := d.state.NewIter(&pebble.IterOptions{LowerBound: []byte{counterSpace}, UpperBound: []byte{keySpace + 1}})
 	if err != nil {

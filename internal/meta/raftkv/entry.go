@@ -25,7 +25,8 @@ func encodeEntry(calls []call) []byte {
 	return data
 }
 
-// decodeEntry visits each transaction in turn. It is valid only during its visit.
+// decodeEntry calls visit for each transaction of an entry. The transaction is
+// valid only during that call.
 func decodeEntry(data []byte, visit func(*kv.Txn) error) (err error) {
 	if len(data) == 0 || data[0] < entryVersion {
 		return corrupt("the entry has no version")

@@ -37,7 +37,8 @@ func (s *Store) notLeader() error {
 	return &base.NotLeaderError{Leader: string(leader.Address)}
 }
 
-// raftError gives an error of Raft an identity that callers know.
+// raftError converts an error from Raft to a *base.NotLeaderError, or wraps it
+// in base.ErrUnavailable.
 func (s *Store) raftError(err error) error {
 	switch {
 	case err == nil:
@@ -49,7 +50,7 @@ func (s *Store) raftError(err error) error {
 	}
 }
 
-// pebbleError does the same for an error of Pebble.
+// pebbleError wraps Pebble's corruption errors in base.ErrCorrupt.
 func pebbleError(err error) error {
 	if err != nil && pebble.IsCorruptionError(err) {
 		return fmt.Errorf("%w: %w", err, base.ErrCorrupt)

@@ -9,10 +9,10 @@ import (
 	"github.com/flatstore/flatstore/internal/base"
 )
 
-// A failure is set for good when the log or the state cannot be written, or an
-// entry cannot be applied. Going on would part this node from the others, and
-// neither Raft nor Pebble can wait for a disk to recover: one panics, and the
-// other stalls every write.
+// A failure is the fatal error that stops a node: the log or the state cannot
+// be written, or an entry cannot be applied. It is never cleared. Carrying on
+// would make this node's state diverge from the others', and neither library
+// can wait for a disk to recover: Raft panics, and Pebble stalls every write.
 type failure struct {
 	logger *zap.Logger
 	cause  atomic.Pointer[error]

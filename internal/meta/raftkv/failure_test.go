@@ -38,7 +38,7 @@ func TestAStateThatCannotBeFlushedStopsTheStoreAndLosesNothing(t *testing.T) {
 	store := openStore(t, config, tuning)
 	_, revision := addOne(t, store)
 	files.full.Store(true)
-	if store.cut() == nil {
+	if store.compactLog() == nil {
 		t.Fatal("the log was cut")
 	}
 	_, err := store.Read(t.Context(), kv.Query{})
@@ -67,7 +67,7 @@ func TestALateSnapshotCutsNothingThatIsNotFlushed(t *testing.T) {
 	leader.Connect(address, transport)
 	store := openStore(t, Config{Dir: dir, Transport: transport}, tuning)
 	addOne(t, store)
-	must(t, store.cut())
+	must(t, store.compactLog())
 	for range 20 {
 		addOne(t, store)
 	}

@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	// descriptorPatience is how long a file waits to be opened. After that the
-	// store stops, and a restart closes whatever holds the descriptors.
-	descriptorPatience = time.Minute
-	descriptorPause    = 20 * time.Millisecond
+	// descriptorTimeout is how long an open is retried while the process has no
+	// file descriptors. After that the store stops, and the restart frees them.
+	descriptorTimeout = time.Minute
+	descriptorPause   = 20 * time.Millisecond
 )
 
 // descriptors counts the calls that wait for a file descriptor.
@@ -34,28 +34,30 @@ func maxOpenTables() int {
 	return int(min(pebbleDefault, limit.Cur/4))
 }
 
-// A watchedFS is the state's file system. It times reads and writes, and waits out a
-// shortage of file descriptors, which Pebble would take for the failure of the disk.
+// A watchedFS is the file system that Pebble uses. It times reads and writes
+// for the watchdog. It also retries when file descriptors run out, which Pebble
+// would treat as a failed disk.
 //
-// Flushes of tables are not timed. They are large, so a busy disk may take long,
-// and nothing waits for them until an entry cannot be applied.
+// Syncs of tables are not timed: they are large, so a busy disk may be slow. If
+// one hangs, applying entries stalls in the end, and that is timed.
 type watchedFS struct {
 	vfs.FS
 	// ctx ends when the store closes.
-	ctx    context.Context
-	vitals *vitals
+	ctx        context.Context
+	diskHealth *diskHealth
 }
 
-// withDescriptor repeats a call that failed for want of a descriptor, and so did nothing.
-func withDescriptor[T any](f watchedFS, timed *watch, call func() (T, error)) (T, error) {
+// withDescriptor runs call, and retries while it fails with EMFILE or ENFILE.
+// Such a call has done nothing, so it is safe to repeat.
+func withDescriptor[T any](f watchedFS, timed *hangDetector, call func() (T, error)) (T, error) {
 	defer timed.end(timed.begin())
 	result, err := call()
 	if !outOfDescriptors(err) {
 		return result, err
 	}
-	f.vitals.descriptors.waiting.Add(1)
-	defer f.vitals.descriptors.waiting.Add(-1)
-	for deadline := time.Now().Add(descriptorPatience); outOfDescriptors(err) && time.Now().Before(deadline) && f.ctx.Err() == nil; {
+	f.diskHealth.descriptors.waiting.Add(1)
+	defer f.diskHealth.descriptors.waiting.Add(-1)
+	for deadline := time.Now().Add(descriptorTimeout); outOfDescriptors(err) && time.Now().Before(deadline) && f.ctx.Err() == nil; {
 		time.Sleep(descriptorPause)
 		result, err = call()
 	}
@@ -70,47 +72,47 @@ func (f watchedFS) watched(file vfs.File, err error) (vfs.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return watchedFile{file, f.vitals}, nil
+	return watchedFile{file, f.diskHealth}, nil
 }
 
 func (f watchedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	return f.watched(withDescriptor(f, f.vitals.writes, func() (vfs.File, error) { return f.FS.Create(name, category) }))
+	return f.watched(withDescriptor(f, f.diskHealth.writes, func() (vfs.File, error) { return f.FS.Create(name, category) }))
 }
 
 func (f watchedFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
-	return f.watched(withDescriptor(f, f.vitals.reads, func() (vfs.File, error) { return f.FS.Open(name, options...) }))
+	return f.watched(withDescriptor(f, f.diskHealth.reads, func() (vfs.File, error) { return f.FS.Open(name, options...) }))
 }
 
 func (f watchedFS) OpenDir(name string) (vfs.File, error) {
-	return withDescriptor(f, f.vitals.writes, func() (vfs.File, error) { return f.FS.OpenDir(name) })
+	return withDescriptor(f, f.diskHealth.writes, func() (vfs.File, error) { return f.FS.OpenDir(name) })
 }
 
 func (f watchedFS) List(dir string) ([]string, error) {
-	return withDescriptor(f, f.vitals.writes, func() ([]string, error) { return f.FS.List(dir) })
+	return withDescriptor(f, f.diskHealth.writes, func() ([]string, error) { return f.FS.List(dir) })
 }
 
 func (f watchedFS) Unwrap() vfs.FS { return f.FS }
 
 type watchedFile struct {
 	vfs.File
-	vitals *vitals
+	diskHealth *diskHealth
 }
 
 func (f watchedFile) ReadAt(buf []byte, offset int64) (int, error) {
-	began := f.vitals.reads.begin()
+	began := f.diskHealth.reads.begin()
 	read, err := f.File.ReadAt(buf, offset)
-	f.vitals.reads.end(began)
+	f.diskHealth.reads.end(began)
 	if err == nil || errors.Is(err, io.EOF) {
 		return read, err
 	}
-	news := f.vitals.damage.failed(err, time.Now())
-	if !news {
+	isNew := f.diskHealth.damage.failed(err, time.Now())
+	if !isNew {
 		time.Sleep(retryPause)
 	}
 	return read, err
 }
 
 func (f watchedFile) Write(data []byte) (int, error) {
-	defer f.vitals.writes.end(f.vitals.writes.begin())
+	defer f.diskHealth.writes.end(f.diskHealth.writes.begin())
 	return f.File.Write(data)
 }

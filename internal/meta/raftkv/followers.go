@@ -7,27 +7,31 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// A follower is what a leader has seen of another node.
+// A follower is the leader's record of one other node.
 type follower struct {
 	// answering is false if the last request failed.
 	answering bool
 	// report is its encoded condition.
 	report string
-	// lastIndex is the end of its log, and progressed the last time that it grew or had no need to.
+	// lastIndex is the end of the follower's log. progressed is when that last
+	// grew, or was last seen to be up to date.
 	lastIndex  uint64
 	progressed time.Time
-	// goal was the end of the leader's log at goalSet. A new one is set when it is reached.
+	// goal is where the leader's log ended at the time goalSet. It is renewed
+	// when the follower reaches it, so an old goalSet means that the follower
+	// lags.
 	goal    uint64
 	goalSet time.Time
-	// snapshotIndex is that of a snapshot that it is being sent, or has just
-	// installed. It is 0 again once the follower has caught up.
+	// snapshotIndex is the index of the snapshot that the follower is receiving,
+	// or has just installed. It is 0 again once the follower has caught up.
 	snapshotIndex uint64
 	receiving     bool
 }
 
 func (f follower) condition() condition { return decodeCondition(f.report) }
 
-// followers is what this node has seen in the last term that it led. The zero value is ready to use.
+// followers holds the records for the last term in which this node led. The
+// zero value is ready to use.
 type followers struct {
 	mu   sync.Mutex
 	term uint64
@@ -49,7 +53,7 @@ func (fs *followers) update(id raft.ServerID, term uint64, change func(*follower
 	change(fs.byID[id])
 }
 
-func (fs *followers) heard(id raft.ServerID, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) {
+func (fs *followers) noteReply(id raft.ServerID, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) {
 	fs.update(id, request.Term, func(f *follower) {
 		if response.LastLog > f.lastIndex {
 			f.progressed = time.Now()
@@ -61,7 +65,7 @@ func (fs *followers) heard(id raft.ServerID, request *raft.AppendEntriesRequest,
 	})
 }
 
-func (fs *followers) missed(id raft.ServerID, term uint64) {
+func (fs *followers) noteNoReply(id raft.ServerID, term uint64) {
 	fs.update(id, term, func(f *follower) { f.answering = false })
 }
 

@@ -51,7 +51,7 @@ func TestFormatIsPinned(t *testing.T) {
 	fmt.Fprintf(&got, "frame of %d\n%s", len(tail.buf), hex.Dump(bytes.TrimRight(tail.buf, "\x00")))
 
 	var entry raft.Log
-	must(t, store.log.cutBefore(2))
+	must(t, store.log.deleteBefore(2))
 	must(t, store.log.BoltStore.GetLog(store.raft.LastIndex(), &entry))
 	fmt.Fprintf(&got, "entry %d of term %d, checksum %x\n%s", entry.Index, entry.Term, entry.Extensions, hex.Dump(entry.Data))
 

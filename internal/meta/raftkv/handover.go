@@ -6,23 +6,24 @@ import (
 	"go.uber.org/zap"
 )
 
-// handOverWhenUnfit passes the lead on while this node is full or damaged, and
-// another voter is not. With no such voter it goes on leading, since most calls
-// still work. A node that is stuck cannot do even this, and is muted instead.
+// handOverWhenUnfit transfers leadership when this node is full or damaged and
+// another voter is healthier. With no such voter it goes on leading, since most
+// calls still work. A stuck node cannot transfer leadership, so the watchdog
+// mutes its transport instead.
 func (s *Store) handOverWhenUnfit() {
 	var tried time.Time
 	s.everyTick(func() {
-		// Commits wait while it is tried, so one that fails is not repeated at once.
+		// Commits wait during a transfer, so a failed one is not retried at once.
 		if time.Since(tried) < s.stallTimeout {
 			return
 		}
 		own := s.condition.Load()
-		heir, found := s.heir(own.Severity)
+		successor, found := s.successor(own.Severity)
 		if !found {
 			return
 		}
-		s.logger.Warn("handing the lead to another metaserver", zap.String("to", string(heir.Address)), zap.String("cause", own.Cause))
-		err := s.raft.LeadershipTransferToServer(heir.ID, heir.Address).Error()
+		s.logger.Warn("handing the lead to another metaserver", zap.String("to", string(successor.Address)), zap.String("cause", own.Cause))
+		err := s.raft.LeadershipTransferToServer(successor.ID, successor.Address).Error()
 		if err != nil {
 			s.logger.Warn("the lead could not be handed over", zap.Error(err))
 		}
@@ -30,10 +31,10 @@ func (s *Store) handOverWhenUnfit() {
 	})
 }
 
-// heir returns the fittest voter that has caught up, if this node leads and
-// should not. It must be clearly fitter, or the lead would pass to and fro
+// successor returns the healthiest voter that has caught up, if this node leads and
+// should not. That voter must be clearly healthier, or leadership would bounce
 // between nodes that are all nearly full.
-func (s *Store) heir(own severity) (heir Peer, found bool) {
+func (s *Store) successor(own severity) (successor Peer, found bool) {
 	var worst severity
 	switch own {
 	case outOfSpace:
@@ -46,8 +47,8 @@ func (s *Store) heir(own severity) (heir Peer, found bool) {
 	for _, voter := range s.voters() {
 		f, known := s.follower(voter.ID)
 		if theirs := f.condition().Severity; known && f.answering && !s.farBehind(f) && theirs <= worst {
-			heir, found, worst = voter, true, theirs-1
+			successor, found, worst = voter, true, theirs-1
 		}
 	}
-	return heir, found
+	return successor, found
 }

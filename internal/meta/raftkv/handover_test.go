@@ -25,21 +25,21 @@ func TestFullLeaderHandsOverOnlyToAVoterWithRoom(t *testing.T) {
 	t.Parallel()
 	nodes := steadyCluster(t, 3)
 	leader, term := nodes[0], nodes[0].raft.CurrentTerm()
-	leader.disk.leaveFree(lowBytes - 1)
+	leader.disk.leaveFree(maxWarningBytes - 1)
 	awaitTrouble(t, nodes.leading(t), leader.self, "has only")
 
 	// One that is nearly as full would soon hand the lead back.
-	nodes[1].disk.leaveFree(tightBytes + 1)
-	nodes[2].disk.leaveFree(tightBytes - 1)
+	nodes[1].disk.leaveFree(maxReserveBytes + 1)
+	nodes[2].disk.leaveFree(maxReserveBytes - 1)
 	// A patient leader hears only the answers to its reads, and each of those needs just one.
 	awaitReport := func(n *node, words string) {
 		awaitTrouble(t, func() *Store { leader.probe(n.self, term, position{}); return leader.Store }, n.self, words)
 	}
 	awaitReport(nodes[1], "has only")
 	awaitReport(nodes[2], "is full")
-	leader.disk.leaveFree(tightBytes - 1)
+	leader.disk.leaveFree(maxReserveBytes - 1)
 	awaitTrouble(t, leader.itself, leader.self, "is full")
-	_, found := leader.heir(outOfSpace)
+	_, found := leader.successor(outOfSpace)
 	expect(t, "there is an heir", found, false)
 	result, err := leader.Read(t.Context(), kv.Query{})
 	must(t, err)

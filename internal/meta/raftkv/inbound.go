@@ -10,23 +10,25 @@ import (
 // Consumer implements raft.Transport.
 func (t *transport) Consumer() <-chan raft.RPC { return t.requests }
 
-// SetHeartbeatHandler throws Raft's handler away.
+// SetHeartbeatHandler discards Raft's fast-path heartbeat handler, because it
+// has a race.
 //
-// That handler changes the term and the role from the transport's goroutine, while
-// Raft's main loop goes on as if it had not. A leader that has been replaced then
-// stamps an entry with its successor's term. Two different entries have one index
-// and one term, which Raft never repairs. So only the main loop may see a request,
-// and answerHeartbeat keeps a slow disk from delaying heartbeats.
+// That handler changes the term and the role from the transport's goroutine,
+// unknown to Raft's main loop. A deposed leader can then stamp an entry with
+// its successor's term. Two different entries have the same index and term,
+// which Raft never repairs. So only the main loop is given requests, and
+// answerHeartbeat replies to heartbeats, so that a slow disk cannot delay them.
 func (t *transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 func isHeartbeat(request *raft.AppendEntriesRequest) bool {
 	return request.PrevLogEntry == 0 && len(request.Entries) == 0 && request.LeaderCommitIndex == 0
 }
 
-// answerHeartbeat changes nothing, and waits for nothing.
+// answerHeartbeat replies to a heartbeat without changing Raft's state and
+// without blocking.
 //
-// Success says that this node has voted in no later term. That is all that the
-// leader relies on, and it is true since Raft raises the term before it votes.
+// Success means that this node has voted in no later term. That is all that the
+// leader relies on, and it holds because Raft raises the term before it votes.
 func (s *Store) answerHeartbeat(call raft.RPC) {
 	request, ok := call.Command.(*raft.AppendEntriesRequest)
 	if !ok || s.ctx.Err() != nil {
@@ -34,17 +36,19 @@ func (s *Store) answerHeartbeat(call raft.RPC) {
 		return
 	}
 	term := s.raft.CurrentTerm()
-	// Raft hears of it later, as of any message that was delayed. Every read sends
-	// a heartbeat, so it is spared those that would tell it nothing.
-	loyal := s.raft.State() == raft.Follower && time.Since(s.raft.LastContact()) < s.electionTimeout/10
-	if request.Term > term || request.Term == term && !loyal {
+	// Raft's main loop gets a copy later, like any delayed message. Every read
+	// causes a heartbeat, so the copy is skipped if Raft has just heard from this
+	// leader.
+	heardRecently := s.raft.State() == raft.Follower && time.Since(s.raft.LastContact()) < s.electionTimeout/10
+	if request.Term > term || request.Term == term && !heardRecently {
 		select {
 		case s.transport.heartbeats <- raft.RPC{Command: new(*request), RespChan: make(chan raft.RPCResponse, 1)}:
 		default:
 		}
 	}
 	call.Respond(&raft.AppendEntriesResponse{
-		// Raft never reads the address in a response, so the report can take its place for any release.
+		// Raft never reads Addr in a response, so it can carry this node's health
+		// report, even to a leader of an older release.
 		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(s.self.ID), Addr: *s.transport.report.Load()},
 		Term:      max(term, request.Term),
 		LastLog:   s.raft.LastIndex(),
@@ -52,15 +56,16 @@ func (s *Store) answerHeartbeat(call raft.RPC) {
 	}, nil)
 }
 
-// forwardRequests passes Raft the requests that it may see, until the store closes.
-func (s *Store) forwardRequests(newcomer bool) {
+// forwardRequests passes Raft the requests that intercept does not answer,
+// until the store closes.
+func (s *Store) forwardRequests(neverVoted bool) {
 	arrivals := s.transport.Transport.Consumer()
 	for {
 		var call raft.RPC
 		select {
 		case call = <-s.transport.heartbeats:
 		case call = <-arrivals:
-			if s.intercept(call, newcomer) {
+			if s.intercept(call, neverVoted) {
 				continue
 			}
 		case <-s.ctx.Done():
@@ -76,20 +81,22 @@ func (s *Store) forwardRequests(newcomer bool) {
 }
 
 // intercept reports whether it has answered a request in Raft's place.
-func (s *Store) intercept(call raft.RPC, newcomer bool) bool {
+func (s *Store) intercept(call raft.RPC, neverVoted bool) bool {
 	switch request := call.Command.(type) {
 	case *raft.AppendEntriesRequest:
-		// Not every transport picks heartbeats out.
+		// Some transports deliver heartbeats here, and not to the heartbeat
+		// handler.
 		if isHeartbeat(request) {
 			s.answerHeartbeat(call)
 			return true
 		}
 	case *raft.RequestVoteRequest, *raft.RequestPreVoteRequest:
-		// Raft sends to addresses. If a voter's directory is wiped and a new node starts
-		// in its place, candidates ask that one for the old one's vote. With its empty
-		// log it would elect anyone, and what only the old voter and the last leader
-		// held would be lost. So it abstains until its log names it.
-		if newcomer && !s.listed() {
+		// Raft sends to addresses. If a voter's directory is wiped and a new node
+		// starts at its address, candidates ask the new node for the old node's
+		// vote. With its empty log it would vote for anyone, and entries that only
+		// the old voter and the last leader held would be lost. So it does not vote
+		// until its own log lists it as a member.
+		if neverVoted && !s.isMember() {
 			call.Respond(nil, errors.New("this node is new, and has no vote yet"))
 			return true
 		}

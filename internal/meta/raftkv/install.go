@@ -33,7 +33,7 @@ func (m *machine) Restore(stream io.ReadCloser) (err error) {
 	if err := m.err(); err != nil {
 		return err
 	}
-	staged := staging{db: m.db, dir: m.incomingDir}
+	staged := tableStager{db: m.db, dir: m.incomingDir}
 	if err := errors.Join(readStream(stream, staged.add), staged.finishTable()); err != nil {
 		return err
 	}
@@ -41,7 +41,8 @@ func (m *machine) Restore(stream io.ReadCloser) (err error) {
 		return corrupt("the snapshot has no position")
 	}
 	if staged.position.index <= m.applied.index {
-		// It was delayed, and this node has all that is in it. But Raft now cuts the log up to it.
+		// The snapshot was delayed, and this node already has all of it. Raft now
+		// deletes the log up to its index, so the state must be made durable.
 		return m.db.flush()
 	}
 	if err := m.log.raiseMark(installedMark, staged.position.index); err != nil {
@@ -55,7 +56,7 @@ func (m *machine) Restore(stream io.ReadCloser) (err error) {
 
 func (m *machine) install(tables []string) error {
 	m.visible.Store(0)
-	m.recent.reset(0)
+	m.recordCache.reset(0)
 	if _, err := m.db.IngestAndExcise(context.Background(), tables, nil, nil, replicatedSpan()); err != nil {
 		return err
 	}
@@ -68,11 +69,12 @@ func (m *machine) install(tables []string) error {
 	}
 	// Raft would keep some older entries, though they may never have been
 	// committed, and could send them to a follower if this node came to lead.
-	return m.log.cutBefore(m.applied.index)
+	return m.log.deleteBefore(m.applied.index)
 }
 
-// A staging writes records, which come in order, into tables.
-type staging struct {
+// A tableStager writes a snapshot's records, which arrive sorted, into sstables for
+// Pebble to ingest.
+type tableStager struct {
 	db       database
 	dir      string
 	paths    []string
@@ -80,7 +82,7 @@ type staging struct {
 	position position
 }
 
-func (s *staging) add(key, value []byte) (err error) {
+func (s *tableStager) add(key, value []byte) (err error) {
 	if key[0] == positionSpace {
 		if s.position, err = decodePosition(value); err != nil {
 			return err
@@ -100,7 +102,7 @@ func (s *staging) add(key, value []byte) (err error) {
 	return nil
 }
 
-func (s *staging) startTable() error {
+func (s *tableStager) startTable() error {
 	path := filepath.Join(s.dir, fmt.Sprintf("%06d.sst", len(s.paths)))
 	file, err := s.db.options.FS.Create(path, vfs.WriteCategoryUnspecified)
 	if err != nil {
@@ -113,7 +115,7 @@ func (s *staging) startTable() error {
 }
 
 // finishTable flushes and closes the table that is being written, if there is one.
-func (s *staging) finishTable() error {
+func (s *tableStager) finishTable() error {
 	table := s.table
 	if table == nil {
 		return nil

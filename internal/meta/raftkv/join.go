@@ -18,19 +18,20 @@ func (s *Store) hasVoted() bool {
 
 func (s *Store) markVoted() error { return s.log.Set([]byte(votedMark), []byte{1}) }
 
-// listed reports whether this node's log names it, as a voter or not.
-func (s *Store) listed() bool {
+// isMember reports whether this node's log names it, as a voter or not.
+func (s *Store) isMember() bool {
 	return slices.ContainsFunc(s.members(), func(member raft.Server) bool { return member.ID == s.self.ID })
 }
 
-// Applying reports whether the leader should be asked to AddVoter this node: it
-// has never had a vote, is listed without one, or has one at another address.
-func (s *Store) Applying() bool {
+// NeedsAdding reports whether this node should ask the leader to call AddVoter for
+// it: it has never been a voter, is listed as a non-voter, or is a voter at an
+// old address.
+func (s *Store) NeedsAdding() bool {
 	voters := s.voters()
 	i := slices.IndexFunc(voters, func(voter Peer) bool { return voter.ID == s.self.ID })
 	if i < 0 {
 		// The entry that gave it a vote may have been lost with its leader.
-		return !s.hasVoted() || s.listed()
+		return !s.hasVoted() || s.isMember()
 	}
 	if !s.hasVoted() {
 		if err := s.markVoted(); err != nil {

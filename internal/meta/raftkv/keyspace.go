@@ -48,7 +48,7 @@ func outcomeKey(last kv.Revision) []byte {
 	return binary.BigEndian.AppendUint64([]byte{outcomeSpace}, uint64(last))
 }
 
-// A position says how much of the log a state holds.
+// A position says how much of the log has been applied to a state.
 type position struct {
 	index, term uint64
 	// revision is the last one issued. The next is one more, so the incarnation
@@ -58,8 +58,9 @@ type position struct {
 	floor kv.Revision
 }
 
-// origin is the position of an empty store. It is past 0, which means "absent".
-func origin() position { return position{revision: 1, floor: 1} }
+// emptyPosition is the position of an empty store. Its revision is 1, because revision
+// 0 means that a key is absent.
+func emptyPosition() position { return position{revision: 1, floor: 1} }
 
 func (p position) encode() []byte {
 	data := make([]byte, 0, positionBytes)
@@ -81,7 +82,7 @@ func decodePosition(data []byte) (position, error) {
 	}, nil
 }
 
-// splitNumber parts a record into the number that opens it and the rest.
+// splitNumber splits a record into its leading 8-byte number and the rest.
 func splitNumber(record []byte) (number uint64, rest []byte, err error) {
 	if len(record) < numberBytes {
 		return 0, nil, corrupt("a record of the state has only %d bytes", len(record))

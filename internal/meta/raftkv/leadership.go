@@ -6,22 +6,22 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// confirmLeadership returns nil if this node has applied every commit that
-// returned, on any node, before the call.
+// confirmLeadership prevents stale reads. It returns nil if this node has
+// applied every commit that returned, on any node, before the call.
 //
-// A leader that is cut off does not know when it has been replaced, and would
-// answer from a state that has fallen behind. So it asks a majority whether
-// its term still stands. Raft's VerifyLeader will not do: it counts replies to
-// heartbeats sent before it was called, and such a reply may have been delayed
-// for the whole of an election.
+// A leader that is cut off does not know that it has been replaced, and would
+// answer from an old state. So it asks a majority whether they still accept its
+// term. Raft's VerifyLeader is not enough: it counts replies to heartbeats sent
+// before it was called, and such a reply may have been delayed for a whole
+// election.
 func (s *Store) confirmLeadership() error {
 	term := s.raft.CurrentTerm()
 	if s.raft.State() != raft.Leader {
 		return s.notLeader()
 	}
 	if s.ledTerm.Load() != term {
-		// A new leader may not have applied all that the last one committed. An
-		// entry of its own comes after those, and proves its term as well.
+		// A new leader may not have applied all that its predecessor committed.
+		// Committing an empty entry applies those first, and confirms the term too.
 		_, err := s.propose(nil)
 		return err
 	}

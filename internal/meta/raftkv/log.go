@@ -11,14 +11,16 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// A raftLog is Raft's log: the newest entries in a tail, and the rest in bbolt.
+// A raftLog is Raft's log store. The newest entries are in the tail file and in
+// memory, and the rest are in bbolt.
 type raftLog struct {
 	*boltLog
 	failure *failure
-	// kept, unless it is 0, is an entry before which a cut stops.
-	kept atomic.Uint64
+	// keepFrom, unless it is 0, is the first index that a compaction must not delete.
+	keepFrom atomic.Uint64
 
-	// writing is held for every change, and reading as well to change newest.
+	// writing is held for every change to the log. reading is also held to change
+	// newest.
 	writing sync.Mutex
 	reading sync.RWMutex
 	tail    *tailFile
@@ -26,8 +28,8 @@ type raftLog struct {
 	newest []*raft.Log
 }
 
-func openLog(dir *directory, files vfs.FS, failure *failure, vitals *vitals) (*raftLog, error) {
-	bolt, err := openBolt(dir, vitals)
+func openLog(dir *directory, files vfs.FS, failure *failure, diskHealth *diskHealth) (*raftLog, error) {
+	bolt, err := openBolt(dir, diskHealth)
 	if err != nil {
 		return nil, err
 	}
@@ -51,15 +53,17 @@ func (l *raftLog) openTail(dir *directory, files vfs.FS) error {
 	if l.tail, l.newest, err = openTail(files, dir.path(tailName), dir.identity(), lap); err != nil {
 		return err
 	}
-	// The last frame may have been read from the system's cache, and be no more durable than that.
+	// The last frame may have been read from the page cache and never synced, so
+	// the entries are moved to bbolt before Raft counts on them.
 	if err := l.drain(0); err != nil {
 		return errors.Join(err, l.tail.file.Close())
 	}
 	return nil
 }
 
-// drain gives bbolt the tail's entries, deletes those up to an index, and begins a lap.
-// Until that is counted, a crash brings back the whole tail, which leaves no gap.
+// drain moves the tail's entries to bbolt, deletes the entries up to deleteTo,
+// and starts a new lap of the tail. Until lapMark is raised, a crash brings
+// back the whole tail, so the log never has a gap.
 func (l *raftLog) drain(deleteTo uint64) error {
 	var err error
 	if at := slices.IndexFunc(l.newest, func(entry *raft.Log) bool { return entry.Index > deleteTo }); at >= 0 {
@@ -91,7 +95,8 @@ func (l *raftLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.L
 func (l *raftLog) StoreLogs(entries []*raft.Log) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
-	// After a write has failed, it is not known what the tail has.
+	// After a failed write the tail's contents are unknown, so nothing may
+	// follow.
 	if err := l.failure.err(); err != nil || len(entries) == 0 {
 		return err
 	}
@@ -149,9 +154,9 @@ func (l *raftLog) LastIndex() (uint64, error) {
 	return l.boltLog.LastIndex()
 }
 
-// DeleteRange spares the kept entries when the start of the log is cut. Raft's own
-// setting counts from the end, which moves. Entries that conflict with a leader's are at
-// the end, and go regardless.
+// DeleteRange implements raft.LogStore. When Raft deletes the start of the log,
+// the entries from l.kept on are spared. When it deletes the end, because that
+// conflicts with a leader's log, nothing is spared.
 func (l *raftLog) DeleteRange(first, last uint64) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
@@ -160,7 +165,7 @@ func (l *raftLog) DeleteRange(first, last uint64) error {
 	if err := errors.Join(startErr, endErr, l.failure.err()); err != nil {
 		return err
 	}
-	if kept := l.kept.Load(); kept != 0 && last < end {
+	if kept := l.keepFrom.Load(); kept != 0 && last < end {
 		last = min(last, kept-1)
 	}
 	switch {
@@ -175,8 +180,8 @@ func (l *raftLog) DeleteRange(first, last uint64) error {
 	return l.boltLog.DeleteRange(first, last)
 }
 
-// cutBefore deletes the entries below index.
-func (l *raftLog) cutBefore(index uint64) error {
+// deleteBefore deletes the entries below index.
+func (l *raftLog) deleteBefore(index uint64) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	first, err := l.FirstIndex()

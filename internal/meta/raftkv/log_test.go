@@ -44,7 +44,7 @@ func (l *bareLog) open() (err error) {
 		}
 		return nil
 	}))
-	l.raftLog, err = openLog(l.dir, watched, &failure{logger: zap.NewNop()}, newVitals())
+	l.raftLog, err = openLog(l.dir, watched, &failure{logger: zap.NewNop()}, newDiskHealth())
 	return err
 }
 

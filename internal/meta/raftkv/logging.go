@@ -11,8 +11,9 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
-// raftSink passes Raft's messages to zap. Raft's Info is routine, and so is its
-// warning that a sole voter has heard from no leader.
+// raftSink passes Raft's messages to zap. Info becomes Debug. So do a sole
+// voter's warnings, since it warns at every start that it has heard from no
+// leader.
 type raftSink struct {
 	logger *zap.SugaredLogger
 	sole   *atomic.Bool

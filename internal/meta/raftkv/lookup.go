@@ -10,30 +10,33 @@ func (m *machine) read(query kv.Query) (kv.Result, error) {
 	if err := m.err(); err != nil {
 		return kv.Result{}, err
 	}
-	if mayBeRecent(query) {
-		if result, answered, err := m.readRecent(query, true); answered {
+	if cacheable(query) {
+		if result, answered, err := m.readCached(query, true); answered {
 			return result, err
 		}
 	}
-	m.recent.awaitPebble()
+	m.recordCache.awaitPebble()
 	return m.readPebble(query)
 }
 
-// readMemory answers a query only if that cannot wait for the disk.
+// readMemory answers a query only if it can do so without disk I/O.
 func (m *machine) readMemory(query kv.Query) (result kv.Result, answered bool, err error) {
-	if err := m.err(); err != nil || !mayBeRecent(query) {
+	if err := m.err(); err != nil || !cacheable(query) {
 		return kv.Result{}, err != nil, err
 	}
-	return m.readRecent(query, false)
+	return m.readCached(query, false)
 }
 
-// mayBeRecent is false for a query for nothing, which is a barrier for those who are about to read Pebble themselves.
-func mayBeRecent(query kv.Query) bool {
+// cacheable reports whether the recordCache may answer a query. It may not
+// answer an empty one: callers use that as a barrier before they read Pebble
+// directly, so it must wait for Pebble to catch up.
+func cacheable(query kv.Query) bool {
 	items := len(query.Keys) + len(query.Counters)
-	return len(query.Ranges) == 0 && items > 0 && items <= maxRecentKeys
+	return len(query.Ranges) == 0 && items > 0 && items <= maxCachedQueryKeys
 }
 
-// A lookup is a query for keys and counters, which are numbered in that order.
+// A lookup is a query without ranges. Its items are numbered: first the keys,
+// then the counters.
 type lookup struct {
 	kv.Query
 	result kv.Result
@@ -47,7 +50,8 @@ func (l *lookup) key(buf []byte, item int) []byte {
 	return append(append(buf, counterSpace), l.Counters[item-len(l.Keys)]...)
 }
 
-// answer copies the record of an item, which is empty if that is absent.
+// answer copies an item's record into the result. An empty record means that
+// the item is absent.
 func (l *lookup) answer(item int, record []byte) {
 	var number uint64
 	if len(record) > 0 {
@@ -61,30 +65,31 @@ func (l *lookup) answer(item int, record []byte) {
 	l.result.Entries[item] = own.entry(l.Keys[item], record, number)
 }
 
-// readRecent answers from memory, and from Pebble what is not there if it may.
-func (m *machine) readRecent(query kv.Query, mayUsePebble bool) (result kv.Result, answered bool, err error) {
+// readCached answers from the recordCache. If mayUsePebble is set, it reads the
+// misses from Pebble and caches them.
+func (m *machine) readCached(query kv.Query, mayUsePebble bool) (result kv.Result, answered bool, err error) {
 	l := lookup{query, kv.Result{Entries: make([]kv.Entry, len(query.Keys)), Counters: make([]int64, len(query.Counters)), Pages: []kv.Page{}}}
 	buf, missing := make([]byte, 0, 128), make([]int, 0, 8)
 	var rest cursor
 
-	m.recent.mu.RLock()
-	turn := m.recent.turns
-	l.result.Revision = m.recent.revision
+	m.recordCache.mu.RLock()
+	rotation := m.recordCache.rotations
+	l.result.Revision = m.recordCache.revision
 	answered = l.result.Revision != 0
 	for item := 0; item < len(l.Keys)+len(l.Counters) && answered; item++ {
-		switch record, known := m.recent.recall(l.key(buf, item)); known {
-		case remembered:
+		switch record, known := m.recordCache.lookUp(l.key(buf, item)); known {
+		case cacheHit:
 			l.answer(item, record)
-		case forgotten:
+		case cacheMiss:
 			missing, answered = append(missing, item), mayUsePebble
-		case obscured:
+		case cacheUnsure:
 			answered = false
 		}
 	}
 	if answered && len(missing) > 0 {
 		rest, err = newCursor(m.db)
 	}
-	m.recent.mu.RUnlock()
+	m.recordCache.mu.RUnlock()
 	if !answered || len(missing) == 0 || err != nil {
 		return l.result, answered, err
 	}
@@ -92,12 +97,12 @@ func (m *machine) readRecent(query kv.Query, mayUsePebble bool) (result kv.Resul
 	defer rest.Close()
 	for _, item := range missing {
 		key := l.key(buf, item)
-		record, err := rest.checked(key[0], key[1:])
+		record, err := rest.checkedRecord(key[0], key[1:])
 		if err != nil {
 			return kv.Result{}, true, err
 		}
 		l.answer(item, record)
-		m.recent.learn(turn, key, record)
+		m.recordCache.addIfCurrent(rotation, key, record)
 	}
 	return l.result, true, nil
 }
@@ -109,7 +114,8 @@ func (m *machine) readPebble(query kv.Query) (kv.Result, error) {
 		return kv.Result{}, err
 	}
 	defer cursor.Close()
-	// If an entry was applied meanwhile, only the cursor knows which state it has.
+	// If an entry was applied meanwhile, the cursor may show either state, so the
+	// revision is read through the cursor.
 	if revision == 0 || revision != m.visible.Load() {
 		at, err := cursor.position()
 		if err != nil {
@@ -125,8 +131,9 @@ func (m *machine) readPebble(query kv.Query) (kv.Result, error) {
 	return result, nil
 }
 
-// A prior reads the state before an entry, for the goroutine that applies it.
-type prior struct {
+// A priorState reads the state as it was before the entry that is being applied.
+// Only the goroutine that applies entries may use it.
+type priorState struct {
 	machine *machine
 	// cursor is opened only if it is needed.
 	cursor cursor
@@ -134,16 +141,16 @@ type prior struct {
 }
 
 // number returns a key's revision or a counter's amount.
-func (p *prior) number(space byte, name []byte) (number uint64, err error) {
+func (p *priorState) number(space byte, name []byte) (number uint64, err error) {
 	p.key = append(append(p.key[:0], space), name...)
-	recent := &p.machine.recent
-	recent.mu.RLock()
-	record, known := recent.recall(p.key)
+	recordCache := &p.machine.recordCache
+	recordCache.mu.RLock()
+	record, known := recordCache.lookUp(p.key)
 	if len(record) > 0 {
 		number = binary.BigEndian.Uint64(record)
 	}
-	recent.mu.RUnlock()
-	if known == remembered {
+	recordCache.mu.RUnlock()
+	if known == cacheHit {
 		return number, nil
 	}
 	if p.cursor.Iterator == nil {
@@ -151,11 +158,11 @@ func (p *prior) number(space byte, name []byte) (number uint64, err error) {
 			return 0, err
 		}
 	}
-	number, _, err = p.cursor.numbered(space, name)
+	number, _, err = p.cursor.numberedRecord(space, name)
 	return number, err
 }
 
-func (p *prior) close() {
+func (p *priorState) close() {
 	if p.cursor.Iterator != nil {
 		p.cursor.Close()
 	}

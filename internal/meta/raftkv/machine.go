@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A machine is the replicated state machine. Raft changes it from one
+// A machine is Raft's state machine (its FSM). Raft changes it from one
 // goroutine; read may be called from any.
 type machine struct {
 	db  database
@@ -21,26 +21,26 @@ type machine struct {
 	incomingDir string
 	logger      *zap.Logger
 	windowTxns  int
-	growth      *growth
-	applying    *watch
+	logGrowth   *logGrowth
+	applying    *hangDetector
 
-	applied position
-	window  *window
-	recent  recent
+	applied       position
+	outcomeWindow *outcomeWindow
+	recordCache   recordCache
 
 	// visible is the revision that Pebble shows, or 0 while that is changing.
 	visible atomic.Uint64
 	*failure
 }
 
-// A receipt is the result of applying an entry.
-type receipt struct {
-	term     uint64
-	verdicts []verdict
-	err      error
+// An applyResult is the result of applying an entry.
+type applyResult struct {
+	term    uint64
+	results []callResult
+	err     error
 }
 
-// load takes up the state that is in Pebble.
+// load reads the applied position and the outcome window from Pebble.
 func (m *machine) load() error {
 	cursor, err := newCursor(m.db)
 	if err != nil {
@@ -50,42 +50,42 @@ func (m *machine) load() error {
 	if m.applied, err = cursor.position(); err != nil {
 		return err
 	}
-	if m.window, err = loadWindow(m.db, m.applied, m.windowTxns); err != nil {
+	if m.outcomeWindow, err = loadWindow(m.db, m.applied, m.windowTxns); err != nil {
 		return err
 	}
 	m.visible.Store(uint64(m.applied.revision))
-	m.recent.reset(m.applied.revision)
+	m.recordCache.reset(m.applied.revision)
 	return nil
 }
 
-// ApplyBatch implements raft.BatchingFSM, which is also given the changes of
-// membership. With those in it, the state is at all times a complete snapshot.
+// ApplyBatch implements raft.BatchingFSM, so that Raft also passes in changes
+// of membership. With those stored, the state is always a complete snapshot.
 func (m *machine) ApplyBatch(entries []*raft.Log) []any {
-	receipts := make([]any, len(entries))
+	applyResults := make([]any, len(entries))
 	for i, entry := range entries {
-		receipts[i] = m.Apply(entry)
+		applyResults[i] = m.Apply(entry)
 	}
-	return receipts
+	return applyResults
 }
 
 // Apply implements raft.FSM. It returns a receipt.
 func (m *machine) Apply(entry *raft.Log) any {
 	defer m.applying.end(m.applying.begin())
-	result := receipt{term: entry.Term}
+	result := applyResult{term: entry.Term}
 	result.err = m.advance(entry.Index, entry.Term, func(batch *pebble.Batch) (err error) {
 		if entry.Type == raft.LogConfiguration {
 			return batch.Set([]byte{memberSpace}, append(binary.BigEndian.AppendUint64(nil, entry.Index), entry.Data...), nil)
 		}
-		result.verdicts, err = m.run(batch, entry.Data)
+		result.results, err = m.run(batch, entry.Data)
 		return err
 	})
-	m.growth.add(len(entry.Data))
+	m.logGrowth.add(len(entry.Data))
 	return result
 }
 
-func (m *machine) run(batch *pebble.Batch, data []byte) ([]verdict, error) {
+func (m *machine) run(batch *pebble.Batch, data []byte) ([]callResult, error) {
 	u := update{
-		before: &prior{machine: m}, batch: batch, window: m.window,
+		before: &priorState{machine: m}, batch: batch, outcomeWindow: m.outcomeWindow,
 		revisions: make(map[string]kv.Revision, min(len(data)/128, 1024)),
 		counters:  map[string]*counter{},
 	}
@@ -93,7 +93,7 @@ func (m *machine) run(batch *pebble.Batch, data []byte) ([]verdict, error) {
 	if err := decodeEntry(data, u.run); err != nil {
 		return nil, err
 	}
-	return u.verdicts, u.finish()
+	return u.results, u.finish()
 }
 
 // advance writes an entry's changes and its index in one batch, so that
@@ -105,13 +105,13 @@ func (m *machine) advance(index, term uint64, fill func(*pebble.Batch) error) er
 	batch := m.db.NewBatch()
 	defer batch.Close()
 	err := fill(batch)
-	next := position{index: index, term: term, revision: m.window.revision(), floor: m.window.floor}
+	next := position{index: index, term: term, revision: m.outcomeWindow.revision(), floor: m.outcomeWindow.floor}
 	if err == nil {
 		err = batch.Set([]byte{positionSpace}, next.encode(), nil)
 	}
 	if err == nil {
 		m.visible.Store(0)
-		err = m.recent.advance(batch, next.revision, func() error { return batch.Commit(pebble.NoSync) })
+		err = m.recordCache.advance(batch, next.revision, func() error { return batch.Commit(pebble.NoSync) })
 	}
 	if err != nil {
 		return m.fail(fmt.Errorf("applying log entry %d: %w", index, err))

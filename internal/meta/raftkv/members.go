@@ -78,7 +78,8 @@ func (s *Store) canFollow(voter Peer) bool {
 	return answers && f.condition().Severity != stuck
 }
 
-// memberAt finds this node where it is now, and the others where the log has them.
+// memberAt returns the member at an address. It goes by this node's current
+// address, and by the addresses that the log has for the others.
 func (s *Store) memberAt(address raft.ServerAddress) (raft.ServerID, bool) {
 	if address == s.self.Address {
 		return s.self.ID, true
@@ -99,8 +100,9 @@ func (s *Store) add(peer Peer, as func(raft.ServerID, raft.ServerAddress, uint64
 	return s.change(func(timeout time.Duration) raft.IndexFuture { return as(peer.ID, peer.Address, 0, timeout) })
 }
 
-// change waits a bounded time for a change of the members. Raft has half of that
-// to take it up, so that none is begun after its caller has left.
+// change makes a change of membership, and waits up to the stall timeout. Raft
+// has half of that time to start it, so that no change starts after its caller
+// has given up.
 func (s *Store) change(submit func(timeout time.Duration) raft.IndexFuture) error {
 	done := make(chan error, 1)
 	s.changes.Go(func() { done <- submit(s.stallTimeout / 2).Error() })

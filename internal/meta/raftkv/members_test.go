@@ -94,7 +94,7 @@ func TestLeaderCanBeRemoved(t *testing.T) {
 	expectVoters(t, rest.leader(t), rest...)
 	_, err := removed.Read(t.Context(), kv.Query{})
 	expectError(t, err, base.ErrUnavailable)
-	expect(t, "the removed node applies", removed.Applying(), false)
+	expect(t, "the removed node applies", removed.NeedsAdding(), false)
 }
 
 func TestNodeThatNeverGotItsVoteCanBeRemoved(t *testing.T) {
@@ -123,10 +123,10 @@ func TestWipedVoterIsReplacedAtItsAddress(t *testing.T) {
 	nodes := steadyCluster(t, 3)
 	addOne(t, nodes)
 	fresh := wipe(t, nodes, 2)
-	expect(t, "the new node applies", fresh.Applying(), true)
+	expect(t, "the new node applies", fresh.NeedsAdding(), true)
 	must(t, nodes[0].AddVoter(t.Context(), fresh.self))
 	expectVoters(t, nodes[0], nodes...)
-	eventually(t, "it stops applying", func() bool { return !fresh.Applying() })
+	eventually(t, "it stops applying", func() bool { return !fresh.NeedsAdding() })
 
 	_, revision := addOne(t, nodes.isolate(nodes[1]))
 	fresh.awaitRevision(t, revision)
@@ -164,12 +164,12 @@ func TestRemovedNodeDoesNotApplyAgain(t *testing.T) {
 	nodes := steadyCluster(t, 3)
 	joined := wipe(t, nodes, 2)
 	must(t, nodes[0].AddVoter(t.Context(), joined.self))
-	eventually(t, "it has its vote", func() bool { return !joined.Applying() })
+	eventually(t, "it has its vote", func() bool { return !joined.NeedsAdding() })
 	for i := 2; i > 0; i-- {
 		must(t, nodes[0].Remove(t.Context(), nodes[i].self.Address))
-		eventually(t, "it hears of its removal", func() bool { return !nodes[i].listed() })
-		expect(t, "it applies", nodes[i].Applying(), false)
-		expect(t, "it applies after a restart", nodes.reopen(t, i, nodes[i].link, func(*Config) {}).Applying(), false)
+		eventually(t, "it hears of its removal", func() bool { return !nodes[i].isMember() })
+		expect(t, "it applies", nodes[i].NeedsAdding(), false)
+		expect(t, "it applies after a restart", nodes.reopen(t, i, nodes[i].link, func(*Config) {}).NeedsAdding(), false)
 	}
 }
 
@@ -177,17 +177,17 @@ func TestNodeWhoseVoteWasUndoneAppliesAgain(t *testing.T) {
 	nodes := steadyCluster(t, 3)
 	must(t, nodes[0].raft.DemoteVoter(nodes[2].self.ID, 0, 0).Error())
 	eventually(t, "it has no vote", func() bool { return len(nodes[2].voters()) == 2 })
-	expect(t, "it applies", nodes[2].Applying(), true)
+	expect(t, "it applies", nodes[2].NeedsAdding(), true)
 }
 
 func TestVoterIsFollowedToItsNewAddress(t *testing.T) {
 	nodes := steadyCluster(t, 3)
 	nodes[2].awaitRevision(t, kvtest.Put(t, nodes, "key", "value"))
 	moved := nodes.reopen(t, 2, newWiring(t), func(*Config) {})
-	expect(t, "it applies", moved.Applying(), true)
+	expect(t, "it applies", moved.NeedsAdding(), true)
 	must(t, nodes[0].AddVoter(t.Context(), moved.self))
 	expectVoters(t, nodes[0], nodes...)
-	eventually(t, "it stops applying", func() bool { return !moved.Applying() })
+	eventually(t, "it stops applying", func() bool { return !moved.NeedsAdding() })
 	_, revision := addOne(t, nodes.isolate(nodes[1]))
 	moved.awaitRevision(t, revision)
 }

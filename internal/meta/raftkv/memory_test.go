@@ -12,7 +12,7 @@ func TestStoreKeepsToItsMemory(t *testing.T) {
 	db := store.machine.db
 	db.cache.fit(1 << 40)
 	cacheBytes := db.cache.MaxSize()
-	if cacheBytes+2*int64(store.machine.recent.limitBytes) > memoryBytes || 4*int64(db.options.MemTableSize) > cacheBytes {
-		t.Errorf("the cache may have %d bytes, a memtable %d and the recent records %d", cacheBytes, db.options.MemTableSize, store.machine.recent.limitBytes)
+	if cacheBytes+2*int64(store.machine.recordCache.limitBytes) > memoryBytes || 4*int64(db.options.MemTableSize) > cacheBytes {
+		t.Errorf("the cache may have %d bytes, a memtable %d and the recent records %d", cacheBytes, db.options.MemTableSize, store.machine.recordCache.limitBytes)
 	}
 }

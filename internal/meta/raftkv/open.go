@@ -41,9 +41,10 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	// Without its disk a node can do nothing, and it starts when that answers. So it waits, but says why.
-	logger, patience := cmp.Or(config.Logger, zap.NewNop()), cmp.Or(config.StallTimeout, DefaultStallTimeout)
-	slow := time.AfterFunc(patience, func() {
+	// A node can do nothing without its disk, so opening has no deadline. If it
+	// is slow, a warning tells the operator what to check.
+	logger, timeout := cmp.Or(config.Logger, zap.NewNop()), cmp.Or(config.StallTimeout, DefaultStallTimeout)
+	slow := time.AfterFunc(timeout, func() {
 		logger.Warn("the key-value store is slow to open: check whether its disk hangs", zap.String("directory", config.Dir))
 	})
 	defer slow.Stop()
@@ -75,7 +76,7 @@ func newStore(config Config, dir *directory) *Store {
 		stallTimeout:    cmp.Or(config.StallTimeout, DefaultStallTimeout),
 		dir:             dir,
 		readers:         readers{jobs: make(chan func())},
-		vitals:          newVitals(),
+		diskHealth:      newDiskHealth(),
 		probeTurns:      map[raft.ServerID]chan struct{}{},
 	}
 	s.commits, s.confirmations = newBatcher(s.interrupted), newBatcher(s.interrupted)
@@ -88,17 +89,17 @@ func (s *Store) openFiles(tuning tuning) (err error) {
 	s.diskUsage = tuning.diskUsage
 	s.measureSpace()
 	failure := &failure{logger: s.logger}
-	if s.log, err = openLog(s.dir, tuning.stateFS, failure, s.vitals); err != nil {
+	if s.log, err = openLog(s.dir, tuning.stateFS, failure, s.diskHealth); err != nil {
 		return err
 	}
-	db, err := openDatabase(s.dir, watchedFS{tuning.stateFS, s.ctx, s.vitals}, tuning, s.logger.Named("pebble"), failure)
+	db, err := openDatabase(s.dir, watchedFS{tuning.stateFS, s.ctx, s.diskHealth}, tuning, s.logger.Named("pebble"), failure)
 	if err != nil {
 		return err
 	}
 	s.machine = &machine{
 		db: db, log: s.log, logger: s.logger, incomingDir: s.dir.path(incomingName), windowTxns: tuning.windowTxns,
-		failure: failure, applying: s.vitals.reads, recent: recent{limitBytes: tuning.recentBytes},
-		growth: &growth{limitEntries: tuning.cutEntries, limitBytes: tuning.cutBytes, due: make(chan struct{}, 1)},
+		failure: failure, applying: s.diskHealth.reads, recordCache: recordCache{limitBytes: tuning.recordCacheBytes},
+		logGrowth: &logGrowth{limitEntries: tuning.compactEntries, limitBytes: tuning.compactBytes, due: make(chan struct{}, 1)},
 	}
 	s.snapshots = &snapshots{ctx: s.ctx, machine: s.machine}
 	return errors.Join(s.machine.clearIncoming(), s.machine.load())
@@ -114,12 +115,12 @@ func (s *Store) start(config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	newcomer := !s.hasVoted()
+	neverVoted := !s.hasVoted()
 	if s.raft, err = raft.NewRaft(raftConfig, s.machine, s.log, s.log, s.snapshots, s.transport); err != nil {
 		return err
 	}
 	s.transport.Transport.SetHeartbeatHandler(s.answerHeartbeat)
-	s.workers.Go(func() { s.forwardRequests(newcomer) })
+	s.workers.Go(func() { s.forwardRequests(neverVoted) })
 	s.raft.RegisterObserver(s.contact.observer(s.logger))
 	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
 		if err := s.leadAlone(); err != nil {
@@ -130,8 +131,8 @@ func (s *Store) start(config Config) (err error) {
 	}
 	s.workers.Go(func() { s.commits.run(s.ctx, s.serveCommits) })
 	s.workers.Go(func() { s.confirmations.run(s.ctx, s.serveConfirmations) })
-	s.workers.Go(s.cutWhenDue)
-	s.examine()
+	s.workers.Go(s.compactWhenDue)
+	s.checkHealth()
 	s.workers.Go(s.watchdog)
 	s.workers.Go(func() { s.everyTick(s.measureSpace) })
 	s.workers.Go(s.handOverWhenUnfit)
@@ -157,7 +158,7 @@ func (s *Store) create(config Config, raftConfig *raft.Config) error {
 		if err := s.markVoted(); err != nil {
 			return err
 		}
-		if err := raft.BootstrapCluster(raftConfig, s.log, s.log, s.snapshots, s.transport, config.founders(s.self)); err != nil {
+		if err := raft.BootstrapCluster(raftConfig, s.log, s.log, s.snapshots, s.transport, config.initialMembers(s.self)); err != nil {
 			return err
 		}
 	}
@@ -179,8 +180,9 @@ func (s *Store) leadAlone() error {
 	return err
 }
 
-// campaign makes a node that has heard from no leader stand at once. Raft has
-// no call for that, but checks on its leader whenever the timeout is shortened.
+// campaign makes a node that has heard from no leader start an election at
+// once. Raft has no call for that, but it checks on its leader whenever the
+// heartbeat timeout is shortened.
 func (s *Store) campaign() error {
 	config := s.raft.ReloadableConfig()
 	config.HeartbeatTimeout--

@@ -88,7 +88,7 @@ func TestDamagedLogIsRefused(t *testing.T) {
 	live := t.TempDir()
 	store := openStore(t, Config{Dir: live}, defaultTuning())
 	kvtest.Put(t, store, "key", "precious")
-	must(t, store.log.cutBefore(2)) // The entry goes to bbolt.
+	must(t, store.log.deleteBefore(2)) // The entry goes to bbolt.
 	for name, damage := range map[string]func([]byte) []byte{
 		"entry":  func(log []byte) []byte { return bytes.ReplaceAll(log, []byte("precious"), []byte("Precious")) },
 		"header": func(log []byte) []byte { return bytes.Repeat([]byte{0xa5}, len(log)) },

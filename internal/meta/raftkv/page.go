@@ -19,8 +19,8 @@ func (a *arena) entry(key, value []byte, revision uint64) kv.Entry {
 	return entry
 }
 
-// reserve makes room for one entry. If that takes an allocation, it is sized
-// for as many like it as are expected.
+// reserve makes room for one entry. If it must allocate, it allocates for the
+// expected number of entries of that size.
 func (a *arena) reserve(entryBytes, expected int) {
 	if cap(*a)-len(*a) < entryBytes {
 		*a = make(arena, 0, max(entryBytes, min(entryBytes*expected, maxArenaBytes)))
@@ -35,7 +35,7 @@ func (a *arena) clone(data []byte) []byte {
 
 const (
 	maxArenaBytes = 256 << 10
-	// Most pages are nearly empty or full, so their room grows in big steps.
+	// Most pages are either nearly empty or full, so capacity grows in big steps.
 	firstPageEntries = 4
 	pageGrowth       = 16
 )

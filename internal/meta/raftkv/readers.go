@@ -7,17 +7,19 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// maxIdleReaders are kept, since a new goroutine must first grow the deep stack that Pebble needs.
+// maxIdleReaders is how many idle goroutines are kept. Reusing one saves
+// growing the deep stack that Pebble needs.
 const maxIdleReaders = 16
 
-// readers do the reads that may reach the disk, so that a caller can leave one that hangs.
+// readers is a pool of goroutines for the reads that may reach the disk, so
+// that a caller can abandon a read that hangs.
 type readers struct {
 	jobs    chan func()
 	idle    atomic.Int32
 	running sync.WaitGroup
 }
 
-// start never waits.
+// start runs job on an idle goroutine, or on a new one. It never blocks.
 func (r *readers) start(job func()) {
 	select {
 	case r.jobs <- job:
@@ -38,17 +40,17 @@ func (r *readers) work(job func()) {
 	}
 }
 
-// close waits for every read, even one that its caller has left.
+// close waits for every read, including abandoned ones.
 func (r *readers) close() {
 	close(r.jobs)
 	r.running.Wait()
 }
 
-// fromDisk returns the result of read, or an error once the state is found to
-// hang. Read then goes on, so it must share no memory with the caller. The
-// caller must be between enter and leave.
+// fromDisk returns the result of read, or an error once the watchdog finds that
+// reads hang. The abandoned read keeps running, so it must share no memory with
+// the caller. The caller must be between enter and leave.
 func fromDisk[T any](s *Store, read func() (T, error)) (none T, _ error) {
-	alarm := s.vitals.reads.alarm()
+	alarm := s.diskHealth.reads.alarm()
 	if isClosed(alarm) {
 		return none, s.interrupted()
 	}

@@ -14,7 +14,7 @@ import (
 // Each commit writes its number to all the keys. So a read must see one number, and no reader an older one than any has.
 func TestMemoryAndPebbleShowOneStateThatNeverGoesBack(t *testing.T) {
 	tuning := defaultTuning()
-	tuning.recentBytes = 300
+	tuning.recordCacheBytes = 300
 	store := openStore(t, Config{Dir: t.TempDir()}, tuning)
 	keys := [][]byte{[]byte("a"), []byte("b"), []byte("long")}
 	queries := []kv.Query{
@@ -47,7 +47,7 @@ func TestMemoryAndPebbleShowOneStateThatNeverGoesBack(t *testing.T) {
 		txn := kvtest.Begin(t, store)
 		txn.Put(keys[0], binary.BigEndian.AppendUint64(nil, n))
 		txn.Put(keys[1], nil)
-		txn.Put(keys[2], make([]byte, n%2*maxRecentBytes))
+		txn.Put(keys[2], make([]byte, n%2*maxCachedRecordBytes))
 		seen.Store(uint64(kvtest.Commit(t, store, txn)))
 	}
 	done.Store(true)

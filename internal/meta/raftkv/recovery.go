@@ -21,10 +21,10 @@ func (l *boltLog) checkIdentity(identity []byte) (err error) {
 	return nil
 }
 
-// resume checks that the log continues a state that was found on disk at
-// position, so that a file put back from an older copy is refused rather than
-// served. Then it cuts the log, which frequent restarts would otherwise put
-// off for ever, but keeps the entries from keep on.
+// resume checks at start-up that the log and the state belong together, so that
+// a file put back from an older copy is refused. The state is at position at.
+// It then compacts the log, which frequent restarts would otherwise put off for
+// ever, sparing the entries from keep on.
 func (l *raftLog) resume(at position, keep uint64) (err error) {
 	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
 	flushed, flushedErr := l.mark(flushedMark)
@@ -54,7 +54,7 @@ func (l *raftLog) resume(at position, keep uint64) (err error) {
 	if installed <= at.index {
 		flushed = max(flushed, installed)
 	}
-	return l.cutBefore(flushed)
+	return l.deleteBefore(flushed)
 }
 
 // checkTerm checks the last entry applied, if the log still has it.
@@ -70,7 +70,8 @@ func (l *raftLog) checkTerm(at position) error {
 	return err
 }
 
-// checkEntries reads the entries that Raft is about to, where an error is a panic.
+// checkEntries reads the entries that Raft is about to replay. Raft would panic
+// at a bad one, where this returns an error.
 func (l *raftLog) checkEntries(first, last uint64) error {
 	for index := first; index <= last; index++ {
 		err := l.GetLog(index, new(raft.Log))

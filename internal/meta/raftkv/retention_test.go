@@ -15,7 +15,7 @@ func churn(t *testing.T, nodes cluster, cuts int) (revision kv.Revision) {
 		for range entriesPerCut {
 			_, revision = addOne(t, nodes)
 		}
-		must(t, nodes[0].cut())
+		must(t, nodes[0].compactLog())
 	}
 	return revision
 }
@@ -58,7 +58,7 @@ func TestOneSnapshotIsEnoughHoweverMuchIsCommittedMeanwhile(t *testing.T) {
 func TestLogIsNotKeptWithoutRoom(t *testing.T) {
 	t.Parallel()
 	nodes, _ := awaitingSnapshot(t)
-	nodes[0].disk.leaveFree(2 * tightBytes)
+	nodes[0].disk.leaveFree(2 * maxReserveBytes)
 	eventually(t, "the log is short", func() bool {
 		churn(t, nodes, 4)
 		return logEntries(t, nodes[0].Store) <= 3*entriesPerCut
@@ -78,7 +78,7 @@ func TestLogIsKeptForAFollowerOnlyWhileItMakesProgress(t *testing.T) {
 
 	eventually(t, "the log is short", func() bool {
 		leader.transport.followers.update(hung.self.ID, leader.raft.CurrentTerm(), func(f *follower) {
-			f.progressed = time.Now().Add(-catchUpPatience)
+			f.progressed = time.Now().Add(-catchUpTimeout)
 		})
 		churn(t, nodes, 1)
 		return logEntries(t, leader.Store) <= 3*entriesPerCut

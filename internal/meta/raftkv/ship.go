@@ -19,7 +19,7 @@ import (
 // Raft's own entries have no data. They are there to show that none is missing.
 const shippedHeaderBytes = 12
 
-// ErrLogCut means that the log no longer has an entry, or cannot read it.
+// ErrLogCut means that an entry has been compacted away, or cannot be read.
 var ErrLogCut = errors.New("the log has been cut")
 
 // A Point is a place in the log.
@@ -42,7 +42,8 @@ func (s *Store) Applied(ctx context.Context) (Point, error) {
 	return Point{at.index, at.revision}, err
 }
 
-// A Snapshot is one state. The store cannot close before it does.
+// A Snapshot is a consistent view of the state. Store.Close waits until it is
+// closed.
 type Snapshot struct {
 	Point
 	store  *Store
@@ -116,7 +117,8 @@ func (s *Store) command(index uint64) ([]byte, error) {
 	return entry.Data, nil
 }
 
-// firstUnshipped returns the first entry that the log should keep for its copy, if any.
+// firstUnshipped returns the first entry that the backup has not copied. wanted
+// is false if there is no backup.
 func (m *machine) firstUnshipped() (index uint64, wanted bool, err error) {
 	result, err := m.read(kv.Query{Keys: [][]byte{[]byte(kv.ShippedKey)}})
 	if err != nil {

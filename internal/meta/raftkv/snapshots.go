@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// The snapshots that there can be.
+// The IDs of the only two snapshots that exist.
 const (
 	// stateSnapshotID is the live state, as it is when it is listed or opened.
 	stateSnapshotID = "state"
@@ -20,10 +20,10 @@ const (
 	incomingSnapshotID = "incoming"
 )
 
-// snapshots is a raft.SnapshotStore that keeps no copy of the state. Raft lists
-// it at a start, when the state is just what was durable, and so replays only
-// the entries after that. It opens it for a follower that is behind the log,
-// and takes the index from what it opened, so the newest state serves.
+// snapshots is a raft.SnapshotStore that keeps no copies: the live state is the
+// snapshot. At start-up Raft lists it, gets the durable position, and replays
+// only the later entries. For a follower that is behind the log, Raft opens it
+// and takes the index from what it opened, so the newest state will do.
 type snapshots struct {
 	// ctx ends when the store closes.
 	ctx     context.Context
@@ -56,7 +56,7 @@ func (c *cursor) snapshotMeta() (*raft.SnapshotMeta, error) {
 		return nil, err
 	}
 	meta := &raft.SnapshotMeta{Version: raft.SnapshotVersionMax, ID: stateSnapshotID, Index: at.index, Term: at.term}
-	index, members, err := c.numbered(memberSpace, nil)
+	index, members, err := c.numberedRecord(memberSpace, nil)
 	if index != 0 {
 		meta.ConfigurationIndex, meta.Configuration = index, raft.DecodeConfiguration(members)
 	}
@@ -80,8 +80,9 @@ func (s *snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	return meta, stream, nil
 }
 
-// preparing has the index of each snapshot that is open, but not yet on its way
-// to a follower. Measuring a large one takes many cuts' time.
+// preparing has the index of each snapshot that is open but not yet being sent.
+// Measuring a large one can outlast many compactions, which must keep the log
+// after it.
 type preparing struct {
 	mu   sync.Mutex
 	open map[*outgoing]uint64
@@ -123,7 +124,7 @@ func (o *outgoing) start() (*raft.SnapshotMeta, error) {
 	}
 	o.snapshots.preparing.add(o, meta.Index)
 	// Raft sends the length first, which takes a pass of its own.
-	measure := measurer{ctx: o.snapshots.ctx}
+	measure := byteCounter{ctx: o.snapshots.ctx}
 	if err := writeStream(&measure, o.cursor.Iterator); err != nil {
 		return nil, err
 	}
@@ -154,18 +155,19 @@ func (o *outgoing) release() error {
 	return o.cursor.Close()
 }
 
-type measurer struct {
+type byteCounter struct {
 	ctx       context.Context
 	sizeBytes int64
 }
 
-func (m *measurer) Write(data []byte) (int, error) {
+func (m *byteCounter) Write(data []byte) (int, error) {
 	m.sizeBytes += int64(len(data))
 	return len(data), m.ctx.Err()
 }
 
-// Snapshot implements raft.FSM. There is nothing to capture: a state that has
-// moved on by the time that it is flushed only has less to replay.
+// Snapshot implements raft.FSM. It captures nothing: closing the sink flushes
+// the live state. If that is ahead of the snapshot's index by then, a restart
+// only has less to replay.
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) { return stateInPlace{}, m.err() }
 
 type stateInPlace struct{}

@@ -16,9 +16,9 @@ func (s *snapshots) Create(version raft.SnapshotVersion, index, term uint64, mem
 	}}, nil
 }
 
-// A sink that is written to spools a snapshot from the leader. One that is not
-// stands for this node's own state, and closing it makes that durable. Raft
-// cuts the log only after that.
+// A sink has two uses. If Raft writes to it, it spools a snapshot from the
+// leader to a file. If not, Raft is snapshotting this node's own state, and
+// Close flushes that. Raft deletes log entries only after Close.
 type sink struct {
 	snapshots *snapshots
 	meta      raft.SnapshotMeta
@@ -41,7 +41,8 @@ func (s *sink) Write(data []byte) (written int, err error) {
 
 func (s *sink) Close() error {
 	if s.spool != nil {
-		// It needs no flush: the leader is answered only after it is installed.
+		// The spool needs no sync: the leader is answered only after the snapshot
+		// is installed.
 		s.snapshots.incoming.Store(&s.meta)
 		return s.spool.Close()
 	}

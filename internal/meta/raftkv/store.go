@@ -1,5 +1,3 @@
-// Package raftkv is a kv.Store replicated by Raft, with its log in a file and bbolt, and its
-// state in Pebble. docs/internals/metaserver-format.md describes what it stores.
 package raftkv
 
 import (
@@ -37,14 +35,15 @@ type Store struct {
 	contact   contact
 	dumps     dumps
 	readers   readers
-	// cutting guards stretches, which has the parts of the log that earlier cuts have spared.
-	cutting   sync.Mutex
-	stretches []stretch
+	// compacting is held during a compaction. It guards stretches, the parts of the
+	// log that earlier compactions have spared.
+	compacting sync.Mutex
+	segments   []logSegment
 
-	// The watchdog judges vitals, and sets the other two. Stalled means that the disk hangs.
-	vitals    *vitals
-	stalled   atomic.Bool
-	condition atomic.Pointer[condition]
+	// The watchdog reads vitals, and sets stalled (the disk hangs) and condition.
+	diskHealth *diskHealth
+	stalled    atomic.Bool
+	condition  atomic.Pointer[condition]
 
 	commits, confirmations batcher
 	// sole means that no other node has a vote, so none can have taken over.
@@ -53,7 +52,8 @@ type Store struct {
 	ledTerm atomic.Uint64
 	// removing is held from counting the voters that would stay to removing one.
 	removing sync.Mutex
-	// probeTurns belongs to the goroutine that serves confirmations.
+	// probeTurns allows one probe at a time to each peer. Only the goroutine that
+	// serves confirmations uses the map.
 	probeTurns map[raft.ServerID]chan struct{}
 
 	// ctx ends when Close begins. Callers hold closeMutex to keep Pebble open.
@@ -89,7 +89,7 @@ func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 		own := cloneQuery(query)
 		result, err = fromDisk(s, func() (kv.Result, error) { return s.machine.read(own) })
 	}
-	result.LowOnSpace = s.vitals.space.last().severity() == outOfSpace
+	result.LowOnSpace = s.diskHealth.space.last().severity() == outOfSpace
 	return result, err
 }
 
@@ -106,13 +106,13 @@ func (s *Store) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 }
 
 func (s *Store) serveCommits(calls []call) {
-	verdicts, err := s.propose(calls)
+	results, err := s.propose(calls)
 	if err != nil {
 		replyToAll(calls, err)
 		return
 	}
 	for i, call := range calls {
-		call.reply <- verdicts[i]
+		call.reply <- results[i]
 	}
 }
 
@@ -120,7 +120,7 @@ func (s *Store) serveConfirmations(calls []call) { replyToAll(calls, s.confirmLe
 
 // propose puts the calls' transactions in one log entry, and waits until this
 // node has applied it.
-func (s *Store) propose(calls []call) ([]verdict, error) {
+func (s *Store) propose(calls []call) ([]callResult, error) {
 	if err := s.machine.err(); err != nil {
 		return nil, err
 	}
@@ -128,11 +128,11 @@ func (s *Store) propose(calls []call) ([]verdict, error) {
 	if err := future.Error(); err != nil {
 		return nil, s.raftError(err)
 	}
-	result := future.Response().(receipt)
+	result := future.Response().(applyResult)
 	if result.err == nil {
 		s.ledTerm.Store(result.term)
 	}
-	return result.verdicts, result.err
+	return result.results, result.err
 }
 
 // Err returns why the node can apply no more commits, if it cannot. It should

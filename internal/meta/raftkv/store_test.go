@@ -17,8 +17,8 @@ import (
 func TestSoleVoterKeepsTheContract(t *testing.T) {
 	kvtest.Run(t, func(t *testing.T) kv.Store {
 		tuning := defaultTuning()
-		tuning.cutEntries = 50 // Reads then meet tables as well as the memtable.
-		tuning.recentBytes = 2 << 10
+		tuning.compactEntries = 50 // Reads then meet tables as well as the memtable.
+		tuning.recordCacheBytes = 2 << 10
 		return openStore(t, Config{Dir: t.TempDir()}, tuning)
 	})
 }
@@ -28,7 +28,7 @@ func TestOutcomesAreRememberedForExactlyTheWindowAcrossRestarts(t *testing.T) {
 	tuning.windowTxns = 5
 	store := openStore(t, config, tuning)
 	var txns []*kv.Txn
-	var verdicts []verdict
+	var results []callResult
 	for entry := range 7 {
 		// Entries of three make the floor fall inside a stored record.
 		var calls []call
@@ -42,18 +42,18 @@ func TestOutcomesAreRememberedForExactlyTheWindowAcrossRestarts(t *testing.T) {
 		}
 		latest, err := store.propose(calls)
 		must(t, err)
-		verdicts = append(verdicts, latest...)
+		results = append(results, latest...)
 		if entry%3 == 0 {
 			must(t, store.Close())
 			store = openStore(t, config, tuning)
 		}
 		for i, txn := range txns {
-			want := verdicts[i]
+			want := results[i]
 			if i < len(txns)-tuning.windowTxns {
-				want = verdict{err: kv.ErrOutcomeUnknown}
+				want = callResult{err: kv.ErrOutcomeUnknown}
 			}
 			revision, err := store.Commit(t.Context(), txn)
-			expect(t, fmt.Sprintf("retry %d of %d", i, len(txns)), verdict{revision, err}, want)
+			expect(t, fmt.Sprintf("retry %d of %d", i, len(txns)), callResult{revision, err}, want)
 		}
 	}
 	expect(t, "the counter", kvtest.Counter(t, store, "count"), 14)
@@ -76,8 +76,8 @@ func TestCounterAtZeroLeavesNoRecord(t *testing.T) {
 
 func TestLogIsCutByEntriesAndByBytes(t *testing.T) {
 	for name, limit := range map[string]func(*tuning){
-		"entries": func(tuning *tuning) { tuning.cutEntries = 20 },
-		"bytes":   func(tuning *tuning) { tuning.cutBytes = 20 << 10 },
+		"entries": func(tuning *tuning) { tuning.compactEntries = 20 },
+		"bytes":   func(tuning *tuning) { tuning.compactBytes = 20 << 10 },
 	} {
 		t.Run(name, func(t *testing.T) {
 			tuning := defaultTuning()
@@ -110,7 +110,7 @@ func TestLogFileReusesItsSpace(t *testing.T) {
 		for range 4 {
 			kvtest.Put(t, store, "key", string(make([]byte, 64<<10)))
 		}
-		must(t, store.cut())
+		must(t, store.compactLog())
 	}
 	info, err := os.Stat(filepath.Join(dir, logName))
 	must(t, err)
@@ -125,7 +125,7 @@ func TestNormalOperationLogsOnlyAtDebug(t *testing.T) {
 	for range 2 {
 		store := openStore(t, config, defaultTuning())
 		addOne(t, store)
-		must(t, store.cut())
+		must(t, store.compactLog())
 		must(t, store.Close())
 	}
 	expect(t, "Raft's messages arrive", logged.FilterLoggerName("raft").Len() > 0, true)

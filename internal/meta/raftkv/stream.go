@@ -56,7 +56,8 @@ func writeStream(out io.Writer, iterator *pebble.Iterator) error {
 	return err
 }
 
-// readStream visits each record. None may be believed until it returns nil.
+// readStream calls visit for each record of a snapshot. The checksum comes
+// last, so no record can be trusted until readStream returns nil.
 func readStream(in io.Reader, visit func(key, value []byte) error) error {
 	reader := streamReader{in: bufio.NewReaderSize(in, streamBufferBytes), sum: crc32.New(castagnoli())}
 	if err := reader.checkHeading(); err != nil {

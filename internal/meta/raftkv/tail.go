@@ -16,14 +16,18 @@ import (
 const (
 	blockBytes = 4 << 10
 	tailBytes  = 4 << 20
-	// frameBytes is the checksum and the length.
-	frameBytes = 8
+	// frameHeaderBytes is the size of a frame's header: its checksum and length.
+	frameHeaderBytes = 8
 )
 
-// A tailFile takes the newest entries of the log with one write and one flush, where
-// bbolt needs about six and two. It is overwritten lap after lap, each time that bbolt
-// has been given what is still wanted. A frame begins on a fresh block, so that a torn
-// one cannot harm the last. The first is empty, and says whose file it is, and which lap.
+// A tailFile stores the newest log entries with one write and one sync for each
+// batch, where bbolt needs about six writes and two syncs.
+//
+// Once its entries have been moved to bbolt, the file is overwritten from the
+// start. Each such pass is a lap. Each batch is a frame, and starts on a new
+// block, so that a torn write cannot damage the frame before. The checksum
+// covers the lap, so frames left from earlier laps are ignored. The first frame
+// is empty, and shows which directory and lap the file belongs to.
 //
 //	frame  | CRC32C of the identity, the lap: 8, the offset: 8, and the rest: 4 | length: 4 | entry | … | zeros |
 //	entry  | index: 8 | term: 8 | type: 1 | length: 4 | data |
@@ -35,7 +39,8 @@ type tailFile struct {
 	buf      []byte
 }
 
-// openTail returns the entries of a lap. In lap 0 the file is yet to be made.
+// openTail opens the tail file, and returns the entries of the given lap. Lap 0
+// means that the file is yet to be created.
 func openTail(files vfs.FS, path string, identity []byte, lap uint64) (_ *tailFile, entries []*raft.Log, err error) {
 	if _, err := files.Stat(path); lap > 0 && errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, corrupt("the log's tail, %s, is missing", tailName)
@@ -63,19 +68,22 @@ func syncDirectory(files vfs.FS, path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// recover reads frames up to one that is bad. That is a torn write unless a good one
-// follows, since none is begun before the last is durable.
+// recover reads frames up to the first bad one. A frame is written only once
+// the frame before is durable. So a bad frame is a torn write if it is the
+// last, and corruption if a good frame follows.
 func (t *tailFile) recover() (entries []*raft.Log, err error) {
 	data, err := io.ReadAll(io.NewSectionReader(t.file, 0, tailBytes))
 	if err != nil {
 		return nil, err
 	}
-	// A lap is counted before it is begun, so a crash may leave the first frame of the last.
+	// lapMark is raised before the new lap's first frame is written, so after a
+	// crash that frame may still be the previous lap's.
 	_, begun := t.frameAt(data, 0, t.lap)
 	if _, counted := t.frameAt(data, 0, t.lap-1); !begun && !counted {
 		return nil, corrupt("the log's tail, %s, is damaged or does not belong with %s", tailName, logName)
 	}
-	// Even if it was read, it may have been from the system's cache alone.
+	// Write the first frame even if it was good: it may have been only in the
+	// page cache.
 	if err := t.begin(t.lap); err != nil {
 		return nil, err
 	}
@@ -94,16 +102,16 @@ func (t *tailFile) recover() (entries []*raft.Log, err error) {
 }
 
 func padded(bodyBytes int) int64 {
-	return int64(frameBytes+bodyBytes+blockBytes-1) / blockBytes * blockBytes
+	return int64(frameHeaderBytes+bodyBytes+blockBytes-1) / blockBytes * blockBytes
 }
 
 func (t *tailFile) frameAt(data []byte, offset int64, lap uint64) (body []byte, ok bool) {
 	frame := data[min(offset, int64(len(data))):]
-	if len(frame) < frameBytes || int64(binary.BigEndian.Uint32(frame[4:])) > int64(len(frame)-frameBytes) {
+	if len(frame) < frameHeaderBytes || int64(binary.BigEndian.Uint32(frame[4:])) > int64(len(frame)-frameHeaderBytes) {
 		return nil, false
 	}
-	frame = frame[:frameBytes+binary.BigEndian.Uint32(frame[4:])]
-	return frame[frameBytes:], binary.BigEndian.Uint32(frame) == t.sum(frame[4:], offset, lap)
+	frame = frame[:frameHeaderBytes+binary.BigEndian.Uint32(frame[4:])]
+	return frame[frameHeaderBytes:], binary.BigEndian.Uint32(frame) == t.sum(frame[4:], offset, lap)
 }
 
 func (t *tailFile) sum(rest []byte, offset int64, lap uint64) uint32 {
@@ -145,14 +153,14 @@ func (t *tailFile) hasRoom(entries []*raft.Log) bool {
 // append returns once the entries are durable.
 func (t *tailFile) append(entries []*raft.Log) error {
 	frame := t.buf[:0]
-	frame = append(frame, make([]byte, frameBytes)...)
+	frame = append(frame, make([]byte, frameHeaderBytes)...)
 	for _, entry := range entries {
 		frame = append(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(frame, entry.Index), entry.Term), byte(entry.Type))
 		frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(entry.Data))), entry.Data...)
 	}
-	binary.BigEndian.PutUint32(frame[4:], uint32(len(frame)-frameBytes))
+	binary.BigEndian.PutUint32(frame[4:], uint32(len(frame)-frameHeaderBytes))
 	binary.BigEndian.PutUint32(frame, t.sum(frame[4:], t.offset, t.lap))
-	frame = append(frame, make([]byte, int(padded(len(frame)-frameBytes))-len(frame))...)
+	frame = append(frame, make([]byte, int(padded(len(frame)-frameHeaderBytes))-len(frame))...)
 	t.buf = frame
 	if _, err := t.file.WriteAt(t.buf, t.offset); err != nil {
 		return fmt.Errorf("writing %s: %w", tailName, err)

@@ -10,17 +10,19 @@ import (
 
 var errMuted = errors.New("this node is stuck, and leaves the lead to others")
 
-// A transport stands between Raft and the network. This file has what goes out, and
-// inbound.go what comes in.
+// A transport wraps Raft's network transport, to observe followers and to mute
+// a stuck node. This file has the outgoing calls, and inbound.go the incoming.
 type transport struct {
 	raft.Transport
 	// muted keeps the node from leading and from standing for election. It still answers.
 	muted atomic.Bool
-	// report is this node's encoded condition, which is empty while it is well.
+	// report is this node's encoded condition, which is empty while it is
+	// healthy.
 	report    atomic.Pointer[[]byte]
 	followers followers
 
-	// requests is what Raft consumes, and heartbeats has one that it is yet to be told of.
+	// requests is the channel that Raft consumes. heartbeats holds a heartbeat
+	// that has been answered, but not yet passed to Raft.
 	requests, heartbeats chan raft.RPC
 }
 
@@ -38,10 +40,10 @@ func (t *transport) AppendEntries(
 	}
 	err := t.Transport.AppendEntries(id, target, request, response)
 	if err != nil {
-		t.followers.missed(id, request.Term)
+		t.followers.noteNoReply(id, request.Term)
 		return err
 	}
-	t.followers.heard(id, request, response)
+	t.followers.noteReply(id, request, response)
 	return nil
 }
 
@@ -53,7 +55,8 @@ func (t *transport) AppendEntriesPipeline(id raft.ServerID, target raft.ServerAd
 	return pipeline{inner, &t.muted}, nil
 }
 
-// A pipeline must fall silent too: Raft sends empty appends down it, which keep a follower loyal.
+// A pipeline obeys muted too: Raft sends empty appends down it, which would
+// keep followers from starting an election.
 type pipeline struct {
 	raft.AppendPipeline
 	muted *atomic.Bool

@@ -6,12 +6,12 @@ import (
 	"time"
 )
 
-// A Trouble is what is wrong with a voter that can be reached.
+// A Trouble is a health problem of a voter that can be reached.
 type Trouble struct {
 	Address string
 	// Cause and Advice are whole sentences for an operator, in which "it" is that metaserver.
 	Cause, Advice string
-	// Warning says that the voter still does all that it should.
+	// Warning means that the voter still works fully.
 	Warning bool
 }
 
@@ -27,7 +27,7 @@ func (s *Store) Troubles() (troubles []Trouble) {
 		case voter.ID == s.self.ID:
 			c = *s.condition.Load()
 		case known && !slices.Contains(silent, voter):
-			c = s.judge(f)
+			c = s.followerCondition(f)
 		}
 		if c.Cause != "" {
 			troubles = append(troubles, Trouble{Address: string(voter.Address), Cause: c.Cause, Advice: c.Advice, Warning: c.Severity == lowOnSpace || c.Severity == shortOfSpace})
@@ -36,8 +36,9 @@ func (s *Store) Troubles() (troubles []Trouble) {
 	return troubles
 }
 
-// judge prefers what a follower says of itself, unless that is only a warning.
-func (s *Store) judge(f follower) condition {
+// followerCondition returns a follower's condition. Its own report comes first, unless that
+// is only a warning and the leader sees it lagging.
+func (s *Store) followerCondition(f follower) condition {
 	const wait = "Wait for it to catch up, and stop no other metaserver until then."
 	own := f.condition()
 	switch lag := s.lag(f); {
@@ -60,5 +61,5 @@ func (s *Store) lag(f follower) uint64 { return max(s.raft.LastIndex(), f.lastIn
 
 func (s *Store) farBehind(f follower) bool {
 	lag := s.lag(f)
-	return f.receiving || lag > uint64(s.machine.growth.limitEntries) || lag > 0 && time.Since(f.goalSet) > s.stallTimeout
+	return f.receiving || lag > uint64(s.machine.logGrowth.limitEntries) || lag > 0 && time.Since(f.goalSet) > s.stallTimeout
 }

@@ -11,14 +11,15 @@ import (
 )
 
 // An update turns the transactions of one log entry into one Pebble batch. Each
-// sees the changes of those before it.
+// transaction sees the changes of those before it.
 type update struct {
-	before *prior
+	before *priorState
 	batch  *pebble.Batch
-	// indexed is a copy of batch, as far as copiedBytes, that can be read. Few entries need one.
-	indexed     *pebble.Batch
-	copiedBytes int
-	window      *window
+	// indexed is a readable copy of the first copiedBytes of batch. It is made
+	// only when a transaction requires a span to be empty, which is rare.
+	indexed       *pebble.Batch
+	copiedBytes   int
+	outcomeWindow *outcomeWindow
 
 	// revisions and counters hold all that the entry has read or changed, so
 	// that a key which its transactions share costs one lookup.
@@ -26,15 +27,15 @@ type update struct {
 	counters  map[string]*counter
 
 	outcomes []byte
-	verdicts []verdict
+	results  []callResult
 	key      []byte
 }
 
 type counter struct{ stored, amount int64 }
 
 func (u *update) run(txn *kv.Txn) error {
-	if verdict, settled := u.window.recall(txn); settled {
-		u.verdicts = append(u.verdicts, verdict)
+	if callResult, settled := u.outcomeWindow.lookUp(txn); settled {
+		u.results = append(u.results, callResult)
 		return nil
 	}
 	holds, err := u.holds(txn)
@@ -42,17 +43,17 @@ func (u *update) run(txn *kv.Txn) error {
 		return err
 	}
 	result := outcome{id: txn.ID, conflict: !holds}
-	if u.window.push(result) {
-		if err := u.batch.Delete(outcomeKey(u.window.floor), nil); err != nil {
+	if u.outcomeWindow.push(result) {
+		if err := u.batch.Delete(outcomeKey(u.outcomeWindow.floor), nil); err != nil {
 			return err
 		}
 	}
 	u.outcomes = result.appendTo(u.outcomes)
-	u.verdicts = append(u.verdicts, result.verdict(u.window.revision()))
+	u.results = append(u.results, result.callResult(u.outcomeWindow.revision()))
 	if !holds {
 		return nil
 	}
-	return u.change(txn, u.window.revision())
+	return u.change(txn, u.outcomeWindow.revision())
 }
 
 func (u *update) holds(txn *kv.Txn) (bool, error) {
@@ -181,8 +182,8 @@ func (u *update) finish() (err error) {
 		}
 	}
 	if len(u.outcomes) > 0 {
-		u.window.endRecord()
-		err = errors.Join(err, u.batch.Set(outcomeKey(u.window.revision()), u.outcomes, nil))
+		u.outcomeWindow.endRecord()
+		err = errors.Join(err, u.batch.Set(outcomeKey(u.outcomeWindow.revision()), u.outcomes, nil))
 	}
 	return err
 }

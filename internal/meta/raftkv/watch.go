@@ -5,12 +5,13 @@ import (
 	"sync/atomic"
 )
 
-// A watch notices operations that do not end. They cannot be cancelled, so it
-// raises an alarm for those who wait on them, until they have ended.
+// A hangDetector detects operations that hang. Disk I/O cannot be cancelled, so the
+// watchdog raises an alarm that releases the callers who wait, and lowers it
+// when the operations have ended.
 //
-// It counts the watchdog's ticks and reads no clock. So a process that was
-// paused does not take that for a hung disk.
-type watch struct {
+// It counts the watchdog's ticks and reads no clock, so a pause of the whole
+// process is not mistaken for a hung disk.
+type hangDetector struct {
 	mu    sync.Mutex
 	ticks int64
 	// pending counts the operations under way, by the tick at which they began.
@@ -18,21 +19,21 @@ type watch struct {
 	raised  atomic.Pointer[chan struct{}]
 }
 
-func newWatch() *watch {
-	w := &watch{pending: map[int64]int{}}
+func newHangDetector() *hangDetector {
+	w := &hangDetector{pending: map[int64]int{}}
 	w.raised.Store(new(make(chan struct{})))
 	return w
 }
 
-// begin returns what to pass to end.
-func (w *watch) begin() int64 {
+// begin starts timing an operation. Pass its result to end.
+func (w *hangDetector) begin() int64 {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.pending[w.ticks]++
 	return w.ticks
 }
 
-func (w *watch) end(began int64) {
+func (w *hangDetector) end(began int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.pending[began]--
@@ -42,7 +43,7 @@ func (w *watch) end(began int64) {
 }
 
 // tick reports whether an operation has lasted for limitTicks.
-func (w *watch) tick(limitTicks int64) (overdue bool) {
+func (w *hangDetector) tick(limitTicks int64) (overdue bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.ticks++
@@ -53,10 +54,10 @@ func (w *watch) tick(limitTicks int64) (overdue bool) {
 }
 
 // alarm returns a channel that is closed if the alarm is raised, or when it next is.
-func (w *watch) alarm() <-chan struct{} { return *w.raised.Load() }
+func (w *hangDetector) alarm() <-chan struct{} { return *w.raised.Load() }
 
-// setAlarm is for the watchdog alone.
-func (w *watch) setAlarm(raised bool) {
+// setAlarm raises or lowers the alarm. Only the watchdog may call it.
+func (w *hangDetector) setAlarm(raised bool) {
 	current := *w.raised.Load()
 	switch was := isClosed(current); {
 	case raised && !was:

@@ -8,17 +8,19 @@ import (
 
 const longestTick = 100 * time.Millisecond
 
-// vitals are what the parts of a node record about its disk, for the watchdog to judge.
-type vitals struct {
-	// writes has each write of the log or the state. Reads has each read of the
-	// state, and each entry that is being applied, since readers may wait for that.
-	writes, reads *watch
+// diskHealth are the measurements of a node's disk that the watchdog examines.
+type diskHealth struct {
+	// writes times each write of the log or the state. reads times each read of
+	// the state, and the applying of each entry, since readers may wait for that.
+	writes, reads *hangDetector
 	descriptors   descriptors
 	damage        damage
-	space         gauge
+	space         spaceGauge
 }
 
-func newVitals() *vitals { return &vitals{writes: newWatch(), reads: newWatch()} }
+func newDiskHealth() *diskHealth {
+	return &diskHealth{writes: newHangDetector(), reads: newHangDetector()}
+}
 
 func (s *Store) tickInterval() time.Duration { return min(longestTick, s.stallTimeout/10) }
 
@@ -36,35 +38,38 @@ func (s *Store) everyTick(do func()) {
 	}
 }
 
-// watchdog ends the waits that have lasted too long, and all of them when the
-// store closes. It does no I/O, and takes no lock that is held across any.
+// watchdog fails the calls that have waited too long, and all waiting calls
+// when the store closes. It does no I/O, and takes no lock that is held across
+// I/O.
 func (s *Store) watchdog() {
-	s.everyTick(s.examine)
-	for _, waits := range []*watch{s.vitals.reads, s.commits.batches, s.confirmations.batches} {
+	s.everyTick(s.checkHealth)
+	for _, waits := range []*hangDetector{s.diskHealth.reads, s.commits.batches, s.confirmations.batches} {
 		waits.setAlarm(true)
 	}
 }
 
-func (s *Store) examine() {
+func (s *Store) checkHealth() {
 	limitTicks := int64(s.stallTimeout / s.tickInterval())
-	cannotRead, cannotWrite := s.vitals.reads.tick(limitTicks), s.vitals.writes.tick(limitTicks)
+	cannotRead, cannotWrite := s.diskHealth.reads.tick(limitTicks), s.diskHealth.writes.tick(limitTicks)
 	stalled := cannotRead || cannotWrite
 	now := s.diagnose(stalled)
 
-	// Raft sends heartbeats whatever its disk does, so the others would never
-	// replace this node. And it cannot be asked to step down, since it is stuck.
+	// Raft sends heartbeats even if its disk hangs, so the others would never
+	// replace a stuck leader. Its main loop is blocked, so it cannot be asked to
+	// step down. Muting the transport makes the others elect a new leader.
 	s.transport.muted.Store(now.Severity == stuck)
 	s.publish(now)
 	s.stalled.Store(stalled)
-	s.vitals.reads.setAlarm(cannotRead)
-	for _, batches := range []*watch{s.commits.batches, s.confirmations.batches} {
+	s.diskHealth.reads.setAlarm(cannotRead)
+	for _, batches := range []*hangDetector{s.commits.batches, s.confirmations.batches} {
 		overdue := batches.tick(limitTicks)
 		batches.setAlarm(overdue || stalled)
 	}
 	s.transport.followers.setGoals(s.raft.LastIndex())
 }
 
-// publish has this node's condition reported, here and to the leader.
+// publish stores this node's condition for Troubles, and for its replies to the
+// leader's heartbeats.
 func (s *Store) publish(now condition) {
 	before := s.condition.Load()
 	if now == *before {
@@ -72,10 +77,10 @@ func (s *Store) publish(now condition) {
 	}
 	s.condition.Store(&now)
 	s.transport.report.Store(new(now.encode()))
-	// The log may be on the disk that hangs.
+	// Log from another goroutine: the log file may be on the disk that hangs.
 	switch now.Severity {
 	case before.Severity:
-	case well:
+	case healthy:
 		s.workers.Go(func() { s.logger.Info("this metaserver is well again") })
 	default:
 		s.workers.Go(func() {

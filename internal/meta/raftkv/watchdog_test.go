@@ -48,8 +48,8 @@ func TestStuckLeaderGivesWayAndRejoins(t *testing.T) {
 	for name, hang := range map[string]func(*testing.T, *node) (thaw func()){
 		"append": func(t *testing.T, n *node) func() { return n.disk.writes.shut(t) },
 		"apply": func(t *testing.T, n *node) func() {
-			n.machine.recent.mu.RLock()
-			thaw := sync.OnceFunc(n.machine.recent.mu.RUnlock)
+			n.machine.recordCache.mu.RLock()
+			thaw := sync.OnceFunc(n.machine.recordCache.mu.RUnlock)
 			t.Cleanup(thaw)
 			return thaw
 		},
@@ -128,7 +128,7 @@ func TestReadsThatHangAreGivenUp(t *testing.T) {
 	t.Parallel()
 	n := soleVoter(t)
 	kvtest.Put(t, cluster{n}, "large", string(make([]byte, 64<<10)))
-	must(t, n.cut())
+	must(t, n.compactLog())
 	thaw := n.disk.reads.shut(t)
 	expectUnavailable(t, func() error {
 		_, err := n.Read(t.Context(), kv.Query{Keys: [][]byte{[]byte("large")}})
@@ -166,7 +166,7 @@ func TestStoreOutlivesAShortageOfDescriptors(t *testing.T) {
 	addOne(t, cluster{n})
 	n.disk.fail(errorfs.OpCreate, syscall.EMFILE)
 	cut := make(chan error, 1)
-	go func() { cut <- n.cut() }()
+	go func() { cut <- n.compactLog() }()
 	awaitTrouble(t, n.itself, n.self, "file descriptors")
 	n.disk.fault.Store(nil)
 	must(t, <-cut)
@@ -175,7 +175,7 @@ func TestStoreOutlivesAShortageOfDescriptors(t *testing.T) {
 }
 
 func TestWatchTimesEachOperationByItself(t *testing.T) {
-	w := newWatch()
+	w := newHangDetector()
 	// A busy disk always has an operation under way.
 	began := w.begin()
 	for range 10 {

@@ -9,21 +9,25 @@ import (
 // outcomeBytes is the length of one stored outcome: an ID, and 1 for a conflict.
 const outcomeBytes = len(kv.TxnID{}) + 1
 
-// A window remembers what became of the latest transactions.
+// An outcomeWindow makes commits idempotent, by remembering the outcomes of the latest
+// transactions.
 //
-// A caller whose commit timed out sends it again, and the first copy may be in
-// the log before or after the second. Whichever comes later must repeat the
-// other's outcome, even a conflict that no longer holds: the caller may have
-// acted on it. So every transaction takes a revision, and the window is all
-// the revisions above a floor. An earlier copy has a revision above its Base:
-// if Base is not below the floor, that copy is in the window or does not exist.
-type window struct {
+// A caller whose commit timed out sends it again, so the log may hold two
+// copies. The later copy must repeat the outcome of the earlier, even a
+// conflict that no longer holds, because the caller may have acted on it. So
+// every transaction takes a revision, and the window has the outcome of every
+// revision above a floor. Any earlier copy has a revision above the
+// transaction's Base. So if Base is at least the floor, that copy is in the
+// window or does not exist.
+type outcomeWindow struct {
 	floor kv.Revision
-	// ring has one outcome for each revision, with that of floor+1 at oldest.
+	// ring has one outcome for each revision above floor. ring[oldest] is that of
+	// floor+1.
 	ring   []outcome
 	oldest int
-	// chains finds an ID in the ring, and has a chain for each slot that the ring
-	// may have. A Go map took twice the memory, and most of the time of a start.
+	// chains is a chained hash table from ID to ring slot, with one bucket for
+	// each slot that the ring may have. A Go map took twice the memory, and most
+	// of the start-up time.
 	chains []link
 	seed   maphash.Seed
 }
@@ -40,17 +44,17 @@ type outcome struct {
 	next       link
 }
 
-// A verdict is the answer to a call.
-type verdict struct {
+// A callResult is the result of a call: the revision of its commit, or an error.
+type callResult struct {
 	revision kv.Revision
 	err      error
 }
 
-func (o outcome) verdict(revision kv.Revision) verdict {
+func (o outcome) callResult(revision kv.Revision) callResult {
 	if o.conflict {
-		return verdict{err: kv.ErrConflict}
+		return callResult{err: kv.ErrConflict}
 	}
-	return verdict{revision: revision}
+	return callResult{revision: revision}
 }
 
 func (o outcome) appendTo(record []byte) []byte {
@@ -62,14 +66,14 @@ func (o outcome) appendTo(record []byte) []byte {
 }
 
 // revision returns the last one issued.
-func (w *window) revision() kv.Revision { return w.floor + kv.Revision(len(w.ring)) }
+func (w *outcomeWindow) revision() kv.Revision { return w.floor + kv.Revision(len(w.ring)) }
 
-func (w *window) chain(id kv.TxnID) *link {
+func (w *outcomeWindow) chain(id kv.TxnID) *link {
 	return &w.chains[maphash.Bytes(w.seed, id[:])%uint64(len(w.chains))]
 }
 
 // find returns the link to an ID's outcome, or the end of its chain.
-func (w *window) find(id kv.TxnID) *link {
+func (w *outcomeWindow) find(id kv.TxnID) *link {
 	at := w.chain(id)
 	for *at != 0 && w.ring[*at-1].id != id {
 		at = &w.ring[*at-1].next
@@ -77,30 +81,32 @@ func (w *window) find(id kv.TxnID) *link {
 	return at
 }
 
-// recall returns the verdict on a transaction that must not be run now.
-func (w *window) recall(txn *kv.Txn) (_ verdict, settled bool) {
+// lookUp returns the result of a transaction that must not be run, because it
+// has run already or is too old to tell. Otherwise settled is false.
+func (w *outcomeWindow) lookUp(txn *kv.Txn) (_ callResult, settled bool) {
 	if slot := int(*w.find(txn.ID)) - 1; slot >= 0 {
 		age := (slot - w.oldest + len(w.ring)) % len(w.ring)
-		return w.ring[slot].verdict(w.floor + 1 + kv.Revision(age)), true
+		return w.ring[slot].callResult(w.floor + 1 + kv.Revision(age)), true
 	}
 	if txn.Base < w.floor {
-		return verdict{err: kv.ErrOutcomeUnknown}, true
+		return callResult{err: kv.ErrOutcomeUnknown}, true
 	}
-	return verdict{}, false
+	return callResult{}, false
 }
 
-// push gives an outcome the next revision. It reports whether that emptied the
-// record whose key is the new floor.
-func (w *window) push(newest outcome) (recordExpired bool) {
+// push gives an outcome the next revision, and evicts the oldest if the ring is
+// full. It reports whether the stored record keyed by the new floor can now be
+// deleted.
+func (w *outcomeWindow) push(newest outcome) (recordExpired bool) {
 	slot := len(w.ring)
 	if slot < len(w.chains) {
 		w.ring = append(w.ring, outcome{})
 	} else {
 		slot = w.oldest
-		forgotten := w.ring[slot]
-		*w.find(forgotten.id) = forgotten.next
+		evicted := w.ring[slot]
+		*w.find(evicted.id) = evicted.next
 		w.oldest, w.floor = (slot+1)%len(w.ring), w.floor+1
-		recordExpired = forgotten.endsRecord
+		recordExpired = evicted.endsRecord
 	}
 	head := w.chain(newest.id)
 	newest.next, *head = *head, link(slot+1)
@@ -109,14 +115,14 @@ func (w *window) push(newest outcome) (recordExpired bool) {
 }
 
 // endRecord notes that the newest outcome is the last of its record.
-func (w *window) endRecord() { w.ring[(w.oldest+len(w.ring)-1)%len(w.ring)].endsRecord = true }
+func (w *outcomeWindow) endRecord() { w.ring[(w.oldest+len(w.ring)-1)%len(w.ring)].endsRecord = true }
 
-func loadWindow(db database, at position, capacity int) (*window, error) {
+func loadWindow(db database, at position, capacity int) (*outcomeWindow, error) {
 	count := uint64(at.revision - at.floor)
 	if count > uint64(capacity) {
 		return nil, corrupt("the state claims %d outcomes, more than its window holds", count)
 	}
-	w := &window{floor: at.floor, ring: make([]outcome, 0, count), chains: make([]link, capacity), seed: maphash.MakeSeed()}
+	w := &outcomeWindow{floor: at.floor, ring: make([]outcome, 0, count), chains: make([]link, capacity), seed: maphash.MakeSeed()}
 	iterator, err := db.NewIter(spaceBounds(outcomeSpace))
 	if err != nil {
 		return nil, err
@@ -137,7 +143,7 @@ func loadWindow(db database, at position, capacity int) (*window, error) {
 }
 
 // loadRecord skips the outcomes at the start of the oldest record that are below the floor.
-func (w *window) loadRecord(key, record []byte) error {
+func (w *outcomeWindow) loadRecord(key, record []byte) error {
 	last, _, err := splitNumber(key[1:])
 	if err != nil {
 		return err
