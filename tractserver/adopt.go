@@ -14,22 +14,28 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// The race that adoption prevents: a slot begins to fill at version 2, and lists
-// this disk. A writer that still has version 1, and so skips that slot, commits
-// here just after the listing. The slot is promoted without the write.
+// adoption is the disk's state in moving from one layout to the next.
 //
-// So the version is checked when a write is committed, and a new one is adopted
-// in three steps. The fence moves, and no write of the old version is admitted.
-// The rows are stored, through the same queue as writes, so those admitted
-// before are now visible. Only then is anything answered at the new version.
+// The race that it prevents: a slot on another disk begins to fill at row
+// version 2, and lists this disk's tracts. A writer that still has version 1,
+// and so skips that slot, commits here just after the listing. The slot is
+// promoted without the write.
+//
+// So a write's version is checked when it is committed, and a new layout is
+// adopted in three steps:
+//
+//   - fence is set, so that no more writes of the old version are admitted.
+//   - The rows are stored through the same queue as writes, so every write that
+//     was admitted earlier is now visible.
+//   - adopted is set. Only now are requests answered at the new version.
 type adoption struct {
 	fence   atomic.Pointer[model.Layout]
 	adopted atomic.Pointer[adopted]
-	// doubtedSince is the epoch in the disk's doubtRecord, or 0.
-	doubtedSince atomic.Uint64
+	// possibleLossEpoch is the epoch in the disk's possibleLossRecord, or 0.
+	possibleLossEpoch atomic.Uint64
 	// behind asks for a newer layout to be fetched.
 	behind signal
-	// stored has the disk's rows of each table, as they are on the disk.
+	// stored has the disk's rows of each table, as last written to the disk.
 	stored map[tlt.TableID]*tlt.Share
 }
 
@@ -40,9 +46,10 @@ type adopted struct {
 	shares map[tlt.TableID]*tlt.Share
 	// departures counts the adoptions in which the disk left a row.
 	departures int
-	// damaged says that the disk may lack tracts, and this layout does not allow for that yet.
+	// damaged means that the disk may lack tracts, and this layout has not yet
+	// marked its slots to be refilled.
 	damaged bool
-	// superseded is closed when another has been adopted.
+	// superseded is closed when a newer layout has been adopted.
 	superseded chan struct{}
 }
 
@@ -50,8 +57,9 @@ const sharePrefix = "rows/"
 
 func shareRecord(table tlt.TableID) string { return fmt.Sprint(sharePrefix, table) }
 
-// checkEpoch refuses a metaserver that is behind what the disk has seen. That
-// would be an old copy of the catalog, under which live tracts look like orphans.
+// checkEpoch refuses a metaserver whose epoch is below one that the disk has
+// seen. Such a metaserver has an old copy of the catalog, under which live
+// tracts would look like orphans and be deleted.
 func checkEpoch(seen, metaserver tlt.Epoch) error {
 	if seen > metaserver {
 		return fmt.Errorf("%w: it has seen epoch %d and the metaserver only %d: the metaserver's directory is an old copy; `flatstore restore` makes a new one from the disks",
@@ -85,7 +93,7 @@ func (s *diskServer) adopt(layout *model.Layout) error {
 	if last != nil && last.Epoch >= layout.Epoch {
 		return nil
 	}
-	// Before anything that the format allows can be stored.
+	// Store the format first, before any write that only the new format allows.
 	if err := s.disk.RaiseFormat(layout.Format); err != nil && s.disk.Failure() == nil {
 		return fmt.Errorf("store the cluster's format: %w", err)
 	}
@@ -106,7 +114,8 @@ func (s *diskServer) adopt(layout *model.Layout) error {
 			next.departures++
 		}
 	}
-	// A failed disk commits nothing more in this run, so it needs no barrier.
+	// Storing the rows is the barrier for earlier writes. A failed disk commits
+	// nothing more in this run, so it can do without.
 	if err := s.storeShares(next.shares); err != nil && s.disk.Failure() == nil {
 		return fmt.Errorf("store the disk's rows: %w", err)
 	}
@@ -119,7 +128,9 @@ func (s *diskServer) adopt(layout *model.Layout) error {
 	return nil
 }
 
-// stillDamaged clears the disk's damage once a layout has turned its slots to filling.
+// stillDamaged reports whether the disk is damaged and layout does not allow
+// for that. Once a layout has set the disk's slots to refill, it clears the
+// disk's damage flag.
 func (s *diskServer) stillDamaged(layout *model.Layout) bool {
 	if s.disk.Damage() == nil {
 		return false
@@ -127,11 +138,12 @@ func (s *diskServer) stillDamaged(layout *model.Layout) bool {
 	if member, _ := layout.Member(s.id); member.Refilled != s.run {
 		return true
 	}
-	if err := s.noteDoubt(layout); err != nil {
+	if err := s.notePossibleLoss(layout); err != nil {
 		s.log.Warn("cannot record that the disk may have lost the only copy of something, so its next start will report its damage again", zap.Error(err))
 		return false
 	}
-	// A disk that cannot clear it must list all the same: it may be a row's last current slot.
+	// A disk that cannot clear the flag must still answer listings: it may be a
+	// row's last current slot.
 	if err := s.disk.ClearDamage(); err != nil && s.disk.Failure() == nil {
 		s.log.Warn("cannot clear the disk's damage, so its next start will report it again", zap.Error(err))
 	}
@@ -189,11 +201,11 @@ func (s *diskServer) follow(ctx context.Context) {
 		}
 		layout, err := s.config.Cluster.Refresh(ctx)
 		if err != nil {
-			// The heartbeats report this, and bring it back here.
+			// The heartbeat loop logs this error, and signals behind again.
 			continue
 		}
 		if err := s.adopt(layout); err != nil {
-			// A hang has been logged once.
+			// A hung device has been logged already.
 			if s.disk.Hang() == nil {
 				s.log.Warn("cannot adopt the new tables", zap.Error(err))
 			}
@@ -208,7 +220,7 @@ func (s *diskServer) await(ctx context.Context, epoch tlt.Epoch) (*adopted, erro
 	if current.Epoch >= epoch {
 		return current, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, adoptPatience)
+	ctx, cancel := context.WithTimeout(ctx, adoptTimeout)
 	defer cancel()
 	for ; current.Epoch < epoch; current = s.rows.adopted.Load() {
 		s.rows.behind.send()
@@ -221,7 +233,8 @@ func (s *diskServer) await(ctx context.Context, epoch tlt.Epoch) (*adopted, erro
 	return current, nil
 }
 
-// ownSlot returns the disk's slot in a tract's row, behind the fence, if that is where the tract belongs.
+// ownSlot returns a tract's row and this disk's slot in it, by the fence
+// layout. It reports whether the tract belongs on this disk.
 func (s *diskServer) ownSlot(id model.TractID) (tlt.Row, tlt.Slot, bool) {
 	table := s.rows.fence.Load().Table(id.Table)
 	if table == nil {

@@ -17,11 +17,12 @@ import (
 )
 
 const (
-	// A disk outside a tract's row has lookPatience to say whether it has the tract. If it
-	// does not, it is left alone for lookAgainAfter, or each bad tract would wait for each dead disk.
-	lookPatience, lookAgainAfter = 3 * time.Second, 30 * time.Second
-	// maxLooks is the most of them that are asked at once.
-	maxLooks = 16
+	// A disk outside a tract's row has locateTimeout to say whether it has the
+	// tract. If it does not answer, it is not asked again for locateRetryAfter.
+	// Otherwise every bad tract would wait for every dead disk.
+	locateTimeout, locateRetryAfter = 3 * time.Second, 30 * time.Second
+	// maxLocates is how many such disks are asked at once.
+	maxLocates = 16
 )
 
 var (
@@ -29,9 +30,11 @@ var (
 	errVanished   = errors.New("no disk has the tract any more")
 )
 
-// copyTract stores a good copy of a tract. It stores none, with no error, if the disk has a later
-// write, or the stripe is unfinished. Its error wraps errNoGoodCopy or errVanished only when every
-// disk of the row has answered that it cannot help: one that is silent may hold the last copy.
+// copyTract finds a good copy of a tract on other disks, and stores it here. It
+// stores nothing, with no error, if this disk has a later write or the stripe
+// is unfinished. Its error wraps errNoGoodCopy or errVanished only when every
+// disk of the row has answered that it cannot help: a silent disk may hold the
+// last copy.
 func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, options disk.WriteOptions) (copied bool, err error) {
 	var stored error
 	store := func(tract *model.Tract) {
@@ -53,7 +56,7 @@ func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, option
 		return false, nil
 	case err == nil || stored != nil:
 		return stored == nil, stored
-	case mustWait(err) || ctx.Err() != nil:
+	case isInconclusive(err) || ctx.Err() != nil:
 		return false, fmt.Errorf("copy tract %s: %w", info.ID, err)
 	case errors.Is(err, base.ErrCorrupt) || errors.Is(err, errTooFewShards):
 		return false, fmt.Errorf("%w: %w", errNoGoodCopy, err)
@@ -63,8 +66,10 @@ func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, option
 	return false, fmt.Errorf("%w: %w", errVanished, err)
 }
 
-// formerHolders returns the disks that have a tract, or a shard of its stripe, where its row does
-// not put it. It waits for none: one that answers later hands its copy back by itself.
+// formerHolders returns the disks that have a tract, or a shard of its stripe,
+// though the row no longer places it there. It skips disks that do not answer
+// in time: when such a disk returns, it hands its copy back unasked (see
+// handover).
 func (s *diskServer) formerHolders(ctx context.Context, id model.TractID) (holders []tlt.DiskID) {
 	layout := s.rows.adopted.Load()
 	table := layout.Table(id.Table)
@@ -74,7 +79,7 @@ func (s *diskServer) formerHolders(ctx context.Context, id model.TractID) (holde
 	row := table.Locate(id.Blob, int64(id.Tract))
 	var mu sync.Mutex
 	var looks errgroup.Group
-	looks.SetLimit(maxLooks)
+	looks.SetLimit(maxLocates)
 	for _, member := range layout.Disks {
 		if member.ID == s.id || member.Phase == model.Lost {
 			continue
@@ -95,12 +100,13 @@ func (s *diskServer) formerHolders(ctx context.Context, id model.TractID) (holde
 	return holders
 }
 
-// isKnownToHold fetches a tract into no buffer, which a disk answers from its index.
+// isKnownToHold reports whether a disk answers that it has a tract. It fetches
+// the tract with a nil buffer, which the disk answers from its index.
 func (s *diskServer) isKnownToHold(ctx context.Context, holder tlt.DiskID, id model.TractID) bool {
-	if at, ok := s.filler.unanswered.Load(holder); ok && time.Since(at.(time.Time)) < lookAgainAfter {
+	if at, ok := s.filler.unanswered.Load(holder); ok && time.Since(at.(time.Time)) < locateRetryAfter {
 		return false
 	}
-	err := s.ask(ctx, holder, lookPatience, func(ctx context.Context, peer wire.Disk) error {
+	err := s.ask(ctx, holder, locateTimeout, func(ctx context.Context, peer wire.Disk) error {
 		_, err := peer.FetchTract(ctx, id, nil)
 		return err
 	})

@@ -25,7 +25,8 @@ func (c *Config) diskOptions() disk.Options {
 	return options
 }
 
-// open takes whichever of the cluster's disks is at the path. Devices change names between boots.
+// open opens the disk at the path. Any disk of this cluster is accepted, since
+// devices change names between boots.
 func open(ctx context.Context, config Config, cluster model.ClusterID) (*disk.Disk, error) {
 	options := config.diskOptions()
 	options.Cluster = cluster
@@ -40,7 +41,7 @@ func (c *Config) explain(err error) error {
 	}
 	switch {
 	case isAny(base.ErrDiskFailed, base.ErrUnreadable, syscall.EIO, syscall.ENXIO, syscall.ENODEV, syscall.EROFS):
-		err = alsoIs{fmt.Errorf("%w. Check the device, its cable and the kernel's log", err), base.ErrDiskFailed}
+		err = errorWithKind{fmt.Errorf("%w. Check the device, its cable and the kernel's log", err), base.ErrDiskFailed}
 	case isAny(disk.ErrNotBlank, base.ErrCorrupt):
 		err = fmt.Errorf("%w. If nothing on it is needed, %s", err, c.wipeAdvice())
 	case isAny(ErrMissing) && c.Known != 0:
@@ -52,18 +53,18 @@ func (c *Config) explain(err error) error {
 		return err
 	}
 	if c.Known != 0 || c.Existing {
-		return alsoIs{err, ErrMissing}
+		return errorWithKind{err, ErrMissing}
 	}
 	return err
 }
 
-// alsoIs gives an error a second identity, and leaves its text alone.
-type alsoIs struct {
+// errorWithKind gives an error a second identity, and leaves its text alone.
+type errorWithKind struct {
 	error
 	kind error
 }
 
-func (e alsoIs) Unwrap() []error { return []error{e.error, e.kind} }
+func (e errorWithKind) Unwrap() []error { return []error{e.error, e.kind} }
 
 func (c *Config) wipeAdvice() string {
 	return fmt.Sprintf("`flatstore disk wipe %s` makes it blank, for use as a new disk", c.Path)
@@ -76,8 +77,9 @@ func (c *Config) checkNotLost(id tlt.DiskID, layout *model.Layout) error {
 	return nil
 }
 
-// Check returns why New would refuse a disk that must exist, as far as reading can tell. It is
-// for waiting until one can be opened: opening for writing would make udev probe it each time.
+// Check returns the error that New would give for a disk that must exist, as
+// far as reading can tell. Use it to poll until a disk can be opened: opening
+// for writing would make udev probe the device each time.
 func Check(ctx context.Context, config Config, layout *model.Layout) error {
 	contents, err := disk.Inspect(ctx, config.Path, config.diskOptions())
 	if err != nil {
@@ -111,8 +113,10 @@ func Identify(path string) (tlt.DiskID, error) {
 	return contents.Disk, err
 }
 
-// Wipe makes the device or file at path blank, by clearing the few places that New checks. It refuses one
-// that is in use or mounted. It first tells confirm what is there, for people, and stops at its error.
+// Wipe makes the device or file at path blank, by zeroing the few places that
+// New checks. It refuses a device that is in use or mounted. It first calls
+// confirm with a description of the contents, and stops if confirm returns an
+// error.
 func Wipe(ctx context.Context, path string, confirm func(contents string, sizeBytes int64) error) error {
 	return disk.Wipe(ctx, path, disk.Options{}, func(c disk.Contents) error { return confirm(c.Description, c.SizeBytes) })
 }

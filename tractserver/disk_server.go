@@ -27,7 +27,8 @@ import (
 // may share its file system and must be able to record deletes.
 const keepFreeBytes = 256 << 20
 
-// A diskServer is a wire.Disk and a wire.RestoreSource.
+// A diskServer serves one disk, and runs its background jobs. It implements
+// wire.Disk and wire.RestoreSource.
 type diskServer struct {
 	config Config
 	log    *zap.Logger
@@ -42,10 +43,12 @@ type diskServer struct {
 	traffic traffic
 	pacer   *pacer
 	filler  filler
-	// fetching is what this disk is copying from each peer.
+	// fetching tracks this disk's reads from each peer, to pick the least loaded.
 	fetching view.Loads
 	coders   erasure.Coders
-	// primary serves the blobs whose metadata rows this disk leads, and blobs is the scrub's client.
+	// primary serves the mutable blobs whose metadata tracts this disk is primary
+	// for. blobs is the client with which the scrub and the handover look up
+	// mutable blobs.
 	primary *mutable.Primary
 	blobs   *mutable.Client
 	// deleting has a *[]model.TractID for each delete under way.
@@ -76,7 +79,7 @@ func newDiskServer(ctx context.Context, config Config, layout *model.Layout) (*d
 		disk: opened, limiter: throttle.New(config.BytesPerSecond, 0), pacer: newPacer(), beatNow: newSignal(),
 	}
 	s.filler.diskServer = s
-	s.primary, s.blobs = mutable.NewPrimary(config.Cluster, askPatience), mutable.NewClient(config.Cluster, scrubPatience, 1)
+	s.primary, s.blobs = mutable.NewPrimary(config.Cluster, peerTimeout), mutable.NewClient(config.Cluster, scrubTimeout, 1)
 	if err := s.start(ctx, layout); err != nil {
 		return nil, errors.Join(fmt.Errorf("disk %s: %w", config.Path, err), s.Close())
 	}
@@ -87,7 +90,7 @@ func (s *diskServer) start(ctx context.Context, layout *model.Layout) error {
 	if err := s.config.checkNotLost(s.id, layout); err != nil {
 		return err
 	}
-	s.loadDoubt()
+	s.loadPossibleLoss()
 	if err := s.checkLineage(ctx); err != nil {
 		return err
 	}

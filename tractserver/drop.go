@@ -18,8 +18,9 @@ const (
 	// minDropPause spaces the passes over the index while rows keep moving. After
 	// a pass that failed, the pause doubles up to maxDropPause.
 	minDropPause, maxDropPause = 250 * time.Millisecond, 8 * time.Second
-	// tidyRecord holds an epoch, in 8 bytes, at which the cluster had markers, and
-	// the disk had no tract outside its rows.
+	// tidyRecord holds the disk's tidy epoch, in 8 bytes: an epoch at which the
+	// disk had no tract outside its rows, and the cluster's format was new enough
+	// to leave markers for lost tracts. See absentMeansDeleted.
 	tidyRecord = "tidy"
 )
 
@@ -30,15 +31,16 @@ type rowID struct {
 	shard         uint8
 }
 
-// dropReleased deletes the tracts of rows that are whole without this disk. It
-// looks at the start, when the disk has left a row, when a row that it had
-// to keep tracts for is released, and when it may have become tidy.
+// dropReleased deletes the tracts of rows that are fully replicated without
+// this disk. It scans the index at start-up, when the disk leaves a row, when a
+// row whose tracts it had to keep is released, and when it needs a new tidy
+// epoch.
 func (s *diskServer) dropReleased(ctx context.Context) {
 	var kept map[rowID]bool
 	tidy := s.loadTidyEpoch()
 	for departures, pause := -1, minDropPause; ctx.Err() == nil; {
 		layout := s.rows.adopted.Load()
-		needsTidyEpoch := layout.Format >= model.Format2 && !lacksOnlyDeleted(layout.Layout, tidy)
+		needsTidyEpoch := layout.Format >= model.Format2 && !absentMeansDeleted(layout.Layout, tidy)
 		due := layout.departures != departures || s.anyReleased(layout, kept) || needsTidyEpoch && len(kept) == 0
 		if !due || s.disk.Failure() != nil {
 			s.filler.noteDropping(nil)
@@ -66,15 +68,17 @@ func (s *diskServer) dropReleased(ctx context.Context) {
 		}
 		s.filler.noteDropping(err)
 		s.beatNow.send()
-		_ = clock.Sleep(ctx, pause+min(restFactor*time.Since(began), askPatience))
+		_ = clock.Sleep(ctx, pause+min(restFactor*time.Since(began), peerTimeout))
 	}
 }
 
-// lacksOnlyDeleted reports whether a tract that this disk has, and that its row lacks, must have
-// been deleted. There are two ways to lose a tract and leave no marker: a fill before the cluster
-// had markers, and damage to the journal of a row's last current disk. Neither may have
-// happened since the disk was tidy.
-func lacksOnlyDeleted(layout *model.Layout, tidy tlt.Epoch) bool {
+// absentMeansDeleted reports whether it is safe to conclude that a tract was
+// deleted when this disk has it and its row has neither the tract nor a marker.
+//
+// A row can lose a tract without a marker in two ways: a fill before format 2,
+// and damage to the journal of the row's last current disk. The conclusion is
+// safe if neither has happened since the tidy epoch.
+func absentMeansDeleted(layout *model.Layout, tidy tlt.Epoch) bool {
 	damagedSince := func(member model.Member) bool { return member.Refilled != 0 && member.Version > tidy }
 	return tidy != 0 && !slices.ContainsFunc(layout.Disks, damagedSince)
 }
@@ -99,8 +103,10 @@ func (s *diskServer) anyReleased(layout *adopted, kept map[rowID]bool) bool {
 	return false
 }
 
-// dropPass returns the rows that the disk is not in, and has found tracts of. Even
-// those that it has dropped count: the commit may have found otherwise, and the next pass will tell.
+// dropPass scans the index once, and drops the tracts that it safely can. It
+// returns the rows that the disk is not in but had tracts of. Those include
+// rows that it has just dropped: the delete may have been refused at commit,
+// and the next pass will tell.
 func (s *diskServer) dropPass(ctx context.Context, layout *adopted, tidy tlt.Epoch) (kept map[rowID]bool, failure error) {
 	kept = map[rowID]bool{}
 	h := &handover{diskServer: s, layout: layout.Layout, tidy: tidy}

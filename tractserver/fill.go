@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// The pauses before a round that follows one that could not finish.
+	// The bounds of the backoff after a round that could not finish.
 	minFillPause, maxFillPause = 100 * time.Millisecond, 5 * time.Second
 	// maxPlanned bounds the tracts that are in memory to be copied, or to be dropped.
 	maxPlanned = 256 << 10
@@ -25,31 +25,34 @@ const (
 	restFactor = 4
 )
 
-// A filler brings the disk's filling slots up to date. It works in rounds: it
-// lists each row on a peer, copies what it lacks, and then claims the slot is
-// full. A round that is cut short loses nothing, since the next skips what is there.
+// A filler copies into the disk's filling slots the tracts that they lack. It
+// works in rounds: it lists each row on its peers, copies what is missing, and
+// then reports the slot as full in a heartbeat. An interrupted round loses
+// nothing, since the next skips what has been copied.
 //
-// It only ever adds. New writes reach a filling slot from their writers.
+// A filler never deletes. New writes reach a filling slot from their writers.
 type filler struct {
 	*diskServer
-	repair, rebalance tally
+	repair, rebalance copyProgress
 	damaged           damageList
 	// unanswered has the time.Time at which each tlt.DiskID last failed to say whether it has a tract.
 	unanswered sync.Map
-	// crowded says that the last round left rows out of its plan, and could copy nothing that was in it.
-	crowded bool
+	// planStarved means that the last round had no room in its plan for some rows,
+	// and could copy nothing that was in the plan.
+	planStarved bool
 
-	mu       sync.Mutex
-	full     map[wire.Filled]bool
-	setbacks map[wire.Filled]setback
-	// The setbacks of dropping rows, and of the device's reads.
-	dropping, reading setback
+	mu      sync.Mutex
+	full    map[wire.Filled]bool
+	streaks map[wire.Filled]failureStreak
+	// dropping and reading track failures to drop rows and to read the device.
+	dropping, reading failureStreak
 }
 
-// A tally is one kind of copying, for the heartbeat.
-type tally struct{ done, left atomic.Int64 }
+// A copyProgress counts the bytes copied and left, of repair or of rebalancing, for
+// the heartbeat.
+type copyProgress struct{ done, left atomic.Int64 }
 
-func (t *tally) work() wire.Work {
+func (t *copyProgress) work() wire.Work {
 	return wire.Work{DoneBytes: t.done.Load(), LeftBytes: t.left.Load()}
 }
 
@@ -66,16 +69,18 @@ type fill struct {
 	missing map[model.TractID]model.TractInfo
 
 	mu sync.Mutex
-	// listings counts the peers that have listed the row, and listErr is why one has not.
+	// listings counts the peers that have listed the row. listErr is the error of
+	// a peer that failed to.
 	listings int
 	listErr  error
-	// lackedBytes is the most that any one of them has and this disk lacks.
+	// lackedBytes is the most bytes that any one peer has and this disk lacks.
 	lackedBytes int64
 	failure     error
 
-	// failures counts those since the last success.
+	// failures counts the failed copies since the last success.
 	failures atomic.Int64
-	// advanced is set once a tract is stored, and incomplete if this round cannot vouch for the row.
+	// advanced is set once a tract is stored. incomplete is set if this round
+	// must not report the slot as full.
 	advanced, incomplete atomic.Bool
 }
 
@@ -87,7 +92,8 @@ func (f *fill) fail(err error) {
 	f.incomplete.Store(true)
 }
 
-// leftBytes is exact for a row that is all in the plan.
+// leftBytes returns how much is left to copy. It is a lower bound unless the
+// whole row fits in the plan.
 func (f *fill) leftBytes() (bytes int64) {
 	for _, tract := range f.missing {
 		bytes += int64(tract.Length)
@@ -106,11 +112,11 @@ func (f *fill) noteListing(lackedBytes int64, err error) {
 	}
 }
 
-// safety ranks rows by how far they are from loss: the lowest is filled first.
-// It is how many more slots the row can lose.
-func (f *fill) safety() int { return f.row.CurrentSlots() - f.table.Needed() }
+// redundancy returns how many more current slots the row can lose without losing
+// data. The row with the fewest is filled first.
+func (f *fill) redundancy() int { return f.row.CurrentSlots() - f.table.Needed() }
 
-func (f *filler) tally(fill *fill) *tally {
+func (f *filler) copyProgress(fill *fill) *copyProgress {
 	if fill.pending {
 		return &f.rebalance
 	}
@@ -135,7 +141,7 @@ func (f *filler) unfilled(layout *adopted) (fills []*fill) {
 	const golden = 0x9e3779b97f4a7c15
 	turn := func(fill *fill) uint64 { return (uint64(f.id) + uint64(fill.Table)<<32 + uint64(fill.Row)) * golden }
 	slices.SortFunc(fills, func(a, b *fill) int {
-		return cmp.Or(cmp.Compare(a.safety(), b.safety()), cmp.Compare(turn(a), turn(b)))
+		return cmp.Or(cmp.Compare(a.redundancy(), b.redundancy()), cmp.Compare(turn(a), turn(b)))
 	})
 	return fills
 }
@@ -158,11 +164,13 @@ func (f *filler) report(beat *wire.Heartbeat) {
 	beat.Concerns = append(beat.Concerns, f.concerns()...)
 }
 
-// claims returns the slots that are full, and forgets those that have moved on.
+// claims returns the slots to report as full. It forgets slots that have been
+// promoted, or whose fill has been restarted.
 func (f *filler) claims() []wire.Filled {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	// Loaded under the lock, it is no older than any claim. An older one would forget a claim that stands.
+	// Loaded under the lock, the layout is at least as new as every claim. With
+	// an older layout, a valid claim would be forgotten.
 	layout := f.rows.adopted.Load()
 	movedOn := func(claim wire.Filled) bool {
 		var slot tlt.Slot
@@ -172,7 +180,7 @@ func (f *filler) claims() []wire.Filled {
 		return slot.State != tlt.Filling || slot.Since != claim.Since
 	}
 	maps.DeleteFunc(f.full, func(claim wire.Filled, _ bool) bool { return movedOn(claim) })
-	maps.DeleteFunc(f.setbacks, func(claim wire.Filled, _ setback) bool { return f.full[claim] || movedOn(claim) })
+	maps.DeleteFunc(f.streaks, func(claim wire.Filled, _ failureStreak) bool { return f.full[claim] || movedOn(claim) })
 	return slices.Collect(maps.Keys(f.full))
 }
 
@@ -203,10 +211,12 @@ func (f *filler) run(ctx context.Context) {
 	}
 }
 
-// round works on the fills until they are done or overtaken, or it has copied maxTracts. It returns
-// an error that some of them met and, if it got nowhere, how long to spare the peers another listing.
+// round works on the fills until they are done, a newer layout changes their
+// priority, or maxTracts are copied. It returns one of the errors that they
+// met. If it made no progress, rest is how long to wait before listing the
+// peers again.
 func (f *filler) round(ctx context.Context, layout *adopted, fills []*fill, maxTracts int) (rest time.Duration, err error) {
-	if f.crowded {
+	if f.planStarved {
 		f.sortByLastFailure(fills)
 	}
 	r, began := f.newRound(layout, fills, maxTracts), time.Now()
@@ -214,16 +224,17 @@ func (f *filler) round(ctx context.Context, layout *adopted, fills []*fill, maxT
 	listingTook := time.Since(began)
 	r.copyAll(ctx)
 	advanced, err := r.conclude()
-	f.crowded = r.plan.overflowed && !advanced
+	f.planStarved = r.plan.overflowed && !advanced
 	if advanced {
 		return 0, err
 	}
 	return min(restFactor*listingTook, maxFillPause), err
 }
 
-// sortByLastFailure gives the rows turns, when those that are held up leave no room in the plan for others.
+// sortByLastFailure puts the rows that failed most recently last, so that rows
+// that keep failing cannot keep the others out of the plan.
 func (f *filler) sortByLastFailure(fills []*fill) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	slices.SortStableFunc(fills, func(a, b *fill) int { return f.setbacks[a.Filled].last.Compare(f.setbacks[b.Filled].last) })
+	slices.SortStableFunc(fills, func(a, b *fill) int { return f.streaks[a.Filled].last.Compare(f.streaks[b.Filled].last) })
 }

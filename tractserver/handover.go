@@ -17,28 +17,32 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// The loss that a handover prevents: this disk fails and is replaced. The new disk
-// finds no good copy of a tract, passes it over, and is promoted. This disk
-// returns intact, sees the row whole without it, and drops the last copy.
+// A handover drops this disk's tracts of rows that it has left, without ever
+// dropping the last copy.
 //
-// So the table is not taken at its word. Each disk of the row is asked what it has, and is
-// given what it needs. Only then is the tract dropped here.
+// The loss that it prevents: this disk fails and is replaced. The new disk
+// finds no good copy of a tract, skips it, and is promoted. This disk returns
+// intact, sees that the row is complete without it, and drops the last copy.
+//
+// So the table alone is not trusted. Each disk of the row is asked what it has,
+// and is sent what it lacks. Only then is the tract dropped here.
 type handover struct {
 	*diskServer
 	layout *model.Layout
-	// tidy is for lacksOnlyDeleted. Where that does not hold, a tract that the row has no trace
-	// of is handed back too. If it was deleted after all, the sweeper frees it as an orphan.
+	// tidy is the disk's tidy epoch. If absentMeansDeleted is false for it, even a
+	// tract that the row has no marker for is handed back. If that tract had been
+	// deleted after all, the sweeper frees it as an orphan.
 	tidy tlt.Epoch
 
 	tracts []*released
-	// byPeer has those that each disk should hold.
+	// byPeer groups the tracts by the disk that should hold them.
 	byPeer map[listing][]*released
 
 	mu      sync.Mutex
 	failure error
 }
 
-// A released tract is one whose row is whole without this disk.
+// A released tract is one whose row is fully replicated without this disk.
 type released struct {
 	model.TractInfo
 	row int
@@ -60,7 +64,8 @@ func (h *handover) add(info model.TractInfo, table *tlt.Table, row int) {
 	}
 }
 
-// finish drops those of the added tracts that it can, and says why some are kept. More may then be added.
+// finish hands back and drops the tracts that were added. Its error says why
+// some were kept. The handover can then be used again.
 func (h *handover) finish(ctx context.Context) error {
 	if len(h.tracts) == 0 {
 		return nil
@@ -76,25 +81,27 @@ func (h *handover) finish(ctx context.Context) error {
 	}
 	_ = peers.Wait() // The error is in h.
 
-	// A peer that left its row while it listed may have dropped what it was asked about.
+	// Check that the rows have not changed: a peer that left its row while it was
+	// being listed may have dropped the tracts since.
 	latest, err := h.config.Cluster.Refresh(ctx)
 	if err != nil {
 		return err
 	}
-	// Or its journal may have been damaged, in a row that could not do without it, and so has not changed.
-	if lacksOnlyDeleted(h.layout, h.tidy) && !lacksOnlyDeleted(latest, h.tidy) {
+	// A peer may also have lost tracts to journal damage. If it was the row's
+	// last current slot, the row's version does not show that.
+	if absentMeansDeleted(h.layout, h.tidy) && !absentMeansDeleted(latest, h.tidy) {
 		return fmt.Errorf("a disk has been found damaged meanwhile: %w", base.ErrStaleRow)
 	}
-	var doomed []model.TractID
+	var toDelete []model.TractID
 	for _, tract := range h.tracts {
 		if !tract.keep && h.unchanged(latest, tract.ID) {
-			doomed = append(doomed, tract.ID)
+			toDelete = append(toDelete, tract.ID)
 		}
 	}
 	// The row may be given back to this disk at any moment, and then counts on
 	// what it holds. So each drop is decided again as it is committed.
 	admit := func(id model.TractID) bool { return h.unchanged(h.rows.fence.Load(), id) }
-	for batch := range slices.Chunk(doomed, listTracts) {
+	for batch := range slices.Chunk(toDelete, listTracts) {
 		if err := h.delete(batch, admit); err != nil {
 			return err
 		}
@@ -117,7 +124,8 @@ func (h *handover) keep(cause error, tracts ...*released) {
 	}
 }
 
-// supply sees to it that one peer has the tracts, or has no need of them.
+// supply sends one peer those of the tracts that it lacks and needs. It marks a
+// tract to be kept if that fails.
 func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 	lacked, rows := make(map[model.TractID]*released, len(tracts)), map[int]bool{}
 	for _, tract := range tracts {
@@ -137,11 +145,12 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 		h.keep(err, tracts...)
 		return
 	}
-	trusting := lacksOnlyDeleted(h.layout, h.tidy)
+	trusting := absentMeansDeleted(h.layout, h.tidy)
 	var transfers sync.WaitGroup
 	defer transfers.Wait()
 	for id, tract := range lacked {
-		// Nothing would ever free a part of the backup that came back after its delete.
+		// A backup tract is handed back only to replace a marker: if it came back
+		// after its delete, nothing would ever free it.
 		deleted := !marked[id] && (trusting || tract.Kind == model.Backup)
 		if deleted || tract.Kind == model.Ruined {
 			continue
@@ -158,11 +167,13 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 	}
 }
 
-// handBack writes a tract to a disk of its row. Only one that is known to be wanted may use that disk's reserve.
+// handBack writes a tract to a disk of its row. wanted means that the disk has
+// a marker for the tract; only then may the write use the space reserved for
+// repair.
 func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info model.TractInfo, wanted bool) error {
 	if isMutableData(info.ID) {
 		state, err := h.blobs.Stat(ctx, info.ID.Blob)
-		if err != nil || lifeIsOver(info.Stamp.Life, state) {
+		if err != nil || blobDeleted(info.Stamp.Life, state) {
 			return err
 		}
 	}
@@ -181,7 +192,7 @@ func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info model.Tract
 		return fmt.Errorf("hand back a tract: %w", err)
 	}
 	row, _ := h.layout.Row(info.ID)
-	err = h.ask(ctx, to, askPatience, func(ctx context.Context, peer wire.Disk) error {
+	err = h.ask(ctx, to, peerTimeout, func(ctx context.Context, peer wire.Disk) error {
 		return peer.WriteTract(ctx, tract, wire.WriteOptions{Version: row.Version, Repair: wanted})
 	})
 	if err != nil && !errors.Is(err, base.ErrSuperseded) {

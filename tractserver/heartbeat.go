@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	// heartbeatInterval lets several go missing before the disk is taken to be down.
+	// heartbeatInterval is short enough that several heartbeats can be lost
+	// before the disk is marked away.
 	heartbeatInterval = 400 * time.Millisecond
 	// minHeartbeatGap gathers the rows that fill close together into one heartbeat.
 	minHeartbeatGap = 50 * time.Millisecond
@@ -52,8 +53,9 @@ func (s *diskServer) beat(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// A hang is no Failure, which would have the disk replaced at once. The probe that this
-	// asks for sets it aside, even if no client is writing to it, and a later one takes it back.
+	// A hang is not reported as a Failure, which would have the disk replaced at
+	// once. Suspect makes the leader probe the disk. The failed probe marks it
+	// away even if no client is writing to it, and a later probe brings it back.
 	if s.disk.Hang() != nil {
 		s.config.Cluster.Suspect(ctx, s.id)
 	}
@@ -72,7 +74,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Usage: s.usage(),
 	}
 	s.filler.report(beat)
-	beat.DoubtedSince = tlt.Epoch(s.rows.doubtedSince.Load())
+	beat.DoubtedSince = tlt.Epoch(s.rows.possibleLossEpoch.Load())
 	if err := s.disk.Failure(); err != nil {
 		beat.Failure = err.Error()
 	}
@@ -87,7 +89,8 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 func (s *diskServer) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
 
 func (s *diskServer) usage() wire.Usage {
-	// What is left of a dropped cell is warm too, so it is the others that are counted.
+	// Warm bytes are what the replicated tables do not hold. Adding up the cells
+	// would miss the tracts left from a dropped cell.
 	replicated := []tlt.TableID{tlt.Hot}
 	for _, table := range s.rows.adopted.Load().Tables {
 		if table.ID != tlt.Hot && table.Data == 0 {

@@ -25,12 +25,15 @@ const (
 	//	| the mark's token: 16 | its revision: 8 | generation: 8 |
 	lineageRecord = "lineage"
 	lineageBytes  = 32
-	// attestEvery is the most history that a crash can leave unrecorded, on either side.
+	// attestEvery is how often the lineage is exchanged with the leader. A
+	// rollback by less than this may go unnoticed, on either side.
 	attestEvery = time.Second
 )
 
-// A lineage is how a disk and the metaservers' store each notice that the other has been
-// swapped for an older copy. The disk keeps the store's latest mark, and the store the disk's generation.
+// A lineage lets a disk and the metaservers' store each detect that the other
+// has been rolled back to an older copy. The disk stores the store's latest
+// mark. The store records the disk's generation, which rises as the disk takes
+// writes.
 type lineage struct {
 	mark       wire.Mark
 	generation uint64
@@ -44,7 +47,8 @@ type lineageState struct {
 }
 
 func (l *lineageState) noteWrite(tract *model.Tract) {
-	// Recording a generation adds to the backup, which must not raise the generation in turn.
+	// Recording a generation in the store writes backup tracts. If those raised
+	// the generation in turn, an idle cluster would never stop writing.
 	if tract.Kind != model.Backup && !l.written.Load() {
 		l.written.Store(true)
 	}
@@ -60,7 +64,8 @@ func storedLineage(d *disk.Disk) (stored lineage) {
 
 func (s *diskServer) loadLineage() {
 	s.lineage.stored.Store(new(storedLineage(s.disk)))
-	// A copy from before this run is old as soon as the run is on record.
+	// Raise the generation in every run, so that a copy of the disk from before
+	// the run is seen to be old.
 	s.lineage.written.Store(true)
 }
 
@@ -80,8 +85,9 @@ func (s *diskServer) attest(ctx context.Context, starting bool) (wire.Endorsemen
 	})
 }
 
-// checkLineage comes before the disk acts on any layout, or answers anyone. Its error
-// wraps base.ErrOldCatalog if it is the store that is old.
+// checkLineage must run before the disk adopts a layout or serves a request. If
+// the disk has been rolled back, it marks the disk damaged. If the store has,
+// its error wraps base.ErrOldCatalog.
 func (s *diskServer) checkLineage(ctx context.Context) error {
 	s.loadLineage()
 	endorsement, err := s.attest(ctx, true)
@@ -92,14 +98,15 @@ func (s *diskServer) checkLineage(ctx context.Context) error {
 	case errors.Is(err, base.ErrOlderRelease):
 		return nil
 	case err == nil && endorsement.Generation > s.lineage.stored.Load().generation:
-		s.admitOlderCopy(ctx, endorsement.Generation)
+		s.markRolledBack(ctx, endorsement.Generation)
 	}
 	return err
 }
 
-// admitOlderCopy has the disk refilled, like one whose journal was damaged. The damage is
-// stored before the generation, so a crash between the two cannot hide it.
-func (s *diskServer) admitOlderCopy(ctx context.Context, generation uint64) {
+// markRolledBack marks the disk damaged, so that it is refilled, and takes on
+// the store's generation. The damage is stored first, so a crash between the
+// two steps cannot hide the rollback.
+func (s *diskServer) markRolledBack(ctx context.Context, generation uint64) {
 	s.log.Error("the disk is an older copy of itself, and will be refilled from its peers; `flatstore check` names what only it had")
 	next := lineage{s.lineage.stored.Load().mark, generation}
 	err := s.disk.MarkDamaged()
@@ -114,8 +121,9 @@ func (s *diskServer) admitOlderCopy(ctx context.Context, generation uint64) {
 
 var errOlderCopy = fmt.Errorf("%w: it is an older copy of itself; start its server again to have it refilled", base.ErrRefused)
 
-// keepLineage exchanges lineages with the leader until ctx ends, and then once more.
-// It returns errOlderCopy if the disk began its run under a leader that could not tell.
+// keepLineage exchanges lineages with the leader until ctx ends, and then once
+// more. It returns errOlderCopy if the disk turns out to have been rolled back,
+// which the leader at its start could not tell.
 func (s *diskServer) keepLineage(ctx context.Context) error {
 	// The first round trip learns the mark, and the second reports the generation that was stored with it.
 	twice := func(ctx context.Context) error {
@@ -124,7 +132,7 @@ func (s *diskServer) keepLineage(ctx context.Context) error {
 		}
 		return s.exchangeLineage(ctx)
 	}
-	// Any other error is one that the heartbeats report.
+	// Other errors are ignored here, since the heartbeat loop logs them.
 	for err := twice(ctx); clock.Sleep(ctx, attestEvery) == nil; err = s.exchangeLineage(ctx) {
 		if errors.Is(err, errOlderCopy) {
 			return err
@@ -143,7 +151,7 @@ func (s *diskServer) exchangeLineage(ctx context.Context) error {
 		return err
 	}
 	if endorsement.Generation > stored.generation {
-		s.admitOlderCopy(ctx, endorsement.Generation)
+		s.markRolledBack(ctx, endorsement.Generation)
 		return errOlderCopy
 	}
 	next, written := lineage{cmp.Or(endorsement.Mark, stored.mark), stored.generation}, s.lineage.written.Swap(false)

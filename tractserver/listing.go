@@ -24,7 +24,7 @@ func (s *diskServer) listRows(ctx context.Context, l listing, layout *model.Layo
 	query := &wire.RowQuery{Table: l.table, Length: len(layout.Table(l.table).Rows), Rows: rows, Epoch: layout.Epoch, AnyHolder: l.anyHolder}
 	for more := true; more; more = query.Cursor != 0 {
 		var page wire.TractPage
-		err := s.ask(ctx, l.peer, askPatience, func(ctx context.Context, peer wire.Disk) (err error) {
+		err := s.ask(ctx, l.peer, peerTimeout, func(ctx context.Context, peer wire.Disk) (err error) {
 			page, err = peer.ListRows(ctx, query)
 			return err
 		})

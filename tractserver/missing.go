@@ -20,34 +20,41 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
-// A tract is missing when the disk should have a copy, and knows of no good one. That is
-// stored in one of two ways. Where the disk has nothing of the tract, a marker of kind
-// model.Ruined takes its name. Where it has a damaged copy, that stays, since part of it
-// is good and the rest may read another day, and a named record lists it.
+// A tract is missing when the disk should have a copy and can find no good one.
+// That is stored in one of two ways:
+//
+//   - If the disk has nothing of the tract, it stores a marker, of kind
+//     model.Ruined, under the tract's ID.
+//   - If the disk has a damaged copy, the copy stays, since part of it is good
+//     and the rest may be readable later. A named record lists it as damaged.
 
 const (
-	// damagedPrefix and a tract's name make the name of a record, whose value is the id in JSON.
+	// The record of a damaged tract is named damagedPrefix plus the tract's ID.
+	// Its value is the ID in JSON.
 	damagedPrefix = "damaged/"
-	// maxDamaged bounds those records. Health is no worse for more, and `flatstore check` finds all.
+	// maxDamaged bounds those records. More would not lower health any further,
+	// and `flatstore check` finds every damaged tract.
 	maxDamaged = 4096
 	// retryMissingAfter is the least pause between searches that find nothing.
 	retryMissingAfter = 10 * time.Second
 )
 
-// A damageList has the tracts that the records name.
+// A damageList is the in-memory list of the tracts that are recorded as
+// damaged.
 type damageList struct {
 	load sync.Once
 	mu   sync.Mutex
 	ids  []model.TractID
 }
 
-// passOver stores a marker in place of a tract that a fill cannot copy. The marker tells
+// markMissing stores a marker in place of a tract that a fill cannot copy. The marker tells
 // readers, later fills and the tract's former holders that it was not deleted.
-func (s *diskServer) passOver(lost model.TractInfo, options disk.WriteOptions) error {
-	marker := ruinOf(lost)
+func (s *diskServer) markMissing(lost model.TractInfo, options disk.WriteOptions) error {
+	marker := mutableMarker(lost)
 	if !lost.ID.Mutable() {
-		// The first format's servers would copy a marker over a good tract. Without
-		// markers, former holders hand back all that their row lacks.
+		// Servers of format 1 would copy a marker over a good tract, so none is
+		// stored. In that format, former holders hand back all that their row
+		// lacks.
 		if s.rows.adopted.Load().Format < model.Format2 {
 			return nil
 		}
@@ -87,8 +94,9 @@ func (f *filler) lockDamaged() *damageList {
 	return list
 }
 
-// setDamaged lists a tract as damaged beyond repair, or takes it off the list. It reports whether that was news.
-func (f *filler) setDamaged(id model.TractID, damaged bool) (news bool) {
+// setDamaged lists a tract as damaged beyond repair, or takes it off the list.
+// It reports whether the list said otherwise before.
+func (f *filler) setDamaged(id model.TractID, damaged bool) (changed bool) {
 	list := f.lockDamaged()
 	at, room := slices.Index(list.ids, id), len(list.ids) < maxDamaged
 	if at >= 0 && !damaged {
@@ -97,9 +105,9 @@ func (f *filler) setDamaged(id model.TractID, damaged bool) (news bool) {
 		list.ids = append(list.ids, id)
 	}
 	list.mu.Unlock()
-	news = (at >= 0) != damaged
-	if !news || damaged && !room {
-		return news
+	changed = (at >= 0) != damaged
+	if !changed || damaged && !room {
+		return changed
 	}
 	var record []byte
 	var err error
@@ -115,9 +123,10 @@ func (f *filler) setDamaged(id model.TractID, damaged bool) (news bool) {
 	return true
 }
 
-// missing returns up to wire.MaxMissing tracts, and how many there are. If that is more, each call chooses afresh.
+// missing returns up to wire.MaxMissing of the missing tracts, chosen at
+// random, and their total number.
 func (f *filler) missing() (ids []model.TractID, total int) {
-	ids, total = f.disk.Ruins(wire.MaxMissing)
+	ids, total = f.disk.Markers(wire.MaxMissing)
 	list := f.lockDamaged()
 	ids, total = append(ids, list.ids...), total+len(list.ids)
 	list.mu.Unlock()
@@ -125,14 +134,15 @@ func (f *filler) missing() (ids []model.TractID, total int) {
 	return ids[:min(len(ids), wire.MaxMissing)], total
 }
 
-// retryMissing keeps looking for good copies of missing tracts, and rewrites those that
-// the device has failed to read. It goes flat out while that gets tracts back.
+// retryMissing keeps looking for good copies of missing tracts, and rewrites
+// those that the device has failed to read. It does not pause while it is
+// recovering tracts.
 func (f *filler) retryMissing(ctx context.Context) {
 	for pause := retryMissingAfter; clock.Sleep(ctx, pause) == nil; {
 		began := time.Now()
 		ids, before := f.missing()
 		for _, id := range append(ids, f.disk.Unreadable()...) {
-			if err := f.mend(ctx, id); err != nil {
+			if err := f.repairTract(ctx, id); err != nil {
 				f.log.Debug("a tract cannot be repaired yet", zap.Stringer("tract", id), zap.Error(err))
 			}
 		}

@@ -154,7 +154,7 @@ func TestAMarkerDoesNotReplaceATractThatIsAheadOfItInItsBatch(t *testing.T) {
 		go func() { outcomes <- d[0].WriteTract(c.t.Context(), tract, wire.WriteOptions{Version: version}) }()
 		synctest.Wait()
 		go func() {
-			outcomes <- d[0].passOver(tract.TractInfo, disk.WriteOptions{Admit: func() error { return nil }})
+			outcomes <- d[0].markMissing(tract.TractInfo, disk.WriteOptions{Admit: func() error { return nil }})
 		}()
 		synctest.Wait()
 		release()
@@ -192,7 +192,7 @@ func TestHeartbeatsTakeTurnsOverManyMissingTracts(t *testing.T) {
 		c.raiseFormat()
 		c.set(current(d[0]))
 		for range count {
-			must(c.t, d[0].passOver(c.newTract(0, 1).TractInfo, disk.WriteOptions{Admit: func() error { return nil }}))
+			must(c.t, d[0].markMissing(c.newTract(0, 1).TractInfo, disk.WriteOptions{Admit: func() error { return nil }}))
 		}
 		named := map[model.TractID]bool{}
 		for beats := 0; len(named) < count; beats++ {

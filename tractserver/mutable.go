@@ -13,8 +13,9 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// presentIn returns a mutable tract's row, if the disk can speak for it at that version.
-func (s *diskServer) presentIn(ctx context.Context, id model.TractID, version tlt.Epoch) (tlt.Row, error) {
+// servingRow returns a mutable tract's row, if the row is at the given version
+// and this disk is in it, neither away nor damaged.
+func (s *diskServer) servingRow(ctx context.Context, id model.TractID, version tlt.Epoch) (tlt.Row, error) {
 	if !id.Mutable() {
 		return tlt.Row{}, fmt.Errorf("tract %s is not mutable: %w", id, base.ErrRefused)
 	}
@@ -34,7 +35,7 @@ func (s *diskServer) presentIn(ctx context.Context, id model.TractID, version tl
 
 // ReadMutable implements wire.BlobServer.
 func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (info model.TractInfo, n int, sums []uint32, err error) {
-	if _, err := s.presentIn(ctx, id, version); err != nil {
+	if _, err := s.servingRow(ctx, id, version); err != nil {
 		return model.TractInfo{}, 0, nil, err
 	}
 	if len(buf) > 0 {
@@ -48,13 +49,14 @@ func (s *diskServer) ReadMutable(ctx context.Context, id model.TractID, version 
 		info, err = model.TractInfo{ID: id}, nil
 	}
 	// The disk may have left the row meanwhile, and dropped the tract.
-	if _, moved := s.presentIn(ctx, id, version); moved != nil {
+	if _, moved := s.servingRow(ctx, id, version); moved != nil {
 		return model.TractInfo{}, 0, nil, moved
 	}
 	return info, n, sums, err
 }
 
-// fetchMutable is FetchTract for a tract that may have been replaced since it was described.
+// fetchMutable is FetchTract for a mutable tract, which may have been replaced
+// since the caller looked it up.
 func (s *diskServer) fetchMutable(ctx context.Context, was model.TractInfo, buf []byte) (*model.Tract, error) {
 	if err := s.limiter.Wait(ctx, was.Length); err != nil {
 		return nil, err
@@ -81,7 +83,7 @@ func isMutableData(id model.TractID) bool { return id.Tract < model.MetadataID(i
 
 // ApplyBlobOp implements wire.BlobServer.
 func (s *diskServer) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
-	row, err := s.presentIn(ctx, model.MetadataID(op.Blob), version)
+	row, err := s.servingRow(ctx, model.MetadataID(op.Blob), version)
 	if err != nil {
 		return wire.BlobResult{}, err
 	}

@@ -13,22 +13,27 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// scrubPatience is short, since the scrub will be back.
-const scrubPatience = 3 * time.Second
+// scrubTimeout bounds the scrub's requests about mutable blobs. It is short,
+// since the next pass tries again.
+const scrubTimeout = 3 * time.Second
 
-// copyMutable stores the write that a peer listed, or a later one. An earlier one,
-// from a disk that was away, would pass for all that the row has acknowledged.
+// copyMutable stores the write that a peer listed, or a later one. It refuses
+// an earlier write, from a disk that was away: stored here, that would be taken
+// for the latest that the row has acknowledged.
 func (s search) copyMutable(ctx context.Context, listed model.TractInfo, store func(*model.Tract)) error {
 	holders := s.holders(listed.ID)
 	err := s.copyAtLeast(ctx, holders, listed, store)
-	if mustWait(err) || !errors.Is(err, base.ErrCorrupt) {
+	if isInconclusive(err) || !errors.Is(err, base.ErrCorrupt) {
 		if own, _ := s.disk.Stat(listed.ID); err != nil && own.Stamp == listed.Stamp {
-			// It is the scrub that asks, and its own copy is bad.
+			// This disk has the listed write, so the caller is the scrub, and the
+			// local copy is corrupt.
 			err = errors.Join(err, base.ErrCorrupt)
 		}
 		return err
 	}
-	// If a current slot has less, then the write that has rotted was never acknowledged.
+	// Every copy of the listed write is corrupt. But if a current slot has an
+	// earlier write, the listed one was never acknowledged, and the earlier will
+	// do.
 	row, _ := s.rows.adopted.Load().Row(listed.ID)
 	holders = slices.DeleteFunc(holders, func(disk tlt.DiskID) bool {
 		slot, ok := row.Slot(disk)
@@ -43,8 +48,9 @@ func (s search) copyMutable(ctx context.Context, listed model.TractInfo, store f
 	return errors.Join(err, lesser)
 }
 
-// ruinOf returns the marker of a mutable tract. It has one byte, so that whoever fetches it asks for some.
-func ruinOf(lost model.TractInfo) *model.Tract {
+// mutableMarker returns the marker for a lost mutable tract. Its length is 1, so that
+// a fetch of it reads data, and so fails. An empty read would succeed.
+func mutableMarker(lost model.TractInfo) *model.Tract {
 	data := []byte{0}
 	lost.Kind, lost.Length = model.Ruined, len(data)
 	return &model.Tract{TractInfo: lost, Data: [][]byte{data}, Sums: model.AppendSums(nil, lost.ID, 0, data)}
@@ -68,27 +74,29 @@ func (s *diskServer) copyAtLeast(ctx context.Context, holders []tlt.DiskID, leas
 	}
 	s.config.RepairMemory.Put(buf)
 	if errors.Is(err, base.ErrConflict) && least.Length < model.MaxTractBytes {
-		// It has grown, and may go on growing.
+		// The tract has grown past the buffer and may grow again, so use the
+		// largest.
 		least.Length = model.MaxTractBytes
 		return s.copyAtLeast(ctx, holders, least, store)
 	}
 	return err
 }
 
-// scrubMutable frees a tract if its blob's metadata says that its life is over.
-// Otherwise it mends it, and finishes any write of it whose writer has died.
+// scrubMutable frees a tract if its blob has been deleted. Otherwise it repairs
+// the tract, and completes any write of it whose writer has died.
 func (s *diskServer) scrubMutable(ctx context.Context, tract model.TractInfo) error {
-	// Asking also makes the primary settle the metadata tract.
+	// Stat also makes the primary bring the metadata tract's copies into
+	// agreement.
 	state, err := s.blobs.Stat(ctx, tract.ID.Blob)
 	if !isMutableData(tract.ID) {
-		return errors.Join(err, s.mend(ctx, tract.ID))
+		return errors.Join(err, s.repairTract(ctx, tract.ID))
 	}
-	if life := tract.Stamp.Life; err == nil && lifeIsOver(life, state) {
+	if life := tract.Stamp.Life; err == nil && blobDeleted(life, state) {
 		return s.disk.Free([]model.TractID{tract.ID}, life)
 	}
-	return errors.Join(err, s.mend(ctx, tract.ID), s.blobs.Converge(ctx, tract.ID))
+	return errors.Join(err, s.repairTract(ctx, tract.ID), s.blobs.Converge(ctx, tract.ID))
 }
 
-func lifeIsOver(life model.Life, blob wire.BlobState) bool {
+func blobDeleted(life model.Life, blob wire.BlobState) bool {
 	return life < blob.Life || life == blob.Life && !blob.Live
 }

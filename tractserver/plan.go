@@ -6,9 +6,10 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// A plan is the tracts that one round copies, up to a limit. Peers list the tracts of
-// all rows mixed, so a plan that took the first to come would have part of every row,
-// and finish none. Instead it makes room by leaving its last rows to a later round.
+// A plan is the tracts that one round copies, up to a limit. Peers list the
+// tracts of all rows mixed together, so a plan that took the first tracts
+// listed would hold part of every row and finish none. When it is full, it
+// evicts its lowest-priority rows, which wait for a later round.
 type plan struct {
 	limit int
 
@@ -58,7 +59,8 @@ func (p *plan) postpone(fill *fill) {
 	fill.incomplete.Store(true)
 }
 
-// covers reports whether a disk that has one version of a tract has no use for another.
+// covers reports whether held makes other unnecessary: held has a later stamp,
+// or the same stamp and is not a marker in place of real data.
 func covers(held, other model.TractInfo) bool {
 	if order := held.Stamp.Compare(other.Stamp); order != 0 {
 		return order > 0

@@ -14,8 +14,9 @@ import (
 )
 
 var (
-	// errUnfinished means that a current slot lacks its shard of a stripe, and that too
-	// few others can exist. Its packer crashed, or it is being deleted: either way it has no name.
+	// errUnfinished means that a current slot lacks its shard of a stripe, and
+	// too few other shards can exist. The stripe's writer crashed, or it is being
+	// deleted. Either way no object refers to it.
 	errUnfinished = errors.New("the stripe is unfinished")
 	// errTooFewShards means that every holder has answered, and the stripe is lost.
 	errTooFewShards = errors.New("too few of the stripe's shards are left")
@@ -71,7 +72,8 @@ func (s search) decodeChunks(ctx context.Context, cell *tlt.Table, id model.Trac
 // decode computes a range of a shard from that range of others, one in each scratch buffer.
 func (s *diskServer) decode(cell *tlt.Table, id model.TractID, into []byte, scratch [][]byte, read shardReader) error {
 	row := cell.Rows[cell.Locate(id.Blob, int64(id.Tract))]
-	// Each reader takes the next column until it has one, so only as many are read as are needed.
+	// Each goroutine tries columns until a read succeeds, so only as many shards
+	// are read as are needed.
 	columns := s.columnsToRead(row.Slots[:cell.Width], id.Shard)
 	shards, errs := make([][]byte, cell.Width), make([]error, cell.Width)
 	var readers sync.WaitGroup
@@ -94,14 +96,14 @@ func (s *diskServer) decode(cell *tlt.Table, id model.TractID, into []byte, scra
 	return s.coders.Rebuild(cell.Code(), shards, int(id.Shard), into)
 }
 
-// shortfall says why there are fewer shards than are needed, if there are.
+// shortfall returns nil if enough shards were read, and otherwise the reason.
 func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
 	have, possible, denied := 0, 0, false
 	for column, err := range errs {
 		switch {
 		case shards[column] != nil:
 			have++
-		case mustWait(err) || isBadCopy(err):
+		case isInconclusive(err) || isBadCopy(err):
 			possible++
 		case err != nil && row.Slots[column].State == tlt.Current:
 			denied = true
@@ -111,9 +113,9 @@ func shortfall(row tlt.Row, needed int, shards [][]byte, errs []error) error {
 	case have >= needed:
 		return nil
 	case denied && have+possible < needed:
-		// No answer could change this, so a dead disk must not hold up the row.
+		// The silent disks could not make up the number, so do not wait for them.
 		return errUnfinished
-	case mustWait(cause):
+	case isInconclusive(cause):
 		return cause
 	default:
 		return fmt.Errorf("%w: %w", errTooFewShards, cause)

@@ -29,10 +29,10 @@ type round struct {
 	layout *adopted
 	fills  []*fill
 	plan   *plan
-	// checked is the latest layout in which nothing had overtaken the round.
+	// checked is the latest layout for which overtaken returned false.
 	checked *adopted
 
-	// full ends the round: whatever else it fetched could not be stored either.
+	// full is set when the disk has no space, and ends the round.
 	full atomic.Bool
 }
 
@@ -57,23 +57,26 @@ func (r *round) list(ctx context.Context) {
 		})
 	}
 	_ = group.Wait() // Errors are in the fills.
-	left := map[*tally]int64{}
+	left := map[*copyProgress]int64{}
 	for _, fill := range r.fills {
-		// One current peer vouches for a repair. In a cell it takes as many as a rebuild does: a
-		// peer that has not listed may yet commit its shard of a stripe that looks unfinished.
-		// A move lets a holder go, and can wait for all.
-		if fill.listErr != nil && (fill.listings < fill.table.Needed() || fill.pending || fill.safety() < 0) {
+		// Decide whether enough peers have listed the row. For a repair, one
+		// current peer is enough. In a cell it takes as many as a rebuild needs: a
+		// peer that has not listed may yet commit its shard of a stripe that looks
+		// unfinished. A move releases a disk that holds the data, so it waits for
+		// every peer. So does a row with too few current slots.
+		if fill.listErr != nil && (fill.listings < fill.table.Needed() || fill.pending || fill.redundancy() < 0) {
 			fill.fail(fill.listErr)
 		}
-		left[r.tally(fill)] += fill.leftBytes()
+		left[r.copyProgress(fill)] += fill.leftBytes()
 	}
 	r.repair.left.Store(left[&r.repair])
 	r.rebalance.left.Store(left[&r.rebalance])
 }
 
-// listingsFor names every current peer: one whose journal was damaged when it was
-// the last may lack what another has kept. If the operator has given up the last,
-// any disk may hold the only copy of something, even one that has left the row.
+// listingsFor returns the peers to list for a fill. That is every current slot,
+// since a disk whose journal was damaged may lack what another has. If the row
+// has no current slot, because the operator declared the last one lost, it is
+// every disk: even one that has left the row may hold the only copy of a tract.
 func (r *round) listingsFor(fill *fill) (listings []listing) {
 	for _, slot := range fill.row.Slots {
 		if slot.State == tlt.Current {
@@ -96,8 +99,8 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) {
 	for _, fill := range fills {
 		byRow[fill.Row] = fill
 	}
-	// The layout shows each fill as begun, so a peer that has adopted it has
-	// stopped taking writes that would pass this disk by.
+	// The layout includes each fill. A peer answers only once it has adopted the
+	// layout, and from then on it refuses writes that skip this disk.
 	err := r.listRows(ctx, l, r.layout.Layout, slices.Collect(maps.Keys(byRow)), func(tract model.TractInfo) {
 		fill := byRow[fills[0].table.Locate(tract.ID.Blob, int64(tract.ID.Tract))]
 		if fill == nil {
@@ -105,7 +108,8 @@ func (r *round) listPeer(ctx context.Context, l listing, fills []*fill) {
 		}
 		// In a cell, the peer's shard says that the stripe exists.
 		tract.ID.Shard = fill.shard
-		// A marker counts as had. Replacing it does not wait for a fill, nor hold one up.
+		// A marker counts as present. retryMissing replaces markers, independently
+		// of fills.
 		if have, ok := r.disk.Stat(tract.ID); !ok || have.Stamp.Compare(tract.Stamp) < 0 {
 			r.plan.add(fill, tract)
 			lackedBytes[fill] += int64(tract.Length)
@@ -133,7 +137,7 @@ func (r *round) copyAll(ctx context.Context) {
 				fill.fail(err)
 				break
 			}
-			if r.full.Load() || r.overtaken() || !r.pacer.start(ctx, &copies, tract.Length, func() { r.copy(ctx, fill, tract) }) {
+			if r.full.Load() || r.needsReplan() || !r.pacer.start(ctx, &copies, tract.Length, func() { r.copy(ctx, fill, tract) }) {
 				copies.Wait()
 				return
 			}
@@ -147,7 +151,8 @@ func (r *round) copyAll(ctx context.Context) {
 	}
 }
 
-// admit refuses a tract once its fill is over. A write after the disk has left the row would never be dropped.
+// admit refuses a tract once its fill is over. A tract that was written after
+// the disk left the row would never be dropped.
 func (r *round) admit(fill *fill, id model.TractID) error {
 	if _, slot, ok := r.ownSlot(id); !ok || slot.Since != fill.Since {
 		return fmt.Errorf("row %d has moved on: %w", fill.Row, base.ErrStaleRow)
@@ -163,12 +168,14 @@ func (r *round) copy(ctx context.Context, fill *fill, tract model.TractInfo) {
 		if tract.Kind != model.Ruined {
 			r.noteLoss(tract.ID, err)
 		}
-		err = r.passOver(tract, options)
-	case tract.Kind == model.Ruined && mustWait(err):
-		// The row has gone on without this tract before, and the search goes on after the fill.
-		err = r.passOver(tract, options)
+		err = r.markMissing(tract, options)
+	case tract.Kind == model.Ruined && isInconclusive(err):
+		// The peer has only a marker, so the row lacks this tract already. Do not
+		// hold up the fill for it: retryMissing goes on searching.
+		err = r.markMissing(tract, options)
 	case errors.Is(err, errVanished):
-		// It was deleted, unless the disks that were asked are no longer those that listed it.
+		// The tract was deleted after it was listed. But if the row has changed,
+		// other disks were asked than those that listed it, so list it again.
 		if row, _ := r.rows.adopted.Load().Row(tract.ID); row.Version != fill.row.Version {
 			fill.incomplete.Store(true)
 		}
@@ -182,28 +189,28 @@ func (r *round) copy(ctx context.Context, fill *fill, tract model.TractInfo) {
 		return
 	}
 	fill.failures.Store(0)
-	r.tally(fill).left.Add(-int64(tract.Length))
+	r.copyProgress(fill).left.Add(-int64(tract.Length))
 	if _, stored := r.disk.Stat(tract.ID); stored {
 		fill.advanced.Store(true)
 	}
 	if copied && tract.Kind != model.Backup {
-		r.tally(fill).done.Add(int64(tract.Length))
+		r.copyProgress(fill).done.Add(int64(tract.Length))
 	}
 }
 
-// overtaken reports whether a newer layout has a fill that this round lacks, or
+// needsReplan reports whether a newer layout has a fill that this round lacks, or
 // has brought one of its rows closer to loss. A new round then sorts them again.
-func (r *round) overtaken() bool {
+func (r *round) needsReplan() bool {
 	latest := r.rows.adopted.Load()
 	if latest == r.checked {
 		return false
 	}
 	safety := make(map[wire.Filled]int, len(r.fills))
 	for _, fill := range r.fills {
-		safety[fill.Filled] = fill.safety()
+		safety[fill.Filled] = fill.redundancy()
 	}
 	for _, fill := range r.unfilled(latest) {
-		if was, ok := safety[fill.Filled]; !ok || fill.safety() < was {
+		if was, ok := safety[fill.Filled]; !ok || fill.redundancy() < was {
 			return true
 		}
 	}
@@ -211,7 +218,8 @@ func (r *round) overtaken() bool {
 	return false
 }
 
-// conclude notes which rows are held up, and returns why one of them is.
+// conclude records which rows failed. It reports whether any row made progress,
+// and returns one of the errors.
 func (r *round) conclude() (advanced bool, err error) {
 	for _, fill := range r.fills {
 		advanced = advanced || fill.advanced.Load()

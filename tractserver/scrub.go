@@ -19,30 +19,31 @@ import (
 )
 
 const (
-	// scrubRecord holds a scrubPlace, so that restarts do not keep the scrub from the end.
+	// scrubRecord holds a scrubPosition, so that the scrub resumes after a restart.
 	scrubRecord = "scrub"
 	// saveScrubEvery is the most progress that a restart loses.
 	saveScrubEvery = 10 * time.Minute
-	// scrubStep is the longest sleep between looks at how much there is to scrub.
+	// scrubStep is the longest sleep before the scrub recomputes its rate.
 	scrubStep = time.Minute
 )
 
-// A scrubPlace is how far the scrub has come. A small disk is all one page of
-// its index, so the place counts within the page, in order of name. Writes and
-// deletes may shift a tract past it, and that one waits for the next pass.
+// A scrubPosition is how far the scrub has come. A small disk's whole index is one
+// page, so the place also counts tracts within the page, in order of ID. Writes
+// and deletes may shift a tract behind the place; that tract waits for the next
+// pass.
 //
 //	| the page's cursor: 4 | its tracts that are done: 4 |
-type scrubPlace struct{ cursor, done uint32 }
+type scrubPosition struct{ cursor, done uint32 }
 
-func (s *diskServer) loadScrubPlace() scrubPlace {
+func (s *diskServer) loadScrubPosition() scrubPosition {
 	record := s.disk.Records()[scrubRecord]
 	if len(record) != 8 {
-		return scrubPlace{}
+		return scrubPosition{}
 	}
-	return scrubPlace{binary.BigEndian.Uint32(record), binary.BigEndian.Uint32(record[4:])}
+	return scrubPosition{binary.BigEndian.Uint32(record), binary.BigEndian.Uint32(record[4:])}
 }
 
-func (s *diskServer) saveScrubPlace(place scrubPlace) {
+func (s *diskServer) saveScrubPosition(place scrubPosition) {
 	record := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, place.cursor), place.done)
 	if err := s.disk.SetRecords(map[string][]byte{scrubRecord: record}); err != nil && s.disk.Failure() == nil {
 		s.log.Warn("cannot record the scrub's progress", zap.Error(err))
@@ -54,15 +55,16 @@ func byName(a, b model.TractInfo) int {
 }
 
 // scrub reads every tract once in each ScrubInterval, at an even pace, and
-// replaces those that fail their checksums. It rests after a read and not before,
-// so it gets on even if the rests are longer than the server's runs.
+// replaces those that fail their checksums. It sleeps after each read and not
+// before, so it makes progress even if the server restarts more often than a
+// sleep lasts.
 func (s *diskServer) scrub(ctx context.Context) {
 	var credit float64
 	var saved time.Time
 	idle := min(scrubStep, s.config.ScrubInterval)
 	// A server that has just started has more pressing work.
 	_ = clock.Sleep(ctx, idle)
-	for place := s.loadScrubPlace(); ctx.Err() == nil; {
+	for place := s.loadScrubPosition(); ctx.Err() == nil; {
 		tracts, next := s.disk.Scan(place.cursor)
 		if len(tracts) == 0 {
 			_ = clock.Sleep(ctx, idle)
@@ -79,17 +81,18 @@ func (s *diskServer) scrub(ctx context.Context) {
 				s.log.Warn("the scrub cannot repair a tract yet", zap.Stringer("tract", tract.ID), zap.Error(err))
 			}
 			if time.Since(saved) > saveScrubEvery {
-				s.saveScrubPlace(place)
+				s.saveScrubPosition(place)
 				saved = time.Now()
 			}
-			credit = s.earn(ctx, credit, tract.Length)
+			credit = s.awaitCredit(ctx, credit, tract.Length)
 		}
-		place = scrubPlace{cursor: next}
+		place = scrubPosition{cursor: next}
 	}
 }
 
-// earn waits until credit, in bytes, pays for a read, and returns what is left.
-func (s *diskServer) earn(ctx context.Context, credit float64, length int) float64 {
+// awaitCredit paces the scrub like a token bucket. It waits until credit, in bytes,
+// covers a read of the given length, and returns the credit that is left.
+func (s *diskServer) awaitCredit(ctx context.Context, credit float64, length int) float64 {
 	const block, minWait = 4 << 10, 10 * time.Millisecond
 	cost := float64(max(1, (length+block-1)/block) * block)
 	for credit < cost && ctx.Err() == nil {
@@ -105,12 +108,12 @@ func (s *diskServer) scrubTract(ctx context.Context, tract model.TractInfo) erro
 	if tract.ID.Mutable() {
 		return s.scrubMutable(ctx, tract)
 	}
-	return s.mend(ctx, tract.ID)
+	return s.repairTract(ctx, tract.ID)
 }
 
-// mend replaces a tract that fails its checksums, cannot be read, or is only a marker.
+// repairTract replaces a tract that fails its checksums, cannot be read, or is only a marker.
 // A bad copy that nothing can replace stays, and is listed as damaged.
-func (s *diskServer) mend(ctx context.Context, id model.TractID) error {
+func (s *diskServer) repairTract(ctx context.Context, id model.TractID) error {
 	tract, damage := s.verify(ctx, id)
 	switch {
 	case damage == nil || errors.Is(damage, base.ErrNoTract):
@@ -139,8 +142,8 @@ func (s *diskServer) mend(ctx context.Context, id model.TractID) error {
 		return err
 	case lost || errors.Is(err, base.ErrUnreadable):
 		// Bytes that a device cannot read are missing for now, but not known to be lost.
-		news := tract.Kind != model.Ruined && s.filler.setDamaged(id, true)
-		if news && lost && errors.Is(damage, base.ErrCorrupt) {
+		changed := tract.Kind != model.Ruined && s.filler.setDamaged(id, true)
+		if changed && lost && errors.Is(damage, base.ErrCorrupt) {
 			s.noteLoss(id, err)
 		}
 		return nil

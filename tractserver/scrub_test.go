@@ -65,7 +65,7 @@ func TestScrubPaysForAnEmptyTract(t *testing.T) {
 	withDisks(t, 1, func(c *cluster, d []*node) {
 		d[0].scrubEvery(time.Second)
 		began := time.Now()
-		d[0].earn(c.t.Context(), 0, 0)
+		d[0].awaitCredit(c.t.Context(), 0, 0)
 		if time.Since(began) == 0 {
 			c.t.Fatal("a disk of empty tracts would be scrubbed without a pause")
 		}
@@ -76,7 +76,7 @@ func TestScrubResurrectsNothing(t *testing.T) {
 	for name, sameBatch := range map[string]bool{"deleted before": false, "deleted in the same batch": true} {
 		t.Run(name, func(t *testing.T) {
 			withDisks(t, 2, func(c *cluster, d []*node) {
-				doomed, other := rotted(c, d, 1)[0], c.newTract(1, 100)
+				toDelete, other := rotted(c, d, 1)[0], c.newTract(1, 100)
 				fetch := make(chan struct{})
 				d[1].onFetch(func(model.TractID) { <-fetch })
 				d[0].restart()
@@ -87,7 +87,7 @@ func TestScrubResurrectsNothing(t *testing.T) {
 					release()
 				}
 				deleted := make(chan error, 1)
-				go func() { deleted <- d[0].DeleteTracts(c.t.Context(), []model.TractID{doomed.ID}) }()
+				go func() { deleted <- d[0].DeleteTracts(c.t.Context(), []model.TractID{toDelete.ID}) }()
 				pass(time.Second)
 				close(fetch)
 				pass(time.Second)

@@ -14,8 +14,9 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// askPatience is how long a peer that is alive may take over one request. After that its disk hangs.
-const askPatience = time.Minute
+// peerTimeout is the deadline of one request to a peer. A peer that takes
+// longer is assumed to have a hung disk.
+const peerTimeout = time.Minute
 
 var errSilent = errors.New("it has not answered")
 
@@ -36,9 +37,12 @@ func newHolderError(disk tlt.DiskID, err error) error {
 func (e *holderError) Error() string { return fmt.Sprintf("disk %s: %v", e.disk, e.err) }
 func (e *holderError) Unwrap() error { return e.err }
 
-// mustWait reports whether a disk that could not be heard may have a good copy.
-// A device that fails its reads counts: behind a loose cable, all that it has is intact.
-func mustWait(err error) bool { return errors.Is(err, errSilent) || errors.Is(err, base.ErrUnreadable) }
+// isInconclusive reports whether err leaves open that some disk has a good copy: it
+// did not answer, or its device failed the read. A read error counts because,
+// behind a loose cable, all the data is intact.
+func isInconclusive(err error) bool {
+	return errors.Is(err, errSilent) || errors.Is(err, base.ErrUnreadable)
+}
 
 // isBadCopy reports whether a disk has a tract, and cannot supply all of it.
 func isBadCopy(err error) bool {
@@ -170,7 +174,7 @@ func (s *diskServer) askEach(ctx context.Context, holders []tlt.DiskID, bytes in
 	errs := []error{base.ErrNoTract}
 	for _, holder := range holders {
 		done := s.fetching.Begin(holder, bytes)
-		err := s.ask(ctx, holder, askPatience, ask)
+		err := s.ask(ctx, holder, peerTimeout, ask)
 		done()
 		switch {
 		case err == nil:
@@ -184,13 +188,13 @@ func (s *diskServer) askEach(ctx context.Context, holders []tlt.DiskID, bytes in
 	return errors.Join(errs...)
 }
 
-// ask makes one request of a disk.
-func (s *diskServer) ask(ctx context.Context, disk tlt.DiskID, patience time.Duration, request func(context.Context, wire.Disk) error) error {
+// ask makes one request of a disk, with a deadline.
+func (s *diskServer) ask(ctx context.Context, disk tlt.DiskID, timeout time.Duration, request func(context.Context, wire.Disk) error) error {
 	peer, err := s.config.Cluster.Disk(disk)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return request(ctx, peer)
 }

@@ -15,9 +15,10 @@ import (
 )
 
 const (
-	// adoptPatience is how long a request waits for the disk to catch up with its sender.
-	adoptPatience = 2 * time.Second
-	// listTracts ends a page of ListRows, whether so many have matched or been passed over.
+	// adoptTimeout is how long a request waits for the disk to catch up with its sender.
+	adoptTimeout = 2 * time.Second
+	// listTracts ends a page of ListRows once so many tracts have been scanned,
+	// whether or not they matched.
 	listTracts  = 16 << 10
 	probeRecord = "probe"
 )
@@ -36,11 +37,13 @@ func (s *diskServer) WriteTract(ctx context.Context, tract *model.Tract, options
 		}
 		return nil
 	}
-	// Asked now to save the I/O, and again at the commit, which is what counts.
+	// This early check only saves I/O. The check at commit is the one that
+	// counts.
 	if err := admit(); err != nil {
 		return err
 	}
-	// Repair itself makes the log grow, and must not yield to that.
+	// Backup writes do not count as client load: repair itself causes them, and
+	// must not slow down for them.
 	if tract.Kind != model.Backup {
 		s.pacer.noteClient()
 	}
@@ -100,8 +103,9 @@ func (s *diskServer) deleteContext(ctx context.Context, ids []model.TractID, adm
 	return s.disk.DeleteContext(ctx, ids, admit)
 }
 
-// keeps reports whether the disk has a tract, and is not deleting it. The index
-// alone cannot tell a write of a delete that is ahead of it in the same batch.
+// keeps reports whether the disk has a tract, and is not deleting it. A write's
+// Admit cannot rely on the index alone, which does not yet show a delete that
+// is ahead of the write in the same batch.
 func (s *diskServer) keeps(id model.TractID) bool {
 	for ids := range s.deleting.Range {
 		if slices.Contains(*ids.(*[]model.TractID), id) {
@@ -118,8 +122,8 @@ func (s *diskServer) ListTracts(_ context.Context, cursor uint32) (wire.TractPag
 	return wire.TractPage{Tracts: tracts, Next: next}, nil
 }
 
-// ListRows implements wire.Disk. What it requires is checked for every page, since
-// the disk may have been restarted, damaged, in between.
+// ListRows implements wire.Disk. The preconditions are checked for every page,
+// since the disk may have restarted with damage between two pages.
 func (s *diskServer) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {
 	layout, err := s.await(ctx, query.Epoch)
 	if err != nil {
@@ -193,7 +197,8 @@ func fetchWhole(ctx context.Context, from *disk.Disk, id model.TractID, buf []by
 	return &model.Tract{TractInfo: info, Data: [][]byte{buf[:n]}, Sums: sums}, nil
 }
 
-// Probe implements wire.Disk. It gives up on a disk that hangs, which is what it is there to find.
+// Probe implements wire.Disk. It makes a small durable write, and fails at once
+// if the device is hung.
 func (s *diskServer) Probe(ctx context.Context) error {
 	if err := s.disk.Hang(); err != nil {
 		return err

@@ -1,6 +1,3 @@
-// Package tractserver serves the tracts of one disk. It follows the cluster's
-// tables: it copies the rows that it is given from its peers, drops those that
-// it has handed on, and slowly reads everything to find what has rotted.
 package tractserver
 
 import (
@@ -40,10 +37,11 @@ var (
 type Config struct {
 	// Path is a block device, or a file that is used like one.
 	Path string
-	// Known is the disk that was last at Path, if any. Nothing is then created
-	// or formatted there, though another disk of the cluster may have taken its place.
+	// Known is the disk that was last at Path, if any. If it is set, nothing is
+	// created or formatted there, but another disk of this cluster is accepted.
 	Known tlt.DiskID
-	// Existing forbids creating a file at Path, which may be in an empty mount point. One that is there and blank is formatted.
+	// Existing forbids creating a file at Path, since its file system may not be
+	// mounted. A file that exists and is blank is still formatted.
 	Existing bool
 	// JoinAfter, if not nil, holds a new disk back from joining until it is closed. So disks can open at once, and join in order.
 	JoinAfter <-chan struct{}
@@ -55,7 +53,8 @@ type Config struct {
 	// ScrubInterval is the time in which the scrub reads every tract once.
 	ScrubInterval time.Duration
 
-	// Cluster leads to the metaserver and the peers. The server attaches itself to it.
+	// Cluster gives access to the metaserver and to other disks. The server
+	// registers itself with it.
 	Cluster *view.View
 	// Address is where peers reach this process, and Label what the operator calls the disk.
 	Address, Label string
@@ -67,7 +66,8 @@ type Config struct {
 	Logger       *zap.Logger
 }
 
-// A Server is a tractserver. It answers through Config.Cluster, so that the protocol is no part of its API.
+// A Server serves one disk. Requests reach it through Config.Cluster, so that
+// the wire protocol is not part of this package's API.
 type Server struct{ inner *diskServer }
 
 // New opens a disk, formats it if it is blank, and asks to join the cluster.
@@ -84,11 +84,12 @@ func New(ctx context.Context, config Config, layout *model.Layout) (*Server, err
 // ID returns the disk's id.
 func (s *Server) ID() tlt.DiskID { return s.inner.id }
 
-// Witness returns the disk as a restore reads it.
+// Witness returns the interface through which a catalog restore reads this
+// disk: its inventory, and the tracts of the catalog's backup.
 func (s *Server) Witness() wire.RestoreSource { return s.inner }
 
-// Run does the server's own work until ctx ends, or until the cluster refuses
-// the disk, which is then its error.
+// Run sends heartbeats and does the disk's background work. It returns nil when
+// ctx ends, or an error if the cluster refuses the disk.
 func (s *Server) Run(ctx context.Context) error { return s.inner.Run(ctx) }
 
 // Close waits for the calls under way, and releases the disk. If that hangs, the error is a *HungError.

@@ -13,49 +13,53 @@ import (
 // stuckAfter is how long work may keep failing before the operator is told.
 const stuckAfter = time.Minute
 
-// A setback is a run of failures. The zero value is none.
-type setback struct {
+// A failureStreak is a run of consecutive failures. The zero value means that the
+// last attempt succeeded.
+type failureStreak struct {
 	first, last time.Time
 	cause       error
 }
 
-// after returns the setback as it is after one more attempt.
-func (s setback) after(err error) setback {
+// after returns the streak updated with the result of one more attempt.
+func (s failureStreak) after(err error) failureStreak {
 	switch now := time.Now(); {
 	case err == nil:
-		return setback{}
+		return failureStreak{}
 	case s.cause == nil:
-		return setback{now, now, err}
+		return failureStreak{now, now, err}
 	default:
-		return setback{s.first, now, err}
+		return failureStreak{s.first, now, err}
 	}
 }
 
-func (s setback) stuck() bool { return s.last.Sub(s.first) >= stuckAfter }
+func (s failureStreak) stuck() bool { return s.last.Sub(s.first) >= stuckAfter }
 
-// noteOutcome follows a round. A row that has advanced begins with a clean slate, and one that had no turn keeps its own.
+// noteOutcome updates a row's failure streak after a round. Progress resets the
+// streak. A row that the round did not reach keeps it.
 func (f *filler) noteOutcome(fill *fill) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if fill.advanced.Load() {
-		delete(f.setbacks, fill.Filled)
+		delete(f.streaks, fill.Filled)
 	}
 	if fill.failure != nil {
-		if f.setbacks == nil {
-			f.setbacks = map[wire.Filled]setback{}
+		if f.streaks == nil {
+			f.streaks = map[wire.Filled]failureStreak{}
 		}
-		f.setbacks[fill.Filled] = f.setbacks[fill.Filled].after(fill.failure)
+		f.streaks[fill.Filled] = f.streaks[fill.Filled].after(fill.failure)
 	}
 }
 
-// noteDropping follows each attempt to drop the rows that the disk has left.
+// noteDropping records the result of an attempt to drop the rows that the disk
+// has left.
 func (f *filler) noteDropping(err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.dropping = f.dropping.after(err)
 }
 
-// concerns names the work that is stuck.
+// concerns returns a message for the operator about each kind of work that is
+// stuck.
 func (f *filler) concerns() (concerns []wire.Concern) {
 	var unreadable error
 	if len(f.disk.Unreadable()) > 0 {
@@ -68,8 +72,8 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 		concerns = append(concerns, wire.Concern{Degraded: true, Text: "its device keeps failing reads. " +
 			"Check its cable and the kernel's log. If the device is worn out, replace it with `flatstore disk drain`"})
 	}
-	rows, oldest := 0, setback{}
-	for _, s := range f.setbacks {
+	rows, oldest := 0, failureStreak{}
+	for _, s := range f.streaks {
 		if !s.stuck() {
 			continue
 		}

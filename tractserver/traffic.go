@@ -6,10 +6,11 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 )
 
-// traffic counts the transfers under way on a disk, which readers are told of.
+// traffic counts the transfers under way on a disk. Replies to reads carry it,
+// so that clients can choose the least busy replica.
 type traffic struct{ transfers, bytes atomic.Int64 }
 
-// begin returns the load that the transfer has met.
+// begin counts a transfer, and returns the load from before it.
 func (t *traffic) begin(bytes int) wire.Load {
 	return wire.Load{Transfers: int(t.transfers.Add(1) - 1), Bytes: int(t.bytes.Add(int64(bytes))) - bytes}
 }

@@ -13,7 +13,9 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk"
 )
 
-// A Witness is a disk that is open with no metaserver, for a restore to read.
+// A Witness is a disk that is opened without a metaserver, so that a catalog
+// restore can read its tables and the catalog's backup. It implements
+// wire.RestoreSource.
 type Witness struct {
 	disk *disk.Disk
 	path string
@@ -50,13 +52,13 @@ func (s *diskServer) Inventory(ctx context.Context) (*wire.DiskInventory, error)
 
 // Inventory implements wire.RestoreSource.
 func (w *Witness) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
-	remains := &wire.DiskInventory{
+	inventory := &wire.DiskInventory{
 		Cluster: w.disk.Identity().Cluster, Disk: w.ID(), Path: w.path, Format: w.disk.Format(), Mark: storedLineage(w.disk).mark,
 		CapacityBytes: w.disk.Usage().CapacityBytes, Damaged: w.disk.Damage() != nil,
 	}
 	for name, record := range w.disk.Records() {
 		if strings.HasPrefix(name, sharePrefix) {
-			remains.Shares = append(remains.Shares, record)
+			inventory.Shares = append(inventory.Shares, record)
 		}
 	}
 	for cursor, more := uint32(0), true; more && ctx.Err() == nil; more = cursor != 0 {
@@ -64,11 +66,11 @@ func (w *Witness) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
 		tracts, cursor = w.disk.Scan(cursor)
 		for _, tract := range tracts {
 			if tract.Kind == model.Backup {
-				remains.Backups = append(remains.Backups, tract)
+				inventory.Backups = append(inventory.Backups, tract)
 			}
 		}
 	}
-	return remains, ctx.Err()
+	return inventory, ctx.Err()
 }
 
 // FetchTract implements wire.RestoreSource.

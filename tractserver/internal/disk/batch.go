@@ -12,13 +12,14 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
 )
 
-// A batch is the records of a group, before they are durable.
+// A batch collects the journal records of a group of requests, before they are
+// durable.
 type batch struct {
 	index   *index.Index
 	records []byte
 	writes  []*request
-	// changed lets each request see the ones before it, which the index does not have yet.
-	// A tract that is deleted is nil.
+	// changed has the batch's own changes, which the index does not have yet, so
+	// that each request sees those before it. A deleted tract maps to nil.
 	changed map[model.TractID]*format.Tract
 }
 
@@ -43,7 +44,7 @@ func (b *batch) checkStamp(w *write, held model.TractInfo) error {
 	switch order := w.tract.Stamp.Compare(held.Stamp); {
 	case order == 0 && held.Kind == model.Ruined:
 	case order == 0 && id.Mutable():
-		// The same write again is welcome: it may be mending a bad copy.
+		// An identical write is accepted: it may be repairing a bad copy.
 		stored, _ := b.index.Get(id)
 		if !w.tract.SameSums(cmp.Or(b.changed[id], &stored)) {
 			return fmt.Errorf("tract %s has other bytes under that stamp: %w", id, base.ErrConflict)

@@ -118,7 +118,7 @@ func BenchmarkRestart(b *testing.B) {
 	d, err := Open(path, Options{})
 	must(b, err)
 	for first := 0; first < *restartTracts; first += batchTracts {
-		must(b, d.committer.submit(&request{alone: func(c *committer) error { return c.logTracts(first, batchTracts) }}))
+		must(b, d.committer.submit(&request{exclusive: func(c *committer) error { return c.logTracts(first, batchTracts) }}))
 	}
 	must(b, d.Close())
 	for b.Loop() {

@@ -9,12 +9,13 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// pieceBlocks is the length of the longest of the checked places.
+// pieceBlocks is the length of the longest extent that blankCheckExtents returns.
 const pieceBlocks = 1 << 20 / format.BlockBytes
 
-// checkedPlaces returns where a blank device has zeros: where our metadata would be, the superblocks
-// first, in the last MiB, and in samples between. File systems, partition tables, RAID and LVM all mark one end.
-func checkedPlaces(info device.Info) (places []format.Extent) {
+// blankCheckExtents returns the extents that must be zero for a device to count as
+// blank: the metadata area (superblocks first), the last MiB, and samples in
+// between. File systems, partition tables, RAID and LVM all write to one end.
+func blankCheckExtents(info device.Info) (places []format.Extent) {
 	const samples, sampleBlocks = 64, 16
 	end := endBlock(info)
 	add := func(start, blocks int64) {
@@ -34,7 +35,7 @@ func checkedPlaces(info device.Info) (places []format.Extent) {
 
 func checkBlank(dev device.Device, info device.Info) error {
 	data := buffer.Aligned(pieceBlocks * format.BlockBytes)
-	for _, e := range checkedPlaces(info) {
+	for _, e := range blankCheckExtents(info) {
 		piece := data[:e.Bytes()]
 		if err := dev.Read(piece, e.Offset()); err != nil {
 			return err

@@ -8,29 +8,32 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
 
-// A checkpoint restates the index in the journal, a step at a time between
-// other batches. When everything live has a record after the point where it
-// began, the journal before that point is dropped. Its steps are ordinary
-// batches, so a restart takes it up where it stopped.
+// A checkpoint rewrites the whole index into the journal, a step at a time
+// between other batches. Once every live tract and named value has a record
+// after the position where the checkpoint began, the journal before that
+// position is dropped. The steps are ordinary batches, so a checkpoint resumes
+// after a restart.
 
 func (c *committer) checkpointing() bool { return c.index.Checkpoint() > c.journal.Tail() }
 
-// beginCheckpoint does nothing to an empty journal.
+// beginCheckpoint starts a checkpoint at the journal's head. It has no effect
+// if the journal is empty.
 func (c *committer) beginCheckpoint() { c.index.BeginCheckpoint(c.journal.Head()) }
 
-// pace takes one step for each batch once the journal is half used. The journal
-// is a multiple of the index, so each batch bears a constant share of the cost.
-func (c *committer) pace() error {
+// advanceCheckpoint runs one checkpoint step for each batch, starting when the journal is
+// half full. The journal's size is a multiple of the index's, so each batch
+// bears a constant share of the cost.
+func (c *committer) advanceCheckpoint() error {
 	if !c.checkpointing() && c.journal.SpareBlocks() < c.journal.Blocks()/2 {
 		c.beginCheckpoint()
 	}
 	if !c.checkpointing() {
 		return nil
 	}
-	return c.step()
+	return c.checkpointStep()
 }
 
-func (c *committer) step() error {
+func (c *committer) checkpointStep() error {
 	if c.index.StaleBytes() > 0 {
 		scratch := c.disk.buffers.Get(2 * c.disk.tuning.stepBytes)
 		defer c.disk.buffers.Put(scratch)
@@ -38,7 +41,8 @@ func (c *committer) step() error {
 		if len(records) == 0 {
 			return fmt.Errorf("checkpoint cannot find %d bytes of the index: %w", c.index.StaleBytes(), base.ErrCorrupt)
 		}
-		// Only damage, by bringing tracts back, can leave the journal short here.
+		// The journal lacks room here only if damage has brought deleted tracts
+		// back.
 		if short := format.BatchBlocks(len(records)) - c.journal.SpareBlocks(); short > 0 {
 			if err := c.growJournal(c.journal.Blocks()+short, space.Metadata); err != nil {
 				return err
@@ -59,15 +63,15 @@ func (c *committer) step() error {
 
 func (c *committer) finishCheckpoint() error {
 	for c.checkpointing() {
-		if err := c.step(); err != nil {
+		if err := c.checkpointStep(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// checkpointAfresh leaves nothing in the journal but the index.
-func (c *committer) checkpointAfresh() error {
+// fullCheckpoint leaves nothing in the journal but the index.
+func (c *committer) fullCheckpoint() error {
 	if err := c.finishCheckpoint(); err != nil {
 		return err
 	}
@@ -75,14 +79,16 @@ func (c *committer) checkpointAfresh() error {
 	return c.finishCheckpoint()
 }
 
-// settle runs once when the disk goes quiet, and gives way to any request. It
-// ends the checkpoint, shrinks the journal, and seals it, so that from now on a
-// flaw in the last batch counts as damage and not as a torn write.
-func (c *committer) settle() error {
-	// The blocks that one checkpoint is written to can be given up only by the next.
+// tidyWhenIdle runs once when the disk goes idle, and stops as soon as a request
+// arrives. It finishes the checkpoint, shrinks the journal, and seals it. After
+// the seal, recovery treats a flaw in the last batch as damage, and not as a
+// torn write.
+func (c *committer) tidyWhenIdle() error {
+	// Shrinking can take two checkpoints: the blocks that the first is written to
+	// are freed only by the second.
 	for rounds := 2; len(c.queue) == 0; {
 		if c.checkpointing() {
-			if err := c.step(); err != nil {
+			if err := c.checkpointStep(); err != nil {
 				return err
 			}
 			continue
@@ -100,8 +106,9 @@ func (c *committer) clearDamage() error {
 	if !c.disk.damaged.Load() {
 		return nil
 	}
-	// Otherwise the next recovery might find the same damage again.
-	if err := c.checkpointAfresh(); err != nil {
+	// Drop the damaged part of the journal, or the next recovery would find the
+	// same damage again.
+	if err := c.fullCheckpoint(); err != nil {
 		return err
 	}
 	c.journal.SetDamaged(false)

@@ -10,20 +10,21 @@ import (
 
 // claimBlocks returns, in order, the blocks of the journal and of all tracts.
 //
-// If a delete is lost to damage, its tract comes back and claims blocks that
-// have a new owner. Deleting it again would then free live blocks. So it is
-// evicted, as is a tract beyond the end of the device.
+// If journal damage loses a delete, the deleted tract comes back, and claims
+// blocks that may have a new owner. Deleting it again would free those live
+// blocks. So such a tract is evicted from the index, as is a tract that lies
+// beyond the end of the device.
 func (d *Disk) claimBlocks(journal []format.Extent, end int64) (taken []format.Extent, evicted int) {
 	taken, sound := d.takenBlocks(journal, end)
 	if sound {
 		return taken, 0
 	}
-	losers := d.findLosers(journal, end)
-	for id := range losers {
+	evictions := d.findEvictions(journal, end)
+	for id := range evictions {
 		d.index.Apply(&format.Record{Type: format.Delete, Tract: tractNamed(id)}, 0)
 	}
 	taken, _ = d.takenBlocks(journal, end)
-	return taken, len(losers)
+	return taken, len(evictions)
 }
 
 func tractNamed(id model.TractID) format.Tract {
@@ -56,10 +57,11 @@ type claim struct {
 	rank uint32
 }
 
-// findLosers picks the earlier of any two claims to a block: a block is given
-// out again only after its last owner has gone.
-func (d *Disk) findLosers(journal []format.Extent, end int64) map[model.TractID]bool {
-	losers := map[model.TractID]bool{}
+// findEvictions returns the tracts to evict. Of two that claim a block, it picks
+// the one with the earlier record, since a block is reused only after its owner
+// was deleted.
+func (d *Disk) findEvictions(journal []format.Extent, end int64) map[model.TractID]bool {
+	evictions := map[model.TractID]bool{}
 	var claims []claim
 	for _, e := range journal {
 		claims = append(claims, claim{Extent: e, rank: format.MaxJournalBlocks + 1})
@@ -68,7 +70,7 @@ func (d *Disk) findLosers(journal []format.Extent, end int64) map[model.TractID]
 	for t, logged := range d.index.All() {
 		for i := range t.ExtentCount() {
 			if e := t.Extent(i); e.End() > end {
-				losers[t.ID] = true
+				evictions[t.ID] = true
 			} else {
 				claims = append(claims, claim{e, t.ID, logged - tail})
 			}
@@ -81,10 +83,10 @@ func (d *Disk) findLosers(journal []format.Extent, end int64) map[model.TractID]
 		case next.Start >= holder.End():
 			holder = next
 		case next.rank > holder.rank:
-			losers[holder.id], holder = true, next
+			evictions[holder.id], holder = true, next
 		default:
-			losers[next.id] = true
+			evictions[next.id] = true
 		}
 	}
-	return losers
+	return evictions
 }

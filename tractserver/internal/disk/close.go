@@ -8,12 +8,12 @@ import (
 	"github.com/flatstore/flatstore/internal/base"
 )
 
-// Close waits for the calls under way, and leaves proof that they were flushed.
-// Later calls that can fail give base.ErrUnavailable; the rest go on describing
-// the disk as it was.
+// Close waits for the calls under way, and seals the journal. After Close,
+// methods that return an error give base.ErrUnavailable, and the others
+// describe the disk as it was.
 //
-// If the device hangs, the error is a *HungError, and closing goes on when it answers.
-// Nothing that was acknowledged depends on that.
+// If the device hangs, the error is a *HungError, and closing continues in the
+// background when the device responds. Acknowledged writes are safe either way.
 func (d *Disk) Close() error {
 	d.mu.Lock()
 	already := d.closed
@@ -35,7 +35,7 @@ func (d *Disk) close() error {
 	var err error
 	if d.Failure() == nil {
 		err = d.committer.journal.Seal()
-		d.space.StartWatch()
+		d.space.StartTrimPeriod()
 		d.trim()
 	}
 	return errors.Join(err, d.device.Close())

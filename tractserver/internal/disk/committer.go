@@ -16,31 +16,35 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 )
 
-// A group of requests closes when it reaches any of these. One block can void
-// all of its writes, and its small tracts fit in one pooled buffer.
+// A group of requests is committed when it reaches any of these limits. They
+// ensure that a Void record for all its writes fits in one block, and that its
+// small tracts fit in one pooled buffer.
 const (
 	groupRequests    = 512
 	groupRecordBytes = 128 << 10
 	groupDataBytes   = 4 << 20
 )
 
-// A request is a write, some deletes, or work that shares its batch with nothing.
+// A request is one item in the committer's queue: a write, some deletes, or a
+// function (exclusive) that runs outside any group.
 type request struct {
 	write       *write
 	deletes     []model.TractID
 	admitDelete func(model.TractInfo) bool
-	alone       func(*committer) error
+	exclusive   func(*committer) error
 
 	err  error
 	done chan struct{}
 
-	// mu is held while the committer uses what belongs to the caller, and never across I/O.
+	// mu is held while the committer uses the caller's buffers or callbacks, and
+	// never across I/O.
 	mu        sync.Mutex
 	withdrawn bool
 }
 
-// withdraw lets the caller go. A request that has not entered a batch never will, and
-// one that has needs nothing more of the caller's.
+// withdraw detaches a request from a caller that has stopped waiting. If it has
+// not entered a batch, it never will. If it has, it goes on with its own copy
+// of the data.
 func (r *request) withdraw() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -64,7 +68,9 @@ func (r *request) recordBytes() int {
 	return len(r.deletes) * format.DeleteBytes
 }
 
-// The committer serves requests in order. Those that arrive during one flush share the next.
+// The committer is the one goroutine that writes the journal. It serves
+// requests in order, with group commit: those that arrive during one flush
+// share the next.
 type committer struct {
 	disk    *Disk
 	index   *index.Index
@@ -107,7 +113,7 @@ func (c *committer) submitContext(ctx context.Context, r *request) error {
 
 func (c *committer) enqueue(ctx context.Context, r *request) error {
 	lane := c.disk.device.writes
-	if err := lane.refusal(ctx); err != nil {
+	if err := lane.checkUsable(ctx); err != nil {
 		return err
 	}
 	select {
@@ -134,7 +140,7 @@ func (c *committer) answer(r *request) {
 }
 
 func (c *committer) run() {
-	quiet := time.NewTimer(c.disk.tuning.settleDelay)
+	quiet := time.NewTimer(c.disk.tuning.idleDelay)
 	quiet.Stop()
 	defer quiet.Stop()
 	for {
@@ -143,9 +149,9 @@ func (c *committer) run() {
 			for r != nil {
 				r = c.serve(r)
 			}
-			quiet.Reset(c.disk.tuning.settleDelay)
+			quiet.Reset(c.disk.tuning.idleDelay)
 		case <-quiet.C:
-			if err := c.settle(); err != nil && c.disk.Failure() == nil {
+			if err := c.tidyWhenIdle(); err != nil && c.disk.Failure() == nil {
 				c.disk.logger.Warn("could not tidy the journal", zap.Error(err))
 			}
 		case <-c.disk.closing:
@@ -154,12 +160,13 @@ func (c *committer) run() {
 	}
 }
 
-// serve answers first and what can share its batch. It returns the request that could not, if it met one.
+// serve commits first together with the queued requests that can share its
+// batch. If it dequeued a request that must run alone, it returns that.
 func (c *committer) serve(first *request) (next *request) {
-	if first.alone != nil {
+	if first.exclusive != nil {
 		first.err = c.disk.Failure()
 		if first.err == nil && !first.isWithdrawn() {
-			first.err = first.alone(c)
+			first.err = first.exclusive(c)
 		}
 		c.answer(first)
 		return nil
@@ -181,7 +188,7 @@ func (c *committer) serve(first *request) (next *request) {
 func (c *committer) gather(r *request) (next *request) {
 	c.group = c.group[:0]
 	var recordBytes, dataBytes int
-	for r.alone == nil {
+	for r.exclusive == nil {
 		c.group = append(c.group, r)
 		recordBytes += r.recordBytes()
 		if r.write != nil && r.write.small() {
@@ -195,7 +202,8 @@ func (c *committer) gather(r *request) (next *request) {
 	return r
 }
 
-// commit returns the outcome of every request that has no error of its own.
+// commit makes a group durable. Its error applies to every request that has no
+// error of its own.
 func (c *committer) commit(group []*request) error {
 	if err := c.disk.Failure(); err != nil {
 		return err
@@ -217,8 +225,10 @@ func (c *committer) commit(group []*request) error {
 		r.mu.Unlock()
 	}
 	if len(b.records) == 0 {
-		// A delete of a tract that was refused must hold too.
-		return c.journal.Disown()
+		// There is nothing to write. But a batch whose flush failed may be on the
+		// device, and recovery must not bring back a tract from it that has just
+		// been deleted.
+		return c.journal.InvalidateFailedBatch()
 	}
 	if err := c.disk.writeSmall(b.writes); err != nil {
 		return err

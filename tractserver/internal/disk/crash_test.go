@@ -55,7 +55,7 @@ func TestPowerCutAtEveryIOKeepsAcknowledgedWritesAndTearsNone(t *testing.T) {
 		})
 		must(t, w.open())
 		must(t, w.run(60))
-		covered := func() bool { return w.disk.committer.journal.Tail() > 0 && w.disk.committer.journal.Borrows() }
+		covered := func() bool { return w.disk.committer.journal.Tail() > 0 && w.disk.committer.journal.UsesDataBlocks() }
 		for extra := 0; extra < 200 && !covered(); extra++ {
 			must(t, w.run(1))
 		}

@@ -32,7 +32,7 @@ func TestBadBatchIsATornTailUnlessSomethingProvesItWasFlushed(t *testing.T) {
 		"nothing":       nil,
 		"a later batch": func(d *Disk) error { return d.SetRecords(map[string][]byte{"a": {1}}) },
 		"a clean close": (*Disk).Close,
-		"a quiet spell": func(d *Disk) error { time.Sleep(2 * d.tuning.settleDelay); return nil },
+		"a quiet spell": func(d *Disk) error { time.Sleep(2 * d.tuning.idleDelay); return nil },
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -63,7 +63,7 @@ func TestDamageLastsUntilItIsCleared(t *testing.T) {
 			wantError(t, d.Damage(), base.ErrCorrupt)
 			wantTract(t, d, numbered(0, 100))
 			wantTract(t, d, numbered(2, 100))
-			must(t, d.committer.submit(&request{alone: (*committer).checkpointAfresh}))
+			must(t, d.committer.submit(&request{exclusive: (*committer).fullCheckpoint}))
 		}
 		must(t, errors.Join(d.ClearDamage(), d.Damage()))
 		must(t, mustOpen(t, dev.Killed(), tightTuning()).Damage())
@@ -114,7 +114,7 @@ func TestDamagedCheckpointCostsOnlyItsOwnStep(t *testing.T) {
 		dev := fake.NewBlockDevice(MinBytes)
 		d := mustOpen(t, dev, tightTuning())
 		must(t, writeMany(d, 0, count, 100))
-		must(t, errors.Join(d.committer.submit(&request{alone: (*committer).checkpointAfresh}), d.Close()))
+		must(t, errors.Join(d.committer.submit(&request{exclusive: (*committer).fullCheckpoint}), d.Close()))
 		dev.Spoil(journalBlock(d, d.committer.journal.Tail()+1))
 		d = mustOpen(t, dev, tightTuning())
 		wantError(t, d.Damage(), base.ErrCorrupt)

@@ -24,7 +24,8 @@ func (d *Disk) DeleteContext(ctx context.Context, ids []model.TractID, admit fun
 	return d.delete(ctx, ids, func(held model.TractInfo) bool { return admit == nil || admit(held.ID) })
 }
 
-// Free is Delete for those of the tracts that are of a life, or an earlier one.
+// Free deletes those of the mutable tracts that belong to the given life of
+// their blob, or to an earlier one.
 func (d *Disk) Free(ids []model.TractID, life model.Life) error {
 	return d.FreeContext(context.Background(), ids, life)
 }
@@ -47,7 +48,8 @@ func (d *Disk) delete(ctx context.Context, ids []model.TractID, admit func(model
 			return err
 		}
 	}
-	// On a failed disk, a write that was refused may turn up after a restart.
+	// Report a failed disk even if there was nothing to delete: a write that it
+	// refused may reappear after a restart.
 	return d.Failure()
 }
 

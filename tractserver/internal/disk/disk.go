@@ -1,9 +1,3 @@
-// Package disk stores tracts on a block device, or in one file used as one.
-//
-// A tract's bytes go to free blocks, a journal record names them, and one flush
-// covers both. One goroutine, the committer, writes the journal and changes the
-// index, so the index holds only what is durable. Every call to the device is timed,
-// and callers can stop waiting for one. docs/internals/disk-format.md has the format and its invariants.
 package disk
 
 import (
@@ -23,7 +17,7 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
 
-// pageTracts is when Scan ends a page.
+// pageTracts is the number of tracts after which Scan ends a page.
 const pageTracts = 1024
 
 // An Identity is given to a disk when it is formatted, and never changes.
@@ -40,7 +34,7 @@ type Usage struct {
 	UsedBytes int64
 	// TableBytes is the part of that which is in the tables that were asked about.
 	TableBytes int64
-	// BackupBytes is the part that tracts of that kind hold.
+	// BackupBytes is the part of UsedBytes that the catalog's backup takes.
 	BackupBytes int64
 	// FreeBytes is what ordinary writes can still take, a file's room to grow included.
 	FreeBytes int64
@@ -52,7 +46,7 @@ type Disk struct {
 	identity  Identity
 	logger    *zap.Logger
 	tuning    tuning
-	device    *guard
+	device    *monitoredDevice
 	space     *space.Allocator
 	committer *committer
 	buffers   buffer.Pool
@@ -68,7 +62,7 @@ type Disk struct {
 	calls   sync.WaitGroup
 	workers sync.WaitGroup
 	freed   chan struct{}
-	// asked says that someone has asked how full the disk is.
+	// asked is signalled by Usage, to have the free space measured again.
 	asked   chan struct{}
 	closing chan struct{}
 }
@@ -97,8 +91,9 @@ func (d *Disk) Scan(cursor uint32) (tracts []model.TractInfo, next uint32) {
 	return tracts, 0
 }
 
-// Usage returns how full the disk is, and never waits for the device. So what others have
-// taken of a file's file system shows only in the next call.
+// Usage returns how full the disk is, and never waits for the device. For a
+// disk in a file, a change in the file system's free space therefore shows only
+// in a later call.
 func (d *Disk) Usage(tables ...tlt.TableID) Usage {
 	free := d.space.FreeBytes()
 	select {
@@ -152,7 +147,7 @@ func (d *Disk) ClearDamage() error {
 		return err
 	}
 	defer d.calls.Done()
-	return d.committer.submit(&request{alone: (*committer).clearDamage})
+	return d.committer.submit(&request{exclusive: (*committer).clearDamage})
 }
 
 // enter starts a call, which d.calls.Done ends.

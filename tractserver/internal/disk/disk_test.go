@@ -104,7 +104,7 @@ func TestIdleDiskDoesNoIO(t *testing.T) {
 		dev := fake.NewFile(MinBytes)
 		d := mustOpen(t, dev, defaultTuning())
 		must(t, errors.Join(writeMany(d, 0, 10, 100), d.Delete(idsOf(0, 5, 1), nil)))
-		time.Sleep(3 * d.tuning.settleDelay)
+		time.Sleep(3 * d.tuning.idleDelay)
 		count := tally(dev)
 		must(t, d.Delete(idsOf(0, 5, 1), nil))
 		wantTracts(t, d, 5)
@@ -125,7 +125,7 @@ func TestBlocksAreNotReusedOrPunchedUnderAReader(t *testing.T) {
 		dev.Intercept(func(fake.IO) error {
 			dev.Intercept(nil)
 			must(t, d.Delete([]model.TractID{tract.ID}, nil))
-			time.Sleep(3 * d.tuning.settleDelay)
+			time.Sleep(3 * d.tuning.idleDelay)
 			end = fill(t, d, 1, mebibyte, WriteOptions{})
 			return nil
 		})
@@ -138,7 +138,7 @@ func TestBlocksAreNotReusedOrPunchedUnderAReader(t *testing.T) {
 
 func TestReadersRaceWritesDeletesAndPunches(t *testing.T) {
 	tuning := tightTuning()
-	tuning.settleDelay = time.Microsecond
+	tuning.idleDelay = time.Microsecond
 	d := mustOpen(t, fake.NewFile(MinBytes), tuning)
 	var group sync.WaitGroup
 	for worker := range 8 {

@@ -5,7 +5,7 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 )
 
-// Format returns the highest that RaiseFormat has stored, or 0.
+// Format returns the highest cluster format that RaiseFormat has stored, or 0.
 func (d *Disk) Format() model.Format { return model.Format(d.format.Load()) }
 
 // RaiseFormat durably notes the cluster's format, so that an older release refuses the disk.
@@ -32,7 +32,7 @@ func (d *Disk) saveSuperblock(change func(*journal.Journal)) error {
 		return err
 	}
 	defer d.calls.Done()
-	return d.committer.submit(&request{alone: func(c *committer) error {
+	return d.committer.submit(&request{exclusive: func(c *committer) error {
 		change(c.journal)
 		return c.journal.Save()
 	}})

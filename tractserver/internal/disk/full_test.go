@@ -103,7 +103,7 @@ func TestFileReturnsTheSpaceOfTractsAndOfTheirJournal(t *testing.T) {
 		must(t, errors.Join(writeMany(d, 0, 20, mebibyte/4), d.SetRecords(map[string][]byte{"a": noise(1, 2*mebibyte)})))
 		must(t, errors.Join(d.Delete(idsOf(0, 20, 1), nil), d.SetRecords(map[string][]byte{"a": nil})))
 		killed := dev.Killed()
-		time.Sleep(4 * d.tuning.settleDelay)
+		time.Sleep(4 * d.tuning.idleDelay)
 		if got := allocatedBytes(t, d); got != format.DataStart*format.BlockBytes {
 			t.Errorf("an empty disk takes %d bytes", got)
 		}

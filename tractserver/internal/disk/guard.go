@@ -14,32 +14,35 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 )
 
-// A guard times every call to a device, and stops all writing after its first failure. A
-// flush that fails may drop what it was to write, and the next would then succeed without it.
-type guard struct {
+// A monitoredDevice wraps a device. It times every call, to detect a hang, and refuses
+// all writes after the first write or flush that fails. A failed flush may drop
+// the data that it was to write, and the next flush would then succeed without
+// it.
+type monitoredDevice struct {
 	// device is nil until attach.
 	device  device.Device
 	logger  *zap.Logger
 	timeout time.Duration
-	// Reads have a lane of their own: a frozen file system still serves them, and may have the last copy.
+	// Reads are timed apart from writes: a frozen file system still serves reads,
+	// and may hold the last copy of a tract.
 	reads, writes *lane
 	released      chan struct{}
 
 	failed atomic.Pointer[error]
-	// refusedFlushes counts the flushes that ran out of space. They do not fail
-	// the disk, but what was written before one cannot be trusted after it.
+	// refusedFlushes counts the flushes that failed for lack of space. They do
+	// not fail the disk, but data that was unflushed at the time may be lost.
 	refusedFlushes atomic.Int64
 }
 
-func newGuard(opts Options) *guard {
-	g := &guard{logger: cmp.Or(opts.Logger, zap.NewNop()), timeout: cmp.Or(opts.Timeout, DefaultTimeout), released: make(chan struct{})}
+func newMonitoredDevice(opts Options) *monitoredDevice {
+	g := &monitoredDevice{logger: cmp.Or(opts.Logger, zap.NewNop()), timeout: cmp.Or(opts.Timeout, DefaultTimeout), released: make(chan struct{})}
 	g.reads = newLane(&HungError{Released: g.released, what: "read", timeout: g.timeout}, g.logger)
 	g.writes = newLane(&HungError{Released: g.released, what: "write or other call", timeout: g.timeout}, g.logger)
 	return g
 }
 
-// attach opens the device. Unless that fails, the guard must be closed.
-func (g *guard) attach(open func() (device.Device, error)) (err error) {
+// attach opens the device. Unless that fails, g must be closed.
+func (g *monitoredDevice) attach(open func() (device.Device, error)) (err error) {
 	defer g.writes.end(g.writes.begin())
 	if g.device, err = open(); err != nil {
 		close(g.released)
@@ -47,9 +50,10 @@ func (g *guard) attach(open func() (device.Device, error)) (err error) {
 	return err
 }
 
-// supervise runs work that may take many calls to the device, and waits for as long as each
-// returns in time. If it gives up, it returns the work that was left behind.
-func (g *guard) supervise(ctx context.Context, work func() error) (straggler, error) {
+// supervise runs work, which may make many calls to the device. It stops
+// waiting if ctx ends or any one call hangs, and then returns the abandoned
+// work.
+func (g *monitoredDevice) supervise(ctx context.Context, work func() error) (abandonedCall, error) {
 	var outcome error
 	done := make(chan struct{})
 	go func() {
@@ -68,52 +72,52 @@ func (g *guard) supervise(ctx context.Context, work func() error) (straggler, er
 	}
 }
 
-func (g *guard) Read(p []byte, offset int64) error {
+func (g *monitoredDevice) Read(p []byte, offset int64) error {
 	defer g.reads.end(g.reads.begin())
 	return g.device.Read(p, offset)
 }
 
-func (g *guard) ReadCached(p []byte, offset int64) error {
+func (g *monitoredDevice) ReadCached(p []byte, offset int64) error {
 	defer g.reads.end(g.reads.begin())
 	return g.device.ReadCached(p, offset)
 }
 
-func (g *guard) Info() (device.Info, error) {
+func (g *monitoredDevice) Info() (device.Info, error) {
 	defer g.writes.end(g.writes.begin())
 	return g.device.Info()
 }
 
-func (g *guard) Close() error {
+func (g *monitoredDevice) Close() error {
 	defer close(g.released)
 	defer g.writes.end(g.writes.begin())
 	return g.device.Close()
 }
 
-func (g *guard) failure() error {
+func (g *monitoredDevice) failure() error {
 	if err := g.failed.Load(); err != nil {
 		return *err
 	}
 	return nil
 }
 
-func (g *guard) Write(pieces [][]byte, offset int64) error {
+func (g *monitoredDevice) Write(pieces [][]byte, offset int64) error {
 	if err := g.failure(); err != nil {
 		return err
 	}
 	defer g.writes.end(g.writes.begin())
-	return g.judge(g.device.Write(pieces, offset))
+	return g.noteWriteError(g.device.Write(pieces, offset))
 }
 
-func (g *guard) Reserve(offset, length int64) error {
+func (g *monitoredDevice) Reserve(offset, length int64) error {
 	if err := g.failure(); err != nil {
 		return err
 	}
 	defer g.writes.end(g.writes.begin())
-	return g.judge(g.device.Reserve(offset, length))
+	return g.noteWriteError(g.device.Reserve(offset, length))
 }
 
 // Punch is refused after a failure because the batch that failed may yet be recovered.
-func (g *guard) Punch(offset, length int64) error {
+func (g *monitoredDevice) Punch(offset, length int64) error {
 	if err := g.failure(); err != nil {
 		return err
 	}
@@ -121,7 +125,7 @@ func (g *guard) Punch(offset, length int64) error {
 	return g.device.Punch(offset, length)
 }
 
-func (g *guard) Flush() error {
+func (g *monitoredDevice) Flush() error {
 	if err := g.failure(); err != nil {
 		return err
 	}
@@ -130,20 +134,20 @@ func (g *guard) Flush() error {
 	if errors.Is(err, base.ErrFull) {
 		g.refusedFlushes.Add(1)
 	}
-	return g.judge(err)
+	return g.noteWriteError(err)
 }
 
 // failIfFull is for the writes that recovery cannot go on without. If there is no
 // room for one, the disk opens as failed, and so still serves reads.
-func (g *guard) failIfFull(err error) error {
+func (g *monitoredDevice) failIfFull(err error) error {
 	if !errors.Is(err, base.ErrFull) {
 		return err
 	}
-	_ = g.judge(errors.New("its file system has no room to finish recovery; free some and restart"))
+	_ = g.noteWriteError(errors.New("its file system has no room to finish recovery; free some and restart"))
 	return nil
 }
 
-func (g *guard) judge(err error) error {
+func (g *monitoredDevice) noteWriteError(err error) error {
 	if err == nil || errors.Is(err, base.ErrFull) {
 		return err
 	}

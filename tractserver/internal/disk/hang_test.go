@@ -260,7 +260,7 @@ func TestUsageDoesNotWaitForAPunch(t *testing.T) {
 		d := mustOpen(t, dev, defaultTuning())
 		must(t, errors.Join(d.Write(numbered(0, 4*mebibyte), WriteOptions{}), d.Delete(idsOf(0, 1, 1), nil)))
 		before, f := d.Usage(), freezeDevice(t, dev, fake.Punch)
-		time.Sleep(2 * d.tuning.settleDelay)
+		time.Sleep(2 * d.tuning.idleDelay)
 		if during := d.Usage(); f.stuck.Load() != 1 || during != before {
 			t.Fatalf("with %d punches under way: %+v, and before: %+v", f.stuck.Load(), during, before)
 		}

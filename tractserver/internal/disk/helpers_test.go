@@ -117,7 +117,7 @@ func audit(d *Disk) error {
 	if errors.Is(d.Failure(), base.ErrDiskFailed) {
 		return nil
 	}
-	return d.committer.submit(&request{alone: func(c *committer) error {
+	return d.committer.submit(&request{exclusive: func(c *committer) error {
 		d.release(c.journal.TakeSurplus())
 		taken, sound := d.takenBlocks(c.journal.Superblock().Journal, format.MaxBlocks)
 		if !sound || len(d.pins) > 0 {
@@ -175,7 +175,7 @@ func extentOf(d *Disk, id model.TractID) format.Extent {
 func together(d *Disk, calls ...func() error) []error {
 	var group sync.WaitGroup
 	gate := make(chan struct{})
-	group.Go(func() { _ = d.committer.submit(&request{alone: func(*committer) error { <-gate; return nil }}) })
+	group.Go(func() { _ = d.committer.submit(&request{exclusive: func(*committer) error { <-gate; return nil }}) })
 	errs := make([]error, len(calls))
 	for i, call := range calls {
 		synctest.Wait()

@@ -18,9 +18,10 @@ type Contents struct {
 	Identity
 	// Blank says that Open could format it.
 	Blank bool
-	// Unusable, if set, says that it has Flatstore's superblocks, and why this release cannot go by them.
+	// Unusable is set if the device has Flatstore's superblocks but this release
+	// cannot use them. It says why.
 	Unusable error
-	// Description says so for people, as in "an XFS file system".
+	// Description names the contents for an operator, as in "an XFS file system".
 	Description string
 	SizeBytes   int64
 }
@@ -41,16 +42,16 @@ func Inspect(ctx context.Context, path string, opts Options) (Contents, error) {
 
 // visit runs work on a device that is not opened as a disk, and gives up if that hangs.
 func visit(ctx context.Context, opts Options, open func() (*device.File, error), work func(device.Device, device.Info) error) error {
-	guard := newGuard(opts)
-	_, err := guard.supervise(ctx, func() error {
-		if err := guard.attach(func() (device.Device, error) { return open() }); err != nil {
+	monitoredDevice := newMonitoredDevice(opts)
+	_, err := monitoredDevice.supervise(ctx, func() error {
+		if err := monitoredDevice.attach(func() (device.Device, error) { return open() }); err != nil {
 			return missingIfAbsent(err)
 		}
-		info, err := guard.Info()
+		info, err := monitoredDevice.Info()
 		if err == nil {
-			err = work(guard, info)
+			err = work(monitoredDevice, info)
 		}
-		return errors.Join(err, guard.Close())
+		return errors.Join(err, monitoredDevice.Close())
 	})
 	return err
 }
@@ -84,9 +85,10 @@ func inspect(dev device.Device, info device.Info) (Contents, error) {
 	return c, err
 }
 
-// describe names what a device holds, by the marks in its first MiB.
+// describe names what a device holds, by the magic numbers in its first MiB.
 func describe(head []byte) string {
-	// Containers come before what they may contain, and the weakest marks last.
+	// Containers come before what they may contain, and the shortest magic
+	// numbers come last.
 	for _, known := range []struct {
 		at                int
 		mark, description string

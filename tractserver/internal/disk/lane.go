@@ -23,13 +23,15 @@ const (
 	// timeoutTicks is how many ticks make the timeout. Ticks are counted in place of
 	// reading the clock, so that a pause of the whole process is not blamed on the device.
 	timeoutTicks = 16
-	// laneBytes is the most that run has under way, and so can be stuck on a device that hangs.
-	// Counting each call as minCallBytes bounds the threads too.
+	// laneBytes bounds the bytes that lane.run has in flight, and so the memory
+	// that a hung device can pin. Each call counts as at least minCallBytes,
+	// which bounds the blocked threads too.
 	laneBytes, minCallBytes = 64 << 20, 256 << 10
 )
 
-// A HungError means that a call to a device has not returned within the timeout. Unlike
-// a failure, that ends when the call does. It wraps base.ErrUnavailable.
+// A HungError means that a call to a device has not returned within the
+// timeout. Unlike a failed disk, a hung disk recovers when the call returns.
+// The error wraps base.ErrUnavailable.
 type HungError struct {
 	// Released is closed once the disk has been closed, or has failed to open, and all its calls
 	// have returned. Until then the device stays locked, because a write may still land.
@@ -45,14 +47,15 @@ func (e *HungError) Error() string {
 
 func (e *HungError) Unwrap() error { return base.ErrUnavailable }
 
-// A lane times one kind of call to a device. While one is overdue the lane is hung:
-// all who wait for it are sent away, and so is whoever comes next. Only single calls are
-// timed, so a long queue that moves is not a hang.
+// A lane detects hangs in one kind of device call, reads or writes. While any
+// call is overdue, the lane is hung: waiting callers and new callers get a
+// *HungError. Calls are timed singly, so a long queue that keeps moving is not
+// a hang.
 type lane struct {
 	logger *zap.Logger
 	hang   *HungError
 	room   *semaphore.Weighted
-	// health is done while the lane is hung, and is then replaced.
+	// health is cancelled when the lane hangs, and replaced when it recovers.
 	health atomic.Pointer[health]
 
 	mu sync.Mutex
@@ -136,8 +139,8 @@ func (l *lane) overdue() bool {
 	return len(l.began) > 0 && l.now-slices.Min(slices.Collect(maps.Keys(l.began))) > timeoutTicks
 }
 
-// refusal returns why a caller should not begin to wait, or should stop.
-func (l *lane) refusal(ctx context.Context) error {
+// checkUsable returns why a caller should not begin to wait, or should stop.
+func (l *lane) checkUsable(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return cancelled(err)
 	}
@@ -158,9 +161,10 @@ func (l *lane) wait(ctx context.Context, done <-chan struct{}) error {
 	}
 }
 
-// run makes a call that moves so many bytes. It does so on another goroutine, so that the
-// caller can give up. It then returns the call that was left behind.
-func (l *lane) run(ctx context.Context, bytes int, call func() error) (straggler, error) {
+// run makes a call that transfers the given number of bytes. The call runs on
+// another goroutine, so that the caller can stop waiting. In that case run
+// returns the abandoned call.
+func (l *lane) run(ctx context.Context, bytes int, call func() error) (abandonedCall, error) {
 	cost := int64(max(bytes, minCallBytes))
 	if err := l.admit(ctx, cost); err != nil {
 		return nil, err
@@ -179,7 +183,7 @@ func (l *lane) run(ctx context.Context, bytes int, call func() error) (straggler
 }
 
 func (l *lane) admit(ctx context.Context, cost int64) error {
-	if err := l.refusal(ctx); err != nil || l.room.TryAcquire(cost) {
+	if err := l.checkUsable(ctx); err != nil || l.room.TryAcquire(cost) {
 		return err
 	}
 	either, cancel := context.WithCancel(ctx)
@@ -200,11 +204,12 @@ func (l *lane) drain() {
 	l.room.Release(laneBytes)
 }
 
-// A straggler is a call that was given up, and is closed when that returns. Nil is none.
-type straggler <-chan struct{}
+// An abandonedCall is a device call that its caller stopped waiting for. The channel
+// is closed when the call returns. Nil means that no call was abandoned.
+type abandonedCall <-chan struct{}
 
 // then runs cleanUp once the call has returned: at once, if there is none.
-func (s straggler) then(cleanUp func()) {
+func (s abandonedCall) then(cleanUp func()) {
 	if s == nil {
 		cleanUp()
 		return
@@ -216,7 +221,7 @@ func (s straggler) then(cleanUp func()) {
 }
 
 // hold keeps buffers from being reused until the call has returned.
-func (s straggler) hold(pieces ...[]byte) {
+func (s abandonedCall) hold(pieces ...[]byte) {
 	if s != nil {
 		s.then(buffer.Hold(pieces...))
 	}

@@ -129,7 +129,7 @@ func (w *workload) run(rounds int) error {
 			// Taking the device's lock shows the race detector that the model
 			// was written before any hook that a timer leads to.
 			_, err = w.device.Info()
-			time.Sleep(3 * w.disk.tuning.settleDelay)
+			time.Sleep(3 * w.disk.tuning.idleDelay)
 			synctest.Wait()
 		case n <= 4:
 			err = w.setRecords()

@@ -38,9 +38,9 @@ type Formatting int
 const (
 	// FormatMissing formats a blank device or file, and creates a file that is missing.
 	FormatMissing Formatting = iota
-	// FormatBlank formats only what is there.
+	// FormatBlank formats a blank device or file, but creates no file.
 	FormatBlank
-	// FormatNothing opens only a disk.
+	// FormatNothing opens only a disk that is formatted already.
 	FormatNothing
 )
 
@@ -69,12 +69,14 @@ func (o *Options) limits() space.Limits {
 type tuning struct {
 	// journalBlocks is the size of a new journal.
 	journalBlocks int64
-	// slackBlocks is what the journal has beyond its checkpoints' needs. The longest batch of deletes fits in it.
+	// slackBlocks is the journal's room beyond what checkpoints need. The longest
+	// batch of deletes fits in it.
 	slackBlocks int64
 	// stepBytes is how much of a checkpoint goes in one batch.
 	stepBytes int
-	// settleDelay is how long after the last change the disk tidies up.
-	settleDelay time.Duration
+	// idleDelay is how long the disk must be idle before it compacts and seals
+	// its journal.
+	idleDelay time.Duration
 }
 
 func defaultTuning() tuning {
@@ -82,7 +84,7 @@ func defaultTuning() tuning {
 		journalBlocks: format.DataStart - format.JournalStart,
 		slackBlocks:   64,
 		stepBytes:     256 << 10,
-		settleDelay:   500 * time.Millisecond,
+		idleDelay:     500 * time.Millisecond,
 	}
 }
 
@@ -135,18 +137,18 @@ func errTooSmall(sizeBytes int64) error {
 func openWith(ctx context.Context, opts Options, tuning tuning, openDevice func() (device.Device, error)) (*Disk, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	guard := newGuard(opts)
+	monitoredDevice := newMonitoredDevice(opts)
 	d := &Disk{
-		logger: guard.logger, tuning: tuning, device: guard, pins: map[int64]pin{},
+		logger: monitoredDevice.logger, tuning: tuning, device: monitoredDevice, pins: map[int64]pin{},
 		freed: make(chan struct{}, 1), asked: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
 	opened := false
-	late, err := guard.supervise(ctx, func() error {
-		if err := guard.attach(openDevice); err != nil {
+	abandoned, err := monitoredDevice.supervise(ctx, func() error {
+		if err := monitoredDevice.attach(openDevice); err != nil {
 			return err
 		}
 		if err := d.start(ctx, opts); err != nil {
-			return errors.Join(err, guard.Close())
+			return errors.Join(err, monitoredDevice.Close())
 		}
 		opened = true
 		return nil
@@ -154,7 +156,7 @@ func openWith(ctx context.Context, opts Options, tuning tuning, openDevice func(
 	if err == nil {
 		return d, nil
 	}
-	late.then(func() {
+	abandoned.then(func() {
 		if opened {
 			_ = d.Close() // Nobody waits for it, and it has acknowledged nothing.
 		}

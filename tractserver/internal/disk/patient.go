@@ -16,21 +16,25 @@ import (
 // minReadAttempts is the least that recovery tries a read before it believes an error.
 const minReadAttempts = 3
 
-// Recovery takes a block that it cannot read for lost. It drops what the block recorded, and
-// frees those tracts' space. Behind a loose cable that would destroy intact data.
+// A retryReader retries the reads of recovery.
 //
-// So a patientReader passes an error on only if it lasts for the timeout, while the device
-// goes on answering for its superblocks. If it does not, recovery must end without writing.
-type patientReader struct {
+// The loss that it prevents: recovery treats an unreadable journal block as
+// lost. It drops the block's records, and frees the space of their tracts. If
+// the cause was only a loose cable, that destroys intact data.
+//
+// So a read error is believed only if it lasts for the whole timeout while the
+// superblocks stay readable. If they do not, recovery must end without writing.
+type retryReader struct {
 	ctx    context.Context
-	device *guard
+	device *monitoredDevice
 	// waited counts over the whole recovery: a disk with one bad block is likely to have more.
 	waited time.Duration
-	// fault, once set, says that no error of this reader is to be believed.
+	// fault is set when the whole device is unreadable, or ctx has ended.
+	// Recovery must then fail, and not count any block as lost.
 	fault error
 }
 
-func (p *patientReader) read(into []byte, offset int64) error {
+func (p *retryReader) read(into []byte, offset int64) error {
 	for attempt := 1; p.fault == nil; attempt++ {
 		err := p.device.Read(into, offset)
 		switch {
@@ -47,12 +51,12 @@ func (p *patientReader) read(into []byte, offset int64) error {
 	return p.fault
 }
 
-func (p *patientReader) deviceAnswers() bool {
+func (p *retryReader) deviceAnswers() bool {
 	block := buffer.Aligned(format.BlockBytes)
 	return p.device.Read(block, 0) == nil || p.device.Read(block, format.SuperblockBytes) == nil
 }
 
-func (p *patientReader) pause(cause error) {
+func (p *retryReader) pause(cause error) {
 	if p.waited == 0 {
 		p.device.logger.Warn("cannot read part of the disk; trying again before counting it as lost",
 			zap.Duration("for", p.device.timeout), zap.Error(cause))

@@ -22,12 +22,12 @@ func (d *Disk) Read(id model.TractID, offset int, buf []byte, sums []uint32) (in
 	return d.read(d.device.Read, id, offset, buf, sums)
 }
 
-// maxCachedBytes is the longest tract that is read through the cache. A longer one is
-// streamed, or read a range at a time: it would push out all else, and is cheaper direct.
+// maxCachedBytes is the longest tract that is read through the page cache. A
+// longer tract would evict everything else, and is cheaper to read directly.
 const maxCachedBytes = 1 << 20
 
-// ReadCached is Read through the system's cache. The checksums make that safe:
-// bytes that are stale fail them, and are read again from the medium.
+// ReadCached is Read through the page cache. The checksums make that safe:
+// stale bytes fail them, and are read again from the device.
 func (d *Disk) ReadCached(id model.TractID, offset int, buf []byte, sums []uint32) (int, []uint32, error) {
 	if info, _ := d.Stat(id); info.Length > maxCachedBytes {
 		return d.Read(id, offset, buf, sums)
@@ -40,9 +40,10 @@ func (d *Disk) ReadCached(id model.TractID, offset int, buf []byte, sums []uint3
 	return n, all, err
 }
 
-// ReadStamped is Read for a tract that may be replaced at any moment. It also
-// describes the one that it read, even if that is corrupt. If the tract goes on
-// past a buf that is not whole chunks, the error wraps base.ErrConflict.
+// ReadStamped is Read for a mutable tract, which may be replaced at any moment.
+// It also returns the TractInfo of the version that it read, even if that is
+// corrupt. If buf is not whole chunks and the tract is longer than buf, the
+// error wraps base.ErrConflict.
 func (d *Disk) ReadStamped(id model.TractID, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
 	if err := d.enter(); err != nil {
 		return model.TractInfo{}, 0, nil, err
@@ -54,7 +55,7 @@ func (d *Disk) ReadStamped(id model.TractID, offset int, buf []byte) (model.Trac
 	}
 	defer d.unpin(&t)
 	if t.Kind == model.Ruined && len(buf) > 0 {
-		return t.TractInfo, 0, nil, errRuined(id)
+		return t.TractInfo, 0, nil, errLostTract(id)
 	}
 	if len(buf)%model.ChunkBytes != 0 && t.Length-offset > len(buf) {
 		return t.TractInfo, 0, nil, fmt.Errorf("tract %s has %d bytes: %w", id, t.Length, base.ErrConflict)
@@ -63,7 +64,7 @@ func (d *Disk) ReadStamped(id model.TractID, offset int, buf []byte) (model.Trac
 	return t.TractInfo, n, sums, err
 }
 
-func errRuined(id model.TractID) error {
+func errLostTract(id model.TractID) error {
 	return fmt.Errorf("tract %s had no good copy when it was moved: %w", id, base.ErrCorrupt)
 }
 
@@ -81,7 +82,7 @@ func (d *Disk) read(from reader, id model.TractID, offset int, buf []byte, sums 
 	}
 	defer d.unpin(&t)
 	if t.Kind == model.Ruined {
-		return 0, sums, errRuined(id)
+		return 0, sums, errLostTract(id)
 	}
 	return d.readPinned(from, &t, offset, buf, sums)
 }

@@ -7,8 +7,9 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// ReadContext is Read, but gives up when ctx ends or the device hangs. So that such a read
-// cannot land in buf later, it goes through a copy, unless buf is lent: see buffer.Lend.
+// ReadContext is Read, but gives up when ctx ends or the device hangs. An
+// abandoned read must not write to buf later, so the read uses a buffer of its
+// own and copies, unless the caller has lent buf: see buffer.Lend.
 func (d *Disk) ReadContext(ctx context.Context, id model.TractID, offset int, buf []byte) (int, []uint32, error) {
 	r, err := d.await(ctx, buf, func(into []byte) (r reading, err error) {
 		r.bytes, r.sums, err = d.Read(id, offset, into, nil)
@@ -41,7 +42,9 @@ type reading struct {
 	sums  []uint32
 }
 
-// await has read fill buf. A read that is given up keeps its tract pinned until it returns.
+// await runs read on another goroutine to fill buf, and waits until it ends,
+// ctx ends or the device hangs. An abandoned read keeps its tract pinned until
+// it returns.
 func (d *Disk) await(ctx context.Context, buf []byte, read func(into []byte) (reading, error)) (reading, error) {
 	if len(buf) == 0 {
 		return read(buf) // The index answers that.
@@ -53,12 +56,12 @@ func (d *Disk) await(ctx context.Context, buf []byte, read func(into []byte) (re
 		defer d.buffers.Put(into)
 	}
 	var r reading
-	late, err := d.device.reads.run(ctx, len(into), func() (err error) {
+	abandoned, err := d.device.reads.run(ctx, len(into), func() (err error) {
 		r, err = read(into)
 		return err
 	})
-	if late != nil {
-		late.hold(into)
+	if abandoned != nil {
+		abandoned.hold(into)
 		if lent {
 			forfeit()
 		}

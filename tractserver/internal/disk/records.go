@@ -42,7 +42,7 @@ func (d *Disk) SetRecordsContext(ctx context.Context, records map[string][]byte)
 	for name, value := range records {
 		own[name] = bytes.Clone(value)
 	}
-	return d.committer.submitContext(ctx, &request{alone: func(c *committer) error { return c.setRecords(own) }})
+	return d.committer.submitContext(ctx, &request{exclusive: func(c *committer) error { return c.setRecords(own) }})
 }
 
 // Records returns a copy of the named values.
@@ -67,9 +67,10 @@ func (c *committer) setRecords(records map[string][]byte) error {
 		}
 		encoded = r.Append(encoded)
 	}
-	// Have the usual room if it is there to be had, and the least that is safe if not.
+	// Grow the journal to its preferred size if there is space, and at least to
+	// the smallest safe size.
 	blocks := format.BatchBlocks(len(encoded))
-	if err := unlessFull(c.growJournal(c.wantedBlocks(liveBytes), space.Ordinary)); err != nil {
+	if err := ignoreFull(c.growJournal(c.wantedBlocks(liveBytes), space.Ordinary)); err != nil {
 		return err
 	}
 	if err := c.growJournal(c.leastBlocks(blocks, liveBytes), space.Metadata); err != nil {

@@ -22,11 +22,12 @@ func (d *Disk) recover(ctx context.Context, j *journal.Journal, info device.Info
 	if end := owned[len(owned)-1].End(); !info.IsFile && end > endBlock(info) {
 		return fmt.Errorf("%w: it has shrunk, and its journal reaches byte %d", ErrTooSmall, end*format.BlockBytes)
 	}
-	// A killed process leaves writes that can be read, and that a power cut could still take.
+	// A killed process leaves writes that are readable but not durable. Flush
+	// them before recovery relies on them.
 	if err := d.device.failIfFull(d.device.Flush()); err != nil {
 		return err
 	}
-	r := replay{disk: d, reader: patientReader{ctx: ctx, device: d.device}, end: endBlock(info)}
+	r := replay{disk: d, reader: retryReader{ctx: ctx, device: d.device}, end: endBlock(info)}
 	if err := r.run(j); err != nil {
 		return err
 	}
@@ -46,7 +47,7 @@ func (d *Disk) recover(ctx context.Context, j *journal.Journal, info device.Info
 	}
 	// A sparse copy of the file has holes where the journal counts on space.
 	for _, e := range append(owned, format.Extent{Blocks: format.JournalStart}) {
-		if err := unlessFull(d.device.Reserve(e.Offset(), e.Bytes())); err != nil {
+		if err := ignoreFull(d.device.Reserve(e.Offset(), e.Bytes())); err != nil {
 			return err
 		}
 	}
@@ -54,29 +55,31 @@ func (d *Disk) recover(ctx context.Context, j *journal.Journal, info device.Info
 	if d.space, err = space.New(d.device, limits, taken); err != nil {
 		return err
 	}
-	// Where even an overwrite needs space, serve reads. The first batch will try again.
+	// On a full copy-on-write file system even this overwrite fails. Open for
+	// reads anyway: the first batch tries the save again.
 	if err := j.Save(); err != nil {
-		return unlessFull(err)
+		return ignoreFull(err)
 	}
 	d.reportPunch(d.space.Sweep())
 	if damaged {
-		// Leave the damage behind, so that the next recovery need not guess again.
-		return unlessFull(d.committer.checkpointAfresh())
+		// Checkpoint past the damage, so that the next recovery does not meet it.
+		return ignoreFull(d.committer.fullCheckpoint())
 	}
 	return nil
 }
 
-func unlessFull(err error) error {
+func ignoreFull(err error) error {
 	if errors.Is(err, base.ErrFull) {
 		return nil
 	}
 	return err
 }
 
-// A replay applies each batch once it has seen the next, which may void part of it.
+// A replay rebuilds the index from the journal. It holds each batch back until
+// it has seen the next, which may be a Void record that cancels part of it.
 type replay struct {
 	disk       *Disk
-	reader     patientReader
+	reader     retryReader
 	end        int64 // of the device
 	held       format.Batch
 	records    []format.Record // of held
@@ -99,7 +102,9 @@ func (r *replay) run(j *journal.Journal) error {
 	if len(torn) == 0 || r.disk.Failure() != nil {
 		return nil //nolint:nilerr // A failed disk opens for reads, and writes nothing that would vouch for the batch.
 	}
-	// Whatever is written next proves the batch flushed, so the verdict must be that write.
+	// Any later write would tell the next recovery that the torn batch was
+	// flushed. So the very next write must be the record that voids the torn
+	// tracts.
 	r.disk.logger.Info("dropped unfinished writes", zap.Int("tracts", len(torn)))
 	void := format.NewVoid(torn)
 	return r.disk.device.failIfFull(j.Append(void.Append(nil), r.disk.index.Checkpoint()))
@@ -134,9 +139,9 @@ func (r *replay) applyHeld(except []int) {
 	}
 }
 
-// findTorn returns the records of the held batch whose data did not arrive.
-// Each stands alone: the batch may have been acknowledged and one tract spoiled
-// since, which must not cost the others.
+// findTorn returns the numbers of the held batch's records whose data fails its
+// checksums. Each tract is judged alone: the batch may have been acknowledged
+// and one tract corrupted since, and the others must then survive.
 func (r *replay) findTorn() (torn []int) {
 	for i := range r.records {
 		if r.records[i].Type == format.Put && r.isTorn(&r.records[i].Tract) {
@@ -147,7 +152,8 @@ func (r *replay) findTorn() (torn []int) {
 }
 
 func (r *replay) isTorn(t *format.Tract) bool {
-	// A file's growth may be lost too, and a tract of zeros would not show it.
+	// A crash can also lose a file's growth. Reads past the end return zeros, so
+	// a tract of zeros would pass its checksums.
 	if slices.ContainsFunc(t.AppendExtents(nil), func(e format.Extent) bool { return e.End() > r.end }) {
 		return true
 	}

@@ -11,10 +11,12 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// A reader finds a tract's blocks; the tract is deleted; a write or a punch
-// takes the blocks; the reader reports corruption that is not there. To prevent
-// that, a reader pins the tract, by its first block, and the blocks of a pinned
-// tract are released by its last reader.
+// A pin keeps a tract's blocks from being reused while it is being read.
+//
+// The race that it prevents: a reader looks up a tract's blocks, the tract is
+// deleted, a write or a hole punch takes the blocks, and the reader reports
+// corruption that is not there. So a reader pins the tract, keyed by its first
+// block, and the last reader of a deleted tract frees its blocks.
 type pin struct {
 	readers int
 	removed bool
@@ -65,7 +67,8 @@ func (d *Disk) apply(records []format.Record, position int64) {
 	d.release(freed)
 }
 
-// appendUnpinned appends the blocks of a tract that is going, or leaves them to its readers.
+// appendUnpinned appends the blocks of a tract that is being deleted or
+// replaced. If the tract is pinned, its last reader frees them instead.
 func (d *Disk) appendUnpinned(freed []format.Extent, id model.TractID) []format.Extent {
 	if info, ok := d.index.Stat(id); !ok || info.Length == 0 {
 		return freed
@@ -98,9 +101,9 @@ func (d *Disk) trimAfterReleases() {
 		case <-d.closing:
 			return
 		}
-		d.space.StartWatch()
+		d.space.StartTrimPeriod()
 		select {
-		case <-time.After(d.tuning.settleDelay):
+		case <-time.After(d.tuning.idleDelay):
 			d.trim()
 		case <-d.closing:
 			return

@@ -9,33 +9,36 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
 )
 
-// A delete needs room in the journal; room comes from a checkpoint; a
-// checkpoint needs room in the journal. So that a full disk never locks up that
-// way, the journal grows before the index does, and no batch may take the blocks
-// that the current checkpoint, or the one after it, will need.
+// This file keeps a full disk from deadlocking. A delete needs room in the
+// journal, room comes from a checkpoint, and a checkpoint needs room in the
+// journal. So the journal grows before the index does, and no batch may take
+// the blocks that the current checkpoint, or the next, will need.
 
-// voidBlocks is for the batch that recovery may have to put after the last.
+// voidBlocks is kept for the Void record that recovery may have to append.
 const voidBlocks = 1
 
-// checkpointBlocks returns the most that so many bytes of records take, in steps.
+// checkpointBlocks returns the most blocks that a checkpoint of recordBytes
+// takes, with the padding of its steps.
 func (c *committer) checkpointBlocks(recordBytes int64) int64 {
 	const paddingBlocks = 2
 	return format.Blocks(recordBytes) + paddingBlocks*(recordBytes/int64(c.disk.tuning.stepBytes)+1)
 }
 
-// wantedBlocks is the size at which checkpoints are rare, and hold nothing up.
+// wantedBlocks is the journal size at which checkpoints are rare, and delay no
+// request.
 func (c *committer) wantedBlocks(liveBytes int64) int64 {
 	return 4*c.checkpointBlocks(liveBytes) + c.disk.tuning.slackBlocks
 }
 
-// leastBlocks is the size at which a batch fits right after a checkpoint, and deletes fit ever after.
+// leastBlocks is the smallest journal size at which a batch fits right after a
+// checkpoint, and deletes always fit afterwards.
 func (c *committer) leastBlocks(batchBlocks, liveBytes int64) int64 {
 	before, after := c.checkpointBlocks(c.index.LiveBytes()), c.checkpointBlocks(liveBytes)
 	return after + max(before+batchBlocks+voidBlocks, after+c.disk.tuning.slackBlocks)
 }
 
 func (c *committer) oversized() bool {
-	return c.journal.Blocks() > 2*c.wantedBlocks(c.index.LiveBytes()) && c.journal.Borrows()
+	return c.journal.Blocks() > 2*c.wantedBlocks(c.index.LiveBytes()) && c.journal.UsesDataBlocks()
 }
 
 // growJournal makes the journal at least so large.
@@ -85,13 +88,13 @@ func (c *committer) makeRoomFor(group []*request) error {
 
 // makeRoom prepares for a batch after which the index has at most liveBytes.
 func (c *committer) makeRoom(batchBlocks, liveBytes int64) error {
-	if err := c.pace(); err != nil || c.fits(batchBlocks, liveBytes) {
+	if err := c.advanceCheckpoint(); err != nil || c.fits(batchBlocks, liveBytes) {
 		return err
 	}
 	if err := c.finishCheckpoint(); err != nil || c.fits(batchBlocks, liveBytes) {
 		return err
 	}
-	if err := c.checkpointAfresh(); err != nil || c.fits(batchBlocks, liveBytes) {
+	if err := c.fullCheckpoint(); err != nil || c.fits(batchBlocks, liveBytes) {
 		return err
 	}
 	return c.growJournal(c.leastBlocks(batchBlocks, liveBytes), space.Metadata)

@@ -4,12 +4,12 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// Ruins returns some tracts of kind model.Ruined, and how many there are. If
-// that is more than limit, each call chooses afresh.
-func (d *Disk) Ruins(limit int) (ids []model.TractID, total int) {
+// Markers returns up to limit of the markers for lost tracts (kind model.Ruined),
+// chosen at random, and their total number.
+func (d *Disk) Markers(limit int) (ids []model.TractID, total int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.index.Ruins(limit)
+	return d.index.Markers(limit)
 }
 
 // Unreadable returns a bounded number of the tracts that the device has failed to read in this run.

@@ -9,8 +9,9 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// Wipe makes a device blank, by clearing only the places that Open checks. It refuses one that
-// is in use, and keeps it locked from before it shows confirm what is there. An error of confirm stops it.
+// Wipe makes a device blank, by zeroing only the places that Open checks. It
+// refuses a device that is in use. It locks the device, calls confirm with the
+// contents, and stops if confirm returns an error.
 func Wipe(ctx context.Context, path string, opts Options, confirm func(Contents) error) error {
 	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, false) }, func(dev device.Device, info device.Info) error {
 		contents, err := inspect(dev, info)
@@ -20,7 +21,7 @@ func Wipe(ctx context.Context, path string, opts Options, confirm func(Contents)
 		if err := confirm(contents); err != nil || contents.Blank {
 			return err
 		}
-		// Whoever gave up meanwhile has been told that nothing was wiped.
+		// A caller that stopped waiting has been told that nothing was wiped.
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -34,7 +35,7 @@ func Wipe(ctx context.Context, path string, opts Options, confirm func(Contents)
 
 func wipe(dev device.Device, info device.Info) error {
 	zeros := buffer.Aligned(pieceBlocks * format.BlockBytes)
-	for i, e := range checkedPlaces(info) {
+	for i, e := range blankCheckExtents(info) {
 		if err := dev.Write([][]byte{zeros[:e.Bytes()]}, e.Offset()); err != nil {
 			return err
 		}

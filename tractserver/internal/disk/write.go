@@ -75,18 +75,19 @@ func (d *Disk) allocate(ctx context.Context, blocks int64, priority space.Priori
 		return extents, nil
 	}
 	var extents []format.Extent
-	late, err := d.device.writes.run(ctx, 0, func() (err error) {
+	abandoned, err := d.device.writes.run(ctx, 0, func() (err error) {
 		extents, err = d.space.Allocate(blocks, priority)
 		return err
 	})
 	if err != nil {
-		late.then(func() { d.release(extents) })
+		abandoned.then(func() { d.release(extents) })
 		return nil, err
 	}
 	return extents, nil
 }
 
-// A write is a tract that has its blocks, and not yet its record.
+// A write is a tract whose blocks are allocated, but whose journal record is
+// not yet written.
 type write struct {
 	tract   format.Tract
 	extents []format.Extent
@@ -95,7 +96,7 @@ type write struct {
 	admit    func() error
 	base     *model.Stamp
 	priority space.Priority
-	// refusedFlushes is the guard's count from before a large tract was written.
+	// refusedFlushes is the device's count from before a large tract was written.
 	refusedFlushes int64
 	// stored is set once the blocks belong to the index.
 	stored bool
@@ -103,8 +104,9 @@ type write struct {
 
 func (w *write) small() bool { return w.tract.Length <= smallTractBytes }
 
-// writeLarge copies only what direct I/O cannot take as it is. After an error it releases
-// the extents, once nothing can land there.
+// writeLarge writes a tract's data, copying only the pieces that are not
+// aligned for direct I/O. After an error it frees the extents, once the write
+// can no longer land there.
 func (d *Disk) writeLarge(ctx context.Context, data [][]byte, extents []format.Extent) error {
 	pieces := make([][]byte, 0, len(data)+1)
 	for _, piece := range data {
@@ -118,12 +120,12 @@ func (d *Disk) writeLarge(ctx context.Context, data [][]byte, extents []format.E
 			pieces = append(pieces, padded)
 		}
 	}
-	late, err := d.device.writes.run(ctx, int(format.Total(extents))*format.BlockBytes, func() error {
+	abandoned, err := d.device.writes.run(ctx, int(format.Total(extents))*format.BlockBytes, func() error {
 		return device.WriteExtents(d.device, slices.Clone(pieces), extents)
 	})
 	if err != nil {
-		late.hold(pieces...)
-		late.then(func() { d.release(extents) })
+		abandoned.hold(pieces...)
+		abandoned.then(func() { d.release(extents) })
 	}
 	return err
 }

@@ -15,8 +15,8 @@ var ErrInUse = errors.New("device is in use")
 type Device interface {
 	// Read fills p. A file reads as zeros past its end.
 	Read(p []byte, offset int64) error
-	// ReadCached is Read, but through the system's cache, which it also fills.
-	// It may return what a later write has replaced, and says nothing of the medium.
+	// ReadCached is Read through the page cache. It may return stale data, and
+	// its success does not show that the device is readable.
 	ReadCached(p []byte, offset int64) error
 	// Write stores pieces end to end. They are not durable until the next Flush.
 	Write(pieces [][]byte, offset int64) error

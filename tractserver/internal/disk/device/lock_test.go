@@ -18,7 +18,7 @@ func TestOnlyASharedLockIsWaitedOut(t *testing.T) {
 		want          error
 	}{
 		"udev's probe":          {unix.LOCK_SH, 3 * time.Second, 4 * time.Second, nil},
-		"a lasting shared lock": {unix.LOCK_SH, time.Hour, lockPatience + time.Second, ErrInUse},
+		"a lasting shared lock": {unix.LOCK_SH, time.Hour, lockTimeout + time.Second, ErrInUse},
 		"another server":        {unix.LOCK_EX, time.Second, 0, ErrInUse},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -12,9 +12,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lockPatience is how long a shared lock is waited out. udev holds one while it probes
-// a device, which it does whenever that has been closed after writing.
-const lockPatience = 10 * time.Second
+// lockTimeout is how long Open waits for a shared lock to be released. udev
+// holds one while it probes a device, which it does each time that a writer
+// closes the device.
+const lockTimeout = 10 * time.Second
 
 // Open opens and locks the block device or regular file at path. If create is
 // set, a missing file is made; its directory must exist.
@@ -89,7 +90,8 @@ func openFlags(path string, create bool) (int, error) {
 	return 0, errors.New("neither a regular file nor, on Linux, a block device")
 }
 
-// namesDevice keeps a mistyped device name from becoming a file in memory.
+// namesDevice reports whether path is under /dev, where a mistyped device name
+// must not be created as a file in RAM.
 func namesDevice(path string) bool {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
@@ -108,9 +110,10 @@ func (f *File) tryLock(how int) error {
 	return err
 }
 
-// lock waits for those who only look at the device. Another server's lock is exclusive, and does not pass.
+// lock takes the exclusive lock. It waits out shared locks, such as udev's, but
+// fails at once if another server holds the exclusive lock.
 func (f *File) lock() error {
-	for deadline := time.Now().Add(lockPatience); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(20 * time.Millisecond) {
 		if err := f.tryLock(unix.LOCK_EX); !errors.Is(err, ErrInUse) || time.Now().After(deadline) {
 			return err
 		}
@@ -128,7 +131,8 @@ func (f *File) prepare(path string) error {
 	if !f.regular {
 		return nil
 	}
-	// Not only for a file made just now: its maker may have died before this point.
+	// Sync the directory even if the file existed: the process that created it
+	// may have died before this point.
 	target, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return err

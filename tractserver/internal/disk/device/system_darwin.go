@@ -25,7 +25,7 @@ func flush(fd int) error {
 	return err
 }
 
-// allocate cannot be had: F_PREALLOCATE does not fill holes.
+// allocate is unsupported on macOS: F_PREALLOCATE does not fill holes.
 func allocate(int, int64, int64) error { return errors.ErrUnsupported }
 
 func punch(fd int, offset, length int64) error {

@@ -28,7 +28,8 @@ func (d *Device) PowerCut(random *rand.Rand) *Device {
 	if random.IntN(4) == 0 {
 		random.Shuffle(len(changes), func(i, j int) { changes[i], changes[j] = changes[j], changes[i] })
 	}
-	// Losing little is the hard case, since it can leave a batch without its data.
+	// Small losses are the hard case, since they can keep a batch and lose its
+	// data.
 	loss := []float64{0, 0.02, 0.1, 0.3, 0.5, 1}[random.IntN(6)]
 	for _, c := range changes {
 		if random.Float64() < loss {

@@ -53,7 +53,8 @@ type change struct {
 // A Device implements device.Device. It panics at I/O that a real one would refuse.
 type Device struct {
 	mu sync.Mutex
-	// systemBytes is the size of the file system, and 0 for a block device.
+	// systemBytes is the size of the file system, or 0 for a block device.
+	// othersBytes is what other files take of it.
 	systemBytes, othersBytes int64
 	current, durable         image
 	unflushed                []change

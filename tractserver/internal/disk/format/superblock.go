@@ -40,8 +40,9 @@ type Superblock struct {
 	Disk    tlt.DiskID
 	// Format is stored as the version. It is 0 until the cluster's has risen above the first.
 	Format model.Format
-	// Key is random and never leaves the disk. Every batch repeats it, so
-	// neither a user's data nor an earlier format can pass for one.
+	// Key is random and never leaves the disk. Every batch repeats it, so neither
+	// user data nor a batch from before the disk was reformatted can be mistaken
+	// for a batch.
 	Key uint64
 	// Generation counts the writes of the superblock.
 	Generation uint64

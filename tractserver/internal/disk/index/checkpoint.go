@@ -2,7 +2,8 @@ package index
 
 import "github.com/flatstore/flatstore/tractserver/internal/disk/format"
 
-// BeginCheckpoint makes everything stale. Position is after every record applied so far.
+// BeginCheckpoint marks every tract and named value as stale: yet to be
+// rewritten by the checkpoint. Position is after every record applied so far.
 func (x *Index) BeginCheckpoint(position int64) {
 	x.checkpoint, x.staleBytes, x.carried = position, x.liveBytes, 0
 }
@@ -15,9 +16,9 @@ func (x *Index) StaleBytes() int64 { return x.staleBytes }
 
 func (x *Index) stale(logged uint32) bool { return int32(logged-uint32(x.checkpoint)) < 0 }
 
-// AppendStale appends records that restate what is stale, until b has
-// enoughBytes or there is no more. Applying them makes it fresh. It may run
-// beside calls that only read.
+// AppendStale appends records that rewrite stale tracts and values, until b has
+// enoughBytes or none is left. They stop being stale when the records are
+// applied. It may run concurrently with calls that only read.
 func (x *Index) AppendStale(b []byte, enoughBytes int) []byte {
 	for name, v := range x.named {
 		if len(b) < enoughBytes && x.stale(v.logged) {
@@ -25,7 +26,8 @@ func (x *Index) AppendStale(b []byte, enoughBytes int) []byte {
 		}
 	}
 	for i := x.carried; i < Shards && len(b) < enoughBytes; i++ {
-		// A shard is passed only once it is seen to be fresh: these records may never be applied.
+		// Advance past a shard only when it yields no records: those that were just
+		// appended may never be applied.
 		before := len(b)
 		b = x.appendStaleShard(b, enoughBytes, &x.shards[i])
 		if len(b) == before && i == x.carried {

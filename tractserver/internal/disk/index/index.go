@@ -1,4 +1,5 @@
-// Package index is a disk's contents in memory: what its journal adds up to.
+// Package index is the in-memory index of a disk's tracts and named values. It
+// is rebuilt from the journal at each start.
 package index
 
 import (
@@ -22,13 +23,14 @@ type Index struct {
 	shards [Shards]shard
 	named  map[string]namedValue
 
-	ruins, unreadable tractSet
+	markers, unreadable tractSet
 
 	tracts, blocks, liveBytes int64
 	backupBlocks              int64
 	tableBlocks               map[tlt.TableID]int64
 
-	// What was last logged before checkpoint is stale, and has yet to be carried.
+	// An item last logged before the position checkpoint is stale: the checkpoint
+	// has yet to rewrite it.
 	checkpoint int64
 	staleBytes int64
 	// carried counts the shards that are known to have nothing stale.
@@ -116,7 +118,7 @@ func (x *Index) Blocks() int64 { return x.blocks }
 // TableBlocks returns the number of blocks that the tracts of one table hold.
 func (x *Index) TableBlocks(table tlt.TableID) int64 { return x.tableBlocks[table] }
 
-// BackupBlocks returns the number of blocks that tracts of that kind hold.
+// BackupBlocks returns the number of blocks that the catalog's backup takes.
 func (x *Index) BackupBlocks() int64 { return x.backupBlocks }
 
 // LiveBytes returns the length of the records of a whole checkpoint.
@@ -137,14 +139,14 @@ func (x *Index) applyTract(r *format.Record, position int64) {
 	s := x.shardOf(t.ID)
 	old, existed := s.entries[t.ID]
 	if existed && old.kind == model.Ruined {
-		delete(x.ruins, t.ID)
+		delete(x.markers, t.ID)
 	}
 	if r.Type == format.Delete {
 		delete(s.entries, t.ID)
 	} else {
 		s.put(t, position)
 		if t.Kind == model.Ruined {
-			x.ruins.add(t.ID)
+			x.markers.add(t.ID)
 		}
 		x.count(t.ID.Table, t.Kind, 1, t.Length)
 		x.liveBytes += int64(format.TractBytes(len(t.Placement)))

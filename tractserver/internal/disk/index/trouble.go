@@ -17,7 +17,7 @@ func (s *tractSet) add(id model.TractID) {
 	(*s)[id] = struct{}{}
 }
 
-// some begins at a random place, as every walk of a map does.
+// some returns up to limit tracts. Go's map order varies the choice.
 func (s tractSet) some(limit int) (ids []model.TractID) {
 	for id := range s {
 		if len(ids) == limit {
@@ -28,13 +28,13 @@ func (s tractSet) some(limit int) (ids []model.TractID) {
 	return ids
 }
 
-// Ruins returns some tracts of kind model.Ruined, and how many there are. If
-// that is more than limit, each call chooses afresh.
-func (x *Index) Ruins(limit int) (ids []model.TractID, total int) {
-	return x.ruins.some(limit), len(x.ruins)
+// Markers returns up to limit of the markers for lost tracts (kind model.Ruined),
+// chosen at random, and their total number.
+func (x *Index) Markers(limit int) (ids []model.TractID, total int) {
+	return x.markers.some(limit), len(x.markers)
 }
 
-// SetUnreadable notes that a read of a tract has failed, or withdraws that. It is not stored.
+// SetUnreadable records, in memory only, whether a read of a tract has failed.
 func (x *Index) SetUnreadable(id model.TractID, unreadable bool) {
 	if !unreadable {
 		delete(x.unreadable, id)

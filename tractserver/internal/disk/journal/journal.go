@@ -1,8 +1,12 @@
-// Package journal keeps a disk's superblocks and the batches that they point to.
+// Package journal keeps a disk's two superblocks, and the write-ahead journal
+// that they point to.
 //
-// The journal is a queue of blocks. Batches go on at its head, one at a time,
-// each flushed before the next is written. Once a checkpoint has restated all
-// that is live, the blocks before it move from the tail to the far end.
+// The journal is a queue of blocks. Batches are appended at its head, each
+// flushed before the next is written. Once a checkpoint has rewritten all that
+// is live, the blocks before the checkpoint are recycled from the tail.
+//
+// journal.go appends, grows and truncates. superblock.go creates, loads and
+// saves the superblocks. replay.go reads the journal at start-up.
 package journal
 
 import (
@@ -29,9 +33,11 @@ type Journal struct {
 	// unsaved is set while the two superblocks may differ from super. Either
 	// could then be the one that recovery reads, so no batch may be written.
 	unsaved bool
-	// weaker is the copy to overwrite first, because the other is known to be good.
-	weaker int
-	// surplus has left the journal, but a superblock may still list it.
+	// overwriteFirst is the superblock to overwrite first, because the other is known to
+	// be good.
+	overwriteFirst int
+	// surplus is blocks that have left the journal. They cannot be reused while a
+	// superblock may still list them.
 	surplus []format.Extent
 }
 
@@ -50,8 +56,8 @@ func (j *Journal) Blocks() int64 { return j.blocks }
 // SpareBlocks returns how much can be appended.
 func (j *Journal) SpareBlocks() int64 { return j.super.Tail + j.blocks - j.head }
 
-// Borrows reports whether the journal has blocks that tracts could have.
-func (j *Journal) Borrows() bool {
+// UsesDataBlocks reports whether the journal has grown into the data area.
+func (j *Journal) UsesDataBlocks() bool {
 	return slices.ContainsFunc(j.super.Journal, func(e format.Extent) bool { return e.End() > format.DataStart })
 }
 
@@ -80,7 +86,7 @@ func (j *Journal) Append(records []byte, checkpoint int64) error {
 		err = j.device.Flush()
 	}
 	if err != nil {
-		// The batch may have reached the medium all the same. The next Save disowns it.
+		// The batch may be on the device even so. The next Save invalidates it.
 		j.unsaved = true
 		return err
 	}
@@ -101,11 +107,12 @@ func (j *Journal) Grow(extents []format.Extent) error {
 	return j.Save()
 }
 
-// Cut drops the batches before tail. Of the spare blocks that it has borrowed,
-// the journal keeps only enough to have keepBlocks spare.
+// Cut drops the batches before tail. It gives up spare blocks in the data area,
+// beyond those needed to have keepBlocks spare: see TakeSurplus.
 func (j *Journal) Cut(tail, keepBlocks int64) error {
 	used := j.extents(tail, j.head-tail)
-	// Sorting mends what earlier cuts split, and puts the borrowed blocks last.
+	// Sorting merges extents that earlier cuts split, and puts those in the data
+	// area last.
 	spare := format.Sorted(append(j.extents(j.super.Tail, tail-j.super.Tail), j.extents(j.head, j.blocks)...))
 	var ownBlocks int64
 	for _, e := range spare {

@@ -19,9 +19,11 @@ type Outcome struct {
 }
 
 // Replay calls visit with each intact batch in order, and finds the head. A
-// batch's records are valid only during the call. A block that read fails counts as lost.
+// batch's records are valid only during the call. A block that cannot be read
+// counts as lost.
 //
-// It looks at every block, since only a later batch tells damage from a torn tail.
+// It scans the whole journal, since a bad block is damage if an intact batch
+// follows it, and otherwise may be a torn write.
 func (j *Journal) Replay(read func(p []byte, offset int64) error, visit func(*format.Batch)) Outcome {
 	var outcome Outcome
 	w := window{journal: j, from: read}

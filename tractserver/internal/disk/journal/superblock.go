@@ -50,7 +50,7 @@ func Load(d device.Device) (*Journal, error) {
 		case j != nil && j.super.Key != super.Key:
 			return nil, fmt.Errorf("the superblocks are of two disks, %s and %s: %w", j.super.Disk, super.Disk, base.ErrCorrupt)
 		case j == nil || super.Generation > j.super.Generation:
-			j = &Journal{device: d, super: super, blocks: format.Total(super.Journal), weaker: 1 - number}
+			j = &Journal{device: d, super: super, blocks: format.Total(super.Journal), overwriteFirst: 1 - number}
 		}
 	}
 	if j == nil {
@@ -74,8 +74,8 @@ func readSuperblock(d device.Device, number int) (format.Superblock, error) {
 }
 
 // Save writes both superblocks, one after the other, so that a power cut can
-// tear only one. They prove that every batch so far was flushed, and their new
-// generation disowns any batch that lies beyond the head.
+// tear only one. They record that every batch so far was flushed, and their new
+// generation invalidates any batch that lies beyond the head.
 func (j *Journal) Save() error {
 	j.unsaved = true
 	if len(j.super.Journal) > format.MaxJournalExtents {
@@ -85,13 +85,13 @@ func (j *Journal) Save() error {
 	j.super.Sealed = j.head
 	encoded := j.super.Encode()
 	for range 2 {
-		if err := j.device.Write([][]byte{encoded}, int64(j.weaker)*format.SuperblockBytes); err != nil {
+		if err := j.device.Write([][]byte{encoded}, int64(j.overwriteFirst)*format.SuperblockBytes); err != nil {
 			return err
 		}
 		if err := j.device.Flush(); err != nil {
 			return err
 		}
-		j.weaker = 1 - j.weaker
+		j.overwriteFirst = 1 - j.overwriteFirst
 	}
 	j.unsaved = false
 	return nil
@@ -105,8 +105,8 @@ func (j *Journal) Seal() error {
 	return j.Save()
 }
 
-// Disown makes sure that no batch which Append refused is ever recovered.
-func (j *Journal) Disown() error {
+// InvalidateFailedBatch makes sure that recovery never replays a batch whose Append failed.
+func (j *Journal) InvalidateFailedBatch() error {
 	if j.unsaved {
 		return j.Save()
 	}

@@ -26,7 +26,8 @@ const (
 
 const (
 	mebibyte = 1 << 20 / format.BlockBytes
-	// Each part of the reserve is a share of the disk, up to a limit.
+	// The reserves for repair and for metadata are each 1/share of the disk, up
+	// to a maximum.
 	repairShare, maxRepairBlocks     = 32, 1024 * mebibyte
 	metadataShare, maxMetadataBlocks = 16, 16 * mebibyte
 	// runBlocks is the room sought for small tracts, so that one write carries many.
@@ -55,12 +56,14 @@ type Allocator struct {
 	keepFreeBlocks int64
 
 	// resizing is held, before mu, across each call to the file system. Blocks
-	// on their way between ready and holes are in neither, so they cannot be
-	// handed out while they are punched, and only a holder may conclude "full".
+	// that are moving between ready and holes are in neither set, so they cannot
+	// be allocated while they are punched. For the same reason, only the holder
+	// of resizing may conclude that the disk is full.
 	resizing sync.Mutex
 
 	mu sync.Mutex
-	// Free blocks are ready, or are holes that the file system must back first.
+	// Free blocks are either ready to use, or are holes in the file, which the
+	// file system must allocate first.
 	ready, holes *set
 	takenBlocks  int64
 	// growingBlocks are on their way from holes to ready, and trimmingBlocks on the way back.
@@ -69,7 +72,7 @@ type Allocator struct {
 	systemBlocks int64
 	// next is where the last allocation ended.
 	next int64
-	// unneededBlocks is the fewest that were ready since StartWatch.
+	// unneededBlocks is the low-water mark of ready blocks since StartTrimPeriod.
 	unneededBlocks int64
 }
 
@@ -184,8 +187,8 @@ func (a *Allocator) Release(extents []format.Extent) {
 	}
 }
 
-// FreeBytes returns what ordinary allocations can still take, by what the file system last said.
-// It does not wait for one that is at work.
+// FreeBytes returns what ordinary allocations can still take, going by the last
+// measurement of the file system. It never waits for the file system.
 func (a *Allocator) FreeBytes() int64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()

@@ -42,7 +42,7 @@ func TestEveryFreeBlockCanBeHadAndNoneTwice(t *testing.T) {
 				}
 			},
 			"trim": func(t *rapid.T) {
-				a.StartWatch()
+				a.StartTrimPeriod()
 				err := a.Trim()
 				if info, _ := dev.Info(); err != nil || info.IsFile && info.AllocatedBytes != format.Total(held)*format.BlockBytes {
 					t.Fatalf("%d blocks held in %+v, %v", format.Total(held), info, err)
@@ -76,7 +76,7 @@ func TestTrimKeepsBlocksThatWereNeededMeanwhile(t *testing.T) {
 	a, _ := New(dev, Limits{}, nil)
 	extents, _ := a.Allocate(minStepBlocks, Ordinary)
 	a.Release(extents)
-	a.StartWatch()
+	a.StartTrimPeriod()
 	extents, _ = a.Allocate(100, Ordinary)
 	a.Release(extents)
 	err := a.Trim()

@@ -7,8 +7,9 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// A file grows by an eighth at a time, between these bounds: writes that extend
-// a file run one at a time. The upper bound also keeps each punch short.
+// A file grows by an eighth at a time, within these bounds, because writes that
+// extend a file cannot run in parallel. The upper bound also keeps each hole
+// punch short.
 const minStepBlocks, maxStepBlocks = mebibyte, 32 * mebibyte
 
 // Refresh brings FreeBytes up to date with the file system, unless that is busy with the file.
@@ -55,8 +56,8 @@ func (a *Allocator) growAndTake(blocks int64, priority Priority) ([]format.Exten
 	return nil, errNoRoom(blocks)
 }
 
-// grow makes blocks ready, and up to step if they come in one extent. It lets
-// go of mu while the file system works.
+// grow has the file system allocate at least blocks, and up to step if they
+// come in one extent. It releases mu during the call.
 func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
 	most := min(max(blocks, step), a.growth(priority))
 	if most == 0 {
@@ -73,7 +74,8 @@ func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
 	backed := 0
 	for _, e := range extents {
 		if err = a.backing.Reserve(e.Offset(), e.Bytes()); err != nil {
-			// It may have backed a part. If that cannot be undone, Sweep finds it.
+			// Reserve may have allocated part of the extent. If the punch fails too,
+			// Sweep frees it at the next start.
 			_ = a.backing.Punch(e.Offset(), e.Bytes())
 			break
 		}
@@ -91,14 +93,14 @@ func (a *Allocator) grow(blocks, step int64, priority Priority) (err error) {
 	return err
 }
 
-// StartWatch starts a period that Trim ends.
-func (a *Allocator) StartWatch() {
+// StartTrimPeriod starts measuring how many blocks stay unused, for the next Trim.
+func (a *Allocator) StartTrimPeriod() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.unneededBlocks = a.ready.blocks
 }
 
-// Trim gives the file system as many blocks as stayed free since StartWatch. So
+// Trim gives the file system as many blocks as stayed free since StartTrimPeriod. So
 // a disk that writes as fast as it deletes reuses its blocks and punches none.
 func (a *Allocator) Trim() error {
 	for a.isFile {
@@ -133,8 +135,9 @@ func (a *Allocator) trimOne() (more bool, err error) {
 	return true, nil
 }
 
-// Sweep punches the free blocks that an earlier run left backed, longest first,
-// until the file takes about what it holds. Nothing else may be under way.
+// Sweep punches the free blocks that an earlier run left allocated, longest
+// extent first, until the file takes about as much space as its contents. No
+// other call may be under way.
 func (a *Allocator) Sweep() error {
 	if !a.isFile {
 		return nil
