@@ -18,12 +18,13 @@ func (s *service) Announce(ctx context.Context, server wire.Server) (wire.Format
 	if err != nil {
 		return wire.FormatState{}, err
 	}
-	s.roll.Load().NoteServer(server)
+	s.roster.Load().NoteServer(server)
 	return wire.FormatState{Format: layout.Format, Due: s.formatIsDue(layout)}, nil
 }
 
-// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
-func (s *service) NoteOlderClient(forCatalog bool) { s.roll.Load().NoteOlderClient(forCatalog) }
+// NoteOlderClient records a request from a process of the first release: for
+// the catalog if forCatalog is set, and otherwise for the layout.
+func (s *service) NoteOlderClient(forCatalog bool) { s.roster.Load().NoteOlderClient(forCatalog) }
 
 func (s *service) upgradeReport(layout *model.Layout) *wire.UpgradeReport {
 	var voters []upgrade.Voter
@@ -33,7 +34,7 @@ func (s *service) upgradeReport(layout *model.Layout) *wire.UpgradeReport {
 			voters = append(voters, upgrade.Voter{Address: address, Silent: slices.Contains(silent, address)})
 		}
 	}
-	return s.roll.Load().Report(layout, voters)
+	return s.roster.Load().Report(layout, voters)
 }
 
 // formatIsDue reports whether the format should rise by itself now.
@@ -41,12 +42,14 @@ func (s *service) formatIsDue(layout *model.Layout) bool {
 	if layout.Format >= model.NewestFormat {
 		return false
 	}
-	// The leader announces itself too. Until it has, it may be holding the format.
+	// Wait for at least one announcement. The leader's own process announces
+	// itself too, and until then it may be running with --hold-format.
 	report := s.upgradeReport(layout)
 	return len(report.Servers) > 0 && len(report.Obstacles)+len(report.Delays) == 0
 }
 
-// raiseFormat returns the layout after the operator's command, or nil if it is so already.
+// raiseFormat returns the layout with the format that the operator asked for,
+// or nil if it has that format already.
 func (s *service) raiseFormat(layout *model.Layout, command wire.Command) (*model.Layout, error) {
 	switch {
 	case command.Format <= layout.Format:

@@ -25,7 +25,8 @@ func (s *service) Run(ctx context.Context) error {
 		if err := s.store.Err(); err != nil {
 			return fmt.Errorf("the metaserver's store in %s has failed: %w", s.config.Dir, err)
 		}
-		// After a stall of its own, the leader must not find every disk silent.
+		// Cap the elapsed time, so that a leader that was itself paused does not
+		// conclude that every disk is silent.
 		began := time.Now()
 		elapsed := min(began.Sub(last), 2*tick)
 		last = began
@@ -37,32 +38,34 @@ func (s *service) Run(ctx context.Context) error {
 			states.note(p, layout)
 		})
 		if notLeader := new(base.NotLeaderError); errors.As(err, &notLeader) {
-			s.forget()
+			s.resetLeaderState()
 			states = stateLog{log: s.log}
 		} else if err != nil && ctx.Err() == nil {
 			s.log.Warn("cannot change the tables", zap.Error(err))
 		}
-		// With large tables, leave the planner to the heartbeats half of the time.
+		// Planning holds s.mu, and is slow with large tables. Sleep as long as it
+		// took, so that heartbeats get the lock half of the time.
 		time.Sleep(min(time.Since(began), tick))
 		select {
 		case <-time.After(tick):
-		case <-s.stirred:
+		case <-s.wake:
 		case <-ctx.Done():
 		}
 	}
 	return nil
 }
 
-// step has watch look at the disks and then, if the store may be used, makes the change that is due.
+// step calls watch to update the planner's view of the disks. Then, if the
+// store is trusted, it commits the planner's next layout.
 func (s *service) step(ctx context.Context, watch func(*planner.Planner, *model.Layout)) error {
-	trusted := s.standing.Load().trusted.Load()
+	trusted := s.trust.Load().trusted.Load()
 	if !trusted {
 		layout, err := s.Layout(ctx, nil)
 		if err != nil {
 			return err
 		}
-		s.roll.Load().Watch(layout)
-		if trusted, err = s.establish(ctx, layout); err != nil {
+		s.roster.Load().Watch(layout)
+		if trusted, err = s.establishTrust(ctx, layout); err != nil {
 			return err
 		}
 	}
@@ -78,8 +81,8 @@ func (s *service) step(ctx context.Context, watch func(*planner.Planner, *model.
 	})
 }
 
-// change commits the layout that decide returns, if any, on condition that the
-// one it was given is still current.
+// change commits the layout that decide returns, if any. The commit fails if
+// the layout that decide was given is no longer current.
 func (s *service) change(ctx context.Context, decide func(*planner.Planner, *model.Layout) (*model.Layout, error)) error {
 	select {
 	case s.changing <- struct{}{}:
@@ -101,20 +104,20 @@ func (s *service) change(ctx context.Context, decide func(*planner.Planner, *mod
 		return err
 	}
 	logChanges(s.log, stored.Layout, next)
-	s.stir()
+	s.wakeLeader()
 	return nil
 }
 
 func (s *service) probe(ctx context.Context, p *planner.Planner, probe planner.Probe) {
-	err := s.write(ctx, probe)
+	err := s.sendProbe(ctx, probe)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p.Probed(probe.Disk, err)
-	s.stir()
+	s.wakeLeader()
 }
 
-// write has a disk make a small write durable.
-func (s *service) write(ctx context.Context, probe planner.Probe) error {
+// sendProbe probes a disk: it has the disk make a small durable write.
+func (s *service) sendProbe(ctx context.Context, probe planner.Probe) error {
 	ctx, cancel := context.WithTimeout(ctx, s.config.ProbeTimeout)
 	defer cancel()
 	disk, err := s.config.Disks(probe.Disk, probe.Address)
@@ -143,14 +146,15 @@ func (s *service) Execute(ctx context.Context, command wire.Command) error {
 	case wire.RemoveMetaserver:
 		return s.removeVoter(ctx, command.Address)
 	case wire.LoseDisk:
-		// A slip in the id must not throw away a disk that works.
+		// Refuse to give up a disk that works: the operator may have mistyped the
+		// ID.
 		if member, ok := layout.Member(command.Disk); ok && member.Phase.MayHoldData() &&
-			s.write(ctx, planner.Probe{Disk: member.ID, Address: member.Address}) == nil {
+			s.sendProbe(ctx, planner.Probe{Disk: member.ID, Address: member.Address}) == nil {
 			return fmt.Errorf("%w: disk %s is alive and takes writes; drain it, or stop it first", base.ErrRefused, member.ID)
 		}
 	}
-	// The first consequences go into the same commit, so that whoever gave the
-	// command never sees a cluster that looks finished with it.
+	// Commit the command together with the planner's first response to it.
+	// Otherwise a status check between the two would show no work left to do.
 	return s.change(ctx, func(p *planner.Planner, layout *model.Layout) (*model.Layout, error) {
 		ordered, err := p.Execute(layout, command)
 		if err != nil || ordered == nil {

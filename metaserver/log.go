@@ -9,14 +9,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A stateLog tells the operator when a disk's state changes.
+// A stateLog logs each change of a disk's state.
 type stateLog struct {
 	log  *zap.Logger
 	last map[tlt.DiskID]wire.DiskState
 }
 
 func (l *stateLog) note(p *planner.Planner, layout *model.Layout) {
-	if !p.Stirred(layout) || !p.Informed(layout) {
+	if !p.NeedsPlanning(layout) || !p.HeardAllDisks(layout) {
 		return
 	}
 	if l.last == nil {

@@ -2,8 +2,15 @@
 // and hosts the replicated key-value store that they and the catalog live in.
 // It is never on the path of an object's bytes.
 //
-// The decisions are the planner's. This package feeds it, sends its probes and
-// commits its layouts, for as long as this server leads.
+// The decisions are made by internal/planner. While this server leads, this
+// package feeds the planner, sends its probes and commits its layouts.
+//
+//   - server.go is the API, and service.go answers the other servers.
+//   - lead.go is the leader's loop, and runs operators' commands.
+//   - trust.go keeps a store that is an old copy from being used.
+//   - voters.go adds and removes metaservers.
+//   - format.go raises the cluster's format, with internal/upgrade.
+//   - log.go logs changes of the disks and the tables.
 package metaserver
 
 import (
@@ -28,7 +35,8 @@ const (
 	DefaultProbeTimeout = 8 * time.Second
 )
 
-// electionTimeout has a dead leader replaced in one to two seconds.
+// electionTimeout is set so that a dead leader is replaced in one to two
+// seconds.
 const electionTimeout = 600 * time.Millisecond
 
 // Config describes a metaserver.
@@ -45,15 +53,17 @@ type Config struct {
 	AwayAfter time.Duration
 	// ProbeTimeout is how long a disk may take to make a small write durable, before writes go on without it.
 	ProbeTimeout time.Duration
-	// StallTimeout is how long the server's own storage may take over one step, before it gives up the lead.
+	// StallTimeout is how long one read or write of the server's own storage may
+	// take before the server gives up leadership.
 	StallTimeout time.Duration
 	// Standalone starts a new cluster on fewer disks than Replicas, with fewer copies.
 	Standalone bool
 
-	// Transport reaches the other metaservers. One that is alone needs none.
+	// Transport reaches the other metaservers. A sole metaserver needs none.
 	Transport raft.Transport
-	// Founders are the addresses of a new cluster's metaservers, this one's among
-	// them. With none, a new directory starts a cluster of its own, unless Join is set.
+	// Founders are the addresses of a new cluster's first metaservers, including
+	// this one. With none, a new directory starts a cluster of its own, unless
+	// Join is set.
 	Founders []string
 	// Join makes a new directory wait to be added to a cluster that exists.
 	Join bool
@@ -81,10 +91,12 @@ func New(config Config) (*Server, error) {
 // Service returns what the other servers call. Its type is internal, and no part of this package's API.
 func (s *Server) Service() wire.Metaserver { return s.inner }
 
-// Leadership returns what the rest of the server's process asks of it. The same holds for its type.
+// Leadership returns the calls that only the server's own process makes. Its
+// type is internal, and no part of this package's API.
 func (s *Server) Leadership() wire.Leadership { return s.inner }
 
-// Store returns the key-value store that the server hosts. The same holds for its type.
+// Store returns the key-value store that the server hosts. Its type is
+// internal, and no part of this package's API.
 func (s *Server) Store() *raftkv.Store { return s.inner.store }
 
 // Run changes the tables as the disks come and go, whenever this server leads.

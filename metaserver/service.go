@@ -30,12 +30,12 @@ type service struct {
 
 	// changing is held from reading a layout to committing the next.
 	changing chan struct{}
-	// stirred asks the leader's loop to look before its next tick.
-	stirred chan struct{}
+	// wake wakes the leader's loop before its next tick.
+	wake chan struct{}
 
-	// These are what the present leadership has learnt.
-	standing atomic.Pointer[standing]
-	roll     atomic.Pointer[upgrade.Roll]
+	// These hold what the server has learnt since it last became leader.
+	trust  atomic.Pointer[storeTrust]
+	roster atomic.Pointer[upgrade.Roster]
 
 	mu      sync.Mutex
 	planner *planner.Planner
@@ -62,9 +62,9 @@ func newService(config Config) (*service, error) {
 	}
 	s := &service{
 		config: config, log: log, store: store, layouts: layouts.New(store, config.Replicas),
-		changing: make(chan struct{}, 1), stirred: make(chan struct{}, 1),
+		changing: make(chan struct{}, 1), wake: make(chan struct{}, 1),
 	}
-	s.forget()
+	s.resetLeaderState()
 	return s, nil
 }
 
@@ -81,7 +81,7 @@ func (s *service) Layout(ctx context.Context, _ *model.Layout) (*model.Layout, e
 func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.Epoch, error) {
 	layout, err := s.Layout(ctx, nil)
 	if err == nil {
-		err = s.hear(ctx, layout, beat)
+		err = s.checkHeartbeatMark(ctx, layout, beat)
 	}
 	if err != nil {
 		return 0, err
@@ -91,36 +91,37 @@ func (s *service) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.Epoc
 	if err := s.planner.Heartbeat(layout, beat); err != nil {
 		return 0, err
 	}
-	s.roll.Load().NoteDisk(beat.Disk.ID, beat.Format)
-	if s.planner.Stirred(layout) {
-		s.stir()
+	s.roster.Load().NoteDisk(beat.Disk.ID, beat.Format)
+	if s.planner.NeedsPlanning(layout) {
+		s.wakeLeader()
 	}
 	return layout.Epoch, nil
 }
 
 // Suspect implements wire.Metaserver.
 func (s *service) Suspect(ctx context.Context, disk tlt.DiskID) error {
-	defer s.stir()
-	return s.consult(ctx, func(p *planner.Planner, layout *model.Layout) error {
+	defer s.wakeLeader()
+	return s.withPlanner(ctx, func(p *planner.Planner, layout *model.Layout) error {
 		p.Suspect(layout, disk)
 		return nil
 	})
 }
 
-// Overview implements wire.Metaserver. A new leader first waits a moment for the disks.
+// Overview implements wire.Metaserver. A new leader first waits up to two
+// seconds to hear from the disks.
 func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 	for {
 		var overview *wire.Overview
-		err := s.consult(ctx, func(p *planner.Planner, layout *model.Layout) error {
-			standing := s.standing.Load()
-			if old := standing.verdict(); old != nil {
+		err := s.withPlanner(ctx, func(p *planner.Planner, layout *model.Layout) error {
+			trust := s.trust.Load()
+			if old := trust.verdict(); old != nil {
 				overview = &wire.Overview{OldCatalog: old.Error()}
-			} else if p.Informed(layout) {
+			} else if p.HeardAllDisks(layout) {
 				overview = p.Overview(layout)
 			} else {
 				return nil
 			}
-			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), !standing.verify(layout)
+			overview.Upgrade, overview.Unverified = s.upgradeReport(layout), !trust.verify(layout)
 			overview.Concerns = append(overview.Concerns, concernsOf(overview.Upgrade.Servers)...)
 			return nil
 		})
@@ -137,8 +138,8 @@ func (s *service) Overview(ctx context.Context) (*wire.Overview, error) {
 	}
 }
 
-// consult calls use with the planner and the current layout, if this server leads.
-func (s *service) consult(ctx context.Context, use func(*planner.Planner, *model.Layout) error) error {
+// withPlanner calls use with the planner and the current layout, if this server leads.
+func (s *service) withPlanner(ctx context.Context, use func(*planner.Planner, *model.Layout) error) error {
 	stored, err := s.layouts.Current(ctx)
 	if err != nil {
 		return err
@@ -148,23 +149,25 @@ func (s *service) consult(ctx context.Context, use func(*planner.Planner, *model
 	return use(s.planner, stored.Layout)
 }
 
-func (s *service) stir() {
+func (s *service) wakeLeader() {
 	select {
-	case s.stirred <- struct{}{}:
+	case s.wake <- struct{}{}:
 	default:
 	}
 }
 
-// forget drops what was seen as leader. It is stale by the time the server leads again.
-func (s *service) forget() {
+// resetLeaderState discards all that the server learnt as leader, which would be stale by
+// the time that it leads again.
+func (s *service) resetLeaderState() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.standing.Store(&standing{vouched: map[tlt.DiskID]wire.Mark{}})
-	s.roll.Store(upgrade.NewRoll())
+	s.trust.Store(&storeTrust{confirmed: map[tlt.DiskID]wire.Mark{}})
+	s.roster.Store(upgrade.NewRoster())
 	s.planner = planner.New(planner.Config{AwayAfter: s.config.AwayAfter, ReplaceAfter: s.config.ReplaceAfter, Standalone: s.config.Standalone})
 }
 
-// concernsOf lets every gateway tell of what only one server knows.
+// concernsOf collects the concerns that servers have announced, so that any
+// gateway can report them.
 func concernsOf(servers []wire.Server) (concerns []wire.Concern) {
 	for _, server := range servers {
 		for _, concern := range server.Concerns {

@@ -18,59 +18,72 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// witnessPatience is how long a new leader waits for half of the disks before it serves without their word.
-const witnessPatience = 5 * time.Second
+// confirmTimeout is how long a new leader waits for half of the disks to
+// confirm its store. After that it serves anyway.
+const confirmTimeout = 5 * time.Second
 
-// A standing is whether one leadership's store may be used. It may once the disks have had
-// their chance to show that it is an old copy, and until one does.
-type standing struct {
+// A storeTrust says whether a leader may use its store.
+//
+// The loss that it prevents: the metaserver's directory is replaced by an older
+// copy. Objects written since then look like orphans, and are swept.
+//
+// Each disk stores a recent mark of the store's history (see package lineage),
+// so a disk can show that the store is old. A new leader trusts its store once
+// half of the disks have confirmed it, or confirmTimeout has passed. It stops
+// trusting the store as soon as any disk shows it to be old.
+type storeTrust struct {
 	trusted atomic.Bool
-	// verified says that the disks which are still away could not show that either. Until then nothing of the
-	// store goes to the disks: marks or a backup from an old copy would make the true one look old.
+	// verified means that the disks which have not confirmed the store are too
+	// few to know of a write that it lacks. Until then no mark or backup is
+	// written to the disks: those from an old copy would make the true store look
+	// old.
 	verified atomic.Bool
 
 	mu sync.Mutex
 	// since is when the server was first found to lead.
 	since time.Time
-	// vouched has the mark of each disk that agrees with the store.
-	vouched map[tlt.DiskID]wire.Mark
-	// old is the evidence against the store. It is not kept in there: if it came from a disk
-	// that belongs to a clone of the cluster, taking that disk out and restarting is the cure.
+	// confirmed has the mark of each disk that has confirmed the store.
+	confirmed map[tlt.DiskID]wire.Mark
+	// old is the evidence that the store is an old copy. It is kept only in
+	// memory: if it came from a disk of a clone of this cluster, the operator can
+	// remove that disk and restart.
 	old error
 }
 
-func (s *standing) verdict() error {
+func (s *storeTrust) verdict() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.old
 }
 
-// ripe reports whether enough disks have vouched for the store, or been waited for.
-func (s *standing) ripe(layout *model.Layout) bool {
+// canTrust reports whether the store can now be trusted: no disk has shown it to be
+// old, and half have confirmed it or the wait is over.
+func (s *storeTrust) canTrust(layout *model.Layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.since.IsZero() {
 		s.since = time.Now()
 	}
-	holders, vouched := layout.Holders(), 0
+	holders, confirmed := layout.Holders(), 0
 	for _, disk := range holders {
-		if _, ok := s.vouched[disk.ID]; ok {
-			vouched++
+		if _, ok := s.confirmed[disk.ID]; ok {
+			confirmed++
 		}
 	}
-	return s.old == nil && (2*vouched >= len(holders) || time.Since(s.since) > witnessPatience)
+	return s.old == nil && (2*confirmed >= len(holders) || time.Since(s.since) > confirmTimeout)
 }
 
 // verify reports whether the store is verified, which it stays once it has been.
-func (s *standing) verify(layout *model.Layout) bool {
+func (s *storeTrust) verify(layout *model.Layout) bool {
 	if !s.verified.Load() && !s.unverified(layout) {
 		s.verified.Store(true)
 	}
 	return s.verified.Load()
 }
 
-// unverified reports whether the disks that have not vouched are half of any row. They may then be all that know of a write.
-func (s *standing) unverified(layout *model.Layout) bool {
+// unverified reports whether the disks that have not confirmed the store make
+// up half of any row. They may then be the only disks that know of some write.
+func (s *storeTrust) unverified(layout *model.Layout) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	hot := layout.Table(tlt.Hot)
@@ -79,8 +92,8 @@ func (s *standing) unverified(layout *model.Layout) bool {
 	}
 	unheard := map[tlt.DiskID]bool{}
 	for _, disk := range layout.Holders() {
-		_, vouched := s.vouched[disk.ID]
-		unheard[disk.ID] = !vouched
+		_, confirmed := s.confirmed[disk.ID]
+		unheard[disk.ID] = !confirmed
 	}
 	return slices.ContainsFunc(hot.Rows, func(row tlt.Row) bool {
 		columns := 0
@@ -93,38 +106,39 @@ func (s *standing) unverified(layout *model.Layout) bool {
 	})
 }
 
-// establish lets the store be used, if it is time, and reports whether it may be.
-func (s *service) establish(ctx context.Context, layout *model.Layout) (bool, error) {
-	standing := s.standing.Load()
-	if standing.trusted.Load() || !standing.ripe(layout) {
-		return standing.trusted.Load(), nil
+// establishTrust marks the store as trusted if it can be by now, and reports whether
+// it is trusted.
+func (s *service) establishTrust(ctx context.Context, layout *model.Layout) (bool, error) {
+	trust := s.trust.Load()
+	if trust.trusted.Load() || !trust.canTrust(layout) {
+		return trust.trusted.Load(), nil
 	}
 	if err := lineage.Begin(ctx, s.store); err != nil {
 		return false, err
 	}
-	standing.mu.Lock()
-	defer standing.mu.Unlock()
-	standing.trusted.Store(standing.old == nil)
-	return standing.old == nil, nil
+	trust.mu.Lock()
+	defer trust.mu.Unlock()
+	trust.trusted.Store(trust.old == nil)
+	return trust.old == nil, nil
 }
 
-// AwaitTrust returns once this server leads and its store may be used. Its error wraps
-// base.ErrOldCatalog if that is an old copy.
+// AwaitTrust returns once this server leads and its store may be used. Its
+// error wraps base.ErrOldCatalog if the store is an old copy.
 func (s *service) AwaitTrust(ctx context.Context) error {
-	if s.standing.Load().trusted.Load() {
+	if s.trust.Load().trusted.Load() {
 		return nil
 	}
-	for deadline := time.Now().Add(2 * witnessPatience); !s.standing.Load().trusted.Load(); {
+	for deadline := time.Now().Add(2 * confirmTimeout); !s.trust.Load().trusted.Load(); {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("the metaserver is %w: it has yet to take up the lead", base.ErrUnavailable)
 		}
 		if _, err := s.layouts.Current(ctx); err != nil {
 			return err
 		}
-		if err := s.standing.Load().verdict(); err != nil {
+		if err := s.trust.Load().verdict(); err != nil {
 			return err
 		}
-		s.stir()
+		s.wakeLeader()
 		if err := clock.Sleep(ctx, 5*time.Millisecond); err != nil {
 			return fmt.Errorf("the new leader is waiting to hear from the disks: %w", err)
 		}
@@ -132,54 +146,57 @@ func (s *service) AwaitTrust(ctx context.Context) error {
 	return nil
 }
 
-// CheckVerified is AwaitTrust for what writes to the disks.
+// CheckVerified is AwaitTrust for jobs that write to or delete from the disks.
+// It also returns base.ErrUnverified until the store is verified.
 func (s *service) CheckVerified(ctx context.Context) error {
-	if err := s.AwaitTrust(ctx); err != nil || s.standing.Load().verified.Load() {
+	if err := s.AwaitTrust(ctx); err != nil || s.trust.Load().verified.Load() {
 		return err
 	}
 	layout, err := s.Layout(ctx, nil)
-	if err == nil && !s.standing.Load().verify(layout) {
+	if err == nil && !s.trust.Load().verify(layout) {
 		return base.ErrUnverified
 	}
 	return err
 }
 
-// hear judges the store by the mark in a heartbeat, unless it has been judged by that mark already.
-func (s *service) hear(ctx context.Context, layout *model.Layout, beat *wire.Heartbeat) error {
-	standing := s.standing.Load()
-	standing.mu.Lock()
-	last, vouched := standing.vouched[beat.Disk.ID]
-	old := standing.old
-	standing.mu.Unlock()
-	if old != nil || (vouched && last == beat.Mark) {
+// checkHeartbeatMark checks the store against the mark in a heartbeat, unless that mark has
+// been checked already.
+func (s *service) checkHeartbeatMark(ctx context.Context, layout *model.Layout, beat *wire.Heartbeat) error {
+	trust := s.trust.Load()
+	trust.mu.Lock()
+	last, confirmed := trust.confirmed[beat.Disk.ID]
+	old := trust.old
+	trust.mu.Unlock()
+	if old != nil || (confirmed && last == beat.Mark) {
 		return old
 	}
-	_, err := s.judge(ctx, layout, wire.Attestation{Cluster: beat.Cluster, Disk: beat.Disk.ID, Mark: beat.Mark})
+	_, err := s.checkMark(ctx, layout, wire.Attestation{Cluster: beat.Cluster, Disk: beat.Disk.ID, Mark: beat.Mark})
 	return err
 }
 
-// judge takes a disk's word on the store. That of a disk which is not the cluster's counts for nothing.
-func (s *service) judge(ctx context.Context, layout *model.Layout, a wire.Attestation) (lineage.Verdict, error) {
+// checkMark checks the store against a disk's mark. It ignores a disk that belongs
+// to another cluster or was declared lost.
+func (s *service) checkMark(ctx context.Context, layout *model.Layout, a wire.Attestation) (lineage.Verdict, error) {
 	if member, _ := layout.Member(a.Disk); a.Cluster != layout.Cluster || member.Phase == model.Lost {
 		return lineage.Verdict{}, nil
 	}
-	standing := s.standing.Load()
+	trust := s.trust.Load()
 	verdict, err := lineage.Judge(ctx, s.store, a.Disk, a.Mark)
 	if err != nil {
 		return verdict, err
 	}
-	standing.mu.Lock()
-	defer standing.mu.Unlock()
+	trust.mu.Lock()
+	defer trust.mu.Unlock()
 	if !verdict.Old {
-		standing.vouched[a.Disk] = a.Mark
-	} else if standing.old == nil {
-		standing.trusted.Store(false)
-		standing.old = fmt.Errorf("%w: disk %s knows of later changes than %s has, so nothing is served or deleted. "+
+		trust.confirmed[a.Disk] = a.Mark
+	} else if trust.old == nil {
+		trust.trusted.Store(false)
+		trust.old = fmt.Errorf("%w: disk %s knows of later changes than %s has, so nothing is served or deleted. "+
 			"Stop the metaservers and put the newest copy of that directory back. If there is none, move it away and run `flatstore restore`, "+
 			"which rebuilds it from the disks", base.ErrOldCatalog, a.Disk, s.config.Dir)
-		s.log.Error("refusing to use the catalog", zap.Error(standing.old))
+		s.log.Error("refusing to use the catalog", zap.Error(trust.old))
 	}
-	return verdict, standing.old
+	return verdict, trust.old
 }
 
 // Attest implements wire.Metaserver.
@@ -191,12 +208,12 @@ func (s *service) Attest(ctx context.Context, attestation wire.Attestation) (wir
 	if err != nil {
 		return wire.Endorsement{}, err
 	}
-	verdict, err := s.judge(ctx, layout, attestation)
+	verdict, err := s.checkMark(ctx, layout, attestation)
 	if err != nil || attestation.Starting || verdict.Mark.Revision == 0 {
 		return wire.Endorsement{Generation: verdict.Generation}, err
 	}
 	err = verdict.Record(ctx, s.store, attestation.Generation)
-	if !s.standing.Load().verify(layout) {
+	if !s.trust.Load().verify(layout) {
 		verdict.Mark = attestation.Mark
 	}
 	return verdict.Endorsement, err

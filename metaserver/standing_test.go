@@ -16,7 +16,7 @@ func TestTheStoreIsUnverifiedWhileUnheardDisksCouldHaveTakenAWrite(t *testing.T)
 	for id := range tlt.DiskID(4) {
 		layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: id + 1}})
 	}
-	s := &standing{vouched: map[tlt.DiskID]wire.Mark{1: {}, 2: {}}}
+	s := &storeTrust{confirmed: map[tlt.DiskID]wire.Mark{1: {}, 2: {}}}
 	s.trusted.Store(true)
 	if !s.unverified(layout) {
 		t.Error("disks 3 and 4 are most of a row")

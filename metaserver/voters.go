@@ -15,9 +15,10 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
-// storeConfig names a new node. Founders go by their addresses, which all of
-// them know. One that joins takes a name never used before: a directory that was
-// wiped has forgotten its votes, so it must not pass for the node that cast them.
+// storeConfig configures the Raft store, and picks a new node's ID. Founders
+// use their addresses, which all of them know. A node that joins takes a random
+// ID: a wiped directory has forgotten its votes, so it must not be mistaken for
+// the node that cast them.
 func storeConfig(config Config, log *zap.Logger) raftkv.Config {
 	store := raftkv.Config{Dir: config.Dir, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout, StallTimeout: config.StallTimeout}
 	switch {
@@ -67,7 +68,7 @@ func (s *service) removeVoter(ctx context.Context, address string) error {
 	return nil
 }
 
-// addVoters adds to an overview who votes, and which of them are not well.
+// addVoters adds the metaservers and their health problems to an overview.
 func (s *service) addVoters(overview *wire.Overview) {
 	overview.Leader, overview.Metaservers = string(s.store.Leader().Address), addresses(s.store.Voters())
 	overview.Silent = addresses(s.store.Silent())

@@ -21,7 +21,8 @@ func (p *Planner) addCell(d *draft, code tlt.Code, site string) error {
 	} else if !slices.Contains(sites, site) {
 		return refuse("site %q has no room for a cell of %s", site, code)
 	}
-	// A row that starts with more dead disks than it has parity could never replace them.
+	// Avoid disks that are down, if the others suffice. A row that starts with
+	// more dead disks than it has parity could never replace them.
 	all, disks := model.InSite(d.Active(), site), model.InSite(p.notDown(d), site)
 	elsewhere := slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return disk.Domain.Site == site })
 	if sites, _ := code.Sites(append(elsewhere, disks...), hot.Width); !slices.Contains(sites, site) {
@@ -33,9 +34,10 @@ func (p *Planner) addCell(d *draft, code tlt.Code, site string) error {
 	return d.build(tlt.Spec{Width: code.Width(), Data: code.Data, Disks: disks})
 }
 
-// needsMore reports whether a table is a cell that cannot be moved onto these
-// disks alone: they are too few, or it would survive less there than it does now.
-func needsMore(table *tlt.Table, disks []tlt.Disk, d *draft) bool {
+// cellNeedsOtherDisks reports whether a table is a cell that cannot be moved onto the
+// given disks alone: they are too few, or the cell would survive fewer failures
+// there.
+func cellNeedsOtherDisks(table *tlt.Table, disks []tlt.Disk, d *draft) bool {
 	if table.Data == 0 {
 		return false
 	}
@@ -51,9 +53,10 @@ func belongs(table *tlt.Table, d *draft) func(tlt.Domain) bool {
 	return func(domain tlt.Domain) bool { return domain.Site == site }
 }
 
-// noteDepleted marks the cells that cannot fill again from what is left of them. Their
-// slots will turn current with stripes missing, which the warm tier must then restore
-// from other sites.
+// noteDepleted marks as depleted each cell that has a row with too few shards
+// to rebuild, if the cluster has other sites. The cell's slots will become
+// current with stripes missing, and the warm tier must restore those from the
+// other sites.
 func noteDepleted(d *draft) {
 	for _, table := range d.Tables {
 		short := func(row tlt.Row) bool { return row.CurrentSlots() < table.Data }
@@ -67,7 +70,8 @@ func noteDepleted(d *draft) {
 	}
 }
 
-// replenish takes a cell's mark away, unless it has lost more since.
+// replenish clears a cell's depleted mark, unless the cell has lost more since
+// the given epoch.
 func replenish(d *draft, cell tlt.TableID, since tlt.Epoch) {
 	if at, depleted := d.Depleted[cell]; depleted && at == since {
 		delete(d.Depleted, cell)

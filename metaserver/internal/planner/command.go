@@ -13,8 +13,8 @@ import (
 // MaxReplicas is the most copies that a cluster keeps.
 const MaxReplicas = 8
 
-// Execute returns the layout after an operator's command, or nil if it is so
-// already. Its error wraps base.ErrRefused.
+// Execute returns the layout after an operator's command, or nil if the command
+// changes nothing. Its error wraps base.ErrRefused.
 func (p *Planner) Execute(layout *model.Layout, command wire.Command) (*model.Layout, error) {
 	d := newDraft(layout)
 	member, joined := layout.Member(command.Disk)
@@ -77,7 +77,8 @@ func setReplicas(d *draft, replicas int) error {
 	return nil
 }
 
-// lose is the one way in which a row gives up its last current slot.
+// lose declares a disk lost. This is the only way in which a row can give up
+// its last current slot.
 func lose(d *draft, member model.Member) {
 	if member.Phase == model.Lost {
 		return

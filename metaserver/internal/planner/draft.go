@@ -8,8 +8,9 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A draft is the next layout while it is being decided. It shares with the last
-// one whatever it does not change, and stamps the rest with the new epoch.
+// A draft is the next layout while it is being decided. It is copy-on-write: it
+// shares unchanged parts with the last layout, and stamps changed parts with
+// the new epoch.
 type draft struct {
 	*model.Layout
 	changed bool
@@ -69,12 +70,14 @@ type tableDraft struct {
 	index int
 }
 
-// replace takes a table that nothing else shares, and that has the draft's epoch.
+// replace puts a new table in the draft. The table must have the draft's epoch,
+// and share nothing with an earlier layout.
 func (t *tableDraft) replace(table *tlt.Table) {
 	t.Table, t.draft.Tables[t.index], t.draft.changed = table, table, true
 }
 
-// edit lets change have a copy of a row's slots, and keeps what it returns if that differs.
+// edit calls change with a copy of a row's slots. If the result differs, it
+// becomes the row's next version.
 func (t *tableDraft) edit(row int, change func(slots) slots) {
 	changed := change(slices.Clone(t.Rows[row].Slots))
 	if slices.Equal(changed, t.Rows[row].Slots) {
@@ -100,7 +103,8 @@ func (s slots) enter(i int, state tlt.SlotState, epoch tlt.Epoch) {
 	s[i].State, s[i].Since = state, epoch
 }
 
-// withoutPending takes out the pending slots that are chosen. The others keep their places.
+// withoutPending removes the pending slots for which chosen is true, and keeps
+// the order of the others.
 func (s slots) withoutPending(chosen func(tlt.Slot) bool) slots {
 	return slices.DeleteFunc(s, func(slot tlt.Slot) bool { return slot.Pending && chosen(slot) })
 }

@@ -43,7 +43,7 @@ func checkEnoughDisks(d *draft) error {
 			return refuse("the table for blobs of %d copies needs %d disks, and %d would be left: add one first", table.Width, table.Width, len(others))
 		}
 	}
-	if strandsACell(d) {
+	if drainStrandsCell(d) {
 		if _, err := tlt.ChooseCode(others, hot.Width); err != nil {
 			return refuse("the warm tier would have nowhere to go (%v): add a disk first", err)
 		}
@@ -51,14 +51,16 @@ func checkEnoughDisks(d *draft) error {
 	return nil
 }
 
-// strandsACell reports whether a cell cannot do without the draining disks. Its volumes are then rewritten to another.
-func strandsACell(d *draft) bool {
+// drainStrandsCell reports whether some cell cannot be moved off the draining
+// disks. Its volumes must then be rewritten to another cell.
+func drainStrandsCell(d *draft) bool {
 	others := d.Active()
-	return slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return needsMore(table, others, d) })
+	return slices.ContainsFunc(d.Tables, func(table *tlt.Table) bool { return cellNeedsOtherDisks(table, others, d) })
 }
 
-// checkEnoughRoom goes by where the tables would put the data: room on a disk that
-// the spread or the weights keep it from is of no use.
+// checkEnoughRoom refuses a drain if a disk lacks room for the data that the
+// tables would give it. Total free space is not enough: failure domains and
+// weights limit where data can go.
 func (p *Planner) checkEnoughRoom(d *draft) error {
 	room := p.measureRoom(d.Layout)
 	gains, err := p.drainGains(d, room)
@@ -87,7 +89,7 @@ func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
 
 // drainGains returns about how many bytes each disk would gain from the draining ones.
 func (p *Planner) drainGains(d *draft, room *room) (map[tlt.DiskID]int64, error) {
-	gains, rewritten := map[tlt.DiskID]int64{}, strandsACell(d)
+	gains, rewritten := map[tlt.DiskID]int64{}, drainStrandsCell(d)
 	for _, table := range d.tables() {
 		targets := p.targets(table, d, table.Width)
 		if len(targets) < table.Width || (table.Data > 0 && rewritten) {
@@ -126,9 +128,9 @@ func (p *Planner) addRewrittenCells(d *draft, room *room, gains map[tlt.DiskID]i
 			weight += float64(disk.Weight)
 		}
 		for _, disk := range disks {
-			// A row has no disk twice, however heavy.
+			// A disk has at most one slot in a row, whatever its weight.
 			share := min(float64(disk.Weight)/weight, 1/float64(code.Width()))
-			if beat := p.watch(disk.ID).beat; beat != nil {
+			if beat := p.diskState(disk.ID).beat; beat != nil {
 				gains[disk.ID] += int64(perSite*share) - beat.Usage.WarmBytes
 			}
 		}
@@ -136,7 +138,8 @@ func (p *Planner) addRewrittenCells(d *draft, room *room, gains map[tlt.DiskID]i
 	return nil
 }
 
-// warmData returns the bytes in the cells, less their parity and what guards one site against the loss of another.
+// warmData returns the bytes in the cells, without their parity and without the
+// redundancy between sites.
 func warmData(d *draft, room *room) float64 {
 	bytes, sites := 0.0, map[string]bool{}
 	for _, table := range d.Tables {
@@ -162,19 +165,22 @@ func siteCopies(sites int) float64 {
 // finishDrains marks the draining disks that have no slot and no tract left.
 func (p *Planner) finishDrains(d *draft) {
 	for _, member := range d.Disks {
-		w := p.watch(member.ID)
-		// A failed disk cannot drop its tracts, but nothing needs them once every row is settled.
+		w := p.diskState(member.ID)
+		// A failed disk cannot drop its tracts, so it need not be empty. Nothing
+		// needs them once every row is settled.
 		if member.Phase != model.Draining || !w.heard() || (w.beat.Usage.Tracts > 0 && !w.failed()) {
 			continue
 		}
 		needs := func(table *tlt.Table) bool {
 			return slices.ContainsFunc(table.Rows, func(row tlt.Row) bool {
 				_, listed := row.Slot(member.ID)
-				// A row with too few current slots fills from every holder, and the count of tracts may be old.
+				// A row with too few current slots may yet fill from this disk, and the
+				// heartbeat's count of tracts may be out of date.
 				return listed || row.CurrentSlots() < table.Needed() || (w.failed() && !row.Settled())
 			})
 		}
-		// What it could not drop may be the last copy of a tract that the others miss.
+		// A tract that the disk could not drop may be the last copy of one that is
+		// missing elsewhere.
 		mayHoldLastCopy := w.beat.Usage.Tracts > 0 && p.anyTractMissing(d)
 		if !mayHoldLastCopy && !slices.ContainsFunc(d.Tables, needs) {
 			member.Phase = model.Drained
@@ -185,7 +191,7 @@ func (p *Planner) finishDrains(d *draft) {
 
 func (p *Planner) anyTractMissing(d *draft) bool {
 	return slices.ContainsFunc(d.Disks, func(member model.Member) bool {
-		beat := p.watch(member.ID).beat
+		beat := p.diskState(member.ID).beat
 		return member.Phase == model.Active && beat != nil && beat.Usage.MissingTracts > 0
 	})
 }

@@ -7,12 +7,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// pairByDomain lets each disk that joins a row replace the nearest of those that leave it.
+// pairByDomain matches each disk that joins a row with the leaving disk in the
+// nearest failure domain.
 //
-// A row's moves end one by one. Suppose that a1 and b1 leave for a2 and b2, on the
-// same two hosts. If b2 replaced a1 and was the first to fill, host b would hold a
-// slot too many until the other had, and the row might not survive its loss. Paired
-// by domain, each domain's count only goes from where it is to where it will be.
+// The risk that it prevents: a row's moves finish one by one. Suppose that
+// disks a1 and b1 leave for a2 and b2, on the same two hosts. If b2 replaced a1
+// and filled first, host b would hold one slot too many until a2 had filled,
+// and the row might not survive the loss of b. Paired by domain, each domain's
+// count of slots stays between its old and its new value.
 func pairByDomain(table *tableDraft, moves []tlt.Move) {
 	for len(moves) > 0 {
 		count := 1
@@ -35,7 +37,8 @@ func pairRow(d *draft, row tlt.Row, moves []tlt.Move) {
 	} {
 		for i, move := range moves {
 			leaving := d.member(row.Slots[move.Column].Disk).Domain
-			// It starts at its own, so that a pair which is as good as any stays.
+			// Start with the move's own target, so that a pairing that is already as
+			// good as any is kept.
 			for step := 0; step < len(moves) && !paired[i]; step++ {
 				if j := (i + step) % len(moves); !paired[j] && near(leaving, d.member(moves[j].To).Domain) {
 					moves[i].To, moves[j].To, paired[i] = moves[j].To, moves[i].To, true
@@ -45,11 +48,11 @@ func pairRow(d *draft, row tlt.Row, moves []tlt.Move) {
 	}
 }
 
-// withoutOvertaking holds back the moves in rows that have pending slots. They were
-// planned as if those had filled, so one that ended first could crowd a domain, and
-// a cell has no slot to spare there. Levelling counts on them, so it waits too.
-// Repairs never wait.
-func (p *Planner) withoutOvertaking(table *tableDraft, moves []tlt.Move) []tlt.Move {
+// holdBackOverlapping holds back a cell's moves in rows that already have pending
+// slots. The new moves were planned as if those had filled, so one that
+// finished first could put too many slots in one domain. The moves that only
+// even out load depend on the held moves, so they wait too. Repairs never wait.
+func (p *Planner) holdBackOverlapping(table *tableDraft, moves []tlt.Move) []tlt.Move {
 	leaving := func(move tlt.Move) tlt.Slot { return table.Rows[move.Row].Slots[move.Column] }
 	overtakes := func(move tlt.Move) bool {
 		return len(table.Rows[move.Row].Slots) > table.Width && !p.gone(leaving(move), table.draft)

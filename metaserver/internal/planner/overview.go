@@ -11,14 +11,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// informedAfter is the longest that an Overview waits for a disk, whatever Config.AwayAfter is.
-const informedAfter = 2 * time.Second
+// maxOverviewWait is the longest that an Overview waits for a disk, whatever Config.AwayAfter is.
+const maxOverviewWait = 2 * time.Second
 
-// Informed reports whether the leader has had the chance to hear and probe every
+// HeardAllDisks reports whether the leader has had the chance to hear and probe every
 // disk that is alive. Until then, an Overview would raise false alarms.
-func (p *Planner) Informed(layout *model.Layout) bool {
-	return p.age >= informedAfter || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
-		return p.watch(disk.ID).condition == unknown
+func (p *Planner) HeardAllDisks(layout *model.Layout) bool {
+	return p.age >= maxOverviewWait || !slices.ContainsFunc(layout.Holders(), func(disk tlt.Disk) bool {
+		return p.diskState(disk.ID).condition == unknown
 	})
 }
 
@@ -27,8 +27,9 @@ func (p *Planner) Overview(layout *model.Layout) *wire.Overview {
 	overview := &wire.Overview{Waiting: p.waiting(layout), Concerns: p.stuck(layout)}
 	for _, member := range layout.Disks {
 		report := p.report(member)
-		if member.Phase.MayHoldData() && p.watch(member.ID).condition == late {
-			// To call it away while rows rely on it would be to say that they are out of reach.
+		if member.Phase.MayHoldData() && p.diskState(member.ID).condition == late {
+			// While some row still uses a late disk, reporting it as away would
+			// wrongly suggest that the row is unavailable.
 			if inService(layout, member.ID) {
 				overview.Concerns = append(overview.Concerns, wire.Concern{Text: fmt.Sprintf("disk %s %s", member.ID, lateButNeeded), Degraded: true})
 			} else {
@@ -39,16 +40,16 @@ func (p *Planner) Overview(layout *model.Layout) *wire.Overview {
 	}
 	for _, disk := range p.arrivals {
 		if _, joined := layout.Member(disk); !joined {
-			report := p.report(described(model.Member{Disk: tlt.Disk{ID: disk}}, p.watch(disk).beat))
+			report := p.report(withHeartbeat(model.Member{Disk: tlt.Disk{ID: disk}}, p.diskState(disk).beat))
 			report.State = wire.DiskJoining
 			overview.Disks = append(overview.Disks, report)
 		}
 	}
 	for _, report := range overview.Disks {
-		if p.watch(report.ID).heard() {
+		if p.diskState(report.ID).heard() {
 			overview.Repair.LeftBytes += report.Usage.Repair.LeftBytes
 			overview.Rebalance.LeftBytes += report.Usage.Rebalance.LeftBytes
-			for _, concern := range p.watch(report.ID).beat.Concerns {
+			for _, concern := range p.diskState(report.ID).beat.Concerns {
 				concern.Text = fmt.Sprintf("disk %s: %s", report.ID, concern.Text)
 				overview.Concerns = append(overview.Concerns, concern)
 			}
@@ -60,7 +61,7 @@ func (p *Planner) Overview(layout *model.Layout) *wire.Overview {
 }
 
 func (p *Planner) report(member model.Member) wire.DiskReport {
-	w := p.watch(member.ID)
+	w := p.diskState(member.ID)
 	report := wire.DiskReport{ID: member.ID, Address: member.Address, Path: member.Path, State: wire.DiskUp}
 	if w.beat != nil && member.Phase != model.Lost {
 		report.Usage, report.Missing, report.DoubtedSince = w.beat.Usage, w.beat.Missing, w.beat.DoubtedSince
@@ -108,7 +109,8 @@ const meterWindow = 5 * time.Second
 
 type meters struct{ repair, rebalance meter }
 
-// A meter is a moving average of bytes over the time in which they were moving.
+// A meter is a moving average of bytes per second. It resets when copying
+// stops.
 type meter struct{ bytes, seconds float64 }
 
 func (m *meters) count(last, beat *wire.Heartbeat) {

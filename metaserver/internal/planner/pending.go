@@ -8,16 +8,18 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A disk drops what it has copied of a row once the row is whole without it. So a
-// pending slot is withdrawn only for a reason in this file. While its disk is down
-// it is away, like any other slot, and afterwards copies only what it still lacks.
+// This file has the reasons for which a pending slot is withdrawn. There are
+// few, because the disk then drops all that it has copied of the row. A disk
+// that is merely down keeps its pending slots: they are away like any other
+// slot, and later copy only what they still lack.
 
 // withdrawPending takes out the pending slots that are not worth waiting for.
 func (p *Planner) withdrawPending(row slots, table *tableDraft) slots {
 	d := table.draft
 	return row.withoutPending(func(slot tlt.Slot) bool {
-		w := p.watch(slot.Disk)
-		// A pending slot that is full would fail the writes of a row that has room.
+		w := p.diskState(slot.Disk)
+		// A pending slot on a full disk would fail writes that the rest of the row
+		// has room for.
 		if w.full || d.member(slot.Disk).Phase != model.Active {
 			return true
 		}
@@ -33,9 +35,9 @@ func (p *Planner) fillable(row slots, table *tableDraft) bool {
 	return p.sources(row, 0) >= table.Needed() || row.row().CurrentSlots() < table.Needed()
 }
 
-// withdrawSurplus takes out the moves that a newcomer has made needless: those that
-// would give a disk more slots than a fresh plan does. Disks copy one row after
-// another, so at worst one loses the row that it had begun.
+// withdrawSurplus cancels the moves that a newly joined disk has made needless:
+// those that would give a disk more slots than a fresh plan does. Disks copy
+// one row after another, so each wastes at most the row that it had begun.
 func (p *Planner) withdrawSurplus(table *tableDraft, targets []tlt.Disk) error {
 	if !table.moving() {
 		return nil
@@ -66,9 +68,9 @@ func withdrawFrom(d *draft, disk tlt.DiskID) {
 	}
 }
 
-// hurryPending lets a pending slot take its column at once if the slot that it
+// swapInEarly lets a pending slot take its column at once if the slot that it
 // was to replace is gone.
-func (p *Planner) hurryPending(row slots, table *tableDraft) slots {
+func (p *Planner) swapInEarly(row slots, table *tableDraft) slots {
 	for i := len(row) - 1; i >= table.Width; i-- {
 		if p.replaceable(row, row[row[i].Column], table) {
 			row = row.swapIn(i)

@@ -45,33 +45,35 @@ func (p *Planner) place(table *tableDraft, d *draft, newcomer bool) error {
 	}
 	pairByDomain(table, moves)
 	if table.Data > 0 {
-		moves = p.withoutOvertaking(table, moves)
+		moves = p.holdBackOverlapping(table, moves)
 	}
 	for _, move := range moves {
 		table.edit(move.Row, func(row slots) slots { return p.move(row, move, receivers, table) })
 	}
-	editMovingRows(table, func(row slots) slots { return p.hurryPending(row, table) })
+	editMovingRows(table, func(row slots) slots { return p.swapInEarly(row, table) })
 	return nil
 }
 
-// targets returns the disks that should share the table. Those that are away
-// keep their share until they expire, if they have one: a new leader must not
-// save a place for a disk that its predecessor replaced. If that leaves too few
-// for a row, some that should go must stay. A cell whose spread needs the draining
-// disks keeps them, until its volumes have moved and it is dropped. A disk that
-// has been moved to another site is a stranger to its cell, and should go.
+// targets returns the disks that the table should be balanced over.
+//
+//   - A disk that is away keeps its share until it expires. If it has no slots
+//     it is left out, since an earlier leader has replaced it.
+//   - Draining disks are left out, unless a cell's spread needs them. The cell
+//     then keeps them until its volumes have moved and it is dropped.
+//   - A disk that has been moved to another site is left out of its cell.
+//   - If that leaves too few for a row, some of those are put back.
 func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
-	var targets, draining, strangers, absent []tlt.Disk
+	var targets, draining, otherSite, absent []tlt.Disk
 	home := belongs(table.Table, d)
 	empty := emptyAmong(table, d, func(member model.Member) bool {
-		return member.Phase.MayHoldData() && (p.watch(member.ID).condition != up || !home(member.Domain))
+		return member.Phase.MayHoldData() && (p.diskState(member.ID).condition != up || !home(member.Domain))
 	})
 	for _, member := range d.Disks {
 		switch {
 		case !member.Phase.MayHoldData():
 		case !home(member.Domain):
 			if !empty[member.ID] {
-				strangers = append(strangers, member.Disk)
+				otherSite = append(otherSite, member.Disk)
 			}
 		case p.expired(member.ID) || empty[member.ID]:
 			absent = append(absent, member.Disk)
@@ -81,15 +83,16 @@ func (p *Planner) targets(table *tableDraft, d *draft, width int) []tlt.Disk {
 			targets = append(targets, member.Disk)
 		}
 	}
-	if len(draining) > 0 && needsMore(table.Table, d.Active(), d) {
+	if len(draining) > 0 && cellNeedsOtherDisks(table.Table, d.Active(), d) {
 		targets, draining = append(targets, draining...), nil
 	}
-	spare := slices.Concat(draining, strangers, absent, lostWithSlots(table, d))
+	spare := slices.Concat(draining, otherSite, absent, lostWithSlots(table, d))
 	return append(targets, spare[:min(len(spare), max(0, width-len(targets)))]...)
 }
 
-// lostWithSlots keeps a table's other columns moving while it has too few disks.
-// Only the hot table narrows instead.
+// lostWithSlots returns the lost disks that still have slots. They pad the
+// targets of a table that has too few disks, so that its other columns can
+// still be balanced. The hot table is narrowed instead.
 func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
 	if table.ID == tlt.Hot {
 		return nil
@@ -103,10 +106,11 @@ func lostWithSlots(table *tableDraft, d *draft) (lost []tlt.Disk) {
 	return lost
 }
 
-// welcome reports, once, that a disk with no slots has joined or come back.
-func (p *Planner) welcome(table *tableDraft, d *draft) bool {
+// takeNewcomer reports whether a disk with no slots has joined or come back since
+// the last call.
+func (p *Planner) takeNewcomer(table *tableDraft, d *draft) bool {
 	return len(emptyAmong(table, d, func(member model.Member) bool {
-		w := p.watch(member.ID)
+		w := p.diskState(member.ID)
 		fresh := member.Phase == model.Active && w.condition == up && w.unplanned
 		w.unplanned = w.unplanned && w.condition != up
 		return fresh
@@ -129,17 +133,18 @@ func emptyAmong(table *tableDraft, d *draft, chosen func(model.Member) bool) map
 	return empty
 }
 
-// gone reports whether a slot is not worth waiting for.
+// gone reports whether a slot's disk has expired or was declared lost.
 func (p *Planner) gone(slot tlt.Slot, d *draft) bool {
 	return p.expired(slot.Disk) || d.member(slot.Disk).Phase == model.Lost
 }
 
 // source reports whether a slot can be filled from.
 func (p *Planner) source(slot tlt.Slot) bool {
-	return slot.State == tlt.Current && p.watch(slot.Disk).readable()
+	return slot.State == tlt.Current && p.diskState(slot.Disk).readable()
 }
 
-// sources counts the slots that can be filled from, but for those on one disk.
+// sources counts the slots that can be copied from, leaving out those on the
+// disk except.
 func (p *Planner) sources(row slots, except tlt.DiskID) (n int) {
 	for _, slot := range row {
 		if slot.Disk != except && p.source(slot) {
@@ -149,28 +154,29 @@ func (p *Planner) sources(row slots, except tlt.DiskID) (n int) {
 	return n
 }
 
-// replaceable reports whether a slot that is gone can leave its row now: its peers
-// can stand in for it, or the operator has accepted that they cannot. A current slot
-// on a late disk is a good copy, and stays until its successor is full.
+// replaceable reports whether a slot that is gone can leave its row now: the
+// other slots are enough to refill it, or the operator has accepted the loss. A
+// current slot on a late disk is still a good copy, and stays until its
+// replacement is full.
 func (p *Planner) replaceable(row slots, slot tlt.Slot, table *tableDraft) bool {
-	good := slot.State == tlt.Current && p.watch(slot.Disk).condition == late
+	good := slot.State == tlt.Current && p.diskState(slot.Disk).condition == late
 	return p.gone(slot, table.draft) && !good &&
 		(p.sources(row, slot.Disk) >= table.Needed() || row.row().CurrentSlots() < table.Needed())
 }
 
-// move starts a disk filling a column. The column's slot stays until the new one
-// is full, unless it is gone. A move to a disk that is away can wait for it, but
-// a repair cannot.
+// move starts a disk filling a column. The column's old slot stays until the
+// new one is full, unless it is gone. If the chosen disk is not ready, a
+// rebalancing move waits for it, and a repair takes another disk.
 func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *tableDraft) slots {
 	d, old, to := table.draft, row[move.Column], move.To
 	replace := p.replaceable(row, old, table)
 	if !receivers.ready(to, row) {
 		// A disk that a new leader has yet to probe is most likely up.
-		if !p.gone(old, d) || p.watch(to).condition == unknown {
+		if !p.gone(old, d) || p.diskState(to).condition == unknown {
 			receivers.await(to)
 			return row
 		}
-		to = receivers.standIn(row, move.Column, replace)
+		to = receivers.substitute(row, move.Column, replace)
 	}
 	next := tlt.Slot{Disk: to, Since: d.Epoch, Column: uint8(move.Column), State: tlt.Filling}
 	switch {
@@ -179,7 +185,7 @@ func (p *Planner) move(row slots, move tlt.Move, receivers *receivers, table *ta
 		row[move.Column] = next
 	case p.sources(row, 0) < table.Needed():
 		receivers.await(to)
-	case receivers.admit(to, p.watch(old.Disk).failed()):
+	case receivers.admit(to, p.diskState(old.Disk).failed()):
 		next.Pending = true
 		row = append(row, next)
 	}

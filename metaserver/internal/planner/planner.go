@@ -1,10 +1,10 @@
 // Package planner decides every change to a cluster's membership and tables.
 //
-// It is a state machine: it is fed heartbeats, reports, the results of probes and
-// the passing of time, and asked what the next layout should be. It does no I/O
-// and reads no clock, and its only randomness is seeded by the layout, so whole
-// failures can be simulated. All that it keeps between calls is what a leader has
-// seen of the disks, and a new leader starts again with none of it.
+// It is a state machine: it is fed heartbeats, reports, the results of probes
+// and the passing of time, and asked what the next layout should be. It does no
+// I/O and reads no clock, and its only randomness is seeded by the layout, so
+// whole failures can be simulated. All that it keeps between calls is what a
+// leader has seen of the disks, and a new leader starts again with none of it.
 //
 // Safety rests on the layout alone:
 //
@@ -16,6 +16,16 @@
 //     until the operator declares one of those disks lost.
 //
 // A wrong belief about a disk can therefore cost time, but no data.
+//
+// # Files
+//
+//   - planner.go has Next, which builds the next layout in a draft (draft.go).
+//   - Disks' health: disk_state.go, probe.go, late.go, site.go.
+//   - Membership and commands: members.go, command.go, drain.go.
+//   - Slots' states: slots.go, pending.go.
+//   - Placing slots: place.go, receivers.go, room.go, order.go, width.go.
+//   - Tables besides the hot one: cell.go, replicated.go.
+//   - Reports: overview.go, problems.go, stuck.go.
 package planner
 
 import (
@@ -26,7 +36,7 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// DefaultAwayAfter lets several heartbeats go missing.
+// DefaultAwayAfter is long enough for several heartbeats to be lost.
 const DefaultAwayAfter = 2 * time.Second
 
 // Config tunes a Planner.
@@ -43,14 +53,16 @@ type Config struct {
 // A Planner is not safe for concurrent use.
 type Planner struct {
 	config Config
-	disks  map[tlt.DiskID]*watch
+	disks  map[tlt.DiskID]*diskState
 	// arrivals lists the disks in the order in which they were first heard.
 	arrivals []tlt.DiskID
-	// age is the time that this leader has watched, and lastArrival its age at the latest arrival.
+	// age is how long this server has led, by Tick. lastArrival is its age when a
+	// new disk was last heard.
 	age, lastArrival time.Duration
 
-	// idle is a layout to which Next had nothing to do, if nothing has happened since.
-	// Its epoch would not identify it: one that is never committed shares that with another.
+	// idle is the last layout for which Next had nothing to do, or nil if
+	// something has happened since. It is compared by pointer, because a layout
+	// that was never committed shares its epoch with another.
 	idle       *model.Layout
 	meters     meters
 	comparison comparison
@@ -65,7 +77,7 @@ type Planner struct {
 // New returns the planner of a new leader.
 func New(config Config) *Planner {
 	config.AwayAfter = cmp.Or(config.AwayAfter, DefaultAwayAfter)
-	return &Planner{config: config, disks: map[tlt.DiskID]*watch{}, needsDoubling: (*tlt.Table).NeedsDoubling}
+	return &Planner{config: config, disks: map[tlt.DiskID]*diskState{}, needsDoubling: (*tlt.Table).NeedsDoubling}
 }
 
 // Next returns the layout that should follow, or nil if there is nothing to
@@ -77,11 +89,11 @@ func (p *Planner) Next(layout *model.Layout) (*model.Layout, error) {
 	d := newDraft(layout)
 	p.updateMembers(d)
 	if layout.Table(tlt.Hot) == nil {
-		err := p.form(d)
+		err := p.buildFirstTable(d)
 		return d.result(), err
 	}
 	tables := d.tables()
-	newcomer := p.welcome(tables[0], d)
+	newcomer := p.takeNewcomer(tables[0], d)
 	for _, table := range tables {
 		p.updateSlots(table, d)
 		if err := p.place(table, d, newcomer); err != nil {
@@ -97,8 +109,8 @@ func (p *Planner) Next(layout *model.Layout) (*model.Layout, error) {
 	return next, nil
 }
 
-// stir makes Next look at the tables again.
-func (p *Planner) stir() { p.idle = nil }
+// replan makes Next look at the tables again.
+func (p *Planner) replan() { p.idle = nil }
 
-// Stirred reports whether Next may have something to do to the layout.
-func (p *Planner) Stirred(layout *model.Layout) bool { return p.idle != layout }
+// NeedsPlanning reports whether Next may have something to do to the layout.
+func (p *Planner) NeedsPlanning(layout *model.Layout) bool { return p.idle != layout }

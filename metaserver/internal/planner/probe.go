@@ -11,18 +11,19 @@ type Probe struct {
 	Address string
 }
 
-// Probes returns the probes to start now: of disks that writers have reported, of those
-// that are being compared, and of those that send heartbeats and are not known to answer.
+// Probes returns the probes to start now: of disks that writers have reported,
+// of disks in a comparison, and of disks that send heartbeats but have not
+// passed a probe since they were last down.
 func (p *Planner) Probes(layout *model.Layout) (probes []Probe) {
 	consider := func(disk tlt.DiskID, address string) {
-		w := p.watch(disk)
+		w := p.diskState(disk)
 		if w.heard() {
 			address = w.beat.Address
 		}
-		accused := w.suspected && w.condition != down
+		reported := w.suspected && w.condition != down
 		returning := !w.answers() && w.heard() && !w.failed() && w.probeIn == 0
 		w.suspected = false
-		if !w.probing && (accused || returning || w.asked) {
+		if !w.probing && (reported || returning || w.asked) {
 			w.probing = true
 			probes = append(probes, Probe{disk, address})
 		}

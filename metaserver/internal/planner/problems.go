@@ -7,11 +7,12 @@ import (
 
 // A problem says what is wrong with a disk, and then what to do. It follows "disk ID is away: ".
 const (
-	// A disk that a new leader has not heard may only be starting, so there is no talk of giving it up.
+	// A disk that a new leader has not heard from may only be starting, so this
+	// does not suggest declaring it lost.
 	unheardProblem = "it has not been heard from. Check that its tractserver runs, and can reach the metaservers"
 	silentProblem  = "it sends no heartbeats. Check that its tractserver runs, and can reach the metaservers. " + lastResort
 	lateProblem    = "it is always late, and much slower than the other disks. It is set aside until it is prompt again. " + lateAdvice
-	// lateButNeeded follows "disk ID ", for one that stays up.
+	// lateButNeeded follows "disk ID ", for a late disk that some rows still use.
 	lateButNeeded = "is always late, and much slower than the other disks. It is set aside where rows can do without it, but some cannot. " + lateAdvice
 
 	lateAdvice = "Check its drive, and the load on its host. To retire it, run `flatstore disk drain ID`"

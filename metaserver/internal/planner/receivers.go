@@ -7,8 +7,9 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// standInChoices is how many disks are weighed for one slot. It is more than a row has.
-const standInChoices = 64
+// substituteChoices is how many disks substitute considers. It is more than a row has
+// slots, so at least one is outside the row.
+const substituteChoices = 64
 
 // receivers are the disks that can be given slots of a table now.
 type receivers struct {
@@ -29,7 +30,7 @@ func (p *Planner) newReceivers(table *tableDraft) *receivers {
 	r := &receivers{planner: p, draft: d, table: table.ID, home: belongs(table.Table, d)}
 	for _, i := range rand.New(rand.NewPCG(seed(d.Layout), 0)).Perm(len(d.Disks)) {
 		switch member := &d.Disks[i]; {
-		case p.watch(member.ID).condition != up || !r.home(member.Domain):
+		case p.diskState(member.ID).condition != up || !r.home(member.Domain):
 		case member.Phase == model.Active:
 			r.active = append(r.active, member.ID)
 		case member.Phase == model.Draining:
@@ -42,32 +43,34 @@ func (p *Planner) newReceivers(table *tableDraft) *receivers {
 // ready reports whether a disk can join a row now.
 func (r *receivers) ready(disk tlt.DiskID, row slots) bool {
 	member := r.draft.member(disk)
-	return r.planner.watch(disk).condition == up && member.Phase == model.Active && r.home(member.Domain) && row.indexOf(disk) < 0
+	return r.planner.diskState(disk).condition == up && member.Phase == model.Active && r.home(member.Domain) && row.indexOf(disk) < 0
 }
 
-// admit reports whether a disk has room for a pending slot, and sets that aside.
-// A rescue, of a copy from a disk that has failed, may use the disk's headroom.
+// admit reports whether a disk has room for a pending slot, and reserves that
+// room. A rescue, which copies from a failed disk, may use the disk's headroom.
 func (r *receivers) admit(disk tlt.DiskID, rescue bool) bool {
 	if r.room == nil {
 		r.room = r.planner.measureRoom(r.draft.Layout)
 	}
-	fits := !r.planner.watch(disk).full && (r.room.take(disk, r.table) || rescue)
+	fits := !r.planner.diskState(disk).full && (r.room.take(disk, r.table) || rescue)
 	if !fits {
-		r.draft.backlog.receivers[disk], r.draft.backlog.cramped[disk] = true, true
+		r.draft.backlog.receivers[disk], r.draft.backlog.noRoom[disk] = true, true
 	}
 	return fits
 }
 
-// await notes that a move to a disk must wait, unless the disk was only chosen for want of others.
+// await records that a move is waiting for a disk, unless the disk was a target
+// only because there were too few others.
 func (r *receivers) await(disk tlt.DiskID) {
 	if member := r.draft.member(disk); member.Phase == model.Active && r.home(member.Domain) && !r.planner.expired(disk) {
 		r.draft.backlog.receivers[disk] = true
 	}
 }
 
-// standIn returns a disk for a column that cannot wait for the one that tlt chose,
-// or 0. Balancing mends the choice later. A draining disk is better than no copy.
-func (r *receivers) standIn(row slots, column int, orDraining bool) tlt.DiskID {
+// substitute returns a substitute for the disk that tlt chose, for a column that
+// cannot wait, or 0 if there is none. A later rebalance corrects the choice.
+// With orDraining it may pick a draining disk, which is better than no copy.
+func (r *receivers) substitute(row slots, column int, orDraining bool) tlt.DiskID {
 	disk := r.leastCrowded(r.active, row, column)
 	if disk == 0 && orDraining {
 		disk = r.leastCrowded(r.draining, row, column)
@@ -78,7 +81,7 @@ func (r *receivers) standIn(row slots, column int, orDraining bool) tlt.DiskID {
 func (r *receivers) leastCrowded(disks []tlt.DiskID, row slots, column int) (best tlt.DiskID) {
 	r.turn++
 	least := 0
-	for i := range min(len(disks), standInChoices) {
+	for i := range min(len(disks), substituteChoices) {
 		disk := disks[(r.turn+i)%len(disks)]
 		if row.indexOf(disk) >= 0 {
 			continue

@@ -8,8 +8,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// addTable builds a table for the blobs that are to have so many copies, whatever
-// the hot table has. Clients find it by its width, so that never changes.
+// addTable builds a table for the mutable blobs that are to have the given
+// number of copies. Clients find the table by its width, so that never changes.
 func (p *Planner) addTable(d *draft, copies int) error {
 	disks := p.notDown(d)
 	switch {
@@ -29,7 +29,7 @@ func (p *Planner) addTable(d *draft, copies int) error {
 
 // notDown returns the disks that a new table should start on.
 func (p *Planner) notDown(d *draft) []tlt.Disk {
-	return slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return p.watch(disk.ID).condition == down })
+	return slices.DeleteFunc(d.Active(), func(disk tlt.Disk) bool { return p.diskState(disk.ID).condition == down })
 }
 
 // build adds a table under the next id.

@@ -13,9 +13,10 @@ func headroom(usage wire.Usage) int64 {
 	return max(usage.CapacityBytes/20, min(usage.CapacityBytes/10, 4*model.MaxTractBytes))
 }
 
-// isFull reports whether a disk must give up its pending slots, because uploads or
-// rows that were larger than expected have eaten into its headroom. It then needs
-// plenty of room again, so that it does not copy and drop the same rows for ever.
+// isFull reports whether a disk must give up its pending slots, because uploads
+// or unexpectedly large rows have used its headroom. A disk that was full stays
+// full until a tenth is free, so that it does not copy and drop the same rows
+// for ever.
 func isFull(usage wire.Usage, was bool) bool {
 	least := min(headroom(usage), max(headroom(usage)/2, model.MaxTractBytes))
 	if was {
@@ -64,7 +65,7 @@ func (p *Planner) measureRoom(layout *model.Layout) *room {
 		r.slotBytes[table.ID] = p.slotBytes(layout, table, counts)
 	}
 	for _, disk := range layout.Holders() {
-		beat := p.watch(disk.ID).beat
+		beat := p.diskState(disk.ID).beat
 		if beat == nil {
 			continue
 		}
@@ -80,19 +81,21 @@ func (p *Planner) measureRoom(layout *model.Layout) *room {
 	return r
 }
 
-// slotBytes returns what a slot of a table holds. It takes the median of its disks,
-// since some may be filling, or may not yet have dropped the rows that they have left.
+// slotBytes estimates the bytes in one slot of a table. It takes the median
+// over the table's disks, since some may be filling, or may not yet have
+// dropped rows that they have left.
 func (p *Planner) slotBytes(layout *model.Layout, table *tlt.Table, counts map[tlt.TableID]map[tlt.DiskID]slotCount) int64 {
 	var estimates []int64
 	for disk := range counts[table.ID] {
 		var slots int64
-		// A disk tells cells from replicated tables, but not one of either from another.
+		// A disk reports one total for all cells, and one for all replicated
+		// tables.
 		for _, other := range layout.Tables {
 			if count := counts[other.ID][disk]; (other.Data > 0) == (table.Data > 0) {
 				slots += count.all - count.pending
 			}
 		}
-		switch beat := p.watch(disk).beat; {
+		switch beat := p.diskState(disk).beat; {
 		case beat == nil || slots == 0:
 		case table.Data > 0:
 			estimates = append(estimates, beat.Usage.WarmBytes/slots)

@@ -7,20 +7,20 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// noteCutOff marks the disks of each site from which nothing is heard, and returns
-// how many disks are heard. A site that falls silent as a whole has most likely lost
-// its link or its power. Rebuilding it would move a third of the cluster over the
-// slowest links, and then back, so that waits for the operator.
+// noteCutOff marks as cut off the disks of each site that is wholly silent, and
+// returns how many disks are heard. Such a site has most likely lost its link
+// or its power. Rebuilding it elsewhere would move its whole share of the data
+// over the slowest links, and then back, so that is left to the operator.
 func (p *Planner) noteCutOff(holders []tlt.Disk) (heard int) {
 	reached := map[string]bool{}
 	for _, disk := range holders {
-		if p.watch(disk.ID).heard() {
+		if p.diskState(disk.ID).heard() {
 			reached[disk.Domain.Site] = true
 			heard++
 		}
 	}
 	for _, disk := range holders {
-		p.watch(disk.ID).cutOff = !reached[disk.Domain.Site]
+		p.diskState(disk.ID).cutOff = !reached[disk.Domain.Site]
 	}
 	return heard
 }
@@ -44,7 +44,8 @@ func (p *Planner) drainSite(d *draft, site string) error {
 	return p.drain(d, members...)
 }
 
-// loseSite spares the disks that are not known to be away: they may be the replacements.
+// loseSite declares lost the disks of a site that are away. It leaves the
+// others, which may be their replacements.
 func (p *Planner) loseSite(d *draft, site string) error {
 	members, err := membersOf(d, site)
 	if err != nil {
@@ -52,7 +53,7 @@ func (p *Planner) loseSite(d *draft, site string) error {
 	}
 	found := false
 	for _, member := range members {
-		w := p.watch(member.ID)
+		w := p.diskState(member.ID)
 		away := member.Phase.MayHoldData() && w.condition == down && !w.heard()
 		if member.Phase.MayHoldData() && w.condition == unknown {
 			return refuse("the leader has only just begun to watch site %q: try again in a few seconds", site)

@@ -14,23 +14,25 @@ import (
 //	   └───────────────disk damaged─────────────┘ └──disk down──► away
 func (p *Planner) updateSlots(table *tableDraft, d *draft) {
 	for _, member := range d.Disks {
-		// A pending slot on a disk that has just died must not push out one that works.
-		if w := p.watch(member.ID); w.beat != nil && w.condition != down && member.Phase != model.Lost {
+		// Ignore the claims of a disk that is down: its pending slot must not
+		// replace a slot that works.
+		if w := p.diskState(member.ID); w.beat != nil && w.condition != down && member.Phase != model.Lost {
 			promote(table, member.ID, w.beat.Filled)
 		}
 	}
 	attention := func(slot tlt.Slot) bool {
-		return slot.State != tlt.Current || p.watch(slot.Disk).unwanted()
+		return slot.State != tlt.Current || p.diskState(slot.Disk).downOrLate()
 	}
 	for i := range table.Rows {
 		if slices.ContainsFunc(table.Rows[i].Slots, attention) {
-			table.edit(i, func(row slots) slots { return p.markAway(p.withdrawPending(p.markBack(row, d, up), table), table) })
+			table.edit(i, func(row slots) slots { return p.markAway(p.withdrawPending(p.markFilling(row, d, up), table), table) })
 		}
 	}
 }
 
-// refill starts every fill of a disk afresh, because it may lack any tract. Where
-// the row cannot be read without it there is nothing better to fill from.
+// refill sets a damaged disk's slots to fill again from the start, because it
+// may lack any tract. A slot that its row cannot be read without stays current,
+// since there is nothing better to fill from.
 func refill(d *draft, member model.Member, run model.RunID) {
 	for _, table := range d.tables() {
 		forSlotsOf(table, member.ID, func(row slots, i int) slots {
@@ -52,8 +54,8 @@ func forSlotsOf(table *tableDraft, disk tlt.DiskID, change func(row slots, i int
 	}
 }
 
-// promote makes filled slots current. A claim for a fill that has since been
-// interrupted names an old version, and counts for nothing.
+// promote makes current the slots that a disk reports as full. A claim for a
+// fill that has since been restarted names an old version, and is ignored.
 func promote(table *tableDraft, disk tlt.DiskID, claims []wire.Filled) {
 	for _, claim := range claims {
 		if claim.Table != table.ID || claim.Row < 0 || claim.Row >= len(table.Rows) {
@@ -73,40 +75,43 @@ func promote(table *tableDraft, disk tlt.DiskID, claims []wire.Filled) {
 	}
 }
 
-// markBack starts the away slots filling whose disks are in a condition.
-func (p *Planner) markBack(row slots, d *draft, in condition) slots {
+// markFilling moves slots from away to filling, if their disks are in the given
+// condition.
+func (p *Planner) markFilling(row slots, d *draft, in condition) slots {
 	for i, slot := range row {
-		if slot.State == tlt.Away && p.watch(slot.Disk).condition == in && d.member(slot.Disk).Phase != model.Lost {
+		if slot.State == tlt.Away && p.diskState(slot.Disk).condition == in && d.member(slot.Disk).Phase != model.Lost {
 			row.enter(i, tlt.Filling, d.Epoch)
 		}
 	}
 	return row
 }
 
-// markAway lets writes go on without the disks that are down or late. A row that
-// needs its late disks has them back, since slow writes are better than none. A cell
-// always does: it takes a write only in every column.
+// markAway marks away the slots of disks that are down or late, so that writes
+// go on without them. A row that could not take writes without its late disks
+// keeps them, since slow writes are better than none. A cell always keeps them:
+// its writes need every column.
 func (p *Planner) markAway(row slots, table *tableDraft) slots {
 	if table.Data == 0 {
-		if without, ok := p.without(row, table, down, late); ok {
+		if without, ok := p.withAway(row, table, down, late); ok {
 			return without
 		}
 	}
-	row = p.markBack(row, table.draft, late)
-	if without, ok := p.without(row, table, down); ok {
+	row = p.markFilling(row, table.draft, late)
+	if without, ok := p.withAway(row, table, down); ok {
 		return without
 	}
 	return row
 }
 
-// without returns the row with the disks in some conditions away, and whether the
-// others can acknowledge writes. If they cannot, nothing is written, so the slots
-// should stay as they are and have nothing to copy when they return. In a cell, it
-// is enough that the others can be read.
-func (p *Planner) without(row slots, table *tableDraft, conditions ...condition) (slots, bool) {
+// withAway returns the row with the disks in the given conditions marked away,
+// and whether the rest can acknowledge writes. If they cannot, the caller
+// should leave the slots as they are: nothing will be written, so the disks
+// will have nothing to copy when they return. In a cell, it is enough that the
+// rest can be read.
+func (p *Planner) withAway(row slots, table *tableDraft, conditions ...condition) (slots, bool) {
 	without := slices.Clone(row)
 	for i, slot := range row {
-		if slot.State != tlt.Away && slices.Contains(conditions, p.watch(slot.Disk).condition) {
+		if slot.State != tlt.Away && slices.Contains(conditions, p.diskState(slot.Disk).condition) {
 			without.enter(i, tlt.Away, table.draft.Epoch)
 		}
 	}

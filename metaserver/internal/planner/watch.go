@@ -12,13 +12,14 @@ import (
 )
 
 const (
-	// startGrace is added to Config.AwayAfter until a new leader first hears from the
-	// disk, so that a cluster whose machines all start at once changes nothing. A
-	// disk that holds up a write meanwhile is reported, and probed.
+	// startGrace is added to Config.AwayAfter until a new leader first hears from
+	// a disk, so that the tables do not change when all machines start at once. A
+	// disk that delays a write meanwhile is still reported and probed.
 	startGrace = 8 * time.Second
 
-	// A disk waits twice as long for its probe each time that it goes down. That is halved
-	// for every backoffHalfLife that it then stays up, and forgotten after steadyAfter.
+	// The wait before a down disk is probed doubles each time that it goes down.
+	// The wait is halved for every backoffHalfLife that the disk then stays up,
+	// and reset after steadyAfter.
 	backoffHalfLife        = 5 * time.Second
 	steadyAfter            = 30 * time.Second
 	minBackoff, maxBackoff = 250 * time.Millisecond, 30 * time.Second
@@ -36,8 +37,8 @@ const (
 	down
 )
 
-// A watch is what this leader has seen of one disk.
-type watch struct {
+// A diskState is what this leader knows about one disk.
+type diskState struct {
 	// beat is the last heartbeat, or nil.
 	beat      *wire.Heartbeat
 	silentFor time.Duration
@@ -47,10 +48,11 @@ type watch struct {
 	position int
 
 	condition condition
-	// heldFor is the time in that condition, with late and down taken as one. For down,
-	// it counts only while most disks are heard, and its site is not cutOff.
-	heldFor time.Duration
-	cutOff  bool
+	// inConditionFor is the time in that condition; a change between late and down does
+	// not reset it. For a disk that is down, it advances only while most disks
+	// are heard and the disk's site is not cut off.
+	inConditionFor time.Duration
+	cutOff         bool
 	// problem is why the disk is down, and what to do about it.
 	problem string
 
@@ -67,29 +69,30 @@ type watch struct {
 	lateness
 }
 
-func (w *watch) heard() bool { return w.beat != nil && !w.silent }
+func (w *diskState) heard() bool { return w.beat != nil && !w.silent }
 
-func (w *watch) failed() bool { return w.beat != nil && w.beat.Failure != "" }
+func (w *diskState) failed() bool { return w.beat != nil && w.beat.Failure != "" }
 
 // answers reports whether the disk takes writes, however slowly.
-func (w *watch) answers() bool { return w.condition == up || w.condition == late }
+func (w *diskState) answers() bool { return w.condition == up || w.condition == late }
 
-// unwanted reports whether rows should do without the disk.
-func (w *watch) unwanted() bool { return w.condition == late || w.condition == down }
+// downOrLate reports whether rows should do without the disk.
+func (w *diskState) downOrLate() bool { return w.condition == late || w.condition == down }
 
 // readable reports whether the disk can be copied from.
-func (w *watch) readable() bool { return w.answers() || (w.heard() && w.failed()) }
+func (w *diskState) readable() bool { return w.answers() || (w.heard() && w.failed()) }
 
-func (p *Planner) watch(disk tlt.DiskID) *watch {
+func (p *Planner) diskState(disk tlt.DiskID) *diskState {
 	w := p.disks[disk]
 	if w == nil {
-		w = &watch{}
+		w = &diskState{}
 		p.disks[disk] = w
 	}
 	return w
 }
 
-// member is layout.Member without the search, which every heartbeat would repeat.
+// member is layout.Member with the position cached, to save a search at every
+// heartbeat.
 func (p *Planner) member(layout *model.Layout, disk tlt.DiskID) (model.Member, bool) {
 	w := p.disks[disk]
 	if w == nil {
@@ -107,12 +110,12 @@ func (p *Planner) member(layout *model.Layout, disk tlt.DiskID) (model.Member, b
 
 // expired reports whether a disk's slots should go to others.
 func (p *Planner) expired(disk tlt.DiskID) bool {
-	w := p.watch(disk)
-	return w.unwanted() && (w.failed() || w.heldFor > p.config.ReplaceAfter)
+	w := p.diskState(disk)
+	return w.downOrLate() && (w.failed() || w.inConditionFor > p.config.ReplaceAfter)
 }
 
-// Heartbeat takes a tractserver's report, and keeps it. Its error wraps
-// base.ErrRefused if the disk is not welcome, now or later.
+// Heartbeat records a tractserver's heartbeat, and keeps the pointer. Its error
+// wraps base.ErrRefused if the disk can never join this cluster.
 func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	member, joined := p.member(layout, beat.Disk.ID)
 	switch {
@@ -126,7 +129,7 @@ func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	case member.Phase == model.Lost:
 		return fmt.Errorf("%w: disk %s was declared lost, and cannot rejoin. To use it as a new disk, run `flatstore disk wipe PATH`", base.ErrRefused, member.ID)
 	}
-	w := p.watch(beat.Disk.ID)
+	w := p.diskState(beat.Disk.ID)
 	if w.heard() && w.beat.Address != beat.Address {
 		return fmt.Errorf("disk %s, or a copy of it, is alive at %q, and only one of them may run: %w", beat.Disk.ID, w.beat.Address, base.ErrUnavailable)
 	}
@@ -136,17 +139,17 @@ func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	}
 	if !w.heard() || len(beat.Filled) > 0 || beat.Damaged || beat.Run != w.beat.Run ||
 		beat.Failure != w.beat.Failure || member.Phase == model.Draining {
-		p.stir()
+		p.replan()
 	}
 	if w.condition == up && w.silentFor >= lateSilence {
-		w.accuse()
+		w.noteLate()
 	}
 	p.noteProgress(member, w.beat, beat)
 	p.meters.count(w.beat, beat)
 	w.beat, w.silentFor, w.silent = beat, 0, false
 	if full := isFull(beat.Usage, w.full); full != w.full {
 		w.full = full
-		p.stir()
+		p.replan()
 	}
 	if w.failed() {
 		p.markDown(w, failedProblem(beat.Failure))
@@ -154,12 +157,12 @@ func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	return nil
 }
 
-// Suspect takes a writer's report of a disk.
+// Suspect records a writer's report that a disk is slow or failing.
 func (p *Planner) Suspect(layout *model.Layout, disk tlt.DiskID) {
 	if _, joined := p.member(layout, disk); joined {
-		w := p.watch(disk)
+		w := p.diskState(disk)
 		w.suspected = true
-		w.accuse()
+		w.noteLate()
 	}
 }
 
@@ -177,72 +180,74 @@ func (p *Planner) Tick(layout *model.Layout, elapsed time.Duration) {
 	for disk, w := range p.disks {
 		expired := p.expired(disk)
 		w.silentFor += elapsed
-		w.silent = w.silentFor >= p.patience(w)
+		w.silent = w.silentFor >= p.silenceLimit(w)
 		w.probeIn = max(0, w.probeIn-elapsed)
 		if w.probing {
 			w.probingFor += elapsed
 		}
-		// When most disks are silent, the fault is more likely with the leader or the power.
+		// When most disks are silent, the fault is more likely the leader's network
+		// or the power, so the time does not count towards replacing them.
 		if w.condition != down || (2*heard > len(holders) && !w.cutOff) {
-			w.heldFor += elapsed
+			w.inConditionFor += elapsed
 		}
 		if w.silent {
 			p.markDown(w, silentProblem)
 		}
 		if expired != p.expired(disk) {
-			p.stir()
+			p.replan()
 		}
 	}
 	p.compare(holders)
-	p.forgetStrangers(layout)
+	p.pruneArrivals(layout)
 }
 
-// patience returns the silence after which a disk is taken to be down.
-func (p *Planner) patience(w *watch) time.Duration {
+// silenceLimit returns the silence after which a disk is taken to be down.
+func (p *Planner) silenceLimit(w *diskState) time.Duration {
 	if w.beat == nil {
 		return p.config.AwayAfter + startGrace
 	}
 	return p.config.AwayAfter
 }
 
-// forgetStrangers drops the disks that have joined from the arrivals, and those
-// that fell silent before they could from all memory.
-func (p *Planner) forgetStrangers(layout *model.Layout) {
+// pruneArrivals removes from arrivals the disks that have joined. Disks that
+// fell silent before joining are forgotten altogether.
+func (p *Planner) pruneArrivals(layout *model.Layout) {
 	p.arrivals = slices.DeleteFunc(p.arrivals, func(disk tlt.DiskID) bool {
 		_, joined := p.member(layout, disk)
-		gone := !joined && !p.watch(disk).heard()
+		gone := !joined && !p.diskState(disk).heard()
 		if gone {
 			delete(p.disks, disk)
-			p.stir()
+			p.replan()
 		}
 		return joined || gone
 	})
 }
 
-// markUp takes back a disk that answers, as far as its lateness allows.
-func (p *Planner) markUp(w *watch) {
+// markUp marks a disk that has passed a probe as up, or as late if it is set
+// aside.
+func (p *Planner) markUp(w *diskState) {
 	if w.setAside {
 		w.condition, w.problem = late, ""
 	} else {
-		w.condition, w.heldFor, w.problem = up, 0, ""
+		w.condition, w.inConditionFor, w.problem = up, 0, ""
 	}
-	p.stir()
+	p.replan()
 }
 
-func (p *Planner) markDown(w *watch, problem string) {
+func (p *Planner) markDown(w *diskState, problem string) {
 	w.problem, w.unplanned = problem, true
 	if w.condition == down {
 		return
 	}
-	if upFor := max(0, w.heldFor-w.silentFor); w.condition == up && upFor >= steadyAfter {
+	if upFor := max(0, w.inConditionFor-w.silentFor); w.condition == up && upFor >= steadyAfter {
 		w.backoff = 0
 	} else if w.condition == up {
 		w.backoff >>= upFor / backoffHalfLife
 	}
 	if w.condition != late {
-		w.heldFor = 0
+		w.inConditionFor = 0
 	}
 	w.condition, w.probeIn = down, w.backoff
 	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
-	p.stir()
+	p.replan()
 }

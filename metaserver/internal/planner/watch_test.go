@@ -59,11 +59,11 @@ func TestANewLeaderGivesUpOnADiskThatItNeverHears(t *testing.T) {
 	c.changeLeader()
 	delete(c.beats, 1)
 	c.run(tick)
-	if c.Informed(c.layout) {
+	if c.HeardAllDisks(c.layout) {
 		t.Error("it is informed before it could have heard every disk")
 	}
 	c.run(9 * time.Second)
-	if !c.Informed(c.layout) {
+	if !c.HeardAllDisks(c.layout) {
 		t.Error("it is never informed")
 	}
 	c.expect("1 2 3")

@@ -18,10 +18,11 @@ func widen(table *tableDraft, width int, moves []tlt.Move, receivers *receivers)
 			rest = append(rest, move)
 			continue
 		}
-		// A slot on a disk that is away could stop the row's writes.
+		// A new slot on a disk that is away could block the row's writes, so use a
+		// substitute.
 		row := &wider.Rows[move.Row]
 		if !receivers.ready(move.To, row.Slots) {
-			move.To = receivers.standIn(row.Slots, move.Column, false)
+			move.To = receivers.substitute(row.Slots, move.Column, false)
 		}
 		row.Slots = append(row.Slots, tlt.Slot{Disk: move.To, Since: epoch, Column: uint8(move.Column), State: tlt.Filling})
 	}
@@ -29,8 +30,9 @@ func widen(table *tableDraft, width int, moves []tlt.Move, receivers *receivers)
 	return rest
 }
 
-// narrow takes lost disks' columns out of every row, when there are fewer disks
-// than columns: every row then has enough of them. Pending slots start again.
+// narrow removes lost disks' columns from every row. It is for when fewer disks
+// are left than columns, so that every row has enough lost disks to remove.
+// Pending slots are dropped.
 func narrow(table *tableDraft, width int) {
 	d := table.draft
 	narrower := &tlt.Table{ID: table.ID, Epoch: d.Epoch, Width: width, Rows: make([]tlt.Row, len(table.Rows))}

@@ -18,9 +18,10 @@ type Voter struct {
 	Silent bool
 }
 
-// Report lists the servers, and what keeps the format from rising. With no voters, the
-// leader is a process that no other can reach, and so only the operator's word can.
-func (r *Roll) Report(layout *model.Layout, voters []Voter) *wire.UpgradeReport {
+// Report lists the servers, and what keeps the format from rising. With no
+// voters, the leader is a standalone process that no other can reach, so only
+// its own --hold-format can delay the rise.
+func (r *Roster) Report(layout *model.Layout, voters []Voter) *wire.UpgradeReport {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	report := report{announced: map[string]bool{}}
@@ -107,17 +108,19 @@ func (r *report) addDisks(layout *model.Layout, disks map[tlt.DiskID]heard[model
 	}
 }
 
-// addGateways knows an older gateway by its requests. One whose catalog is in PostgreSQL
-// asks only for the layout, and so cannot be told from a program that uses the library.
-func (r *report) addGateways(roll *Roll, layout *model.Layout) {
-	asked, who := roll.catalogAsked, "a gateway of an older release"
+// addGateways delays the rise while a gateway of an older release may be
+// running, which shows only by its requests. A gateway whose catalog is in
+// PostgreSQL asks only for the layout, and so cannot be told from a program
+// that uses the library.
+func (r *report) addGateways(roster *Roster, layout *model.Layout) {
+	asked, who := roster.catalogAsked, "a gateway of an older release"
 	if layout.HasExternalCatalog() {
-		asked, who = roll.layoutAsked, "a gateway or a program of an older release"
+		asked, who = roster.layoutAsked, "a gateway or a program of an older release"
 	}
-	switch quiet, watched := time.Since(asked), time.Since(roll.began); {
+	switch quiet, watched := time.Since(asked), time.Since(roster.began); {
 	case quiet < GatewayQuiet:
 		r.Delays = append(r.Delays, fmt.Sprintf("%s was heard %v ago, and none must be for %v", who, quiet.Round(time.Second), GatewayQuiet))
-	case !roll.watches || watched < GatewayQuiet:
+	case !roster.watches || watched < GatewayQuiet:
 		r.Delays = append(r.Delays, fmt.Sprintf("the leader is new, and listens for gateways of an older release for its first %v", GatewayQuiet))
 	}
 }

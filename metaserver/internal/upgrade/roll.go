@@ -1,5 +1,7 @@
 // Package upgrade decides when the cluster's format may rise: once every server
-// that has a part in the cluster is known to read the newest one. It does no I/O.
+// in the cluster is known to read the newest format. It does no I/O. roster.go
+// records which release each server runs, and report.go says what is in the
+// way.
 package upgrade
 
 import (
@@ -13,19 +15,22 @@ import (
 )
 
 const (
-	// presentFor is how long a server counts as running after it was last heard. Each speaks every second.
+	// presentFor is how long a server counts as running after it was last heard.
+	// Servers announce themselves every second.
 	presentFor = 4 * time.Second
 	// GatewayQuiet is how long no older gateway must have been heard. Gateways are not
 	// members, so silence is the only sign that the last one has gone.
 	GatewayQuiet = 3 * time.Minute
 )
 
-// A Roll is what one leadership has heard of the servers' releases. It is safe for concurrent use.
-type Roll struct {
+// A Roster records which release each server runs, as heard since this server
+// became leader. It is safe for concurrent use.
+type Roster struct {
 	mu      sync.Mutex
 	servers map[model.RunID]heard[wire.Server]
 	disks   map[tlt.DiskID]heard[model.Format]
-	// began is when this leadership began to watch, or zero if no gateway had ever run by then.
+	// began is when this leader began to listen for older gateways. It stays zero
+	// if no gateway had ever run by then, since there is then none to wait for.
 	began   time.Time
 	watches bool
 	// These are when a process of the first release last asked for the catalog, and for the layout.
@@ -39,13 +44,14 @@ type heard[T any] struct {
 
 func (h heard[T]) present() bool { return time.Since(h.at) < presentFor }
 
-// NewRoll returns the roll of a new leadership.
-func NewRoll() *Roll {
-	return &Roll{servers: map[model.RunID]heard[wire.Server]{}, disks: map[tlt.DiskID]heard[model.Format]{}}
+// NewRoster returns an empty roster, for a new leader.
+func NewRoster() *Roster {
+	return &Roster{servers: map[model.RunID]heard[wire.Server]{}, disks: map[tlt.DiskID]heard[model.Format]{}}
 }
 
-// Watch must be shown the leadership's first layout, before that is changed.
-func (r *Roll) Watch(layout *model.Layout) {
+// Watch starts the wait for older gateways. Call it with the first layout that
+// the leader reads, before changing that layout.
+func (r *Roster) Watch(layout *model.Layout) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.watches && layout.Catalog != (model.CatalogID{}) {
@@ -55,7 +61,7 @@ func (r *Roll) Watch(layout *model.Layout) {
 }
 
 // NoteServer takes a server's announcement.
-func (r *Roll) NoteServer(server wire.Server) {
+func (r *Roster) NoteServer(server wire.Server) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if _, known := r.servers[server.Run]; !known {
@@ -66,15 +72,16 @@ func (r *Roll) NoteServer(server wire.Server) {
 	r.servers[server.Run] = heard[wire.Server]{server, time.Now()}
 }
 
-// NoteDisk takes the format from a heartbeat.
-func (r *Roll) NoteDisk(disk tlt.DiskID, format model.Format) {
+// NoteDisk records the newest format that a disk's server reads.
+func (r *Roster) NoteDisk(disk tlt.DiskID, format model.Format) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.disks[disk] = heard[model.Format]{max(format, model.Format1), time.Now()}
 }
 
-// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
-func (r *Roll) NoteOlderClient(forCatalog bool) {
+// NoteOlderClient records a request from a process of the first release: for
+// the catalog if forCatalog is set, and otherwise for the layout.
+func (r *Roster) NoteOlderClient(forCatalog bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if forCatalog {

@@ -13,13 +13,13 @@ import (
 
 // A cluster has a metaserver at m, a disk at d, and one that was given up.
 type cluster struct {
-	*Roll
+	*Roster
 	layout *model.Layout
 	voters []Voter
 }
 
 func newCluster(catalog model.CatalogID) *cluster {
-	c := &cluster{Roll: NewRoll(), voters: []Voter{{Address: "m"}}, layout: &model.Layout{
+	c := &cluster{Roster: NewRoster(), voters: []Voter{{Address: "m"}}, layout: &model.Layout{
 		Catalog: catalog, Tables: []*tlt.Table{{ID: tlt.Hot}},
 		Disks: []model.Member{{Disk: tlt.Disk{ID: 1}, Address: "d"}, {Disk: tlt.Disk{ID: 2}, Address: "gone", Phase: model.Lost}},
 	}}
