@@ -47,7 +47,8 @@ func (s *diskServer) copyTract(ctx context.Context, info model.TractInfo, option
 	}
 	err = search{diskServer: s}.find(ctx, info, store)
 	if !errors.Is(err, errSilent) && (isBadCopy(err) || errors.Is(err, errTooFewShards)) {
-		if former := s.formerHolders(ctx, info.ID); len(former) > 0 {
+		former := s.formerHolders(ctx, info.ID)
+		if len(former) > 0 {
 			err = search{s, former}.find(ctx, info, store)
 		}
 	}

@@ -101,7 +101,8 @@ func (s *diskServer) start(ctx context.Context, layout *model.Layout) error {
 		return err
 	}
 	var ok bool
-	if s.detach, ok = s.config.Cluster.Attach(s.id, s); !ok {
+	s.detach, ok = s.config.Cluster.Attach(s.id, s)
+	if !ok {
 		return fmt.Errorf("it is a copy of disk %s, which is open already", s.id)
 	}
 	// Disks join in the order of their first heartbeats.

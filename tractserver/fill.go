@@ -195,9 +195,11 @@ func (f *filler) run(ctx context.Context) {
 			f.repair.left.Store(0)
 			f.rebalance.left.Store(0)
 			pause = minFillPause
-		} else if rest, err := f.round(ctx, layout, fills, maxPlanned); err == nil {
-			continue
 		} else {
+			rest, err := f.round(ctx, layout, fills, maxPlanned)
+			if err == nil {
+				continue
+			}
 			if pause == maxFillPause && ctx.Err() == nil {
 				f.log.Warn("some rows cannot be filled yet", zap.Error(err))
 			}

@@ -29,7 +29,7 @@ type round struct {
 	layout *adopted
 	fills  []*fill
 	plan   *plan
-	// checked is the latest layout for which overtaken returned false.
+	// checked is the latest layout for which needsReplan returned false.
 	checked *adopted
 
 	// full is set when the disk has no space, and ends the round.
@@ -137,7 +137,8 @@ func (r *round) copyAll(ctx context.Context) {
 				fill.fail(err)
 				break
 			}
-			if r.full.Load() || r.needsReplan() || !r.pacer.start(ctx, &copies, tract.Length, func() { r.copy(ctx, fill, tract) }) {
+			started := !r.full.Load() && !r.needsReplan() && r.pacer.start(ctx, &copies, tract.Length, func() { r.copy(ctx, fill, tract) })
+			if !started {
 				copies.Wait()
 				return
 			}

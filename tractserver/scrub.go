@@ -75,7 +75,8 @@ func (s *diskServer) scrub(ctx context.Context) {
 			if !s.keeps(tract.ID) {
 				continue
 			}
-			if err := s.scrubTract(ctx, tract); ctx.Err() != nil {
+			err := s.scrubTract(ctx, tract)
+			if ctx.Err() != nil {
 				return
 			} else if err != nil {
 				s.log.Warn("the scrub cannot repair a tract yet", zap.Stringer("tract", tract.ID), zap.Error(err))

@@ -31,14 +31,14 @@ func (g *logGrowth) reached() bool {
 }
 
 func (s *Store) compactWhenDue() {
-	logGrowth := s.machine.logGrowth
+	growth := s.machine.logGrowth
 	for {
 		select {
 		case <-s.ctx.Done():
 			return
-		case <-logGrowth.due:
+		case <-growth.due:
 		}
-		if !logGrowth.reached() {
+		if !growth.reached() {
 			continue
 		}
 		err := s.compactLog()

@@ -104,7 +104,8 @@ func (c *cursor) page(r kv.Range) (kv.Page, error) {
 		if err != nil {
 			return kv.Page{}, err
 		}
-		if !builder.add(c.Key()[1:], value, revision) {
+		added := builder.add(c.Key()[1:], value, revision)
+		if !added {
 			return kv.Page{Entries: builder.entries, More: true}, nil
 		}
 	}

@@ -65,7 +65,8 @@ func (s *Store) forwardRequests(neverVoted bool) {
 		select {
 		case call = <-s.transport.heartbeats:
 		case call = <-arrivals:
-			if s.intercept(call, neverVoted) {
+			answered := s.intercept(call, neverVoted)
+			if answered {
 				continue
 			}
 		case <-s.ctx.Done():

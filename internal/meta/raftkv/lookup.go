@@ -11,7 +11,8 @@ func (m *machine) read(query kv.Query) (kv.Result, error) {
 		return kv.Result{}, err
 	}
 	if cacheable(query) {
-		if result, answered, err := m.readCached(query, true); answered {
+		result, answered, err := m.readCached(query, true)
+		if answered {
 			return result, err
 		}
 	}

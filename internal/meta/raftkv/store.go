@@ -35,12 +35,12 @@ type Store struct {
 	contact   contact
 	dumps     dumps
 	readers   readers
-	// compacting is held during a compaction. It guards stretches, the parts of the
+	// compacting is held during a compaction. It guards segments, the parts of the
 	// log that earlier compactions have spared.
 	compacting sync.Mutex
 	segments   []logSegment
 
-	// The watchdog reads vitals, and sets stalled (the disk hangs) and condition.
+	// The watchdog reads diskHealth, and sets stalled (the disk hangs) and condition.
 	diskHealth *diskHealth
 	stalled    atomic.Bool
 	condition  atomic.Pointer[condition]

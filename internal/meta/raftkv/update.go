@@ -34,8 +34,8 @@ type update struct {
 type counter struct{ stored, amount int64 }
 
 func (u *update) run(txn *kv.Txn) error {
-	if callResult, settled := u.outcomeWindow.lookUp(txn); settled {
-		u.results = append(u.results, callResult)
+	if earlier, settled := u.outcomeWindow.lookUp(txn); settled {
+		u.results = append(u.results, earlier)
 		return nil
 	}
 	holds, err := u.holds(txn)
@@ -43,7 +43,8 @@ func (u *update) run(txn *kv.Txn) error {
 		return err
 	}
 	result := outcome{id: txn.ID, conflict: !holds}
-	if u.outcomeWindow.push(result) {
+	recordExpired := u.outcomeWindow.push(result)
+	if recordExpired {
 		if err := u.batch.Delete(outcomeKey(u.outcomeWindow.floor), nil); err != nil {
 			return err
 		}

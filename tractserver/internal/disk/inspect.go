@@ -42,16 +42,16 @@ func Inspect(ctx context.Context, path string, opts Options) (Contents, error) {
 
 // visit runs work on a device that is not opened as a disk, and gives up if that hangs.
 func visit(ctx context.Context, opts Options, open func() (*device.File, error), work func(device.Device, device.Info) error) error {
-	monitoredDevice := newMonitoredDevice(opts)
-	_, err := monitoredDevice.supervise(ctx, func() error {
-		if err := monitoredDevice.attach(func() (device.Device, error) { return open() }); err != nil {
+	dev := newMonitoredDevice(opts)
+	_, err := dev.supervise(ctx, func() error {
+		if err := dev.attach(func() (device.Device, error) { return open() }); err != nil {
 			return missingIfAbsent(err)
 		}
-		info, err := monitoredDevice.Info()
+		info, err := dev.Info()
 		if err == nil {
-			err = work(monitoredDevice, info)
+			err = work(dev, info)
 		}
-		return errors.Join(err, monitoredDevice.Close())
+		return errors.Join(err, dev.Close())
 	})
 	return err
 }

@@ -137,18 +137,18 @@ func errTooSmall(sizeBytes int64) error {
 func openWith(ctx context.Context, opts Options, tuning tuning, openDevice func() (device.Device, error)) (*Disk, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	monitoredDevice := newMonitoredDevice(opts)
+	dev := newMonitoredDevice(opts)
 	d := &Disk{
-		logger: monitoredDevice.logger, tuning: tuning, device: monitoredDevice, pins: map[int64]pin{},
+		logger: dev.logger, tuning: tuning, device: dev, pins: map[int64]pin{},
 		freed: make(chan struct{}, 1), asked: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
 	opened := false
-	abandoned, err := monitoredDevice.supervise(ctx, func() error {
-		if err := monitoredDevice.attach(openDevice); err != nil {
+	abandoned, err := dev.supervise(ctx, func() error {
+		if err := dev.attach(openDevice); err != nil {
 			return err
 		}
 		if err := d.start(ctx, opts); err != nil {
-			return errors.Join(err, monitoredDevice.Close())
+			return errors.Join(err, dev.Close())
 		}
 		opened = true
 		return nil

@@ -71,10 +71,10 @@ func (d *Disk) WriteContext(ctx context.Context, t *model.Tract, opts WriteOptio
 
 // allocate waits for the file system only if a file has to grow.
 func (d *Disk) allocate(ctx context.Context, blocks int64, priority space.Priority) ([]format.Extent, error) {
-	if extents, ok := d.space.TryAllocate(blocks, priority); ok {
+	extents, ok := d.space.TryAllocate(blocks, priority)
+	if ok {
 		return extents, nil
 	}
-	var extents []format.Extent
 	abandoned, err := d.device.writes.run(ctx, 0, func() (err error) {
 		extents, err = d.space.Allocate(blocks, priority)
 		return err

@@ -120,7 +120,8 @@ func Capacity(info device.Info, limits Limits) int64 {
 
 // Allocate returns so many blocks, in as few extents as it easily can.
 func (a *Allocator) Allocate(blocks int64, priority Priority) ([]format.Extent, error) {
-	if extents, ok := a.TryAllocate(blocks, priority); ok {
+	extents, ok := a.TryAllocate(blocks, priority)
+	if ok {
 		return extents, nil
 	}
 	if a.isFile {

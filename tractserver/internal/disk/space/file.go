@@ -38,7 +38,8 @@ func (a *Allocator) growAndTake(blocks int64, priority Priority) ([]format.Exten
 	a.refresh()
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if extents := a.takeLocked(blocks, priority, false); extents != nil {
+	extents := a.takeLocked(blocks, priority, false)
+	if extents != nil {
 		return extents, nil
 	}
 	// The file system may refuse a whole step, and still have enough.
@@ -49,7 +50,8 @@ func (a *Allocator) growAndTake(blocks int64, priority Priority) ([]format.Exten
 		if err := a.grow(blocks, step, priority); err != nil && !errors.Is(err, base.ErrFull) {
 			return nil, err
 		}
-		if extents := a.takeLocked(blocks, priority, true); extents != nil {
+		extents := a.takeLocked(blocks, priority, true)
+		if extents != nil {
 			return extents, nil
 		}
 	}
@@ -104,7 +106,8 @@ func (a *Allocator) StartTrimPeriod() {
 // a disk that writes as fast as it deletes reuses its blocks and punches none.
 func (a *Allocator) Trim() error {
 	for a.isFile {
-		if more, err := a.trimOne(); !more {
+		more, err := a.trimOne()
+		if !more {
 			return err
 		}
 	}
