@@ -60,8 +60,8 @@ func BenchmarkGateway(b *testing.B) {
 	b.Run("list-1000", func(b *testing.B) { replay(b, f, "GET", "/photos?list-type=2&prefix=many%2F", "") })
 
 	// These pass through a key's policy, and a bucket's policy that has a condition.
-	f.setPolicy(allow("bob", "GetObject PutObject", "*", when("StringEquals", "aws:username", "bob")))
 	f.account("bob")
+	f.setPolicy(allow("bob", "GetObject PutObject", "*", when("StringEquals", "aws:username", "bob")))
 	limited := f.issue("bob", accounts.Limits{Bucket: bucket})
 	b.Run("get-4k-by-policy", func(b *testing.B) { replay(b, limited, "GET", "/photos/small", "") })
 	b.Run("put-4k-by-policy", func(b *testing.B) { replay(b, limited, "PUT", "/photos/written", noise(2, 4<<10)) })
