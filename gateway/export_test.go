@@ -48,23 +48,24 @@ func (s *Server) OccupyResizer(ctx context.Context) (release func()) {
 	return func() { close(gate); workers.Wait() }
 }
 
-// BreakOperation makes an operation's handler panic.
-func (s *Server) BreakOperation(name, message string) {
-	for _, row := range s.router.rows {
-		if row.name == name {
-			row.handle = func(*Server, *call) error { panic(message) }
+func (s *Server) routeNamed(name string) *route {
+	for _, rows := range s.router {
+		for _, row := range rows {
+			if row.name == name {
+				return row
+			}
 		}
 	}
+	panic("no route is named " + name)
+}
+
+// BreakOperation makes an operation's handler panic.
+func (s *Server) BreakOperation(name, message string) {
+	s.routeNamed(name).handle = func(*Server, *call) error { panic(message) }
 }
 
 // ForgetRule makes an operation one that was added with no rule.
-func (s *Server) ForgetRule(name string) {
-	for _, row := range s.router.rows {
-		if row.name == name {
-			row.rule = accessRule{}
-		}
-	}
-}
+func (s *Server) ForgetRule(name string) { s.routeNamed(name).rule = accessRule{} }
 
 // A Sample is a request that selects an operation.
 type Sample struct {
