@@ -9,9 +9,9 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// parsedDocument returns a bucket's document as parse makes it, or nil if there is
-// none. The bucket's record, which every request reads, has the document's id. So
-// what was parsed before is used only if it is still the bucket's.
+// parsedDocument returns a bucket's document, parsed, or nil if there is none. Results
+// are cached by the document's id, which changes with every write and is in the bucket's
+// record. Every request reads that record, so no request sees a stale document.
 func parsedDocument[Parsed any](
 	ctx context.Context, s *Server, bucket *catalog.Bucket, kind catalog.DocumentKind, parse func([]byte) (*Parsed, error),
 ) (*Parsed, error) {
@@ -28,7 +28,7 @@ func parsedDocument[Parsed any](
 	}
 	parsed, err := parse(document.Text)
 	if err != nil {
-		// Its code would blame the client, so only its text is kept.
+		// Not wrapped: the parser's S3 code would blame the client for a stored document.
 		return nil, fmt.Errorf("document %d of bucket %s: %s", kind, bucket.Name, err.Error())
 	}
 	s.parsed.Put(document.ID, parsed, len(document.Text))
@@ -41,12 +41,17 @@ func parseStoredXML[Parsed any](text []byte) (*Parsed, error) {
 	return parsed, s3xml.Decode(text, parsed)
 }
 
-// storeXML makes a setting the bucket's document, and answers the request.
+// storeXML is storeDocument for a struct, which is written as XML under that root element.
 func (s *Server) storeXML(c *call, kind catalog.DocumentKind, root string, setting any, status int) error {
 	text, err := s3xml.Marshal(root, setting)
 	if err != nil {
 		return err
 	}
+	return s.storeDocument(c, kind, text, status)
+}
+
+// storeDocument replaces a document of the bucket, or removes it if text is nil, and answers the request.
+func (s *Server) storeDocument(c *call, kind catalog.DocumentKind, text []byte, status int) error {
 	if err := s.catalog.SetDocument(c.ctx, c.bucket, kind, text, nil); err != nil {
 		return err
 	}
@@ -54,14 +59,14 @@ func (s *Server) storeXML(c *call, kind catalog.DocumentKind, root string, setti
 }
 
 // getDocument returns a handler that answers with a document as it is stored.
-func getDocument(kind catalog.DocumentKind, contentType string, unset errorCode, what string) handler {
+func getDocument(kind catalog.DocumentKind, contentType string, notFound errorCode, what string) handler {
 	return func(s *Server, c *call) error {
 		document, err := s.catalog.Document(c.ctx, c.bucket, kind)
 		if err != nil {
 			return err
 		}
 		if document.Text == nil {
-			return unset.errorf("The bucket has no %s.", what)
+			return notFound.errorf("The bucket has no %s.", what)
 		}
 		if err := c.hold(len(document.Text)); err != nil {
 			return err
@@ -70,16 +75,22 @@ func getDocument(kind catalog.DocumentKind, contentType string, unset errorCode,
 	}
 }
 
+// deleteDocument returns the DELETE handler of a setting that is stored as a document.
 func deleteDocument(kind catalog.DocumentKind) handler {
+	return func(s *Server, c *call) error { return s.storeDocument(c, kind, nil, http.StatusNoContent) }
+}
+
+// clearSetting returns the DELETE handler of a setting that is stored in the bucket's record.
+func clearSetting(reset func(*catalog.Settings)) handler {
 	return func(s *Server, c *call) error {
-		if err := s.catalog.SetDocument(c.ctx, c.bucket, kind, nil, nil); err != nil {
-			return err
-		}
-		return c.reply(http.StatusNoContent)
+		return s.updateSettings(c, http.StatusNoContent, func(settings *catalog.Settings) error {
+			reset(settings)
+			return nil
+		})
 	}
 }
 
-// updateSettings alters the bucket's settings, and answers the request.
+// updateSettings alters the settings in the bucket's record, and answers the request.
 func (s *Server) updateSettings(c *call, status int, alter func(*catalog.Settings) error) error {
 	if err := s.catalog.UpdateBucket(c.ctx, c.bucket, alter); err != nil {
 		return err

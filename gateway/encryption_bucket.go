@@ -81,10 +81,3 @@ func (s *Server) getBucketEncryption(c *call) error {
 	}
 	return c.send(http.StatusOK, xmlType, text)
 }
-
-func (s *Server) deleteBucketEncryption(c *call) error {
-	return s.updateSettings(c, http.StatusNoContent, func(settings *catalog.Settings) error {
-		settings.Encryption = catalog.EncryptionSettings{}
-		return nil
-	})
-}

@@ -7,6 +7,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -39,6 +42,28 @@ func TestEveryOperationIsDocumented(t *testing.T) {
 	for _, row := range routes() {
 		if !bytes.Contains(page, []byte("`"+row.name+"`")) {
 			t.Errorf("docs/reference/s3.md does not mention %s", row.name)
+		}
+	}
+}
+
+func TestPackageDocNamesEveryFileAndNoOther(t *testing.T) {
+	doc, err := os.ReadFile("doc.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	files, err := filepath.Glob("*.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	named := regexp.MustCompile(`\w+\.go\b`).FindAllString(string(doc), -1)
+	for _, file := range files {
+		if file != "doc.go" && !strings.HasSuffix(file, "_test.go") && !slices.Contains(named, file) {
+			t.Errorf("doc.go does not say what %s holds", file)
+		}
+	}
+	for _, file := range named {
+		if !slices.Contains(files, file) {
+			t.Errorf("doc.go names %s, which does not exist", file)
 		}
 	}
 }

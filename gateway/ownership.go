@@ -50,10 +50,3 @@ func (s *Server) getOwnershipControls(c *call) error {
 	document.Close("Rule")
 	return c.replyXML(document)
 }
-
-func (s *Server) deleteOwnershipControls(c *call) error {
-	return s.updateSettings(c, http.StatusNoContent, func(settings *catalog.Settings) error {
-		settings.Ownership = ""
-		return nil
-	})
-}

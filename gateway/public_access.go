@@ -40,10 +40,3 @@ func (s *Server) getPublicAccessBlock(c *call) error {
 	document.Bool("RestrictPublicBuckets", block.RestrictPolicy)
 	return c.replyXML(document)
 }
-
-func (s *Server) deletePublicAccessBlock(c *call) error {
-	return s.updateSettings(c, http.StatusNoContent, func(settings *catalog.Settings) error {
-		settings.PublicAccess = nil
-		return nil
-	})
-}

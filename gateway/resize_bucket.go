@@ -17,10 +17,7 @@ func (s *Server) putBucketResize(c *call) error {
 	if err != nil {
 		return invalidArgument.errorf("The configuration is not valid: %v.", err)
 	}
-	if err := s.catalog.SetDocument(c.ctx, c.bucket, catalog.ResizeDocument, text, nil); err != nil {
-		return err
-	}
-	return c.reply(http.StatusOK)
+	return s.storeDocument(c, catalog.ResizeDocument, text, http.StatusOK)
 }
 
 func resizeParameters() [4]string { return [...]string{"width", "height", "fit", "format"} }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/identity/access"
-	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
 type handler func(*Server, *call) error
@@ -40,7 +39,9 @@ const get, head, put, post, remove = http.MethodGet, http.MethodHead, http.Metho
 // routes lists every operation. The first match wins, so a plain operation
 // comes after those that add a subresource to it.
 func routes() []route {
-	return slices.Concat(versionRoutes(), objectRoutes(), settingRoutes(), unsetRoutes(), bucketRoutes())
+	return slices.Concat(
+		versionRoutes(), objectRoutes(), bucketACLRoutes(),
+		settingRoutes(bucketSettings()), settingRoutes(unimplementedSettings()), unimplementedListRoutes(), bucketRoutes())
 }
 
 // versionRoutes are the subresources of one version.
@@ -103,62 +104,22 @@ func objectRoutes() []route {
 	return table
 }
 
-func setting(method, name, subresource string, action access.Action, handle handler) route {
+func bucketRoute(method, name, subresource string, action access.Action, handle handler) route {
 	return route{name: name, method: method, level: bucketLevel, subresource: subresource, rule: onBucket(action), handle: handle}
 }
 
-func settingRoutes() []route {
-	putACL := setting(put, "PutBucketAcl", "acl", s3Action("PutBucketAcl", access.WriteACL), (*Server).putBucketACL)
+func bucketACLRoutes() []route {
+	putACL := bucketRoute(put, "PutBucketAcl", "acl", s3Action("PutBucketAcl", access.WriteACL), (*Server).putBucketACL)
 	putACL.takes = anACL
 	return []route{
 		putACL,
-		setting(get, "GetBucketAcl", "acl", s3Action("GetBucketAcl", access.ReadACL), (*Server).getBucketACL),
-		setting(get, "GetBucketLocation", "location", ownerAction("GetBucketLocation"), (*Server).getBucketLocation),
-
-		setting(get, "GetBucketPolicy", "policy", ownerAction("GetBucketPolicy"), getDocument(catalog.PolicyDocument, "application/json", noSuchPolicy, "policy")),
-		setting(put, "PutBucketPolicy", "policy", ownerAction("PutBucketPolicy"), (*Server).putBucketPolicy),
-		setting(remove, "DeleteBucketPolicy", "policy", ownerAction("DeleteBucketPolicy"), deleteDocument(catalog.PolicyDocument)),
-		setting(get, "GetBucketPolicyStatus", "policyStatus", ownerAction("GetBucketPolicyStatus"), (*Server).getBucketPolicyStatus),
-
-		setting(get, "GetPublicAccessBlock", "publicAccessBlock", ownerAction("GetBucketPublicAccessBlock"), (*Server).getPublicAccessBlock),
-		setting(put, "PutPublicAccessBlock", "publicAccessBlock", ownerAction("PutBucketPublicAccessBlock"), (*Server).putPublicAccessBlock),
-		setting(remove, "DeletePublicAccessBlock", "publicAccessBlock", ownerAction("PutBucketPublicAccessBlock"), (*Server).deletePublicAccessBlock),
-
-		setting(get, "GetBucketOwnershipControls", "ownershipControls", ownerAction("GetBucketOwnershipControls"), (*Server).getOwnershipControls),
-		setting(put, "PutBucketOwnershipControls", "ownershipControls", ownerAction("PutBucketOwnershipControls"), (*Server).putOwnershipControls),
-		setting(remove, "DeleteBucketOwnershipControls", "ownershipControls", ownerAction("PutBucketOwnershipControls"), (*Server).deleteOwnershipControls),
-
-		setting(get, "GetBucketVersioning", "versioning", ownerAction("GetBucketVersioning"), (*Server).getBucketVersioning),
-		setting(put, "PutBucketVersioning", "versioning", ownerAction("PutBucketVersioning"), (*Server).putBucketVersioning),
-
-		setting(get, "GetObjectLockConfiguration", "object-lock", ownerAction("GetBucketObjectLockConfiguration"), (*Server).getLockConfiguration),
-		setting(put, "PutObjectLockConfiguration", "object-lock", ownerAction("PutBucketObjectLockConfiguration"), (*Server).putLockConfiguration),
-
-		setting(get, "GetBucketEncryption", "encryption", ownerAction("GetEncryptionConfiguration"), (*Server).getBucketEncryption),
-		setting(put, "PutBucketEncryption", "encryption", ownerAction("PutEncryptionConfiguration"), (*Server).putBucketEncryption),
-		setting(remove, "DeleteBucketEncryption", "encryption", ownerAction("PutEncryptionConfiguration"), (*Server).deleteBucketEncryption),
-
-		setting(get, "GetBucketLifecycleConfiguration", "lifecycle", ownerAction("GetLifecycleConfiguration"), (*Server).getBucketLifecycle),
-		setting(put, "PutBucketLifecycleConfiguration", "lifecycle", ownerAction("PutLifecycleConfiguration"), (*Server).putBucketLifecycle),
-		setting(remove, "DeleteBucketLifecycle", "lifecycle", ownerAction("PutLifecycleConfiguration"), deleteDocument(catalog.LifecycleDocument)),
-
-		setting(get, "GetBucketCors", "cors", ownerAction("GetBucketCORS"), getDocument(catalog.CORSDocument, xmlType, noSuchCORS, "CORS rules")),
-		setting(put, "PutBucketCors", "cors", ownerAction("PutBucketCORS"), (*Server).putBucketCORS),
-		setting(remove, "DeleteBucketCors", "cors", ownerAction("PutBucketCORS"), deleteDocument(catalog.CORSDocument)),
-
-		setting(get, "GetBucketTagging", "tagging", ownerAction("GetBucketTagging"), getDocument(catalog.TagsDocument, xmlType, noSuchTagSet, "tags")),
-		setting(put, "PutBucketTagging", "tagging", ownerAction("PutBucketTagging"), (*Server).putBucketTagging),
-		setting(remove, "DeleteBucketTagging", "tagging", ownerAction("PutBucketTagging"), deleteDocument(catalog.TagsDocument)),
-
-		setting(get, "GetBucketResize", "resize", ownerAction("GetResizeConfiguration"), getDocument(catalog.ResizeDocument, xmlType, noSuchConfiguration, "sizes for images")),
-		setting(put, "PutBucketResize", "resize", ownerAction("PutResizeConfiguration"), (*Server).putBucketResize),
-		setting(remove, "DeleteBucketResize", "resize", ownerAction("PutResizeConfiguration"), deleteDocument(catalog.ResizeDocument)),
+		bucketRoute(get, "GetBucketAcl", "acl", s3Action("GetBucketAcl", access.ReadACL), (*Server).getBucketACL),
 	}
 }
 
 func bucketRoutes() []route {
 	listing := func(name, subresource, action string, handle handler, parameters ...string) route {
-		row := setting(get, name, subresource, s3Action(action, access.Read), handle)
+		row := bucketRoute(get, name, subresource, s3Action(action, access.Read), handle)
 		row.parameters = slices.Concat(parameters, []string{"prefix", "delimiter", "encoding-type"})
 		return row
 	}
@@ -168,12 +129,12 @@ func bucketRoutes() []route {
 		listing("ListObjectsV2", "list-type", "ListBucket", (*Server).listObjectsV2, "max-keys", "continuation-token", "start-after", "fetch-owner"),
 		listing("ListObjects", "", "ListBucket", (*Server).listObjects, "max-keys", "marker"),
 
-		setting(head, "HeadBucket", "", s3Action("ListBucket", access.Read), (*Server).headBucket),
-		setting(remove, "DeleteBucket", "", ownerAction("DeleteBucket"), (*Server).deleteBucket),
+		bucketRoute(head, "HeadBucket", "", s3Action("ListBucket", access.Read), (*Server).headBucket),
+		bucketRoute(remove, "DeleteBucket", "", ownerAction("DeleteBucket"), (*Server).deleteBucket),
 		{name: "DeleteObjects", method: post, level: bucketLevel, subresource: "delete",
 			rule: accessRule{batchScope, deleteAction()}, handle: (*Server).deleteObjects},
 		{name: "PreflightBucket", method: http.MethodOptions, level: bucketLevel, rule: accessRule{scope: preflightScope}, handle: (*Server).preflight},
-		{name: "CreateBucket", method: put, level: bucketLevel, takes: anACL | bucketSettings,
+		{name: "CreateBucket", method: put, level: bucketLevel, takes: anACL | newBucketSettings,
 			rule: accessRule{accountScope, s3Action("CreateBucket", 0)}, handle: (*Server).createBucket},
 		{name: "ListBuckets", method: get, level: serviceLevel, parameters: []string{"prefix", "max-buckets", "continuation-token", "bucket-region"},
 			rule: accessRule{accountScope, s3Action("ListAllMyBuckets", 0)}, handle: (*Server).listBuckets},

@@ -1,9 +1,3 @@
-// Package gateway serves S3 over HTTP.
-//
-// Every request takes one path: its signature is verified, a row of the route
-// table is chosen, whatever that row does not support is refused, the row's rule
-// decides whether the caller may, and only then does a handler run.
-// A gateway keeps no state, so any number may share a catalog.
 package gateway
 
 import (

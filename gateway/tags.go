@@ -118,7 +118,7 @@ func (s *Server) putBucketTagging(c *call) error {
 		return err
 	}
 	if len(tags) == 0 {
-		return deleteDocument(catalog.TagsDocument)(s, c)
+		return s.storeDocument(c, catalog.TagsDocument, nil, http.StatusNoContent)
 	}
 	return s.storeXML(c, catalog.TagsDocument, "Tagging", tagging{TagSet: &tagSet{tags}}, http.StatusNoContent)
 }

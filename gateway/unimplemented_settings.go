@@ -8,67 +8,75 @@ import (
 	"github.com/flatstore/flatstore/gateway/internal/s3xml"
 )
 
-// Tools such as Terraform read every setting of a bucket, and fail on a 501. So a
-// feature that is not built gives the answer of a bucket that does not use it.
+// Tools such as Terraform read every setting of a bucket, and fail on a 501. So a setting
+// that Flatstore does not implement answers as S3 does for a bucket that does not use it.
 
-// An unsetFeature is such a one. Either its GET fails with a code, or it has a
-// document: root, with at most one element.
-type unsetFeature struct {
-	name, subresource string
-	// getAction and putAction are those of policies.
-	getAction, putAction string
-	code                 errorCode
-	root, element, value string
+func unimplementedSettings() []bucketSetting {
+	logging, notification := emptySetting{root: "BucketLoggingStatus"}, emptySetting{root: "NotificationConfiguration"}
+	accelerate, payment := emptySetting{root: "AccelerateConfiguration"}, emptySetting{"RequestPaymentConfiguration", "Payer", "BucketOwner"}
+	return []bucketSetting{{
+		subresource: "website", name: "BucketWebsite", action: "BucketWebsite", deleteAction: "DeleteBucketWebsite",
+		onGet: getAbsentSetting(noSuchWebsite), onDelete: deleteAbsentSetting,
+	}, {
+		subresource: "replication", name: "BucketReplication", action: "ReplicationConfiguration",
+		onGet: getAbsentSetting(noReplication), onDelete: deleteAbsentSetting,
+	}, {
+		subresource: "logging", name: "BucketLogging", action: "BucketLogging",
+		onGet: logging.get, onPut: logging.put,
+	}, {
+		subresource: "notification", name: "BucketNotificationConfiguration", action: "BucketNotification",
+		onGet: notification.get, onPut: notification.put,
+	}, {
+		subresource: "accelerate", name: "BucketAccelerateConfiguration", action: "AccelerateConfiguration",
+		onGet: accelerate.get, onPut: accelerate.put,
+	}, {
+		subresource: "requestPayment", name: "BucketRequestPayment", action: "BucketRequestPayment",
+		onGet: payment.get, onPut: payment.put,
+	}}
 }
 
-func unsetRoutes() (table []route) {
-	for _, feature := range []unsetFeature{
-		{"BucketWebsite", "website", "GetBucketWebsite", "DeleteBucketWebsite", noSuchWebsite, "", "", ""},
-		{"BucketReplication", "replication", "GetReplicationConfiguration", "PutReplicationConfiguration", noReplication, "", "", ""},
-		{"BucketLogging", "logging", "GetBucketLogging", "PutBucketLogging", "", "BucketLoggingStatus", "", ""},
-		{"BucketNotificationConfiguration", "notification", "GetBucketNotification", "PutBucketNotification", "", "NotificationConfiguration", "", ""},
-		{"BucketAccelerateConfiguration", "accelerate", "GetAccelerateConfiguration", "PutAccelerateConfiguration", "", "AccelerateConfiguration", "", ""},
-		{"BucketRequestPayment", "requestPayment", "GetBucketRequestPayment", "PutBucketRequestPayment", "", "RequestPaymentConfiguration", "Payer", "BucketOwner"},
-	} {
-		table = append(table, setting(http.MethodGet, "Get"+feature.name, feature.subresource, ownerAction(feature.getAction), feature.get))
-		if feature.code != "" {
-			table = append(table, setting(http.MethodDelete, "Delete"+feature.name, feature.subresource, ownerAction(feature.putAction), feature.remove))
-		} else {
-			table = append(table, setting(http.MethodPut, "Put"+feature.name, feature.subresource, ownerAction(feature.putAction), feature.put))
-		}
-	}
-	for _, list := range [][3]string{
+// unimplementedListRoutes serve the settings of which an S3 bucket can have several, each with an id.
+func unimplementedListRoutes() (table []route) {
+	for _, list := range []struct{ subresource, name, root string }{
 		{"analytics", "Analytics", "ListBucketAnalyticsConfigurationResult"},
 		{"inventory", "Inventory", "ListInventoryConfigurationsResult"},
 		{"metrics", "Metrics", "ListMetricsConfigurationsResult"},
 		{"intelligent-tiering", "IntelligentTiering", "ListBucketIntelligentTieringConfigurationsOutput"},
 	} {
-		feature := unsetFeature{subresource: list[0], root: list[2], element: "IsTruncated", value: "false"}
-		row := setting(http.MethodGet, "ListBucket"+list[1]+"Configurations", list[0], ownerAction("Get"+list[1]+"Configuration"), feature.get)
+		handle := func(s *Server, c *call) error {
+			if c.Query.Has("id") {
+				return getAbsentSetting(noSuchConfiguration)(s, c)
+			}
+			return emptySetting{list.root, "IsTruncated", "false"}.get(s, c)
+		}
+		row := bucketRoute(get, "ListBucket"+list.name+"Configurations", list.subresource, ownerAction("Get"+list.name+"Configuration"), handle)
 		row.parameters = []string{"id"}
 		table = append(table, row)
 	}
 	return table
 }
 
-func (f unsetFeature) get(_ *Server, c *call) error {
-	if c.Query.Has("id") {
-		f.code = noSuchConfiguration
+func getAbsentSetting(notFound errorCode) handler {
+	return func(_ *Server, c *call) error {
+		return notFound.errorf("The bucket has no %s configuration.", c.route.subresource)
 	}
-	if f.code != "" {
-		return f.code.errorf("The bucket has no %s configuration.", f.subresource)
-	}
-	document := s3xml.New(f.root)
-	if f.element != "" {
-		document.Text(f.element, f.value)
+}
+
+func deleteAbsentSetting(_ *Server, c *call) error { return c.reply(http.StatusNoContent) }
+
+// An emptySetting is the XML document by which S3 says that a feature is off: a root with at most one element.
+type emptySetting struct{ root, element, value string }
+
+func (e emptySetting) get(_ *Server, c *call) error {
+	document := s3xml.New(e.root)
+	if e.element != "" {
+		document.Text(e.element, e.value)
 	}
 	return c.replyXML(document)
 }
 
-func (unsetFeature) remove(_ *Server, c *call) error { return c.reply(http.StatusNoContent) }
-
-// put accepts only what is so already.
-func (f unsetFeature) put(_ *Server, c *call) error {
+// put accepts only a document that leaves the feature off.
+func (e emptySetting) put(_ *Server, c *call) error {
 	var request struct {
 		XMLName  xml.Name
 		Elements []struct {
@@ -83,12 +91,12 @@ func (f unsetFeature) put(_ *Server, c *call) error {
 	if err := s3xml.Decode(body, &request); err != nil {
 		return err
 	}
-	if request.XMLName.Local != f.root {
-		return malformedXML.errorf("The body must be a %s.", f.root)
+	if request.XMLName.Local != e.root {
+		return malformedXML.errorf("The body must be a %s.", e.root)
 	}
 	for _, element := range request.Elements {
-		if element.XMLName.Local != f.element || strings.TrimSpace(element.Text) != f.value {
-			return notImplemented.errorf("The bucket's %s configuration is not implemented, and cannot be set.", f.subresource)
+		if element.XMLName.Local != e.element || strings.TrimSpace(element.Text) != e.value {
+			return notImplemented.errorf("The bucket's %s configuration is not implemented, and cannot be set.", c.route.subresource)
 		}
 	}
 	return c.reply(http.StatusOK)

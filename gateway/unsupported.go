@@ -19,7 +19,7 @@ const (
 	aSourceKey
 	// labels are tags and a storage class.
 	labels
-	bucketSettings
+	newBucketSettings
 
 	whatObjectHas = anACL | aLock | serverEncryption | aCustomerKey | labels
 	// Some clients repeat with each part all that they said when its upload began.
@@ -35,7 +35,7 @@ var protections = map[string]protection{
 	ownKeyHeaders().algorithm: aCustomerKey, ownKeyHeaders().key: aCustomerKey, ownKeyHeaders().md5: aCustomerKey,
 	sourceKeyHeaders().algorithm: aSourceKey, sourceKeyHeaders().key: aSourceKey, sourceKeyHeaders().md5: aSourceKey,
 	"X-Amz-Tagging": labels, classHeader: labels,
-	"X-Amz-Object-Ownership": bucketSettings, "X-Amz-Bucket-Object-Lock-Enabled": bucketSettings,
+	"X-Amz-Object-Ownership": newBucketSettings, "X-Amz-Bucket-Object-Lock-Enabled": newBucketSettings,
 }
 
 // unbuilt lists the headers that ask for what no route has, by how their names
