@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 )
 
 // An Encoder builds a record.
@@ -86,7 +87,7 @@ func (e *Encoder) Group(field int, fill func()) {
 // A Decoder walks the fields of a record. Call Next, switch on Field, take the
 // value with the method of its type, and check Err at the end.
 type Decoder struct {
-	rest   []byte
+	rest   varint.Reader
 	field  protowire.Number
 	kind   protowire.Type
 	number uint64
@@ -102,29 +103,29 @@ func NewDecoder(record []byte, newest byte) Decoder {
 	case record[0] > newest:
 		return Decoder{err: fmt.Errorf("record of format %d: %w", record[0], base.ErrNewerFormat)}
 	}
-	return Decoder{rest: record[1:]}
+	return Decoder{rest: varint.NewReader(record[1:])}
 }
 
 // Next moves to the next field, and reports whether there is one.
 func (d *Decoder) Next() bool {
-	if d.err != nil || len(d.rest) == 0 {
+	if d.err != nil || d.rest.Len() == 0 {
 		return false
 	}
-	var tagBytes int
-	d.field, d.kind, tagBytes = protowire.ConsumeTag(d.rest)
-	valueBytes := -1
+	d.field, d.kind = protowire.DecodeTag(d.rest.Uint())
 	switch {
-	case tagBytes < 0:
+	case d.field < protowire.MinValidNumber:
+		d.rest.Fail()
 	case d.kind == protowire.VarintType:
-		d.number, valueBytes = protowire.ConsumeVarint(d.rest[tagBytes:])
+		d.number = d.rest.Uint()
 	case d.kind == protowire.BytesType:
-		d.bytes, valueBytes = protowire.ConsumeBytes(d.rest[tagBytes:])
+		d.bytes = d.rest.Bytes()
+	default:
+		d.rest.Fail()
 	}
-	if valueBytes < 0 {
+	if d.rest.Failed() {
 		d.fail("is malformed", base.ErrCorrupt)
 		return false
 	}
-	d.rest = d.rest[tagBytes+valueBytes:]
 	return true
 }
 
@@ -161,7 +162,7 @@ func (d *Decoder) Bytes() []byte {
 		d.fail("is not a byte string", base.ErrCorrupt)
 		return nil
 	}
-	return d.bytes[:len(d.bytes):len(d.bytes)]
+	return d.bytes
 }
 
 // Text returns the current field as a string.
@@ -180,7 +181,7 @@ func (d *Decoder) ID() (id [16]byte) {
 // Group calls visit with the decoder on each field nested in the current one.
 func (d *Decoder) Group(visit func()) {
 	rest := d.rest
-	for d.rest = d.Bytes(); d.Next(); {
+	for d.rest = varint.NewReader(d.Bytes()); d.Next(); {
 		visit()
 	}
 	d.rest = rest

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -30,7 +31,7 @@ func (c *diskClient) call(ctx context.Context, call rpc.Call) (result decoder, d
 	if err != nil {
 		return decoder{}, nil, err
 	}
-	result.data = body
+	result = newDecoder(body)
 	_, err = result.outcome()
 	return result, call.Into[:n], err
 }
@@ -41,14 +42,14 @@ func (c *diskClient) WriteTract(ctx context.Context, tract *model.Tract, options
 		class = rpc.Repair
 	}
 	body := appendSums(appendInfo(newRequest(), tract.TractInfo), tract.Sums)
-	body = appendFlag(appendNumber(body, options.Version), options.Repair)
-	body = appendStamp(appendFlag(body, options.Conditional), options.Base)
+	body = varint.AppendBool(varint.AppendUint(body, options.Version), options.Repair)
+	body = appendStamp(varint.AppendBool(body, options.Conditional), options.Base)
 	_, _, err := c.call(ctx, rpc.Call{Class: class, Method: methodWriteTract, Body: body, Data: tract.Data})
 	return err
 }
 
 func (c *diskClient) ReadTract(ctx context.Context, id model.TractID, offset int, buf []byte) (wire.Reading, error) {
-	body := appendSigned(appendID(newRequest(), id), offset)
+	body := varint.AppendInt(appendID(newRequest(), id), offset)
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadTract, Body: body, Into: buf})
 	if err != nil {
 		return wire.Reading{}, err
@@ -94,7 +95,7 @@ func (c *diskClient) DeleteTracts(ctx context.Context, ids []model.TractID) erro
 }
 
 func (c *diskClient) ListTracts(ctx context.Context, cursor uint32) (wire.TractPage, error) {
-	return c.list(ctx, rpc.Call{Class: rpc.Read, Method: methodListTracts, Body: appendNumber(nil, cursor)})
+	return c.list(ctx, rpc.Call{Class: rpc.Read, Method: methodListTracts, Body: varint.AppendUint(nil, cursor)})
 }
 
 func (c *diskClient) ListRows(ctx context.Context, query *wire.RowQuery) (wire.TractPage, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -21,7 +22,7 @@ import (
 //	state  | sequence | life | live: flag | table | size: signed |
 
 func (c *diskClient) ReadMutable(ctx context.Context, id model.TractID, version tlt.Epoch, offset int, buf []byte) (model.TractInfo, int, []uint32, error) {
-	body := appendSigned(appendNumber(appendID(newRequest(), id), version), offset)
+	body := varint.AppendInt(varint.AppendUint(appendID(newRequest(), id), version), offset)
 	result, data, err := c.call(ctx, rpc.Call{Class: rpc.Read, Method: methodReadMutable, Body: body, Into: buf})
 	if err != nil {
 		return model.TractInfo{}, 0, nil, err
@@ -49,13 +50,13 @@ func (c *diskCall) readMutable(ctx context.Context) error {
 }
 
 func (c *diskClient) FreeTracts(ctx context.Context, ids []model.TractID, life model.Life) error {
-	body := appendNumber(appendList(newRequest(), ids, appendID), life)
+	body := varint.AppendUint(appendList(newRequest(), ids, appendID), life)
 	_, _, err := c.call(ctx, rpc.Call{Class: rpc.Write, Method: methodFreeTracts, Body: body})
 	return err
 }
 
 func (c *diskCall) freeTracts(ctx context.Context) error {
-	ids, life := readList(&c.body, minIDBytes, c.body.id), model.Life(c.body.number())
+	ids, life := readList(&c.body, minIDBytes, c.body.id), model.Life(c.body.Uint())
 	if err := c.body.finish(); err != nil {
 		return err
 	}
@@ -65,7 +66,7 @@ func (c *diskCall) freeTracts(ctx context.Context) error {
 // ApplyBlobOp has a class apart from the reads and writes that the primary waits
 // for. It is sent once, since its caller must know of every attempt.
 func (c *diskClient) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
-	body := appendNumber(appendBlobOp(newRequest(), op), version)
+	body := varint.AppendUint(appendBlobOp(newRequest(), op), version)
 	result, _, err := c.call(ctx, rpc.Call{Class: rpc.Catalog, Method: methodApplyBlobOp, Body: body, Once: true})
 	if err != nil {
 		return wire.BlobResult{}, err
@@ -84,26 +85,26 @@ func (c *diskCall) applyBlobOp(ctx context.Context) error {
 }
 
 func appendBlobOp(buf []byte, op wire.BlobOp) []byte {
-	buf = appendNumber(appendNumber(appendNumber(append(buf, op.Blob[:]...), op.Kind), op.ID), op.Since)
-	return appendSigned(appendNumber(appendNumber(buf, op.Life), op.Table), op.Bytes)
+	buf = varint.AppendUint(varint.AppendUint(varint.AppendUint(append(buf, op.Blob[:]...), op.Kind), op.ID), op.Since)
+	return varint.AppendInt(varint.AppendUint(varint.AppendUint(buf, op.Life), op.Table), op.Bytes)
 }
 
 func (d *decoder) blobOp() (op wire.BlobOp) {
-	copy(op.Blob[:], d.take(uint64(len(op.Blob))))
-	op.Kind, op.ID, op.Since = wire.BlobOpKind(d.atMost(math.MaxUint8)), d.number(), d.number()
-	op.Life, op.Table, op.Bytes = model.Life(d.number()), d.table(), d.signed()
+	copy(op.Blob[:], d.Take(uint64(len(op.Blob))))
+	op.Kind, op.ID, op.Since = wire.BlobOpKind(d.UintAtMost(math.MaxUint8)), d.Uint(), d.Uint()
+	op.Life, op.Table, op.Bytes = model.Life(d.Uint()), d.table(), d.Int()
 	return op
 }
 
 func appendBlobResult(buf []byte, result wire.BlobResult) []byte {
 	state := result.State
-	buf = appendNumber(appendNumber(appendNumber(buf, result.Verdict), result.Value), state.Sequence)
-	return appendSigned(appendNumber(appendFlag(appendNumber(buf, state.Life), state.Live), state.Table), state.Size)
+	buf = varint.AppendUint(varint.AppendUint(varint.AppendUint(buf, result.Verdict), result.Value), state.Sequence)
+	return varint.AppendInt(varint.AppendUint(varint.AppendBool(varint.AppendUint(buf, state.Life), state.Live), state.Table), state.Size)
 }
 
 func (d *decoder) blobResult() wire.BlobResult {
 	return wire.BlobResult{
-		Verdict: wire.Verdict(d.atMost(math.MaxUint8)), Value: d.number(),
-		State: wire.BlobState{Sequence: d.number(), Life: model.Life(d.number()), Live: d.flag(), Table: d.table(), Size: d.signed()},
+		Verdict: wire.Verdict(d.UintAtMost(math.MaxUint8)), Value: d.Uint(),
+		State: wire.BlobState{Sequence: d.Uint(), Life: model.Life(d.Uint()), Live: d.Bool(), Table: d.table(), Size: d.Int()},
 	}
 }

@@ -31,7 +31,7 @@ type diskCall struct {
 }
 
 func newDiskCall(disk wire.Disk, request *rpc.Request) diskCall {
-	return diskCall{disk: disk, request: request, body: decoder{data: request.Body}, reply: rpc.Reply{Body: appendOutcome(request.Scratch, nil, nil)}}
+	return diskCall{disk: disk, request: request, body: newDecoder(request.Body), reply: rpc.Reply{Body: appendOutcome(request.Scratch, nil, nil)}}
 }
 
 func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.Reply, error) {
@@ -82,7 +82,7 @@ func unknownMethod(method rpc.Method) error {
 // writeTract leaves the checking of the data to the disk, which trusts no caller.
 func (c *diskCall) writeTract(ctx context.Context) error {
 	tract := &model.Tract{TractInfo: c.body.info(), Sums: c.body.sums(), Data: [][]byte{c.request.Data}}
-	options := wire.WriteOptions{Version: c.body.epoch(), Repair: c.body.flag(), Conditional: c.body.flag(), Base: c.body.stamp()}
+	options := wire.WriteOptions{Version: c.body.epoch(), Repair: c.body.Bool(), Conditional: c.body.Bool(), Base: c.body.stamp()}
 	if err := c.body.finish(); err != nil {
 		return err
 	}

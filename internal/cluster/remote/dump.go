@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 )
@@ -30,24 +31,24 @@ func (l *Leader) DumpPage(ctx context.Context, cursor []byte) (records []kv.Reco
 }
 
 func (c *metaClient) DumpPage(ctx context.Context, cursor []byte) ([]kv.Record, []byte, error) {
-	reply, err := c.call(ctx, rpc.Catalog, methodDumpPage, appendString(c.newRequest(), cursor))
+	reply, err := c.call(ctx, rpc.Catalog, methodDumpPage, varint.AppendBytes(c.newRequest(), cursor))
 	if err != nil {
 		return nil, nil, err
 	}
 	records := readList(&reply, minRecordBytes, func() kv.Record {
-		return kv.Record{Key: reply.bytes(), Value: reply.bytes(), Counter: reply.flag(), Amount: reply.signed()}
+		return kv.Record{Key: reply.bytesOrNil(), Value: reply.bytesOrNil(), Counter: reply.Bool(), Amount: reply.Int()}
 	})
-	return records, reply.bytes(), reply.finish()
+	return records, reply.bytesOrNil(), reply.finish()
 }
 
 func (c *metaCall) dumpPage(ctx context.Context) error {
-	cursor := c.body.bytes()
+	cursor := c.body.bytesOrNil()
 	if err := c.body.finish(); err != nil {
 		return err
 	}
 	records, next, err := c.local.DumpPage(ctx, cursor)
-	c.reply = appendString(appendList(c.reply, records, func(buf []byte, r kv.Record) []byte {
-		return appendSigned(appendFlag(appendString(appendString(buf, r.Key), r.Value), r.Counter), r.Amount)
+	c.reply = varint.AppendBytes(appendList(c.reply, records, func(buf []byte, r kv.Record) []byte {
+		return varint.AppendInt(varint.AppendBool(varint.AppendBytes(varint.AppendBytes(buf, r.Key), r.Value), r.Counter), r.Amount)
 	}), next)
 	return err
 }

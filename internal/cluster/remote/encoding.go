@@ -1,38 +1,19 @@
 package remote
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
+
+	"github.com/flatstore/flatstore/internal/base/varint"
 )
 
-// In messages, a number is a varint, a signed number is a zigzag varint, a string
-// is its length and then its bytes, and a list opens with the number of its items.
+// Messages are made of package varint's values. A list opens with the number of its items.
 
 var errMalformed = errors.New("a message is malformed or cut short")
 
-func appendNumber[T ~uint8 | ~uint16 | ~uint32 | ~uint64](buf []byte, number T) []byte {
-	return binary.AppendUvarint(buf, uint64(number))
-}
-
-func appendSigned[T ~int | ~int32 | ~int64](buf []byte, number T) []byte {
-	return binary.AppendVarint(buf, int64(number))
-}
-
-func appendFlag(buf []byte, flag bool) []byte {
-	if flag {
-		return append(buf, 1)
-	}
-	return append(buf, 0)
-}
-
-func appendString[T ~string | ~[]byte](buf []byte, s T) []byte {
-	return append(binary.AppendUvarint(buf, uint64(len(s))), s...)
-}
-
 func appendList[T any](buf []byte, items []T, appendItem func([]byte, T) []byte) []byte {
-	buf = binary.AppendUvarint(buf, uint64(len(items)))
+	buf = varint.AppendUint(buf, uint64(len(items)))
 	for _, item := range items {
 		buf = appendItem(buf, item)
 	}
@@ -44,68 +25,33 @@ func appendJSON(buf []byte, value any) ([]byte, error) {
 	return append(buf, text...), err
 }
 
-// A decoder returns zeros once it has failed, so that it is checked only once, by finish.
-type decoder struct {
-	data   []byte
-	failed bool
-}
+// A decoder reads a message. It is checked only once, by finish.
+type decoder struct{ varint.Reader }
 
-func (d *decoder) fail() { d.data, d.failed = nil, true }
+func newDecoder(message []byte) decoder { return decoder{varint.NewReader(message)} }
 
+// finish returns an error if the message was malformed, or has bytes left over.
 func (d *decoder) finish() error {
-	if d.failed || len(d.data) > 0 {
+	if d.Failed() || d.Len() > 0 {
 		return errMalformed
 	}
 	return nil
 }
 
-// take returns part of the message, which cannot be appended to in place.
-func (d *decoder) take(length uint64) []byte {
-	if length > uint64(len(d.data)) {
-		d.fail()
-	}
-	if d.failed || length == 0 {
+func (d *decoder) integer() int { return int(d.Int()) }
+
+// bytesOrNil reads a string of bytes, and returns nil for an empty one.
+func (d *decoder) bytesOrNil() []byte {
+	value := d.Bytes()
+	if len(value) == 0 {
 		return nil
 	}
-	taken := d.data[:length:length]
-	d.data = d.data[length:]
-	return taken
+	return value
 }
-
-func (d *decoder) rest() []byte { return d.take(uint64(len(d.data))) }
-
-func (d *decoder) number() uint64 {
-	number, length := binary.Uvarint(d.data)
-	if length <= 0 {
-		d.fail()
-		return 0
-	}
-	d.data = d.data[length:]
-	return number
-}
-
-func (d *decoder) atMost(limit uint64) uint64 {
-	number := d.number()
-	if number > limit {
-		d.fail()
-		return 0
-	}
-	return number
-}
-
-func (d *decoder) signed() int64 {
-	zigzag := d.number()
-	return int64(zigzag>>1) ^ -int64(zigzag&1)
-}
-
-func (d *decoder) integer() int  { return int(d.signed()) }
-func (d *decoder) flag() bool    { return d.atMost(1) == 1 }
-func (d *decoder) bytes() []byte { return d.take(d.number()) }
-func (d *decoder) text() string  { return string(d.bytes()) }
 
 // json decodes the rest of the message.
 func (d *decoder) json(value any) error {
-	if err := json.Unmarshal(d.rest(), value); err != nil {
+	if err := json.Unmarshal(d.Rest(), value); err != nil {
 		return fmt.Errorf("%w: %w", errMalformed, err)
 	}
 	return nil
@@ -121,11 +67,11 @@ func readList[T any](d *decoder, itemBytes int, readItem func() T) []T {
 
 // readListUpTo is for lists whose items take far more memory than they do of a message.
 func readListUpTo[T any](d *decoder, maxItems uint64, itemBytes int, readItem func() T) []T {
-	count := d.atMost(maxItems)
-	if count > uint64(len(d.data)/itemBytes) {
-		d.fail()
+	count := d.UintAtMost(maxItems)
+	if count > uint64(d.Len()/itemBytes) {
+		d.Fail()
 	}
-	if d.failed || count == 0 {
+	if d.Failed() || count == 0 {
 		return nil
 	}
 	items := make([]T, count)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -100,14 +101,14 @@ func TestEveryFieldOfAMetaserversMessagesIsCarried(t *testing.T) {
 
 func TestEveryFieldOfAReadIsCarried(t *testing.T) {
 	query, result := filled[kv.Query](), filled[kv.Result]()
-	d := decoder{data: appendResult(appendQuery(nil, query), result)}
+	d := newDecoder(appendResult(appendQuery(nil, query), result))
 	wantEqual(t, []any{d.query(), d.result(), d.finish()}, []any{query, result, nil})
 }
 
 func TestAQueryOfTooManyItemsIsRefusedBeforeItIsAllocated(t *testing.T) {
 	for count, want := range map[int]error{kv.MaxItems: nil, kv.MaxItems + 1: errMalformed} {
 		// So many empty keys, and no counters or ranges.
-		d := decoder{data: append(appendNumber(nil, uint64(count)), make([]byte, count+2)...)}
+		d := newDecoder(append(varint.AppendUint(nil, uint64(count)), make([]byte, count+2)...))
 		keys := len(d.query().Keys)
 		wantError(t, d.finish(), want)
 		if keys > kv.MaxItems {

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
@@ -15,7 +16,7 @@ func FuzzRequests(f *testing.F) {
 	tract, txn := newTract(1, 10), kv.NewTxn(1)
 	txn.Put([]byte("key"), []byte("value"))
 	f.Add(uint8(methodWriteTract), append(appendSums(appendInfo(nil, tract.TractInfo), tract.Sums), 1, 0), tract.Data[1])
-	f.Add(uint8(methodReadTract), appendSigned(appendID(nil, tract.ID), 0), []byte{})
+	f.Add(uint8(methodReadTract), varint.AppendInt(appendID(nil, tract.ID), 0), []byte{})
 	f.Add(uint8(methodListRows), appendRowQuery(nil, &wire.RowQuery{Rows: []int{1, 2}}), []byte{})
 	f.Add(uint8(methodRead), appendQuery([]byte{1}, kv.Query{Ranges: []kv.Range{{Limit: 1}}}), []byte{})
 	f.Add(uint8(methodCommit), txn.Append([]byte{0}), []byte{})
@@ -26,9 +27,9 @@ func FuzzRequests(f *testing.F) {
 		h.serveDisk(&fakeDisk{})
 		h.SetMetaserver(newMeta())
 		request := &rpc.Request{Method: rpc.Method(method), Target: uint64(testDisk), Body: body, Data: data, Room: make([]byte, 16)}
-		reply := decoder{data: h.handle(t.Context(), request).Body}
+		reply := newDecoder(h.handle(t.Context(), request).Body)
 		_, _ = reply.outcome()
-		if reply.failed {
+		if reply.Failed() {
 			t.Fatal("the reply is malformed")
 		}
 	})
@@ -36,12 +37,12 @@ func FuzzRequests(f *testing.F) {
 
 // survives checks that whatever decodes is the same after it is encoded and decoded again.
 func survives[T any](t *testing.T, input []byte, decode func(*decoder) T, encode func([]byte, T) []byte) {
-	first := decoder{data: input}
+	first := newDecoder(input)
 	value := decode(&first)
 	if first.finish() != nil {
 		return
 	}
-	second := decoder{data: encode(nil, value)}
+	second := newDecoder(encode(nil, value))
 	if again := decode(&second); second.finish() != nil || !reflect.DeepEqual(again, value) {
 		t.Fatalf("%+v became %+v", value, again)
 	}
@@ -59,8 +60,8 @@ func FuzzMessages(f *testing.F) {
 		survives(t, input, (*decoder).tractPage, appendTractPage)
 		survives(t, input, (*decoder).rowQuery, appendRowQuery)
 		survives(t, input, (*decoder).sums, appendSums)
-		reply := decoder{data: input}
-		if _, err := reply.outcome(); err == nil && reply.failed {
+		reply := newDecoder(input)
+		if _, err := reply.outcome(); err == nil && reply.Failed() {
 			t.Fatal("a malformed reply passed for a success")
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/model"
@@ -21,14 +22,14 @@ type metaClient struct {
 	directory *directory
 }
 
-func (c *metaClient) newRequest() []byte { return appendFlag(newRequest(), c.directory.due()) }
+func (c *metaClient) newRequest() []byte { return varint.AppendBool(newRequest(), c.directory.due()) }
 
 func (c *metaClient) call(ctx context.Context, class rpc.Class, method rpc.Method, request []byte) (decoder, error) {
 	body, _, err := c.client.Call(ctx, c.address, &rpc.Call{Class: class, Method: method, Body: request, Once: true, Since: firstProtocol(method)})
 	if err != nil {
 		return decoder{}, err
 	}
-	result := decoder{data: body}
+	result := newDecoder(body)
 	voters, err := result.outcome()
 	if len(voters) > 0 {
 		c.directory.learn(voters, err == nil)
@@ -74,11 +75,11 @@ func (c *metaClient) Layout(ctx context.Context, have *model.Layout) (*model.Lay
 	if have != nil {
 		held = *have
 	}
-	reply, err := c.call(ctx, rpc.Control, methodLayout, appendNumber(append(c.newRequest(), held.Cluster[:]...), held.Epoch))
+	reply, err := c.call(ctx, rpc.Control, methodLayout, varint.AppendUint(append(c.newRequest(), held.Cluster[:]...), held.Epoch))
 	if err != nil {
 		return nil, err
 	}
-	return delta.Apply(have, reply.rest())
+	return delta.Apply(have, reply.Rest())
 }
 
 func (c *metaClient) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (tlt.Epoch, error) {
@@ -106,7 +107,7 @@ func (c *metaClient) Announce(ctx context.Context, server wire.Server) (state wi
 }
 
 func (c *metaClient) Suspect(ctx context.Context, disk tlt.DiskID) error {
-	_, err := c.call(ctx, rpc.Control, methodSuspect, appendNumber(c.newRequest(), disk))
+	_, err := c.call(ctx, rpc.Control, methodSuspect, varint.AppendUint(c.newRequest(), disk))
 	return err
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/delta"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/model"
@@ -35,9 +36,9 @@ type metaCall struct {
 }
 
 func serveMetaserver(ctx context.Context, local Local, request *rpc.Request) []byte {
-	c := metaCall{local: local, protocol: request.Protocol, body: decoder{data: request.Body}}
+	c := metaCall{local: local, protocol: request.Protocol, body: newDecoder(request.Body)}
 	var voters []string
-	if c.body.flag() {
+	if c.body.Bool() {
 		voters = local.Voters()
 	}
 	c.reply = appendOutcome(request.Scratch, voters, nil)
@@ -108,17 +109,17 @@ func (c *metaCall) read(ctx context.Context) error {
 
 func (c *metaCall) commit(ctx context.Context) error {
 	var txn kv.Txn
-	if rest, err := txn.Decode(c.body.rest()); err != nil || len(rest) > 0 {
+	if rest, err := txn.Decode(c.body.Rest()); err != nil || len(rest) > 0 {
 		return errMalformed
 	}
 	revision, err := c.local.Store().Commit(ctx, &txn)
-	c.reply = appendNumber(c.reply, revision)
+	c.reply = varint.AppendUint(c.reply, revision)
 	return err
 }
 
 func (c *metaCall) layout(ctx context.Context) error {
 	var cluster model.ClusterID
-	copy(cluster[:], c.body.take(uint64(len(cluster))))
+	copy(cluster[:], c.body.Take(uint64(len(cluster))))
 	since := c.body.epoch()
 	if err := c.body.finish(); err != nil {
 		return err
@@ -144,12 +145,12 @@ func (c *metaCall) heartbeat(ctx context.Context) error {
 		return err
 	}
 	epoch, err := c.local.Heartbeat(ctx, &beat)
-	c.reply = appendNumber(c.reply, epoch)
+	c.reply = varint.AppendUint(c.reply, epoch)
 	return err
 }
 
 func (c *metaCall) suspect(ctx context.Context) error {
-	disk := tlt.DiskID(c.body.number())
+	disk := tlt.DiskID(c.body.Uint())
 	if err := c.body.finish(); err != nil {
 		return err
 	}

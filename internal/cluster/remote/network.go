@@ -109,9 +109,9 @@ func (n *Network) Founded(ctx context.Context, address string) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	reply := decoder{data: body}
+	reply := newDecoder(body)
 	if _, err := reply.outcome(); err != nil {
 		return false, err
 	}
-	return reply.flag(), reply.finish()
+	return reply.Bool(), reply.finish()
 }

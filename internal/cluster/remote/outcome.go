@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
@@ -38,7 +39,7 @@ func (e *peerError) Error() string   { return e.text }
 func (e *peerError) Unwrap() []error { return e.causes }
 
 func appendOutcome(buf []byte, voters []string, err error) []byte {
-	buf = appendFlag(appendList(buf, voters, appendString), err != nil)
+	buf = varint.AppendBool(appendList(buf, voters, varint.AppendBytes), err != nil)
 	if err == nil {
 		return buf
 	}
@@ -49,23 +50,23 @@ func appendOutcome(buf []byte, voters []string, err error) []byte {
 		}
 	}
 	text := err.Error()
-	buf = appendString(appendNumber(buf, bits), text[:min(len(text), maxErrorBytes)])
+	buf = varint.AppendBytes(varint.AppendUint(buf, bits), text[:min(len(text), maxErrorBytes)])
 	if notLeader, ok := errors.AsType[*base.NotLeaderError](err); ok {
-		return appendString(appendFlag(buf, true), notLeader.Leader)
+		return varint.AppendBytes(varint.AppendBool(buf, true), notLeader.Leader)
 	}
-	return appendFlag(buf, false)
+	return varint.AppendBool(buf, false)
 }
 
 // outcome leaves the decoder at the result, if there is one.
 func (d *decoder) outcome() (voters []string, err error) {
-	voters = readList(d, 1, d.text)
-	if failed := d.flag(); !failed && !d.failed {
+	voters = readList(d, 1, d.Text)
+	if failed := d.Bool(); !failed && !d.Failed() {
 		return voters, nil
 	}
-	bits := d.number()
-	failure := &peerError{text: d.text()}
-	if d.flag() {
-		failure.causes = append(failure.causes, &base.NotLeaderError{Leader: d.text()})
+	bits := d.Uint()
+	failure := &peerError{text: d.Text()}
+	if d.Bool() {
+		failure.causes = append(failure.causes, &base.NotLeaderError{Leader: d.Text()})
 	}
 	for i, identity := range identities() {
 		if bits&(1<<i) != 0 {

@@ -16,7 +16,7 @@ func TestOnceTheFormatHasRisenTheFirstReleaseGetsOnlyTheLibrarysCalls(t *testing
 	server := hostMeta(t, newNetwork(t, true), meta).Server
 	refused := func(protocol rpc.Protocol) (methods []rpc.Method) {
 		for method := range methodDumpPage + 1 {
-			reply := decoder{data: server.handle(t.Context(), &rpc.Request{Protocol: protocol, Method: method, Body: []byte{0}}).Body}
+			reply := newDecoder(server.handle(t.Context(), &rpc.Request{Protocol: protocol, Method: method, Body: []byte{0}}).Body)
 			if _, err := reply.outcome(); errors.Is(err, base.ErrRefused) {
 				methods = append(methods, method)
 			}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -84,7 +85,7 @@ func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, er
 	}
 	switch local, find := s.local.Load(), s.findDisk.Load(); {
 	case request.Method == methodFounded:
-		return rpc.Reply{Body: appendFlag(appendOutcome(request.Scratch, nil, nil), local != nil && (*local).Founded())}, nil
+		return rpc.Reply{Body: varint.AppendBool(appendOutcome(request.Scratch, nil, nil), local != nil && (*local).Founded())}, nil
 	case request.Method > methodFounded && local == nil:
 		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver, or one that waits for its peers: %w", s.advertise, base.ErrUnavailable)
 	case request.Method > methodFounded:

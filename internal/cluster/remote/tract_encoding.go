@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
@@ -25,40 +26,40 @@ const (
 )
 
 func appendID(buf []byte, id model.TractID) []byte {
-	buf = appendSigned(append(buf, id.Blob[:]...), id.Tract)
-	return appendNumber(appendNumber(buf, id.Table), id.Shard)
+	buf = varint.AppendInt(append(buf, id.Blob[:]...), id.Tract)
+	return varint.AppendUint(varint.AppendUint(buf, id.Table), id.Shard)
 }
 
 func (d *decoder) id() (id model.TractID) {
-	copy(id.Blob[:], d.take(uint64(len(id.Blob))))
-	tract := d.signed()
+	copy(id.Blob[:], d.Take(uint64(len(id.Blob))))
+	tract := d.Int()
 	id.Tract = int32(tract)
 	if int64(id.Tract) != tract {
-		d.fail()
+		d.Fail()
 	}
-	id.Table, id.Shard = d.table(), uint8(d.atMost(math.MaxUint8))
+	id.Table, id.Shard = d.table(), uint8(d.UintAtMost(math.MaxUint8))
 	return id
 }
 
-func (d *decoder) table() tlt.TableID { return tlt.TableID(d.atMost(math.MaxUint16)) }
-func (d *decoder) epoch() tlt.Epoch   { return tlt.Epoch(d.number()) }
-func (d *decoder) cursor() uint32     { return uint32(d.atMost(math.MaxUint32)) }
+func (d *decoder) table() tlt.TableID { return tlt.TableID(d.UintAtMost(math.MaxUint16)) }
+func (d *decoder) epoch() tlt.Epoch   { return tlt.Epoch(d.Uint()) }
+func (d *decoder) cursor() uint32     { return uint32(d.UintAtMost(math.MaxUint32)) }
 
 func appendInfo(buf []byte, info model.TractInfo) []byte {
-	buf = appendNumber(appendID(buf, info.ID), info.Kind)
-	return appendSigned(appendStamp(buf, info.Stamp), info.Length)
+	buf = varint.AppendUint(appendID(buf, info.ID), info.Kind)
+	return varint.AppendInt(appendStamp(buf, info.Stamp), info.Length)
 }
 
 func (d *decoder) info() model.TractInfo {
-	return model.TractInfo{ID: d.id(), Kind: model.Kind(d.atMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
+	return model.TractInfo{ID: d.id(), Kind: model.Kind(d.UintAtMost(math.MaxUint8)), Stamp: d.stamp(), Length: d.integer()}
 }
 
 func appendStamp(buf []byte, stamp model.Stamp) []byte {
-	return appendNumber(appendNumber(appendNumber(buf, stamp.Life), stamp.Version), stamp.Counter)
+	return varint.AppendUint(varint.AppendUint(varint.AppendUint(buf, stamp.Life), stamp.Version), stamp.Counter)
 }
 
 func (d *decoder) stamp() model.Stamp {
-	return model.Stamp{Life: model.Life(d.number()), Version: d.epoch(), Counter: d.number()}
+	return model.Stamp{Life: model.Life(d.Uint()), Version: d.epoch(), Counter: d.Uint()}
 }
 
 func appendSums(buf []byte, sums []uint32) []byte {
@@ -66,19 +67,19 @@ func appendSums(buf []byte, sums []uint32) []byte {
 }
 
 func (d *decoder) sums() []uint32 {
-	return readList(d, 4, func() uint32 { return binary.BigEndian.Uint32(d.take(4)) })
+	return readList(d, 4, func() uint32 { return binary.BigEndian.Uint32(d.Take(4)) })
 }
 
 func appendLoad(buf []byte, load wire.Load) []byte {
-	return appendSigned(appendSigned(appendSigned(buf, load.Took), load.Transfers), load.Bytes)
+	return varint.AppendInt(varint.AppendInt(varint.AppendInt(buf, load.Took), load.Transfers), load.Bytes)
 }
 
 func (d *decoder) load() wire.Load {
-	return wire.Load{Took: time.Duration(d.signed()), Transfers: d.integer(), Bytes: d.integer()}
+	return wire.Load{Took: time.Duration(d.Int()), Transfers: d.integer(), Bytes: d.integer()}
 }
 
 func appendTractPage(buf []byte, page wire.TractPage) []byte {
-	return appendNumber(appendList(buf, page.Tracts, appendInfo), page.Next)
+	return varint.AppendUint(appendList(buf, page.Tracts, appendInfo), page.Next)
 }
 
 func (d *decoder) tractPage() wire.TractPage {
@@ -86,14 +87,14 @@ func (d *decoder) tractPage() wire.TractPage {
 }
 
 func appendRowQuery(buf []byte, query *wire.RowQuery) []byte {
-	buf = appendSigned(appendNumber(buf, query.Table), query.Length)
-	buf = appendNumber(appendList(buf, query.Rows, appendSigned), query.Epoch)
-	return appendNumber(appendFlag(buf, query.AnyHolder), query.Cursor)
+	buf = varint.AppendInt(varint.AppendUint(buf, query.Table), query.Length)
+	buf = varint.AppendUint(appendList(buf, query.Rows, varint.AppendInt), query.Epoch)
+	return varint.AppendUint(varint.AppendBool(buf, query.AnyHolder), query.Cursor)
 }
 
 func (d *decoder) rowQuery() *wire.RowQuery {
 	return &wire.RowQuery{
 		Table: d.table(), Length: d.integer(), Rows: readList(d, 1, d.integer),
-		Epoch: d.epoch(), AnyHolder: d.flag(), Cursor: d.cursor(),
+		Epoch: d.epoch(), AnyHolder: d.Bool(), Cursor: d.cursor(),
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/varint"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -29,7 +30,7 @@ func (n *Network) RestoreSources(ctx context.Context, address string) (witnesses
 	if err != nil {
 		return nil, err
 	}
-	for _, id := range readList(&result, 1, result.number) {
+	for _, id := range readList(&result, 1, result.Uint) {
 		witnesses = append(witnesses, witnessClient{&diskClient{client: n.client, address: address, id: tlt.DiskID(id)}})
 	}
 	return witnesses, result.finish()
@@ -43,7 +44,7 @@ func (c witnessClient) Inventory(ctx context.Context) (*wire.DiskInventory, erro
 		return nil, err
 	}
 	remains := new(wire.DiskInventory)
-	err = json.Unmarshal(result.bytes(), remains)
+	err = json.Unmarshal(result.bytesOrNil(), remains)
 	remains.Backups = result.tractPage().Tracts
 	return remains, errors.Join(err, result.finish())
 }
@@ -65,7 +66,7 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 	c := newDiskCall(nil, request)
 	switch witness := witnesses[tlt.DiskID(request.Target)]; {
 	case request.Method == methodWitnesses:
-		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(witnesses)), appendNumber)
+		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(witnesses)), varint.AppendUint)
 		return c.reply, nil
 	case witness == nil:
 		return rpc.Reply{}, fmt.Errorf("%s has no such disk: %w", s.advertise, base.ErrUnavailable)
@@ -82,7 +83,7 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 			return rpc.Reply{}, err
 		}
 		text, err := json.Marshal(remains)
-		c.reply.Body = appendTractPage(appendString(c.reply.Body, text), wire.TractPage{Tracts: remains.Backups})
+		c.reply.Body = appendTractPage(varint.AppendBytes(c.reply.Body, text), wire.TractPage{Tracts: remains.Backups})
 		return c.reply, err
 	}
 }
