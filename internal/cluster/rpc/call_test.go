@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/handshake"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
 )
@@ -191,7 +192,7 @@ func TestAFlippedBitInAFrameIsCaughtInPlainText(t *testing.T) {
 	for at := range headerBytes + len(body) {
 		for _, way := range []rpctest.Direction{rpctest.ToServer, rpctest.ToClient} {
 			r := newRig(t, plainCredentials(), realTime)
-			r.proxy.Set(rpctest.Flip(func(connection int) bool { return connection == 0 }, way, helloBytes+proofBytes+at))
+			r.proxy.Set(rpctest.Flip(func(connection int) bool { return connection == 0 }, way, helloBytes+handshake.ProofBytes+at))
 			reply, _, err := r.client.Call(t.Context(), r.proxy.Address(), &Call{Body: body})
 			if err != nil || !bytes.Equal(reply, body) || r.proxy.Accepted() != 2 {
 				t.Fatalf("byte %d, direction %d: got %q and %v over %d connections", at, way, reply, err, r.proxy.Accepted())

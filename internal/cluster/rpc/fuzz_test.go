@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"go.uber.org/zap"
+
+	"github.com/flatstore/flatstore/internal/base/handshake"
 )
 
 func TestTheHeaderOfVersion1IsPinned(t *testing.T) {
@@ -23,7 +25,7 @@ func TestTheHeaderOfVersion1IsPinned(t *testing.T) {
 
 func FuzzHandshake(f *testing.F) {
 	credentials := plainCredentials()
-	f.Add(append(credentials.hello(forSmallCalls), make([]byte, proofBytes)...))
+	f.Add(append(credentials.hello(forSmallCalls), make([]byte, handshake.ProofBytes)...))
 	f.Add([]byte("GET / HTTP/1.1\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		if _, err := credentials.accept(&script{input: bytes.NewReader(input)}); err == nil {

@@ -1,15 +1,12 @@
 package rpc
 
 import (
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
-
-	"github.com/flatstore/flatstore/internal/base"
+	"slices"
 )
 
 // Every connection opens with this exchange, and then, unless it is in plain
@@ -27,11 +24,9 @@ import (
 // So later ones name their newest inside the nonce, which it does not look at, and
 // both ends speak the lower of the two.
 //
-// A proof signs its sender's role and both hellos. The other side's nonce keeps
-// it from being replayed, the role from being reflected, and the rest from being
-// downgraded. The dialler goes first, so a stranger who connects gets nothing to
-// test guesses against. A hello has this length in every version, and its line
-// ending makes a web server answer at once.
+// Package handshake makes and checks the proofs. Their transcript is both hellos, the
+// dialler's first, so neither the version nor the mode can be downgraded. A hello has
+// this length in every version, and its line ending makes a web server answer at once.
 const (
 	magic       = "FLATSTORE\r\n"
 	offerMarker = "UP TO v:"
@@ -42,10 +37,9 @@ const (
 	nonceAt    = purposeAt + 1
 	offerAt    = nonceAt + len(offerMarker)
 	helloBytes = nonceAt + 32
-	proofBytes = sha256.Size
 
-	diallerRole  = "dialler"
-	listenerRole = "listener"
+	// proofLabel is empty because the key is derived for these proofs alone.
+	proofLabel = ""
 )
 
 type mode uint8
@@ -124,17 +118,6 @@ func (c *Credentials) checkHello(hello []byte) error {
 	return nil
 }
 
-func (c *Credentials) checkProof(conn io.Reader, role string, first, second []byte) error {
-	proof := make([]byte, proofBytes)
-	if _, err := io.ReadFull(conn, proof); err != nil {
-		return fmt.Errorf("it sent no proof of the cluster secret: %w", err)
-	}
-	if !hmac.Equal(proof, sign(c.proofKey, role, first, second)) {
-		return base.ErrWrongSecret
-	}
-	return nil
-}
-
 // open is the dialler's side of the handshake.
 func (c *Credentials) open(conn net.Conn, use purpose) (*link, error) {
 	ours := c.hello(use)
@@ -148,10 +131,7 @@ func (c *Credentials) open(conn net.Conn, use purpose) (*link, error) {
 	if err := c.checkHello(theirs); err != nil {
 		return nil, err
 	}
-	if _, err := conn.Write(sign(c.proofKey, diallerRole, ours, theirs)); err != nil {
-		return nil, err
-	}
-	if err := c.checkProof(conn, listenerRole, ours, theirs); err != nil {
+	if err := c.proofKey.ProveAsDialler(conn, proofLabel, slices.Concat(ours, theirs)); err != nil {
 		return nil, err
 	}
 	return c.secure(conn, use, c.agree(theirs), tls.Client)
@@ -175,11 +155,7 @@ func (c *Credentials) accept(conn net.Conn) (*link, error) {
 	if use < forSmallCalls || use > forStream {
 		return nil, fmt.Errorf("%w: it asks for a connection of unknown kind %d", ErrIncompatible, use)
 	}
-	if err := c.checkProof(conn, diallerRole, theirs, ours); err != nil {
-		_, _ = conn.Write(make([]byte, proofBytes)) // It is refused whether or not it hears.
-		return nil, err
-	}
-	if _, err := conn.Write(sign(c.proofKey, listenerRole, theirs, ours)); err != nil {
+	if err := c.proofKey.ProveAsListener(conn, proofLabel, slices.Concat(theirs, ours)); err != nil {
 		return nil, err
 	}
 	return c.secure(conn, use, c.agree(theirs), tls.Server)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/handshake"
 	"github.com/flatstore/flatstore/internal/cluster/rpc/rpctest"
 )
 
@@ -79,7 +80,7 @@ func TestAWebServerIsNamedAsNotFlatstore(t *testing.T) {
 
 func TestAChangeToAnyByteOfTheHandshakeIsRefused(t *testing.T) {
 	r := newRig(t, plainCredentials(), realTime)
-	for at := range helloBytes + proofBytes {
+	for at := range helloBytes + handshake.ProofBytes {
 		for _, way := range []rpctest.Direction{rpctest.ToServer, rpctest.ToClient} {
 			r.proxy.Set(rpctest.Flip(func(int) bool { return true }, way, at))
 			if _, err := r.client.dial(t.Context(), r.proxy.Address(), forSmallCalls, slowDialTicks); err == nil {

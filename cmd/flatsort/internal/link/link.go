@@ -6,35 +6,33 @@
 //	dialler:  its proof
 //	listener: its proof, or zeros if the dialler's was wrong
 //
-// A proof is an HMAC, keyed by the secret, of the sender's role, both greetings and
-// keying material from the TLS session. So it is good for no other connection, and
-// the certificate need not be trusted: whoever sat between would have two sessions.
+// Package handshake makes and checks the proofs. Their transcript is both greetings and keying
+// material from the TLS session. So a proof is good for no other connection, and the
+// certificate need not be trusted: a man in the middle would have two different sessions.
 package link
 
 import (
 	"bytes"
 	"context"
 	"crypto/ed25519"
-	"crypto/hmac"
-	"crypto/pbkdf2"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"slices"
 	"time"
+
+	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/handshake"
 )
 
 const (
 	protocol         = "flatsort\x01"
 	nonceBytes       = 32
 	handshakeTimeout = 30 * time.Second
-	// Stretching makes it as slow to guess the secret from a proof as from the cluster's own.
-	stretchRounds = 1 << 15
 
 	dialler, listener = "dialler", "listener"
 )
@@ -48,14 +46,14 @@ var (
 
 // Credentials make and accept connections.
 type Credentials struct {
-	key []byte
+	key handshake.Key
 	// tls is nil for plain text.
 	tls *tls.Config
 }
 
 // NewCredentials returns credentials that encrypt, unless plaintext is set.
 func NewCredentials(secret string, plaintext bool) (*Credentials, error) {
-	key, err := pbkdf2.Key(sha256.New, secret, []byte(protocol), stretchRounds, sha256.Size)
+	key, err := handshake.NewKey(secret, protocol)
 	if err != nil {
 		return nil, err
 	}
@@ -63,20 +61,13 @@ func NewCredentials(secret string, plaintext bool) (*Credentials, error) {
 	if plaintext {
 		return c, nil
 	}
-	public, private, err := ed25519.GenerateKey(nil)
+	_, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return nil, err
 	}
-	certificate, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
+	c.tls, err = handshake.UnverifiedTLS(private) // The proofs authenticate the session.
 	if err != nil {
 		return nil, err
-	}
-	c.tls = &tls.Config{
-		MinVersion:                  tls.VersionTLS13,
-		Certificates:                []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}},
-		InsecureSkipVerify:          true, // The proofs authenticate the session.
-		SessionTicketsDisabled:      true,
-		DynamicRecordSizingDisabled: true,
 	}
 	return c, nil
 }
@@ -99,7 +90,7 @@ func (c *Credentials) secure(ctx context.Context, raw net.Conn, role string) (ne
 	context.AfterFunc(ctx, func() { raw.Close() })
 	// These fail only on a closed connection, and then so does what follows.
 	_ = raw.SetDeadline(time.Now().Add(handshakeTimeout))
-	conn, err := c.handshake(raw, role)
+	conn, err := c.authenticate(raw, role)
 	_ = raw.SetDeadline(time.Time{})
 	if err != nil {
 		raw.Close()
@@ -108,7 +99,7 @@ func (c *Credentials) secure(ctx context.Context, raw net.Conn, role string) (ne
 	return conn, nil
 }
 
-func (c *Credentials) handshake(conn net.Conn, role string) (net.Conn, error) {
+func (c *Credentials) authenticate(conn net.Conn, role string) (net.Conn, error) {
 	transcript, err := c.greet(conn, role)
 	if err != nil {
 		return nil, err
@@ -128,17 +119,14 @@ func (c *Credentials) handshake(conn net.Conn, role string) (net.Conn, error) {
 		}
 		conn, transcript = session, append(transcript, material...)
 	}
+	prove := c.key.ProveAsListener
 	if role == dialler {
-		if _, err := conn.Write(c.proof(dialler, transcript)); err != nil {
-			return nil, err
-		}
-		return conn, expect(conn, c.proof(listener, transcript))
+		prove = c.key.ProveAsDialler
 	}
-	if err := expect(conn, c.proof(dialler, transcript)); err != nil {
-		_, _ = conn.Write(make([]byte, sha256.Size)) // It only makes the dialler's error clearer.
-		return nil, err
+	err = prove(conn, protocol, transcript)
+	if errors.Is(err, base.ErrWrongSecret) {
+		return nil, ErrWrongSecret
 	}
-	_, err = conn.Write(c.proof(listener, transcript))
 	return conn, err
 }
 
@@ -165,22 +153,4 @@ func (c *Credentials) greet(conn net.Conn, role string) ([]byte, error) {
 		return slices.Concat(ours, theirs), nil
 	}
 	return slices.Concat(theirs, ours), nil
-}
-
-func (c *Credentials) proof(role string, transcript []byte) []byte {
-	mac := hmac.New(sha256.New, c.key)
-	mac.Write([]byte(protocol + role))
-	mac.Write(transcript)
-	return mac.Sum(nil)
-}
-
-func expect(conn net.Conn, proof []byte) error {
-	got := make([]byte, len(proof))
-	if _, err := io.ReadFull(conn, got); err != nil {
-		return err
-	}
-	if !hmac.Equal(got, proof) {
-		return ErrWrongSecret
-	}
-	return nil
 }
