@@ -47,7 +47,7 @@ func (r *Request) Body(options BodyOptions) (*Body, error) {
 	if r.payload.hashed {
 		body.payloadHash = sha256.New()
 	}
-	// A SHA256 checksum is the payload hash over again.
+	// A SHA256 checksum equals the payload hash, so it is not computed twice.
 	if algorithm := body.computed.Algorithm; algorithm != 0 && (algorithm != SHA256 || !r.payload.hashed) {
 		body.checksumHash = algorithm.New()
 	}

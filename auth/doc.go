@@ -13,13 +13,13 @@
 // before then.
 //
 // [Verifier.VerifyForm] does for a browser's POST form what Verify does for a
-// request, and holds the form to the policy that was signed. The caller parses
+// request, and checks the form against the policy that was signed. The caller parses
 // the multipart body, and keeps the file within the [Form]'s bounds.
 //
 // [ParseBucketPolicy] and [ParseKeyPolicy] read IAM's policy language, and
-// refuse whatever they do not understand. [Policy.Evaluate] gives one policy's
-// word on one [Access]. The caller supplies the condition keys, and weighs that
-// word with other policies, ACLs and ownership. A good signature, on a request
+// refuse whatever they do not understand. [Policy.Evaluate] says whether one policy
+// allows or denies one [Access]. The caller supplies the condition keys, and combines
+// the result with other policies, ACLs and ownership. A good signature, on a request
 // or on a form, says who is asking and grants nothing.
 //
 // Signature V2 covers only listed query parameters, and clients' lists lack

@@ -35,7 +35,7 @@ type Form struct {
 }
 
 // VerifyForm authenticates a POST form, signed with Signature V4 or V2, and
-// holds it to its policy: the expiry, every condition, and no field that the
+// checks it against its policy: the expiry, every condition, and no field that the
 // conditions leave out. A form with no policy and no credentials is returned as
 // anonymous.
 //
@@ -70,7 +70,7 @@ func (v *Verifier) VerifyForm(ctx context.Context, bucket string, fields http.He
 }
 
 func (v *Verifier) verifySignedForm(ctx context.Context, bucket string, form *Form) error {
-	// The signature comes first, so that no stranger's JSON is parsed.
+	// The signature is checked first, so that no unauthenticated JSON is parsed.
 	if err := v.checkFormSignature(ctx, form.Request); err != nil {
 		return err
 	}
@@ -88,8 +88,8 @@ func formCredentials() []string {
 	return []string{policyField, accessKeyFieldV2, signatureFieldV2, algorithmField, credentialField, signatureFieldV4}
 }
 
-// mergeFields builds the view that is both checked and acted on: one value for
-// each name.
+// mergeFields gives each field one value. The policy is checked against
+// the result, and the server acts on the same result.
 func mergeFields(fields http.Header) (http.Header, error) {
 	merged := make(http.Header, len(fields))
 	for name, values := range fields {

@@ -15,7 +15,7 @@ type fieldCondition struct {
 	isPrefix bool
 }
 
-func (c fieldCondition) admits(value string) bool {
+func (c fieldCondition) accepts(value string) bool {
 	if !c.isPrefix {
 		return value == c.value
 	}
@@ -41,8 +41,8 @@ func (c fieldCondition) refusal() error {
 		operation, "$"+strings.ToLower(c.field))
 }
 
-// check holds a form to its policy. A missing field counts as empty. The URL's
-// bucket counts as a field, so a policy that names no bucket is good for none.
+// check tests a form against its policy. A missing field counts as empty. The URL's bucket counts
+// as a field, so a policy with no condition on the bucket refuses every form.
 func (p *formPolicy) check(bucket string, fields http.Header, now time.Time) error {
 	if now.After(p.expiration) {
 		return accessDenied.errorf("Invalid according to Policy: Policy expired.")
@@ -51,7 +51,7 @@ func (p *formPolicy) check(bucket string, fields http.Header, now time.Time) err
 	fields.Set(bucketField, bucket)
 	covered := make(map[string]bool, len(p.conditions))
 	for _, condition := range p.conditions {
-		if !condition.admits(fields.Get(condition.field)) {
+		if !condition.accepts(fields.Get(condition.field)) {
 			return condition.refusal()
 		}
 		covered[condition.field] = true

@@ -45,7 +45,7 @@ func (v *Verifier) checkFormV2(ctx context.Context, request *Request) error {
 }
 
 func (v *Verifier) checkFormV4(ctx context.Context, request *Request) error {
-	claim, err := v.admitFormV4(request)
+	claim, err := v.precheckFormV4(request)
 	if err != nil {
 		return err
 	}
@@ -54,16 +54,17 @@ func (v *Verifier) checkFormV4(ctx context.Context, request *Request) error {
 		return err
 	}
 	policy := request.Header.Get(policyField)
-	work := workspace{text: []byte(policy)}
-	if !work.sign(deriveKey(key.Secret, claim.scope)).matches(claim.signature) {
+	buffer := signingBuffer{text: []byte(policy)}
+	if !buffer.sign(deriveKey(key.Secret, claim.scope)).matches(claim.signature) {
 		return signatureMismatch(claim.accessKey, policy, claim.signature)
 	}
 	request.signedBy(claim.accessKey, key, algorithmV4, claim.signedAt)
 	return nil
 }
 
-// admitFormV4 does not hold the date to the clock: the policy has the expiry.
-func (v *Verifier) admitFormV4(request *Request) (claimV4, error) {
+// precheckFormV4 parses the credentials. It does not compare their date with
+// the clock, since the policy has its own expiry.
+func (v *Verifier) precheckFormV4(request *Request) (claimV4, error) {
 	fields := request.Header
 	if fields.Get(algorithmField) == algorithmV4A {
 		return claimV4{}, unsupportedV4A()

@@ -19,9 +19,8 @@ func isAmz(name string) bool {
 	return len(name) >= len(prefix) && strings.EqualFold(name[:len(prefix)], prefix)
 }
 
-// mergeHeaders builds the view that is both verified and acted on: one value
-// for each name, with the query's x-amz-* parameters as headers. It copies the
-// map only if there is something to change.
+// mergeHeaders returns the headers that are verified, and that the server then acts on: one value for each name,
+// with the query's x-amz-* parameters as headers. It copies the map only if there is something to change.
 //
 // "A: 1,2" has the signature of "A: 1" followed by "A: 2". Unless the lines
 // are joined, whoever relays a request can choose what Get returns.
@@ -40,7 +39,7 @@ func mergeHeaders(header http.Header, query url.Values, scheme scheme) (http.Hea
 		}
 	}
 	for parameter, values := range query {
-		if !isAmz(parameter) || scheme.owns(parameter) {
+		if !isAmz(parameter) || scheme.isCredentialParameter(parameter) {
 			continue
 		}
 		value := strings.Trim(strings.Join(values, ","), " \t")

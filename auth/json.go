@@ -9,8 +9,8 @@ import (
 	"unicode/utf8"
 )
 
-// maxJSONDepth is past what either kind of policy can use, so that a small
-// excess is reported by the grammar, which can say where it is.
+// maxJSONDepth is deeper than any valid policy, so that the policy's parser, which
+// can say where the fault is, gets to report a small excess.
 const maxJSONDepth = 16
 
 type jsonKind uint8
@@ -23,9 +23,8 @@ const (
 	jsonObject
 )
 
-// jsonValue is a parsed document. Decoding into structs would ignore the case
-// of names and keep the last of two alike, so that a policy could mean one
-// thing to its reader and another to the server.
+// jsonValue is a parsed document. Decoding into structs would ignore the case of names and keep only the last of
+// two members with the same name, so a policy could mean one thing to its reader and another to the server.
 type jsonValue struct {
 	kind  jsonKind
 	name  string      // if this is a member of an object

@@ -13,11 +13,11 @@ func conditionKey(name string) (string, bool) {
 	if hasTag {
 		return base + "/" + tag, tag != "" && (base == "s3:existingobjecttag" || base == "s3:requestobjecttag")
 	}
-	return base, isRequestKey(base) || isForeignKey(base)
+	return base, isRequestKey(base) || isAWSOnlyKey(base)
 }
 
-// isRequestKey lists what the server must supply. If it did not, a Deny on one
-// of these would be accepted and never apply.
+// isRequestKey lists the keys whose values the server must supply. If it left one
+// out, a Deny on that key would be accepted and never apply.
 func isRequestKey(key string) bool {
 	switch key {
 	case "aws:currenttime", "aws:epochtime", "aws:principalaccount", "aws:principalarn",
@@ -40,9 +40,9 @@ func isRequestKey(key string) bool {
 	return false
 }
 
-// isForeignKey lists keys about AWS's networks, services and organisations. No
+// isAWSOnlyKey lists keys about AWS's networks, services and organisations. No
 // request here has them, just as none that reaches AWS from outside does.
-func isForeignKey(key string) bool {
+func isAWSOnlyKey(key string) bool {
 	switch key {
 	case "aws:principalorgid", "aws:sourceaccount", "aws:sourcearn", "aws:sourcevpc", "aws:sourcevpce",
 		"s3:dataaccesspointaccount", "s3:dataaccesspointarn":

@@ -6,9 +6,8 @@ import (
 	"unicode/utf8"
 )
 
-// Matching costs at most the pattern's length times the text's, but a bucket's
-// owner writes the one and can send the other. A full policy of ordinary
-// patterns takes under a million steps on the longest key.
+// These bound one evaluation. Matching costs up to the pattern's length times the text's, and a bucket's owner can
+// choose both. A full policy of ordinary patterns takes under a million steps on the longest key.
 const (
 	maxMatchSteps = 1 << 22
 	bytesPerStep  = 64
@@ -20,7 +19,8 @@ type matcher struct {
 	steps  int
 }
 
-// exhausted means that matches have been cut short, and prove nothing.
+// exhausted reports whether the evaluation ran out of steps. Its matches
+// are then unreliable, and the access is denied.
 func (m *matcher) exhausted() bool { return m.steps > maxMatchSteps }
 
 func (m *matcher) lookup(key string) []string {
@@ -57,30 +57,30 @@ func match[T string | []byte](m *matcher, p pattern, text T) bool {
 	return matchResolved(m, resolved, text)
 }
 
-// matchResolved only ever goes back to the latest *, since that one can take up
-// whatever an earlier one could have.
+// matchResolved matches a pattern whose variables have been replaced. It backtracks only to
+// the latest *, since that can match whatever an earlier * could have.
 func matchResolved[T string | []byte](m *matcher, p pattern, text T) bool {
 	next, at := 0, 0
-	afterRun, runEnd := -1, 0
+	afterStar, starEnd := -1, 0
 	for !m.exhausted() {
 		m.steps++
 		if next == len(p) {
-			if at == len(text) || afterRun == len(p) {
+			if at == len(text) || afterStar == len(p) {
 				return true
 			}
-		} else if p[next].kind == anyRun {
+		} else if p[next].kind == anyText {
 			next++
-			afterRun, runEnd = next, at
+			afterStar, starEnd = next, at
 			continue
 		} else if length, ok := matchToken(m, &p[next], text[at:]); ok {
 			next, at = next+1, at+length
 			continue
 		}
-		if afterRun < 0 || runEnd == len(text) {
+		if afterStar < 0 || starEnd == len(text) {
 			return false
 		}
-		runEnd += characterLength(text[runEnd:])
-		next, at = afterRun, runEnd
+		starEnd += characterLength(text[starEnd:])
+		next, at = afterStar, starEnd
 	}
 	return false
 }

@@ -41,7 +41,7 @@ func (p *policyParser) parseOperands(how comparison, member jsonValue) ([]operan
 func (p *policyParser) parseOperand(how comparison, text string) (o operand, err error) {
 	ok := true
 	switch how {
-	case compareString, compareFolded:
+	case compareString, compareIgnoringCase:
 		o.pattern, err = p.parsePattern(text, verbatim)
 	case compareLike:
 		o.pattern, err = p.parsePattern(text, wildcards)

@@ -9,7 +9,7 @@ import (
 type operator struct {
 	quantifier quantifier
 	comparison comparison
-	orders     orders // of numbers and dates
+	orderings  orderings // of numbers and dates
 	negated    bool
 	ifExists   bool
 }
@@ -26,7 +26,7 @@ type comparison uint8
 
 const (
 	compareString comparison = iota
-	compareFolded
+	compareIgnoringCase
 	compareLike
 	compareARN
 	compareBinary
@@ -37,17 +37,17 @@ const (
 	compareNull
 )
 
-// orders is a set of the ways in which a value can stand to an operand.
-type orders uint8
+// orderings is a set of results of comparing a request's value with an operand.
+type orderings uint8
 
 const (
-	below orders = 1 << iota
+	below orderings = 1 << iota
 	same
 	above
 )
 
 // include takes the result of a Compare function.
-func (o orders) include(sign int) bool { return o&(below<<(sign+1)) != 0 }
+func (o orderings) include(sign int) bool { return o&(below<<(sign+1)) != 0 }
 
 func parseOperator(name string) (operator, bool) {
 	var op operator
@@ -63,7 +63,7 @@ func parseOperator(name string) (operator, bool) {
 	case "StringEquals", "StringNotEquals":
 		op.comparison = compareString
 	case "StringEqualsIgnoreCase", "StringNotEqualsIgnoreCase":
-		op.comparison = compareFolded
+		op.comparison = compareIgnoringCase
 	case "StringLike", "StringNotLike":
 		op.comparison = compareLike
 	case "ArnEquals", "ArnNotEquals", "ArnLike", "ArnNotLike":
@@ -78,16 +78,16 @@ func parseOperator(name string) (operator, bool) {
 		op.comparison, known = compareNull, op.quantifier == unquantified && !op.ifExists
 	default:
 		if relation, ok := strings.CutPrefix(name, "Numeric"); ok {
-			op.comparison, op.orders = compareNumber, parseOrders(relation)
+			op.comparison, op.orderings = compareNumber, parseOrderings(relation)
 		} else if relation, ok := strings.CutPrefix(name, "Date"); ok {
-			op.comparison, op.orders = compareDate, parseOrders(relation)
+			op.comparison, op.orderings = compareDate, parseOrderings(relation)
 		}
-		known = op.orders != 0
+		known = op.orderings != 0
 	}
 	return op, known
 }
 
-func parseOrders(relation string) orders {
+func parseOrderings(relation string) orderings {
 	switch relation {
 	case "Equals", "NotEquals":
 		return same
@@ -107,14 +107,14 @@ func parseOrders(relation string) orders {
 // operand. Negation is left to the caller.
 func (op operator) accepts(m *matcher, o *operand, text string, value *typedValue) bool {
 	switch op.comparison {
-	case compareFolded:
+	case compareIgnoringCase:
 		return matchFold(m, o.pattern, text)
 	case compareARN:
 		return matchARN(m, o.arn, text)
 	case compareNumber:
-		return op.orders.include(cmp.Compare(value.number, o.number))
+		return op.orderings.include(cmp.Compare(value.number, o.number))
 	case compareDate:
-		return op.orders.include(value.date.Compare(o.date))
+		return op.orderings.include(value.date.Compare(o.date))
 	case compareBool:
 		return value.truth == o.truth
 	case compareAddress:

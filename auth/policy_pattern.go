@@ -19,7 +19,7 @@ type tokenKind uint8
 
 const (
 	literal      tokenKind = iota
-	anyRun                 // *
+	anyText                // *
 	anyCharacter           // ?
 	variable               // ${key} or ${key, 'default'}
 )
@@ -40,7 +40,7 @@ func wildcards(text string) pattern {
 		if i < 0 {
 			return append(p, verbatim(text)...)
 		}
-		kind := anyRun
+		kind := anyText
 		if text[i] == '?' {
 			kind = anyCharacter
 		}

@@ -64,7 +64,7 @@ func (p *principals) add(member jsonValue) error {
 	return nil
 }
 
-// accountOfARN returns any other text as it is.
+// accountOfARN returns the account that an ARN names. Text that is not such an ARN is returned unchanged.
 func accountOfARN(text string) string {
 	if name, ok := strings.CutPrefix(text, "arn:aws:iam:::user/"); ok {
 		return name

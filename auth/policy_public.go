@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// The widest networks that S3 does not take for the public.
+// A policy that is limited to a network with at least this many prefix bits is not public, as on S3.
 const (
 	minPrivateBitsIPv4 = 8
 	minPrivateBitsIPv6 = 32
@@ -25,15 +25,15 @@ func (c condition) excludesPublic() bool {
 	switch c.comparison {
 	case compareAddress:
 		return c.key == "aws:sourceip" && !slices.ContainsFunc(c.operands, operand.isWideNetwork)
-	case compareString, compareFolded, compareLike, compareARN:
-		return identifiesCaller(c.key) && !slices.ContainsFunc(c.operands, operand.fitsStrangers)
+	case compareString, compareIgnoringCase, compareLike, compareARN:
+		return identifiesCaller(c.key) && !slices.ContainsFunc(c.operands, operand.matchesUnnamedCallers)
 	default:
 		return false
 	}
 }
 
 func identifiesCaller(key string) bool {
-	return key == "aws:principalaccount" || key == "aws:principalarn" || key == "aws:userid" || isForeignKey(key)
+	return key == "aws:principalaccount" || key == "aws:principalarn" || key == "aws:userid" || isAWSOnlyKey(key)
 }
 
 func (o operand) isWideNetwork() bool {
@@ -43,9 +43,9 @@ func (o operand) isWideNetwork() bool {
 	return o.network.Bits() < minPrivateBitsIPv6
 }
 
-// fitsStrangers allows for "anonymous", which is the user id and the account of
-// every unsigned request.
-func (o operand) fitsStrangers() bool {
+// matchesUnnamedCallers reports whether the operand can match callers whom the author did not name. That
+// includes "anonymous", the user id and the account of every unsigned request.
+func (o operand) matchesUnnamedCallers() bool {
 	text, fixed := o.pattern.fixedText()
 	return !fixed || text == "" || strings.EqualFold(text, "anonymous")
 }

@@ -42,7 +42,7 @@ func (p pattern) canMatchIn(bucket string) bool {
 	rest := bucket + "/"
 	for _, t := range p {
 		switch {
-		case rest == "", t.kind == anyRun, t.kind == variable:
+		case rest == "", t.kind == anyText, t.kind == variable:
 			return true
 		case t.kind == anyCharacter:
 			rest = rest[1:]

@@ -32,7 +32,7 @@ type Request struct {
 	// the credentials and the x-amz-* parameters.
 	//
 	// Signature V2 cannot cover the parameters that filter and page a listing,
-	// such as prefix. It is held to cover every other one.
+	// such as prefix. Every other parameter must be signed.
 	Query url.Values
 	// Header holds the headers and the query's x-amz-* parameters. A header
 	// sent on several lines is joined with commas, as it is for the signature,
@@ -52,8 +52,8 @@ func (r *Request) signedBy(accessKey string, key Key, version string, at time.Ti
 	r.AccessKey, r.Principal, r.SignatureVersion, r.SignedAt = accessKey, key.Principal, version, at
 }
 
-// tidy removes what only the signature needed.
-func (r *Request) tidy(scheme scheme) {
+// removeSignatureParts takes out the parameters and headers that only the signature needed.
+func (r *Request) removeSignatureParts(scheme scheme) {
 	if len(r.Query) == 0 {
 		return
 	}
@@ -63,7 +63,7 @@ func (r *Request) tidy(scheme scheme) {
 		r.Header.Del(sdkAlgorithmHeader)
 	}
 	for name := range r.Query {
-		if isAmz(name) || scheme.owns(name) || scheme == presignedV2 && isHeaderHintV2(name) {
+		if isAmz(name) || scheme.isCredentialParameter(name) || scheme == presignedV2 && isHeaderCopyV2(name) {
 			delete(r.Query, name)
 		}
 	}

@@ -24,8 +24,8 @@ const (
 	presignedV2
 )
 
-// detectScheme takes any trace of a scheme for an attempt at it, so that
-// broken credentials are refused instead of passing as anonymous.
+// detectScheme treats any one part of a scheme's credentials as a use of that scheme, so
+// that broken credentials are refused instead of passing as anonymous.
 func detectScheme(header http.Header, query url.Values) (scheme, error) {
 	authorization := header["Authorization"]
 	inHeader := len(authorization) > 0 && authorization[0] != ""
@@ -86,7 +86,7 @@ func (s scheme) parameters() []string {
 	return nil
 }
 
-func (s scheme) owns(parameter string) bool {
+func (s scheme) isCredentialParameter(parameter string) bool {
 	return slices.Contains(s.parameters(), parameter)
 }
 

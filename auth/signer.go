@@ -30,8 +30,8 @@ func (s Signer) Sign(r *http.Request, body []byte, now time.Time) error {
 	return s.signHeaders(r, hex.EncodeToString(digest[:]), now.UTC())
 }
 
-// SignStream is Sign for a body that is not at hand. The signature covers that
-// only through a checksum in the headers, if there is one.
+// SignStream is Sign for a body that is not in memory. The signature covers the
+// body only through a checksum in the headers, if there is one.
 func (s Signer) SignStream(r *http.Request, now time.Time) error {
 	return s.signHeaders(r, unsignedPayload, now.UTC())
 }
@@ -83,7 +83,7 @@ func (s Signer) credential(now time.Time) string {
 
 func (s Signer) signature(canonical *canonicalRequest, now time.Time) string {
 	scope := s.scope(now)
-	signature := new(workspace).signRequest(deriveKey(s.Secret, scope), now, scope, canonical)
+	signature := new(signingBuffer).signRequest(deriveKey(s.Secret, scope), now, scope, canonical)
 	return string(signature[:])
 }
 

@@ -20,11 +20,11 @@ type claimV2 struct {
 }
 
 func (v *Verifier) verifyV2(request *Request, scheme scheme, hostBucket string) error {
-	admit := v.admitHeaderV2
+	precheck := v.precheckHeaderV2
 	if scheme == presignedV2 {
-		admit = v.admitQueryV2
+		precheck = v.precheckQueryV2
 	}
-	claim, err := admit(request)
+	claim, err := precheck(request)
 	if err != nil {
 		return err
 	}
@@ -47,8 +47,8 @@ func (v *Verifier) verifyV2(request *Request, scheme scheme, hostBucket string) 
 	return signatureMismatch(claim.accessKey, string(shown), claim.signature)
 }
 
-// admitHeaderV2 parses "AWS <access key>:<signature>" and checks the time.
-func (v *Verifier) admitHeaderV2(request *Request) (claimV2, error) {
+// precheckHeaderV2 parses "AWS <access key>:<signature>" and checks the time.
+func (v *Verifier) precheckHeaderV2(request *Request) (claimV2, error) {
 	credentials := strings.TrimPrefix(request.Header.Get("Authorization"), "AWS ")
 	colon := strings.LastIndexByte(credentials, ':')
 	if colon <= 0 || colon == len(credentials)-1 {
@@ -67,9 +67,9 @@ func (v *Verifier) admitHeaderV2(request *Request) (claimV2, error) {
 	return claim, checkSkew(claim.signedAt, v.config.Now())
 }
 
-// admitQueryV2 parses a presigned URL and checks its expiry. The URL does not
+// precheckQueryV2 parses a presigned URL and checks its expiry. The URL does not
 // say when it was made, so its lifetime cannot be limited as V4's is.
-func (v *Verifier) admitQueryV2(request *Request) (claimV2, error) {
+func (v *Verifier) precheckQueryV2(request *Request) (claimV2, error) {
 	query := request.Query
 	if err := presignedV2.requireParameters(query, accessDenied); err != nil {
 		return claimV2{}, err

@@ -21,7 +21,7 @@ func subresourcesV2(query url.Values, scheme scheme) (string, error) {
 		values := query[name]
 		switch {
 		case isAmz(name): // signed as a header
-		case scheme.owns(name), isUnsignedV2(name), scheme == presignedV2 && isHeaderHintV2(name):
+		case scheme.isCredentialParameter(name), isUnsignedV2(name), scheme == presignedV2 && isHeaderCopyV2(name):
 		case !isSubresourceV2(name):
 			return "", accessDenied.errorf("Signature V2 cannot cover the parameter %.64q. Use %s.", name, algorithmV4)
 		case len(values) > 1 || hidesSubresourceV2(values[0]):
@@ -78,9 +78,9 @@ func isUnsignedV2(name string) bool {
 	return false
 }
 
-// isHeaderHintV2 lists the signed headers that SDKs also copy into a presigned
+// isHeaderCopyV2 lists the signed headers that SDKs also copy into a presigned
 // URL. The header is what counts.
-func isHeaderHintV2(name string) bool {
+func isHeaderCopyV2(name string) bool {
 	return strings.EqualFold(name, "content-type") || strings.EqualFold(name, "content-md5")
 }
 

@@ -6,11 +6,11 @@ import "cmp"
 const maxPooledBytes = 16 << 10
 
 func (v *Verifier) verifyV4(request *Request, scheme scheme) error {
-	claim, err := v.admitV4(request, scheme)
+	claim, err := v.precheckV4(request, scheme)
 	if err != nil {
 		return err
 	}
-	if err := claim.checkCoverage(request.raw.Header); err != nil {
+	if err := claim.checkHeadersAreSigned(request.raw.Header); err != nil {
 		return err
 	}
 	key, err := v.lookup(request.raw.Context(), claim.accessKey)
@@ -34,8 +34,8 @@ func (v *Verifier) verifyV4(request *Request, scheme scheme) error {
 	return nil
 }
 
-// admitV4 parses the claim and makes the checks that need no secret.
-func (v *Verifier) admitV4(request *Request, scheme scheme) (claimV4, error) {
+// precheckV4 parses the claim and makes the checks that need no secret.
+func (v *Verifier) precheckV4(request *Request, scheme scheme) (claimV4, error) {
 	if scheme == presignedV4 {
 		claim, err := parseQueryV4(request.Query)
 		if err != nil {
@@ -67,10 +67,10 @@ func (v *Verifier) checkRegion(region string, malformed errorCode) error {
 }
 
 func (v *Verifier) checkSignatureV4(request *Request, claim *claimV4, key signingKey) error {
-	work := v.workspaces.Get().(*workspace)
+	buffer := v.signingBuffers.Get().(*signingBuffer)
 	defer func() {
-		if cap(work.text) <= maxPooledBytes {
-			v.workspaces.Put(work)
+		if cap(buffer.text) <= maxPooledBytes {
+			v.signingBuffers.Put(buffer)
 		}
 	}()
 	canonical := canonicalRequest{
@@ -80,10 +80,10 @@ func (v *Verifier) checkSignatureV4(request *Request, claim *claimV4, key signin
 		signedHeaders: claim.signedHeaders,
 		payloadHash:   cmp.Or(request.Header.Get(contentSHA256Header), unsignedPayload),
 	}
-	if work.signRequest(key, claim.signedAt, claim.scope, &canonical).matches(claim.signature) {
+	if buffer.signRequest(key, claim.signedAt, claim.scope, &canonical).matches(claim.signature) {
 		return nil
 	}
 	canonical.query, canonical.header = redact(canonical.query), redact(canonical.header)
-	return signatureMismatch(claim.accessKey, string(work.text), claim.signature).
+	return signatureMismatch(claim.accessKey, string(buffer.text), claim.signature).
 		with("CanonicalRequest", string(canonical.appendTo(nil)))
 }

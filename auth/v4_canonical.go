@@ -73,7 +73,7 @@ func (c *canonicalRequest) appendHeaderValue(dst []byte, name string) []byte {
 	}
 	values := headerValues(c.header, name)
 	if len(values) == 0 {
-		return append(dst, c.consumedHeader(name)...)
+		return append(dst, c.removedHeader(name)...)
 	}
 	for i, value := range values {
 		if i > 0 {
@@ -84,8 +84,8 @@ func (c *canonicalRequest) appendHeaderValue(dst []byte, name string) []byte {
 	return dst
 }
 
-// consumedHeader recovers a header that net/http takes out of the map.
-func (c *canonicalRequest) consumedHeader(name string) string {
+// removedHeader recovers a header that net/http takes out of the map.
+func (c *canonicalRequest) removedHeader(name string) string {
 	switch {
 	case name == "transfer-encoding":
 		return strings.Join(c.raw.TransferEncoding, ",")

@@ -27,7 +27,7 @@ type signatureChain struct {
 	signedAt  time.Time
 	scope     scope
 	previous  signature
-	work      workspace
+	buffer    signingBuffer
 }
 
 func newSignatureChain(claim *claimV4, key signingKey) *signatureChain {
@@ -51,14 +51,14 @@ func (c *signatureChain) verifyTrailer(provided string) error {
 }
 
 func (c *signatureChain) verify(algorithm, extraLine, provided string) error {
-	work := &c.work
-	work.begin(algorithm, c.signedAt, c.scope)
-	work.text = append(append(work.text, c.previous[:]...), '\n')
-	work.text = append(work.text, extraLine...)
-	work.text = hex.AppendEncode(work.text, c.data.Sum(work.sum[:0]))
-	expected := work.sign(c.key)
+	buffer := &c.buffer
+	buffer.begin(algorithm, c.signedAt, c.scope)
+	buffer.text = append(append(buffer.text, c.previous[:]...), '\n')
+	buffer.text = append(buffer.text, extraLine...)
+	buffer.text = hex.AppendEncode(buffer.text, c.data.Sum(buffer.sum[:0]))
+	expected := buffer.sign(c.key)
 	if !expected.matches(provided) {
-		return signatureMismatch(c.accessKey, string(work.text), provided)
+		return signatureMismatch(c.accessKey, string(buffer.text), provided)
 	}
 	c.previous = expected
 	c.data.Reset()

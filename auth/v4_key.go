@@ -9,7 +9,7 @@ import (
 
 const maxCachedKeys = 4096
 
-// signingKey is a secret narrowed to one scope.
+// signingKey is the HMAC key that Signature V4 derives from a secret and a scope.
 type signingKey [sha256.Size]byte
 
 func deriveKey(secret string, scope scope) signingKey {

@@ -23,7 +23,7 @@ type claimV4 struct {
 	signedAt      time.Time
 }
 
-// scope is what a signing key is good for.
+// scope is the day and the region for which a signing key is valid.
 type scope struct {
 	day, region string
 }
@@ -123,9 +123,9 @@ func (c *claimV4) parseSignedHeaders(list string, malformed errorCode) error {
 	return nil
 }
 
-// checkCoverage refuses headers that change what a request does but could have
+// checkHeadersAreSigned refuses headers that change what a request does but could have
 // been added by someone other than the signer.
-func (c *claimV4) checkCoverage(header http.Header) error {
+func (c *claimV4) checkHeadersAreSigned(header http.Header) error {
 	var unsigned []string
 	if !c.covers("host") {
 		unsigned = append(unsigned, "host")

@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// workspace computes V4 signatures without allocating once it is warm.
-type workspace struct {
+// A signingBuffer computes V4 signatures, and allocates nothing when it is reused.
+type signingBuffer struct {
 	text []byte // the last string that was signed
 	key  signingKey
 	mac  hash.Hash // keyed with key
@@ -33,7 +33,7 @@ func (s signature) matches(provided string) bool {
 //	20130524T000000Z
 //	20130524/us-east-1/s3/aws4_request
 //	<SHA-256 of the canonical request>
-func (w *workspace) signRequest(key signingKey, signedAt time.Time, scope scope, request *canonicalRequest) signature {
+func (w *signingBuffer) signRequest(key signingKey, signedAt time.Time, scope scope, request *canonicalRequest) signature {
 	w.text = request.appendTo(w.text[:0])
 	digest := sha256.Sum256(w.text)
 	w.begin(algorithmV4, signedAt, scope)
@@ -42,14 +42,14 @@ func (w *workspace) signRequest(key signingKey, signedAt time.Time, scope scope,
 }
 
 // begin starts a string to sign with the three lines that they all share.
-func (w *workspace) begin(algorithm string, signedAt time.Time, scope scope) {
+func (w *signingBuffer) begin(algorithm string, signedAt time.Time, scope scope) {
 	text := append(append(w.text[:0], algorithm...), '\n')
 	text = append(signedAt.AppendFormat(text, timestampLayout), '\n')
 	text = append(append(text, scope.day...), '/')
 	w.text = append(append(text, scope.region...), scopeSuffix+"\n"...)
 }
 
-func (w *workspace) sign(key signingKey) signature {
+func (w *signingBuffer) sign(key signingKey) signature {
 	if w.mac == nil || w.key != key {
 		w.key = key
 		w.mac = hmac.New(sha256.New, w.key[:])

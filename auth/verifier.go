@@ -37,9 +37,9 @@ type Config struct {
 
 // Verifier checks the signatures of requests. It is safe for concurrent use.
 type Verifier struct {
-	config     Config
-	keys       keyCache
-	workspaces sync.Pool // of *workspace
+	config         Config
+	keys           keyCache
+	signingBuffers sync.Pool // of *signingBuffer
 }
 
 // NewVerifier returns a Verifier. It panics if config has no Lookup.
@@ -50,7 +50,7 @@ func NewVerifier(config Config) *Verifier {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	return &Verifier{config: config, workspaces: sync.Pool{New: func() any { return new(workspace) }}}
+	return &Verifier{config: config, signingBuffers: sync.Pool{New: func() any { return new(signingBuffer) }}}
 }
 
 // Verify authenticates r, without changing it or reading its body. A request
@@ -89,7 +89,7 @@ func (v *Verifier) Verify(r *http.Request, hostBucket string) (*Request, error) 
 	if err != nil {
 		return nil, err
 	}
-	request.tidy(scheme)
+	request.removeSignatureParts(scheme)
 	return request, nil
 }
 

@@ -23,7 +23,7 @@ var permissions = [...]struct {
 // groupURI, followed by the name under which package access stores a group, is the group's URI.
 const groupURI = "http://acs.amazonaws.com/groups"
 
-// checkACL holds a new ACL to the bucket's settings.
+// checkACL refuses a new ACL that the bucket's ownership or public access block forbids.
 func checkACL(acl catalog.ACL, settings *catalog.Settings) error {
 	switch {
 	case settings.Ownership == access.BucketOwnerEnforced:
@@ -71,7 +71,7 @@ func (s *Server) getObjectACL(c *call) error {
 	return c.replyACL(c.object.ACL, access.OwnerOf(c.bucket, &c.object.Summary))
 }
 
-// replyACL shows what is in effect.
+// replyACL answers with the grants that are in effect, leaving out those that the bucket's settings turn off.
 func (c *call) replyACL(acl catalog.ACL, owner string) error {
 	if acl == nil || c.bucket.Ownership == access.BucketOwnerEnforced {
 		acl = catalog.ACL{{Grantee: owner, Permission: access.FullControl}}

@@ -45,7 +45,7 @@ func (f *fixture) rights(requests ...[]string) string {
 }
 
 func TestACLGivesWhatItSaysAndNoMore(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	for _, row := range []struct{ header, bobOnBucket, bobOnObject, nobodyOnBucket, nobodyOnObject string }{
 		{"x-amz-acl: private", "", "", "", ""},
 		{"x-amz-acl: public-read", "list", "read", "list", "read"},
@@ -77,7 +77,7 @@ func TestACLGivesWhatItSaysAndNoMore(t *testing.T) {
 }
 
 func TestACLBelongsToOneVersionAndIsNotCopied(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.configure("versioning", versioning("Enabled"))
 	c.alice.upload("key", "x-amz-acl: public-read").add(1, "old").complete().is(200)
 	old := c.nobody.get("key").holds("old").version()
@@ -91,7 +91,7 @@ func TestACLBelongsToOneVersionAndIsNotCopied(t *testing.T) {
 }
 
 func TestExplicitACLRoundTripsAndABadOneChangesNothing(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	client := c.alice.sdk()
 	_, err := client.PutBucketAcl(t.Context(), &s3.PutBucketAclInput{Bucket: new(bucket), AccessControlPolicy: &types.AccessControlPolicy{
 		Owner: &types.Owner{ID: new("alice")}, Grants: []types.Grant{
@@ -126,7 +126,7 @@ func TestExplicitACLRoundTripsAndABadOneChangesNothing(t *testing.T) {
 }
 
 func TestOwnershipSaysWhoseAnObjectIs(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.setPolicy(allow("*", "PutObject", "*"))
 	for setting, owners := range map[string][2]string{
 		"ObjectWriter": {"bob", "bob"}, "BucketOwnerPreferred": {"bob", "alice"}, "BucketOwnerEnforced": {"alice", "alice"},
@@ -146,7 +146,7 @@ func TestOwnershipSaysWhoseAnObjectIs(t *testing.T) {
 }
 
 func TestEnforcedOwnershipTurnsACLsOffUntilItIsLifted(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.configure("acl", "", "x-amz-grant-write: id=bob")
 	c.bob.put("public", "body", "x-amz-acl: public-read")
 	c.bob.put("private", "body")
@@ -172,7 +172,7 @@ func TestEnforcedOwnershipTurnsACLsOffUntilItIsLifted(t *testing.T) {
 }
 
 func TestEachPublicAccessSettingBlocksOnlyItsOwnPart(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("by-acl", "body", "x-amz-acl: public-read")
 	c.alice.put("by-grant", "body", "x-amz-grant-read: id=bob")
 	c.alice.put("by-policy", "body")

@@ -12,12 +12,12 @@ import (
 )
 
 func (s *Server) getObjectAttributes(c *call) error {
-	// S3 asks for this beside the right to read.
+	// S3 requires this action as well as GetObject, which the route has checked.
 	also := versionedAction("GetObjectAttributes", "GetObjectVersionAttributes", access.Read)
 	if err := c.checkObject(also).require(); err != nil {
 		return err
 	}
-	if _, err := c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {
+	if _, err := c.keyFor(c.object.Encryption, objectKeyHeaders()); err != nil {
 		return err
 	}
 	document := s3xml.New("GetObjectAttributesResponse")
@@ -42,15 +42,15 @@ func (s *Server) writeAttribute(c *call, document *s3xml.Document, name string) 
 	case "ETag":
 		document.Text(name, object.ETag())
 	case "StorageClass":
-		document.Text(name, classOf(object.Class))
+		document.Text(name, storageClassOf(object.Class))
 	case "ObjectSize":
 		document.Int(name, object.Size)
 	case "Checksum":
 		if object.Checksum.Algorithm != 0 {
-			// Here alone, S3 leaves the number of parts off a composite checksum.
+			// Only in this operation does S3 leave the number of parts off a composite checksum.
 			document.Open(name)
-			writeChecksum(document, c.shown(object.Checksum, 0))
-			document.Text("ChecksumType", typeOf(object.Checksum))
+			writeChecksum(document, c.checksumToShow(object.Checksum, 0))
+			document.Text("ChecksumType", checksumTypeOf(object.Checksum))
 			document.Close(name)
 		}
 	case "ObjectParts":
@@ -88,7 +88,7 @@ func (s *Server) writeObjectParts(c *call, document *s3xml.Document) error {
 		document.Open("Part")
 		document.Int("PartNumber", int64(i+1))
 		document.Int("Size", parts[i].Size)
-		writeChecksum(document, c.shown(parts[i].Checksum, 0))
+		writeChecksum(document, c.checksumToShow(parts[i].Checksum, 0))
 		document.Close("Part")
 	}
 	document.Close("ObjectParts")
@@ -110,8 +110,9 @@ func (c *call) headerNumber(name string, fallback int) (int, error) {
 // isArchived reports whether clients expect to restore an object of the class before they read it.
 func isArchived(class string) bool { return catalog.Coldness(class) >= catalog.Coldness("GLACIER") }
 
-// restoredForGood tells them that there is no need.
-const restoredForGood = `ongoing-request="false", expiry-date="Fri, 31 Dec 9999 00:00:00 GMT"`
+// permanentlyRestored is the x-amz-restore of an archived object. Every class can be read at
+// once, so clients are told that the object is restored and stays so.
+const permanentlyRestored = `ongoing-request="false", expiry-date="Fri, 31 Dec 9999 00:00:00 GMT"`
 
 // restoreObject gives S3's answer for an object that is restored already.
 func (s *Server) restoreObject(c *call) error {
@@ -119,7 +120,7 @@ func (s *Server) restoreObject(c *call) error {
 		return err
 	}
 	if !isArchived(c.object.Class) {
-		return invalidObjectState.errorf("An object of the class %s is not restored.", classOf(c.object.Class))
+		return invalidObjectState.errorf("An object of the class %s is not restored.", storageClassOf(c.object.Class))
 	}
 	return c.reply(http.StatusOK)
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func TestOnlyThoseWhoCanListLearnWhatExists(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.configure("versioning", versioning("Enabled"))
 	c.alice.put("there", "body")
 	marker := c.alice.do("DELETE", "/photos/deleted", "").version()
@@ -36,7 +36,7 @@ func TestOnlyThoseWhoCanListLearnWhatExists(t *testing.T) {
 }
 
 func TestNamingAVersionNeedsTheActionForVersions(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("key", "body")
 	for _, row := range []struct{ method, query, body, action string }{
 		{"GET", "", "", "GetObjectVersion"},
@@ -57,7 +57,7 @@ func TestNamingAVersionNeedsTheActionForVersions(t *testing.T) {
 }
 
 func TestCopyNeedsTheRightToReadItsSource(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.configure("versioning", versioning("Enabled"))
 	old := c.alice.do("PUT", "/photos/open", "old").version()
 	c.alice.put("open", "new")
@@ -76,7 +76,7 @@ func TestCopyNeedsTheRightToReadItsSource(t *testing.T) {
 }
 
 func TestEachKeyOfABatchIsAuthorised(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	for _, key := range []string{"bob/a", "bob/kept", "bob/versioned", "other"} {
 		c.alice.put(key, "body")
 	}
@@ -88,7 +88,7 @@ func TestEachKeyOfABatchIsAuthorised(t *testing.T) {
 }
 
 func TestWhatAWriteSetsNeedsTheRightToSetIt(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.enableLocking()
 	c.alice.put("source", "body")
 	for action, headers := range map[string][]string{
@@ -113,7 +113,7 @@ func TestWhatAWriteSetsNeedsTheRightToSetIt(t *testing.T) {
 }
 
 func TestHeadersShowTagsAndLocksOnlyToThoseWhoMayAsk(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.enableLocking()
 	c.alice.put("key", "body", append(lockedUntil("GOVERNANCE", soon), onHold, "x-amz-tagging: a=b", "x-amz-acl: public-read")...)
 	c.alice.get("key").has(onHold, "x-amz-object-lock-mode: GOVERNANCE", "x-amz-tagging-count: 1")
@@ -122,7 +122,7 @@ func TestHeadersShowTagsAndLocksOnlyToThoseWhoMayAsk(t *testing.T) {
 }
 
 func TestWriterCannotTestGuessesAtAnETag(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	right := c.alice.put("secret", "1234")
 	c.alice.configure("acl", "", `x-amz-grant-write: id="bob"`)
 	for _, writer := range []*fixture{c.bob, c.root.allowedOnly("PutObject", "DeleteObject")} {
@@ -140,7 +140,7 @@ func TestWriterCannotTestGuessesAtAnETag(t *testing.T) {
 }
 
 func TestUploadIsManagedByItsInitiatorAndTheBucketsOwner(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	carol := c.root.account("carol")
 	c.alice.setPolicy(allow("*", "PutObject", "*"))
 	for _, manager := range []*fixture{c.bob, c.alice} {
@@ -156,7 +156,7 @@ func TestUploadIsManagedByItsInitiatorAndTheBucketsOwner(t *testing.T) {
 }
 
 func TestKeyHasNoMoreThanItsLimitsAndEndsAtOnceOnEveryGateway(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.do("PUT", "/other", "").is(200)
 	c.bob.do("PUT", "/bobs", "").is(200)
 	c.bob.do("PUT", "/photos", "").fails(409, "BucketAlreadyExists")

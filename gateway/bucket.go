@@ -39,7 +39,7 @@ func (s *Server) getBucketLocation(c *call) error {
 }
 
 func (s *Server) listBuckets(c *call) error {
-	limit, err := c.number("max-buckets", maxPageBuckets, 1, maxPageBuckets)
+	limit, err := c.intParameter("max-buckets", maxPageBuckets, 1, maxPageBuckets)
 	if err != nil {
 		return err
 	}
@@ -47,8 +47,9 @@ func (s *Server) listBuckets(c *call) error {
 	if err != nil {
 		return err
 	}
-	// Few clients ask for a second page of buckets, so this listing cannot be cut short.
-	if err := c.hold(int(s.buckets.Load()) * bucketBytes); err != nil {
+	// Few clients ask for a second page of buckets, so this listing waits
+	// for memory instead of sending a shorter page.
+	if err := c.holdMemory(int(s.buckets.Load()) * bucketBytes); err != nil {
 		return err
 	}
 	buckets, err := s.catalog.Buckets(c.ctx)
@@ -81,7 +82,7 @@ func (s *Server) listBuckets(c *call) error {
 		document.Text("ContinuationToken", continuationToken(page[limit-1].Name))
 	}
 	if prefix != "" {
-		document.Text("Prefix", s3xml.Legible(prefix))
+		document.Text("Prefix", s3xml.Sanitize(prefix))
 	}
 	return c.replyXML(document)
 }

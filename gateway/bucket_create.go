@@ -31,10 +31,10 @@ func (s *Server) createBucket(c *call) error {
 	if wanted.Region, err = s.checkRegion(request.LocationConstraint); err != nil {
 		return err
 	}
-	if wanted.Settings, err = c.firstSettings(); err != nil {
+	if wanted.Settings, err = c.initialSettings(); err != nil {
 		return err
 	}
-	tags, err := c.firstTags(request.Tags.Tag)
+	tags, err := c.initialTags(request.Tags.Tag)
 	if err != nil {
 		return err
 	}
@@ -47,7 +47,8 @@ func (s *Server) createBucket(c *call) error {
 		return bucketAlreadyExists.errorf("Another account has a bucket of this name.")
 	case wanted.Region != defaultRegion || s.regionOf(bucket) != defaultRegion,
 		tags != nil || !reflect.ValueOf(wanted.Settings).IsZero() || c.header(cannedHeader) != "" && bucket.ACL != nil:
-		// In its first region alone, S3 answers 200. That must not pass for settings applied.
+		// Only in us-east-1 does S3 answer 200 to an owner who makes a bucket again. If the request has
+		// settings, a 200 would suggest that they were applied, so it is refused there too.
 		return bucketAlreadyOwnedByYou.errorf("You already own a bucket of this name.")
 	}
 	c.set("Location", "/"+bucket.Name)
@@ -76,8 +77,8 @@ func (s *Server) checkRegion(location string) (string, error) {
 	return region, nil
 }
 
-// firstSettings reads a new bucket's settings. Each needs the right to set it.
-func (c *call) firstSettings() (settings catalog.Settings, err error) {
+// initialSettings reads the settings in a CreateBucket's headers. Each needs the same right as setting it later.
+func (c *call) initialSettings() (settings catalog.Settings, err error) {
 	settings.ACL, _, err = c.aclInHeaders(c.identity.Account)
 	if err == nil && settings.ACL != nil {
 		err = c.requireAlso(ownerAction("PutBucketAcl"))
@@ -96,8 +97,8 @@ func (c *call) firstSettings() (settings catalog.Settings, err error) {
 	return settings, err
 }
 
-// firstTags returns a new bucket's document of tags, or nil.
-func (c *call) firstTags(tags []catalog.Tag) ([]byte, error) {
+// initialTags returns a new bucket's document of tags, or nil.
+func (c *call) initialTags(tags []catalog.Tag) ([]byte, error) {
 	if len(tags) == 0 {
 		return nil, nil
 	}

@@ -68,7 +68,7 @@ func getDocument(kind catalog.DocumentKind, contentType string, notFound errorCo
 		if document.Text == nil {
 			return notFound.errorf("The bucket has no %s.", what)
 		}
-		if err := c.hold(len(document.Text)); err != nil {
+		if err := c.holdMemory(len(document.Text)); err != nil {
 			return err
 		}
 		return c.send(http.StatusOK, contentType, document.Text)

@@ -29,32 +29,32 @@ type call struct {
 	raw    *http.Request
 	conn   connection
 	began  time.Time
-	// place is among the running requests. See hold for memory.
-	place, memory transport.Claim
+	// admission counts the call against Config.Requests, and memory against Config.DocumentBytes.
+	admission, memory transport.Claim
 
 	origin    forwarded.Origin
 	target    target
 	versionID *catalog.VersionID
 	identity  accounts.Identity
 	route     *route
-	// bucket is the target's, unless the route is the one that makes it.
+	// bucket is the target's bucket. It is nil for ListBuckets and CreateBucket.
 	bucket *catalog.Bucket
-	// object is the target, if the route's rule is on it. The handler may alter it.
+	// object is the stored object, for a route with objectScope. The handler may alter it.
 	object *catalog.Object
 	// resizing is the bucket's configuration, if the request is for a resized image.
 	resizing *resize.Configuration
-	// form is nil unless the request is one.
+	// form is nil unless the request is a browser's form upload.
 	form *form
 	// readDocument returns the same body each time.
 	readDocument func() ([]byte, error)
 	corsAllows   bool
 
-	// always are the headers that an error has too.
-	always   []catalog.Header
-	response http.ResponseWriter
+	// alwaysHeaders are the response headers that are sent even with an error.
+	alwaysHeaders []catalog.Header
+	response      http.ResponseWriter
 	// status is zero until the response has begun.
 	status int
-	// wait is how long after began that was.
+	// wait is the time from began to the start of the response.
 	wait      time.Duration
 	sentBytes int64
 	// values backs the response's headers, to save an allocation for each.
@@ -68,7 +68,7 @@ func (s *Server) newCall(w http.ResponseWriter, r *http.Request) *call {
 	c := &call{server: s, ctx: r.Context(), id: hex.EncodeToString(id[:]), raw: r, response: w, origin: s.proxies.OriginOf(r)}
 	client := transport.ConnOf(c.ctx)
 	c.conn, c.began = connectionOf(c.ctx, client), time.Now()
-	c.place, c.memory = s.running.Claim(client), s.memory.Claim(client)
+	c.admission, c.memory = s.running.Claim(client), s.memory.Claim(client)
 	c.conn.Parsed(r)
 	if r.ContentLength != 0 {
 		c.conn.BeginBody()
@@ -84,8 +84,8 @@ func (c *call) header(name string) string {
 	return ""
 }
 
-// number returns a parameter that must lie between least and most.
-func (c *call) number(name string, fallback, least, most int) (int, error) {
+// intParameter returns an integer query parameter, which must lie between least and most.
+func (c *call) intParameter(name string, fallback, least, most int) (int, error) {
 	if !c.Query.Has(name) {
 		return fallback, nil
 	}
@@ -111,7 +111,7 @@ func (c *call) document() ([]byte, error) {
 	return c.readDocument()
 }
 
-// readSetting decodes the document, all of which must be understood.
+// readSetting decodes the XML body, and refuses any element that into has no field for.
 func (c *call) readSetting(into any) error {
 	body, err := c.document()
 	if err != nil {
@@ -120,7 +120,7 @@ func (c *call) readSetting(into any) error {
 	return s3xml.DecodeStrict(body, into)
 }
 
-// readXML reads a request's document, with all that vouches for it verified.
+// readXML reads and decodes an XML body, after verifying its signature and checksums.
 func readXML(body *auth.Body, limitBytes int64, decode func([]byte, any) error, into any) error {
 	data, err := body.ReadAll(limitBytes)
 	if err != nil {

@@ -18,31 +18,31 @@ const (
 	fullObjectType = "FULL_OBJECT"
 )
 
-func toStored(checksum auth.Checksum) catalog.Checksum {
+func toStoredChecksum(checksum auth.Checksum) catalog.Checksum {
 	return catalog.Checksum{Algorithm: uint8(checksum.Algorithm), Composite: checksum.Parts > 0, Digest: checksum.Digest}
 }
 
-// fromStored needs the number of parts only for a composite checksum.
-func fromStored(stored catalog.Checksum, parts int) auth.Checksum {
+// fromStoredChecksum needs the number of parts only for a composite checksum.
+func fromStoredChecksum(stored catalog.Checksum, parts int) auth.Checksum {
 	if !stored.Composite {
 		parts = 0
 	}
 	return auth.Checksum{Algorithm: algorithmOf(stored), Digest: stored.Digest, Parts: parts}
 }
 
-// shown is fromStored for a response. Without the master key it returns none, so
-// that an object under a customer's key can still be read.
-func (c *call) shown(stored catalog.Checksum, parts int) auth.Checksum {
+// checksumToShow returns a stored checksum for a response, decrypted if need be. Without the master key it returns the
+// zero Checksum and no error, so that an object under a customer's key can still be read.
+func (c *call) checksumToShow(stored catalog.Checksum, parts int) auth.Checksum {
 	stored, err := c.server.objects.RevealChecksum(c.ctx, stored)
 	if err != nil {
 		return auth.Checksum{}
 	}
-	return fromStored(stored, parts)
+	return fromStoredChecksum(stored, parts)
 }
 
 func algorithmOf(stored catalog.Checksum) auth.Algorithm { return auth.Algorithm(stored.Algorithm) }
 
-func typeOf(stored catalog.Checksum) string {
+func checksumTypeOf(stored catalog.Checksum) string {
 	if stored.Composite {
 		return compositeType
 	}
@@ -75,15 +75,15 @@ func (c *call) setChecksum(checksum auth.Checksum) {
 
 // setChecksumOf sends the checksum of a span, if it is the whole object or a whole part.
 func (c *call) setChecksumOf(object *catalog.Object, span objects.Span, partial bool) {
-	checksum := c.shown(object.Checksum, object.PartCount)
+	checksum := c.checksumToShow(object.Checksum, object.PartCount)
 	if part := partAt(object, span); partial && part != nil && object.PartCount > 0 {
-		checksum = c.shown(part.Checksum, 0)
+		checksum = c.checksumToShow(part.Checksum, 0)
 	} else if span.Length != object.Size {
 		return
 	}
 	if checksum.Algorithm != 0 {
 		c.setChecksum(checksum)
-		c.set("x-amz-checksum-type", typeOf(object.Checksum))
+		c.set("x-amz-checksum-type", checksumTypeOf(object.Checksum))
 	}
 }
 
@@ -95,20 +95,20 @@ func writeChecksum(document *s3xml.Document, checksum auth.Checksum) {
 
 func (c *call) writeObjectChecksum(document *s3xml.Document, object *catalog.Summary) {
 	if object.Checksum.Algorithm != 0 {
-		writeChecksum(document, c.shown(object.Checksum, object.PartCount))
-		document.Text("ChecksumType", typeOf(object.Checksum))
+		writeChecksum(document, c.checksumToShow(object.Checksum, object.PartCount))
+		document.Text("ChecksumType", checksumTypeOf(object.Checksum))
 	}
 }
 
 func writeChecksumKind(document *s3xml.Document, stored catalog.Checksum) {
 	if stored.Algorithm != 0 {
 		document.Text("ChecksumAlgorithm", algorithmOf(stored).String())
-		document.Text("ChecksumType", typeOf(stored))
+		document.Text("ChecksumType", checksumTypeOf(stored))
 	}
 }
 
-// rehashed returns what a reader streams as content with a new checksum.
-func rehashed(reader io.Reader, span objects.Span, algorithm auth.Algorithm) objects.Content {
+// withNewChecksum returns a reader's bytes as content to store, with a checksum that is computed as they are read.
+func withNewChecksum(reader io.Reader, span objects.Span, algorithm auth.Algorithm) objects.Content {
 	hash := algorithm.New()
 	return objects.Content{
 		Body: io.TeeReader(reader, hash), Size: span.Length,

@@ -17,12 +17,13 @@ type connection interface {
 	Uncork() error
 }
 
-// ownKey is set in the context of the requests that Serve has accepted.
-type ownKey struct{}
+// acceptedByServeKey marks the context of the requests that came through Serve.
+type acceptedByServeKey struct{}
 
-// connectionOf leaves alone the connection of another port, such as the console's.
+// connectionOf returns a connection that does nothing if the request
+// came from another server, such as the console's.
 func connectionOf(ctx context.Context, client *transport.Conn) connection {
-	if ctx.Value(ownKey{}) == nil {
+	if ctx.Value(acceptedByServeKey{}) == nil {
 		return foreignConnection{}
 	}
 	return client

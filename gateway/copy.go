@@ -13,9 +13,9 @@ import (
 // An objectCopy is a CopyObject request.
 type objectCopy struct {
 	*call
-	source copySource
-	draft  *draft
-	// These say that the copy has the draft's headers and tags in place of its source's.
+	source  copySource
+	pending *pendingObject
+	// newHeaders and newTags say that the copy takes those from the request, and not from its source.
 	newHeaders, newTags bool
 	algorithm           auth.Algorithm
 }
@@ -25,14 +25,14 @@ func (s *Server) copyObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	return request.source.with(c, func(source sourceObject) error {
+	return request.source.withObject(c, func(source sourceObject) error {
 		object, err := request.copy(source)
 		if err != nil {
 			return err
 		}
 		object.Parts, source.Parts = nil, nil // The client may be slow to take its answer.
-		c.setWritten(object)
-		source.describe(c)
+		c.setWrittenHeaders(object)
+		source.setHeaders(c)
 		document := s3xml.New("CopyObjectResult")
 		document.Time("LastModified", object.Modified)
 		writeETag(document, &object.Summary)
@@ -55,7 +55,7 @@ func (s *Server) parseCopy(c *call) (r objectCopy, err error) {
 	if r.algorithm, err = c.requestedAlgorithm(); err != nil {
 		return r, err
 	}
-	if r.draft, err = c.newDraft(); err != nil {
+	if r.pending, err = c.requestedObject(); err != nil {
 		return r, err
 	}
 	r.source, err = s.openSource(c)
@@ -71,17 +71,17 @@ func (c *call) replaces(header string) (bool, error) {
 }
 
 func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
-	changes := r.newHeaders || r.algorithm != 0 || r.header(classHeader) != "" || r.draft.Encryption.Kind != 0 || source.Encryption.Kind != 0
+	changes := r.newHeaders || r.algorithm != 0 || r.header(classHeader) != "" || r.pending.Encryption.Kind != 0 || source.Encryption.Kind != 0
 	if !changes && r.ontoItself() {
 		return nil, invalidRequest.errorf("A copy of an object onto itself must change its metadata, storage class, encryption or checksum.")
 	}
-	object := new(r.draft.Object)
+	object := new(r.pending.Object)
 	if !r.newHeaders {
 		object.Headers = source.Headers
 	}
 	if !r.newTags {
 		object.Tags = source.Tags
-		if err := r.needToInheritTags(source.Object); err != nil {
+		if err := r.requireRightsToCopyTags(source.Object); err != nil {
 			return nil, err
 		}
 	}
@@ -93,13 +93,14 @@ func (r objectCopy) copy(source sourceObject) (*catalog.Object, error) {
 		return nil, err
 	}
 	defer reader.Close()
-	content := rehashed(reader, source.span, cmp.Or(r.algorithm, algorithmOf(source.Checksum), defaultAlgorithm))
-	content.CustomerKey = r.draft.customerKey
+	content := withNewChecksum(reader, source.span, cmp.Or(r.algorithm, algorithmOf(source.Checksum), defaultAlgorithm))
+	content.CustomerKey = r.pending.customerKey
 	return object, r.server.objects.Put(r.ctx, r.bucket, object, content, r.precondition(source.Object))
 }
 
-// needToInheritTags decides on the write again, now that its tags are known.
-func (r objectCopy) needToInheritTags(source *catalog.Object) error {
+// requireRightsToCopyTags checks the write again now that its tags are known, since a policy may have
+// conditions on them. Copying tags also needs the rights to read and to write them.
+func (r objectCopy) requireRightsToCopyTags(source *catalog.Object) error {
 	writing := r.check(r.route.rule.action, r.targetResource())
 	writing.tagSource = source
 	if len(source.Tags) == 0 {
@@ -114,10 +115,10 @@ func (r objectCopy) needToInheritTags(source *catalog.Object) error {
 
 // canShare reports whether the source's bytes are stored as the copy's must be.
 func (r objectCopy) canShare(source sourceObject) bool {
-	from, to := source.Encryption, r.draft.Encryption
+	from, to := source.Encryption, r.pending.Encryption
 	return (r.algorithm == 0 || r.algorithm == algorithmOf(source.Checksum)) &&
 		from.Kind == to.Kind && from.KeyName == to.KeyName && from.Context == to.Context &&
-		bytes.Equal(source.customerKey, r.draft.customerKey)
+		bytes.Equal(source.customerKey, r.pending.customerKey)
 }
 
 // share gives the source's blobs a second name, and moves no data.
@@ -135,8 +136,8 @@ func (r objectCopy) ontoItself() bool {
 	return r.source.Bucket.ID == r.bucket.ID && r.source.Key == r.target.key && r.source.Version == nil
 }
 
-// precondition keeps a copy onto itself from undoing a PUT or a DELETE that was
-// acknowledged after its source was read. It starts again from what they left.
+// precondition keeps a copy onto itself from undoing a PUT or a DELETE that was acknowledged after its
+// source was read. In that case the copy starts again, from the object as it then is.
 func (r objectCopy) precondition(source *catalog.Object) catalog.Precondition {
 	check := r.writePrecondition()
 	if !r.ontoItself() {
@@ -162,13 +163,13 @@ func (s *Server) uploadPartCopy(c *call) error {
 	if err != nil {
 		return err
 	}
-	return from.with(c, func(source sourceObject) error {
+	return from.withObject(c, func(source sourceObject) error {
 		reader, err := s.objects.Open(c.ctx, source.Object, source.span, source.customerKey)
 		if err != nil {
 			return err
 		}
 		defer reader.Close()
-		content := rehashed(reader, source.span, cmp.Or(algorithmOf(upload.Checksum), defaultAlgorithm))
+		content := withNewChecksum(reader, source.span, cmp.Or(algorithmOf(upload.Checksum), defaultAlgorithm))
 		content.CustomerKey = customerKey
 		part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
 		if err != nil {
@@ -176,11 +177,11 @@ func (s *Server) uploadPartCopy(c *call) error {
 		}
 		source.Parts = nil // The client may be slow to take its answer.
 		c.setEncryption(upload.Encryption)
-		source.describe(c)
+		source.setHeaders(c)
 		document := s3xml.New("CopyPartResult")
 		document.Time("LastModified", part.Modified)
-		writeETag(document, summarize(part))
-		writeChecksum(document, c.shown(part.Checksum, 0))
+		writeETag(document, partSummary(part))
+		writeChecksum(document, c.checksumToShow(part.Checksum, 0))
 		return c.replyXML(document)
 	})
 }

@@ -23,7 +23,7 @@ type copySource struct {
 	wanted    byteRange
 }
 
-// openSource is the one way in which a request reaches a second object.
+// openSource parses a copy's source and looks up its bucket. No request reaches a second object in any other way.
 func (s *Server) openSource(c *call) (copySource, error) {
 	from, version, err := parseCopySource(c.header(copySourceHeader))
 	if err != nil {
@@ -63,38 +63,38 @@ type sourceObject struct {
 	versioned   bool
 }
 
-// with calls use on the source, and again while use returns catalog.ErrReplaced.
-func (s copySource) with(c *call, use func(sourceObject) error) error {
+// withObject calls use on the source, and again while use returns catalog.ErrReplaced.
+func (s copySource) withObject(c *call, use func(sourceObject) error) error {
 	return c.withObject(readAction(), s.Resource, func(object *catalog.Object) (err error) {
 		source := sourceObject{Object: object, versioned: s.Bucket.Versioning != catalog.Unversioned}
 		if source.customerKey, err = c.keyFor(object.Encryption, sourceKeyHeaders()); err != nil {
 			return err
 		}
-		if source.span, err = s.choose(object); err != nil {
+		if source.span, err = s.chooseSpan(object); err != nil {
 			return err
 		}
 		return use(source)
 	})
 }
 
-func (s sourceObject) describe(c *call) {
+func (s sourceObject) setHeaders(c *call) {
 	if s.versioned {
 		c.set("x-amz-copy-source-version-id", s.Version.String())
 	}
 }
 
-func (s copySource) choose(object *catalog.Object) (objects.Span, error) {
+func (s copySource) chooseSpan(object *catalog.Object) (objects.Span, error) {
 	span := objects.Span{Length: object.Size}
 	if unchanged, err := s.conditions.check(&object.Summary); err != nil {
 		return span, err
 	} else if unchanged && s.conditions.noneMatch != "" {
-		return span, failed("If-None-Match")
+		return span, preconditionError("If-None-Match")
 	} else if unchanged {
-		return span, failed("If-Modified-Since")
+		return span, preconditionError("If-Modified-Since")
 	}
 	if s.rangeText != "" {
 		if s.wanted.last >= object.Size {
-			return span, unsatisfiable(s.rangeText, object.Size)
+			return span, rangeError(s.rangeText, object.Size)
 		}
 		span, _ = s.wanted.within(object.Size)
 	}

@@ -89,15 +89,15 @@ func (s *Server) applyCORS(c *call, bucket *catalog.Bucket) (bool, error) {
 		func(r rune) bool { return r == ',' || r == ' ' || r == '\t' })
 	for _, rule := range configuration.Rules {
 		if origin != "" && rule.allows(origin, method, headers) {
-			rule.describe(c, origin, headers)
+			rule.setHeaders(c, origin, headers)
 			return true, nil
 		}
 	}
 	return false, nil
 }
 
-// varyByOrigin is also for responses that no rule applies to, or a cache would
-// serve them to a page that one does apply to.
+// varyByOrigin sets Vary on every response of a bucket that has CORS rules. Otherwise a cache
+// could serve a response without CORS headers to a page that needs them.
 func (c *call) varyByOrigin(bucket *catalog.Bucket) {
 	if bucket.DocumentID(catalog.CORSDocument) != (catalog.DocumentID{}) {
 		c.setAlways("Vary", "Origin, Access-Control-Request-Headers, Access-Control-Request-Method")
@@ -118,7 +118,7 @@ func matchesAny(patterns []string, text string) bool {
 	})
 }
 
-func (r corsRule) describe(c *call, origin string, headers []string) {
+func (r corsRule) setHeaders(c *call, origin string, headers []string) {
 	if slices.Contains(r.Origins, "*") {
 		c.setAlways("Access-Control-Allow-Origin", "*")
 	} else {

@@ -22,11 +22,11 @@ type deletion struct {
 	deleteConditions
 }
 
-// remove is the one way in which a client deletes an object. It returns the
-// marker that it made or the version that it removed, if either.
-func (s *Server) remove(c *call, at access.Resource, conditions deleteConditions) (_ *catalog.Object, err error) {
+// deleteKey deletes one key, for DeleteObject and for DeleteObjects. It returns the
+// delete marker that it made or the version that it removed, if either.
+func (s *Server) deleteKey(c *call, at access.Resource, conditions deleteConditions) (_ *catalog.Object, err error) {
 	wanted := catalog.Deletion{Key: at.Key, Version: at.Version, Owner: c.newOwner()}
-	if err := c.needToMatch(at, conditions.ETag); err != nil {
+	if err := c.requireReadForETags(at, conditions.ETag); err != nil {
 		return nil, err
 	}
 	if wanted.Check, err = conditions.precondition(); err != nil {
@@ -39,7 +39,7 @@ func (s *Server) remove(c *call, at access.Resource, conditions deleteConditions
 }
 
 func (s *Server) deleteObject(c *call) error {
-	outcome, err := s.remove(c, c.targetResource(), deleteConditions{
+	outcome, err := s.deleteKey(c, c.targetResource(), deleteConditions{
 		ETag: c.header("If-Match"), Size: c.header("X-Amz-If-Match-Size"),
 		LastModifiedTime: c.header("X-Amz-If-Match-Last-Modified-Time"),
 	})
@@ -57,8 +57,8 @@ func (s *Server) deleteObject(c *call) error {
 	return c.reply(http.StatusNoContent)
 }
 
-// removeListed authorises and deletes one object of a batch.
-func (s *Server) removeListed(c *call, listed deletion) (_ *catalog.Object, err error) {
+// deleteListedKey authorises and deletes one object of a batch.
+func (s *Server) deleteListedKey(c *call, listed deletion) (_ *catalog.Object, err error) {
 	at := access.Resource{Bucket: c.bucket, Key: listed.Key}
 	if err := catalog.CheckKey(at.Key); err != nil {
 		return nil, err
@@ -71,7 +71,7 @@ func (s *Server) removeListed(c *call, listed deletion) (_ *catalog.Object, err 
 	if err := c.check(deleteAction(), at).require(); err != nil {
 		return nil, err
 	}
-	return s.remove(c, at, listed.deleteConditions)
+	return s.deleteKey(c, at, listed.deleteConditions)
 }
 
 type deleteRequest struct {
@@ -85,7 +85,7 @@ func (s *Server) deleteObjects(c *call) error {
 	if err != nil {
 		return err
 	}
-	if err := c.holdAtLeast(len(request.Objects) * deletionBytes); err != nil {
+	if err := c.holdMemoryAtLeast(len(request.Objects) * deletionBytes); err != nil {
 		return err
 	}
 	outcomes, markers := make([]error, len(request.Objects)), make([]*catalog.VersionID, len(request.Objects))
@@ -93,8 +93,8 @@ func (s *Server) deleteObjects(c *call) error {
 	group.SetLimit(parallelDeletes)
 	for i, object := range request.Objects {
 		group.Go(func() error {
-			outcomes[i] = recovered(func() error {
-				affected, err := s.removeListed(c, object)
+			outcomes[i] = catchPanic(func() error {
+				affected, err := s.deleteListedKey(c, object)
 				if affected != nil && affected.Marker {
 					markers[i] = new(affected.Version)
 				}
@@ -107,7 +107,7 @@ func (s *Server) deleteObjects(c *call) error {
 		})
 	}
 	if err := group.Wait(); err != nil {
-		s.logFailure(c, err) // One line stands for the batch.
+		s.logFailure(c, err) // Only the batch's first failure is logged.
 	}
 	document := s3xml.New("DeleteResult")
 	document.Stream(xmlStream{c})
@@ -128,7 +128,8 @@ func readDeleteRequest(c *call) (request deleteRequest, err error) {
 	if body.ContentMD5() == nil && body.Declared().Algorithm == 0 {
 		return request, invalidRequest.errorf("Missing required header for this request: Content-MD5 or x-amz-checksum-*.")
 	}
-	// No right has been shown yet, so a stranger gets no share of the budget for large documents.
+	// The keys are not authorised yet, so anonymous callers may send only a small
+	// document. They could otherwise use up the memory for large ones.
 	limitBytes := int64(maxDeleteXMLBytes)
 	if c.Anonymous() {
 		limitBytes = maxSettingXMLBytes

@@ -14,13 +14,12 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// ServeHTTP is the way in for every request. A caller other than Serve
-// must itself cut off the clients that stall.
+// ServeHTTP handles one request. A program that calls it without Serve must itself cut off the clients that stall.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := s.newCall(w, r)
-	defer c.place.Release()
+	defer c.admission.Release()
 	defer c.memory.Release()
-	err := recovered(func() error { return s.dispatch(c) })
+	err := catchPanic(func() error { return s.dispatch(c) })
 	defer s.report(c, err)
 	if err == nil {
 		s.logCall(c, zap.DebugLevel, "request served", nil)
@@ -28,13 +27,13 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	if c.status != 0 {
 		s.logFailure(c, err)
-		panic(http.ErrAbortHandler) // The client must not take what it has for the whole.
+		panic(http.ErrAbortHandler) // Break the connection, or the client would take a partial response for a whole one.
 	}
 	s.refuse(c, err)
 }
 
-// recovered turns a panic of run into an error.
-func recovered(run func() error) (err error) {
+// catchPanic turns a panic of run into an error.
+func catchPanic(run func() error) (err error) {
 	defer func() {
 		if value := recover(); value != nil {
 			err = fmt.Errorf("panic: %v\n%s", value, debug.Stack())
@@ -49,7 +48,7 @@ func (s *Server) dispatch(c *call) (err error) {
 		return err
 	}
 	if c.raw.Header["Origin"] != nil && c.target.bucket != "" {
-		// Whatever fails here fails again below, once the caller is known.
+		// Errors are ignored here: the same lookups are made again after authentication, and reported then.
 		if bucket, err := s.catalog.Bucket(c.ctx, c.target.bucket); err == nil {
 			c.corsAllows, _ = s.applyCORS(c, bucket)
 		}
@@ -68,7 +67,7 @@ func (s *Server) dispatch(c *call) (err error) {
 			return err
 		}
 	}
-	// Admission comes after the signature, so that forgers cannot fill the places.
+	// The signature is verified first, so that forged requests cannot use up the limit on running requests.
 	if err := s.admit(c); err != nil {
 		return err
 	}
@@ -86,16 +85,16 @@ func (s *Server) dispatch(c *call) (err error) {
 	return s.authorizeAndRun(c)
 }
 
-// authenticate is the only place where a signature is verified. The payload's
-// part of it is checked by the only reader that handlers can get.
+// authenticate is the only place where a request's signature is verified. The body's hash and chunk
+// signatures are verified later, as the handler reads it through Request.Body.
 func (s *Server) authenticate(c *call, hostBucket string) (err error) {
 	if c.raw.Method == http.MethodOptions {
-		// The signature in a preflight's URL is that of the request to come.
+		// A signature in a preflight's URL belongs to the request that will follow, so it is not checked.
 		c.Request = &auth.Request{Header: c.raw.Header}
 	} else if boundary := c.formBoundary(); boundary != "" {
 		err = s.verifyForm(c, boundary)
 	} else {
-		c.Request, err = s.verifier.Verify(c.signed(), hostBucket)
+		c.Request, err = s.verifier.Verify(c.signedRequest(), hostBucket)
 	}
 	if err == nil && !c.Anonymous() {
 		c.identity = c.Principal.(accounts.Identity)
@@ -103,8 +102,9 @@ func (s *Server) authenticate(c *call, hostBucket string) (err error) {
 	return err
 }
 
-// signed returns the request as its client sent it. A body that may be a large document is metered.
-func (c *call) signed() *http.Request {
+// signedRequest returns the request to verify, with the Host that the client sent and not a proxy's. A body
+// that may be a large document is counted against the memory budget as it is read.
+func (c *call) signedRequest() *http.Request {
 	metered := c.raw.ContentLength != 0 && (c.raw.Method != http.MethodPut || c.target.level() != objectLevel)
 	if !metered && c.origin.Host == c.raw.Host {
 		return c.raw
@@ -117,16 +117,17 @@ func (c *call) signed() *http.Request {
 	return signed
 }
 
-// admit takes a place among the running requests.
+// admit waits until fewer than Config.Requests are running, or returns SlowDown.
 func (s *Server) admit(c *call) error {
-	err := c.place.Hold(c.ctx, 1, s.limits.admission)
+	err := c.admission.Hold(c.ctx, 1, s.limits.admission)
 	if errors.Is(err, transport.ErrNoRoom) {
 		return slowDown.errorf("The gateway is serving as many requests as it can. Reduce your request rate.")
 	}
 	return err
 }
 
-// openTarget looks up the call's bucket, and its object too if that comes at no cost.
+// openTarget looks up the call's bucket. For a read of the current
+// version, it gets the object in the same catalog read.
 func (s *Server) openTarget(c *call) (err error) {
 	const ownerHeader = "X-Amz-Expected-Bucket-Owner"
 	if c.route.rule.scope != objectScope || c.versionID != nil || !c.route.isRead() {

@@ -26,10 +26,10 @@ const (
 	customerKeyBytes = 32
 )
 
-// customerHeaders are the three that carry a customer's key.
+// customerHeaders names the three headers that carry a customer's key (SSE-C).
 type customerHeaders struct{ algorithm, key, md5 string }
 
-func ownKeyHeaders() customerHeaders {
+func objectKeyHeaders() customerHeaders {
 	const prefix = encryptionHeader + "-Customer-"
 	return customerHeaders{prefix + "Algorithm", prefix + "Key", prefix + "Key-Md5"}
 }
@@ -78,10 +78,10 @@ func (c *call) keyFor(encryption catalog.Encryption, names customerHeaders) ([]b
 	return nil, nil
 }
 
-// newEncryption returns that of an object that the call writes, and its customer's key, if any.
+// newEncryption returns how to encrypt the object that the call writes, and the customer's key, if any.
 func (c *call) newEncryption() (encryption catalog.Encryption, key []byte, err error) {
 	algorithm, name, context := c.header(encryptionHeader), c.header(keyNameHeader), c.header(contextHeader)
-	if key, err = c.customerKey(ownKeyHeaders()); err != nil {
+	if key, err = c.customerKey(objectKeyHeaders()); err != nil {
 		return encryption, nil, err
 	}
 	defaults := c.bucket.Encryption
@@ -141,7 +141,7 @@ func encryptionHeaders(encryption catalog.Encryption) (headers []catalog.Header)
 	case catalog.ServerKey:
 		add(encryptionHeader, serverAlgorithm)
 	case catalog.CustomerKey:
-		add(ownKeyHeaders().algorithm, serverAlgorithm)
+		add(objectKeyHeaders().algorithm, serverAlgorithm)
 	case catalog.NamedKey:
 		add(encryptionHeader, namedAlgorithm)
 		add(keyNameHeader, encryption.KeyName)
@@ -157,7 +157,7 @@ func (c *call) setEncryption(encryption catalog.Encryption) {
 	for _, header := range encryptionHeaders(encryption) {
 		c.set(header.Name, header.Value)
 	}
-	if name := ownKeyHeaders().md5; encryption.Kind == catalog.CustomerKey && c.header(name) != "" {
+	if name := objectKeyHeaders().md5; encryption.Kind == catalog.CustomerKey && c.header(name) != "" {
 		c.set("x-amz-server-side-encryption-customer-key-MD5", c.header(name))
 	}
 }

@@ -17,9 +17,9 @@ import (
 	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
-// causes maps the errors of the layers below to S3's. The first match wins. With
-// no message, the error's own text is fit for clients.
-var causes = [...]struct {
+// errorTable maps the errors of the layers below to S3's. The first match wins. Where
+// the message is empty, the client gets the error's own text.
+var errorTable = [...]struct {
 	cause   error
 	code    errorCode
 	message string
@@ -66,7 +66,7 @@ func toRefusal(err error) *auth.Error {
 	if errors.Is(err, s3xml.ErrMalformed) {
 		return malformedXML.errorf("The body is %v.", err)
 	}
-	for _, row := range causes {
+	for _, row := range errorTable {
 		if errors.Is(err, row.cause) {
 			text := err.Error()
 			return row.code.errorf("%s", cmp.Or(row.message, strings.ToUpper(text[:1])+text[1:]+"."))
@@ -96,9 +96,9 @@ func (s *Server) refuse(c *call, err error) {
 	refusal := toRefusal(err)
 	document := s3xml.NewBare("Error")
 	document.Text("Code", refusal.Code)
-	document.Text("Message", s3xml.Legible(refusal.Message))
+	document.Text("Message", s3xml.Sanitize(refusal.Message))
 	for _, field := range refusal.Fields {
-		document.Text(field.Name, s3xml.Legible(field.Value))
+		document.Text(field.Name, s3xml.Sanitize(field.Value))
 	}
 	document.Text("Resource", c.raw.URL.EscapedPath())
 	document.Text("RequestId", c.id)

@@ -18,8 +18,8 @@ func writeETag(document *s3xml.Document, object *catalog.Summary) {
 	document.ETag(object.AppendETag(make([]byte, 0, maxETagBytes)))
 }
 
-// summarize returns a part as an object of its own, which has the same ETag.
-func summarize(part *catalog.Part) *catalog.Summary { return &catalog.Summary{MD5: part.MD5} }
+// partSummary returns the Summary from which a part's ETag is written.
+func partSummary(part *catalog.Part) *catalog.Summary { return &catalog.Summary{MD5: part.MD5} }
 
 // isETagOf accepts a tag with or without its quotes.
 func isETagOf(object *catalog.Summary, tag string) bool {

@@ -11,19 +11,19 @@ import (
 	"github.com/flatstore/flatstore/internal/identity/accounts"
 )
 
-// A cast is one gateway as several callers see it. The bucket is Alice's.
-type cast struct{ root, alice, bob, nobody *fixture }
+// callers is one gateway as several callers see it. The bucket is Alice's.
+type callers struct{ root, alice, bob, nobody *fixture }
 
-func startCast(t *testing.T) cast { return startCastWith(t, setup{}) }
+func startCallers(t *testing.T) callers { return startCallersWith(t, setup{}) }
 
-func startCastWith(t *testing.T, s setup) cast {
+func startCallersWith(t *testing.T, s setup) callers {
 	t.Helper()
 	s.owner = "alice"
 	f := startWith(t, s)
-	return cast{root: f, alice: f.account("alice"), bob: f.account("bob"), nobody: f.anonymous()}
+	return callers{root: f, alice: f.account("alice"), bob: f.account("bob"), nobody: f.anonymous()}
 }
 
-// account makes one, and returns the fixture with a key of it.
+// account makes an account, and returns the fixture with a key of that account.
 func (f *fixture) account(name string) *fixture {
 	f.Helper()
 	_, err := f.node.Keys.AddAccount(f.Context(), name, name+"@example.com")

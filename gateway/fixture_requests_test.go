@@ -168,14 +168,14 @@ func (r reply) lists(element string, want ...string) reply {
 	return r
 }
 
-// A wire is a connection on which a test writes what a client library would not.
-type wire struct {
+// A rawConn is a connection on which a test writes what a client library would not.
+type rawConn struct {
 	net.Conn
 	f      *fixture
 	reader *bufio.Reader
 }
 
-func (f *fixture) dial() *wire {
+func (f *fixture) dial() *rawConn {
 	f.Helper()
 	conn, err := net.Dial("tcp", f.address)
 	check(f, err)
@@ -184,11 +184,11 @@ func (f *fixture) dial() *wire {
 	}
 	check(f, conn.SetDeadline(time.Now().Add(time.Minute))) // so that a bug fails the test and does not hang it
 	f.Cleanup(func() { conn.Close() })
-	return &wire{conn, f, bufio.NewReader(conn)}
+	return &rawConn{conn, f, bufio.NewReader(conn)}
 }
 
 // begin sends the head of a request that states a body of so many bytes, or no length if that is negative.
-func (f *fixture) begin(method, path string, size int64, headers ...string) *wire {
+func (f *fixture) begin(method, path string, size int64, headers ...string) *rawConn {
 	f.Helper()
 	r := f.sign(f.request(method, path, "", append(headers, unsignedPayload)...))
 	if size >= 0 {
@@ -201,21 +201,21 @@ func (f *fixture) begin(method, path string, size int64, headers ...string) *wir
 }
 
 // beginUpload returns once the handler of a PUT is reading its body.
-func (f *fixture) beginUpload(key string, size int64) *wire {
+func (f *fixture) beginUpload(key string, size int64) *rawConn {
 	f.Helper()
 	w := f.begin("PUT", "/photos/"+key, size, "Expect: 100-continue")
 	w.reply().is(100)
 	return w
 }
 
-func (w *wire) write(text string) *wire {
+func (w *rawConn) write(text string) *rawConn {
 	w.f.Helper()
 	_, err := io.WriteString(w, text)
 	check(w.f, err)
 	return w
 }
 
-func (w *wire) reply() reply {
+func (w *rawConn) reply() reply {
 	w.f.Helper()
 	response, err := http.ReadResponse(w.reader, nil)
 	check(w.f, err)
@@ -224,7 +224,7 @@ func (w *wire) reply() reply {
 }
 
 // rest returns what comes until the server ends the connection.
-func (w *wire) rest() string {
+func (w *rawConn) rest() string {
 	w.f.Helper()
 	data, err := io.ReadAll(w.reader)
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {

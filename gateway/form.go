@@ -50,11 +50,11 @@ func (s *Server) verifyForm(c *call, boundary string) error {
 		return invalidArgument.errorf("A form needs one field named key, before its file.")
 	}
 	if strings.Count(fields.Get("Key"), "${filename}")*len(fileName(file)) > catalog.MaxKeyBytes {
-		return catalog.ErrKeyTooLong // before it is built, since it could be a thousand times the form's size
+		return catalog.ErrKeyTooLong // Checked before the key is built, since it could be a thousand times the form's size.
 	}
 	fields.Set("Key", strings.ReplaceAll(fields.Get("Key"), "${filename}", fileName(file)))
 	for name, values := range c.raw.Header {
-		if protections[name]&(aLock|serverEncryption|aCustomerKey) != 0 && values[0] != fields.Get(name) {
+		if headerGroups[name]&(lockGroup|encryptionGroup|customerKeyGroup) != 0 && values[0] != fields.Get(name) {
 			return invalidArgument.errorf("A form must have %s as a field, and not as a header.", strings.ToLower(name))
 		}
 	}
@@ -99,7 +99,7 @@ func fileName(file *multipart.Part) string {
 	return name[strings.LastIndexByte(name, '\\')+1:]
 }
 
-// formFailure hides the cause, which a reader of the file could take for its end.
+// formFailure does not wrap err: a reader of the file could mistake a wrapped io.EOF for the file's end.
 func formFailure(err error) error {
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return requestTimeout.errorf("The body stalled.")

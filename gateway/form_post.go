@@ -17,7 +17,7 @@ import (
 )
 
 func (s *Server) postObject(c *call) error {
-	draft, err := c.newDraft()
+	pending, err := c.requestedObject()
 	if err != nil {
 		return err
 	}
@@ -25,14 +25,14 @@ func (s *Server) postObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	content.CustomerKey = draft.customerKey
-	if err := s.objects.Put(c.ctx, c.bucket, &draft.Object, content, nil); err != nil {
-		return blameBody(content, err)
+	content.CustomerKey = pending.customerKey
+	if err := s.objects.Put(c.ctx, c.bucket, &pending.Object, content, nil); err != nil {
+		return preferBodyError(content, err)
 	}
-	c.setETag(&draft.Summary)
-	c.setWritten(&draft.Object)
-	c.setChecksumOf(&draft.Object, objects.Span{Length: draft.Size}, false)
-	return c.replyToForm(&draft.Summary)
+	c.setETag(&pending.Summary)
+	c.setWrittenHeaders(&pending.Object)
+	c.setChecksumOf(&pending.Object, objects.Span{Length: pending.Size}, false)
+	return c.replyToForm(&pending.Summary)
 }
 
 func (c *call) formContent() (content objects.Content, err error) {
@@ -85,7 +85,7 @@ func (f *formFile) Read(p []byte) (int, error) {
 	case f.size > limit:
 		n, f.err = 0, entityTooLarge.errorf("The file has more than the %d bytes that are allowed.", limit)
 	case err == nil:
-	case err != io.EOF: // Only the bare one is the file's end.
+	case err != io.EOF: // Only an unwrapped io.EOF is the file's end.
 		n, f.err = 0, formFailure(err)
 	case f.size < f.form.MinBytes:
 		n, f.err = 0, entityTooSmall.errorf("The file has %d bytes, and the policy asks for at least %d.", f.size, f.form.MinBytes)
@@ -112,9 +112,9 @@ func (c *call) replyToForm(object *catalog.Summary) error {
 		return c.reply(http.StatusOK)
 	case "201":
 		document := s3xml.NewBare("PostResponse")
-		document.Text("Location", s3xml.Legible(location))
+		document.Text("Location", s3xml.Sanitize(location))
 		document.Text("Bucket", c.bucket.Name)
-		document.Text("Key", s3xml.Legible(object.Key))
+		document.Text("Key", s3xml.Sanitize(object.Key))
 		writeETag(document, object)
 		return c.sendXML(http.StatusCreated, document)
 	}

@@ -92,7 +92,7 @@ func TestFormsOfTheSDKs(t *testing.T) {
 }
 
 func TestFormIsHeldToItsPolicyItsBucketAndItsSigner(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.do("PUT", "/other", "").is(200)
 	conditions := []string{
 		`{"bucket":"photos"}`, `["starts-with","$key","up"]`, `["starts-with","$key","uploads/"]`,

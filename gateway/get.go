@@ -20,14 +20,14 @@ type read struct {
 	content *catalog.Summary
 	headers []catalog.Header
 
-	// What choose decided.
+	// span and answer are the bytes and the status to send, as chooseSpan decided.
 	span   objects.Span
 	answer int
 }
 
 func newRead(c *call) (r *read, err error) {
 	r = &read{call: c, content: &c.object.Summary, headers: c.object.Headers}
-	if r.partNumber, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
+	if r.partNumber, err = c.intParameter("partNumber", 0, 1, catalog.MaxParts); err != nil {
 		return nil, err
 	}
 	if r.partNumber != 0 && c.header("Range") != "" {
@@ -39,11 +39,11 @@ func newRead(c *call) (r *read, err error) {
 	if r.overrides != nil && c.Anonymous() {
 		return nil, invalidRequest.errorf("Only a signed request may override the response's headers.")
 	}
-	if r.customerKey, err = c.keyFor(c.object.Encryption, ownKeyHeaders()); err != nil {
+	if r.customerKey, err = c.keyFor(c.object.Encryption, objectKeyHeaders()); err != nil {
 		return nil, err
 	}
 	if c.resizing != nil {
-		return r, nil // There is nothing to choose from yet.
+		return r, nil // The range is chosen once the resized image's size is known.
 	}
 	// The whole object's headers need none of its parts.
 	if r.partNumber != 0 || c.header("Range") != "" {
@@ -51,7 +51,7 @@ func newRead(c *call) (r *read, err error) {
 			return nil, err
 		}
 	}
-	return r, r.choose()
+	return r, r.chooseSpan()
 }
 
 func (s *Server) getObject(c *call) error {
@@ -105,8 +105,8 @@ func (s *Server) headObject(c *call) error {
 	return nil
 }
 
-// choose decides what to answer, and with which bytes.
-func (r *read) choose() error {
+// chooseSpan applies the preconditions, the Range and the partNumber, and sets span and answer.
+func (r *read) chooseSpan() error {
 	size := r.content.Size
 	r.span, r.answer = objects.Span{Length: size}, http.StatusOK
 	unchanged, err := r.readConditions().check(r.content)
@@ -123,7 +123,7 @@ func (r *read) choose() error {
 	case ranged && r.ifRangeHolds():
 		r.span, ranged = wanted.within(size)
 		if !ranged {
-			err = unsatisfiable(r.header("Range"), size)
+			err = rangeError(r.header("Range"), size)
 		}
 		r.answer = http.StatusPartialContent
 	}
@@ -158,7 +158,7 @@ func (r *read) sendHeaders() {
 	r.object.Parts = nil
 	if r.resizing == nil {
 		// A reader keeps only the parts that the span touches.
-		r.holdAtMost(min(r.object.PartCount, int(r.span.Length/minPartBytes)+2) * openPartBytes)
+		r.holdMemoryAtMost(min(r.object.PartCount, int(r.span.Length/minPartBytes)+2) * openPartBytes)
 	}
 }
 
@@ -192,7 +192,7 @@ func (r *read) describeObject() {
 	if class := r.object.Class; class != "" {
 		r.set("x-amz-storage-class", class)
 		if isArchived(class) {
-			r.set("x-amz-restore", restoredForGood)
+			r.set("x-amz-restore", permanentlyRestored)
 		}
 	}
 }

@@ -57,22 +57,22 @@ func (s *Server) getBucketLifecycle(c *call) error {
 	if rules == nil {
 		return noSuchLifecycle.errorf("The bucket has no lifecycle rules.")
 	}
-	if err := c.hold(len(rules.Rules) * ruleBytes); err != nil {
+	if err := c.holdMemory(len(rules.Rules) * ruleBytes); err != nil {
 		return err
 	}
 	text, err := s3xml.Marshal("LifecycleConfiguration", lifecycleConfiguration{Rules: rules.Rules})
 	if err != nil {
 		return err
 	}
-	if err := c.hold(cap(text)); err != nil {
+	if err := c.holdMemory(cap(text)); err != nil {
 		return err
 	}
 	c.set(minimumSizeHeader, rules.MinimumSize)
 	return c.send(http.StatusOK, xmlType, text)
 }
 
-// lifecycleRules returns the bucket's, or nil. They are wanted only for a header,
-// and a write that has been made must not be reported as failed for lack of one.
+// lifecycleRules returns the bucket's rules, or nil. It only logs an error: the rules are needed only
+// for a response header, and a write that succeeded must not be reported as failed.
 func (c *call) lifecycleRules() *lifecycle.Configuration {
 	rules, err := parsedDocument(c.ctx, c.server, c.bucket, catalog.LifecycleDocument, lifecycle.Parse)
 	if err != nil && c.ctx.Err() == nil {

@@ -33,10 +33,10 @@ type limits struct {
 	transport.Limits
 	// header is the time for a request's headers, or for a TLS handshake.
 	header time.Duration
-	// idle outlasts the 90 s for which clients commonly keep a connection, so
-	// that it is they who close it, and not the server as they begin to send.
+	// idle is how long an unused connection stays open. It is longer than the 90 s after which clients
+	// commonly close theirs, so the server does not close one just as a client begins to send.
 	idle time.Duration
-	// admission is how long a request waits for a place among the running, or for memory.
+	// admission is how long a request waits to be admitted, or for memory, before it gets SlowDown.
 	admission time.Duration
 	// resizing is how long an image waits for its turn. One ahead of it may take a second or two.
 	resizing time.Duration

@@ -12,7 +12,7 @@ import (
 )
 
 func TestEveryDocumentHasABoundOnSizeAndNesting(t *testing.T) {
-	tour := startTour(t)
+	stocked := startStockedBucket(t)
 	// These take a document too, though their rows have none.
 	roots := map[string]string{"PutObjectAcl": "AccessControlPolicy", "PutBucketAcl": "AccessControlPolicy", "CreateBucket": "CreateBucketConfiguration"}
 	for _, o := range operations() {
@@ -20,8 +20,8 @@ func TestEveryDocumentHasABoundOnSizeAndNesting(t *testing.T) {
 			continue
 		}
 		// None of the body is sent, so the answer cannot wait for it.
-		method, path, _ := strings.Cut(tour.ids.Replace(o.request), " ")
-		got := tour.alice.begin(method, path, 9*mebibyte, contentMD5("")).reply()
+		method, path, _ := strings.Cut(stocked.ids.Replace(o.request), " ")
+		got := stocked.alice.begin(method, path, 9*mebibyte, contentMD5("")).reply()
 		got.what = o.name
 		got.fails(400, "MaxMessageLengthExceeded")
 
@@ -35,14 +35,14 @@ func TestEveryDocumentHasABoundOnSizeAndNesting(t *testing.T) {
 			o.body = element(cmp.Or(root, roots[o.name]), strings.Repeat("<a>", 1000), strings.Repeat("</a>", 1000))
 		}
 		o.headers = []string{contentMD5(o.body)}
-		tour.perform(tour.alice, o).is(400)
+		stocked.perform(stocked.alice, o).is(400)
 	}
 	long := policyOf(slices.Repeat([]string{allow("*", "GetObject", "*")}, 300)...)
-	tour.alice.do("PUT", "/photos?policy", long).fails(400, "MalformedPolicy")
+	stocked.alice.do("PUT", "/photos?policy", long).fails(400, "MalformedPolicy")
 }
 
 func TestAnonymousBatchCannotHoldTheBudgetForLargeDocuments(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.setPolicy(allow("*", "GetObject", "*"))
 	c.nobody.begin("POST", "/photos?delete", 8*mebibyte, contentMD5(""), "Expect: 100-continue").reply().fails(400, "MaxMessageLengthExceeded")
 	c.alice.begin("POST", "/photos?delete", 8*mebibyte, contentMD5(""), "Expect: 100-continue").reply().is(100)
@@ -83,7 +83,7 @@ func TestStalledFormIsDroppedAndASteadyOneIsNot(t *testing.T) {
 		steady.write(fmt.Sprintf("%x", i))
 	}
 	steady.write(formEnd).reply().is(204)
-	for _, stalled := range []*wire{inFields, inFile} {
+	for _, stalled := range []*rawConn{inFields, inFile} {
 		stalled.reply().fails(400, "RequestTimeout")
 		stalled.rest()
 	}

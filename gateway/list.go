@@ -29,7 +29,7 @@ func (s *Server) beginObjectPage(c *call, after string) (objectPage, error) {
 	return objectPage{listing, document}, nil
 }
 
-// slimSummary drops the digest, which no listing shows, and which lies in the page that the catalog read.
+// slimSummary drops the digest, which no listing shows and which would keep the catalog's whole page in memory.
 func slimSummary(summary *catalog.Summary) (key string) {
 	summary.Checksum.Digest = nil
 	return summary.Key
@@ -99,5 +99,5 @@ func writeSummary(document *s3xml.Document, object *catalog.Summary, owner strin
 	if owner != "" {
 		writeAccount(document, "Owner", owner)
 	}
-	document.Text("StorageClass", classOf(object.Class))
+	document.Text("StorageClass", storageClassOf(object.Class))
 }

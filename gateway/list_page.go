@@ -10,19 +10,19 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A pageQuery is what all the listings within a bucket ask alike.
+// A pageQuery holds the parameters that all listings within a bucket share.
 type pageQuery struct {
 	catalog.ListQuery
 	encodeKeys bool
-	// asked is the client's limit. That of the ListQuery is lower when memory is short.
+	// asked is the client's limit. ListQuery.Limit is lower when memory is short.
 	asked int
 }
 
 // shortPageItems is how many entries a page can have with no memory from the budget.
-const shortPageItems = freeBytes / storedEntryBytes
+const shortPageItems = unbudgetedBytes / storedEntryBytes
 
 func (c *call) pageQuery(limitName, after string) (pageQuery, error) {
-	limit, err := c.number(limitName, maxPageItems, 0, math.MaxInt32)
+	limit, err := c.intParameter(limitName, maxPageItems, 0, math.MaxInt32)
 	if err != nil {
 		return pageQuery{}, err
 	}
@@ -42,24 +42,24 @@ func (c *call) holdForPage(entries int) (int, error) {
 	if entries <= shortPageItems {
 		return entries, nil
 	}
-	err := c.claim(entries*storedEntryBytes + s3xml.LongPieceBytes)
+	err := c.claimMemory(entries*storedEntryBytes + s3xml.LongPieceBytes)
 	if errors.Is(err, transport.ErrNoRoom) {
 		return shortPageItems, nil
 	}
 	return entries, err
 }
 
-// streamPage has a page's document sent as it is written, and gives back the memory that the
-// page turned out not to need. Its entries must have let go of the records that they came from.
+// streamPage makes the document go to the client as it is written, and releases the memory that the page
+// turned out not to need. Its entries must no longer point into the catalog's records.
 func (c *call) streamPage(document *s3xml.Document, entries, keyBytes int) {
 	bytes := entries*listedEntryBytes + keyBytes
-	if bytes <= freeBytes/2 {
+	if bytes <= unbudgetedBytes/2 {
 		document.Stream(xmlStream{c})
 	} else {
 		document.StreamLong(xmlStream{c})
 		bytes += s3xml.LongPieceBytes
 	}
-	c.holdAtMost(bytes)
+	c.holdMemoryAtMost(bytes)
 }
 
 // streamListing is streamPage for a listing of keys. Slim drops all that is not shown of an item, and returns its key.

@@ -17,7 +17,7 @@ func modeName(mode catalog.LockMode) string { return [...]string{"", "GOVERNANCE
 
 func holdName(hold catalog.Hold) string { return [...]string{"", "OFF", "ON"}[hold] }
 
-// parseMode returns zero for a name that is not one.
+// parseMode returns zero for an unknown name.
 func parseMode(name string) catalog.LockMode {
 	for _, mode := range [...]catalog.LockMode{catalog.Governance, catalog.Compliance} {
 		if modeName(mode) == name {
@@ -27,8 +27,8 @@ func parseMode(name string) catalog.LockMode {
 	return 0
 }
 
-// requestedLock reads the lock that the call asks for: in its body if that is
-// what it is for, and otherwise in its headers.
+// requestedLock reads the lock that the call asks for: from the body of a
+// PutObjectRetention or a PutObjectLegalHold, and otherwise from the headers.
 func (c *call) requestedLock() (catalog.Lock, error) {
 	if c.route.method == http.MethodPut && c.route.subresource == "retention" {
 		var request struct {
@@ -84,7 +84,7 @@ func parseLock(mode, until, hold string, code errorCode) (lock catalog.Lock, err
 	return lock, nil
 }
 
-// bypassesGovernance reports whether the call asks to, and may.
+// bypassesGovernance reports whether the call asks to bypass governance retention, and is allowed to.
 func (c *call) bypassesGovernance(at access.Resource) (bool, error) {
 	if !strings.EqualFold(c.header("X-Amz-Bypass-Governance-Retention"), "true") {
 		return false, nil
@@ -149,7 +149,7 @@ func (s *Server) getObjectLegalHold(c *call) error {
 	return c.replyXML(document)
 }
 
-// setLock describes the lock of the object that is read, to those who may know it.
+// setLock sets the response headers for the object's retention and legal hold, if the caller may read those.
 func (c *call) setLock() {
 	lock := c.object.Lock
 	if lock.Mode != 0 && c.mayAlso(ownerAction("GetObjectRetention")) {

@@ -49,7 +49,7 @@ func (f *fixture) cannotErase(version string, headers ...string) {
 }
 
 func TestComplianceHoldsAgainstEveryKey(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("key", "null")
 	c.alice.enableLocking()
 	c.alice.do("PUT", "/photos/key?retention", retention("COMPLIANCE", soon)).is(200)
@@ -79,7 +79,7 @@ func TestComplianceHoldsAgainstEveryKey(t *testing.T) {
 }
 
 func TestGovernanceYieldsOnlyToThoseWhoAskAndMay(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.enableLocking()
 	version := c.alice.do("PUT", "/photos/key", "body", lockedUntil("GOVERNANCE", soon)...).version()
 	unable := c.root.allowedAllBut("BypassGovernanceRetention")

@@ -11,11 +11,11 @@ import (
 // one budget: documents in either direction, pages of listings, lists of parts and
 // resized images. The bytes of objects have budgets of their own, in the blob client.
 
-// freeBytes is what a call may hold beside the budget. So small requests never
-// wait for large ones, and the limit on running requests bounds their sum.
-const freeBytes = 64 << 10
+// unbudgetedBytes is how much a call may hold without using the budget, so that small requests never
+// wait for large ones. The limit on running requests bounds the total.
+const unbudgetedBytes = 64 << 10
 
-// The memory that things take, as estimates from above.
+// Upper estimates of the memory that things take.
 const (
 	// documentCost and formCost are for each byte of a body, once it has been parsed too.
 	documentCost, formCost = 2, 4
@@ -31,29 +31,32 @@ const (
 	ruleBytes = 4 << 10
 )
 
-// hold says how much memory the call needs from now on, until it ends or says otherwise.
-func (c *call) hold(bytes int) error {
-	err := c.claim(bytes)
+// holdMemory sets how much memory the call holds, until it ends or sets another amount. It
+// waits for room in the budget, and returns SlowDown if none comes.
+func (c *call) holdMemory(bytes int) error {
+	err := c.claimMemory(bytes)
 	if errors.Is(err, transport.ErrNoRoom) {
 		return slowDown.errorf("The gateway is holding as many large requests and responses as it can. Reduce your request rate.")
 	}
 	return err
 }
 
-func (c *call) claim(bytes int) error {
-	if bytes <= freeBytes {
+func (c *call) claimMemory(bytes int) error {
+	if bytes <= unbudgetedBytes {
 		c.memory.Release()
 		return nil
 	}
 	return c.memory.Hold(c.ctx, int64(bytes), c.server.limits.admission)
 }
 
-// holdAtLeast is hold, but gives nothing back.
-func (c *call) holdAtLeast(bytes int) error { return c.hold(max(bytes, int(c.memory.Held()))) }
+// holdMemoryAtLeast is holdMemory, but never lowers the amount.
+func (c *call) holdMemoryAtLeast(bytes int) error {
+	return c.holdMemory(max(bytes, int(c.memory.Held())))
+}
 
-// holdAtMost gives back what the call holds beyond so many bytes.
-func (c *call) holdAtMost(bytes int) {
-	if bytes <= freeBytes {
+// holdMemoryAtMost gives back what the call holds beyond so many bytes.
+func (c *call) holdMemoryAtMost(bytes int) {
+	if bytes <= unbudgetedBytes {
 		bytes = 0
 	}
 	c.memory.Trim(int64(bytes))
@@ -61,7 +64,7 @@ func (c *call) holdAtMost(bytes int) {
 
 // loadParts reads the list of the parts of the call's object, which may have megabytes.
 func (c *call) loadParts() error {
-	if err := c.hold(c.object.PartCount * loadedPartBytes); err != nil {
+	if err := c.holdMemory(c.object.PartCount * loadedPartBytes); err != nil {
 		return err
 	}
 	return c.server.catalog.LoadParts(c.ctx, c.object)
@@ -74,7 +77,7 @@ type meteredBody struct {
 	// cost is the memory for each byte. Zero stops the meter.
 	cost      int
 	readBytes int
-	// err is that of the budget, which a parser may not pass on as it is.
+	// err is the budget's refusal. It is kept here since a parser may replace it with an error of its own.
 	err error
 }
 
@@ -84,7 +87,7 @@ func (m *meteredBody) Read(p []byte) (n int, err error) {
 	}
 	if n > 0 && m.cost > 0 {
 		m.readBytes += n
-		m.err = m.call.hold(m.readBytes * m.cost)
+		m.err = m.call.holdMemory(m.readBytes * m.cost)
 	}
 	if m.err != nil {
 		return 0, m.err

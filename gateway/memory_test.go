@@ -23,7 +23,7 @@ func cramped(wait, grace time.Duration) setup {
 }
 
 // unread returns once a response has begun, and reads no more of it.
-func (f *fixture) unread(path string) *wire {
+func (f *fixture) unread(path string) *rawConn {
 	f.Helper()
 	w := f.begin("GET", path, 0)
 	_, err := w.reader.Peek(1)
@@ -113,9 +113,9 @@ func TestStalledTransfersGiveUpTheirPlaces(t *testing.T) {
 			f := startWith(t, setup{tls: secure, gateway: gateway.Config{Requests: 1}, tune: func(s *gateway.Server) { s.SetAdmission(time.Minute, time.Second) }})
 			f.repeat("large", noise(40, mebibyte), 64)
 			f.put("key", "body")
-			for _, stall := range []func() *wire{
-				func() *wire { return f.beginUpload("other", mebibyte).write("half") },
-				func() *wire { return f.unread("/photos/large") },
+			for _, stall := range []func() *rawConn{
+				func() *rawConn { return f.beginUpload("other", mebibyte).write("half") },
+				func() *rawConn { return f.unread("/photos/large") },
 			} {
 				stalled := stall()
 				f.get("key").is(200).holds("body")

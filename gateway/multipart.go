@@ -10,12 +10,12 @@ import (
 )
 
 func (s *Server) createUpload(c *call) (err error) {
-	draft, err := c.newDraft()
+	pending, err := c.requestedObject()
 	if err != nil {
 		return err
 	}
 	upload := &catalog.Upload{
-		Key: draft.Key, Initiator: c.identity.Account, Details: draft.Details, Owner: draft.Owner, Class: draft.Class, Stated: c.statedOnce(),
+		Key: pending.Key, Initiator: c.identity.Account, Details: pending.Details, Owner: pending.Owner, Class: pending.Class, Stated: c.uploadStartHeaders(),
 		// minio-go states its conditions here, and not again when it completes.
 		IfMatch: c.header("If-Match"), IfNoneMatch: c.header("If-None-Match"),
 	}
@@ -32,13 +32,13 @@ func (s *Server) createUpload(c *call) (err error) {
 	}
 	if upload.Checksum.Algorithm != 0 {
 		c.set("x-amz-checksum-algorithm", algorithmOf(upload.Checksum).String())
-		c.set("x-amz-checksum-type", typeOf(upload.Checksum))
+		c.set("x-amz-checksum-type", checksumTypeOf(upload.Checksum))
 	}
 	c.setEncryption(upload.Encryption)
 	c.setAbortDate(upload)
 	document := s3xml.New("InitiateMultipartUploadResult")
 	document.Text("Bucket", c.bucket.Name)
-	document.Text("Key", s3xml.Legible(upload.Key))
+	document.Text("Key", s3xml.Sanitize(upload.Key))
 	document.Text("UploadId", upload.ID.String())
 	return c.replyXML(document)
 }
@@ -56,7 +56,7 @@ func (s *Server) openUpload(c *call) (*catalog.Upload, error) {
 }
 
 func (s *Server) openPart(c *call) (upload *catalog.Upload, number int, customerKey []byte, err error) {
-	if number, err = c.number("partNumber", 0, 1, catalog.MaxParts); err != nil {
+	if number, err = c.intParameter("partNumber", 0, 1, catalog.MaxParts); err != nil {
 		return nil, 0, nil, err
 	} else if number == 0 {
 		return nil, 0, nil, invalidArgument.errorf("A part needs a partNumber.")
@@ -64,16 +64,16 @@ func (s *Server) openPart(c *call) (upload *catalog.Upload, number int, customer
 	if upload, err = s.openUpload(c); err != nil {
 		return nil, 0, nil, err
 	}
-	if err := c.checkRepeated(upload); err != nil {
+	if err := c.checkMatchesUpload(upload); err != nil {
 		return nil, 0, nil, err
 	}
-	customerKey, err = c.keyFor(upload.Encryption, ownKeyHeaders())
+	customerKey, err = c.keyFor(upload.Encryption, objectKeyHeaders())
 	return upload, number, customerKey, err
 }
 
-// checkRepeated refuses to go on with an upload that lacks a protection which the
-// request asks for. Only the request that begins an upload can give it one.
-func (c *call) checkRepeated(upload *catalog.Upload) error {
+// checkMatchesUpload refuses a part or a completion that asks for encryption or a lock which its
+// upload lacks. Only the request that begins an upload can set those.
+func (c *call) checkMatchesUpload(upload *catalog.Upload) error {
 	lock, err := c.requestedLock()
 	if err != nil {
 		return err
@@ -102,11 +102,11 @@ func (s *Server) uploadPart(c *call) error {
 	content.CustomerKey = customerKey
 	part, err := s.objects.PutPart(c.ctx, c.bucket, upload, number, content)
 	if err != nil {
-		return blameBody(content, err)
+		return preferBodyError(content, err)
 	}
 	c.setEncryption(upload.Encryption)
-	c.setETag(summarize(part))
-	c.setChecksum(c.shown(part.Checksum, 0))
+	c.setETag(partSummary(part))
+	c.setChecksum(c.checksumToShow(part.Checksum, 0))
 	return c.reply(http.StatusOK)
 }
 

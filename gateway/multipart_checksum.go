@@ -29,7 +29,8 @@ func isCRC(algorithm auth.Algorithm) bool {
 	return algorithm == auth.CRC32 || algorithm == auth.CRC32C || algorithm == auth.CRC64NVME
 }
 
-// joinChecksums returns the object's checksum, held to what the client says of it.
+// joinChecksums computes the object's checksum from its parts', and
+// checks it against the one that the client sent.
 func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) (checksum auth.Checksum, err error) {
 	if kind.Algorithm == 0 {
 		kind = r.inferKind(parts)
@@ -40,8 +41,8 @@ func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) 
 		return checksum, invalidRequest.errorf("The parts were not all uploaded with %s checksums.", r.checksum.Algorithm)
 	case algorithm == 0:
 		return checksum, nil
-	case r.checksumType != "" && r.checksumType != typeOf(kind):
-		return checksum, badDigest.errorf("The upload's checksum type is %s, not %s.", typeOf(kind), r.checksumType)
+	case r.checksumType != "" && r.checksumType != checksumTypeOf(kind):
+		return checksum, badDigest.errorf("The upload's checksum type is %s, not %s.", checksumTypeOf(kind), r.checksumType)
 	}
 	digests := make([]auth.Part, len(parts))
 	for i, part := range parts {
@@ -58,8 +59,8 @@ func (r *completion) joinChecksums(kind catalog.Checksum, parts []catalog.Part) 
 	return checksum, err
 }
 
-// inferKind serves an upload that began with no algorithm. Its object has the one
-// that all its parts have, if they agree.
+// inferKind chooses the checksum for an upload that began with no algorithm:
+// the one that all its parts have, or none if they differ.
 func (r *completion) inferKind(parts []catalog.Part) catalog.Checksum {
 	kind := catalog.Checksum{Algorithm: parts[0].Checksum.Algorithm}
 	if slices.ContainsFunc(parts, func(part catalog.Part) bool { return part.Checksum.Algorithm != kind.Algorithm }) {

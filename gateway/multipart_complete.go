@@ -49,11 +49,11 @@ func (s *Server) completeUpload(c *call) error {
 	if err != nil {
 		return err
 	}
-	c.setWritten(object)
+	c.setWrittenHeaders(object)
 	document := s3xml.New("CompleteMultipartUploadResult")
-	document.Text("Location", s3xml.Legible(c.urlOf(c.raw.URL.Path)))
+	document.Text("Location", s3xml.Sanitize(c.urlOf(c.raw.URL.Path)))
 	document.Text("Bucket", c.bucket.Name)
-	document.Text("Key", s3xml.Legible(object.Key))
+	document.Text("Key", s3xml.Sanitize(object.Key))
 	writeETag(document, &object.Summary)
 	c.writeObjectChecksum(document, &object.Summary)
 	return c.replyXML(document)
@@ -61,7 +61,7 @@ func (s *Server) completeUpload(c *call) error {
 
 // completionPrecondition joins the request's conditions to those that began the upload.
 func (s *Server) completionPrecondition(c *call) (catalog.Precondition, error) {
-	if err := c.needToMatch(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")); err != nil {
+	if err := c.requireReadForETags(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")); err != nil {
 		return nil, err
 	}
 	upload, err := s.openUpload(c)
@@ -71,10 +71,10 @@ func (s *Server) completionPrecondition(c *call) (catalog.Precondition, error) {
 		return nil, err
 	}
 	// Completing reads no bytes, so it needs no key. One that is sent must be right.
-	if c.header(ownKeyHeaders().key) != "" {
-		_, err = c.keyFor(upload.Encryption, ownKeyHeaders())
+	if c.header(objectKeyHeaders().key) != "" {
+		_, err = c.keyFor(upload.Encryption, objectKeyHeaders())
 	}
-	if err := cmp.Or(err, c.checkRepeated(upload)); err != nil {
+	if err := cmp.Or(err, c.checkMatchesUpload(upload)); err != nil {
 		return nil, err
 	}
 	return func(current *catalog.Object) error {
@@ -122,8 +122,8 @@ func (r *completion) checkOrder() error {
 	return nil
 }
 
-// assemble is a catalog.Assembler. It runs on the parts that the commit will
-// hold to, so a retried part that lands meanwhile cannot slip into the object.
+// assemble is a catalog.Assembler. The commit fails if the parts that it was given have
+// changed, so a retried part that lands meanwhile cannot slip into the object.
 func (r *completion) assemble(upload *catalog.Upload, stored []catalog.Part) (*catalog.Object, error) {
 	object := &catalog.Object{Parts: make([]catalog.Part, 0, len(r.parts))}
 	digests := md5.New()
@@ -146,7 +146,7 @@ func (r *completion) assemble(upload *catalog.Upload, stored []catalog.Part) (*c
 		return nil, invalidRequest.errorf("x-amz-mp-object-size is %d, and the parts have %d bytes.", r.size, object.Size)
 	}
 	checksum, err := r.joinChecksums(upload.Checksum, object.Parts)
-	object.Checksum = toStored(checksum)
+	object.Checksum = toStoredChecksum(checksum)
 	return object, err
 }
 
@@ -154,10 +154,10 @@ func (p listedPart) find(stored []catalog.Part) (*catalog.Part, error) {
 	at, found := slices.BinarySearchFunc(stored, p.PartNumber, func(part catalog.Part, number int) int {
 		return cmp.Compare(part.Number, number)
 	})
-	if !found || !isETagOf(summarize(&stored[at]), p.ETag) {
+	if !found || !isETagOf(partSummary(&stored[at]), p.ETag) {
 		return nil, invalidPart.errorf("Part %d was not uploaded, or does not have the ETag %.64q.", p.PartNumber, p.ETag)
 	}
-	actual := fromStored(stored[at].Checksum, 0)
+	actual := fromStoredChecksum(stored[at].Checksum, 0)
 	for _, field := range p.Others {
 		algorithm, isChecksum := strings.CutPrefix(field.XMLName.Local, "Checksum")
 		digest := strings.TrimSpace(field.Text)

@@ -14,7 +14,7 @@ func (s *Server) listParts(c *call) error {
 	if err != nil {
 		return err
 	}
-	after, err := c.number("part-number-marker", 0, 0, math.MaxInt32)
+	after, err := c.intParameter("part-number-marker", 0, 0, math.MaxInt32)
 	if err != nil {
 		return err
 	}
@@ -50,9 +50,9 @@ func (c *call) writePart(document *s3xml.Document, part *catalog.Part) {
 	document.Open("Part")
 	document.Int("PartNumber", int64(part.Number))
 	document.Time("LastModified", part.Modified)
-	writeETag(document, summarize(part))
+	writeETag(document, partSummary(part))
 	document.Int("Size", part.Size)
-	writeChecksum(document, c.shown(part.Checksum, 0))
+	writeChecksum(document, c.checksumToShow(part.Checksum, 0))
 	document.Close("Part")
 }
 
@@ -91,7 +91,7 @@ func (s *Server) listUploads(c *call) error {
 	query.writeFilters(document)
 	document.Int("MaxUploads", int64(query.asked))
 	document.Key("KeyMarker", keyMarker)
-	document.Text("UploadIdMarker", s3xml.Legible(idMarker))
+	document.Text("UploadIdMarker", s3xml.Sanitize(idMarker))
 	document.Key("NextKeyMarker", listing.Last)
 	document.Text("NextUploadIdMarker", nextID)
 	for _, upload := range listing.Items {
@@ -110,6 +110,6 @@ func writeUpload(document *s3xml.Document, upload *catalog.Upload, bucket *catal
 	document.Text("UploadId", upload.ID.String())
 	writeAccount(document, "Initiator", cmp.Or(upload.Initiator, owner))
 	writeAccount(document, "Owner", owner)
-	document.Text("StorageClass", classOf(upload.Class))
+	document.Text("StorageClass", storageClassOf(upload.Class))
 	writeChecksumKind(document, upload.Checksum)
 }

@@ -14,41 +14,41 @@ const (
 	standardClass = "STANDARD"
 )
 
-// A draft is a new object before it has its bytes.
-type draft struct {
+// A pendingObject is an object that a request has described, and whose bytes are not stored yet.
+type pendingObject struct {
 	catalog.Object
 	customerKey []byte
 }
 
-// newDraft reads all that a PUT, a form, a copy or a new upload says of its
-// object. Each thing that could also be set afterwards needs the same right here.
-func (c *call) newDraft() (d *draft, err error) {
-	d = &draft{Object: catalog.Object{Summary: catalog.Summary{Key: c.target.key, Owner: c.newOwner()}}}
-	if d.Headers, err = c.headersToStore(); err != nil {
+// requestedObject reads all that a PUT, a form, a copy or a new upload says about its object. An
+// ACL, tags or a lock needs the same right here as setting it afterwards.
+func (c *call) requestedObject() (pending *pendingObject, err error) {
+	pending = &pendingObject{Object: catalog.Object{Summary: catalog.Summary{Key: c.target.key, Owner: c.newOwner()}}}
+	if pending.Headers, err = c.headersToStore(); err != nil {
 		return nil, err
 	}
-	d.Class = c.header(classHeader)
-	if catalog.Coldness(d.Class) < 0 {
-		return nil, invalidStorageClass.errorf("%.64q is not a storage class.", d.Class)
-	} else if d.Class == standardClass {
-		d.Class = ""
+	pending.Class = c.header(classHeader)
+	if catalog.Coldness(pending.Class) < 0 {
+		return nil, invalidStorageClass.errorf("%.64q is not a storage class.", pending.Class)
+	} else if pending.Class == standardClass {
+		pending.Class = ""
 	}
-	if d.ACL, err = c.newACL(cmp.Or(d.Owner, c.bucket.Owner)); err != nil {
+	if pending.ACL, err = c.newACL(cmp.Or(pending.Owner, c.bucket.Owner)); err != nil {
 		return nil, err
 	}
-	if d.Tags, err = c.requestedTags(); err != nil {
+	if pending.Tags, err = c.requestedTags(); err != nil {
 		return nil, err
 	}
-	if d.Lock, err = c.newLock(); err != nil {
+	if pending.Lock, err = c.newLock(); err != nil {
 		return nil, err
 	}
-	if d.Encryption, d.customerKey, err = c.newEncryption(); err != nil {
+	if pending.Encryption, pending.customerKey, err = c.newEncryption(); err != nil {
 		return nil, err
 	}
-	if len(d.Tags) > 0 {
+	if len(pending.Tags) > 0 {
 		err = c.requireAlso(s3Action("PutObjectTagging", access.Write))
 	}
-	return d, cmp.Or(err, c.needToMatch(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")))
+	return pending, cmp.Or(err, c.requireReadForETags(c.targetResource(), c.header("If-Match"), c.header("If-None-Match")))
 }
 
 func (c *call) newACL(owner string) (catalog.ACL, error) {
@@ -56,10 +56,10 @@ func (c *call) newACL(owner string) (catalog.ACL, error) {
 	if err != nil || !stated {
 		return nil, err
 	}
-	// These two give nothing away, and tools send them unasked.
+	// These two canned ACLs give no third party access, and tools send them by default, so they need no further right.
 	switch c.header(cannedHeader) {
 	case "private":
-		// From another account it would shut out an owner who has enforced its ownership.
+		// Under BucketOwnerEnforced, another account may not ask to keep its object from the bucket's owner.
 		if c.bucket.Ownership == access.BucketOwnerEnforced && !access.IsOwnerOrRoot(c.identity, c.bucket) {
 			return nil, checkACL(acl, &c.bucket.Settings)
 		}
@@ -81,8 +81,9 @@ func (c *call) newLock() (catalog.Lock, error) {
 	return lock, err
 }
 
-// needToMatch keeps those who may only write from testing guesses at an object's content.
-func (c *call) needToMatch(at access.Resource, conditions ...string) error {
+// requireReadForETags requires the right to read an object of a caller whose If-Match or If-None-Match names an
+// ETag. Otherwise a caller who may only write could test guesses at the content.
+func (c *call) requireReadForETags(at access.Resource, conditions ...string) error {
 	if !slices.ContainsFunc(conditions, func(etags string) bool { return etags != "" && strings.TrimSpace(etags) != "*" }) {
 		return nil
 	}
@@ -98,8 +99,8 @@ func (c *call) needToMatch(at access.Resource, conditions ...string) error {
 	return q.require()
 }
 
-// setWritten describes an object that the call has made.
-func (c *call) setWritten(object *catalog.Object) {
+// setWrittenHeaders sets the response headers for an object that the call has stored.
+func (c *call) setWrittenHeaders(object *catalog.Object) {
 	if !object.Version.IsNull() {
 		c.set("x-amz-version-id", object.Version.String())
 	}
@@ -107,4 +108,4 @@ func (c *call) setWritten(object *catalog.Object) {
 	c.setExpiration(object)
 }
 
-func classOf(stored string) string { return cmp.Or(stored, standardClass) }
+func storageClassOf(stored string) string { return cmp.Or(stored, standardClass) }

@@ -39,7 +39,7 @@ func (s *Server) putBucketPolicy(c *call) error {
 			return err
 		}
 	}
-	text = bytes.TrimPrefix(text, []byte("\uFEFF")) // Those who read it back expect JSON.
+	text = bytes.TrimPrefix(text, []byte("\uFEFF")) // Clients that read the policy back expect JSON, which has no byte order mark.
 	err = s.catalog.SetDocument(c.ctx, c.bucket, catalog.PolicyDocument, text, func(settings *catalog.Settings) error {
 		if access.PublicAccessOf(settings).BlockPolicy && policy.IsPublic() {
 			return accessDenied.errorf("The policy is public, and the bucket's BlockPublicPolicy setting refuses that.")

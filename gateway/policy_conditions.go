@@ -39,12 +39,12 @@ func (q accessCheck) conditionValues(name string) []string {
 	return nil
 }
 
-// newTags returns those that the object will have.
+// newTags returns the tags that the object will have if the request succeeds.
 func (q accessCheck) newTags() []catalog.Tag {
 	if q.tagSource != nil {
 		return q.tagSource.Tags
 	}
-	if upload := q.continued(); upload != nil {
+	if upload := q.continuedUpload(); upload != nil {
 		return upload.Tags
 	}
 	tags, _ := q.requestedTags()
@@ -55,7 +55,7 @@ func (q accessCheck) newTags() []catalog.Tag {
 func (q accessCheck) value(name string) string {
 	switch name {
 	case "s3:x-amz-copy-source":
-		// As the gateway reads it, so that no other spelling gets past a Deny.
+		// The source is normalised, so that no other spelling of it gets past a Deny.
 		source, _, err := parseCopySource(q.header(copySourceHeader))
 		if err != nil {
 			return ""
@@ -89,9 +89,9 @@ func (q accessCheck) value(name string) string {
 	return q.connectionValue(name)
 }
 
-// continued returns the upload that the request adds a part to or completes, or nil.
-// What the object will have was stated when that began, and is not repeated.
-func (q accessCheck) continued() *catalog.Upload {
+// continuedUpload returns the upload that the request adds a part to or completes, or nil. Such a request does not
+// repeat the object's tags, ACL, lock or encryption, so conditions read them from the upload.
+func (q accessCheck) continuedUpload() *catalog.Upload {
 	if q.action.Name != "s3:PutObject" || !q.Query.Has("uploadId") {
 		return nil
 	}
@@ -99,15 +99,15 @@ func (q accessCheck) continued() *catalog.Upload {
 	return upload
 }
 
-// isStatedOnce reports whether a header, in lower case, counts only when an upload begins.
-func isStatedOnce(name string) bool {
+// isUploadStartHeader reports whether a header, in lower case, counts only in the request that begins an upload.
+func isUploadStartHeader(name string) bool {
 	return name == "x-amz-acl" || name == "x-amz-storage-class" || strings.HasPrefix(name, "x-amz-grant-")
 }
 
-func (c *call) statedOnce() (stated []catalog.Header) {
+func (c *call) uploadStartHeaders() (stated []catalog.Header) {
 	for name, values := range c.Header {
 		name = strings.ToLower(name)
-		if isStatedOnce(name) {
+		if isUploadStartHeader(name) {
 			stated = append(stated, catalog.Header{Name: name, Value: values[0]})
 		}
 	}
@@ -115,8 +115,8 @@ func (c *call) statedOnce() (stated []catalog.Header) {
 }
 
 func (q accessCheck) headerValue(name string) string {
-	if isStatedOnce(name) || strings.HasPrefix(name, "x-amz-server-side-encryption") {
-		if upload := q.continued(); upload != nil {
+	if isUploadStartHeader(name) || strings.HasPrefix(name, "x-amz-server-side-encryption") {
+		if upload := q.continuedUpload(); upload != nil {
 			for _, header := range append(encryptionHeaders(upload.Encryption), upload.Stated...) {
 				if header.Name == name {
 					return header.Value
@@ -131,8 +131,8 @@ func (q accessCheck) headerValue(name string) string {
 func (q accessCheck) lockValue(name string) string {
 	lock, _ := q.requestedLock()
 	if q.resource.Object != nil && strings.HasPrefix(q.action.Name, "s3:Get") {
-		lock = q.resource.Object.Lock // whatever the headers say, or ask for a copy
-	} else if upload := q.continued(); upload != nil {
+		lock = q.resource.Object.Lock // A read is judged by the object's lock, not by one in the headers.
+	} else if upload := q.continuedUpload(); upload != nil {
 		lock = upload.Lock
 	}
 	switch {

@@ -10,7 +10,7 @@ import (
 )
 
 func TestPolicyIsReadBackAsWrittenAndAppliesAtOnceOnEveryGateway(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("public/a", "body")
 	c.alice.put("private", "body")
 	visitor, text := serve(t, c.root.node, setup{}).anonymous(), policyOf(allow("*", "GetObject", "public/*"))
@@ -28,7 +28,7 @@ func TestPolicyIsReadBackAsWrittenAndAppliesAtOnceOnEveryGateway(t *testing.T) {
 }
 
 func TestPolicyThatIsNotUnderstoodIsRefused(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	good := policyOf(deny("bob", "GetObject", "*"))
 	c.alice.configure("policy", good)
 	for _, text := range []string{
@@ -45,7 +45,7 @@ func TestPolicyThatIsNotUnderstoodIsRefused(t *testing.T) {
 }
 
 func TestDenyWinsOverAllowOwnershipAndACL(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("key", "body", "x-amz-acl: public-read")
 	c.alice.setPolicy(allow("*", "GetObject", "*"), deny("*", "GetObject", "key"))
 	for _, caller := range []*fixture{c.root, c.alice, c.bob, c.nobody} {
@@ -56,7 +56,7 @@ func TestDenyWinsOverAllowOwnershipAndACL(t *testing.T) {
 }
 
 func TestPolicyVariablesGiveEachAccountItsOwnPrefix(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.setPolicy(allow("*", "PutObject", "home/${aws:username}/*"),
 		allow("*", "ListBucket", "", when("StringLike", "s3:prefix", "home/${aws:username}/*")))
 	c.bob.put("home/bob/a", "body")
@@ -70,7 +70,7 @@ func TestPolicyVariablesGiveEachAccountItsOwnPrefix(t *testing.T) {
 }
 
 func TestConditionsSeeWhatARequestAsksFor(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.enableLocking()
 	c.alice.put("source", "body")
 	c.alice.put("other", "body")
@@ -100,7 +100,7 @@ func TestConditionsSeeWhatARequestAsksFor(t *testing.T) {
 }
 
 func TestConditionsSeeWhoAsksAndHow(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("key", "body")
 	secure := serve(t, c.root.node, setup{tls: true}).signingWith(c.bob.key)
 	url, err := s3.NewPresignClient(c.bob.sdk()).PresignGetObject(t.Context(), &s3.GetObjectInput{Bucket: new(bucket), Key: new("key")})
@@ -134,7 +134,7 @@ func TestConditionsSeeWhoAsksAndHow(t *testing.T) {
 }
 
 func TestConditionOnAnObjectFollowsTheObjectAndNotTheHeaders(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.enableLocking()
 	c.alice.put("plain", "body")
 	c.alice.put("key", "body", onHold, "x-amz-tagging: class=secret")
@@ -149,7 +149,7 @@ func TestConditionOnAnObjectFollowsTheObjectAndNotTheHeaders(t *testing.T) {
 }
 
 func TestConditionOnTagsSeesThoseThatTheObjectWillHave(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("plain", "body")
 	c.alice.put("tagged", "body", "x-amz-tagging: public=yes")
 	copyOf := func(source string, headers ...string) reply {
@@ -167,7 +167,7 @@ func TestConditionOnTagsSeesThoseThatTheObjectWillHave(t *testing.T) {
 }
 
 func TestPolicyThatDemandsIfNoneMatchAllowsNoOverwrite(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.setPolicy(deny("*", "PutObject", "*", when("Null", "s3:if-none-match", "true"), when("Bool", "s3:ObjectCreationOperation", "true")))
 	c.alice.put("key", "old", "If-None-Match: *")
 	u := c.alice.upload("key").add(1, "new")
@@ -179,7 +179,7 @@ func TestPolicyThatDemandsIfNoneMatchAllowsNoOverwrite(t *testing.T) {
 }
 
 func TestPolicyThatDemandsEncryptionLetsPartsThrough(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	plain := c.alice.upload("key")
 	c.alice.setPolicy(deny("*", "PutObject", "*", when("StringNotEquals", "s3:x-amz-server-side-encryption", "AES256")))
 	c.alice.do("POST", "/photos/key?uploads", "").denied()

@@ -28,16 +28,15 @@ func (c *call) sourceConditions() readConditions {
 	}
 }
 
-// check follows RFC 9110: a condition on the tag overrules its partner on the
-// time, and a date that cannot be read is no condition. Unchanged means that the
-// client has this object already.
+// check follows RFC 9110: If-Match overrules If-Unmodified-Since, If-None-Match overrules If-Modified-Since, and a
+// date that cannot be parsed is ignored. Unchanged means that the client has this object already.
 func (r readConditions) check(object *catalog.Summary) (unchanged bool, err error) {
 	if r.match != "" {
 		if !listsETag(r.match, object, false) {
-			return false, failed("If-Match")
+			return false, preconditionError("If-Match")
 		}
 	} else if date, ok := parseDate(r.unmodifiedSince); ok && object.Modified.Unix() > date.Unix() {
-		return false, failed("If-Unmodified-Since")
+		return false, preconditionError("If-Unmodified-Since")
 	}
 	if r.noneMatch != "" {
 		return listsETag(r.noneMatch, object, true), nil
@@ -61,7 +60,7 @@ func parseDate(text string) (time.Time, bool) {
 	return date, err == nil
 }
 
-func failed(condition string) error {
+func preconditionError(condition string) error {
 	refusal := preconditionFailed.errorf("The precondition %s does not hold.", condition)
 	refusal.Fields = []auth.Field{{Name: "Condition", Value: condition}}
 	return refusal
@@ -80,12 +79,12 @@ func (c *call) writePrecondition() catalog.Precondition {
 func checkETags(match, noneMatch string, current *catalog.Object) error {
 	switch {
 	case noneMatch != "" && current != nil && listsETag(noneMatch, &current.Summary, true):
-		return failed("If-None-Match")
+		return preconditionError("If-None-Match")
 	case match == "":
 	case current == nil:
 		return catalog.ErrNoSuchKey
 	case !listsETag(match, &current.Summary, false):
-		return failed("If-Match")
+		return preconditionError("If-Match")
 	}
 	return nil
 }
@@ -109,11 +108,11 @@ func (d deleteConditions) precondition() (catalog.Precondition, error) {
 		switch {
 		case current == nil:
 		case current.Marker:
-			return failed("If-Match")
+			return preconditionError("If-Match")
 		case d.Size != "" && current.Size != size:
-			return failed("x-amz-if-match-size")
+			return preconditionError("x-amz-if-match-size")
 		case d.LastModifiedTime != "" && current.Modified.Unix() != modified.Unix():
-			return failed("x-amz-if-match-last-modified-time")
+			return preconditionError("x-amz-if-match-last-modified-time")
 		}
 		return checkETags(d.ETag, "", current)
 	}, nil

@@ -12,7 +12,7 @@ import (
 )
 
 func (s *Server) putObject(c *call) error {
-	draft, err := c.newDraft()
+	pending, err := c.requestedObject()
 	if err != nil {
 		return err
 	}
@@ -24,12 +24,12 @@ func (s *Server) putObject(c *call) error {
 	if err != nil {
 		return err
 	}
-	object := &draft.Object
-	content.CustomerKey = draft.customerKey
+	object := &pending.Object
+	content.CustomerKey = pending.customerKey
 	if err := s.objects.Put(c.ctx, c.bucket, object, content, c.writePrecondition()); err != nil {
-		return blameBody(content, err)
+		return preferBodyError(content, err)
 	}
-	c.setWritten(object)
+	c.setWrittenHeaders(object)
 	c.setETag(&object.Summary)
 	c.setChecksumOf(object, objects.Span{Length: object.Size}, false)
 	return c.reply(http.StatusOK)
@@ -52,13 +52,13 @@ func (c *call) content(required auth.Algorithm) (objects.Content, error) {
 	}
 	return objects.Content{
 		Body: body, Size: body.Size(), MD5: body.ContentMD5(),
-		Checksum: func() catalog.Checksum { return toStored(body.Checksum()) },
+		Checksum: func() catalog.Checksum { return toStoredChecksum(body.Checksum()) },
 	}, err
 }
 
-// blameBody returns the body's own error, if it has one. When a body stalls or
-// ends early, net/http cancels the request, and the store may report only that.
-func blameBody(content objects.Content, err error) error {
+// preferBodyError returns the body's error, if it has one, and otherwise err. When a body stalls or ends
+// early, net/http cancels the request, and the store may report only the cancellation.
+func preferBodyError(content objects.Content, err error) error {
 	if _, failure := content.Body.Read(nil); failure != nil && !errors.Is(failure, io.EOF) {
 		return failure
 	}

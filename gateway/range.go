@@ -15,7 +15,7 @@ type byteRange struct{ first, last int64 }
 
 const absent = -1
 
-// parseRange reads a single range. Like S3, it takes anything else for none.
+// parseRange reads a single range. Like S3, it treats any other header as no range at all.
 func parseRange(header string) (byteRange, bool) {
 	spec, inBytes := strings.CutPrefix(header, "bytes=")
 	firstText, lastText, hasDash := strings.Cut(strings.TrimSpace(spec), "-")
@@ -52,7 +52,7 @@ func (r byteRange) within(size int64) (objects.Span, bool) {
 	return objects.Span{Offset: first, Length: last - first + 1}, first < size
 }
 
-func unsatisfiable(header string, size int64) error {
+func rangeError(header string, size int64) error {
 	refusal := invalidRange.errorf("The range %.64q is not within the object's %d bytes.", header, size)
 	refusal.Fields = []auth.Field{
 		{Name: "RangeRequested", Value: header}, {Name: "ActualObjectSize", Value: strconv.FormatInt(size, 10)},

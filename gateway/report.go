@@ -11,7 +11,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/traffic"
 )
 
-// report tells the observer of a call that has ended, with err.
+// report passes a finished call, and its error, to Config.Observe.
 func (s *Server) report(c *call, err error) {
 	if s.observe == nil {
 		return
@@ -42,8 +42,8 @@ func (s *Server) report(c *call, err error) {
 	s.observe(r)
 }
 
-// bodyBytes is the size of a body that was read to its end. That of one which
-// was ignored is only what its client claims, and does not count.
+// bodyBytes returns the size of a body that was read to its end. It returns 0 for a
+// body that was not, whose size is only the client's claim.
 func (c *call) bodyBytes() int64 {
 	if c.raw.ContentLength == 0 || c.route.isRead() || c.conn.InBody() {
 		return 0
@@ -54,7 +54,7 @@ func (c *call) bodyBytes() int64 {
 	return max(0, c.raw.ContentLength)
 }
 
-// logFailure is loud only about what is the server's fault.
+// logFailure logs the server's faults as warnings or errors, and the client's at debug level.
 func (s *Server) logFailure(c *call, err error) {
 	level := zap.DebugLevel
 	switch status := toRefusal(err).Status; {

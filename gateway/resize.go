@@ -13,8 +13,8 @@ import (
 	"github.com/flatstore/flatstore/internal/object/resize"
 )
 
-// sendResized answers a GET or a HEAD. Like any other, it has been authorised for a
-// version that was looked up just now, and has shown the customer's key if there is one.
+// sendResized answers a GET or a HEAD with a resized image. The caller has been authorised for the current lookup
+// of the object, and has shown the customer's key if the object has one, so a cached result is safe to send.
 func (r *read) sendResized() error {
 	spec, err := r.resizeSpec()
 	if err != nil {
@@ -49,7 +49,7 @@ func (r *read) sendImage(entry *cache.Entry) error {
 	image := entry.Bytes()
 	r.content.Size = int64(len(image))
 	r.headers = append(r.headers, catalog.Header{Name: "Content-Type", Value: resize.ContentType(image)})
-	if err := r.choose(); err != nil {
+	if err := r.chooseSpan(); err != nil {
 		return err
 	}
 	if r.raw.Method == http.MethodHead {
@@ -57,7 +57,7 @@ func (r *read) sendImage(entry *cache.Entry) error {
 		return nil
 	}
 	// The resizer never reuses a result's bytes, so they can outlive the entry.
-	if err := r.hold(cap(image)); err != nil {
+	if err := r.holdMemory(cap(image)); err != nil {
 		return err
 	}
 	release()
@@ -67,7 +67,7 @@ func (r *read) sendImage(entry *cache.Entry) error {
 	return r.flush()
 }
 
-// resizedSummary returns all that can be told without decoding. The ETag has the
+// resizedSummary returns what is known of the resized image without decoding the original. The ETag has the
 // form of a multipart object's, so that no client takes it for the MD5 of the bytes.
 func resizedSummary(object *catalog.Object, spec resize.Spec) *catalog.Summary {
 	digest := sha256.Sum256([]byte(object.ETag() + " " + spec.Recipe()))

@@ -42,7 +42,7 @@ func (c *call) chooseResize() (err error) {
 			c.resizing, err = parsedDocument(c.ctx, c.server, c.bucket, catalog.ResizeDocument, resize.ParseConfiguration)
 		}
 		if err == nil && c.resizing == nil {
-			err = c.route.settleParameter(c, name)
+			err = c.route.filterParameter(c, name)
 		}
 		if err != nil {
 			return err
@@ -51,7 +51,8 @@ func (c *call) chooseResize() (err error) {
 	return nil
 }
 
-// resizeSpec returns what the call asks for. It names the bucket's sizes, so it is for callers who may read.
+// resizeSpec returns the size, fit and format that the call asks for. Its errors
+// list the bucket's sizes, so call it only after authorisation.
 func (c *call) resizeSpec() (spec resize.Spec, err error) {
 	for _, name := range resizeParameters() {
 		if len(c.Query[name]) > 1 {

@@ -20,8 +20,8 @@ const refusedImageBytes = 1 << 20
 // stale: after an overwrite or a delete, no lookup leads to it.
 type contentID [sha256.Size]byte
 
-// contentIDOf needs the object's parts. It goes by where the bytes are, and not by their
-// MD5, with which one writer could plant a picture under the name of another.
+// contentIDOf needs the object's parts loaded. It hashes where the bytes are stored, and not their MD5:
+// with an MD5 collision, one writer could have its image served in place of another's.
 func contentIDOf(object *catalog.Object) contentID {
 	hash := sha256.New()
 	for _, part := range object.Parts {
@@ -39,7 +39,7 @@ type imageKey struct {
 type imageCache struct {
 	resizer *resize.Resizer
 	results *cache.Cache[imageKey]
-	// refusals that hold whatever is asked for are under the zero spec.
+	// refusals remembers failures. One that applies to every size, such as "not an image", is under the zero spec.
 	refusals *memo.Memo[imageKey, error]
 }
 

@@ -41,8 +41,8 @@ func resizing(sizes ...string) string {
 	return element("ResizeConfiguration", sizes...)
 }
 
-func startResizing(t *testing.T) cast {
-	c := startCastWith(t, setup{gateway: gateway.Config{ResizeCacheBytes: mebibyte}})
+func startResizing(t *testing.T) callers {
+	c := startCallersWith(t, setup{gateway: gateway.Config{ResizeCacheBytes: mebibyte}})
 	c.alice.configure("resize", resizing("40x40", "10x30"))
 	return c
 }

@@ -26,18 +26,18 @@ func (c *call) set(name, value string) {
 
 // setAlways sets a header that the response has even if it is an error.
 func (c *call) setAlways(name, value string) {
-	c.always = append(c.always, catalog.Header{Name: name, Value: value})
+	c.alwaysHeaders = append(c.alwaysHeaders, catalog.Header{Name: name, Value: value})
 }
 
 func (c *call) expectsContinue() bool { return len(c.raw.Header["Expect"]) > 0 }
 
-// begin commits to a status and the headers. All else can only abort the connection.
+// begin sends the status and the headers. After that, an error can only be reported by breaking the connection.
 func (c *call) begin(status int) {
 	if status < http.StatusMultipleChoices && c.raw.ContentLength == 0 && c.expectsContinue() {
 		c.sendContinue()
 	}
 	c.status, c.wait = status, time.Since(c.began)
-	for _, header := range c.always {
+	for _, header := range c.alwaysHeaders {
 		c.set(header.Name, header.Value)
 	}
 	c.set("x-amz-request-id", c.id)

@@ -16,25 +16,25 @@ type route struct {
 	level  level
 	// subresource, if set, is the parameter that selects the operation.
 	subresource string
-	// copies says that x-amz-copy-source selects it, and form that a form does.
+	// copies says that the request must have x-amz-copy-source, and form that it must be a browser's form.
 	copies, form bool
-	// parameters are the others that it understands. Any else is refused.
+	// parameters are the other query parameters that the operation understands. unsupported.go deals with the rest.
 	parameters []string
-	// resizes says that it understands those of a resized image too, in a bucket that has turned that on.
+	// resizes says that it also takes width, height, fit and format, in a bucket that has resizing turned on.
 	resizes bool
-	// conditions are the conditional headers that a write honours. Any else is refused.
+	// conditions are the conditional headers that a write honours. Others are refused.
 	conditions []string
-	// takes are the protections that its headers may ask for. Any else is refused.
-	takes  protection
-	rule   accessRule
-	handle handler
+	// accepts are the groups of headers that the operation applies. Others are refused.
+	accepts headerGroup
+	rule    accessRule
+	handle  handler
 }
 
 func (r *route) makesBucket() bool { return r.level == bucketLevel && r.rule.scope == accountScope }
 
 func (r *route) isRead() bool { return r.method == http.MethodGet || r.method == http.MethodHead }
 
-const get, head, put, post, remove = http.MethodGet, http.MethodHead, http.MethodPut, http.MethodPost, http.MethodDelete
+const get, head, put, post, del = http.MethodGet, http.MethodHead, http.MethodPut, http.MethodPost, http.MethodDelete
 
 // routes lists every operation. The first match wins, so a plain operation
 // comes after those that add a subresource to it.
@@ -46,23 +46,23 @@ func routes() []route {
 
 // versionRoutes are the subresources of one version.
 func versionRoutes() []route {
-	row := func(method, name, subresource string, action access.Action, takes protection, handle handler) route {
+	row := func(method, name, subresource string, action access.Action, accepts headerGroup, handle handler) route {
 		return route{
 			name: name, method: method, level: objectLevel, subresource: subresource,
-			parameters: []string{"versionId"}, takes: takes, rule: onObject(action), handle: handle,
+			parameters: []string{"versionId"}, accepts: accepts, rule: onObject(action), handle: handle,
 		}
 	}
 	return []route{
 		row(get, "GetObjectAcl", "acl", versionedAction("GetObjectAcl", "GetObjectVersionAcl", access.ReadACL), 0, (*Server).getObjectACL),
-		row(put, "PutObjectAcl", "acl", versionedAction("PutObjectAcl", "PutObjectVersionAcl", access.WriteACL), anACL, (*Server).putObjectACL),
+		row(put, "PutObjectAcl", "acl", versionedAction("PutObjectAcl", "PutObjectVersionAcl", access.WriteACL), aclGroup, (*Server).putObjectACL),
 		row(get, "GetObjectTagging", "tagging", readTagsAction(), 0, (*Server).getObjectTagging),
 		row(put, "PutObjectTagging", "tagging", versionedAction("PutObjectTagging", "PutObjectVersionTagging", access.FullControl), 0, (*Server).putObjectTagging),
-		row(remove, "DeleteObjectTagging", "tagging", versionedAction("DeleteObjectTagging", "DeleteObjectVersionTagging", access.FullControl), 0, (*Server).deleteObjectTagging),
+		row(del, "DeleteObjectTagging", "tagging", versionedAction("DeleteObjectTagging", "DeleteObjectVersionTagging", access.FullControl), 0, (*Server).deleteObjectTagging),
 		row(get, "GetObjectRetention", "retention", ownerAction("GetObjectRetention"), 0, (*Server).getObjectRetention),
 		row(put, "PutObjectRetention", "retention", ownerAction("PutObjectRetention"), 0, (*Server).putObjectRetention),
 		row(get, "GetObjectLegalHold", "legal-hold", ownerAction("GetObjectLegalHold"), 0, (*Server).getObjectLegalHold),
 		row(put, "PutObjectLegalHold", "legal-hold", ownerAction("PutObjectLegalHold"), 0, (*Server).putObjectLegalHold),
-		row(get, "GetObjectAttributes", "attributes", readAction(), aCustomerKey, (*Server).getObjectAttributes),
+		row(get, "GetObjectAttributes", "attributes", readAction(), customerKeyGroup, (*Server).getObjectAttributes),
 		row(post, "RestoreObject", "restore", s3Action("RestoreObject", access.FullControl), 0, (*Server).restoreObject),
 	}
 }
@@ -80,22 +80,22 @@ func objectRoutes() []route {
 	)
 	table := []route{
 		{name: "ListParts", method: get, subresource: "uploadId", parameters: []string{"max-parts", "part-number-marker", "encoding-type"},
-			takes: aCustomerKey, rule: accessRule{uploadScope, s3Action("ListMultipartUploadParts", 0)}, handle: (*Server).listParts},
-		{name: "GetObject", method: get, parameters: read, resizes: true, takes: aCustomerKey, rule: onObject(readAction()), handle: (*Server).getObject},
-		{name: "HeadObject", method: head, parameters: read, resizes: true, takes: aCustomerKey, rule: onObject(readAction()), handle: (*Server).headObject},
+			accepts: customerKeyGroup, rule: accessRule{uploadScope, s3Action("ListMultipartUploadParts", 0)}, handle: (*Server).listParts},
+		{name: "GetObject", method: get, parameters: read, resizes: true, accepts: customerKeyGroup, rule: onObject(readAction()), handle: (*Server).getObject},
+		{name: "HeadObject", method: head, parameters: read, resizes: true, accepts: customerKeyGroup, rule: onObject(readAction()), handle: (*Server).headObject},
 
 		{name: "UploadPartCopy", method: put, subresource: "uploadId", copies: true, parameters: part,
-			takes: whatUploadHas | aSourceKey, rule: write, handle: (*Server).uploadPartCopy},
-		{name: "UploadPart", method: put, subresource: "uploadId", parameters: part, takes: whatUploadHas, rule: write, handle: (*Server).uploadPart},
-		{name: "CopyObject", method: put, copies: true, conditions: onWrite, takes: whatObjectHas | aSourceKey, rule: write, handle: (*Server).copyObject},
-		{name: "PutObject", method: put, conditions: onWrite, takes: whatObjectHas, rule: write, handle: (*Server).putObject},
-		{name: "PostObject", method: post, form: true, takes: whatObjectHas, rule: write, handle: (*Server).postObject},
+			accepts: uploadGroups | sourceKeyGroup, rule: write, handle: (*Server).uploadPartCopy},
+		{name: "UploadPart", method: put, subresource: "uploadId", parameters: part, accepts: uploadGroups, rule: write, handle: (*Server).uploadPart},
+		{name: "CopyObject", method: put, copies: true, conditions: onWrite, accepts: newObjectGroups | sourceKeyGroup, rule: write, handle: (*Server).copyObject},
+		{name: "PutObject", method: put, conditions: onWrite, accepts: newObjectGroups, rule: write, handle: (*Server).putObject},
+		{name: "PostObject", method: post, form: true, accepts: newObjectGroups, rule: write, handle: (*Server).postObject},
 
-		{name: "AbortMultipartUpload", method: remove, subresource: "uploadId",
+		{name: "AbortMultipartUpload", method: del, subresource: "uploadId",
 			rule: accessRule{uploadScope, s3Action("AbortMultipartUpload", 0)}, handle: (*Server).abortUpload},
-		{name: "DeleteObject", method: remove, parameters: []string{"versionId"}, conditions: onDelete, rule: onBucket(deleteAction()), handle: (*Server).deleteObject},
-		{name: "CreateMultipartUpload", method: post, subresource: "uploads", conditions: onWrite, takes: whatObjectHas, rule: write, handle: (*Server).createUpload},
-		{name: "CompleteMultipartUpload", method: post, subresource: "uploadId", conditions: onWrite, takes: whatUploadHas, rule: write, handle: (*Server).completeUpload},
+		{name: "DeleteObject", method: del, parameters: []string{"versionId"}, conditions: onDelete, rule: onBucket(deleteAction()), handle: (*Server).deleteObject},
+		{name: "CreateMultipartUpload", method: post, subresource: "uploads", conditions: onWrite, accepts: newObjectGroups, rule: write, handle: (*Server).createUpload},
+		{name: "CompleteMultipartUpload", method: post, subresource: "uploadId", conditions: onWrite, accepts: uploadGroups, rule: write, handle: (*Server).completeUpload},
 		{name: "PreflightObject", method: http.MethodOptions, rule: accessRule{scope: preflightScope}, handle: (*Server).preflight},
 	}
 	for i := range table {
@@ -110,7 +110,7 @@ func bucketRoute(method, name, subresource string, action access.Action, handle 
 
 func bucketACLRoutes() []route {
 	putACL := bucketRoute(put, "PutBucketAcl", "acl", s3Action("PutBucketAcl", access.WriteACL), (*Server).putBucketACL)
-	putACL.takes = anACL
+	putACL.accepts = aclGroup
 	return []route{
 		putACL,
 		bucketRoute(get, "GetBucketAcl", "acl", s3Action("GetBucketAcl", access.ReadACL), (*Server).getBucketACL),
@@ -130,11 +130,11 @@ func bucketRoutes() []route {
 		listing("ListObjects", "", "ListBucket", (*Server).listObjects, "max-keys", "marker"),
 
 		bucketRoute(head, "HeadBucket", "", s3Action("ListBucket", access.Read), (*Server).headBucket),
-		bucketRoute(remove, "DeleteBucket", "", ownerAction("DeleteBucket"), (*Server).deleteBucket),
+		bucketRoute(del, "DeleteBucket", "", ownerAction("DeleteBucket"), (*Server).deleteBucket),
 		{name: "DeleteObjects", method: post, level: bucketLevel, subresource: "delete",
 			rule: accessRule{batchScope, deleteAction()}, handle: (*Server).deleteObjects},
 		{name: "PreflightBucket", method: http.MethodOptions, level: bucketLevel, rule: accessRule{scope: preflightScope}, handle: (*Server).preflight},
-		{name: "CreateBucket", method: put, level: bucketLevel, takes: anACL | newBucketSettings,
+		{name: "CreateBucket", method: put, level: bucketLevel, accepts: aclGroup | newBucketGroup,
 			rule: accessRule{accountScope, s3Action("CreateBucket", 0)}, handle: (*Server).createBucket},
 		{name: "ListBuckets", method: get, level: serviceLevel, parameters: []string{"prefix", "max-buckets", "continuation-token", "bucket-region"},
 			rule: accessRule{accountScope, s3Action("ListAllMyBuckets", 0)}, handle: (*Server).listBuckets},

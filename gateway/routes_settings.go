@@ -87,7 +87,7 @@ func settingRoutes(settings []bucketSetting) (table []route) {
 		}
 		add(get, "Get"+s.name, "Get"+s.action, s.onGet)
 		add(put, "Put"+s.name, "Put"+s.action, s.onPut)
-		add(remove, cmp.Or(s.deleteName, "Delete"+s.name), cmp.Or(s.deleteAction, "Put"+s.action), s.onDelete)
+		add(del, cmp.Or(s.deleteName, "Delete"+s.name), cmp.Or(s.deleteAction, "Put"+s.action), s.onDelete)
 	}
 	return table
 }

@@ -22,7 +22,7 @@ import (
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	requests, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
-	// Until then, clients wait in the kernel's backlog.
+	// Clients wait in the kernel's backlog until these buckets exist.
 	if err := s.makeFirstBuckets(ctx); err != nil {
 		return errors.Join(err, l.Close())
 	}
@@ -59,7 +59,7 @@ func (s *Server) drain(ctx context.Context, server *http.Server) {
 	}
 }
 
-// awaitIdle waits for the requests that came by ServeHTTP too.
+// awaitIdle waits until no request is running, including those that another server passed to ServeHTTP.
 func (s *Server) awaitIdle(ctx context.Context) bool {
 	for s.running.Spent() > 0 {
 		if clock.Sleep(ctx, 10*time.Millisecond) != nil {
@@ -79,7 +79,7 @@ func (s *Server) httpServer(requests context.Context, connections *sync.WaitGrou
 		ReadHeaderTimeout:            s.limits.header,
 		IdleTimeout:                  s.limits.idle,
 		ErrorLog:                     errorLog,
-		BaseContext:                  func(net.Listener) context.Context { return context.WithValue(requests, ownKey{}, true) },
+		BaseContext:                  func(net.Listener) context.Context { return context.WithValue(requests, acceptedByServeKey{}, true) },
 		ConnContext:                  transport.Context,
 		ConnState: func(conn net.Conn, state http.ConnState) {
 			transport.Track(conn, state)

@@ -91,7 +91,7 @@ func TestStalledClientsAreDropped(t *testing.T) {
 	idle.reply().is(200)
 	body.reply().fails(400, "RequestTimeout")
 	check(t, body.Close())
-	for _, w := range []*wire{silent, halfHeader, idle} {
+	for _, w := range []*rawConn{silent, halfHeader, idle} {
 		w.rest()
 	}
 	f.shutDown()

@@ -88,9 +88,9 @@ type Server struct {
 
 	firstBuckets []string
 
-	// running counts the requests that have been admitted, and memory what they hold.
+	// running counts the requests that have been admitted, and memory the bytes that they hold.
 	running, memory *transport.Budget
-	// buckets is how many there were when they were last listed.
+	// buckets is the number of buckets at the last ListBuckets, from which the next one estimates its memory.
 	buckets       atomic.Int64
 	lastRequestID atomic.Uint64
 }

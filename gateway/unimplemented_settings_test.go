@@ -9,7 +9,7 @@ import (
 )
 
 // Terraform makes these calls for each bucket, and fails on any other code.
-func TestUnsetSubresourcesAnswerAsAWSDoes(t *testing.T) {
+func TestUnimplementedSettingsAnswerAsAWSDoes(t *testing.T) {
 	f := start(t)
 	client, ctx, name := f.sdk(), t.Context(), new(bucket)
 	code := func(_ any, err error) string { return codeOf(err) }

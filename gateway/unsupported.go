@@ -8,39 +8,39 @@ import (
 // A client that asks for encryption, or for a lock, and is told 200 believes that
 // it has one. So whatever a route would not apply is refused here, before its handler runs.
 
-// A protection is a set of things that headers ask for.
-type protection uint8
+// A headerGroup is a set of kinds of headers, each of which asks for
+// something to be applied to an object or a bucket.
+type headerGroup uint8
 
 const (
-	anACL protection = 1 << iota
-	aLock
-	serverEncryption
-	aCustomerKey
-	aSourceKey
-	// labels are tags and a storage class.
-	labels
-	newBucketSettings
+	aclGroup headerGroup = 1 << iota
+	lockGroup
+	encryptionGroup
+	customerKeyGroup
+	sourceKeyGroup
+	tagsAndClassGroup
+	newBucketGroup
 
-	whatObjectHas = anACL | aLock | serverEncryption | aCustomerKey | labels
+	newObjectGroups = aclGroup | lockGroup | encryptionGroup | customerKeyGroup | tagsAndClassGroup
 	// Some clients repeat with each part all that they said when its upload began.
-	whatUploadHas = whatObjectHas
+	uploadGroups = newObjectGroups
 )
 
-// protections lists those headers. One that only begins like them is unknown, and refused.
-var protections = map[string]protection{
-	cannedHeader: anACL, "X-Amz-Grant-Read": anACL, "X-Amz-Grant-Write": anACL,
-	"X-Amz-Grant-Read-Acp": anACL, "X-Amz-Grant-Write-Acp": anACL, "X-Amz-Grant-Full-Control": anACL,
-	"X-Amz-Object-Lock-Mode": aLock, "X-Amz-Object-Lock-Retain-Until-Date": aLock, "X-Amz-Object-Lock-Legal-Hold": aLock,
-	encryptionHeader: serverEncryption, keyNameHeader: serverEncryption, contextHeader: serverEncryption, bucketKeyHeader: serverEncryption,
-	ownKeyHeaders().algorithm: aCustomerKey, ownKeyHeaders().key: aCustomerKey, ownKeyHeaders().md5: aCustomerKey,
-	sourceKeyHeaders().algorithm: aSourceKey, sourceKeyHeaders().key: aSourceKey, sourceKeyHeaders().md5: aSourceKey,
-	"X-Amz-Tagging": labels, classHeader: labels,
-	"X-Amz-Object-Ownership": newBucketSettings, "X-Amz-Bucket-Object-Lock-Enabled": newBucketSettings,
+// headerGroups gives each such header's group. A header that only begins like one of them is refused.
+var headerGroups = map[string]headerGroup{
+	cannedHeader: aclGroup, "X-Amz-Grant-Read": aclGroup, "X-Amz-Grant-Write": aclGroup,
+	"X-Amz-Grant-Read-Acp": aclGroup, "X-Amz-Grant-Write-Acp": aclGroup, "X-Amz-Grant-Full-Control": aclGroup,
+	"X-Amz-Object-Lock-Mode": lockGroup, "X-Amz-Object-Lock-Retain-Until-Date": lockGroup, "X-Amz-Object-Lock-Legal-Hold": lockGroup,
+	encryptionHeader: encryptionGroup, keyNameHeader: encryptionGroup, contextHeader: encryptionGroup, bucketKeyHeader: encryptionGroup,
+	objectKeyHeaders().algorithm: customerKeyGroup, objectKeyHeaders().key: customerKeyGroup, objectKeyHeaders().md5: customerKeyGroup,
+	sourceKeyHeaders().algorithm: sourceKeyGroup, sourceKeyHeaders().key: sourceKeyGroup, sourceKeyHeaders().md5: sourceKeyGroup,
+	"X-Amz-Tagging": tagsAndClassGroup, classHeader: tagsAndClassGroup,
+	"X-Amz-Object-Ownership": newBucketGroup, "X-Amz-Bucket-Object-Lock-Enabled": newBucketGroup,
 }
 
-// unbuilt lists the headers that ask for what no route has, by how their names
-// begin, with a value that asks only for what Flatstore does anyway.
-var unbuilt = [...]struct{ prefix, feature, harmless string }{
+// unimplementedHeaders lists, by the start of their names, the headers that no route implements. A
+// header with the harmless value asks for what Flatstore does anyway, and is accepted.
+var unimplementedHeaders = [...]struct{ prefix, feature, harmless string }{
 	{"X-Amz-Grant-", "an unknown permission", ""},
 	{"X-Amz-Object-Lock-", "an unknown kind of lock", ""},
 	{encryptionHeader, "an unknown kind of encryption", ""},
@@ -56,7 +56,7 @@ func (r *route) checkSupported(c *call) error {
 		if r.mayResizeBy(name) {
 			continue
 		}
-		if err := r.settleParameter(c, name); err != nil {
+		if err := r.filterParameter(c, name); err != nil {
 			return err
 		}
 	}
@@ -68,19 +68,20 @@ func (r *route) checkSupported(c *call) error {
 	return nil
 }
 
-// settleParameter keeps a parameter, drops it or refuses it.
-func (r *route) settleParameter(c *call, name string) error {
+// filterParameter keeps a parameter, drops it or refuses it.
+func (r *route) filterParameter(c *call, name string) error {
 	values := c.Query[name]
-	if r.passesOver(name, values[0]) {
+	if r.isIgnorableParameter(name, values[0]) {
 		delete(c.Query, name) // No handler and no policy may act on it.
 		return nil
 	}
 	return r.checkParameter(name, values)
 }
 
-// passesOver reports whether a parameter of a read is the client's own: pages add
-// them to get past caches, and a form's redirect adds three. A subresource has no value.
-func (r *route) passesOver(name, value string) bool {
+// isIgnorableParameter reports whether a read's parameter means nothing to S3, and can be dropped:
+// web pages add parameters to get past caches, and a form's redirect adds three. One with
+// no value may be a subresource, so it is not dropped.
+func (r *route) isIgnorableParameter(name, value string) bool {
 	return r.isRead() && name != "" && value != "" && name != r.subresource && !slices.Contains(r.parameters, name)
 }
 
@@ -105,15 +106,16 @@ func (r *route) checkHeader(name, value string) error {
 	if !strings.HasPrefix(name, "X-Amz-") {
 		return nil
 	}
-	if asked, ok := protections[name]; ok {
-		// A read or a delete leaves nothing that could be taken to have an ACL or tags.
-		if leavesNothing := r.method != put && r.method != post; r.takes&asked == 0 && (!leavesNothing || asked == serverEncryption) {
+	if asked, ok := headerGroups[name]; ok {
+		// A read or a delete stores nothing, so ignoring these headers misleads
+		// nobody. Only encryption headers are refused there.
+		if leavesNothing := r.method != put && r.method != post; r.accepts&asked == 0 && (!leavesNothing || asked == encryptionGroup) {
 			return invalidArgument.errorf("The header %s does not apply to %s.", strings.ToLower(name), r.name)
 		}
 		return nil
 	}
-	for i := range unbuilt {
-		if row := &unbuilt[i]; strings.HasPrefix(name, row.prefix) {
+	for i := range unimplementedHeaders {
+		if row := &unimplementedHeaders[i]; strings.HasPrefix(name, row.prefix) {
 			if row.harmless == value {
 				return nil
 			}

@@ -9,7 +9,7 @@ import (
 )
 
 func TestPartsAreJudgedByWhatTheirUploadStated(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.setPolicy(allow("bob", "PutObject PutObjectTagging", "*",
 		`"StringEquals":{"s3:x-amz-acl":"bucket-owner-full-control","s3:RequestObjectTag/from":"bob"}`))
 	stated := []string{"x-amz-acl: bucket-owner-full-control", "x-amz-tagging: from=bob"}
@@ -39,7 +39,7 @@ func TestChecksumsOfEncryptedObjectsAreNotStoredInTheClear(t *testing.T) {
 }
 
 func TestReadPassesOverTheClientsOwnParameters(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.put("key", "text")
 	c.alice.get("key?v=123&response-x-frame-options=deny").holds("text").has("X-Frame-Options: ")
 	c.alice.do("GET", "/photos?bucket=photos&key=key&etag=1", "").is(200).lists("Key", "key")
@@ -51,7 +51,7 @@ func TestReadPassesOverTheClientsOwnParameters(t *testing.T) {
 }
 
 func TestPrivateACLCannotShutOutAnOwnerWhoEnforcesOwnership(t *testing.T) {
-	c := startCast(t)
+	c := startCallers(t)
 	c.alice.configure("ownershipControls", "<OwnershipControls><Rule><ObjectOwnership>BucketOwnerEnforced</ObjectOwnership></Rule></OwnershipControls>")
 	c.alice.setPolicy(allow("bob", "PutObject", "*"))
 	c.alice.put("key", "text", "x-amz-acl: private")

@@ -17,7 +17,7 @@ func parseVersion(name, text string) (*catalog.VersionID, error) {
 	return &id, nil
 }
 
-// setVersion names a version, unless the bucket has never had any.
+// setVersion sets x-amz-version-id, unless the bucket has never had versioning.
 func (c *call) setVersion(object *catalog.Object) {
 	if c.bucket.Versioning != catalog.Unversioned || !object.Version.IsNull() {
 		c.set("x-amz-version-id", object.Version.String())

@@ -45,9 +45,9 @@ func AppendPercentEncoded(dst []byte, key string) []byte {
 	return dst
 }
 
-// Legible replaces what a strict parser would refuse. It is for text that
+// Sanitize replaces what a strict parser would refuse. It is for text that
 // people read, where being parsed matters more than being exact.
-func Legible(text string) string {
+func Sanitize(text string) string {
 	return strings.Map(func(c rune) rune {
 		if c < ' ' && c != '\n' && c != '\t' && c != '\r' || c == 0xFFFE || c == 0xFFFF {
 			return utf8.RuneError

@@ -74,7 +74,7 @@ func TestDocumentIsWrittenAsS3WritesIt(t *testing.T) {
 	document.ETag([]byte("ab-2"))
 	document.Int("N", -12)
 	document.Bool("B", true)
-	document.Text("L", s3xml.Legible("a\x01\xff"))
+	document.Text("L", s3xml.Sanitize("a\x01\xff"))
 	const want = `<?xml version="1.0" encoding="UTF-8"?>` + "\n" +
 		"<Error><T>2024-02-03T04:05:06.007Z</T><ETag>&quot;ab-2&quot;</ETag><N>-12</N><B>true</B><L>a\uFFFD\uFFFD</L></Error>"
 	if got := string(document.Finish()); got != want {

@@ -13,10 +13,10 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/keyring"
 )
 
-// memoBytes bounds the keys that are kept unwrapped and parsed.
-const memoBytes = 16 << 20
+// cacheBytes bounds the memory for keys that are kept decrypted and parsed.
+const cacheBytes = 16 << 20
 
-// An Identity is who signed a request. The zero value is nobody.
+// An Identity is who signed a request. The zero value is an anonymous caller.
 type Identity struct {
 	Account string
 	// Root says that it was the root key, which administers every account.
@@ -25,25 +25,26 @@ type Identity struct {
 	KeyPolicy *auth.Policy
 }
 
-// A Directory is safe for concurrent use.
+// A Directory holds the accounts and their keys. It is safe for concurrent use.
 type Directory struct {
 	catalog       *catalog.Catalog
 	ring          *keyring.Ring
 	rootAccessKey string
 	root          auth.Key
-	opened        *memo.Memo[issue, auth.Key]
+	cache         *memo.Memo[cacheKey, auth.Key]
 }
 
-// An issue is one key for good: its record is never rewritten.
-type issue struct {
+// A cacheKey names a key's record, which never changes. An access key that is revoked and issued
+// again gets another revision, so the cache cannot return its old secret.
+type cacheKey struct {
 	accessKey string
-	mark      catalog.Revision
+	revision  catalog.Revision
 }
 
 // New returns the directory in a catalog, with a root key that is not stored there.
-func New(names *catalog.Catalog, ring *keyring.Ring, rootAccessKey, rootSecret string) *Directory {
+func New(store *catalog.Catalog, ring *keyring.Ring, rootAccessKey, rootSecret string) *Directory {
 	return &Directory{
-		catalog: names, ring: ring, rootAccessKey: rootAccessKey, opened: memo.New[issue, auth.Key](memoBytes),
+		catalog: store, ring: ring, rootAccessKey: rootAccessKey, cache: memo.New[cacheKey, auth.Key](cacheBytes),
 		root: auth.Key{Secret: rootSecret, Principal: Identity{Account: catalog.RootAccount, Root: true}},
 	}
 }
@@ -60,20 +61,20 @@ func (d *Directory) Lookup(ctx context.Context, accessKey string) (auth.Key, err
 	} else if err != nil {
 		return auth.Key{}, err
 	}
-	id := issue{key.AccessKey, key.Issue}
-	if opened, ok := d.opened.Get(id); ok {
-		return opened, nil
+	id := cacheKey{key.AccessKey, key.Issue}
+	if decoded, ok := d.cache.Get(id); ok {
+		return decoded, nil
 	}
-	opened, err := d.open(ctx, key)
+	decoded, err := d.decode(ctx, key)
 	if err != nil {
 		return auth.Key{}, fmt.Errorf("the key %q: %w", accessKey, err)
 	}
-	d.opened.Put(id, opened, len(key.Policy))
-	return opened, nil
+	d.cache.Put(id, decoded, len(key.Policy))
+	return decoded, nil
 }
 
-func (d *Directory) open(ctx context.Context, key *catalog.Key) (auth.Key, error) {
-	secret, err := d.ring.Unwrap(ctx, purposeOf(key), key.WrappedSecret)
+func (d *Directory) decode(ctx context.Context, key *catalog.Key) (auth.Key, error) {
+	secret, err := d.ring.Unwrap(ctx, wrappingLabel(key), key.WrappedSecret)
 	identity := Identity{Account: key.Account}
 	if err == nil && len(key.Policy) > 0 {
 		identity.KeyPolicy, err = auth.ParseKeyPolicy(key.Policy)
@@ -81,6 +82,7 @@ func (d *Directory) open(ctx context.Context, key *catalog.Key) (auth.Key, error
 	return auth.Key{Secret: string(secret), Principal: identity}, err
 }
 
-func purposeOf(key *catalog.Key) string {
+// wrappingLabel ties an encrypted secret to its key and account. Stored secrets depend on this text.
+func wrappingLabel(key *catalog.Key) string {
 	return fmt.Sprintf("flatstore secret of %q in %q", key.AccessKey, key.Account)
 }

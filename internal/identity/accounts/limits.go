@@ -12,24 +12,23 @@ import (
 // bucketPattern also keeps a policy's wildcards and variables out of the name.
 const bucketPattern = `^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$`
 
-// Limits bound a key. They give it nothing that its account lacks, and the zero
-// value leaves it all that its account has.
+// Limits restrict a key. They can only take rights away from the key's account, and the zero value takes none.
 type Limits struct {
 	// Bucket confines the key to using one bucket, which it cannot reconfigure or delete.
 	Bucket   string
 	ReadOnly bool
-	// Policy is a key policy, in the place of the other two.
+	// Policy is a key policy. It cannot be combined with Bucket or ReadOnly.
 	Policy []byte
 }
 
 type policyDocument struct {
 	Version string
-	// ID lets LimitsOf tell what was compiled.
+	// ID records the limits that the policy was made from, for LimitsOf.
 	ID        string `json:"Id"`
-	Statement []allowance
+	Statement []policyStatement
 }
 
-type allowance struct {
+type policyStatement struct {
 	Effect           string
 	Action, Resource []string
 }
@@ -50,7 +49,7 @@ func (l Limits) compile() ([]byte, error) {
 	case l.Bucket != "" && !matches(bucketPattern, l.Bucket):
 		return nil, invalidf("%.80q is not the name of a bucket, which has from 3 to 63 lower-case letters, digits, hyphens and dots", l.Bucket)
 	}
-	// Reading settings is among the reads, since clients ask for them before they start.
+	// Even a read-only key may read the bucket's settings, since clients ask for them before they start.
 	actions, mode := []string{"s3:Get*", "s3:List*"}, "read"
 	if !l.ReadOnly {
 		// Backup tools make their bucket, or make sure of it, with CreateBucket.
@@ -58,7 +57,7 @@ func (l Limits) compile() ([]byte, error) {
 		mode = "write"
 	}
 	bucket := "arn:aws:s3:::" + cmp.Or(l.Bucket, "*")
-	return json.Marshal(policyDocument{Version: "2012-10-17", ID: mode + ":" + l.Bucket, Statement: []allowance{
+	return json.Marshal(policyDocument{Version: "2012-10-17", ID: mode + ":" + l.Bucket, Statement: []policyStatement{
 		{"Allow", actions, []string{bucket, bucket + "/*"}},
 		{"Allow", []string{"s3:ListAllMyBuckets"}, []string{"*"}},
 	}})
@@ -73,7 +72,8 @@ func LimitsOf(policy []byte) Limits {
 	if json.Unmarshal(policy, &document) == nil {
 		mode, bucket, _ := strings.Cut(document.ID, ":")
 		limits := Limits{Bucket: bucket, ReadOnly: mode == "read"}
-		// Anyone can write that Id, so it is believed only if all the rest agrees.
+		// A policy written by hand can have the same Id, so the Id counts only
+		// if compiling its limits gives the same bytes.
 		if compiled, err := limits.compile(); err == nil && bytes.Equal(compiled, policy) {
 			return limits
 		}

@@ -15,7 +15,7 @@ import (
 
 const (
 	maxEmailBytes = 254
-	// An access key has no character that a signature or a URL gives a meaning.
+	// An access key has no character that is special in a signature or a URL.
 	accessKeyPattern = `^[A-Za-z0-9][A-Za-z0-9._@-]{2,127}$`
 	accountPattern   = `^[a-z0-9][a-z0-9._-]{0,63}$`
 
@@ -56,11 +56,11 @@ type KeyRequest struct {
 	// AccessKey and Secret are generated if both are empty.
 	AccessKey, Secret string
 	Limits
-	// Expires is zero if it does not.
+	// Expires is zero for a key that never expires.
 	Expires time.Time
 }
 
-// Issue records a key, and returns it with its secret, which is stored only wrapped.
+// Issue stores a new key, and returns it with its secret. The catalog gets the secret only in encrypted form.
 func (d *Directory) Issue(ctx context.Context, request KeyRequest) (*catalog.Key, string, error) {
 	if request.AccessKey == "" && request.Secret == "" {
 		request.AccessKey, request.Secret = "FS"+rand.Text()[:18], rand.Text()+rand.Text()[:14]
@@ -73,7 +73,7 @@ func (d *Directory) Issue(ctx context.Context, request KeyRequest) (*catalog.Key
 		return nil, "", err
 	}
 	key := &catalog.Key{AccessKey: request.AccessKey, Account: request.Account, Policy: policy, Expires: request.Expires}
-	if key.WrappedSecret, err = d.ring.Wrap(ctx, purposeOf(key), []byte(request.Secret)); err != nil {
+	if key.WrappedSecret, err = d.ring.Wrap(ctx, wrappingLabel(key), []byte(request.Secret)); err != nil {
 		return nil, "", fmt.Errorf("wrap the secret: %w", err)
 	}
 	if err := d.catalog.CreateKey(ctx, key); err != nil {
@@ -82,7 +82,7 @@ func (d *Directory) Issue(ctx context.Context, request KeyRequest) (*catalog.Key
 	return key, request.Secret, nil
 }
 
-// check never quotes the secret, nor an access key that may be one in the wrong place.
+// check validates a request. Its errors quote neither the secret nor the access key, in case the two were swapped.
 func (d *Directory) check(request KeyRequest) error {
 	switch secret := request.Secret; {
 	case request.AccessKey == "" || secret == "":
