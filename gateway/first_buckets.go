@@ -17,7 +17,8 @@ import (
 func (s *Server) makeFirstBuckets(ctx context.Context) error {
 	for names := s.firstBuckets; len(names) > 0 && ctx.Err() == nil; {
 		wanted := catalog.Bucket{Name: names[0], Owner: catalog.RootAccount, Region: cmp.Or(s.region, defaultRegion)}
-		switch _, err := s.catalog.CreateBucket(ctx, wanted, nil); {
+		_, err := s.catalog.CreateBucket(ctx, wanted, nil)
+		switch {
 		case err == nil, errors.Is(err, catalog.ErrBucketExists):
 			names = names[1:]
 		case errors.Is(err, catalog.ErrUnavailable), errors.Is(err, catalog.ErrOutcomeUnknown):
