@@ -10,15 +10,16 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/flatstore/flatstore/internal/base/s3client"
 	"github.com/flatstore/flatstore/internal/tools/importer"
 )
 
 // explain says what to do about an error that ended an import.
 func (f *importFlags) explain(err error) error {
 	advice := ""
-	if refusal, ok := errors.AsType[*importer.Refusal](err); ok {
+	if refusal, ok := errors.AsType[*s3client.ResponseError](err); ok {
 		advice = adviseOnRefusal(refusal)
-	} else if broken, ok := errors.AsType[*importer.LinkError](err); ok {
+	} else if broken, ok := errors.AsType[*s3client.ConnectionError](err); ok {
 		advice = f.adviseOnLink(broken)
 	}
 	switch {
@@ -32,9 +33,9 @@ func (f *importFlags) explain(err error) error {
 	return fmt.Errorf("%s: %s", printable(err.Error()), advice)
 }
 
-func adviseOnRefusal(refusal *importer.Refusal) string {
+func adviseOnRefusal(refusal *s3client.ResponseError) string {
 	key, region := "SOURCE_ACCESS_KEY_ID, SOURCE_SECRET_ACCESS_KEY and any SOURCE_SESSION_TOKEN", "SOURCE_REGION"
-	if refusal.Side == importer.Destination {
+	if refusal.Server == importer.Destination {
 		key, region = "FLATSTORE_ACCESS_KEY and FLATSTORE_SECRET_KEY, or --data", "--region"
 	}
 	switch refusal.Code {
@@ -43,7 +44,7 @@ func adviseOnRefusal(refusal *importer.Refusal) string {
 	case "AccessDenied":
 		return "give a key with more rights in " + key + ", or name only the buckets that it may read"
 	case "RequestTimeTooSkewed":
-		return "set the clocks of this machine and of the " + string(refusal.Side)
+		return "set the clocks of this machine and of the " + refusal.Server
 	case "AuthorizationHeaderMalformed", "InvalidRegion", "PermanentRedirect":
 		return strings.TrimSpace("give the address of the right region, and set " + region + " to it " + printable(refusal.Region))
 	case "NoSuchBucket":
@@ -56,19 +57,19 @@ func adviseOnRefusal(refusal *importer.Refusal) string {
 	return ""
 }
 
-func (f *importFlags) adviseOnLink(broken *importer.LinkError) string {
+func (f *importFlags) adviseOnLink(broken *s3client.ConnectionError) string {
 	address := f.config.Source.URL
-	if broken.Side == importer.Destination {
+	if broken.Server == importer.Destination {
 		address = f.config.Destination.URL
 	}
 	switch {
 	case errors.Is(broken, syscall.ECONNREFUSED):
-		return fmt.Sprintf("nothing listens at %s; start the %s or correct its address, and run this again", address.Host, broken.Side)
+		return fmt.Sprintf("nothing listens at %s; start the %s or correct its address, and run this again", address.Host, broken.Server)
 	case errors.As(broken, new(x509.UnknownAuthorityError)):
 		return "give the certificate of its authority in --ca-file"
 	case errors.As(broken, new(tls.RecordHeaderError)), errors.Is(broken, http.ErrSchemeMismatch):
 		return "it does not speak TLS, so try http://" + address.Host
-	case errors.Is(broken, importer.ErrNotS3):
+	case errors.Is(broken, s3client.ErrNotS3):
 		return address.Host + " may be a console; give the address of the S3 port"
 	}
 	return fmt.Sprintf("check that %s can be reached, and run this again", address)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"net/http"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // appendVersion makes a version the destination's newest.
@@ -57,7 +59,7 @@ func (k *key) write(ctx context.Context, theirs *object) (ours version, err erro
 	}
 	condition := k.condition()
 	condition.Del("If-None-Match") // A DELETE does not take it.
-	_, err = k.destination.once(ctx, request{method: http.MethodDelete, bucket: k.bucket.name, key: k.name, header: condition})
+	_, err = k.destination.Do(ctx, s3client.Request{Method: http.MethodDelete, Bucket: k.bucket.name, Key: k.name, Header: condition})
 	return ours, err
 }
 

@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"sync"
 	"sync/atomic"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // A bucket is the import of one.
@@ -72,7 +74,7 @@ func (b *bucket) prepare(ctx context.Context) error {
 		if err := b.setVersioning(ctx, enabled); err != nil {
 			return err
 		}
-		if err := b.destination.store(ctx, about(b.name, lockSubresource), []byte(bareLock)); err != nil {
+		if err := b.destination.PutDocument(ctx, s3client.Subresource(b.name, lockSubresource), []byte(bareLock)); err != nil {
 			return err
 		}
 	}
@@ -80,7 +82,7 @@ func (b *bucket) prepare(ctx context.Context) error {
 }
 
 func (b *bucket) inspectSource(ctx context.Context) error {
-	got, err := b.source.call(ctx, request{method: http.MethodHead, bucket: b.name})
+	got, err := b.source.DoWithRetries(ctx, s3client.Request{Method: http.MethodHead, Bucket: b.name})
 	if err != nil {
 		return err
 	}
@@ -94,7 +96,7 @@ func (b *bucket) inspectSource(ctx context.Context) error {
 	if state.ExcludeFolders || len(state.ExcludedPrefixes) > 0 {
 		b.report(Dropped, "the prefixes and folders that are excluded from versioning")
 	}
-	b.sourceIsMinIO, b.versioning = got.header.Get("Server") == "MinIO", state.Status
+	b.sourceIsMinIO, b.versioning = got.Header.Get("Server") == "MinIO", state.Status
 	b.theirs, b.ours = listing{bucket: b.name, plain: state.Status == ""}, listing{bucket: b.name}
 	lock, err := b.source.lock(ctx, b.name)
 	b.locked = lock.ObjectLockEnabled == enabled
@@ -103,14 +105,14 @@ func (b *bucket) inspectSource(ctx context.Context) error {
 
 func (b *bucket) create(ctx context.Context) error {
 	err := b.destination.checkBucket(ctx, b.name)
-	if statusOf(err) == http.StatusNotFound {
+	if s3client.StatusOf(err) == http.StatusNotFound {
 		if b.DryRun {
 			b.keepsNulls = true
 			return nil
 		}
-		_, err = b.destination.call(ctx, request{method: http.MethodPut, bucket: b.name})
+		_, err = b.destination.DoWithRetries(ctx, s3client.Request{Method: http.MethodPut, Bucket: b.name})
 	}
-	b.exists = err == nil || codeOf(err) == "BucketAlreadyOwnedByYou"
+	b.exists = err == nil || s3client.CodeOf(err) == "BucketAlreadyOwnedByYou"
 	if b.exists {
 		return nil
 	}
@@ -125,7 +127,7 @@ func (b *bucket) setVersioning(ctx context.Context, status string) error {
 	// If the answer is lost, nothing is known.
 	b.ourVersioning = ""
 	document := "<VersioningConfiguration><Status>" + status + "</Status></VersioningConfiguration>"
-	if err := b.destination.store(ctx, about(b.name, "versioning"), []byte(document)); err != nil {
+	if err := b.destination.PutDocument(ctx, s3client.Subresource(b.name, "versioning"), []byte(document)); err != nil {
 		return err
 	}
 	b.ourVersioning = status

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // A transfer is one attempt to copy an object's bytes.
@@ -49,7 +51,7 @@ func (t transfer) commit(ctx context.Context) (etag string, err error) {
 }
 
 func asMismatch(err error) error {
-	if codeOf(err) == "BadDigest" && !errors.Is(err, errMismatch) {
+	if s3client.CodeOf(err) == "BadDigest" && !errors.Is(err, errMismatch) {
 		return fmt.Errorf("%w: %w", errMismatch, err)
 	}
 	return err
@@ -59,8 +61,8 @@ func (t transfer) putWhole(ctx context.Context, header http.Header) (string, err
 	maps.Copy(header, t.condition())
 	t.object.checksum.within(t.layout).demand(header)
 	if t.byETag {
-		header = withMD5(header, t.object.plainMD5())
+		header = s3client.WithMD5(header, t.object.plainMD5())
 	}
-	etag, _, err := t.pipe(ctx, extent{size: t.object.Size}, request{header: header}, !t.byETag)
+	etag, _, err := t.pipe(ctx, extent{size: t.object.Size}, s3client.Request{Header: header}, !t.byETag)
 	return etag, err
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"net/http"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // settleExtras prunes or reports the versions that only the destination has.
@@ -52,10 +54,10 @@ func nounFor(v version) string {
 func (k *key) prune(ctx context.Context, kind Kind, v version) (err error) {
 	if !k.DryRun {
 		removal := v.request(http.MethodDelete, k.bucket.name)
-		removal.header = ifMatch(v)
-		_, err = k.destination.once(ctx, removal)
+		removal.Header = ifMatch(v)
+		_, err = k.destination.Do(ctx, removal)
 	}
-	if statusOf(err) == http.StatusForbidden {
+	if s3client.StatusOf(err) == http.StatusForbidden {
 		k.note(kind, v, "the source does not have this %s, and it cannot be removed: %v", nounFor(v), err)
 		return nil
 	} else if err == nil {

@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/flatstore/flatstore/auth"
 )
 
 // storedHeaders returns them as Flatstore would, or a copy would not be known for one.
@@ -15,7 +17,8 @@ func storedHeaders(header http.Header) map[string]string {
 		value := strings.Join(values, ",")
 		switch name {
 		case "Content-Encoding":
-			value = withoutAWSChunked(value)
+			// Some servers store the framing of an upload as if it were the object's encoding.
+			value = auth.StripAWSChunked(value)
 		case "Cache-Control", "Content-Disposition", "Content-Language", "Content-Type", "Expires":
 		default:
 			if strings.HasPrefix(name, "X-Amz-Meta-") {
@@ -29,14 +32,6 @@ func storedHeaders(header http.Header) map[string]string {
 	}
 	stored["Content-Type"] = cmp.Or(stored["Content-Type"], "binary/octet-stream")
 	return stored
-}
-
-// withoutAWSChunked drops the framing of an upload, which some servers store as if it were the object's.
-func withoutAWSChunked(encodings string) string {
-	kept := slices.DeleteFunc(strings.Split(encodings, ","), func(name string) bool {
-		return strings.EqualFold(strings.TrimSpace(name), "aws-chunked")
-	})
-	return strings.TrimSpace(strings.Join(kept, ","))
 }
 
 func (o *object) hasKnownClass() bool {

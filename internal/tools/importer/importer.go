@@ -14,19 +14,17 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"time"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // MaxParallel bounds Config.Parallel.
 const MaxParallel = 256
 
 // An Endpoint is an S3 server and a key for it.
-type Endpoint struct {
-	URL                                        *url.URL
-	AccessKey, SecretKey, SessionToken, Region string
-}
+type Endpoint = s3client.Endpoint
 
 // A Config describes an import.
 type Config struct {
@@ -66,15 +64,15 @@ func Run(ctx context.Context, config Config) (Totals, error) {
 	if config.Parallel < 1 || config.Parallel > MaxParallel {
 		return Totals{}, fmt.Errorf("%d transfers at once: want from 1 to %d", config.Parallel, MaxParallel)
 	}
-	transport, err := newTransport(config.Roots, config.Parallel)
+	transport, err := s3client.NewTransport(config.Roots, config.Parallel)
 	if err != nil {
 		return Totals{}, err
 	}
 	defer transport.CloseIdleConnections()
 	r := &run{
 		Config:      config,
-		source:      &client{config.Source, Source, transport, retrier(config.RetryPause)},
-		destination: &client{config.Destination, Destination, transport, retrier(config.RetryPause)},
+		source:      newClient(Source, config.Source, transport, config.RetryPause),
+		destination: newClient(Destination, config.Destination, transport, config.RetryPause),
 		ledger:      &ledger{found: config.Found, progress: config.Progress},
 		transfers:   make(chan struct{}, config.Parallel),
 	}
@@ -124,7 +122,7 @@ func (r *run) chooseBuckets(ctx context.Context) ([]string, error) {
 	}
 	theirs, err := r.source.buckets(ctx)
 	// A key for a few buckets may have no right to list them all.
-	if err != nil && (len(r.Buckets) == 0 || codeOf(err) != accessDenied) {
+	if err != nil && (len(r.Buckets) == 0 || s3client.CodeOf(err) != accessDenied) {
 		return nil, err
 	}
 	ours, err := r.destination.buckets(ctx)

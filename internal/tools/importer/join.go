@@ -5,6 +5,8 @@ import (
 	"iter"
 	"net/http"
 	"strings"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // join walks both listings in step. The destination's is sorted. Where the source's
@@ -91,14 +93,14 @@ func (k *key) checkNoObjectIsAbove(ctx context.Context) error {
 // pruned: MinIO does not list a/b while there is an object a. It also finds some names invalid.
 func (k *key) lookUpTheirs(ctx context.Context) (theirs []version, gone bool, err error) {
 	theirs, err = k.source.historyOf(ctx, k.theirs, k.name)
-	if len(theirs) > 0 || (err != nil && statusOf(err) != http.StatusBadRequest) {
+	if len(theirs) > 0 || (err != nil && s3client.StatusOf(err) != http.StatusBadRequest) {
 		return theirs, false, err
 	}
 	invalid := err != nil
-	_, err = k.source.call(ctx, request{method: http.MethodHead, bucket: k.bucket.name, key: k.name})
-	switch statusOf(err) {
+	_, err = k.source.DoWithRetries(ctx, s3client.Request{Method: http.MethodHead, Bucket: k.bucket.name, Key: k.name})
+	switch s3client.StatusOf(err) {
 	case http.StatusNotFound:
-		return nil, !refusalIn(err).atMarker, nil
+		return nil, !s3client.ResponseOf(err).DeleteMarker, nil
 	case http.StatusBadRequest:
 		return nil, invalid, nil
 	}

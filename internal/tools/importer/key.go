@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"unicode/utf8"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // A key is the import of one, in one pass.
@@ -69,8 +71,8 @@ func (k *key) importAll(ctx context.Context) error {
 func (k *key) persist(ctx context.Context) error {
 	for {
 		before := len(k.written)
-		err := k.destination.retry(ctx, func() error { return k.try(ctx) })
-		if !isExhausted(err) || len(k.written) == before || endsBucket(err) || errors.Is(err, errMismatch) {
+		err := k.destination.retryCopy(ctx, func() error { return k.try(ctx) })
+		if !s3client.IsExhausted(err) || len(k.written) == before || endsBucket(err) || errors.Is(err, errMismatch) {
 			return err
 		}
 	}
@@ -112,7 +114,7 @@ func (k *key) try(ctx context.Context) error {
 	}
 	for ; k.reached < to; k.reached++ {
 		err := k.importVersion(ctx, k.theirVersions[k.reached], k.reached >= from)
-		if status := statusOf(err); status == http.StatusPreconditionFailed || (status == http.StatusNotFound && !endsBucket(err)) {
+		if status := s3client.StatusOf(err); status == http.StatusPreconditionFailed || (status == http.StatusNotFound && !endsBucket(err)) {
 			return fmt.Errorf("%w: %w", errChanged, err)
 		} else if err != nil {
 			return err

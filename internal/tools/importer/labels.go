@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -76,18 +78,18 @@ func (k *key) checkLockIsShown(ctx context.Context, o *object) error {
 		if shown {
 			continue
 		}
-		_, err := k.source.call(ctx, o.request(http.MethodGet, k.bucket.name, subresource))
+		_, err := k.source.DoWithRetries(ctx, o.request(http.MethodGet, k.bucket.name, subresource))
 		// MinIO answers 400 where there is none.
-		if err != nil && !isAbsent(err) && statusOf(err) != http.StatusBadRequest {
+		if err != nil && !s3client.IsAbsent(err) && s3client.StatusOf(err) != http.StatusBadRequest {
 			return fmt.Errorf("its lock cannot be read, which takes s3:GetObjectRetention and s3:GetObjectLegalHold: %w", err)
 		}
 	}
 	return nil
 }
 
-func (c *client) tags(ctx context.Context, r request) ([]tag, error) {
+func (c *client) tags(ctx context.Context, r s3client.Request) ([]tag, error) {
 	var found tagging
-	err := c.readIfAny(ctx, r, &found)
+	err := c.ReadXMLIfAny(ctx, r, &found)
 	slices.SortFunc(found.TagSet.Tag, func(a, b tag) int { return cmp.Compare(a.Key, b.Key) })
 	return found.TagSet.Tag, err
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -74,21 +76,21 @@ func (k *key) partSize(ctx context.Context, v version, number int) (size int64, 
 	// SeaweedFS heeds the number only in a GET, which costs a connection since it is not read.
 	for _, method := range []string{http.MethodHead, http.MethodGet} {
 		r := v.request(method, k.bucket.name)
-		r.query.Set("partNumber", strconv.Itoa(number))
+		r.Query.Set("partNumber", strconv.Itoa(number))
 		size, err = k.source.length(ctx, r)
 		if err != nil || size != v.Size {
 			break
 		}
 	}
-	if status := statusOf(err); isAbsent(err) || status == http.StatusBadRequest || status == http.StatusRequestedRangeNotSatisfiable {
+	if status := s3client.StatusOf(err); s3client.IsAbsent(err) || status == http.StatusBadRequest || status == http.StatusRequestedRangeNotSatisfiable {
 		return -1, nil
 	}
 	return size, err
 }
 
-func (c *client) length(ctx context.Context, r request) (bytes int64, err error) {
-	err = c.retry(ctx, func() error {
-		response, err := c.send(ctx, r)
+func (c *client) length(ctx context.Context, r s3client.Request) (bytes int64, err error) {
+	err = c.Retry(ctx, func() error {
+		response, err := c.Send(ctx, r)
 		if err != nil {
 			return err
 		}

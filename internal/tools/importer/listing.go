@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -85,15 +87,15 @@ func (c *client) listPage(ctx context.Context, l listing, after url.Values) (ent
 		query.Set("versions", "")
 	}
 	var p page
-	if err := c.read(ctx, request{bucket: l.bucket, query: query}, &p); err != nil {
+	if err := c.ReadXML(ctx, s3client.Request{Bucket: l.bucket, Query: query}, &p); err != nil {
 		return nil, nil, err
 	}
 	if err := p.decodeEntries(l.plain); err != nil {
-		return nil, nil, fmt.Errorf("the %s's listing: %w", c.side, err)
+		return nil, nil, fmt.Errorf("the %s's listing: %w", c.Name, err)
 	}
 	next = p.next()
 	if next != nil && (len(next) == 0 || next.Encode() == after.Encode()) {
-		return nil, nil, fmt.Errorf("the %s's listing does not advance: %w", c.side, ErrNotS3)
+		return nil, nil, fmt.Errorf("the %s's listing does not advance: %w", c.Name, s3client.ErrNotS3)
 	}
 	return p.Entries, next, nil
 }
@@ -102,7 +104,7 @@ func (p *page) decodeEntries(plain bool) (err error) {
 	// Any other document would pass for an empty bucket, or for one with no old versions.
 	name := p.XMLName.Local
 	if !strings.HasPrefix(name, "List") || name == "ListAllMyBucketsResult" || (!plain && !strings.Contains(name, "Version")) {
-		return ErrNotS3
+		return s3client.ErrNotS3
 	}
 	p.Entries = slices.DeleteFunc(p.Entries, func(v version) bool { return v.Key == "" })
 	for i := range p.Entries {

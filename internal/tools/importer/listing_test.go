@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 func clientOf(t *testing.T, handler http.HandlerFunc) *client {
@@ -16,7 +18,7 @@ func clientOf(t *testing.T, handler http.HandlerFunc) *client {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	address := &url.URL{Scheme: "http", Host: server.Listener.Addr().String()}
-	return &client{Endpoint: Endpoint{URL: address}, side: Source, transport: server.Client().Transport}
+	return newClient(Source, Endpoint{URL: address}, server.Client().Transport, 0)
 }
 
 // pagesOf serves pages of entries such as "a:v1@5", which is the key a, the id v1 and the
@@ -73,7 +75,7 @@ func TestABadListingIsNotAnEmptyBucket(t *testing.T) {
 		"<ListVersionsResult><IsTruncated>true</IsTruncated><NextKeyMarker>a</NextKeyMarker></ListVersionsResult>",
 	} {
 		c := clientOf(t, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, body) })
-		if _, err := c.historyOf(t.Context(), listing{bucket: "b"}, "a"); !errors.Is(err, ErrNotS3) {
+		if _, err := c.historyOf(t.Context(), listing{bucket: "b"}, "a"); !errors.Is(err, s3client.ErrNotS3) {
 			t.Errorf("%q: %v", body, err)
 		}
 	}
@@ -86,21 +88,6 @@ func TestBucketsAreListedToTheLastPage(t *testing.T) {
 	})
 	if all, err := c.buckets(t.Context()); err != nil || len(all) != 2 {
 		t.Fatalf("%v, %v", all, err)
-	}
-}
-
-func TestRetriesAreBoundedAndOnlyForTransientErrors(t *testing.T) {
-	for status, want := range map[int]int{503: maxAttempts, 429: maxAttempts, 403: 1, 507: 1, 301: 1} {
-		requests := make(chan struct{}, maxAttempts*maxAttempts)
-		c := clientOf(t, func(w http.ResponseWriter, _ *http.Request) {
-			requests <- struct{}{}
-			w.Header().Set("Location", "/elsewhere")
-			w.WriteHeader(status)
-		})
-		err := c.retry(t.Context(), func() error { return c.checkBucket(t.Context(), "bucket") })
-		if statusOf(err) != status || len(requests) != want {
-			t.Errorf("%d: %d requests, want %d: %v", status, len(requests), want, err)
-		}
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"context"
 	"net/http"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // The mark on an imported version is a grant of READ_ACP to the bucket's owner, beside
@@ -41,12 +43,12 @@ func (b *bucket) chooseMark(ctx context.Context) error {
 	var controls struct {
 		Ownership string `xml:"Rule>ObjectOwnership"`
 	}
-	err := b.destination.readIfAny(ctx, about(b.name, "ownershipControls"), &controls)
+	err := b.destination.ReadXMLIfAny(ctx, s3client.Subresource(b.name, "ownershipControls"), &controls)
 	if err != nil || controls.Ownership == "BucketOwnerEnforced" {
 		return err
 	}
 	var list acl
-	if err := b.destination.read(ctx, about(b.name, "acl"), &list); err != nil {
+	if err := b.destination.ReadXML(ctx, s3client.Subresource(b.name, "acl"), &list); err != nil {
 		return err
 	}
 	owner := []string{`id="` + list.Owner + `"`}
@@ -56,7 +58,7 @@ func (b *bucket) chooseMark(ctx context.Context) error {
 
 func (k *key) isMarked(ctx context.Context, ours version) (bool, error) {
 	var list acl
-	err := k.destination.read(ctx, ours.request(http.MethodGet, k.bucket.name, "acl"), &list)
+	err := k.destination.ReadXML(ctx, ours.request(http.MethodGet, k.bucket.name, "acl"), &list)
 	return list.isMark(), err
 }
 

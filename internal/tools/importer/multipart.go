@@ -15,6 +15,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 type completion struct {
@@ -24,12 +26,12 @@ type completion struct {
 
 func (t transfer) putInParts(ctx context.Context, header http.Header) (etag string, err error) {
 	t.object.checksum.within(t.layout).announce(header)
-	got, err := t.destination.once(ctx, request{
-		method: http.MethodPost, bucket: t.bucket.name, key: t.name, query: url.Values{"uploads": {""}}, header: header,
+	got, err := t.destination.Do(ctx, s3client.Request{
+		Method: http.MethodPost, Bucket: t.bucket.name, Key: t.name, Query: url.Values{"uploads": {""}}, Header: header,
 	})
 	var u upload
 	if err == nil {
-		err = t.destination.decode(got, &u)
+		err = t.destination.DecodeXML(got, &u)
 	}
 	if err != nil {
 		// The upload may exist, under an id that was lost.
@@ -38,7 +40,7 @@ func (t transfer) putInParts(ctx context.Context, header http.Header) (etag stri
 	}
 	u.Key = t.name
 	// Under a named key, the destination's ETags do not tell what it received.
-	if etag, err = t.fill(ctx, u, !t.byETag || got.header.Get(encryptionHeader) == namedKey); err != nil {
+	if etag, err = t.fill(ctx, u, !t.byETag || got.Header.Get(encryptionHeader) == namedKey); err != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpPatience)
 		defer cancel()
 		_ = t.abort(ctx, u) // If this fails too, the next run finds the upload.
@@ -73,8 +75,8 @@ func (t transfer) fill(ctx context.Context, u upload, twice bool) (string, error
 // putPart also returns the MD5 of what the destination received.
 func (t transfer) putPart(ctx context.Context, u upload, number int, twice bool) (etag string, digest []byte, err error) {
 	put := u.request(http.MethodPut, t.bucket.name)
-	put.query.Set("partNumber", strconv.Itoa(number))
-	err = t.destination.retry(ctx, func() error {
+	put.Query.Set("partNumber", strconv.Itoa(number))
+	err = t.destination.retryCopy(ctx, func() error {
 		etag, digest, err = t.pipe(ctx, t.parts[number-1], put, twice)
 		return asMismatch(err)
 	})
@@ -90,9 +92,9 @@ func (t transfer) complete(ctx context.Context, u upload, parts []minio.Complete
 		return "", err
 	}
 	post := u.request(http.MethodPost, t.bucket.name)
-	post.header, post.body, post.size = t.condition(), bytes.NewReader(document), int64(len(document))
-	t.object.checksum.within(t.layout).demand(post.header)
-	got, err := t.destination.once(ctx, post)
+	post.Header, post.Body, post.Size = t.condition(), bytes.NewReader(document), int64(len(document))
+	t.object.checksum.within(t.layout).demand(post.Header)
+	got, err := t.destination.Do(ctx, post)
 	if err != nil {
 		return "", err
 	}
@@ -100,6 +102,6 @@ func (t transfer) complete(ctx context.Context, u upload, parts []minio.Complete
 		XMLName xml.Name `xml:"CompleteMultipartUploadResult"`
 		ETag    string
 	}
-	err = t.destination.decode(got, &result)
+	err = t.destination.DecodeXML(got, &result)
 	return strings.Trim(result.ETag, `"`), err
 }

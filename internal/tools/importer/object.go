@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -57,9 +59,9 @@ func (k *key) describeTheirs(ctx context.Context, o *object) error {
 		return err
 	}
 	var list acl
-	err = k.source.readIfAny(ctx, o.request(http.MethodGet, k.bucket.name, "acl"), &list)
+	err = k.source.ReadXMLIfAny(ctx, o.request(http.MethodGet, k.bucket.name, "acl"), &list)
 	o.shared = list.isShared()
-	if statusOf(err) == http.StatusForbidden {
+	if s3client.StatusOf(err) == http.StatusForbidden {
 		k.note(Dropped, o.version, "its ACL, which the key may not read")
 		return nil
 	}
@@ -73,20 +75,20 @@ func (k *key) describeOurs(ctx context.Context, o *object) error {
 // describe asks for tags only if it must: countsTags says that a HEAD would mention them.
 func (c *client) describe(ctx context.Context, bucket string, o *object, countsTags bool) error {
 	head := o.request(http.MethodHead, bucket)
-	head.header = http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}}
-	got, err := c.call(ctx, head)
-	if status := statusOf(err); status == http.StatusBadRequest || status == http.StatusForbidden {
+	head.Header = http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}}
+	got, err := c.DoWithRetries(ctx, head)
+	if status := s3client.StatusOf(err); status == http.StatusBadRequest || status == http.StatusForbidden {
 		return cmp.Or(c.whyRefused(ctx, bucket, o.version), err)
 	} else if err != nil {
 		return err
 	}
-	if o.wasReplaced(got.header) {
+	if o.wasReplaced(got.Header) {
 		return errChanged
 	}
-	if err := o.fill(got.header); err != nil {
+	if err := o.fill(got.Header); err != nil {
 		return err
 	}
-	if !countsTags || got.header.Get("X-Amz-Tagging-Count") != "" {
+	if !countsTags || got.Header.Get("X-Amz-Tagging-Count") != "" {
 		o.tags, err = c.tags(ctx, o.request(http.MethodGet, bucket, "tagging"))
 	}
 	return err
@@ -95,9 +97,9 @@ func (c *client) describe(ctx context.Context, bucket string, o *object, countsT
 // whyRefused asks with a GET, since the refusal of a HEAD has no body.
 func (c *client) whyRefused(ctx context.Context, bucket string, v version) error {
 	get := v.request(http.MethodGet, bucket)
-	get.header = http.Header{"Range": {"bytes=0-0"}}
-	_, err := c.call(ctx, get)
-	if code := codeOf(err); c.side == Source && (code == "InvalidRequest" || code == "InvalidArgument") {
+	get.Header = http.Header{"Range": {"bytes=0-0"}}
+	_, err := c.DoWithRetries(ctx, get)
+	if code := s3client.CodeOf(err); c.Name == Source && (code == "InvalidRequest" || code == "InvalidArgument") {
 		return fmt.Errorf("%w: %w", errCustomerKey, err)
 	}
 	return err

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"maps"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // importVersion pairs a version or copies it. One that is not due was an earlier pass's.
@@ -38,12 +40,12 @@ func (k *key) importVersion(ctx context.Context, v version, due bool) error {
 
 // neverCopied returns why, if the error lies in the version itself.
 func neverCopied(err error) string {
-	switch refusal := refusalIn(err); {
+	switch refusal := s3client.ResponseOf(err); {
 	case errors.Is(err, errCustomerKey):
 		return errCustomerKey.Error()
 	case refusal.Code == "InvalidObjectState":
 		return "it is archived: restore it at the source"
-	case refusal.Side == Destination && slices.Contains([]string{
+	case refusal.Server == Destination && slices.Contains([]string{
 		"KeyTooLongError", "InvalidURI", "MetadataTooLarge", "RequestHeaderSectionTooLarge", "InvalidTag",
 	}, refusal.Code):
 		return refusal.Error()

@@ -7,6 +7,8 @@ import (
 	"net/url"
 
 	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -23,15 +25,15 @@ func (c *client) buckets(ctx context.Context) (all []listedBucket, _ error) {
 			Buckets           []listedBucket `xml:"Buckets>Bucket"`
 			ContinuationToken string
 		}
-		got, err := c.once(ctx, request{query: query})
+		got, err := c.Do(ctx, s3client.Request{Query: query})
 		if err == nil {
-			err = c.decode(got, &found)
+			err = c.DecodeXML(got, &found)
 		}
 		all = append(all, found.Buckets...)
 		if err != nil || found.ContinuationToken == "" {
 			return all, err
 		} else if found.ContinuationToken == query.Get("continuation-token") {
-			return nil, fmt.Errorf("the %s's list of buckets does not advance: %w", c.side, ErrNotS3)
+			return nil, fmt.Errorf("the %s's list of buckets does not advance: %w", c.Name, s3client.ErrNotS3)
 		}
 		query.Set("continuation-token", found.ContinuationToken)
 	}
@@ -42,7 +44,7 @@ func (c *client) checkBucket(ctx context.Context, name string) error {
 	if err := s3utils.CheckValidBucketName(name); err != nil {
 		return err
 	}
-	_, err := c.call(ctx, request{bucket: name, query: url.Values{"list-type": {"2"}, "max-keys": {"1"}}})
+	_, err := c.DoWithRetries(ctx, s3client.Request{Bucket: name, Query: url.Values{"list-type": {"2"}, "max-keys": {"1"}}})
 	return err
 }
 
@@ -55,7 +57,7 @@ type versioningState struct {
 }
 
 func (c *client) versioning(ctx context.Context, bucket string) (state versioningState, err error) {
-	err = c.readIfAny(ctx, about(bucket, "versioning"), &state)
+	err = c.ReadXMLIfAny(ctx, s3client.Subresource(bucket, "versioning"), &state)
 	if state.Status != enabled && state.Status != suspended {
 		state.Status = ""
 	}
@@ -68,17 +70,6 @@ type lockState struct {
 }
 
 func (c *client) lock(ctx context.Context, bucket string) (state lockState, err error) {
-	err = c.readIfAny(ctx, about(bucket, lockSubresource), &state)
+	err = c.ReadXMLIfAny(ctx, s3client.Subresource(bucket, lockSubresource), &state)
 	return state, err
-}
-
-// readIfAny is read for something that may be absent.
-func (c *client) readIfAny(ctx context.Context, r request, into any) error {
-	got, err := c.call(ctx, r)
-	if isAbsent(err) || (err == nil && len(got.body) == 0) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	return c.decode(got, into)
 }

@@ -5,6 +5,8 @@ import (
 	"encoding/xml"
 	"net/http"
 	"slices"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // refresh brings the labels of an earlier copy up to date, unless the listings were trusted.
@@ -55,9 +57,9 @@ func (k *key) relabel(ctx context.Context, theirs, ours version, changes map[str
 	for subresource, change := range changes {
 		document, err := xml.Marshal(change)
 		if err == nil && !k.DryRun {
-			err = k.destination.store(ctx, ours.request(http.MethodPut, k.bucket.name, subresource), document)
+			err = k.destination.PutDocument(ctx, ours.request(http.MethodPut, k.bucket.name, subresource), document)
 		}
-		switch status := statusOf(err); {
+		switch status := s3client.StatusOf(err); {
 		case err == nil:
 			updated = 1
 		case status == http.StatusBadRequest || status == http.StatusForbidden:

@@ -3,6 +3,8 @@ package importer
 import (
 	"context"
 	"net/http"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const (
@@ -48,22 +50,22 @@ func droppedSettings() []setting {
 
 // setting returns nil for one that is absent or says nothing.
 func (c *client) setting(ctx context.Context, bucket, subresource string) ([]byte, error) {
-	got, err := c.call(ctx, about(bucket, subresource))
-	if err != nil && !isAbsent(err) {
+	got, err := c.DoWithRetries(ctx, s3client.Subresource(bucket, subresource))
+	if err != nil && !s3client.IsAbsent(err) {
 		return nil, err
 	}
-	if meaning := canonical(got.body); meaning == "" || meaning == canonical([]byte(bareLock)) {
+	if meaning := canonical(got.Body); meaning == "" || meaning == canonical([]byte(bareLock)) {
 		return nil, nil
 	}
-	return got.body, nil
+	return got.Body, nil
 }
 
 // theirSetting reports one that the source does not give out, and goes on.
 func (b *bucket) theirSetting(ctx context.Context, s setting) ([]byte, error) {
 	document, err := b.source.setting(ctx, b.name, s.subresource)
-	if statusOf(err) != 0 && !endsBucket(err) {
+	if s3client.StatusOf(err) != 0 && !endsBucket(err) {
 		kind := Dropped
-		if isExhausted(err) {
+		if s3client.IsExhausted(err) {
 			kind = Missing // Another run may get it.
 		}
 		b.report(kind, "the %s, if any: %v", s.name, err)
@@ -97,7 +99,7 @@ func (b *bucket) reportDroppedSettings(ctx context.Context) error {
 	}
 	var list acl
 	document, err := b.theirSetting(ctx, setting{subresource: "acl", name: "ACL"})
-	if document != nil && b.source.decode(answer{body: document}, &list) == nil && list.isShared() {
+	if document != nil && b.source.DecodeXML(s3client.Response{Body: document}, &list) == nil && list.isShared() {
 		b.report(Dropped, "the ACL: the bucket is private")
 	}
 	return err
@@ -115,13 +117,13 @@ func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
 			continue
 		}
 		s.disturbed = true
-		removal := about(b.name, s.subresource)
+		removal := s3client.Subresource(b.name, s.subresource)
 		if s.subresource == lockSubresource {
-			err = b.destination.store(ctx, removal, []byte(bareLock))
+			err = b.destination.PutDocument(ctx, removal, []byte(bareLock))
 			b.imposesRetention = err != nil
 		} else {
-			removal.method = http.MethodDelete
-			_, err = b.destination.call(ctx, removal)
+			removal.Method = http.MethodDelete
+			_, err = b.destination.DoWithRetries(ctx, removal)
 		}
 		s.lifted = err == nil
 		if err != nil {
@@ -137,7 +139,7 @@ func (b *bucket) restoreSettings(ctx context.Context) {
 		if !s.disturbed {
 			continue
 		}
-		if err := b.destination.store(ctx, about(b.name, s.subresource), s.ours); err != nil {
+		if err := b.destination.PutDocument(ctx, s3client.Subresource(b.name, s.subresource), s.ours); err != nil {
 			b.report(Missing, "the %s, lifted for this run and not put back until the next: %v", s.name, err)
 		}
 	}
@@ -156,9 +158,9 @@ func (b *bucket) applySettings(ctx context.Context) error {
 		case s.subresource == lifecycleSubresource && b.unfinished.Load():
 			b.report(Dropped, "the %s, until a run copies what is missing", s.name)
 		case !b.DryRun:
-			err = b.destination.store(ctx, about(b.name, s.subresource), s.theirs)
+			err = b.destination.PutDocument(ctx, s3client.Subresource(b.name, s.subresource), s.theirs)
 		}
-		if statusOf(err) != 0 && !isExhausted(err) && !endsBucket(err) {
+		if s3client.StatusOf(err) != 0 && !s3client.IsExhausted(err) && !endsBucket(err) {
 			b.report(Dropped, "the %s: %v", s.name, err)
 		} else if err != nil {
 			return err

@@ -8,10 +8,12 @@ import (
 	"io"
 	"net/http"
 	"strings"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // pipe streams an extent from the source into a PUT. If it reads twice, it also returns the MD5.
-func (t transfer) pipe(ctx context.Context, e extent, put request, twice bool) (etag string, digest []byte, err error) {
+func (t transfer) pipe(ctx context.Context, e extent, put s3client.Request, twice bool) (etag string, digest []byte, err error) {
 	select {
 	case t.transfers <- struct{}{}:
 		defer func() { <-t.transfers }()
@@ -28,15 +30,15 @@ func (t transfer) pipe(ctx context.Context, e extent, put request, twice bool) (
 		return "", nil, err
 	}
 	defer body.Close()
-	put.method, put.bucket, put.key, put.header = http.MethodPut, t.bucket.name, t.name, withMD5(put.header, digest)
-	put.body, put.size = io.TeeReader(body, t.progress), e.size
-	got, err := t.destination.once(ctx, put)
-	if outer, ok := errors.AsType[*LinkError](err); ok {
-		if cause, ok := errors.AsType[*LinkError](outer.Err); ok {
+	put.Method, put.Bucket, put.Key, put.Header = http.MethodPut, t.bucket.name, t.name, s3client.WithMD5(put.Header, digest)
+	put.Body, put.Size = io.TeeReader(body, t.progress), e.size
+	got, err := t.destination.Do(ctx, put)
+	if outer, ok := errors.AsType[*s3client.ConnectionError](err); ok {
+		if cause, ok := errors.AsType[*s3client.ConnectionError](outer.Err); ok {
 			err = cause // It was the source that broke off.
 		}
 	}
-	return etagIn(got.header), digest, err
+	return etagIn(got.Header), digest, err
 }
 
 // open reads an extent of a version, and fails if the key has been overwritten.
@@ -46,11 +48,11 @@ func (c *client) open(ctx context.Context, bucket string, v version, e extent) (
 	}
 	get := v.request(http.MethodGet, bucket)
 	// Without this, some servers and proxies compress or decompress on the way.
-	get.header = http.Header{"Accept-Encoding": {"identity"}}
+	get.Header = http.Header{"Accept-Encoding": {"identity"}}
 	if e.size < v.Size {
-		get.header.Set("Range", fmt.Sprintf("bytes=%d-%d", e.offset, e.offset+e.size-1))
+		get.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", e.offset, e.offset+e.size-1))
 	}
-	response, err := c.send(ctx, get)
+	response, err := c.Send(ctx, get)
 	if err != nil {
 		return nil, err
 	}
@@ -61,21 +63,21 @@ func (c *client) open(ctx context.Context, bucket string, v version, e extent) (
 	}
 	if response.ContentLength >= 0 && response.ContentLength != e.size {
 		response.Body.Close()
-		return nil, fmt.Errorf("%w: the %s sent %d bytes for %d", errMismatch, c.side, response.ContentLength, e.size)
+		return nil, fmt.Errorf("%w: the %s sent %d bytes for %d", errMismatch, c.Name, response.ContentLength, e.size)
 	}
-	return download{response.Body, c.side}, nil
+	return download{response.Body, c.Name}, nil
 }
 
 // A download says whose fault its errors are.
 type download struct {
 	io.ReadCloser
-	side Side
+	server string
 }
 
 func (d download) Read(p []byte) (int, error) {
 	n, err := d.ReadCloser.Read(p)
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = &LinkError{d.side, err}
+		err = &s3client.ConnectionError{Server: d.server, Err: err}
 	}
 	return n, err
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 // An unfinished upload shows no ACL, so the import signs its own in another way: before
@@ -16,18 +18,18 @@ type upload struct {
 	ID  string `xml:"UploadId"`
 }
 
-func (u upload) request(method, bucket string) request {
-	return request{method: method, bucket: bucket, key: u.Key, query: url.Values{"uploadId": {u.ID}}}
+func (u upload) request(method, bucket string) s3client.Request {
+	return s3client.Request{Method: method, Bucket: bucket, Key: u.Key, Query: url.Values{"uploadId": {u.ID}}}
 }
 
 func (b *bucket) sign(ctx context.Context, u upload) error {
 	put := u.request(http.MethodPut, b.name)
-	put.query.Set("partNumber", strconv.Itoa(maxParts))
-	return b.destination.store(ctx, put, []byte(signature))
+	put.Query.Set("partNumber", strconv.Itoa(maxParts))
+	return b.destination.PutDocument(ctx, put, []byte(signature))
 }
 
 func (b *bucket) abort(ctx context.Context, u upload) error {
-	if _, err := b.destination.call(ctx, u.request(http.MethodDelete, b.name)); !isAbsent(err) {
+	if _, err := b.destination.DoWithRetries(ctx, u.request(http.MethodDelete, b.name)); !s3client.IsAbsent(err) {
 		return err
 	}
 	return nil
@@ -74,7 +76,7 @@ func (b *bucket) isAbandoned(ctx context.Context, u upload) (bool, error) {
 		return false, err
 	}
 	theirs, err := b.source.historyOf(ctx, b.theirs, u.Key)
-	if statusOf(err) == http.StatusBadRequest {
+	if s3client.StatusOf(err) == http.StatusBadRequest {
 		return false, nil
 	}
 	return len(theirs) > 0, err
@@ -83,25 +85,25 @@ func (b *bucket) isAbandoned(ctx context.Context, u upload) (bool, error) {
 // sizeOfPartAfter returns -1 if there is none.
 func (b *bucket) sizeOfPartAfter(ctx context.Context, u upload, number int) (int64, error) {
 	get := u.request(http.MethodGet, b.name)
-	get.query.Set("part-number-marker", strconv.Itoa(number))
-	get.query.Set("max-parts", "1")
-	get.query.Set("encoding-type", "url")
+	get.Query.Set("part-number-marker", strconv.Itoa(number))
+	get.Query.Set("max-parts", "1")
+	get.Query.Set("encoding-type", "url")
 	parts := struct {
 		Size int64 `xml:"Part>Size"`
 	}{-1}
-	err := b.destination.readIfAny(ctx, get, &parts)
+	err := b.destination.ReadXMLIfAny(ctx, get, &parts)
 	return parts.Size, err
 }
 
 func (b *bucket) eachUpload(ctx context.Context, prefix string, visit func(upload) error) error {
-	list := request{bucket: b.name, query: url.Values{"uploads": {""}, "encoding-type": {"url"}, "prefix": {prefix}}}
+	list := s3client.Request{Bucket: b.name, Query: url.Values{"uploads": {""}, "encoding-type": {"url"}, "prefix": {prefix}}}
 	for {
 		var found struct {
 			IsTruncated  bool
 			EncodingType string
 			Upload       []upload
 		}
-		err := b.destination.read(ctx, list, &found)
+		err := b.destination.ReadXML(ctx, list, &found)
 		for _, u := range found.Upload {
 			if u.Key, err = decodeKey(u.Key, found.EncodingType); err != nil {
 				return err
@@ -109,8 +111,8 @@ func (b *bucket) eachUpload(ctx context.Context, prefix string, visit func(uploa
 			if err := visit(u); err != nil {
 				return err
 			}
-			list.query.Set("key-marker", u.Key)
-			list.query.Set("upload-id-marker", u.ID)
+			list.Query.Set("key-marker", u.Key)
+			list.Query.Set("upload-id-marker", u.ID)
 		}
 		if err != nil || !found.IsTruncated || len(found.Upload) == 0 {
 			return err

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"time"
+
+	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
 const nullID = "null"
@@ -31,7 +33,7 @@ func (v version) wasReplaced(header http.Header) bool {
 }
 
 // request addresses the version, or a subresource of it.
-func (v version) request(method, bucket string, subresource ...string) request {
+func (v version) request(method, bucket string, subresource ...string) s3client.Request {
 	query := url.Values{}
 	if v.ID != "" {
 		query.Set("versionId", v.ID)
@@ -39,7 +41,7 @@ func (v version) request(method, bucket string, subresource ...string) request {
 	for _, name := range subresource {
 		query.Set(name, "")
 	}
-	return request{method: method, bucket: bucket, key: v.Key, query: query}
+	return s3client.Request{Method: method, Bucket: bucket, Key: v.Key, Query: query}
 }
 
 func sizeOf(versions []version) (bytes int64) {

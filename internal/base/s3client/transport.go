@@ -1,4 +1,4 @@
-package importer
+package s3client
 
 import (
 	"context"
@@ -14,8 +14,9 @@ import (
 // maxSilence is how long a connection may move no byte.
 const maxSilence = 2 * time.Minute
 
-// newTransport is minio-go's, which leaves compressed bodies as they are.
-func newTransport(roots *x509.CertPool, parallel int) (*http.Transport, error) {
+// NewTransport returns a transport for so many parallel copies. It leaves compressed bodies as they
+// are, uses no proxy, and fails a connection that stalls. With nil roots, it trusts the system's authorities.
+func NewTransport(roots *x509.CertPool, parallel int) (*http.Transport, error) {
 	transport, err := minio.DefaultTransport(false)
 	if err != nil {
 		return nil, err
