@@ -27,7 +27,7 @@ func (c *Coders) of(code tlt.Code) (reedsolomon.Encoder, error) {
 	if coder, ok := c.byCode.Load(code); ok {
 		return coder.(reedsolomon.Encoder), nil
 	}
-	// Callers bring their own concurrency.
+	// One goroutine for each call: callers work on several stripes at once.
 	coder, err := reedsolomon.New(code.Data, code.Parity,
 		reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(code.Width() <= maxCachedWidth))
 	if err != nil {

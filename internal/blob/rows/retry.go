@@ -11,11 +11,12 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// Retry makes attempts on a tract's row, fetching it again after each that fails,
-// until one succeeds or calls its error final, or patience runs out.
+// Retry calls attempt with a tract's row, and fetches the row again after each
+// failure. It stops when an attempt succeeds or says that its error is final,
+// or at the client's timeout.
 func (c *Client) Retry(ctx context.Context, verb string, id model.TractID, attempt func(tlt.Row) (final bool, err error)) error {
 	row, err := c.Row(ctx, id)
-	for retry := (Retrier{Patience: c.patience}); ; {
+	for retry := (Retrier{Patience: c.timeout}); ; {
 		if err == nil {
 			var final bool
 			final, err = attempt(row)
@@ -30,14 +31,15 @@ func (c *Client) Retry(ctx context.Context, verb string, id model.TractID, attem
 	}
 }
 
-// A Retrier paces the attempts at one tract.
+// A Retrier spaces the attempts at one tract with exponential backoff.
 type Retrier struct {
 	Patience time.Duration
 	deadline time.Time
 	pause    time.Duration
 }
 
-// Again waits, not at all the first time, and reports whether to try again.
+// Again waits, and reports whether there is time for another attempt. Its first
+// call does not wait.
 func (r *Retrier) Again(ctx context.Context) bool {
 	if r.deadline.IsZero() {
 		r.deadline, r.pause = time.Now().Add(r.Patience), 2*time.Millisecond

@@ -1,5 +1,6 @@
 // Package rows is what the clients of write-once and of mutable blobs share:
-// finding a tract's row, writing to all of it, and trying again when it changes.
+// finding a tract's row (rows.go), writing to all its disks (write.go), and
+// retrying when the row changes (retry.go).
 package rows
 
 import (
@@ -23,21 +24,22 @@ var ErrLost = errors.New("no intact copy")
 type Client struct {
 	// Loads counts what Call has in flight.
 	Loads view.Loads
-	// WithoutFailureReports reports a disk to the metaserver only if it is late, not if it refuses. It is for
-	// writes that can wait for one that is only starting.
+	// WithoutFailureReports reports a disk to the metaserver only if it is slow
+	// to answer, and not if it is unreachable or failed. It is for writes that
+	// can wait for a disk that is still starting.
 	WithoutFailureReports bool
 
-	cluster  *view.View
-	patience time.Duration
+	cluster *view.View
+	timeout time.Duration
 }
 
-// New returns a client that gives up on a tract after patience.
-func New(cluster *view.View, patience time.Duration) *Client {
-	return &Client{cluster: cluster, patience: patience}
+// New returns a client that gives up on a tract after timeout.
+func New(cluster *view.View, timeout time.Duration) *Client {
+	return &Client{cluster: cluster, timeout: timeout}
 }
 
-// Row returns a tract's row from the cached layout. The metaserver is asked
-// only when there is none yet, or a tractserver has given cause.
+// Row returns a tract's row from the cached layout. It asks the metaserver only
+// if that layout lacks the tract's table.
 func (c *Client) Row(ctx context.Context, id model.TractID) (tlt.Row, error) {
 	if row, err := rowIn(c.cluster.Layout(), id); err == nil {
 		return row, nil
@@ -63,7 +65,8 @@ func rowIn(layout *model.Layout, id model.TractID) (tlt.Row, error) {
 	return tlt.Row{}, fmt.Errorf("the cluster has no table %d yet: %w", id.Table, base.ErrUnavailable)
 }
 
-// Call runs a request that moves so many bytes against a disk's server.
+// Call runs a request against a disk's server, and counts its bytes in Loads
+// meanwhile.
 func (c *Client) Call(disk tlt.DiskID, bytes int, request func(wire.Disk) error) error {
 	server, err := c.cluster.Disk(disk)
 	if err == nil {

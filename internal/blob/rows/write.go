@@ -15,29 +15,31 @@ import (
 // lateWrite is how long a write waits before it reports the disks that have not answered.
 const lateWrite = time.Second
 
-// A SlotWrite sends one slot its part of a write. When its context ends it must return, as
-// every call to a wire.Disk does, even if the device hangs. The write's buffers are then free.
+// A SlotWrite sends one slot its part of a write. It must return when its
+// context ends, even if the device hangs, as every call to a wire.Disk does. It
+// must not use the write's buffers after that.
 type SlotWrite func(context.Context, tlt.Slot) error
 
-// WriteAll is WriteEach, if the slots that are not away are a majority.
+// WriteAll is WriteEach, but fails at once unless a majority of the row's slots
+// are not away.
 //
-// A retry must go to all of them again. Were acknowledgements of two versions
-// added up, a slot that began to fill in between could be missed both by the
-// writer and by the listing that it fills from.
+// A retry must write to every slot again. If acknowledgements from two versions
+// of the row were added up, a slot that began to fill in between could miss the
+// tract twice: from the writer, and in the listing that it fills from.
 func (c *Client) WriteAll(ctx context.Context, id model.TractID, row tlt.Row, write SlotWrite) error {
 	if !row.Writable() {
 		return errors.New("half or more of its disks are away")
 	}
 	if len(row.Slots) == 1 {
-		ctx, cancel := context.WithTimeout(ctx, c.patience)
+		ctx, cancel := context.WithTimeout(ctx, c.timeout)
 		defer cancel()
 		return write(ctx, row.Slots[0])
 	}
 	return c.WriteEach(ctx, id, row, write)
 }
 
-// WriteEach writes to every slot of a tract's row that is not away, all at once.
-// It stops waiting for a late one when the row has changed.
+// WriteEach writes in parallel to every slot of a tract's row that is not away.
+// It stops waiting for a slow disk when the row has changed, or at the timeout.
 func (c *Client) WriteEach(ctx context.Context, id model.TractID, row tlt.Row, write SlotWrite) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -56,7 +58,7 @@ func (c *Client) WriteEach(ctx context.Context, id model.TractID, row tlt.Row, w
 	var errs []error
 	late := time.NewTimer(lateWrite)
 	defer late.Stop()
-	for deadline := time.Now().Add(c.patience); len(waiting) > 0; {
+	for deadline := time.Now().Add(c.timeout); len(waiting) > 0; {
 		select {
 		case o := <-outcomes:
 			waiting = slices.DeleteFunc(waiting, func(disk tlt.DiskID) bool { return disk == o.disk })
@@ -71,8 +73,8 @@ func (c *Client) WriteEach(ctx context.Context, id model.TractID, row tlt.Row, w
 	return errors.Join(errs...)
 }
 
-// worthWaiting reports the disks that hold up a write, and looks whether the
-// row has gone on without them.
+// worthWaiting tells the metaserver which disks are delaying a write. It
+// returns false if the row has changed, so that the write should start again.
 func (c *Client) worthWaiting(ctx context.Context, id model.TractID, row tlt.Row, disks []tlt.DiskID) bool {
 	ctx, cancel := context.WithTimeout(ctx, lateWrite)
 	defer cancel()

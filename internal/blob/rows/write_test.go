@@ -26,7 +26,7 @@ func writeToHungDisks(t *testing.T, client *Client) error {
 		<-ctx.Done()
 		return ctx.Err()
 	})
-	if took := time.Since(began); took > client.patience+lateWrite {
+	if took := time.Since(began); took > client.timeout+lateWrite {
 		t.Fatalf("the write took %v", took)
 	}
 	return err

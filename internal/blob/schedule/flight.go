@@ -7,13 +7,15 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A Flight is a read under way. It must be ended once, in one of four ways.
+// A Flight is a read in flight. End it with exactly one call of Succeed,
+// Abandon, Miss or Fail.
 type Flight struct {
 	scheduler *Scheduler
 	disk      *disk
 	bytes     int
 	began     time.Time
-	// The reader's own other reads, when it began.
+	// atDisk and onLink are this reader's other reads that were in flight at the
+	// start.
 	atDisk, onLink queue
 }
 
@@ -36,7 +38,7 @@ func (f Flight) count(sign float64) {
 	f.disk.queue, link.queue = f.disk.queue.plus(own), link.queue.plus(own)
 }
 
-// end calls learn with the flight out of the queues.
+// end removes the flight from the queues, and then calls learn under the lock.
 func (f Flight) end(learn func(now time.Time)) {
 	now := time.Now()
 	f.scheduler.mu.Lock()
@@ -59,7 +61,8 @@ func (f Flight) Succeed(load wire.Load) {
 		s.fleet.learn(now, atDisk, usual)
 
 		onPath := f.passage(max(0, now.Sub(f.began)-load.Took), f.onLink.plus(path.link.queue).times(0.5))
-		// Round trips overlap, where a disk's seeks take turns.
+		// Network round trips overlap, whereas a disk serves its requests one by
+		// one.
 		onPath.turns = 1
 		expected := path.speed(now)
 		path.learn(now, onPath, expected)
@@ -71,8 +74,9 @@ func (f Flight) passage(took time.Duration, others queue) passage {
 	return passage{took.Seconds(), 1 + others.reads, float64(f.bytes) + others.overlap(f.bytes), f.bytes <= smallBytes}
 }
 
-// Abandon ends a read that was not waited for. If it was late by then, that is held
-// against the disk, since nothing says where the time went.
+// Abandon ends a read that the caller stopped waiting for. If it was already
+// late, the delay is charged to the disk, since no reply says where the time
+// went.
 func (f Flight) Abandon() {
 	f.end(func(now time.Time) {
 		s, d, waited := f.scheduler, f.disk, now.Sub(f.began)

@@ -3,15 +3,16 @@ package schedule
 import "time"
 
 const (
-	// hedgeShare is the budget: the bytes that may be read twice, for each that is read.
+	// hedgeShare is the budget for hedged reads, as a fraction of all bytes read.
 	hedgeShare = 0.05
-	// lateShare is how many reads should count as late. It leaves some of the budget for bad times.
+	// lateShare is the fraction of reads that should count as late. It is below
+	// hedgeShare, so that the budget builds up a reserve.
 	lateShare = 0.03
 	// burstBytes is the most that the budget saves up, and requestBytes the least that a read counts as.
 	burstBytes, requestBytes = 32 << 20, 256 << 10
 
-	minPatience, minStall = time.Millisecond, 200 * time.Millisecond
-	minSlack, maxSlack    = 2, 16
+	minHedgeDelay, minStall = time.Millisecond, 200 * time.Millisecond
+	minSlack, maxSlack      = 2, 16
 )
 
 type hedges struct {
@@ -22,13 +23,14 @@ type hedges struct {
 
 func newHedges() hedges { return hedges{budgetBytes: burstBytes, slack: 2 * minSlack} }
 
-// Patience returns when a read is late, and should be hedged by a second if the
-// budget allows. That is never before the second would itself have ended. Once it
-// has stalled, the second is no longer a hedge but a way round a fault.
-func (s *Scheduler) Patience(first, second Forecast) (late, stalled time.Duration) {
+// HedgeDelays returns two delays for a read that has a second choice. After late,
+// the read should be hedged, if the budget allows; late is never less than the
+// second read would take. After stalled, the first disk is presumed faulty, and
+// the second read is made whatever the budget.
+func (s *Scheduler) HedgeDelays(first, second Forecast) (late, stalled time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	late = max(minPatience, time.Duration(s.hedges.slack*float64(first.Time)), second.Time)
+	late = max(minHedgeDelay, time.Duration(s.hedges.slack*float64(first.Time)), second.Time)
 	return late, max(minStall, 4*late)
 }
 
@@ -39,7 +41,8 @@ func (s *Scheduler) OnTime(bytes int) {
 	s.hedges.note(bytes, -lateShare)
 }
 
-// Late notes a read that is, and reports whether the budget has paid for its hedge.
+// Late records a late read, and reports whether the budget allows a hedge. If
+// so, it charges the budget.
 func (s *Scheduler) Late(bytes int) (hedge bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -52,7 +55,8 @@ func (s *Scheduler) Late(bytes int) (hedge bool) {
 	return hedge
 }
 
-// note moves the slack in small steps, which cancel out when lateShare of the reads are late.
+// note adds to the budget, and adjusts the slack in small steps that cancel out
+// when lateShare of the reads are late.
 func (h *hedges) note(bytes int, step float64) {
 	h.budgetBytes = min(burstBytes, h.budgetBytes+hedgeShare*float64(max(bytes, requestBytes)))
 	h.slack = min(max(h.slack*(1+step/16), minSlack), maxSlack)

@@ -1,11 +1,17 @@
-// Package schedule decides which disk a read should go to, after Mayflower (Rizvi
-// et al., University of Waterloo): the nearest replica is often not the fastest.
+// Package schedule decides which disk a read should go to, after Mayflower
+// (Rizvi et al., University of Waterloo): the nearest replica is often not the
+// fastest.
 //
-// A read passes through a disk and then along a path, and each is a stage with a
-// latency and a pace. Both are measured from the reads themselves: a tractserver
-// says how long it took and what else it was doing, and the rest of the time is the
-// path's. Topology says which paths share a link, and what to expect of one that has
-// not been used. Mayflower asks a network controller; this needs none.
+// A read passes through two stages, the disk and the network path. Each has a
+// latency and a pace, in seconds per byte. Both are measured from the reads
+// themselves: a tractserver says how long it took and how busy it was, and the
+// rest of the time is the path's. The topology says which paths share a link,
+// and what to expect of a path that has not been used. Mayflower asks a network
+// controller; this needs none.
+//
+// schedule.go ranks replicas, split.go divides a read among them, and hedge.go
+// decides when to read twice. flight.go measures each read, stage.go keeps the
+// averages, and topology.go models disks, paths and links.
 package schedule
 
 import (
@@ -26,12 +32,13 @@ type Scheduler struct {
 	disks map[tlt.DiskID]*disk
 	paths map[tlt.Domain]*path
 	links map[boundary]*link
-	// fleet is what to expect of a disk that has not been used lately.
+	// fleet averages all disks. It stands in for a disk that has not been used
+	// lately.
 	fleet  stage
 	hedges hedges
 }
 
-// New returns the scheduler of a reader that is here.
+// New returns the scheduler of a reader in the failure domain here.
 func New(here tlt.Domain, domainOf func(tlt.DiskID) tlt.Domain) *Scheduler {
 	return &Scheduler{
 		here: here, domainOf: domainOf, hedges: newHedges(),
@@ -41,7 +48,8 @@ func New(here tlt.Domain, domainOf func(tlt.DiskID) tlt.Domain) *Scheduler {
 
 // A Forecast is what a read is expected to take.
 type Forecast struct {
-	// Time is its own. Cost adds the delay that it would cause the reads under way.
+	// Time is the read's own duration. Cost adds the delay that it would cause to
+	// the reads in flight.
 	Time, Cost time.Duration
 	// Alone is its time if nothing else were under way.
 	Alone time.Duration
@@ -49,7 +57,8 @@ type Forecast struct {
 	onLink time.Duration
 }
 
-// With returns the forecast of two reads that go out together, over one link at worst.
+// With returns the forecast of two reads made together, assuming that they
+// share a link.
 func (f Forecast) With(other Forecast) Forecast {
 	return Forecast{
 		Time:   max(f.Time+other.onLink, other.Time+f.onLink),
@@ -66,9 +75,9 @@ type Choice struct {
 	link *link
 }
 
-// Rank returns slots in the order in which to ask them for so many bytes: current
-// ones, the cheapest first, then filling ones. Away ones come last; whatever
-// write-once data one of them can still supply is good.
+// Rank returns slots in the order in which to try them for a read of the given
+// size: current slots, cheapest first, then filling slots. Away slots come
+// last: any write-once data that they can still supply is valid.
 func (s *Scheduler) Rank(slots []tlt.Slot, bytes int) []Choice {
 	choices, now := make([]Choice, len(slots)), time.Now()
 	s.mu.Lock()
@@ -87,10 +96,10 @@ func (s *Scheduler) Rank(slots []tlt.Slot, bytes int) []Choice {
 func (s *Scheduler) forecast(d *disk, bytes int, now time.Time) Forecast {
 	atDisk, onPath := d.speed(now, s.fleet.speed(now, untriedDisk())), d.path.speed(now)
 	own := atDisk.alone(bytes) + onPath.alone(bytes)
-	// Under fair sharing, a read holds each of the others up for as long as they do it.
+	// Under fair sharing, a read delays the others by as much as they delay it.
 	busy := d.queue.plus(d.foreign.faded(now))
 	shared := atDisk.latency*busy.reads + atDisk.pace*busy.overlap(bytes) + onPath.pace*d.path.link.queue.overlap(bytes)
-	trouble := d.trouble(now)
+	trouble := d.minReadTime(now)
 	return Forecast{
 		Time: max(seconds(own+shared), trouble), Cost: max(seconds(own+2*shared), trouble),
 		Alone: seconds(own), onLink: seconds(onPath.pace * float64(bytes)),

@@ -131,13 +131,13 @@ func TestHedgesKeepToTheirBudget(t *testing.T) {
 		t.Fatalf("%d of 10,000 late reads were hedged, want %v", hedged, most)
 	}
 	usual := Forecast{Time: time.Millisecond}
-	if late, _ := s.Patience(usual, usual); late != maxSlack*time.Millisecond {
+	if late, _ := s.HedgeDelays(usual, usual); late != maxSlack*time.Millisecond {
 		t.Fatalf("when all are late, one still counts as that after %v", late)
 	}
 	for range 10_000 {
 		s.OnTime(mebibyte)
 	}
-	if late, _ := s.Patience(usual, usual); late != minSlack*time.Millisecond {
+	if late, _ := s.HedgeDelays(usual, usual); late != minSlack*time.Millisecond {
 		t.Fatalf("when none is late, one counts as that after %v", late)
 	}
 }

@@ -10,16 +10,17 @@ import (
 const (
 	// UnitBytes is the unit in which a read is split.
 	UnitBytes = 256 << 10
-	// minSplitTime is the least that a read must take for more requests to be worth their price.
+	// minSplitTime is the shortest read for which extra requests are worth their
+	// cost.
 	minSplitTime = 4 * time.Millisecond
 )
 
 // A Share is the part of a read that goes to one of the choices.
 type Share struct{ Choice, Bytes int }
 
-// Split divides a read among ranked replicas so that the parts end together, and
-// returns nil unless that saves a quarter of its cost. Two replicas behind one link
-// are no faster than one, so only the best of them takes part.
+// Split divides a read among ranked replicas so that the parts finish together.
+// It returns nil unless that saves a quarter of the cost. Replicas behind the
+// same link are no faster together, so only the best of them is used.
 func (s *Scheduler) Split(choices []Choice, bytes int) (shares []Share, forecast Forecast) {
 	if bytes < 2*UnitBytes || choices[0].Time < minSplitTime {
 		return nil, Forecast{}

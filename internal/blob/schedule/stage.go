@@ -6,14 +6,15 @@ import (
 )
 
 const (
-	// smallBytes is the most that a read can have and tell of latency, not of pace.
+	// A read of up to smallBytes measures latency. A larger read measures pace.
 	smallBytes = 128 << 10
 	// halfLife is how fast a measure is forgotten, so that what was slow is tried again.
 	halfLife = 5 * time.Second
 	// gain is the weight of one sample among frequent ones.
 	gain = 1.0 / 8
-	// A sample of more than this many times the measure is an outlier, unless the last was too.
-	surprise = 2.5
+	// A sample of more than outlierFactor times the average is an outlier, unless
+	// the sample before was one too.
+	outlierFactor = 2.5
 )
 
 // A speed is a latency in seconds, and a pace in seconds for each byte.
@@ -24,19 +25,23 @@ func (s speed) alone(bytes int) float64 { return s.latency + s.pace*float64(byte
 // A stage has the measures of a disk, a path or a link.
 type stage struct{ latency, pace measure }
 
-// speed falls back on what is usual as the measures age.
+// speed returns the stage's estimate, which decays towards usual as its samples
+// age.
 func (s *stage) speed(now time.Time, usual speed) speed {
 	return speed{s.latency.at(now, usual.latency), s.pace.at(now, usual.pace)}
 }
 
-// A passage is a read's time in one stage, in which that served so many turns and bytes.
+// A passage is one read's time in one stage, and the requests and bytes that
+// the stage served in that time.
 type passage struct {
 	seconds, turns, bytes float64
 	small                 bool
 }
 
-// learn puts what was not expected of a passage down to one of the two measures.
-// That keeps a share of the time in any case, lest an error in the other starve it.
+// learn updates the latency from a small read, or the pace from a large one,
+// after subtracting the time that the other explains. At least an eighth of the
+// time is kept, so that an error in one estimate cannot drive the other to
+// zero.
 func (s *stage) learn(now time.Time, p passage, expected speed) {
 	if p.small {
 		s.latency.add(now, max(p.seconds-expected.pace*p.bytes, p.seconds/8)/p.turns)
@@ -45,11 +50,12 @@ func (s *stage) learn(now time.Time, p passage, expected speed) {
 	}
 }
 
-// A measure is a moving average that shrugs off one outlier, and follows two at once.
+// A measure is a moving average. It damps a single outlier, and adapts quickly
+// after two in a row.
 type measure struct {
-	value     float64
-	last      time.Time
-	surprised bool
+	value          float64
+	last           time.Time
+	lastWasOutlier bool
 }
 
 func (m *measure) at(now time.Time, usual float64) float64 {
@@ -63,19 +69,19 @@ func (m *measure) add(now time.Time, sample float64) {
 	weight := 1.0
 	if !m.last.IsZero() && m.value > 0 {
 		weight = max(gain, 1-remaining(now.Sub(m.last), halfLife))
-		high := sample > surprise*m.value
+		high := sample > outlierFactor*m.value
 		switch {
-		case high && !m.surprised:
-			sample = surprise * m.value
-		case high, sample < m.value/surprise:
+		case high && !m.lastWasOutlier:
+			sample = outlierFactor * m.value
+		case high, sample < m.value/outlierFactor:
 			weight = max(weight, 0.5)
 		}
-		m.surprised = high
+		m.lastWasOutlier = high
 	}
 	m.value, m.last = m.value+weight*(sample-m.value), now
 }
 
-// remaining returns the share of something that is left after a time.
+// remaining returns the fraction that is left after exponential decay.
 func remaining(age, halfLife time.Duration) float64 {
 	return math.Exp2(-float64(max(0, age)) / float64(halfLife))
 }

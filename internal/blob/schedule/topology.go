@@ -24,8 +24,8 @@ func boundaryOf(here, there tlt.Domain) boundary {
 	return boundary{tlt.DiskLevel, there}
 }
 
-// untried is what to expect across a boundary. It errs on the fast side, so that a
-// link which is wanted gets tried, and measured.
+// untried is the assumed speed across a boundary that has not been measured. It
+// is optimistic, so that the link gets tried.
 func (b boundary) untried() speed {
 	const gigabit = 8e-9
 	switch b.level {
@@ -62,10 +62,12 @@ func (p *path) speed(now time.Time) speed {
 type disk struct {
 	stage
 	path *path
-	// queue has this reader's reads, and foreign what else the disk last said that it had.
+	// queue has this reader's reads in flight. foreign is the other load that the
+	// disk last reported.
 	queue   queue
 	foreign report
-	// heardAt is its last answer, or the start of the wait for one.
+	// heardAt is the time of the disk's last answer, or of the first request
+	// since it was idle.
 	heardAt, failedAt time.Time
 }
 
@@ -76,8 +78,9 @@ const (
 	reportHalfLife = 200 * time.Millisecond
 )
 
-// trouble is the least that a read will take from a disk which hangs, or has just failed.
-func (d *disk) trouble(now time.Time) (least time.Duration) {
+// minReadTime returns a lower bound on the time of a read from a disk that has
+// stopped answering, or has just failed.
+func (d *disk) minReadTime(now time.Time) (least time.Duration) {
 	if d.queue.reads > 0 {
 		least = now.Sub(d.heardAt)
 	}
@@ -110,7 +113,8 @@ func (q queue) plus(other queue) queue { return queue{q.reads + other.reads, q.b
 
 func (q queue) times(factor float64) queue { return queue{q.reads * factor, q.bytes * factor} }
 
-// overlap returns how many of their bytes pass while a new read of so many does.
+// overlap returns how many of the queue's bytes are transferred during a new
+// read of the given size.
 func (q queue) overlap(bytes int) float64 { return min(q.bytes, q.reads*float64(bytes)) }
 
 type report struct {

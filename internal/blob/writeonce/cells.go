@@ -28,11 +28,12 @@ type Cell struct {
 	Site  string
 	// Fits reports whether the code still suits the disks that are to stay, with a cell in this site.
 	Fits bool
-	// Depleted, unless it is 0, is when the cell lost stripes that other sites are yet to restore.
+	// Depleted, unless it is 0, is the epoch at which the cell lost stripes that
+	// have yet to be restored from other sites.
 	Depleted Epoch
 	// Whole reports whether all its slots are current, and its site is within reach.
 	Whole bool
-	// Weight is that of its site's disks.
+	// Weight is the total weight of the disks in the cell's site.
 	Weight float64
 }
 
@@ -51,14 +52,16 @@ func (c *Client) Cells(ctx context.Context) ([]Cell, error) {
 	return cells, nil
 }
 
-// A surveyed layout knows which disks are down. The tables alone do not say: a cell
-// that loses too many at once keeps their slots current, to be as it was when they return.
+// A surveyed layout also knows which disks are down. The tables alone do not
+// show that: a cell that loses too many disks at once keeps their slots
+// current, so that nothing needs copying when they return.
 type surveyed struct {
 	*model.Layout
 	down map[tlt.DiskID]bool
 }
 
-// survey asks only where there are several sites, and so other cells to turn to.
+// survey fetches the layout. It asks which disks are down only if there are
+// several sites, since otherwise there is no other cell to choose.
 func (c *Client) survey(ctx context.Context) (surveyed, error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil || tlt.WidestLevel(layout.Holders()) < tlt.SiteLevel {
@@ -75,7 +78,8 @@ func (c *Client) survey(ctx context.Context) (surveyed, error) {
 	return surveyed{layout, down}, nil
 }
 
-// lacks reports whether a column of a cell is on a disk that is down, or in one of some states.
+// lacks reports whether any column of a cell is on a disk that is down, or is
+// in one of the given states.
 func (layout surveyed) lacks(cell *tlt.Table, states ...tlt.SlotState) bool {
 	return slices.ContainsFunc(cell.Rows, func(row tlt.Row) bool {
 		return slices.ContainsFunc(row.Slots[:cell.Width], func(slot tlt.Slot) bool {
@@ -114,7 +118,7 @@ func (c *Client) BestCode(ctx context.Context, want Code) (code Code, sites []st
 	return code, sites, err
 }
 
-// An Opening is the cells that can take a new blob, as of an epoch.
+// An Opening lists the cells that can take a new blob, as of an epoch.
 type Opening struct {
 	Epoch Epoch
 	Cells []Cell
@@ -122,9 +126,10 @@ type Opening struct {
 	Copies int
 }
 
-// OpenCells has a cell of a code built in each site that it fits, unless there is one.
-// Its error wraps ErrUnavailable while a blob would be less safe there than in the hot
-// table, or ErrNoCode if the code has ceased to fit.
+// OpenCells returns the cells of a code that can take a new blob. It first has
+// a cell built in each site that fits the code and has none. Its error wraps
+// ErrUnavailable while a blob would be less safe there than in the hot table,
+// or ErrNoCode if the code no longer fits.
 func (c *Client) OpenCells(ctx context.Context, code Code) (Opening, error) {
 	_, sites, err := c.BestCode(ctx, code)
 	if err != nil {
@@ -179,7 +184,7 @@ func (c *Client) MarkRestored(ctx context.Context, cell Cell) error {
 
 // DropCell takes a cell out of the cluster, and deletes whatever is in it.
 func (c *Client) DropCell(ctx context.Context, table TableID) error {
-	if _, err := c.leaveToDelete(ctx); err != nil {
+	if _, err := c.layoutForDelete(ctx); err != nil {
 		return err
 	}
 	return c.cluster.Metaserver().Execute(ctx, wire.Command{Kind: wire.DropCell, Table: table})

@@ -14,10 +14,11 @@ type Fault struct {
 	// Offset and Length are the range of the blob that it is about.
 	Offset, Length int64
 	Err            error
-	// Unreadable reports that some of that range could be had in no way.
+	// Unreadable means that part of that range could not be read from any copy,
+	// nor decoded.
 	Unreadable bool
-	// Uncertain reports that it is not known to be lost for all that: disks that were
-	// silent, or whose devices failed a read, may have it.
+	// Uncertain means that the unreadable bytes may not be lost: they may be on a
+	// disk that did not answer, or whose device failed a read.
 	Uncertain bool
 	// Repaired reports that it is intact now.
 	Repaired bool
@@ -25,52 +26,58 @@ type Fault struct {
 	Final bool
 }
 
-// checkTract inspects a tract or stripe, and judges and repairs what is wrong with it.
-func (k *Checker) checkTract(ctx context.Context, s shape, tract int, guard *SiteRedundancy) ([]Fault, error) {
+// checkTract inspects a tract or stripe, and returns its faults. It repairs
+// them if the options say so.
+func (k *Checker) checkTract(ctx context.Context, s shape, tract int, redundancy *SiteRedundancy) ([]Fault, error) {
 	found, err := k.inspectTract(ctx, s, tract)
 	if err != nil || found.bad() == 0 {
 		return nil, err
 	}
 	d := damage{inspection: found, client: k.client, whole: span{shape: s, tract: tract}, repair: k.options.Repair}
-	if d.repair && guard != nil && d.beyondItsCell() {
-		return d.restore(ctx, *guard)
+	if d.repair && redundancy != nil && d.needsOtherSites() {
+		return d.restore(ctx, *redundancy)
 	}
-	return d.judge(ctx)
+	return d.assess(ctx)
 }
 
 // A damage is a tract or stripe that has bad columns.
 type damage struct {
 	inspection
 	client *Client
-	// whole has no buffer.
+	// whole spans the whole tract or stripe. Its buffer is not set.
 	whole  span
 	repair bool
 }
 
-// fault returns one that is about all the blob's bytes in the tract or stripe.
+// fault returns a Fault that covers all the blob's bytes in the tract or
+// stripe.
 func (d damage) fault(err error) Fault {
 	start := int64(d.whole.tract) * d.whole.stride()
 	return Fault{Offset: start, Length: min(d.whole.stride(), d.whole.Size-start), Err: err}
 }
 
-// spare returns how many columns can be done without.
-func (d damage) spare() int { return len(d.errs) - max(1, d.whole.code.Data) }
+// tolerance returns how many columns can be lost without losing data.
+func (d damage) tolerance() int { return len(d.errs) - max(1, d.whole.code.Data) }
 
-// beyondItsCell reports whether every disk of a stripe has answered, and too few have their shards.
-func (d damage) beyondItsCell() bool { return d.bad() > d.spare() && d.count(isRewritable) == d.bad() }
+// needsOtherSites reports whether a stripe cannot be rebuilt within its cell:
+// every disk has answered, and too few shards are good.
+func (d damage) needsOtherSites() bool {
+	return d.bad() > d.tolerance() && d.count(isRewritable) == d.bad()
+}
 
-// restore writes a stripe again from other sites, or if that fails, does what its own cell can.
-func (d damage) restore(ctx context.Context, guard SiteRedundancy) ([]Fault, error) {
+// restore rewrites a stripe from other sites. If that fails, it repairs what it
+// can within the cell.
+func (d damage) restore(ctx context.Context, redundancy SiteRedundancy) ([]Fault, error) {
 	asked := d.client.cluster.Layout().Epoch
-	failure := d.client.restoreStripe(ctx, d.whole.shape, d.whole.tract, guard)
+	failure := d.client.restoreStripe(ctx, d.whole.shape, d.whole.tract, redundancy)
 	if failure == nil {
 		fault := d.fault(errors.Join(d.errs...))
 		fault.Repaired = true
 		return []Fault{fault}, nil
 	}
 	now, err := d.client.cluster.Refresh(ctx)
-	final := err == nil && now.Epoch == asked && guard.hopeless(now, failure) && d.count(isGone) > d.spare()
-	faults, err := d.judge(ctx)
+	final := err == nil && now.Epoch == asked && redundancy.failsForGood(now, failure) && d.count(isGone) > d.tolerance()
+	faults, err := d.assess(ctx)
 	for i := range faults {
 		faults[i].Err = fmt.Errorf("%w; repair from other sites failed: %w", faults[i].Err, failure)
 		faults[i].Final = final
@@ -78,14 +85,14 @@ func (d damage) restore(ctx context.Context, guard SiteRedundancy) ([]Fault, err
 	return faults, err
 }
 
-func (d damage) judge(ctx context.Context) (faults []Fault, err error) {
-	uncertain := d.count(isGone) <= d.spare()
+func (d damage) assess(ctx context.Context) (faults []Fault, err error) {
+	uncertain := d.count(isGone) <= d.tolerance()
 	for column, err := range d.errs {
 		if err == nil {
 			continue
 		}
-		fault, mend := d.fault(err), d.repair && isRewritable(err)
-		lacking, failure := d.salvage(ctx, column, mend)
+		fault, repair := d.fault(err), d.repair && isRewritable(err)
+		lacking, failure := d.recoverColumn(ctx, column, repair)
 		switch {
 		case lacking != nil && !d.whole.coded():
 			fault.Unreadable, fault.Uncertain = true, uncertain
@@ -98,22 +105,23 @@ func (d damage) judge(ctx context.Context) (faults []Fault, err error) {
 		case failure != nil:
 			fault.Err = fmt.Errorf("%w; repair failed: %w", err, failure)
 		default:
-			fault.Repaired = mend && lacking == nil
+			fault.Repaired = repair && lacking == nil
 		}
 		faults = append(faults, fault)
 	}
 	return faults, ctx.Err()
 }
 
-// salvage finds out whether a column can be had from the others, and with mend,
-// rewrites it. Lacking says why it cannot be had, and failure why it was not rewritten.
-func (d damage) salvage(ctx context.Context, column int, mend bool) (lacking, failure error) {
-	if !mend && d.bad() <= d.spare() {
+// recoverColumn finds out whether a column can be recovered from the others and, if
+// repair is set, rewrites it. lacking says why it cannot be recovered, and
+// failure why it was not rewritten.
+func (d damage) recoverColumn(ctx context.Context, column int, repair bool) (lacking, failure error) {
+	if !repair && d.bad() <= d.tolerance() {
 		return nil, nil
 	}
 	// A copy that is bad in one place may be good in the rest, and a pending slot may have one.
 	pending := len(d.row.Slots) - len(d.errs)
-	if d.bad()-d.count(isBadCopy)-pending > d.spare() {
+	if d.bad()-d.count(isBadCopy)-pending > d.tolerance() {
 		return errTooFewShards, nil
 	}
 	c, whole := d.client, d.whole
@@ -130,7 +138,7 @@ func (d damage) salvage(ctx context.Context, column int, mend bool) (lacking, fa
 		whole.sums = make([]uint32, model.Chunks(len(buf)))
 		lacking = c.readAnyReplica(ctx, whole, d.inspection)
 	}
-	if lacking != nil || !mend {
+	if lacking != nil || !repair {
 		return lacking, nil
 	}
 	return nil, c.rewrite(ctx, d.inspection, column, newTract(whole.id(), buf, whole.sums))

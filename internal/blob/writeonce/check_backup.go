@@ -12,7 +12,8 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A BackupTract is one of the catalog's backup. Only the disks know its length, and no pin keeps it.
+// A BackupTract is a tract of the catalog's backup. Only the disks know its
+// length, and it may be freed at any time, since no pin protects it.
 type BackupTract struct {
 	ID       model.TractID
 	MaxBytes int
@@ -20,7 +21,8 @@ type BackupTract struct {
 	Kept func(context.Context) (bool, error)
 }
 
-// CheckBackupTract returns the faults of a tract, which have no range. One that has left the backup has none.
+// CheckBackupTract returns a backup tract's faults, whose Offset and Length are
+// zero. A tract that has been freed from the backup has no faults.
 func (k *Checker) CheckBackupTract(ctx context.Context, tract BackupTract) ([]Fault, error) {
 	found, err := k.inspect(ctx, tract.ID, func(slot tlt.Slot) error { return k.readBackupCopy(ctx, slot.Disk, tract) })
 	if err != nil || found.bad() == 0 {
@@ -55,11 +57,13 @@ func (k *Checker) CheckBackupTract(ctx context.Context, tract BackupTract) ([]Fa
 	if err != nil || kept {
 		return faults, err
 	}
-	// It may have been freed before it was rewritten, and the sweeper leaves the backup alone.
-	return nil, k.client.takeBack(ctx, tract.ID, rewritten)
+	// The tract was freed during the repair, which may have brought it back. The
+	// sweeper never deletes backup tracts, so delete the new copies here.
+	return nil, k.client.deleteCopies(ctx, tract.ID, rewritten)
 }
 
-// readBackupCopy tries a small buffer first, which is enough for most of the log. One that is too short gives ErrCorrupt.
+// readBackupCopy reads one copy. It tries a small buffer first, which is enough
+// for most tracts of the log. A buffer that is too short gives ErrCorrupt.
 func (k *Checker) readBackupCopy(ctx context.Context, disk DiskID, tract BackupTract) error {
 	if k.options.Quick {
 		return k.findCopy(ctx, disk, tract.ID)
@@ -79,7 +83,7 @@ func (c *Client) copyBackupTract(ctx context.Context, tract BackupTract, found i
 	}
 	defer c.repairing.Put(buf)
 	var good *model.Tract
-	err = c.callPatiently(ctx, found.row.Slots[from].Disk, func(ctx context.Context, server wire.Disk) (err error) {
+	err = c.callWithTimeout(ctx, found.row.Slots[from].Disk, func(ctx context.Context, server wire.Disk) (err error) {
 		good, err = server.FetchTract(ctx, tract.ID, buf)
 		return err
 	})
@@ -89,8 +93,8 @@ func (c *Client) copyBackupTract(ctx context.Context, tract BackupTract, found i
 	return c.rewrite(ctx, found, to, good)
 }
 
-func (c *Client) takeBack(ctx context.Context, id model.TractID, disks []DiskID) error {
-	_, err := c.leaveToDelete(ctx)
+func (c *Client) deleteCopies(ctx context.Context, id model.TractID, disks []DiskID) error {
+	_, err := c.layoutForDelete(ctx)
 	for i := 0; i < len(disks) && err == nil; i++ {
 		err = c.deleteOnDisk(ctx, disks[i], []model.TractID{id})
 	}

@@ -33,15 +33,17 @@ func (found inspection) count(matches func(error) bool) (n int) {
 
 func (found inspection) bad() int { return found.count(func(err error) bool { return err != nil }) }
 
-// isRewritable reports whether a disk has answered that its copy is no good.
+// isRewritable reports whether a disk has answered that its copy is absent,
+// corrupt or unreadable.
 func isRewritable(err error) bool { return isDamage(err) || isBadCopy(err) }
 
-// errGivenUp takes the place of the silence of a disk that will not be back.
-var errGivenUp = errors.New("it was declared lost")
+// errDeclaredLost replaces the error of a disk that did not answer and was declared
+// lost.
+var errDeclaredLost = errors.New("it was declared lost")
 
 // isGone reports whether a copy is known to be no good. A disk that is silent, or whose
 // device fails a read, may yet have the bytes.
-func isGone(err error) bool { return isDamage(err) || errors.Is(err, errGivenUp) }
+func isGone(err error) bool { return isDamage(err) || errors.Is(err, errDeclaredLost) }
 
 func (k *Checker) inspectTract(ctx context.Context, s shape, tract int) (inspection, error) {
 	return k.inspect(ctx, s.id(tract, 0), func(slot tlt.Slot) error {
@@ -56,8 +58,8 @@ func (k *Checker) inspectTract(ctx context.Context, s shape, tract int) (inspect
 	})
 }
 
-// inspect looks at the columns of a tract's row. Their errors are believed only of a
-// row that is still the same afterwards.
+// inspect calls look for the columns of a tract's row. If any fails and the row
+// has changed meanwhile, it starts again: the tract may only have moved.
 func (k *Checker) inspect(ctx context.Context, id model.TractID, look func(tlt.Slot) error) (inspection, error) {
 	row, err := k.client.rows.Row(ctx, id)
 	for err == nil {
@@ -74,14 +76,15 @@ func (k *Checker) inspect(ctx context.Context, id model.TractID, look func(tlt.S
 		k.lookAtColumns(found, false, look)
 		row, err = k.client.rows.FreshRow(ctx, id)
 		if err == nil && row.Version == found.row.Version {
-			k.noteGivenUp(found)
+			k.noteDeclaredLost(found)
 			return found, ctx.Err()
 		}
 	}
 	return inspection{}, err
 }
 
-// lookAtColumns looks at those that the check covers, or at the others, all at once.
+// lookAtColumns calls look in parallel for the columns that the check covers
+// or, if covered is false, for the others.
 func (k *Checker) lookAtColumns(found inspection, covered bool, look func(tlt.Slot) error) {
 	var looks sync.WaitGroup
 	for column, slot := range found.row.Slots[:len(found.errs)] {
@@ -92,7 +95,7 @@ func (k *Checker) lookAtColumns(found inspection, covered bool, look func(tlt.Sl
 	looks.Wait()
 }
 
-func (k *Checker) noteGivenUp(found inspection) {
+func (k *Checker) noteDeclaredLost(found inspection) {
 	layout := k.client.cluster.Layout()
 	for column, err := range found.errs {
 		if err == nil || isGone(err) {
@@ -100,7 +103,7 @@ func (k *Checker) noteGivenUp(found inspection) {
 		}
 		member, _ := layout.Member(found.row.Slots[column].Disk)
 		if member.Phase == model.Lost {
-			found.errs[column] = fmt.Errorf("disk %s: %w", member.ID, errGivenUp)
+			found.errs[column] = fmt.Errorf("disk %s: %w", member.ID, errDeclaredLost)
 		}
 	}
 }
@@ -127,7 +130,8 @@ func (k *Checker) readCopy(ctx context.Context, disk DiskID, id model.TractID, l
 	})
 }
 
-// fetchCopy reads a tract of at most so many bytes in one piece, and shows it to accept.
+// fetchCopy reads a whole tract into a buffer of room bytes, and passes it to
+// accept.
 func (k *Checker) fetchCopy(ctx context.Context, disk DiskID, id model.TractID, room int, accept func(*model.Tract) error) error {
 	return k.lanes.read(ctx, disk, room, room, func(ctx context.Context, server wire.Disk, _ int, buf []byte) error {
 		tract, err := server.FetchTract(ctx, id, buf)

@@ -18,12 +18,14 @@ const (
 	minSliceBytes, maxSliceBytes = 128 << 10, 1 << 20
 	// shortReads is how many short tracts a disk is asked for at once.
 	shortReads = 8
-	// A disk that has kept a check waiting in vain is not asked for this many times as long.
+	// A disk that did not answer is skipped for restFactor times as long as the
+	// check waited for it.
 	restFactor = 3
 )
 
-// lanes queue a check's reads by disk. Each disk reads one long tract at a time, from
-// start to end, and only the reads at the front of a lane hold memory.
+// lanes queues a check's reads by disk. Each disk reads one long tract at a
+// time, from start to end, and only the reads at the front of a queue hold
+// memory.
 type lanes struct {
 	client     *Client
 	sliceBytes int
@@ -36,13 +38,15 @@ type lane struct {
 	silence atomic.Pointer[silence]
 }
 
-// A silence stands for a disk's answers for a while, or each of its tracts would take a timeout.
+// A silence is a disk's cached failure to answer. Without it, each of the
+// disk's tracts would wait for a timeout.
 type silence struct {
 	err   error
 	until time.Time
 }
 
-// newLanes shares out the budget for repairs, which is a tenth of the client's memory.
+// newLanes picks a slice size at which all disks can read at once within the
+// repair budget, a tenth of the client's memory.
 func newLanes(c *Client, disks int) *lanes {
 	l := &lanes{client: c, sliceBytes: maxSliceBytes}
 	for l.sliceBytes > minSliceBytes && int64(l.sliceBytes*disks) > max(c.options.MemoryBytes/10, buffer.MaxBytes) {
@@ -62,7 +66,8 @@ func (l *lanes) of(disk DiskID) *lane {
 // A request asks a disk for some bytes at an offset of a tract.
 type request = func(ctx context.Context, server wire.Disk, offset int, buf []byte) error
 
-// read waits for a disk's turn, and makes a request for each slice of a length. With no length it makes one.
+// read waits its turn for a disk, and calls ask for each slice of length bytes.
+// If length is 0 it calls ask once.
 func (l *lanes) read(ctx context.Context, disk DiskID, length, sliceBytes int, ask request) error {
 	lane, cost := l.of(disk), int64(min(max(length, maxSliceBytes/shortReads), maxSliceBytes))
 	if err := lane.room.Acquire(ctx, cost); err != nil {
@@ -72,7 +77,7 @@ func (l *lanes) read(ctx context.Context, disk DiskID, length, sliceBytes int, a
 	if s := lane.silence.Load(); s != nil && time.Now().Before(s.until) {
 		return s.err
 	}
-	// GetAll counts even a small buffer.
+	// GetAll, unlike Get, charges even a small buffer to the budget.
 	bufs, err := l.client.repairing.GetAll(ctx, 1, min(length, sliceBytes))
 	if err != nil {
 		return err
@@ -80,7 +85,7 @@ func (l *lanes) read(ctx context.Context, disk DiskID, length, sliceBytes int, a
 	defer l.client.repairing.PutAll(bufs)
 	for offset := 0; offset == 0 || offset < length; offset += max(1, sliceBytes) {
 		buf, began := bufs[0][:min(sliceBytes, length-offset)], time.Now()
-		err := l.client.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) error { return ask(ctx, server, offset, buf) })
+		err := l.client.callWithTimeout(ctx, disk, func(ctx context.Context, server wire.Disk) error { return ask(ctx, server, offset, buf) })
 		if errors.Is(err, ErrUnavailable) {
 			lane.silence.Store(&silence{err, time.Now().Add(restFactor * time.Since(began))})
 		}
@@ -91,8 +96,9 @@ func (l *lanes) read(ctx context.Context, disk DiskID, length, sliceBytes int, a
 	return nil
 }
 
-// ReadSlices lends the checker's queues and memory to the check of a tract that is not write-once.
-// It calls read for each slice of a length, which is whole chunks.
+// ReadSlices lets the check of a mutable tract use the checker's queues and
+// memory. It calls read for each slice of length bytes. Slices are whole
+// chunks.
 func (k *Checker) ReadSlices(
 	ctx context.Context, disk DiskID, length int, read func(ctx context.Context, server wire.Disk, offset int, buf []byte) error,
 ) error {

@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	// maxShardBlocks takes some 5 MiB, and covers 16 TiB of full volumes. What is forgotten is only read again.
+	// maxShardBlocks bounds intactShards to about 5 MiB, which covers 16 TiB of
+	// full volumes. A shard that is evicted is only read again.
 	maxShardBlocks = 1 << 16
 	blockShards    = 256
 	// maxRecentStripes exceeds the window, so that a stripe is never checked twice at once.
@@ -40,7 +41,8 @@ func (m *intactShards) has(s shape, stripe int, column uint8) bool {
 	return m.blocks[block][index]&mask != 0
 }
 
-// add does nothing for a replica, which is not met again.
+// add records an intact shard. It ignores replicas, which a check visits only
+// once.
 func (m *intactShards) add(s shape, stripe int, column uint8) {
 	if !s.coded() {
 		return
@@ -62,7 +64,8 @@ func (m *intactShards) add(s shape, stripe int, column uint8) {
 	m.blocks[block] = bits
 }
 
-// recentStripes has the checks of the latest stripes, finished or not. It is used under the checker's turn.
+// recentStripes has the checks of the latest stripes, finished or not. Only the
+// holder of Checker.turn may use it.
 type recentStripes struct {
 	byStripe map[model.TractID]*tractCheck
 	// order has the oldest first.

@@ -11,23 +11,24 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A check keeps so many copies waiting for each disk that chance seldom leaves one
-// idle. Each takes a goroutine, and no buffer until its turn.
+// The window is the number of copies that are being checked at once. It is
+// large enough that a disk is seldom idle by chance. A waiting copy takes a
+// goroutine, but no buffer.
 const windowPerDisk, minWindow, maxWindow = 32, 64, 1024
 
 // CheckOptions say what a Checker does.
 type CheckOptions struct {
-	// Repair rewrites the copies and shards that are bad from those that are not, or
-	// if those are too few, from the blob's guard.
+	// Repair rewrites bad copies and shards from the good ones or, if those are
+	// too few, from the blob's redundancy in other sites.
 	Repair bool
-	// Quick asks only whether each is there.
+	// Quick asks only whether each copy or shard exists, and reads no data.
 	Quick bool
 	// Disk, unless it is 0, is the only one whose copies are checked. Others are read only to judge a fault.
 	Disk DiskID
 }
 
-// A Checker checks many blobs, on all disks at once. It is safe for concurrent use, by
-// calls whose contexts end together: they may share their reads.
+// A Checker checks many blobs, on all disks at once. It is safe for concurrent
+// use. Concurrent calls may share reads, so their contexts must end together.
 type Checker struct {
 	client  *Client
 	options CheckOptions
@@ -43,7 +44,8 @@ type Checker struct {
 	stripes recentStripes
 }
 
-// NewChecker returns a checker for one pass. All of a client's share one budget of memory.
+// NewChecker returns a checker for one pass. All of a client's checkers share
+// one memory budget.
 func (c *Client) NewChecker(options CheckOptions) *Checker {
 	disks := 1
 	if layout := c.cluster.Layout(); layout != nil && options.Disk == 0 {
@@ -62,13 +64,14 @@ func (k *Checker) Window() int { return k.windowSize }
 // ReadBytes returns how much the checker has read from the disks and found intact.
 func (k *Checker) ReadBytes() int64 { return k.lanes.readBytes.Load() }
 
-// Check reads every copy or shard of a blob, and repairs them if asked. Guard may be nil.
-func (c *Client) Check(ctx context.Context, blob Blob, guard *SiteRedundancy, repair bool) ([]Fault, error) {
-	return c.NewChecker(CheckOptions{Repair: repair}).Check(ctx, Extent{Blob: blob, Redundancy: guard, Length: blob.Size})
+// Check reads every copy or shard of a blob, and repairs them if asked.
+// redundancy may be nil.
+func (c *Client) Check(ctx context.Context, blob Blob, redundancy *SiteRedundancy, repair bool) ([]Fault, error) {
+	return c.NewChecker(CheckOptions{Repair: repair}).Check(ctx, Extent{Blob: blob, Redundancy: redundancy, Length: blob.Size})
 }
 
-func (c *Client) checkTract(ctx context.Context, s shape, tract int, guard *SiteRedundancy, repair bool) ([]Fault, error) {
-	return c.NewChecker(CheckOptions{Repair: repair}).checkTract(ctx, s, tract, guard)
+func (c *Client) checkTract(ctx context.Context, s shape, tract int, redundancy *SiteRedundancy, repair bool) ([]Fault, error) {
+	return c.NewChecker(CheckOptions{Repair: repair}).checkTract(ctx, s, tract, redundancy)
 }
 
 // Check returns the faults of the tracts or stripes that an extent touches.
@@ -89,8 +92,9 @@ func (k *Checker) Check(ctx context.Context, extent Extent) ([]Fault, error) {
 
 var errNotIntact = errors.New("not intact")
 
-// Intact reports whether Check would find no fault in a blob. It judges and repairs
-// nothing, so the blob may be freed meanwhile.
+// Intact reports whether Check would find no fault in a blob. It neither
+// reports nor repairs faults, so it is safe on a blob that may be freed
+// meanwhile.
 func (k *Checker) Intact(ctx context.Context, blob Blob) bool {
 	_, err := k.each(ctx, Extent{Blob: blob, Length: blob.Size}, func(s shape, tract int) (*tractCheck, error) {
 		return k.start(ctx, s, tract, func() ([]Fault, error) {
@@ -104,14 +108,16 @@ func (k *Checker) Intact(ctx context.Context, blob Blob) bool {
 	return err == nil
 }
 
-// A tractCheck is that of one tract or stripe. It has its outcome once it is done.
+// A tractCheck is the check of one tract or stripe. faults and err are set once
+// it is done.
 type tractCheck struct {
 	done   sync.WaitGroup
 	faults []Fault
 	err    error
 }
 
-// each begins every tract of an extent, and waits for them. Begin returns nil for one that needs no reading.
+// each calls begin for every tract of an extent, and waits for the checks.
+// begin returns nil for a tract that needs no reading.
 func (k *Checker) each(ctx context.Context, extent Extent, begin func(s shape, tract int) (*tractCheck, error)) (faults []Fault, err error) {
 	s, err := k.client.shapeOf(ctx, extent.Blob)
 	if err != nil {
@@ -166,7 +172,8 @@ func (k *Checker) start(ctx context.Context, s shape, tract int, check func() ([
 	return o, nil
 }
 
-// covers reports whether the check is about a slot's copy. A pending slot's is not counted on yet.
+// covers reports whether a slot's copy is to be checked. A pending slot's is
+// not, since nothing relies on it yet.
 func (k *Checker) covers(slot tlt.Slot) bool {
 	return !slot.Pending && (k.options.Disk == 0 || slot.Disk == k.options.Disk)
 }

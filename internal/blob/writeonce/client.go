@@ -1,7 +1,3 @@
-// Package writeonce is the client of the blobs that hold S3's data. It cuts a blob
-// into tracts, finds each tract's disks in a cached tract locator table, and moves
-// the bytes to and from those disks directly. Package fds, which programs may
-// import, has no way to reach these blobs.
 package writeonce
 
 import (
@@ -56,10 +52,11 @@ type Options struct {
 	// SpillDir takes the unfinished tracts of writers that find no memory. The
 	// default is the system's directory for temporary files.
 	SpillDir string
-	// Patience is how long the write of one tract is retried, and twice as long as
-	// a read is. The default is 20 s.
+	// Patience is how long the write of one tract is retried. A read is retried
+	// for half as long. The default is 20 s.
 	Patience time.Duration
-	// MayDelete, if set, is shown a fresh layout before anything is deleted, and may refuse.
+	// MayDelete, if set, is called with a fresh layout before anything is
+	// deleted. An error prevents the delete.
 	MayDelete func(context.Context, *model.Layout) error
 	Logger    *zap.Logger
 }

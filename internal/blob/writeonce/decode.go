@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// lateShard is the least that the first shards are given before all the others are asked too.
+	// lateShard is the shortest wait for the first shards before all the others
+	// are requested too.
 	lateShard = 200 * time.Millisecond
 	// decodeBytes is how much of each shard is held for decoding at a time.
 	decodeBytes = 512 << 10
@@ -22,7 +23,8 @@ const (
 // errTooFewShards means that every current slot has answered, and too few had their shards.
 var errTooFewShards = errors.New("too few of the other shards are intact")
 
-// otherShards ranks the columns that a span could be decoded from, and forecasts that.
+// otherShards ranks the columns that a span could be decoded from, and
+// forecasts the time to read the best of them.
 func (c *Client) otherShards(s span, row tlt.Row) (others []schedule.Choice, forecast schedule.Forecast) {
 	slots := slices.DeleteFunc(slices.Clone(row.Slots[:s.code.Width()]), func(slot tlt.Slot) bool { return slot.Column == s.shard })
 	others = c.scheduler.Rank(slots, len(s.buf))
@@ -54,8 +56,10 @@ func (c *Client) decodeChunks(ctx context.Context, s span, row tlt.Row) error {
 		chunk := s.slice(at, model.ChunkBytes)
 		_, err := c.decodeSlice(ctx, chunk, row)
 		if err != nil && own.State != tlt.Away {
-			// Silence is not loss, so it takes the place of errTooFewShards.
-			if direct := c.readSlotWithin(ctx, own.Disk, chunk, c.options.Patience/4); !isDamage(direct) {
+			// If the disk did not answer, the chunk is not known to be lost. So its
+			// error replaces errTooFewShards.
+			direct := c.readSlotWithin(ctx, own.Disk, chunk, c.options.Patience/4)
+			if !isDamage(direct) {
 				err = direct
 			}
 		}
@@ -66,8 +70,9 @@ func (c *Client) decodeChunks(ctx context.Context, s span, row tlt.Row) error {
 	return nil
 }
 
-// decodeSlice reads from the best slots. For each that fails it asks the next,
-// and when some are late, all the rest. It reports whether one has a bad copy.
+// decodeSlice reads from the best slots and decodes. When a read fails it tries
+// the next slot, and when reads are late it tries all the rest. It reports
+// whether any slot has a bad copy.
 func (c *Client) decodeSlice(ctx context.Context, s span, row tlt.Row) (badCopy bool, err error) {
 	others, forecast := c.otherShards(s, row)
 	bufs, err := c.decoding.GetAll(ctx, len(others), len(s.buf))

@@ -21,11 +21,11 @@ var errNoAnswer = errors.New("no answer")
 // those that are gone for good. The others should be deleted again later: a
 // disk that is away still has them, and one that is filling may yet copy them.
 func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err error) {
-	before, err := c.leaveToDelete(ctx)
+	before, err := c.layoutForDelete(ctx)
 	if err != nil {
 		return nil, err
 	}
-	doomed := map[tlt.DiskID][]model.TractID{}
+	byDisk := map[tlt.DiskID][]model.TractID{}
 	for _, blob := range blobs {
 		s, err := shapeIn(before, blob)
 		if err != nil && !before.Dropped(blob.Table) {
@@ -35,28 +35,30 @@ func (c *Client) Delete(ctx context.Context, blobs ...Blob) (gone []Blob, err er
 			row, _ := before.Row(s.id(tract, 0))
 			for _, slot := range row.Slots {
 				if slot.State != tlt.Away {
-					doomed[slot.Disk] = append(doomed[slot.Disk], s.id(tract, slot.Column))
+					byDisk[slot.Disk] = append(byDisk[slot.Disk], s.id(tract, slot.Column))
 				}
 			}
 		}
 	}
-	failed, failure := c.deleteOnDisks(ctx, doomed)
+	failed, failure := c.deleteOnDisks(ctx, byDisk)
 
-	// A slot that was added meanwhile may have listed the tracts first.
+	// Look at the rows again: a slot that began to fill meanwhile may have listed
+	// the tracts before they were deleted, and may copy them.
 	after, err := c.cluster.Refresh(ctx)
 	if err != nil {
 		return nil, errors.Join(failure, err)
 	}
 	for _, blob := range blobs {
-		if settled(blob, after, before.Epoch, failed) {
+		if fullyDeleted(blob, after, before.Epoch, failed) {
 			gone = append(gone, blob)
 		}
 	}
 	return gone, failure
 }
 
-// leaveToDelete returns a fresh layout, under which deleting is allowed.
-func (c *Client) leaveToDelete(ctx context.Context) (*model.Layout, error) {
+// layoutForDelete fetches a fresh layout, and asks Options.MayDelete whether
+// deleting is allowed.
+func (c *Client) layoutForDelete(ctx context.Context) (*model.Layout, error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err == nil && c.options.MayDelete != nil {
 		err = c.options.MayDelete(ctx, layout)
@@ -64,9 +66,10 @@ func (c *Client) leaveToDelete(ctx context.Context) (*model.Layout, error) {
 	return layout, err
 }
 
-// settled reports whether all the blob's rows have been wholly current since an
-// epoch, but for disks that were given up, and have none of the failed disks.
-func settled(blob Blob, layout *model.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
+// fullyDeleted reports whether a delete reached every disk that may hold a blob. No
+// row may have changed after the epoch since, and every slot must be current
+// with no failed delete, or on a disk that was declared lost.
+func fullyDeleted(blob Blob, layout *model.Layout, since tlt.Epoch, failed map[tlt.DiskID]bool) bool {
 	s, err := shapeIn(layout, blob)
 	if err != nil {
 		return layout.Dropped(blob.Table)
@@ -88,14 +91,14 @@ func settled(blob Blob, layout *model.Layout, since tlt.Epoch, failed map[tlt.Di
 	return true
 }
 
-func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]model.TractID) (map[tlt.DiskID]bool, error) {
+func (c *Client) deleteOnDisks(ctx context.Context, byDisk map[tlt.DiskID][]model.TractID) (map[tlt.DiskID]bool, error) {
 	var (
 		deletes sync.WaitGroup
 		mu      sync.Mutex
 		errs    []error
 		failed  = map[tlt.DiskID]bool{}
 	)
-	for disk, ids := range doomed {
+	for disk, ids := range byDisk {
 		deletes.Go(func() {
 			if err := c.deleteOnDisk(ctx, disk, ids); err != nil {
 				mu.Lock()
@@ -110,7 +113,7 @@ func (c *Client) deleteOnDisks(ctx context.Context, doomed map[tlt.DiskID][]mode
 
 func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []model.TractID) error {
 	for batch := range slices.Chunk(ids, deleteBatch) {
-		err := c.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
+		err := c.callWithTimeout(ctx, disk, func(ctx context.Context, server wire.Disk) error { return server.DeleteTracts(ctx, batch) })
 		if err != nil {
 			return fmt.Errorf("delete tracts: %w", err)
 		}
@@ -118,8 +121,8 @@ func (c *Client) deleteOnDisk(ctx context.Context, disk tlt.DiskID, ids []model.
 	return nil
 }
 
-// callPatiently makes one request of a disk, and gives up on a disk that hangs.
-func (c *Client) callPatiently(ctx context.Context, disk tlt.DiskID, request func(context.Context, wire.Disk) error) error {
+// callWithTimeout makes one request of a disk, and gives up on a disk that hangs.
+func (c *Client) callWithTimeout(ctx context.Context, disk tlt.DiskID, request func(context.Context, wire.Disk) error) error {
 	limited, cancel := context.WithTimeout(ctx, c.options.Patience)
 	defer cancel()
 	err := c.rows.Call(disk, 0, func(server wire.Disk) error { return request(limited, server) })

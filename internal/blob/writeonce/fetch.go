@@ -7,34 +7,36 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// A spanKey names bytes in the cache. Those of a write-once blob never change, and
-// its GUID is never used again, so nothing in there can be stale. Whether a caller
-// may have them is decided before it learns the GUID.
+// A spanKey is a cache key. A write-once blob never changes and its GUID is
+// never reused, so an entry cannot be stale. The cache needs no access check: a
+// caller learns the GUID only after it has been authorised.
 type spanKey struct {
 	id             model.TractID
 	offset, length int32
 }
 
-// pageOf returns the start of the span that has an offset, when a tract is read whole.
+// pageOf rounds an offset down to a multiple of fetchBytes. A tract that is
+// read whole is cached in such pages.
 func pageOf(offset int) int { return offset - offset%fetchBytes }
 
 // A cacheUse is how a Reader uses the cache.
 type cacheUse uint8
 
 const (
-	// keeping leaves what it reads there.
-	keeping cacheUse = iota
-	// sharing takes what is there, and shares loads. It is for a stream, which would displace much for a doubtful gain.
-	sharing
-	bypassing
+	// cacheFill adds what it reads to the cache.
+	cacheFill cacheUse = iota
+	// cacheShare uses cached entries and joins loads in flight, but adds nothing. It
+	// is for a long read, which would evict much and is unlikely to be repeated.
+	cacheShare
+	cacheBypass
 )
 
-// streamShare is the divisor of the cache's size that gives the length of a stream.
+// A read of more than 1/streamShare of the cache's size is not added to it.
 const streamShare = 16
 
-// A fetch gets a Reader one span, from the cache or else from the disks. It has
-// length bytes reserved in the budget for reads, whichever it is: an entry that is
-// evicted stays in memory for as long as its slowest reader.
+// A fetch gets one span for a Reader, from the cache or else from the disks.
+// Either way it reserves length bytes of the read budget, because an evicted
+// entry stays in memory until its slowest reader is done.
 type fetch struct {
 	client *Client
 	span
@@ -52,9 +54,9 @@ type fetch struct {
 
 func (f *fetch) key() spanKey { return spanKey{f.id(), int32(f.offset), int32(f.length)} }
 
-// peek finishes the fetch if the cache has just its span.
+// peek completes the fetch if the cache has exactly its span.
 func (f *fetch) peek() {
-	if f.use == bypassing {
+	if f.use == cacheBypass {
 		return
 	}
 	f.entry = f.client.cache.Peek(f.key())
@@ -78,11 +80,11 @@ func (f *fetch) run(ctx context.Context) {
 		return buf, nil
 	}
 	switch f.use {
-	case keeping:
+	case cacheFill:
 		f.entry, f.err = f.client.cache.Get(ctx, f.key(), load)
-	case sharing:
+	case cacheShare:
 		f.entry, f.err = f.client.cache.Share(ctx, f.key(), load)
-	case bypassing:
+	case cacheBypass:
 		f.buf, f.err = load()
 	}
 	if f.entry != nil {
@@ -92,12 +94,12 @@ func (f *fetch) run(ctx context.Context) {
 	}
 }
 
-// copyFromPage serves a range of what has been read whole. It copies, so as not to
-// hold more than is reserved.
+// copyFromPage serves the span from a cached page that contains it. It copies
+// the bytes, since holding the page would take more memory than was reserved.
 func (f *fetch) copyFromPage() bool {
 	start := pageOf(f.offset)
 	whole := spanKey{f.id(), int32(start), int32(min(fetchBytes, f.shape.length(f.tract)-start))}
-	if f.use == bypassing || whole == f.key() {
+	if f.use == cacheBypass || whole == f.key() {
 		return false
 	}
 	page := f.client.cache.Peek(whole)
@@ -127,9 +129,9 @@ func (f *fetch) release() {
 	f.client.reading.Release(f.length)
 }
 
-// keep caches a blob that has just been written, if it is small. What is new is the most
-// likely to be read, and for so few bytes a copy costs far less than a read of a disk.
-func (c *Client) keep(tract *model.Tract) {
+// cacheIfSmall caches a small blob that has just been written. New data is the most
+// likely to be read, and copying so few bytes costs far less than a disk read.
+func (c *Client) cacheIfSmall(tract *model.Tract) {
 	if tract.Length <= model.ChunkBytes && c.options.CacheBytes > 0 {
 		data := c.pool.Get(tract.Length)
 		copy(data, tract.Data[0])

@@ -22,7 +22,8 @@ var (
 )
 
 const (
-	// A disk with less free than one in fullShare of its bytes, or than fullBytes, is as good as full.
+	// A disk counts as full if its free space is under 1/fullShare of its
+	// capacity, or under fullBytes.
 	fullShare, fullBytes = 20, 2 * TractBytes
 	// surveyTimeout is how long the disks get to say how full they are, and surveyLife how long that is believed.
 	surveyTimeout, surveyLife = time.Second, 2 * time.Second
@@ -32,11 +33,12 @@ const (
 type spaceSurvey struct {
 	mu    sync.Mutex
 	taken time.Time
-	// full describes those disks. It is empty if they are all that answered.
+	// full names the full disks. It is empty if every disk that answered is full.
 	full string
 }
 
-// explainFull adds to an ErrFull whether it is all the disks that are.
+// explainFull wraps an ErrFull in ErrSomeFull, with the names of the full
+// disks, if other disks have room.
 func (c *Client) explainFull(ctx context.Context, err error) error {
 	c.space.mu.Lock()
 	defer c.space.mu.Unlock()
@@ -89,7 +91,7 @@ func describeFull(disks []diskUsage) string {
 	slices.SortFunc(disks, func(a, b diskUsage) int { return cmp.Compare(a.FreeBytes, b.FreeBytes) })
 	var names []string
 	for i, d := range disks {
-		// One of them has just refused a write, whatever it says now.
+		// The fullest disk is always named: some disk has just refused a write.
 		if i == 0 || d.FreeBytes < max(d.CapacityBytes/fullShare, fullBytes) {
 			names = append(names, fmt.Sprintf("disk %s (%s on %s)", d.member.ID, d.member.Path, d.member.Domain.Host))
 		}

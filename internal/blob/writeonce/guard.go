@@ -13,9 +13,10 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A SiteRedundancy names the blobs, in other sites, whose XOR is a blob's bytes. Each counts
-// as zeros past its end. So it is a copy, with the second left zero, or the other two
-// of a pair of volumes and their XOR.
+// A SiteRedundancy names the blobs in other sites from which a blob can be
+// recomputed: their XOR is the blob's bytes, with each padded with zeros. It is
+// either a plain copy, with the second element zero, or another volume and the
+// XOR of the two.
 type SiteRedundancy [2]Blob
 
 func (g *SiteRedundancy) paired() bool { return g[1] != Blob{} }
@@ -27,13 +28,13 @@ func (g *SiteRedundancy) blobs() []Blob {
 	return g[:1]
 }
 
-// readGuard computes a range of the blob that a guard stands for. Each of the
-// guard's blobs may itself need decoding.
-func (c *Client) readGuard(ctx context.Context, guard SiteRedundancy, offset int64, into []byte) error {
+// readOtherSites computes a range of a blob from its redundancy in other sites. Each
+// of those blobs may itself need decoding.
+func (c *Client) readOtherSites(ctx context.Context, redundancy SiteRedundancy, offset int64, into []byte) error {
 	clear(into)
 	var mu sync.Mutex
 	reads, ctx := errgroup.WithContext(ctx)
-	for _, blob := range guard.blobs() {
+	for _, blob := range redundancy.blobs() {
 		reads.Go(func() error {
 			return c.eachPiece(ctx, blob, offset, len(into), func(at int, piece []byte) {
 				mu.Lock()
@@ -75,10 +76,11 @@ func (c *Client) eachPiece(ctx context.Context, blob Blob, offset int64, length 
 	return nil
 }
 
-// forecastGuard goes by the shards in which the span's range begins.
-func (c *Client) forecastGuard(s span) (forecast schedule.Forecast) {
+// forecastOtherSites forecasts a read from other sites, going by the shards in which
+// the span's range begins.
+func (c *Client) forecastOtherSites(s span) (forecast schedule.Forecast) {
 	layout := c.cluster.Layout()
-	for _, blob := range s.guard.blobs() {
+	for _, blob := range s.redundancy.blobs() {
 		source, err := shapeIn(layout, blob)
 		if err != nil || layout.Depleted[blob.Table] != 0 {
 			return schedule.Forecast{Time: c.options.Patience / 4}
@@ -92,9 +94,10 @@ func (c *Client) forecastGuard(s span) (forecast schedule.Forecast) {
 	return forecast
 }
 
-// hopeless reports whether a guard that has failed will do no better later: a cell of
-// it has been given up, or it has lost bytes and no disk that is away could bring them back.
-func (g *SiteRedundancy) hopeless(layout *model.Layout, failure error) bool {
+// failsForGood reports whether a failed read from other sites would fail again
+// later: one of their stripes has more lost disks than parity, or bytes are
+// lost and no disk that is away could bring them back.
+func (g *SiteRedundancy) failsForGood(layout *model.Layout, failure error) bool {
 	lost := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
 		lost[member.ID] = member.Phase == model.Lost
@@ -123,9 +126,9 @@ func (g *SiteRedundancy) hopeless(layout *model.Layout, failure error) bool {
 	return !waiting && errors.Is(failure, ErrLost)
 }
 
-// restoreStripe writes all of a stripe again, from other sites. The bytes are those
-// that it had, so that is safe beside readers, and beside another who does the same.
-func (c *Client) restoreStripe(ctx context.Context, s shape, stripe int, guard SiteRedundancy) error {
+// restoreStripe rewrites a whole stripe from other sites. It writes the same
+// bytes as before, so it is safe alongside readers and other restores.
+func (c *Client) restoreStripe(ctx context.Context, s shape, stripe int, redundancy SiteRedundancy) error {
 	shards, err := c.encoding.GetAll(ctx, s.code.Width(), s.length(stripe))
 	if err != nil {
 		return err
@@ -135,7 +138,7 @@ func (c *Client) restoreStripe(ctx context.Context, s shape, stripe int, guard S
 	reads.SetLimit(4)
 	for column, shard := range shards[:s.code.Data] {
 		reads.Go(func() error {
-			return c.readGuard(readCtx, guard, span{shape: s, tract: stripe, shard: uint8(column)}.position(), shard)
+			return c.readOtherSites(readCtx, redundancy, span{shape: s, tract: stripe, shard: uint8(column)}.position(), shard)
 		})
 	}
 	if err := reads.Wait(); err != nil {

@@ -9,7 +9,8 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/schedule"
 )
 
-// A route is one order in which to try for a span. It reports whether it met damage.
+// A route is one way to read a span: an order in which to try its sources. read
+// reports whether it met a damaged copy.
 type route struct {
 	schedule.Forecast
 	read func(context.Context, span) (damaged bool, err error)
@@ -21,9 +22,9 @@ type outcome struct {
 	err     error
 }
 
-// follow takes a route, and lends it the span's buffer. If it fails, a read that was given up
-// may yet land there, so the outcome has another.
-func (c *Client) follow(ctx context.Context, r route, s span) outcome {
+// readByRoute reads a span by a route, into the span's buffer. After a failure an
+// abandoned read may still write there, so the outcome has a fresh buffer.
+func (c *Client) readByRoute(ctx context.Context, r route, s span) outcome {
 	ctx, cancel := buffer.Lend(ctx, s.buf)
 	defer cancel()
 	damaged, err := r.read(ctx, s)
@@ -35,23 +36,26 @@ func (c *Client) follow(ctx context.Context, r route, s span) outcome {
 	return outcome{s.buf, damaged, err}
 }
 
-// race takes the first route, and if that is late the second too, into a buffer of
-// its own. The loser is cancelled but not waited for. Its buffer goes in exchange for the winner's.
-func (c *Client) race(ctx context.Context, s span, first, second route) outcome {
+// readHedged makes a hedged read. It starts the first route and, if that is late, the
+// second too, with a buffer of its own. The loser is cancelled but not waited
+// for. The winner's buffer is returned, and the loser's goes to the hedging
+// budget.
+func (c *Client) readHedged(ctx context.Context, s span, first, second route) outcome {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	start := func(r route, s span) <-chan outcome {
 		done := make(chan outcome, 1)
-		go func() { done <- c.follow(ctx, r, s) }()
+		go func() { done <- c.readByRoute(ctx, r, s) }()
 		return done
 	}
 	bytes, original := len(s.buf), start(first, s)
-	late, stalled := c.scheduler.Patience(first.Forecast, second.Forecast)
+	late, stalled := c.scheduler.HedgeDelays(first.Forecast, second.Forecast)
 	if result, ok := within(original, late); ok {
 		c.scheduler.OnTime(bytes)
 		return result
 	}
-	if !c.scheduler.Late(bytes) {
+	mayHedge := c.scheduler.Late(bytes)
+	if !mayHedge {
 		if result, ok := within(original, stalled-late); ok {
 			return result
 		}
@@ -65,14 +69,15 @@ func (c *Client) race(ctx context.Context, s span, first, second route) outcome 
 	hedge := start(second, s)
 	select {
 	case result := <-original:
-		return c.settle(result, hedge, false)
+		return c.firstSuccess(result, hedge, false)
 	case result := <-hedge:
-		return c.settle(result, original, true)
+		return c.firstSuccess(result, original, true)
 	}
 }
 
-// settle returns a success, or else the failure of the original, which has tried everything.
-func (c *Client) settle(result outcome, other <-chan outcome, otherIsOriginal bool) outcome {
+// firstSuccess returns the first success. If both routes fail, it returns the
+// original's error, since the original has tried every source.
+func (c *Client) firstSuccess(result outcome, other <-chan outcome, otherIsOriginal bool) outcome {
 	if result.err == nil {
 		go func() { c.hedging.Put((<-other).buf) }()
 		return result
@@ -85,8 +90,8 @@ func (c *Client) settle(result outcome, other <-chan outcome, otherIsOriginal bo
 	return result
 }
 
-func within(done <-chan outcome, patience time.Duration) (outcome, bool) {
-	timer := time.NewTimer(patience)
+func within(done <-chan outcome, timeout time.Duration) (outcome, bool) {
+	timer := time.NewTimer(timeout)
 	defer timer.Stop()
 	select {
 	case result := <-done:

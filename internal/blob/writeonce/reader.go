@@ -34,9 +34,10 @@ type Reader struct {
 	cancel context.CancelFunc
 	use    cacheUse
 
-	// todo is what has not been asked for; its first extent is cut down as it goes.
+	// todo is the extents that have not been requested yet. The first shrinks as
+	// parts of it are.
 	todo []Extent
-	// codes has that of each cell among them.
+	// codes has the erasure code of each cell that the extents are in.
 	codes   map[TableID]Code
 	fetches []*fetch
 	// current is being consumed.
@@ -51,7 +52,7 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 	for _, e := range extents {
 		total += e.Length
 		if total > c.options.CacheBytes/streamShare {
-			r.use = sharing
+			r.use = cacheShare
 		}
 		if e.Offset < 0 || e.Length < 0 || e.Length > e.Blob.Size-e.Offset {
 			r.err = fmt.Errorf("%d bytes at %d of blob %s, which has %d: %w", e.Length, e.Offset, e.Blob.GUID, e.Blob.Size, ErrSize)
@@ -73,7 +74,7 @@ func (c *Client) NewReader(ctx context.Context, extents ...Extent) *Reader {
 // NewUncachedReader is NewReader for data that is about to move, and is not worth keeping.
 func (c *Client) NewUncachedReader(ctx context.Context, extents ...Extent) *Reader {
 	r := c.NewReader(ctx, extents...)
-	r.use = bypassing
+	r.use = cacheBypass
 	return r
 }
 
@@ -90,7 +91,8 @@ func (r *Reader) Read(p []byte) (int, error) {
 // WriteTo implements io.WriterTo, with no copy.
 func (r *Reader) WriteTo(w io.Writer) (int64, error) {
 	for written := int64(0); ; {
-		if err := r.advance(); err == io.EOF { //nolint:errorlint // A disk's error that wraps io.EOF is not the end.
+		err := r.advance()
+		if err == io.EOF { //nolint:errorlint // A disk's error that wraps io.EOF is not the end.
 			return written, nil
 		} else if err != nil {
 			return written, err
@@ -129,7 +131,7 @@ func (r *Reader) advance() error {
 		r.startFetches()
 		r.current.wait()
 	case len(r.todo) > 0:
-		// With nothing under way, a goroutine would only add a hand-off.
+		// Nothing is in flight, so fetch on this goroutine and save a hand-off.
 		limit := fetchBytes
 		if r.client.reading.HalfSpent() {
 			limit = scarceFetchBytes
@@ -148,7 +150,8 @@ func (r *Reader) advance() error {
 	return r.err
 }
 
-// startFetches reads ahead, unless memory is better left to readers that have none.
+// startFetches reads ahead, unless half of the read budget is spent: the rest
+// is left for readers that have no buffer yet.
 func (r *Reader) startFetches() {
 	for len(r.todo) > 0 && len(r.fetches) < readAhead && !r.client.reading.HalfSpent() {
 		f := r.plan(fetchBytes)
@@ -181,11 +184,12 @@ func (r *Reader) plan(limit int) *fetch {
 	to := int(min(int64(from)+extent.Length, int64(min(start+limit, pageOf(start)+fetchBytes, length))))
 	end := min(model.Chunks(to)*model.ChunkBytes, length)
 
-	if !r.client.reading.TryReserve(end - start) {
+	reserved := r.client.reading.TryReserve(end - start)
+	if !reserved {
 		return nil
 	}
 	f := &fetch{
-		client: r.client, span: span{shape: s, guard: extent.Redundancy, tract: tract, shard: shard, offset: start},
+		client: r.client, span: span{shape: s, redundancy: extent.Redundancy, tract: tract, shard: shard, offset: start},
 		length: end - start, from: from - start, to: to - start, use: r.use,
 	}
 	f.peek()

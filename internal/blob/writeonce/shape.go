@@ -16,9 +16,9 @@ const shardBytes = buffer.HugeBytes
 // A shape says where each byte of a blob lies.
 //
 // In a table of replicas, a blob is cut into tracts. In a cell it is cut into
-// stripes, each the contiguous runs of its data shards, one after another, so
-// that a short range lies on one disk. The last stripe has shorter shards, and
-// only the bytes that make them equal are zeros:
+// stripes, and each stripe into contiguous data shards, so that a short range
+// lies on one disk. The last stripe has shorter shards, padded with just enough
+// zeros to make them equal:
 //
 //	stripe 0   | shard 0: 2 MiB | shard 1: 2 MiB | … | shard k-1 |   + m parity shards
 //	stripe 1   | shard 0 | shard 1 | … | shard k-1 ·· |              + m parity shards
@@ -64,7 +64,7 @@ func (s shape) stride() int64 {
 // tracts returns the number of tracts or stripes.
 func (s shape) tracts() int { return int((s.Size + s.stride() - 1) / s.stride()) }
 
-// length returns that of a tract, or of each shard of a stripe.
+// length returns the length of a tract, or of each shard of a stripe.
 func (s shape) length(tract int) int {
 	held, shards := int(min(s.stride(), s.Size-int64(tract)*s.stride())), max(1, s.code.Data)
 	return (held + shards - 1) / shards

@@ -5,7 +5,7 @@ import (
 	"io"
 )
 
-// A sizedSource holds a reader to its stated size.
+// A sizedSource checks that a reader has exactly its stated size.
 type sizedSource struct {
 	reader io.Reader
 	size   int64
@@ -25,7 +25,8 @@ func (s *sizedSource) next(limit int) int {
 func (s *sizedSource) fill(buf []byte) ([]byte, error) {
 	n, err := s.readFull(buf)
 	if err == nil && !s.ended && s.read == s.size {
-		// A source may keep its verdict, on a signature say, for the read after its last byte.
+		// Read once more: a source may report a bad signature or checksum only
+		// after its last byte.
 		_, err = s.readFull(make([]byte, 1))
 	}
 	if err == nil && s.size != UnknownSize && (s.read > s.size || (s.ended && s.read < s.size)) {

@@ -16,14 +16,15 @@ import (
 // A span is whole chunks of one tract or shard, and the buffer that they are read into.
 type span struct {
 	shape
-	guard  *SiteRedundancy
-	tract  int
-	shard  uint8
-	offset int
-	buf    []byte
+	redundancy *SiteRedundancy
+	tract      int
+	shard      uint8
+	offset     int
+	buf        []byte
 	// sums, if not nil, gets the writer's checksum of each chunk.
 	sums []uint32
-	// alone says that no other span is read beside it, so that splitting it may pay.
+	// alone means that the reader has no other span to read, so splitting this
+	// one among replicas may be faster.
 	alone bool
 }
 
@@ -39,9 +40,10 @@ func (s span) slice(at, length int) span {
 	return s
 }
 
-// readSpan gets verified bytes from wherever they can be had. The span's buffer
-// must be a whole one of the pool's. The caller gives that up, and gets it or
-// another like it in return, even with an error: a disk that is late may still hold it.
+// readSpan reads a span from any source, verified, with retries. It takes over
+// s.buf, which must be a whole buffer from the pool. It returns that buffer or
+// a replacement, even with an error: a slow disk may still be writing to the
+// original.
 func (c *Client) readSpan(ctx context.Context, s span) ([]byte, error) {
 	row, err := c.rows.Row(ctx, s.id())
 	for retry := (rows.Retrier{Patience: c.options.Patience / 2}); ; {
@@ -51,7 +53,8 @@ func (c *Client) readSpan(ctx context.Context, s span) ([]byte, error) {
 				return s.buf, nil
 			}
 		}
-		// The tract may have moved: a loss is believed only of a row that is still the same.
+		// The tract may only have moved, so ErrLost is returned only if the row is
+		// unchanged.
 		cause := err
 		if !retry.Again(ctx) {
 			return s.buf, rows.GaveUp(ctx, "read", s.id(), cause)
@@ -63,9 +66,10 @@ func (c *Client) readSpan(ctx context.Context, s span) ([]byte, error) {
 	}
 }
 
-// versionOf returns one that changes with any row that the span could be read from.
+// versionOf returns an epoch that changes whenever a row changes that the span
+// could be read from.
 func (c *Client) versionOf(s span, row tlt.Row) tlt.Epoch {
-	if layout := c.cluster.Layout(); s.guard != nil && layout != nil {
+	if layout := c.cluster.Layout(); s.redundancy != nil && layout != nil {
 		return layout.Epoch
 	}
 	return row.Version
@@ -77,13 +81,13 @@ func (c *Client) readOnce(ctx context.Context, s span, row tlt.Row) ([]byte, err
 	switch {
 	case s.coded():
 		first, second := c.routesToShard(s, row)
-		result = c.race(ctx, s, first, second)
+		result = c.readHedged(ctx, s, first, second)
 	case len(row.Slots) > 1:
 		first, second := c.routesToReplica(s, row)
-		result = c.race(ctx, s, first, second)
+		result = c.readHedged(ctx, s, first, second)
 	default:
 		only := route{read: func(ctx context.Context, s span) (bool, error) { return c.readReplicas(ctx, s, row.Slots) }}
-		result = c.follow(ctx, only, s)
+		result = c.readByRoute(ctx, only, s)
 	}
 	if result.damaged && result.err == nil {
 		c.suspect(s)
@@ -91,14 +95,14 @@ func (c *Client) readOnce(ctx context.Context, s span, row tlt.Row) ([]byte, err
 	return result.buf, result.err
 }
 
-// readSlotWithin gives up on a disk that hangs.
-func (c *Client) readSlotWithin(ctx context.Context, disk tlt.DiskID, s span, patience time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// readSlotWithin is readSlot with a timeout.
+func (c *Client) readSlotWithin(ctx context.Context, disk tlt.DiskID, s span, timeout time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return c.readSlot(ctx, disk, s)
 }
 
-// readSlot is the one request to a disk, from which the scheduler learns.
+// readSlot reads a span from one disk, and reports the timing to the scheduler.
 func (c *Client) readSlot(ctx context.Context, disk tlt.DiskID, s span) error {
 	var reading wire.Reading
 	flight := c.scheduler.Begin(disk, len(s.buf))

@@ -9,17 +9,18 @@ import (
 	"github.com/flatstore/flatstore/internal/base/buffer"
 )
 
-// fillThroughFile finishes a tract in a temporary file, and takes memory for it
-// only when it is whole and can be sent at once. So slow writers hold almost
-// none, and waiting for it is safe. The checksums are made before the bytes go
-// into the file, so they cover the detour.
+// fillThroughFile receives the rest of a tract into a temporary file. It takes
+// memory for the tract only when that is complete and can be sent at once. So
+// slow clients hold almost no memory, and waiting for memory here cannot
+// deadlock. The checksums are computed before the bytes go into the file, so
+// they catch corruption there.
 func (w *writer) fillThroughFile(tract *heldTract) error {
 	file, err := os.CreateTemp(w.client.options.SpillDir, "flatstore-spill-")
 	if err != nil {
 		return spillError(err)
 	}
 	defer file.Close()
-	// With no name, it leaves nothing behind after a crash.
+	// Unlink the file at once, so that a crash leaves nothing behind.
 	if err := os.Remove(file.Name()); err != nil {
 		return spillError(err)
 	}

@@ -12,19 +12,19 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// There are three ways to a span of a shard.
+// The three ways to read a span of a shard.
 const (
 	// direct reads it from the one disk that holds it.
 	direct = iota
 	// decoded computes it from the same range of other shards of its stripe.
 	decoded
-	// guarded has it from other sites.
-	guarded
+	// fromOtherSites computes it from the blob's redundancy in other sites.
+	fromOtherSites
 	ways
 )
 
-// A way that reads more than it delivers loads the cluster for everyone. So it
-// goes first only if it would be this many times faster.
+// Decoding and XOR read more than they deliver, which loads the cluster. So
+// they are tried first only if they would be this many times faster.
 const decodePremium, xorPremium = 4, 16
 
 // lastResort is the price of a way that most likely fails.
@@ -40,18 +40,19 @@ type way struct {
 func (c *Client) routesToShard(s span, row tlt.Row) (first, second route) {
 	own := c.scheduler.Rank(row.Slots[s.shard:][:1], len(s.buf))[0]
 	_, decoding := c.otherShards(s, row)
-	// A disk that is slow counts double. Going round one that is only busy would make the others so.
+	// The unloaded time counts double, so that a slow disk is avoided sooner than
+	// a busy one. Decoding around a busy disk would only make the others busy.
 	order := []way{{direct, own.Forecast, max(own.Time, 2*own.Alone)}, {decoded, decoding, decodePremium * decoding.Time}}
 	if own.State == tlt.Away {
 		order[direct].price = lastResort
 	}
-	if s.guard != nil {
-		elsewhere := c.forecastGuard(s)
-		order = append(order, way{guarded, elsewhere, max(elsewhere.Time, 2*elsewhere.Alone)})
+	if s.redundancy != nil {
+		elsewhere := c.forecastOtherSites(s)
+		order = append(order, way{fromOtherSites, elsewhere, max(elsewhere.Time, 2*elsewhere.Alone)})
 		if c.cluster.Layout().Depleted[s.Table] != 0 {
-			order[guarded].price = 0
-		} else if s.guard.paired() {
-			order[guarded].price *= xorPremium
+			order[fromOtherSites].price = 0
+		} else if s.redundancy.paired() {
+			order[fromOtherSites].price *= xorPremium
 		}
 	}
 	slices.SortStableFunc(order, func(a, b way) int { return cmp.Compare(a.price, b.price) })
@@ -73,8 +74,8 @@ func (c *Client) readShard(ctx context.Context, s span, row tlt.Row, order []way
 			damaged = own.State == tlt.Current && (isDamage(err) || isBadCopy(err))
 		case decoded:
 			err = c.decode(ctx, s, row)
-		case guarded:
-			err = c.readGuard(ctx, *s.guard, s.position(), s.buf)
+		case fromOtherSites:
+			err = c.readOtherSites(ctx, *s.redundancy, s.position(), s.buf)
 		}
 		errs[way.kind] = err
 		if err == nil || ctx.Err() != nil {
@@ -83,9 +84,10 @@ func (c *Client) readShard(ctx context.Context, s span, row tlt.Row, order []way
 	}
 	err = fmt.Errorf("%w; %w", errs[direct], errs[decoded])
 	lost := errors.Is(err, errTooFewShards) && (isDamage(errs[direct]) || own.State != tlt.Current) && row.CurrentSlots() >= s.code.Data
-	if s.guard != nil {
-		// A loss in another site is not the span's, so it must not be wrapped.
-		err, lost = fmt.Errorf("%w; from other sites: %s", err, errs[guarded].Error()), lost && errors.Is(errs[guarded], ErrLost)
+	if s.redundancy != nil {
+		// ErrLost from another site does not mean that this span is lost, so that
+		// error is not wrapped.
+		err, lost = fmt.Errorf("%w; from other sites: %s", err, errs[fromOtherSites].Error()), lost && errors.Is(errs[fromOtherSites], ErrLost)
 	}
 	if lost {
 		return damaged, fmt.Errorf("shard %s: %w: %w", s.id(), ErrLost, err)

@@ -36,7 +36,8 @@ func (w *writer) runCoded(s shape) error {
 	return nil
 }
 
-// fillStripe reads into full-length data shards, and returns how much.
+// fillStripe reads the source into full-length data shards, and returns the
+// number of bytes read.
 func (w *writer) fillStripe(shards [][]byte) (held int, err error) {
 	var hashed sync.WaitGroup
 	defer hashed.Wait()
@@ -54,8 +55,9 @@ func (w *writer) fillStripe(shards [][]byte) (held int, err error) {
 	return held, nil
 }
 
-// shorten cuts a stripe that holds so many bytes into equal shards, in place.
-// Bytes only ever move towards the end, so the last are moved first.
+// shorten redistributes a partial stripe of held bytes into equal, shorter
+// shards, in place. Bytes only move towards the end, so the last are moved
+// first.
 func shorten(shards [][]byte, data, held int) {
 	length := (held + data - 1) / data
 	for column := data - 1; column >= 0 && length < shardBytes; column-- {

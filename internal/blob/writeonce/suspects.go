@@ -12,16 +12,16 @@ const maxSuspects = 1024
 type suspect struct {
 	shape
 	tract int
-	// guard is zero if it has none.
-	guard SiteRedundancy
+	// redundancy is zero if the blob has none in other sites.
+	redundancy SiteRedundancy
 }
 
 // suspect queues a tract for repair. If the queue is full, a later read or the
 // scrub will find the damage again.
 func (c *Client) suspect(s span) {
 	found := suspect{shape: s.shape, tract: s.tract}
-	if s.guard != nil {
-		found.guard = *s.guard
+	if s.redundancy != nil {
+		found.redundancy = *s.redundancy
 	}
 	select {
 	case c.suspects <- found:
@@ -48,11 +48,11 @@ func (c *Client) repairSuspects(ctx context.Context) {
 }
 
 func (c *Client) repairSuspect(ctx context.Context, s suspect) {
-	var guard *SiteRedundancy
-	if s.guard != (SiteRedundancy{}) {
-		guard = &s.guard
+	var redundancy *SiteRedundancy
+	if s.redundancy != (SiteRedundancy{}) {
+		redundancy = &s.redundancy
 	}
-	faults, err := c.checkTract(ctx, s.shape, s.tract, guard, true)
+	faults, err := c.checkTract(ctx, s.shape, s.tract, redundancy, true)
 	if err != nil {
 		faults = append(faults, Fault{Err: err})
 	}

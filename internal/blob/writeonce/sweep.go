@@ -14,12 +14,14 @@ import (
 // A DiskID names a disk.
 type DiskID = tlt.DiskID
 
-// Sweep lists the write-once blobs on every disk that is not in swept, a batch at a time and
-// with no Size, and deletes from that disk those that orphans picks. It adds the disks that
-// it finishes to swept, and returns the bytes freed.
+// Sweep deletes orphans from every disk that is not in swept. It lists each
+// disk's write-once blobs in batches, with Size unset, and deletes from that
+// disk those that orphans returns. It adds the disks that it finishes to swept,
+// and returns the bytes freed.
 //
-// A disk that fails does not keep the others from being swept. Nor is it an error if the
-// tables have gone on without that disk: it cannot return to them unless LastChange rises.
+// A disk that fails does not keep the others from being swept. Its failure is
+// not even an error if all its slots are away: it cannot come back into service
+// without raising LastChange.
 func (c *Client) Sweep(ctx context.Context, swept map[DiskID]bool, orphans func([]Blob) ([]Blob, error)) (freedBytes int64, err error) {
 	layout, err := c.cluster.Refresh(ctx)
 	if err != nil {
@@ -72,10 +74,11 @@ type sweep struct {
 	freedBytes int64
 }
 
-// disk sweeps one disk. Failure is that disk's own, and err ends the whole sweep.
+// disk sweeps one disk. failure concerns only that disk, and err ends the whole
+// sweep.
 func (s *sweep) disk(ctx context.Context, disk DiskID) (failure, err error) {
 	for page, first := (wire.TractPage{}), true; first || page.Next != 0; first = false {
-		failure = s.callPatiently(ctx, disk, func(ctx context.Context, server wire.Disk) (err error) {
+		failure = s.callWithTimeout(ctx, disk, func(ctx context.Context, server wire.Disk) (err error) {
 			page, err = server.ListTracts(ctx, page.Next)
 			return err
 		})
@@ -84,8 +87,9 @@ func (s *sweep) disk(ctx context.Context, disk DiskID) (failure, err error) {
 		}
 		ids, bytes, err := pickOrphans(page.Tracts, s.orphans)
 		if err == nil && len(ids) > 0 {
-			// By a catalog that is not the cluster's, live data looks like orphans.
-			_, err = s.leaveToDelete(ctx)
+			// Check that the catalog is this cluster's: against any other, live data
+			// looks like orphans.
+			_, err = s.layoutForDelete(ctx)
 		}
 		if err != nil {
 			return nil, err

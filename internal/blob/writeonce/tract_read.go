@@ -12,8 +12,9 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// routesToReplica begins one route at the best replica, or at several if a split
-// pays, and the other at the second best.
+// routesToReplica returns two routes for a hedged read. The first starts at the
+// best replica, or splits the read if that is faster. The second starts at the
+// next best.
 func (c *Client) routesToReplica(s span, row tlt.Row) (first, second route) {
 	choices := c.scheduler.Rank(row.Slots, len(s.buf))
 	from := func(start int) route {
@@ -26,13 +27,15 @@ func (c *Client) routesToReplica(s span, row tlt.Row) (first, second route) {
 		return first, second
 	}
 	if shares, forecast := c.scheduler.Split(choices, len(s.buf)); shares != nil {
-		// Which part is late is not known here. The best replica is the least likely to be at fault.
+		// If the split read is late, it is not known which part is. Hedge with the
+		// best replica, which is the least likely to be at fault.
 		return route{forecast, func(ctx context.Context, s span) (bool, error) { return c.readShares(ctx, s, choices, shares) }}, first
 	}
 	return first, second
 }
 
-// slotsFrom returns the slots in order of rank, beginning at one and going round.
+// slotsFrom returns the slots in order of rank, starting at index start and
+// wrapping around.
 func slotsFrom(choices []schedule.Choice, start int) []tlt.Slot {
 	slots := make([]tlt.Slot, len(choices))
 	for i := range slots {

@@ -65,7 +65,8 @@ func (c *Client) Write(ctx context.Context, blob Blob, source io.Reader, digest 
 	return blob, nil
 }
 
-// discard deletes what a failed write stored. What it misses has no name, and is swept.
+// discard deletes what a failed write stored. Whatever it misses is an orphan,
+// which the sweeper deletes later.
 func (c *Client) discard(ctx context.Context, blob Blob) {
 	if blob.Size == 0 {
 		return
@@ -85,7 +86,8 @@ type writer struct {
 	source sizedSource
 	digest *md5x2.Digest
 
-	// inFlight counts the sends that have not been received from sent.
+	// inFlight counts the background sends whose completion has not been received
+	// from sent.
 	inFlight  int
 	sent      chan struct{}
 	sentBytes int64
@@ -93,10 +95,10 @@ type writer struct {
 
 // hash gives the digest a piece, which must stay as it is until done has been waited for.
 func (w *writer) hash(piece []byte, done *sync.WaitGroup) {
-	const worthAHandOff = 32 << 10
+	const minAsyncHashBytes = 32 << 10
 	switch {
 	case w.digest == nil:
-	case len(piece) >= worthAHandOff:
+	case len(piece) >= minAsyncHashBytes:
 		w.digest.Add(piece, done)
 	default:
 		_, _ = w.digest.Write(piece) // It cannot fail.
@@ -166,12 +168,13 @@ func (w *writer) send(tract *heldTract) {
 	if err := w.client.writeTract(w.ctx, byColumn{&tract.Tract}); err != nil {
 		w.fail(err)
 	} else if tract.ID.Tract == 0 {
-		w.client.keep(&tract.Tract)
+		w.client.cacheIfSmall(&tract.Tract)
 	}
 }
 
-// fill reads a tract from the source. It never waits for memory that others
-// hold: writers that each hold part of a tract would wait for ever.
+// fill reads a tract from the source. It never waits for memory that other
+// writers hold, since writers that each hold part of a tract would deadlock. It
+// spills to a file instead.
 func (w *writer) fill(tract *heldTract) error {
 	began := time.Now()
 	for tract.Length < TractBytes && !w.source.ended {
@@ -183,7 +186,8 @@ func (w *writer) fill(tract *heldTract) error {
 		}
 		last := len(tract.Data) - 1
 		if last < 0 || len(tract.Data[last]) == cap(tract.Data[last]) {
-			if !w.grow(tract) {
+			grown := w.grow(tract)
+			if !grown {
 				return w.fillThroughFile(tract)
 			}
 			last = len(tract.Data) - 1
@@ -200,11 +204,12 @@ func (w *writer) fill(tract *heldTract) error {
 	return nil
 }
 
-// grow gives the tract room for more, as its bytes arrive, and less when memory is scarce.
-// It reports false if there is none.
+// grow adds a buffer to a tract as its bytes arrive, and a smaller one when
+// memory is scarce. It reports false if there is no memory.
 //
-// When it is scarce, a tract begins in a buffer that the budget does not count, and
-// moves out of that once it is full. So those who declare a body and send none cannot spend the rest.
+// When memory is scarce, a tract starts in a small buffer that the budget does
+// not count, and moves out once that is full. So clients that declare a body
+// and send nothing cannot use up the budget.
 func (w *writer) grow(tract *heldTract) bool {
 	size, scarce := buffer.HugeBytes, tract.budget.HalfSpent() && w.inFlight == 0
 	var begun []byte
@@ -217,7 +222,8 @@ func (w *writer) grow(tract *heldTract) bool {
 		size = stepBytes
 	}
 	for {
-		if piece, ok := tract.budget.TryGet(len(begun) + w.source.next(size-len(begun))); ok {
+		piece, ok := tract.budget.TryGet(len(begun) + w.source.next(size-len(begun)))
+		if ok {
 			piece = append(piece[:0], begun...)
 			if begun != nil {
 				tract.release()
@@ -225,7 +231,8 @@ func (w *writer) grow(tract *heldTract) bool {
 			tract.Data = append(tract.Data, piece)
 			return true
 		}
-		if !w.awaitSend() {
+		freed := w.awaitSend()
+		if !freed {
 			return false
 		}
 	}
