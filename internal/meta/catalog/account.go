@@ -24,13 +24,13 @@ type Account struct {
 // A Key is an access key that was issued to an account.
 type Key struct {
 	AccessKey, Account string
-	// WrappedSecret is encrypted, and opaque to the catalog.
+	// WrappedSecret is the secret key, encrypted. The catalog cannot read it.
 	WrappedSecret []byte
 	// Policy, unless it is empty, bounds what the key may do.
 	Policy []byte
-	// Expires is zero if it does not.
+	// Expires is zero if the key never expires.
 	Created, Expires time.Time
-	// Issue differs between keys that had one AccessKey at different times.
+	// Issue tells apart keys that had the same AccessKey at different times.
 	Issue Revision
 }
 
@@ -133,8 +133,9 @@ func (c *Catalog) Keyring(ctx context.Context) ([]byte, error) {
 	return result.Entries[0].Value, nil
 }
 
-// UpdateKeyring stores what alter makes of that record, unless it returns nil.
-// It may be called more than once, and its error is returned as it is.
+// UpdateKeyring replaces the keyring record with what alter returns, unless
+// that is nil. alter may be called more than once, and its error is returned as
+// it is.
 func (c *Catalog) UpdateKeyring(ctx context.Context, alter func(stored []byte) ([]byte, error)) error {
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{keyringSpace})

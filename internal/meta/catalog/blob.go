@@ -11,10 +11,11 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A BlobID is the GUID of a write-once blob. It carries the epoch of its birth,
-// so that an orphan's age can be told with no clock. Big-endian:
+// A BlobID is the GUID of a write-once blob. It includes the sweep period in
+// which its upload began, so that an orphan's age is known without a clock.
+// Big-endian:
 //
-//	| incarnation: 2 | epoch count: 4 | random: 10 |
+//	| incarnation: 2 | period count: 4 | random: 10 |
 type BlobID [16]byte
 
 // NewBlobID returns a fresh id. Every attempt at a write takes its own.
@@ -25,17 +26,18 @@ func NewBlobID(born SweepPeriod) BlobID {
 	return id
 }
 
-// Expired reports whether, in the given epoch, the blob is too old to be given
-// its first name. Only then may it be deleted for having none.
+// Expired reports whether, in the given period, the blob is too old to be
+// committed for the first time. Only then may it be deleted as an orphan.
 func (id BlobID) Expired(current SweepPeriod) bool {
 	born := SweepPeriod(binary.BigEndian.Uint64(id[:]) >> 16)
 	return born+OrphanPeriods <= current
 }
 
-// HotTable is the id of the replicated table in which blobs are born.
+// HotTable is the ID of the replicated table that new blobs are written to.
 const HotTable = 1
 
-// A Place is something that the disks hold and free as a whole: a hot copy, a volume or a spare.
+// A Place is something that the disks store and free as a whole: a hot blob, a
+// volume, or a volume's remote copy in another site.
 type Place struct {
 	ID    BlobID
 	Table uint16
@@ -47,8 +49,8 @@ type Place struct {
 type Blob struct {
 	ID   BlobID
 	Size int64
-	// Created is set when it gets its first name. It only decides when the blob
-	// has cooled, and a lifecycle rule may move it.
+	// Created is set when the blob is first committed. It only decides when the
+	// blob is packed into the warm tier, and PostponePacking may move it.
 	Created time.Time
 	// PackSoon says that a storage class has asked for the warm tier.
 	PackSoon bool
@@ -65,7 +67,8 @@ func (b Blob) Place() Place {
 }
 
 // Blobs looks blobs up. If one has lost its last reference, the error is
-// ErrReplaced. Otherwise no place is freed until a grace period from now has passed.
+// ErrReplaced. Otherwise their places are not freed for at least a grace
+// period.
 func (c *Catalog) Blobs(ctx context.Context, ids []BlobID) ([]Blob, error) {
 	blobs, err := c.Surviving(ctx, ids)
 	if err == nil && len(blobs) < len(ids) {
@@ -81,7 +84,8 @@ func (c *Catalog) Surviving(ctx context.Context, ids []BlobID) ([]Blob, error) {
 		if err != nil {
 			return nil, err
 		}
-		if found, err := c.loadGuards(ctx, blobs); found || err != nil {
+		found, err := c.loadRedundancy(ctx, blobs)
+		if found || err != nil {
 			return blobs, err
 		}
 		if !retry.wait(ctx) {
@@ -115,10 +119,10 @@ func (c *Catalog) blobRecords(ctx context.Context, ids []BlobID) ([]Blob, error)
 	return blobs, nil
 }
 
-// checkBirth refuses a first name to what is old enough to have been swept. The
-// commit must be on condition that the epoch's entry is unchanged.
-func checkBirth(id BlobID, epoch kv.Entry) error {
-	state, err := decodeEpoch(epoch)
+// checkNotExpired refuses the first commit of a blob that is old enough to have been
+// swept. The commit must be conditional on the sweep state's entry.
+func checkNotExpired(id BlobID, sweepState kv.Entry) error {
+	state, err := decodeSweepState(sweepState)
 	if err == nil && id.Expired(state.Period) {
 		return ErrBlobTooOld
 	}
@@ -130,16 +134,17 @@ func checkBirth(id BlobID, epoch kv.Entry) error {
 func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) {
 	var orphans []Place
 	for batch := range slices.Chunk(places, 1024) {
-		// One read: a place moves from its record to the queue, and must be seen in either.
-		keys := [][]byte{{epochSpace}}
+		// Use one read, so that a place that moves from its record to the free
+		// queue is seen in one or the other.
+		keys := [][]byte{{sweepStateSpace}}
 		for _, place := range batch {
-			keys = append(keys, place.recordKey(), queueKey(place), idKey(spareSpace, place.ID))
+			keys = append(keys, place.recordKey(), queueKey(place), idKey(remoteCopySpace, place.ID))
 		}
 		result, err := c.get(ctx, keys...)
 		if err != nil {
 			return nil, err
 		}
-		state, err := decodeEpoch(result.Entries[0])
+		state, err := decodeSweepState(result.Entries[0])
 		if err != nil || state.Held {
 			return nil, err
 		}
@@ -148,8 +153,8 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 			if err != nil {
 				return nil, err
 			}
-			queued, spare := result.Entries[2+3*i].Exists(), result.Entries[3+3*i].Exists()
-			if place.ID.Expired(state.Period) && !inUse && !queued && !spare {
+			queued, remoteCopy := result.Entries[2+3*i].Exists(), result.Entries[3+3*i].Exists()
+			if place.ID.Expired(state.Period) && !inUse && !queued && !remoteCopy {
 				orphans = append(orphans, place)
 			}
 		}
@@ -157,7 +162,8 @@ func (c *Catalog) Orphans(ctx context.Context, places []Place) ([]Place, error) 
 	return orphans, nil
 }
 
-// isInUse reports whether a place has a record, and for a hot copy, one that has not moved on.
+// isInUse reports whether a place has a record. For a hot copy, the blob must
+// also not have moved to the warm tier.
 func isInUse(place Place, record kv.Entry) (bool, error) {
 	if !record.Exists() || place.Table != HotTable {
 		return record.Exists(), nil

@@ -6,8 +6,9 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A bookmark says how far some long work has come, in that work's own words. It only saves
-// time, so it lies among the leases: no export carries those, and no release minds another's.
+// A bookmark records how far a long job has come, in a format of the job's own.
+// Losing it only costs time. So it is stored among the leases, which exports
+// leave out and older releases do not scan.
 const bookmarkPrefix = "bookmark/"
 
 // Bookmarks returns them all, by name.

@@ -11,8 +11,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A BucketID is drawn at random, so a bucket that is made again shares nothing
-// with the last of its name.
+// A BucketID is random, so a bucket that is created again shares nothing with
+// an earlier bucket of the same name.
 type BucketID uint64
 
 // A Bucket is a bucket as it was looked up. Every call that takes one checks
@@ -29,9 +29,9 @@ type Bucket struct {
 	revision  kv.Revision
 }
 
-// CreateBucket makes a bucket with the Name, Owner, Region and Settings of wanted,
-// and with tags, unless that is nil, as its TagsDocument. With ErrBucketExists it
-// returns the one that has the name.
+// CreateBucket creates a bucket with the Name, Owner, Region and Settings of
+// wanted. Unless tags is nil, it becomes the TagsDocument. If the name is
+// taken, it returns the existing bucket and ErrBucketExists.
 func (c *Catalog) CreateBucket(ctx context.Context, wanted Bucket, tags []byte) (*Bucket, error) {
 	if err := new(Settings).checkChange(&wanted.Settings); err != nil {
 		return nil, err
@@ -92,7 +92,8 @@ func (c *Catalog) DeleteBucket(ctx context.Context, bucket *Bucket) error {
 		if aborted, err := c.abortUploads(ctx, bucket); err != nil {
 			return nil, err
 		} else if aborted {
-			// That took time, so the store may no longer accept the read as a base.
+			// Aborting took time, so read again: the store refuses a transaction
+			// whose base revision is too old.
 			if result, err = c.readIn(ctx, bucket, kv.Query{}); err != nil {
 				return nil, err
 			}

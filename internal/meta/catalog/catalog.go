@@ -1,9 +1,3 @@
-// Package catalog keeps the names of an S3 store: accounts, buckets, objects and uploads,
-// and the blobs that they point at.
-//
-// Every change reads, decides, and commits on condition that what it read still
-// holds. So preconditions, object lock, quotas and the bucket's existence are decided
-// in the commit that names the data, and the key-value store needs to know nothing of S3.
 package catalog
 
 import (
@@ -18,8 +12,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// patience bounds the time spent on conflicts, and on learning a commit's outcome.
-const patience = 20 * time.Second
+// retryTimeout bounds the time spent on conflicts, and on learning a commit's outcome.
+const retryTimeout = 20 * time.Second
 
 // A Catalog is safe for concurrent use, and any number may share one store.
 type Catalog struct {
@@ -44,7 +38,8 @@ func (c *Catalog) get(ctx context.Context, keys ...[]byte) (kv.Result, error) {
 	return c.read(ctx, kv.Query{Keys: keys})
 }
 
-// lookUp reads one record, whose key holds a client's text.
+// lookUp reads one record. Its key may come from a client, so one that is too
+// long counts as missing.
 func lookUp[Record any](ctx context.Context, c *Catalog, key []byte, missing error, decode func(kv.Entry) (*Record, error)) (*Record, error) {
 	if len(key) > MaxKeyBytes {
 		return nil, missing
@@ -97,8 +92,9 @@ func (c *Catalog) scanRange(ctx context.Context, start, end []byte, visit func([
 	}
 }
 
-// update runs decide and commits what it returns, again and again until nothing
-// that it read has changed meanwhile. A nil transaction means nothing to do.
+// update is the optimistic transaction loop: it calls decide and commits the
+// result, and starts again if the commit conflicts. A nil transaction means
+// that there is nothing to do.
 func (c *Catalog) update(ctx context.Context, decide func() (*kv.Txn, error)) error {
 	for retry := newBackoff(); ; {
 		txn, err := decide()
@@ -114,10 +110,11 @@ func (c *Catalog) update(ctx context.Context, decide func() (*kv.Txn, error)) er
 	}
 }
 
-// commit sends txn until the store says what became of it. It outlives ctx:
-// a caller that has left must still learn whether its blobs have a name.
+// commit sends txn again until the store gives a definite outcome. It ignores
+// the end of ctx: even if the client has gone, the caller must learn whether
+// its blobs were committed before it may delete them.
 func (c *Catalog) commit(ctx context.Context, txn *kv.Txn) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), retryTimeout)
 	defer cancel()
 	for retry := newBackoff(); ; {
 		_, err := c.store.Commit(ctx, txn)
@@ -130,14 +127,15 @@ func (c *Catalog) commit(ctx context.Context, txn *kv.Txn) error {
 	}
 }
 
-// A backoff spaces retries at random, so that rivals for one key take turns.
+// A backoff spaces retries at random, so that writers of the same key take
+// turns.
 type backoff struct {
 	deadline time.Time
 	ceiling  time.Duration
 }
 
 func newBackoff() backoff {
-	return backoff{deadline: time.Now().Add(patience), ceiling: 500 * time.Microsecond}
+	return backoff{deadline: time.Now().Add(retryTimeout), ceiling: 500 * time.Microsecond}
 }
 
 // wait pauses, and reports whether there is time for another attempt.
@@ -150,5 +148,5 @@ func (b *backoff) wait(ctx context.Context) bool {
 	return time.Now().Before(b.deadline)
 }
 
-// now is the time as records keep it. Only the end of a retention depends on it.
+// now returns the time at the precision that records keep.
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }

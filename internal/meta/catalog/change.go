@@ -8,17 +8,18 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A change is one attempt at a transaction within a bucket. It keeps the books:
-// whatever parts come and go, finish settles the references and the usage.
+// A change is one attempt at a transaction within a bucket. It adds up the
+// parts that are added and removed, and finish turns those sums into updates of
+// the blobs' reference counts and the usage counters.
 type change struct {
 	catalog *Catalog
-	// bucket is as the commit will find it.
+	// bucket is the version of the bucket that the commit is conditional on.
 	bucket *Bucket
 	ledger
 
 	fresh      *Blob
 	references map[BlobID]int64
-	cooled     map[BlobID]bool
+	packSoon   map[BlobID]bool
 	objects    int64
 	bytes      int64
 }
@@ -49,14 +50,15 @@ func (c *Catalog) beginAdding(ctx context.Context, bucket *Bucket, query kv.Quer
 	return change, read, err
 }
 
-// admit lets parts point at a blob that has no record yet, unless it is old
-// enough to have been swept. The epoch's entry must be among those of begin.
-func (ch *change) admit(fresh *Blob, epoch kv.Entry) error {
+// admit registers the new blob that this change commits, if any. It refuses one
+// that is old enough to have been swept. The sweep state's entry must be among
+// those that begin read.
+func (ch *change) admit(fresh *Blob, sweepState kv.Entry) error {
 	if fresh == nil {
 		return nil
 	}
 	ch.fresh, fresh.Created = fresh, now()
-	return checkBirth(fresh.ID, epoch)
+	return checkNotExpired(fresh.ID, sweepState)
 }
 
 // countParts adds (sign 1) or removes (sign -1) the parts' bytes and references.
@@ -69,7 +71,8 @@ func (ch *change) countParts(sign int64, parts ...Part) {
 	}
 }
 
-// loadParts loads those of an object that the change has read.
+// loadParts loads an object's parts. If they are gone, the object has changed
+// since it was read, which is a conflict.
 func (ch *change) loadParts(ctx context.Context, object *Object) error {
 	err := ch.catalog.LoadParts(ctx, object)
 	if errors.Is(err, ErrReplaced) {
@@ -78,12 +81,13 @@ func (ch *change) loadParts(ctx context.Context, object *Object) error {
 	return err
 }
 
-// finish returns the transaction, with the references and usage settled.
+// finish checks the quota, adds the reference counts and the usage, and returns
+// the transaction.
 func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
-	if err := ch.holdToQuota(ctx, sizeCounter, ch.bytes, ch.bucket.Quota.Bytes, "bytes"); err != nil {
+	if err := ch.enforceQuota(ctx, sizeCounter, ch.bytes, ch.bucket.Quota.Bytes, "bytes"); err != nil {
 		return nil, err
 	}
-	if err := ch.holdToQuota(ctx, objectCounter, ch.objects, ch.bucket.Quota.Objects, "objects"); err != nil {
+	if err := ch.enforceQuota(ctx, objectCounter, ch.objects, ch.bucket.Quota.Objects, "objects"); err != nil {
 		return nil, err
 	}
 	for _, bucket := range []BucketID{ch.bucket.ID, allBuckets} {
@@ -94,9 +98,9 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 	for id, delta := range ch.references {
 		switch {
 		case ch.fresh != nil && id == ch.fresh.ID:
-			ch.fresh.PackSoon = ch.cooled[id]
-			ch.arrive(*ch.fresh, delta)
-		case delta != 0 || ch.cooled[id]:
+			ch.fresh.PackSoon = ch.packSoon[id]
+			ch.addBlob(*ch.fresh, delta)
+		case delta != 0 || ch.packSoon[id]:
 			keys = append(keys, idKey(blobSpace, id))
 		}
 	}
@@ -109,22 +113,22 @@ func (ch *change) finish(ctx context.Context) (*kv.Txn, error) {
 	}
 	ch.txn.IfUnchanged(read.Entries...)
 	for _, entry := range read.Entries {
-		if err := ch.settle(entry); err != nil {
+		if err := ch.applyReferences(entry); err != nil {
 			return nil, err
 		}
 	}
 	return ch.close(), nil
 }
 
-// settle changes one blob's references. Zero is final: the record goes, so no
-// copy can bring the blob back, and a warm blob's key goes with it.
-func (ch *change) settle(entry kv.Entry) error {
+// applyReferences updates one blob's reference count. At zero the record is deleted, so
+// no copy can revive the blob. A warm blob's encryption key goes with it.
+func (ch *change) applyReferences(entry kv.Entry) error {
 	delta := ch.references[BlobID(entry.Key[1:])]
 	if !entry.Exists() {
 		if delta > 0 {
 			return ErrReplaced
 		}
-		// A rival has dropped the same parts, and the conditions will fail.
+		// Another writer has removed the same parts, so this commit will conflict.
 		return nil
 	}
 	blob, references, err := decodeBlob(entry)
@@ -135,8 +139,8 @@ func (ch *change) settle(entry kv.Entry) error {
 	switch {
 	case references <= 0:
 		ch.txn.Delete(entry.Key)
-		ch.leave(blob)
-	case ch.cooled[blob.ID] && blob.Warm == nil && !blob.PackSoon:
+		ch.removeBlob(blob)
+	case ch.packSoon[blob.ID] && blob.Warm == nil && !blob.PackSoon:
 		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), PackSoon: true}, references)
 	default:
 		ch.txn.Put(entry.Key, encodeBlob(blob, references))

@@ -7,9 +7,9 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// Pins and leases are claims that a gateway keeps alive by writing them again.
-// They hold no time: whoever has watched one stay at the same mark for long
-// enough, by its own monotonic clock, may take it for abandoned.
+// Pins and leases are claims that a gateway keeps alive by rewriting them. They
+// store no time. An observer that has seen a claim stay at one revision for
+// long enough, by its own monotonic clock, may treat it as abandoned.
 
 // A GatewayID names one run of one gateway.
 type GatewayID [16]byte
@@ -64,14 +64,15 @@ func (c *Catalog) DropPin(ctx context.Context, pin Pin) (bool, error) {
 	txn := kv.NewTxn(kv.Revision(base))
 	txn.IfUnchanged(kv.Entry{Key: idKey(pinSpace, pin.Holder), Revision: kv.Revision(pin.Renewed)})
 	txn.Delete(idKey(pinSpace, pin.Holder))
-	return won(c.commit(ctx, txn))
+	return committed(c.commit(ctx, txn))
 }
 
 // TakeLease takes or renews the named lease, and reports whether holder has it.
-// Another's lease is taken only if it was last renewed at or before abandoned.
+// Another holder's lease is taken only if it was last renewed at or before the
+// revision abandoned.
 //
 // A lease only saves gateways from repeating each other's work. The work must
-// be safe when two believe that they hold it.
+// be safe even if two gateways believe that they hold the lease.
 func (c *Catalog) TakeLease(ctx context.Context, name string, holder GatewayID, abandoned Revision) (bool, error) {
 	result, err := c.get(ctx, nameKey(leaseSpace, name))
 	if err != nil {
@@ -86,11 +87,11 @@ func (c *Catalog) TakeLease(ctx context.Context, name string, holder GatewayID, 
 	txn := kv.NewTxn(result.Revision)
 	txn.IfUnchanged(entry)
 	txn.Put(entry.Key, encodeIDs([]GatewayID{holder}))
-	return won(c.commit(ctx, txn))
+	return committed(c.commit(ctx, txn))
 }
 
-// won reports whether a commit went through, where a conflict is no error.
-func won(err error) (bool, error) {
+// committed reports whether a commit went through, where a conflict is no error.
+func committed(err error) (bool, error) {
 	if errors.Is(err, kv.ErrConflict) {
 		return false, nil
 	}

@@ -22,25 +22,26 @@ func Coldness(class string) int {
 	return -1
 }
 
-// coolIfCold sends the blobs of an object of a cold class to the warm tier, whatever their age.
-func (ch *change) coolIfCold(object *Object) {
+// packSoonIfCold marks an object's blobs as PackSoon if its storage class is cold.
+func (ch *change) packSoonIfCold(object *Object) {
 	if Coldness(object.Class) <= 0 {
 		return
 	}
-	if ch.cooled == nil {
-		ch.cooled = map[BlobID]bool{}
+	if ch.packSoon == nil {
+		ch.packSoon = map[BlobID]bool{}
 	}
 	for _, part := range object.Parts {
 		if part.Blob != (BlobID{}) {
-			ch.cooled[part.Blob] = true
+			ch.packSoon[part.Blob] = true
 			ch.references[part.Blob] += 0
 		}
 	}
 }
 
-// RemoteCopy keeps the hot blobs of an object that will expire at the given time from
-// being packed first. They age from then on, should they outlive it.
-func (c *Catalog) RemoteCopy(ctx context.Context, object *Object, expires time.Time) error {
+// PostponePacking keeps an object's hot blobs from being packed into the warm tier
+// before the object expires. If they outlive that time, their age counts from
+// it.
+func (c *Catalog) PostponePacking(ctx context.Context, object *Object, expires time.Time) error {
 	if err := c.LoadParts(ctx, object); err != nil {
 		return err
 	}
@@ -58,21 +59,21 @@ func (c *Catalog) RemoteCopy(ctx context.Context, object *Object, expires time.T
 		if err != nil {
 			return nil, err
 		}
-		books := newLedger(read.Revision)
+		tx := newLedger(read.Revision)
 		for _, entry := range slices.DeleteFunc(read.Entries, func(entry kv.Entry) bool { return !entry.Exists() }) {
 			blob, references, err := decodeBlob(entry)
 			if err != nil {
 				return nil, err
 			}
-			if spared := blob; blob.Warm == nil && !blob.PackSoon && blob.Created.Before(expires) {
-				spared.Created = expires
-				books.txn.IfUnchanged(entry)
-				books.reindex(blob, spared, references)
+			if postponed := blob; blob.Warm == nil && !blob.PackSoon && blob.Created.Before(expires) {
+				postponed.Created = expires
+				tx.txn.IfUnchanged(entry)
+				tx.reindex(blob, postponed, references)
 			}
 		}
-		if len(books.txn.Writes) == 0 {
+		if len(tx.txn.Writes) == 0 {
 			return nil, nil
 		}
-		return books.close(), nil
+		return tx.close(), nil
 	})
 }

@@ -8,20 +8,21 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A Due blob is an entry of the index of hot blobs, which is in order of age.
+// A Due is an entry of the index of hot blobs, which is in order of age.
 type Due struct {
 	ID      BlobID
 	Size    int64
 	Created time.Time
 }
 
-// HotBlobs visits, in batches and oldest first, the hot blobs created by a time,
-// but for those that are Cold.
+// HotBlobs visits the hot blobs created by the given time, oldest first and in
+// batches. It leaves out those marked PackSoon.
 func (c *Catalog) HotBlobs(ctx context.Context, by time.Time, visit func([]Due) error) error {
 	return c.dueBlobs(ctx, false, by, visit)
 }
 
-// BlobsToPackSoon is HotBlobs for those that had been made Cold by a time.
+// BlobsToPackSoon is HotBlobs for the blobs that were marked PackSoon by the
+// given time.
 func (c *Catalog) BlobsToPackSoon(ctx context.Context, by time.Time, visit func([]Due) error) error {
 	return c.dueBlobs(ctx, true, by, visit)
 }

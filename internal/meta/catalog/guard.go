@@ -7,25 +7,28 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A SiteRedundancy is what other sites keep so that a volume can be read without its own.
+// A SiteRedundancy is what other sites store so that a volume can be read when
+// its own site is lost.
 //
-// A volume is born with its guard, a second copy, and one commit exchanges the copies
-// of two volumes for their XOR. From then on the three are freed only together. So at
-// no time is a blob in a volume whose guard is incomplete.
+// A volume is committed together with a full copy in another site. Later, one
+// commit replaces the copies of two volumes with their XOR. From then on the
+// two volumes and the XOR are freed only together. So a volume's redundancy is
+// never incomplete.
 type SiteRedundancy struct {
 	// RemoteCopy is the second copy, or the XOR. It is zero in a cluster of one site.
 	RemoteCopy Place
-	// Buddy is the other volume in the XOR, if there is one.
+	// Buddy is the other volume in the XOR. It is zero if RemoteCopy is a plain
+	// copy.
 	Buddy Place
 }
 
-// Exists reports whether there is a guard at all.
+// Exists reports whether the volume has redundancy in another site.
 func (g SiteRedundancy) Exists() bool { return g.RemoteCopy != Place{} }
 
-// Paired reports whether the spare is an XOR.
+// Paired reports whether RemoteCopy is the XOR of two volumes.
 func (g SiteRedundancy) Paired() bool { return g.Buddy != Place{} }
 
-// Places returns those whose XOR is the volume: none, one or two.
+// Places returns the places whose XOR is the volume: none, one or two.
 func (g SiteRedundancy) Places() []Place {
 	switch {
 	case g.Paired():
@@ -36,11 +39,12 @@ func (g SiteRedundancy) Places() []Place {
 	return nil
 }
 
-// loadGuards fills in those of warm blobs. It reports false if a volume is gone: its blobs have moved since.
-func (c *Catalog) loadGuards(ctx context.Context, blobs []Blob) (found bool, err error) {
+// loadRedundancy sets Redundancy in warm blobs, from their volumes' records. It
+// reports false if a volume is gone, which means that its blobs have moved.
+func (c *Catalog) loadRedundancy(ctx context.Context, blobs []Blob) (found bool, err error) {
 	var keys [][]byte
 	for _, blob := range blobs {
-		if blob.Warm != nil && blob.Warm.guarded {
+		if blob.Warm != nil && blob.Warm.hasRedundancy {
 			keys = append(keys, idKey(volumeSpace, blob.Warm.Volume.ID))
 		}
 	}
@@ -52,7 +56,7 @@ func (c *Catalog) loadGuards(ctx context.Context, blobs []Blob) (found bool, err
 		return false, err
 	}
 	for _, blob := range blobs {
-		if blob.Warm != nil && blob.Warm.guarded {
+		if blob.Warm != nil && blob.Warm.hasRedundancy {
 			volume, err := decodeVolume(result.Entries[0])
 			if err != nil {
 				return false, err
@@ -63,8 +67,9 @@ func (c *Catalog) loadGuards(ctx context.Context, blobs []Blob) (found bool, err
 	return true, nil
 }
 
-// CommitPair names the XOR of two volumes, and puts their second copies in the queue.
-// It reports false if either has been paired or freed: the XOR then has no name, and never will.
+// CommitPair records the XOR of two volumes, and queues their remote copies to
+// be freed. It reports false if either volume has been paired or freed. The XOR
+// is then not recorded, and never will be.
 func (c *Catalog) CommitPair(ctx context.Context, xor Written, a, b Place) (paired bool, err error) {
 	keys := append([][]byte{idKey(volumeSpace, a.ID), idKey(volumeSpace, b.ID)}, xor.keys()...)
 	err = c.update(ctx, func() (*kv.Txn, error) {
@@ -73,7 +78,7 @@ func (c *Catalog) CommitPair(ctx context.Context, xor Written, a, b Place) (pair
 		if err != nil {
 			return nil, err
 		}
-		books := newLedger(result.Revision)
+		tx := newLedger(result.Revision)
 		for i, buddy := range []Place{b, a} {
 			if !result.Entries[i].Exists() {
 				return nil, nil
@@ -82,34 +87,37 @@ func (c *Catalog) CommitPair(ctx context.Context, xor Written, a, b Place) (pair
 			if err != nil || !volume.Redundancy.Exists() || volume.Redundancy.Paired() {
 				return nil, err
 			}
-			books.dropSpare(volume)
+			tx.freeRemoteCopy(volume)
 			volume.Redundancy = SiteRedundancy{RemoteCopy: xor.Places[0], Buddy: buddy}
-			books.txn.IfUnchanged(result.Entries[i])
-			books.txn.Put(result.Entries[i].Key, encodeVolume(volume))
+			tx.txn.IfUnchanged(result.Entries[i])
+			tx.txn.Put(result.Entries[i].Key, encodeVolume(volume))
 		}
-		if err := books.admit(xor, result.Entries[2:]); err != nil {
+		if err := tx.admit(xor, result.Entries[2:]); err != nil {
 			return nil, err
 		}
-		books.keepSpare(xor.Places[0])
+		tx.addRemoteCopy(xor.Places[0])
 		paired = true
-		return books.close(), nil
+		return tx.close(), nil
 	})
 	return paired && err == nil, err
 }
 
-func (l *ledger) keepSpare(spare Place) { l.txn.Put(idKey(spareSpace, spare.ID), encodePlace(spare)) }
+func (l *ledger) addRemoteCopy(remoteCopy Place) {
+	l.txn.Put(idKey(remoteCopySpace, remoteCopy.ID), encodePlace(remoteCopy))
+}
 
-func (l *ledger) dropSpare(volume Volume) {
-	if guard := volume.Redundancy; guard.Exists() {
-		l.enqueue(spareSpace, guard.RemoteCopy)
-		l.add([]byte{deadCounter}, guard.RemoteCopy.Size)
-		if !guard.Paired() {
+func (l *ledger) freeRemoteCopy(volume Volume) {
+	if redundancy := volume.Redundancy; redundancy.Exists() {
+		l.enqueue(remoteCopySpace, redundancy.RemoteCopy)
+		l.add([]byte{deadCounter}, redundancy.RemoteCopy.Size)
+		if !redundancy.Paired() {
 			l.add([]byte{mirroredCounter}, -volume.Size)
 		}
 	}
 }
 
-// enqueue exchanges the record of a volume or a spare for an entry of the queue.
+// enqueue deletes the record of a volume or a remote copy, and adds the place
+// to the free queue.
 func (l *ledger) enqueue(space byte, place Place) {
 	l.txn.Delete(idKey(space, place.ID))
 	l.txn.Put(queueKey(place), encodePlace(place))

@@ -292,7 +292,7 @@ func (f *fixture) audit() {
 		}
 	})
 	f.each(hotSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
-	f.each(coldSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
+	f.each(packSoonSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
 	f.each(memberSpace, func(entry kv.Entry) { indexed[string(entry.Key)]-- })
 	f.must(f.Volumes(f.ctx, func(volumes []Volume) error {
 		for _, volume := range volumes {

@@ -9,33 +9,37 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// hints spare the commonest requests a round trip to the store. None is believed: the
-// bucket is checked in the same read, and the epoch and the room when the write commits.
+// hints are cached values that save the commonest requests a round trip to the
+// store. None is trusted: the bucket is checked in the same read, and the sweep
+// period and the free space are checked when the write commits.
 type hints struct {
 	buckets *memo.Memo[string, *Bucket]
-	epoch   atomic.Pointer[epochHint]
+	period  atomic.Pointer[periodHint]
 }
 
 const hintedBucketBytes = 4 << 20
 
-// An epochHint is the epoch as a write has lately found it, with room in the store.
-type epochHint struct {
-	epoch SweepPeriod
-	at    time.Time
+// A periodHint is the sweep period as a write recently read it, at a time when
+// the store had space.
+type periodHint struct {
+	period SweepPeriod
+	at     time.Time
 }
 
-// epochHintLife is far less than the shortest epoch.
-const epochHintLife = 10 * time.Millisecond
+// periodHintLife is far shorter than any sweep period.
+const periodHintLife = 10 * time.Millisecond
 
-func (h *hints) recentEpoch() (SweepPeriod, bool) {
-	if hint := h.epoch.Load(); hint != nil && time.Since(hint.at) < epochHintLife {
-		return hint.epoch, true
+func (h *hints) recentPeriod() (SweepPeriod, bool) {
+	if hint := h.period.Load(); hint != nil && time.Since(hint.at) < periodHintLife {
+		return hint.period, true
 	}
 	return 0, false
 }
 
-// BucketAndObject looks up a bucket and, if the same read can tell, the current version of
-// a key. Otherwise the object is nil, and says nothing. The bucket is shared, and must not be changed.
+// BucketAndObject looks up a bucket and, if that can be done in the same read,
+// the current version of a key. A nil object does not mean that the key is
+// absent: call Object to find out. The bucket is shared, and must not be
+// changed.
 func (c *Catalog) BucketAndObject(ctx context.Context, name, key string) (*Bucket, *Object, error) {
 	if guess, ok := c.hints.buckets.Get(name); ok && CheckKey(key) == nil {
 		result, err := c.read(ctx, kv.Query{Keys: [][]byte{nameKey(bucketSpace, name), bucketKey(objectSpace, guess.ID, key)}})

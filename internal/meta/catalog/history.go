@@ -7,15 +7,17 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A AgeTracker tells which of the catalog's commits are at least a certain age. It
-// goes by what this process has watched, on its monotonic clock, so no wall
-// clock can make a commit look older than it is.
+// An AgeTracker tells which of the catalog's commits are at least a certain
+// age. It samples the catalog's revision against this process's monotonic
+// clock, so a wrong wall clock cannot make a commit look older than it is.
 //
-// Age is the time that others have had to renew a claim. So it stands still while
-// the catalog is out, and while this process is too stalled to know whether it is.
+// Age stands for the time that others have had to renew a pin or a lease. So it
+// does not advance while the catalog is unavailable, or while this process is
+// too stalled to know.
 type AgeTracker struct {
 	age time.Duration
-	// look returns the present, or an error if the catalog is out.
+	// look returns the current revision, or an error if the catalog is
+	// unavailable.
 	look func(context.Context) (Revision, error)
 
 	// watched is the time for which the catalog has been seen to work.
@@ -27,35 +29,38 @@ type AgeTracker struct {
 }
 
 type sample struct {
-	mark Revision
-	// watched is the history's when the mark was seen.
+	revision Revision
+	// watched is AgeTracker.watched at the time that the revision was seen.
 	watched time.Duration
 }
 
-// minLooks is how many looks it takes, however far apart, for a commit to come of age.
-const minLooks = 4
+// minSamples is the fewest samples in which a commit can reach the age, however
+// far apart they are.
+const minSamples = 4
 
-// NewAgeTracker returns a History for one goroutine. It never writes.
+// NewAgeTracker returns an AgeTracker for one goroutine. It never writes.
 func (c *Catalog) NewAgeTracker(age time.Duration) *AgeTracker {
 	return &AgeTracker{age: age, look: c.Revision}
 }
 
-// NewGraceTracker is NewHistory for the queue and the pins. A catalog that answers reads
-// may yet take no commits, and then no pin can be set or renewed. So while there is a pin
-// or a place in the queue, each look wants a commit since the last, and makes one if need be.
+// NewGraceTracker is NewAgeTracker for the free queue and the pins. A catalog
+// may answer reads and yet take no commits, and then no pin can be set or
+// renewed. So while there is a pin or a queued place, each sample requires a
+// commit since the last sample, and makes one if there was none.
 func (c *Catalog) NewGraceTracker(grace time.Duration) *AgeTracker {
 	var last Revision
 	return &AgeTracker{age: grace, look: func(ctx context.Context) (Revision, error) {
-		mark, err := c.markAfterCommit(ctx, last)
+		revision, err := c.revisionAfterCommit(ctx, last)
 		if err == nil {
-			last = mark
+			last = revision
 		}
-		return mark, err
+		return revision, err
 	}}
 }
 
-// markAfterCommit returns the present. If anything is ageing, that is after last.
-func (c *Catalog) markAfterCommit(ctx context.Context, last Revision) (Revision, error) {
+// revisionAfterCommit returns the current revision. If there is a pin or a queued
+// place, it makes sure that the revision is above last.
+func (c *Catalog) revisionAfterCommit(ctx context.Context, last Revision) (Revision, error) {
 	first := func(space byte) kv.Range { return kv.Range{Start: []byte{space}, End: []byte{space + 1}, Limit: 1} }
 	result, err := c.read(ctx, kv.Query{Ranges: []kv.Range{first(queueSpace), first(pinSpace)}})
 	if err != nil {
@@ -72,25 +77,26 @@ func (c *Catalog) markAfterCommit(ctx context.Context, last Revision) (Revision,
 	return c.Revision(ctx)
 }
 
-// Aged notes the present, and returns the latest mark known to be old enough, or 0.
+// Aged takes a sample, and returns the latest revision that is known to be old
+// enough, or 0.
 func (h *AgeTracker) Aged(ctx context.Context) (Revision, error) {
 	began := time.Now()
-	mark, err := h.look(ctx)
+	revision, err := h.look(ctx)
 	if err != nil {
 		h.looked = time.Time{}
 		return 0, err
 	}
 	if !h.looked.IsZero() {
-		h.watched += min(began.Sub(h.looked), h.age/minLooks)
+		h.watched += min(began.Sub(h.looked), h.age/minSamples)
 	}
-	h.looked, h.samples = time.Now(), append(h.samples, sample{mark, h.watched})
+	h.looked, h.samples = time.Now(), append(h.samples, sample{revision, h.watched})
 	for len(h.samples) > 1 && h.isOld(h.samples[1]) {
 		h.samples = h.samples[1:]
 	}
 	if !h.isOld(h.samples[0]) {
 		return 0, nil
 	}
-	return h.samples[0].mark, nil
+	return h.samples[0].revision, nil
 }
 
 func (h *AgeTracker) isOld(s sample) bool { return h.watched-s.watched >= h.age }

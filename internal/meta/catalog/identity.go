@@ -17,7 +17,8 @@ type Identity struct {
 	Cluster, Catalog [16]byte
 }
 
-// Span returns where in a store the catalog's keys lie. All its counters are the catalog's.
+// Span returns the range of a store's keys that belongs to the catalog. All of
+// the store's counters belong to it too.
 func Span() kv.Span { return kv.Span{Start: []byte{'A'}, End: []byte{'Z' + 1}} }
 
 // Portable reports whether a key goes with the catalog when that moves to another store.
@@ -25,7 +26,7 @@ func Portable(key []byte) bool {
 	return len(key) > 0 && key[0] >= 'A' && key[0] < identitySpace && key[0] != pinSpace && key[0] != leaseSpace
 }
 
-// Identity returns the catalog's, which is zero if the store is empty.
+// Identity returns the catalog's identity, which is zero if the store is empty.
 func (c *Catalog) Identity(ctx context.Context) (identity Identity, err error) {
 	result, err := c.get(ctx, []byte{identitySpace})
 	if err == nil && !result.Entries[0].Exists() {
@@ -42,7 +43,8 @@ func (c *Catalog) Identity(ctx context.Context) (identity Identity, err error) {
 	return identity, nil
 }
 
-// Identify gives the catalog an identity in a cluster, unless it has one, and returns that which it has.
+// Identify returns the catalog's identity. If it has none, it first gives it
+// one in the given cluster.
 func (c *Catalog) Identify(ctx context.Context, cluster [16]byte) (identity Identity, err error) {
 	err = c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{identitySpace})

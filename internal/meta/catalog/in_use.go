@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// AnyInUse reports whether any of the places holds data that has a name.
+// AnyInUse reports whether the catalog refers to any of the places.
 func (c *Catalog) AnyInUse(ctx context.Context, places []Place) (bool, error) {
 	for batch := range slices.Chunk(places, 1024) {
 		var keys [][]byte
 		for _, place := range batch {
-			keys = append(keys, place.recordKey(), idKey(spareSpace, place.ID))
+			keys = append(keys, place.recordKey(), idKey(remoteCopySpace, place.ID))
 		}
 		result, err := c.get(ctx, keys...)
 		if err != nil {

@@ -11,89 +11,91 @@ import (
 // MaxKeyBytes is the length of the longest object key.
 const MaxKeyBytes = 1024
 
-// The first byte of a key says what it names. Numbers are big-endian.
+// The first byte of a key says what kind of record it is. Numbers are
+// big-endian.
 //
 //	A name                          an account
-//	I email                         the same, by its address
+//	I email                         the same account, by its email address
 //	K access key                    an issued key
 //	Y                               the keyring
 //	B name                          a bucket
-//	S bucket id, kind               one of its documents
-//	J bucket id                     how far its lifecycle rules have been applied
+//	S bucket id, kind               one of a bucket's documents
+//	J bucket id                     how far a bucket's lifecycle rules have been applied
 //	O bucket id, key                the current version of an object
 //	V bucket id, key, suffix(^id)   a noncurrent version, or a delete marker
 //	N bucket id, key                the id of the null version, if that is in V
 //	M manifest id                   the parts of a multipart object
 //	U bucket id, key, suffix(id)    an unfinished upload
-//	P upload id, part number        one of its parts
-//	D blob id                       a blob with references
-//	H time created, blob id         a hot one, for the packer
-//	G time created, blob id         a hot one of a cold storage class, likewise
+//	P upload id, part number        a part of an unfinished upload
+//	D blob id                       a blob and its reference count
+//	H time created, blob id         the packer's index of hot blobs
+//	G time created, blob id         the same, for blobs marked PackSoon
 //	W volume id                     a volume
-//	T spare id                      the second copy of one, or the XOR of two
-//	F                               the fence: what was begun before it gets no name
-//	X volume id, offset             a blob in it
+//	T remote copy id                a volume's copy in another site, or the XOR of two volumes
+//	F                               volumes begun before this table epoch cannot be committed
+//	X volume id, offset             a blob in a volume
 //	C table                         a cell that takes no more volumes
-//	Q id, table                     a hot copy or a volume that waits to be freed
+//	Q id, table                     the free queue: a place that waits to be freed
 //	R gateway id                    the blobs that a gateway's long reads pin
-//	L name                          a lease
-//	E                               the epoch
+//	L name                          a lease or a bookmark
+//	E                               the sweep state
 //	Z                               the identity of a catalog that is not in the metaserver's store
 //
 // Lower-case letters are the metaserver's.
 const (
-	accountSpace  = 'A'
-	emailSpace    = 'I'
-	keySpace      = 'K'
-	keyringSpace  = 'Y'
-	bucketSpace   = 'B'
-	documentSpace = 'S'
-	progressSpace = 'J'
-	objectSpace   = 'O'
-	versionSpace  = 'V'
-	nullSpace     = 'N'
-	manifestSpace = 'M'
-	uploadSpace   = 'U'
-	partSpace     = 'P'
-	blobSpace     = 'D'
-	hotSpace      = 'H'
-	coldSpace     = 'G'
-	volumeSpace   = 'W'
-	spareSpace    = 'T'
-	fenceSpace    = 'F'
-	memberSpace   = 'X'
-	closedSpace   = 'C'
-	queueSpace    = 'Q'
-	pinSpace      = 'R'
-	leaseSpace    = 'L'
-	epochSpace    = 'E'
-	identitySpace = 'Z'
+	accountSpace    = 'A'
+	emailSpace      = 'I'
+	keySpace        = 'K'
+	keyringSpace    = 'Y'
+	bucketSpace     = 'B'
+	documentSpace   = 'S'
+	progressSpace   = 'J'
+	objectSpace     = 'O'
+	versionSpace    = 'V'
+	nullSpace       = 'N'
+	manifestSpace   = 'M'
+	uploadSpace     = 'U'
+	partSpace       = 'P'
+	blobSpace       = 'D'
+	hotSpace        = 'H'
+	packSoonSpace   = 'G'
+	volumeSpace     = 'W'
+	remoteCopySpace = 'T'
+	fenceSpace      = 'F'
+	memberSpace     = 'X'
+	closedSpace     = 'C'
+	queueSpace      = 'Q'
+	pinSpace        = 'R'
+	leaseSpace      = 'L'
+	sweepStateSpace = 'E'
+	identitySpace   = 'Z'
 )
 
-// Counters, likewise. Bucket id 0 stands for all buckets together.
+// The first byte of a counter's name. Bucket id 0 stands for all buckets
+// together.
 //
 //	N bucket id    objects, each version counted
 //	S bucket id    bytes in objects and in the parts of unfinished uploads
 //	H, W           bytes in hot and in warm blobs
-//	G              bytes in the warm blobs whose volumes have a guard
+//	G              bytes in the warm blobs that have redundancy in another site
 //	M              bytes of the volumes that are kept as two copies
 //	Q              bytes in hot copies that wait to be freed
-//	L volume id    bytes of it that blobs take
-//	D              bytes of all volumes that none takes, in the queue or not, and of spares in the queue
-//	C table        volumes and spares in a cell, in the queue or not
-//	P upload id    commits of parts
+//	L volume id    bytes of a volume that live blobs take
+//	D              dead bytes in all volumes, queued or not, and bytes of queued remote copies
+//	C table        volumes and remote copies in a cell, queued or not
+//	P upload id    the number of times that a part of the upload was committed
 const (
-	objectCounter   = 'N'
-	sizeCounter     = 'S'
-	hotCounter      = 'H'
-	warmCounter     = 'W'
-	guardedCounter  = 'G'
-	mirroredCounter = 'M'
-	liveCounter     = 'L'
-	deadCounter     = 'D'
-	cellCounter     = 'C'
-	queueCounter    = 'Q'
-	partCounter     = 'P'
+	objectCounter    = 'N'
+	sizeCounter      = 'S'
+	hotCounter       = 'H'
+	warmCounter      = 'W'
+	crossSiteCounter = 'G'
+	mirroredCounter  = 'M'
+	liveCounter      = 'L'
+	deadCounter      = 'D'
+	cellCounter      = 'C'
+	queueCounter     = 'Q'
+	partCounter      = 'P'
 )
 
 func nameKey(space byte, name string) []byte { return append([]byte{space}, name...) }
@@ -137,7 +139,7 @@ func queueKey(place Place) []byte {
 func hotKey(blob Blob) []byte {
 	space := byte(hotSpace)
 	if blob.PackSoon {
-		space = coldSpace
+		space = packSoonSpace
 	}
 	return append(binary.BigEndian.AppendUint64([]byte{space}, uint64(max(0, blob.Created.UnixMilli()))), blob.ID[:]...)
 }

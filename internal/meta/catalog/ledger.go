@@ -2,9 +2,9 @@ package catalog
 
 import "github.com/flatstore/flatstore/internal/cluster/kv"
 
-// A ledger is a transaction that blobs come and go in. Whatever records where a
-// blob lies changes here and nowhere else: its own record, the index of hot
-// blobs, the members of volumes, the queue and the counters.
+// A ledger is a transaction that adds, moves or removes blobs. It keeps in step
+// everything that records where a blob is: the blob's record, the index of hot
+// blobs, the volumes' member lists, the free queue and the counters.
 type ledger struct {
 	txn  *kv.Txn
 	adds map[string]int64
@@ -16,8 +16,8 @@ func newLedger(base kv.Revision) ledger {
 
 func (l *ledger) add(counter []byte, amount int64) { l.adds[string(counter)] += amount }
 
-// arrive records a blob at its place.
-func (l *ledger) arrive(blob Blob, references int64) {
+// addBlob records a blob at its place.
+func (l *ledger) addBlob(blob Blob, references int64) {
 	l.txn.Put(idKey(blobSpace, blob.ID), encodeBlob(blob, references))
 	if blob.Warm == nil {
 		l.txn.Put(hotKey(blob), encodePlace(Place{Size: blob.Size}))
@@ -27,9 +27,10 @@ func (l *ledger) arrive(blob Blob, references int64) {
 	l.count(blob, 1)
 }
 
-// leave takes a blob from its place, but leaves its record to the caller. A hot
-// copy joins the queue. A range of a volume stays, dead, until that is compacted.
-func (l *ledger) leave(blob Blob) {
+// removeBlob removes a blob from its place. The caller deletes or rewrites the
+// blob's record. A hot copy joins the free queue. A range of a volume stays as
+// dead bytes until the volume is compacted.
+func (l *ledger) removeBlob(blob Blob) {
 	if blob.Warm == nil {
 		l.txn.Delete(hotKey(blob))
 		l.txn.Put(queueKey(blob.Place()), encodePlace(blob.Place()))
@@ -44,7 +45,7 @@ func (l *ledger) leave(blob Blob) {
 func (l *ledger) reindex(from, to Blob, references int64) {
 	l.txn.Delete(hotKey(from))
 	l.count(from, -1)
-	l.arrive(to, references)
+	l.addBlob(to, references)
 }
 
 func (l *ledger) count(blob Blob, sign int64) {
@@ -53,14 +54,14 @@ func (l *ledger) count(blob Blob, sign int64) {
 		return
 	}
 	l.add([]byte{warmCounter}, sign*blob.Size)
-	if blob.Warm.guarded {
-		l.add([]byte{guardedCounter}, sign*blob.Size)
+	if blob.Warm.hasRedundancy {
+		l.add([]byte{crossSiteCounter}, sign*blob.Size)
 	}
 	l.add(idKey(liveCounter, blob.Warm.Volume.ID), sign*blob.Warm.Length)
 	l.add([]byte{deadCounter}, -sign*blob.Warm.Length)
 }
 
-// close returns the transaction.
+// close adds the counters' changes to the transaction, and returns it.
 func (l *ledger) close() *kv.Txn {
 	for counter, amount := range l.adds {
 		l.txn.Add([]byte(counter), amount)

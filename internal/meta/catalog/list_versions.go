@@ -9,9 +9,9 @@ import (
 )
 
 // ListVersions returns a page of versions and delete markers, by key and then
-// newest first. If after is not nil, the older versions of the key query.After
-// are listed too. Should that be a null version which is gone, there is no
-// telling where it was, and all of the key's are.
+// newest first. If after is not nil, the versions of the key query.After that
+// are older than it are listed too. If after is a null version that has been
+// deleted, its position is unknown, so all of that key's versions are listed.
 func (c *Catalog) ListVersions(ctx context.Context, bucket *Bucket, query ListQuery, after *VersionID) (Listing[*Object], error) {
 	if err := query.check(); err != nil {
 		return Listing[*Object]{}, err
@@ -31,7 +31,7 @@ func (c *Catalog) ListVersions(ctx context.Context, bucket *Bucket, query ListQu
 	return c.listVersions(ctx, bucket, query, after)
 }
 
-// listVersions takes after for a position, whether or not a version is there.
+// listVersions treats after as a position, whether or not that version exists.
 func (c *Catalog) listVersions(ctx context.Context, bucket *Bucket, query ListQuery, after *VersionID) (listing Listing[*Object], err error) {
 	m := merger{query: query, after: after}
 	currentStart := successor(bucketKey(objectSpace, bucket.ID, query.After))
@@ -44,7 +44,8 @@ func (c *Catalog) listVersions(ctx context.Context, bucket *Bucket, query ListQu
 		_, err := c.readIn(ctx, bucket, kv.Query{})
 		return listing, err
 	}
-	// One more tells whether the page is the last, and another may come before after.
+	// Read two extra entries: one shows whether there is another page, and one
+	// may be a current version that comes before after.
 	ranges[0].Limit, ranges[1].Limit = query.Limit+2, query.Limit+2
 	result, err := c.readIn(ctx, bucket, kv.Query{Ranges: ranges})
 	if err != nil {
@@ -57,7 +58,7 @@ func (c *Catalog) listVersions(ctx context.Context, bucket *Bucket, query ListQu
 	return m.merge()
 }
 
-// A merger joins a page of each of the two spaces.
+// A merger merges a page of current versions with a page of noncurrent ones.
 type merger struct {
 	query          ListQuery
 	after          *VersionID
@@ -98,8 +99,8 @@ func (m *merger) merge() (listing Listing[*Object], err error) {
 	}
 }
 
-// pop takes the next entry. It stops at the end of a page that has more, since
-// what follows there might come before the rest of the other.
+// pop takes the next entry in order. It stops at the end of a truncated page,
+// since that page's next entry might sort before the rest of the other page.
 func (m *merger) pop() (kv.Entry, bool) {
 	current, older := m.current.Entries, m.older.Entries
 	page := &m.current

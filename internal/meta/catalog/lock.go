@@ -49,7 +49,8 @@ func (l Lock) checkRetention(at time.Time, bypassGovernance bool) error {
 	return fmt.Errorf("%w until %s", ErrLocked, l.Until.Format(time.RFC3339))
 }
 
-// checkChange lets a retention be extended in its mode. Any other change is as good as a removal.
+// checkChange allows a retention to be extended in the same mode. Any other
+// change is allowed only if a removal would be.
 func (l Lock) checkChange(next Lock, at time.Time, bypassGovernance bool) error {
 	if next.Mode == l.Mode && !next.Until.Before(l.Until) {
 		return nil

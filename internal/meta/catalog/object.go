@@ -60,11 +60,11 @@ type Object struct {
 	// and is set only in listings of versions and for preconditions.
 	Latest bool
 
-	// manifest names the record of a multipart object's parts, which is kept
-	// apart so that 10,000 of them do not weigh on listings and HEAD. It is the
-	// upload's id, or a fresh one for a copy.
+	// manifest is the ID of the record that lists a multipart object's parts.
+	// That record is separate, so that listings and HEAD need not read 10,000
+	// parts. The ID is the upload's, or a fresh one for a copy.
 	manifest [16]byte
-	// record is the one that the object was read from.
+	// record is the key and revision that the object was read from.
 	record kv.KeyRevision
 }
 
@@ -113,7 +113,8 @@ type Encryption struct {
 	KeyName, Context string
 	// BucketKey is as in EncryptionSettings.
 	BucketKey bool
-	// Proof tells the right CustomerKey from a wrong one, and does not reveal it.
+	// Proof shows whether a client's CustomerKey is the right one, without
+	// revealing the key.
 	Proof string
 }
 

@@ -52,7 +52,8 @@ func (c *Catalog) newest(ctx context.Context, bucket *Bucket, key string) (*Obje
 	return nil, ErrNoSuchKey
 }
 
-// version looks in both spaces at once. The null version takes a second read, to follow its pointer.
+// version looks up a version among both the current and the noncurrent ones. A
+// noncurrent null version takes a second read, to follow its pointer.
 func (c *Catalog) version(ctx context.Context, bucket *Bucket, key string, id VersionID) (*Object, error) {
 	for range maxLookups {
 		result, err := c.readIn(ctx, bucket, kv.Query{Keys: [][]byte{
@@ -78,8 +79,8 @@ func (c *Catalog) version(ctx context.Context, bucket *Bucket, key string, id Ve
 	return nil, ErrContended
 }
 
-// WithObject calls use on what Object returns, error and all, and again while
-// use returns ErrReplaced.
+// WithObject passes the results of Object to use, and does so again while use
+// returns ErrReplaced.
 func (c *Catalog) WithObject(
 	ctx context.Context, bucket *Bucket, key string, version *VersionID, use func(*Object, error) error,
 ) error {

@@ -20,16 +20,17 @@ func (p Precondition) on(object *Object) error {
 	return p(object)
 }
 
-// BeginPut refuses a write of so many bytes that could not be committed now,
-// before they are received, and returns the epoch in which its blob is born.
+// BeginPut checks a write before its body is received, and refuses one that
+// could not be committed now. It returns the sweep period for the new blob's
+// ID.
 func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size int64, check Precondition) (SweepPeriod, error) {
 	if err := CheckKey(key); err != nil {
 		return 0, err
 	}
-	if epoch, ok := c.hints.recentEpoch(); ok && check == nil && bucket.Quota.Bytes == 0 {
-		return epoch, nil
+	if period, ok := c.hints.recentPeriod(); ok && check == nil && bucket.Quota.Bytes == 0 {
+		return period, nil
 	}
-	asked, query := time.Now(), kv.Query{Keys: [][]byte{{epochSpace}}}
+	asked, query := time.Now(), kv.Query{Keys: [][]byte{{sweepStateSpace}}}
 	if bucket.Quota.Bytes > 0 {
 		query.Counters = [][]byte{bucketKey(sizeCounter, bucket.ID, "")}
 	}
@@ -61,17 +62,18 @@ func (c *Catalog) BeginPut(ctx context.Context, bucket *Bucket, key string, size
 			return 0, err
 		}
 	}
-	state, err := decodeEpoch(result.Entries[0])
+	state, err := decodeSweepState(result.Entries[0])
 	if err == nil {
-		c.hints.epoch.Store(&epochHint{state.Period, asked})
+		c.hints.period.Store(&periodHint{state.Period, asked})
 	}
 	return state.Period, err
 }
 
-// PutObject makes object the current version of its key. It sets its Version and
-// Modified, and the bucket's default retention. Fresh, if not nil, is a durable
-// blob that gets its first name here. The object shares any other blob with the
-// one that it was copied from; if that is gone, the error is ErrReplaced.
+// PutObject makes object the current version of its key. It sets the object's
+// Version and Modified, and applies the bucket's default retention. fresh, if
+// not nil, is a new, durable blob that this call commits. Any other blob is
+// shared with the source of a copy; if that blob is gone, the error is
+// ErrReplaced.
 func (c *Catalog) PutObject(ctx context.Context, bucket *Bucket, object *Object, fresh *Blob, check Precondition) error {
 	if err := CheckKey(object.Key); err != nil {
 		return err
@@ -81,7 +83,7 @@ func (c *Catalog) PutObject(ctx context.Context, bucket *Bucket, object *Object,
 	}
 	stated := object.Lock
 	return c.update(ctx, func() (*kv.Txn, error) {
-		keys := [][]byte{bucketKey(objectSpace, bucket.ID, object.Key), {epochSpace}}
+		keys := [][]byte{bucketKey(objectSpace, bucket.ID, object.Key), {sweepStateSpace}}
 		change, read, err := c.beginAdding(ctx, bucket, kv.Query{Keys: keys})
 		if err != nil {
 			return nil, err
@@ -114,10 +116,11 @@ type Deletion struct {
 	Key string
 	// Version, if not nil, is removed for good. Otherwise a bucket with versioning gets a marker.
 	Version *VersionID
-	// Owner is the marker's.
+	// Owner is the owner of the delete marker, if one is made.
 	Owner            string
 	BypassGovernance bool
-	// Check is of the Version, which may be a marker, or else of the current object.
+	// Check is applied to the version that Version names, which may be a marker,
+	// or else to the current object.
 	Check Precondition
 }
 
@@ -191,7 +194,7 @@ func (c *Catalog) UpdateObject(ctx context.Context, bucket *Bucket, altered *Obj
 				return nil, err
 			}
 			object.Class = altered.Class
-			change.coolIfCold(object)
+			change.packSoonIfCold(object)
 		}
 		object.Tags, object.ACL, object.Lock = altered.Tags, altered.ACL, altered.Lock
 		change.txn.Put(altered.record.Key, encodeObject(object))

@@ -6,17 +6,19 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// A Revision is a point in the catalog's history. Later marks are greater.
+// A Revision is a point in the catalog's history. Later revisions are greater.
 type Revision kv.Revision
 
-// Revision returns the present: everything committed so far is at or before it.
+// Revision returns the current revision: every commit so far is at or before
+// it.
 func (c *Catalog) Revision(ctx context.Context) (Revision, error) {
-	result, err := c.get(ctx, []byte{epochSpace})
+	result, err := c.get(ctx, []byte{sweepStateSpace})
 	return Revision(result.Revision), err
 }
 
-// BackedUp returns a mark, or an earlier one if the store's backup has not come so far.
-// Nothing that was released after it may be freed: a restore would name it again.
+// BackedUp returns upTo, or an earlier revision if the catalog's backup has not
+// come that far. Nothing that was released after the result may be freed, since
+// a restored catalog would refer to it again.
 func (c *Catalog) BackedUp(ctx context.Context, upTo Revision) (Revision, error) {
 	result, err := c.get(ctx, []byte(kv.ShippedKey))
 	if err != nil {
@@ -29,8 +31,8 @@ func (c *Catalog) BackedUp(ctx context.Context, upTo Revision) (Revision, error)
 	return upTo, err
 }
 
-// Released visits, in batches, the places that joined the queue
-// after one mark, and at or before another.
+// Released visits, in batches, the places that joined the free queue after the
+// revision after, and at or before by.
 func (c *Catalog) Released(ctx context.Context, after, by Revision, visit func([]Place) error) error {
 	return c.scan(ctx, []byte{queueSpace}, func(entries []kv.Entry) error {
 		var places []Place
@@ -63,24 +65,24 @@ func (c *Catalog) Forget(ctx context.Context, places []Place) error {
 		if err != nil {
 			return nil, err
 		}
-		books := newLedger(result.Revision)
+		tx := newLedger(result.Revision)
 		for i, entry := range result.Entries {
 			if !entry.Exists() {
 				continue
 			}
-			books.txn.IfUnchanged(entry)
-			books.txn.Delete(entry.Key)
+			tx.txn.IfUnchanged(entry)
+			tx.txn.Delete(entry.Key)
 			if place := places[i]; place.Table == HotTable {
-				books.add([]byte{queueCounter}, -place.Size)
+				tx.add([]byte{queueCounter}, -place.Size)
 			} else {
-				books.add([]byte{deadCounter}, -place.Size)
-				books.add(tableKey(cellCounter, place.Table), -1)
+				tx.add([]byte{deadCounter}, -place.Size)
+				tx.add(tableKey(cellCounter, place.Table), -1)
 			}
 		}
-		if len(books.txn.Writes) == 0 {
+		if len(tx.txn.Writes) == 0 {
 			return nil, nil
 		}
-		return books.close(), nil
+		return tx.close(), nil
 	})
 }
 

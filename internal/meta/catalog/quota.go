@@ -7,9 +7,10 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// holdToQuota makes the commit depend on there being room. The condition is a
-// bound and not a revision, so writers conflict only when one must be refused.
-func (ch *change) holdToQuota(ctx context.Context, counterKind byte, added, quota int64, unit string) error {
+// enforceQuota makes the commit conditional on the quota having room. The
+// condition is a bound on the counter and not a revision, so concurrent writers
+// conflict only when one of them must be refused.
+func (ch *change) enforceQuota(ctx context.Context, counterKind byte, added, quota int64, unit string) error {
 	if quota == 0 || added <= 0 {
 		return nil
 	}
@@ -22,8 +23,9 @@ func (ch *change) holdToQuota(ctx context.Context, counterKind byte, added, quot
 	if checkQuota(read.Counters[0], added, quota, unit) == nil {
 		return nil
 	}
-	// A refusal has no commit to check what it rests on. The room may have gone to
-	// a rival for the same key, whose object this change would replace.
+	// Before refusing, check that what the change read still holds, since no
+	// commit will. Another writer of the same key may have taken the room, and
+	// this change would then replace that writer's object and fit after all.
 	query := kv.Query{Counters: [][]byte{counter}}
 	for _, condition := range ch.txn.Unchanged {
 		query.Keys = append(query.Keys, condition.Key)

@@ -7,8 +7,9 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// recordVersion is the format of every record. Field numbers are stored: one
-// that falls out of use is never given another meaning.
+// recordVersion is the first byte of every record. It does not change when a
+// record gains a field: see "Adding a field to a record" in the package's doc.
+// Field numbers are stored, so one that falls out of use is never reused.
 const recordVersion = 1
 
 // decoded adds the key to a decoder's error.
@@ -31,7 +32,7 @@ func encodeBlob(blob Blob, references int64) []byte {
 			e.Int(4, warm.Offset)
 			e.Int(5, warm.Length)
 			e.Bytes(6, warm.Key[:])
-			e.Bool(7, warm.guarded)
+			e.Bool(7, warm.hasRedundancy)
 		})
 	}
 	return e.Record()
@@ -69,13 +70,13 @@ func readWarmField(d *codec.Decoder, warm *Warm) {
 	case 6:
 		copy(warm.Key[:], d.Bytes())
 	case 7:
-		warm.guarded = d.Bool()
+		warm.hasRedundancy = d.Bool()
 	default:
 		readPlaceField(d, &warm.Volume)
 	}
 }
 
-// encodePlace leaves the id to the key.
+// encodePlace omits the ID, which is in the key.
 func encodePlace(place Place) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Uint(1, uint64(place.Table))
@@ -99,7 +100,7 @@ func decodePlace(entry kv.Entry) (place Place, err error) {
 	return place, decoded(entry, &d)
 }
 
-func encodeEpoch(state SweepState) []byte {
+func encodeSweepState(state SweepState) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Uint(1, uint64(state.Period))
 	e.Time(2, state.Began)
@@ -108,7 +109,7 @@ func encodeEpoch(state SweepState) []byte {
 	return e.Record()
 }
 
-func decodeEpoch(entry kv.Entry) (state SweepState, err error) {
+func decodeSweepState(entry kv.Entry) (state SweepState, err error) {
 	if !entry.Exists() {
 		return state, nil
 	}

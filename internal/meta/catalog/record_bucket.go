@@ -5,7 +5,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// firstDocumentField has the id of a bucket's document of kind 0, and the others follow.
+// A bucket's record has its identity in fields 1 to 4, and its Settings in
+// fields 5 to 31. The ID of its document of kind k is in firstDocumentField+k.
 const firstDocumentField = 32
 
 func encodeBucket(bucket *Bucket) []byte {
@@ -14,27 +15,7 @@ func encodeBucket(bucket *Bucket) []byte {
 	e.Text(2, bucket.Owner)
 	e.Text(3, bucket.Region)
 	e.Time(4, bucket.Created)
-	e.Uint(5, uint64(bucket.Versioning))
-	e.Bool(6, bucket.Lock.Enabled)
-	e.Uint(7, uint64(bucket.Lock.Mode))
-	e.Int(8, int64(bucket.Lock.Days))
-	e.Int(9, int64(bucket.Lock.Years))
-	e.Int(10, bucket.Quota.Bytes)
-	e.Int(11, bucket.Quota.Objects)
-	writeACL(e, 12, bucket.ACL)
-	e.Text(13, bucket.Ownership)
-	if block := bucket.PublicAccess; block != nil {
-		e.Group(14, func() {
-			e.Bool(1, block.BlockACLs)
-			e.Bool(2, block.IgnoreACLs)
-			e.Bool(3, block.BlockPolicy)
-			e.Bool(4, block.RestrictPolicy)
-		})
-	}
-	e.Uint(15, uint64(bucket.Encryption.Kind))
-	e.Text(16, bucket.Encryption.KeyName)
-	e.Bool(17, bucket.Encryption.BucketKey)
-	e.Bool(18, bucket.Encryption.BlockCustomerKeys)
+	writeSettingsFields(e, &bucket.Settings)
 	for kind, id := range bucket.documents {
 		e.ID(firstDocumentField+kind, id)
 	}
@@ -64,6 +45,31 @@ func decodeBucket(entry kv.Entry) (*Bucket, error) {
 		}
 	}
 	return bucket, decoded(entry, &d)
+}
+
+// writeSettingsFields and readSettingsField must use the same field numbers.
+func writeSettingsFields(e *codec.Encoder, s *Settings) {
+	e.Uint(5, uint64(s.Versioning))
+	e.Bool(6, s.Lock.Enabled)
+	e.Uint(7, uint64(s.Lock.Mode))
+	e.Int(8, int64(s.Lock.Days))
+	e.Int(9, int64(s.Lock.Years))
+	e.Int(10, s.Quota.Bytes)
+	e.Int(11, s.Quota.Objects)
+	writeACL(e, 12, s.ACL)
+	e.Text(13, s.Ownership)
+	if block := s.PublicAccess; block != nil {
+		e.Group(14, func() {
+			e.Bool(1, block.BlockACLs)
+			e.Bool(2, block.IgnoreACLs)
+			e.Bool(3, block.BlockPolicy)
+			e.Bool(4, block.RestrictPolicy)
+		})
+	}
+	e.Uint(15, uint64(s.Encryption.Kind))
+	e.Text(16, s.Encryption.KeyName)
+	e.Bool(17, s.Encryption.BucketKey)
+	e.Bool(18, s.Encryption.BlockCustomerKeys)
 }
 
 func readSettingsField(d *codec.Decoder, s *Settings) {

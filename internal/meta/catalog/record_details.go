@@ -2,8 +2,8 @@ package catalog
 
 import "github.com/flatstore/flatstore/internal/base/codec"
 
-// Details have the same fields in the records of objects and of uploads: from 21 on.
-// Only their headers have a different one in each.
+// Details use the same field numbers, from 21 on, in the records of objects and
+// of uploads. Only Headers has a different number in each.
 
 func writeHeaders(e *codec.Encoder, field int, headers []Header) {
 	for _, header := range headers {

@@ -45,7 +45,7 @@ func TestStoredRecordsKeepTheirForm(t *testing.T) {
 		idKey(blobSpace, id), blob, func(b Blob) []byte { return encodeBlob(b, 2) },
 		func(e kv.Entry) (Blob, error) { b, _, err := decodeBlob(e); return b, err })
 	pin(t, "45=0108051080a094a58d1d1802",
-		[]byte{epochSpace}, epoch, encodeEpoch, decodeEpoch)
+		[]byte{sweepStateSpace}, epoch, encodeSweepState, decodeSweepState)
 	pin(t, "5230313233343536373839616263646566=010a1030313233343536373839616263646566",
 		idKey(pinSpace, id), []BlobID{id}, encodeIDs, decodeIDs[BlobID])
 }
@@ -124,7 +124,7 @@ func FuzzRecords(f *testing.F) {
 		settles(t, entry, encodeAccount, decodeAccount)
 		settles(t, entry, encodeKey, decodeKey)
 		settles(t, entry, encodePlace, decodePlace)
-		settles(t, entry, encodeEpoch, decodeEpoch)
+		settles(t, entry, encodeSweepState, decodeSweepState)
 		settles(t, entry, encodeIDs, decodeIDs[BlobID])
 		settles(t, entry, encodeManifest, func(e kv.Entry) ([]Part, error) { return decodeManifest(e, 1) })
 		settles(t, entry, func(b Blob) []byte { return encodeBlob(b, 1) }, func(e kv.Entry) (Blob, error) { b, _, err := decodeBlob(e); return b, err })

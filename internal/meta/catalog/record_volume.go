@@ -5,7 +5,8 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// encodeVolume leaves the id to the key, and the live bytes to their counter.
+// encodeVolume omits the ID, which is in the key, and LiveBytes, which is a
+// counter.
 func encodeVolume(volume Volume) []byte {
 	e := codec.NewEncoder(recordVersion)
 	e.Uint(1, uint64(volume.Table))

@@ -26,18 +26,19 @@ func (c *Catalog) UnderRules(ctx context.Context, bucket *Bucket) (*Catalog, Doc
 		return nil, Document{}, ErrRulesChanged
 	}
 	document, err := decodeDocument(entry)
-	return New(ruledStore{Store: c.store, bucket: bucket, id: document.ID}), document, err
+	return New(rulesCheckedStore{Store: c.store, bucket: bucket, id: document.ID}), document, err
 }
 
-// A ruledStore fails reads once the rules have changed. That is enough for commits
-// too: a change holds only if the bucket's record, which has the rules' id, is as it was read.
-type ruledStore struct {
+// A rulesCheckedStore fails reads once the lifecycle rules have changed. That covers
+// commits too: each is conditional on the bucket's record, which has the rules'
+// ID.
+type rulesCheckedStore struct {
 	kv.Store
 	bucket *Bucket
 	id     DocumentID
 }
 
-func (s ruledStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
+func (s rulesCheckedStore) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	asked := len(query.Keys)
 	query.Keys = append(slices.Clip(query.Keys), nameKey(bucketSpace, s.bucket.Name))
 	result, err := s.Store.Read(ctx, query)

@@ -18,7 +18,9 @@ const (
 	Suspended   Versioning = 2
 )
 
-// Settings are the small ones of a bucket, which are read with every request.
+// Settings are a bucket's small settings. They are stored in the bucket's
+// record, which every request reads. Large settings are documents: see
+// DocumentKind. The package's doc says how to add either kind.
 type Settings struct {
 	Versioning Versioning
 	Lock       LockSettings
@@ -34,20 +36,23 @@ type Settings struct {
 // A Quota bounds what a bucket holds, old versions and unfinished uploads included. Zero is no bound.
 type Quota struct{ Bytes, Objects int64 }
 
-// A PublicAccessBlock is S3's.
+// A PublicAccessBlock is a bucket's S3 Block Public Access settings.
 type PublicAccessBlock struct{ BlockACLs, IgnoreACLs, BlockPolicy, RestrictPolicy bool }
 
-// EncryptionSettings say how objects are encrypted whose writer does not.
+// EncryptionSettings are a bucket's default encryption, for writes that ask for
+// none.
 type EncryptionSettings struct {
 	Kind    EncryptionKind
 	KeyName string
-	// BucketKey is only reported back. It asks for fewer calls to a key service, and there are none.
+	// BucketKey is only stored and reported back. In S3 it saves calls to a key
+	// service, and Flatstore makes none.
 	BucketKey bool
 	// BlockCustomerKeys refuses new objects of the kind CustomerKey.
 	BlockCustomerKeys bool
 }
 
-// checkChange keeps what object lock rests on.
+// checkChange refuses the changes of settings that would undo versioning or
+// object lock.
 func (s *Settings) checkChange(next *Settings) error {
 	switch {
 	case s.Lock.Enabled && !next.Lock.Enabled:
@@ -60,8 +65,8 @@ func (s *Settings) checkChange(next *Settings) error {
 	return nil
 }
 
-// UpdateBucket stores the settings as alter leaves them. It may be called more
-// than once, and its error is returned as it is.
+// UpdateBucket lets alter change a bucket's settings, and stores the result.
+// alter may be called more than once, and its error is returned as it is.
 func (c *Catalog) UpdateBucket(ctx context.Context, bucket *Bucket, alter func(*Settings) error) error {
 	return c.updateBucket(ctx, bucket, func(next *Bucket, _ *kv.Txn) error { return alter(&next.Settings) })
 }
@@ -85,7 +90,8 @@ func (c *Catalog) updateBucket(ctx context.Context, bucket *Bucket, alter func(*
 // their own. The numbers are stored.
 type DocumentKind uint8
 
-// The kinds.
+// The kinds. Add a new one at the end, just before documentKinds, which counts
+// them.
 const (
 	PolicyDocument DocumentKind = iota
 	CORSDocument
@@ -96,8 +102,8 @@ const (
 	documentKinds
 )
 
-// A DocumentID changes whenever a document is written, so what was parsed may be
-// kept under it for good. Zero means that there is no document.
+// A DocumentID changes whenever a document is written, so it is a safe cache
+// key for the parsed document. Zero means that there is no document.
 type DocumentID [16]byte
 
 // A Document is opaque to the catalog.
@@ -106,7 +112,8 @@ type Document struct {
 	Text []byte
 }
 
-// DocumentID returns that of the bucket's document, as of its lookup.
+// DocumentID returns the ID of the bucket's document, as of the bucket's
+// lookup.
 func (b *Bucket) DocumentID(kind DocumentKind) DocumentID { return b.documents[kind] }
 
 // Document returns the bucket's document as it is now, or the zero Document.
@@ -118,8 +125,9 @@ func (c *Catalog) Document(ctx context.Context, bucket *Bucket, kind DocumentKin
 	return decodeDocument(result.Entries[0])
 }
 
-// SetDocument replaces a document, or removes it if text is nil. Check, unless
-// it is nil, may refuse that from the settings that the commit holds to.
+// SetDocument replaces a document, or removes it if text is nil. If check is
+// not nil, it is given the settings that the commit is conditional on, and may
+// refuse.
 func (c *Catalog) SetDocument(ctx context.Context, bucket *Bucket, kind DocumentKind, text []byte, check func(*Settings) error) error {
 	return c.updateBucket(ctx, bucket, func(next *Bucket, txn *kv.Txn) error {
 		if check != nil {

@@ -9,15 +9,15 @@ import (
 
 // A stack is the versions of one key, within a change. The newest is in
 // objectSpace, unless it is a delete marker. All others are in versionSpace,
-// newest first, so they cost a listing of current objects nothing.
+// newest first, so a listing of current objects never reads them.
 //
-// Every write to a key goes through push or erase, and every version that is
-// removed goes through drop, which is where object lock holds.
+// Every write to a key goes through push or erase. Every version that is
+// removed goes through drop, which enforces object lock.
 type stack struct {
 	*change
 	key     string
 	current *Object
-	// older is the first two in versionSpace: all that a change can uncover.
+	// older is the two newest entries in versionSpace. No change can expose more.
 	older []*Object
 	// null says where the null version is, if it is in versionSpace.
 	null *VersionID
@@ -25,7 +25,8 @@ type stack struct {
 	bypassGovernance bool
 }
 
-// openStack goes on from the key's entry in objectSpace, which begin has read.
+// openStack loads a key's versions, given its entry in objectSpace, which begin
+// has read.
 func (ch *change) openStack(ctx context.Context, current kv.Entry) (s *stack, err error) {
 	s = &stack{change: ch, key: objectKeyOf(current.Key)}
 	if ch.bucket.Versioning != Unversioned {
@@ -128,13 +129,13 @@ func (s *stack) push(ctx context.Context, next *Object) error {
 	}
 	if s.current != nil && (!null || !s.current.Version.IsNull()) {
 		s.unlink(s.current)
-		s.bury(s.current)
+		s.putNoncurrent(s.current)
 	}
 	if !next.Marker {
 		return s.add(next)
 	}
 	if s.bucket.Versioning != Unversioned {
-		s.bury(next)
+		s.putNoncurrent(next)
 	}
 	return nil
 }
@@ -145,7 +146,7 @@ func (s *stack) add(object *Object) error {
 	}
 	s.objects++
 	s.countParts(1, object.Parts...)
-	s.coolIfCold(object)
+	s.packSoonIfCold(object)
 	s.txn.Put(bucketKey(objectSpace, s.bucket.ID, s.key), encodeObject(object))
 	if object.PartCount > 0 {
 		s.txn.Put(idKey(manifestSpace, object.manifest), encodeManifest(object.Parts))
@@ -192,8 +193,8 @@ func (s *stack) drop(ctx context.Context, version *Object) error {
 	return nil
 }
 
-// bury writes a version into versionSpace.
-func (s *stack) bury(version *Object) {
+// putNoncurrent writes a version into versionSpace.
+func (s *stack) putNoncurrent(version *Object) {
 	s.txn.Put(versionKey(s.bucket.ID, s.key, version.Version), encodeObject(version))
 	if version.Version.IsNull() {
 		s.txn.Put(s.nullKey(), encodeNullPointer(version.Version))

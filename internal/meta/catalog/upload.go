@@ -44,7 +44,8 @@ type Upload struct {
 	// IfMatch and IfNoneMatch are conditions that were stated when the upload
 	// began, for whoever completes it to check.
 	IfMatch, IfNoneMatch string
-	// Stated are other headers of that request, for a policy to judge its parts by.
+	// Stated are other headers of the request that began the upload. Policies are
+	// evaluated against them for each part.
 	Stated []Header
 }
 
@@ -88,7 +89,7 @@ func (c *Catalog) PutPart(ctx context.Context, bucket *Bucket, upload *Upload, p
 		return fmt.Errorf("part number %d: %w", part.Number, kv.ErrInvalid)
 	}
 	return c.update(ctx, func() (*kv.Txn, error) {
-		keys := [][]byte{uploadKey(bucket.ID, upload.Key, upload.ID), partKey(upload.ID, part.Number), {epochSpace}}
+		keys := [][]byte{uploadKey(bucket.ID, upload.Key, upload.ID), partKey(upload.ID, part.Number), {sweepStateSpace}}
 		change, read, err := c.beginAdding(ctx, bucket, kv.Query{Keys: keys})
 		if err != nil {
 			return nil, err
@@ -127,8 +128,9 @@ func (c *Catalog) Parts(ctx context.Context, upload *Upload, after, limit int) (
 	return parts, result.Pages[0].More, err
 }
 
-// allParts reads an upload's parts. If a rival ends the upload meanwhile, that is
-// a conflict: the parts that it took are not the client's mistake.
+// allParts reads an upload's parts. If another request ends the upload
+// meanwhile, it returns a conflict, so that the missing parts are not blamed on
+// the client.
 func (c *Catalog) allParts(ctx context.Context, upload kv.Entry, id UploadID) (parts []Part, err error) {
 	err = c.scan(ctx, idKey(partSpace, id), func(entries []kv.Entry) error {
 		parts, err = appendParts(parts, entries)

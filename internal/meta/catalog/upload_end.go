@@ -84,10 +84,12 @@ type ending struct {
 	current kv.Entry
 }
 
-// endUpload guards against a part that lands between reading the parts and the
-// commit, which would leak if it were new, and be freed twice if it were a
-// retry. Every commit of a part adds to a counter, so one condition on that
-// covers all 10,000 numbers.
+// endUpload starts a change that removes an upload and all its parts.
+//
+// The race that it prevents: a part is committed between this read of the parts
+// and the commit. A new part would leak, and a replaced part would be freed
+// twice. Every commit of a part adds to a counter, so one condition on that
+// counter covers all 10,000 part numbers.
 func (c *Catalog) endUpload(ctx context.Context, bucket *Bucket, key string, id UploadID) (ending, error) {
 	if err := CheckKey(key); err != nil {
 		return ending{}, err

@@ -31,7 +31,7 @@ type Usage struct {
 func (c *Catalog) Usage(ctx context.Context) (Usage, error) {
 	result, err := c.read(ctx, kv.Query{Counters: [][]byte{
 		bucketKey(objectCounter, allBuckets, ""), bucketKey(sizeCounter, allBuckets, ""),
-		{hotCounter}, {warmCounter}, {queueCounter}, {deadCounter}, {guardedCounter}, {mirroredCounter},
+		{hotCounter}, {warmCounter}, {queueCounter}, {deadCounter}, {crossSiteCounter}, {mirroredCounter},
 	}})
 	if err != nil {
 		return Usage{}, err

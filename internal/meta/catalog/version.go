@@ -40,7 +40,7 @@ func (id VersionID) String() string {
 // IsNull reports whether the version was written while versioning was not enabled.
 func (id VersionID) IsNull() bool { return [8]byte(id[8:]) == [8]byte{} }
 
-// names reports whether a client that gives id means version.
+// names reports whether id, as a client gives it, refers to version.
 func (id VersionID) names(version VersionID) bool {
 	return id == version || id.IsNull() && version.IsNull()
 }

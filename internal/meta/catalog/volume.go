@@ -14,35 +14,39 @@ const MaxMoves = 4096
 type Warm struct {
 	Volume         Place
 	Offset, Length int64
-	// Key is kept nowhere else, so deleting the blob's record deletes its bytes.
+	// Key encrypts the blob. It is stored nowhere else, so deleting the blob's
+	// record makes its bytes unreadable.
 	Key [32]byte
-	// Redundancy is the volume's, as of the lookup. The blob's record says only whether there is one.
-	Redundancy SiteRedundancy
-	guarded    bool
+	// Redundancy is the volume's, as of the lookup. The blob's own record stores
+	// only whether there is any.
+	Redundancy    SiteRedundancy
+	hasRedundancy bool
 }
 
-// A Volume is a write-once blob in a cell, packed with others.
+// A Volume is a write-once blob in a cell, into which many blobs are packed.
 type Volume struct {
 	Place
 	// LiveBytes is how much of it blobs with references take. It only ever falls.
 	LiveBytes  int64
 	Redundancy SiteRedundancy
-	// BuddyLiveBytes is the same of the volume that it is paired with.
+	// BuddyLiveBytes is the LiveBytes of the volume that this one is paired with.
 	BuddyLiveBytes int64
 }
 
 // A Move takes a blob from where it was read to a range of a new volume.
 type Move struct {
 	From Blob
-	// To is complete but for its Volume.
+	// To has every field set except Volume.
 	To Warm
 }
 
-// CommitVolume names a volume, and its second copy if one was written, and moves
-// blobs into it: those that are still where they were read. Their hot copies join the queue.
-// It returns how many it moved. If that is none, the volume has no name, and never will.
+// CommitVolume records a volume, and its remote copy if one was written. It
+// moves into the volume those of the blobs that are still where they were read,
+// and queues their hot copies to be freed. It returns how many it moved. If
+// that is none, the volume is not recorded, and never will be.
 //
-// No blob enters a volume later. So one that is empty stays empty, and can be freed.
+// No blob enters a volume later. So an empty volume stays empty, and can be
+// freed.
 func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Move) (moved int, err error) {
 	volume := Volume{Place: written.Places[0]}
 	if len(written.Places) > 1 {
@@ -50,7 +54,8 @@ func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Mov
 	}
 	keys := written.keys()
 	records := len(keys)
-	// A blob that moved twice would leave its place twice, and that might then seem empty.
+	// Drop duplicates. A blob that moved twice would be subtracted twice from its
+	// old volume, which might then look empty and be freed.
 	listed := map[BlobID]bool{}
 	moves = slices.DeleteFunc(slices.Clone(moves), func(move Move) (again bool) {
 		again, listed[move.From.ID] = listed[move.From.ID], true
@@ -64,13 +69,13 @@ func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Mov
 		if err != nil {
 			return nil, err
 		}
-		books := newLedger(result.Revision)
-		if err := books.admit(written, result.Entries[:records]); err != nil {
+		tx := newLedger(result.Revision)
+		if err := tx.admit(written, result.Entries[:records]); err != nil {
 			return nil, err
 		}
 		moved = 0
 		for i, entry := range result.Entries[records:] {
-			if ok, err := books.move(entry, moves[i], volume); err != nil {
+			if ok, err := tx.move(entry, moves[i], volume); err != nil {
 				return nil, err
 			} else if ok {
 				moved++
@@ -79,18 +84,19 @@ func (c *Catalog) CommitVolume(ctx context.Context, written Written, moves []Mov
 		if moved == 0 {
 			return nil, nil
 		}
-		books.txn.Put(idKey(volumeSpace, volume.ID), encodeVolume(volume))
+		tx.txn.Put(idKey(volumeSpace, volume.ID), encodeVolume(volume))
 		if volume.Redundancy.Exists() {
-			books.keepSpare(volume.Redundancy.RemoteCopy)
-			books.add([]byte{mirroredCounter}, volume.Size)
+			tx.addRemoteCopy(volume.Redundancy.RemoteCopy)
+			tx.add([]byte{mirroredCounter}, volume.Size)
 		}
-		books.add([]byte{deadCounter}, volume.Size)
-		return books.close(), nil
+		tx.add([]byte{deadCounter}, volume.Size)
+		return tx.close(), nil
 	})
 	return moved, err
 }
 
-// move reports false if the blob has been deleted, or moved by a rival, since it was read.
+// move moves one blob. It reports false if the blob has been deleted or moved
+// since it was read.
 func (l *ledger) move(entry kv.Entry, move Move, volume Volume) (bool, error) {
 	if !entry.Exists() {
 		return false, nil
@@ -100,10 +106,10 @@ func (l *ledger) move(entry kv.Entry, move Move, volume Volume) (bool, error) {
 		return false, err
 	}
 	l.txn.IfUnchanged(entry)
-	l.leave(blob)
-	move.To.Volume, move.To.guarded = volume.Place, volume.Redundancy.Exists()
+	l.removeBlob(blob)
+	move.To.Volume, move.To.hasRedundancy = volume.Place, volume.Redundancy.Exists()
 	blob.Warm = &move.To
-	l.arrive(blob, references)
+	l.addBlob(blob, references)
 	return true, nil
 }
 
@@ -143,7 +149,8 @@ func (c *Catalog) Members(ctx context.Context, volume BlobID) (ids []BlobID, err
 	return ids, err
 }
 
-// Volume looks a volume up, but for its live bytes. It reports false if that has been freed.
+// Volume looks a volume up, without its live bytes. It reports false if the
+// volume has been freed.
 func (c *Catalog) Volume(ctx context.Context, id BlobID) (Volume, bool, error) {
 	result, err := c.get(ctx, idKey(volumeSpace, id))
 	if err != nil || !result.Entries[0].Exists() {
@@ -153,8 +160,8 @@ func (c *Catalog) Volume(ctx context.Context, id BlobID) (Volume, bool, error) {
 	return volume, err == nil, err
 }
 
-// FreeVolume puts a volume in the queue, with its guard, if no blob is in it or in
-// its buddy. It returns how many volumes it freed.
+// FreeVolume queues a volume to be freed, with its remote copy and its buddy,
+// if no blob is left in either volume. It returns how many volumes it queued.
 func (c *Catalog) FreeVolume(ctx context.Context, id BlobID) (freed int, err error) {
 	err = c.update(ctx, func() (*kv.Txn, error) {
 		freed = 0
@@ -166,27 +173,28 @@ func (c *Catalog) FreeVolume(ctx context.Context, id BlobID) (freed int, err err
 		if err != nil {
 			return nil, err
 		}
-		guard := volume.Redundancy
-		live, err := c.read(ctx, kv.Query{Counters: [][]byte{idKey(liveCounter, id), idKey(liveCounter, guard.Buddy.ID)}})
+		redundancy := volume.Redundancy
+		live, err := c.read(ctx, kv.Query{Counters: [][]byte{idKey(liveCounter, id), idKey(liveCounter, redundancy.Buddy.ID)}})
 		if err != nil || live.Counters[0] > 0 || live.Counters[1] > 0 {
 			return nil, err
 		}
 		// The records of a pair change only together, so one condition covers both.
-		books := newLedger(record.Revision)
-		books.txn.IfUnchanged(record.Entries...)
-		books.enqueue(volumeSpace, volume.Place)
+		tx := newLedger(record.Revision)
+		tx.txn.IfUnchanged(record.Entries...)
+		tx.enqueue(volumeSpace, volume.Place)
 		freed = 1
-		if guard.Paired() {
-			books.enqueue(volumeSpace, guard.Buddy)
+		if redundancy.Paired() {
+			tx.enqueue(volumeSpace, redundancy.Buddy)
 			freed = 2
 		}
-		books.dropSpare(volume)
-		return books.close(), nil
+		tx.freeRemoteCopy(volume)
+		return tx.close(), nil
 	})
 	return freed, err
 }
 
-// CellCounts returns the number of volumes and spares in each of some cells.
+// CellCounts returns the number of volumes and remote copies in each of the
+// given cells.
 func (c *Catalog) CellCounts(ctx context.Context, tables []uint16) ([]int64, error) {
 	counters := make([][]byte, len(tables))
 	for i, table := range tables {
@@ -196,9 +204,9 @@ func (c *Catalog) CellCounts(ctx context.Context, tables []uint16) ([]int64, err
 	return result.Counters, err
 }
 
-// CloseCell makes sure that no volume is ever committed to a cell, provided that
-// it has none, named or in the queue. It reports whether the cell is closed, and
-// may so be dropped.
+// CloseCell forbids committing any more volumes to a cell, provided that the
+// cell has none, live or queued. It reports whether the cell is closed, and so
+// may be dropped.
 func (c *Catalog) CloseCell(ctx context.Context, table uint16) (bool, error) {
 	counter := tableKey(cellCounter, table)
 	result, err := c.read(ctx, kv.Query{Counters: [][]byte{counter}})
@@ -208,5 +216,5 @@ func (c *Catalog) CloseCell(ctx context.Context, table uint16) (bool, error) {
 	txn := kv.NewTxn(result.Revision)
 	txn.AtMost = []kv.CounterAmount{{Counter: counter}}
 	txn.Put(tableKey(closedSpace, table), encodeIDs[BlobID](nil))
-	return won(c.commit(ctx, txn))
+	return committed(c.commit(ctx, txn))
 }

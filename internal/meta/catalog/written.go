@@ -6,23 +6,26 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 )
 
-// Written is places in cells whose shards are all durable, and that have no name yet.
+// Written describes places in cells whose shards are all durable, but that have
+// not been committed to the catalog.
 type Written struct {
 	Places []Place
 	// Since is the epoch of the cluster's tables in which their cells were chosen.
 	Since uint64
 }
 
-// keys returns those whose entries decide whether the places may have names.
+// keys returns the keys whose entries decide whether the places may be
+// committed.
 func (w Written) keys() [][]byte {
-	keys := [][]byte{{epochSpace}, {fenceSpace}}
+	keys := [][]byte{{sweepStateSpace}, {fenceSpace}}
 	for _, place := range w.Places {
 		keys = append(keys, tableKey(closedSpace, place.Table))
 	}
 	return keys
 }
 
-// admit counts the places into their cells, unless the entries of their keys forbid it.
+// admit checks that the places may be committed, given the entries of w.keys,
+// and counts them in their cells.
 func (l *ledger) admit(w Written, entries []kv.Entry) error {
 	if fence, err := decodeFence(entries[1]); err != nil {
 		return err
@@ -30,7 +33,7 @@ func (l *ledger) admit(w Written, entries []kv.Entry) error {
 		return ErrCellChanged
 	}
 	for i, place := range w.Places {
-		if err := checkBirth(place.ID, entries[0]); err != nil {
+		if err := checkNotExpired(place.ID, entries[0]); err != nil {
 			return err
 		}
 		if entries[2+i].Exists() {
@@ -42,11 +45,13 @@ func (l *ledger) admit(w Written, entries []kv.Entry) error {
 	return nil
 }
 
-// RefuseVolumesBefore makes sure that nothing gets a name which was begun before an epoch of the tables.
+// RefuseVolumesBefore forbids committing any volume that was begun before the
+// given epoch of the tables.
 //
-// The race that it prevents: a packer writes a volume and stalls. The site is lost and
-// replaced, and all the volumes with names are restored. The packer then commits one
-// that is not on the new disks, and that nobody will restore.
+// The race that it prevents: a packer writes a volume and stalls. The site is
+// lost and replaced, and all committed volumes are restored. The packer then
+// commits its volume, which is not on the new disks and which nobody will
+// restore.
 func (c *Catalog) RefuseVolumesBefore(ctx context.Context, epoch uint64) error {
 	return c.update(ctx, func() (*kv.Txn, error) {
 		result, err := c.get(ctx, []byte{fenceSpace})

@@ -78,7 +78,7 @@ func (w *walk) apply(ctx context.Context, listed *catalog.Object, a action) (err
 		altered.Class = a.class
 		return counted(&w.tally.transitioned, w.catalog.UpdateObject(ctx, w.bucket, &altered, false))
 	case spare:
-		return w.catalog.RemoteCopy(ctx, listed, a.until)
+		return w.catalog.PostponePacking(ctx, listed, a.until)
 	}
 	return nil
 }

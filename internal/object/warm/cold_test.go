@@ -55,7 +55,7 @@ func TestARunTakesEveryColdBlobAndNoneThatIsSpared(t *testing.T) {
 	simulate(t, 4, func(f *fixture) {
 		f.put(blobBytes, "cold", "aged", "spared")
 		f.cool("cold")
-		f.must(f.catalog.RemoteCopy(f.ctx, f.current("spared"), time.Now().Add(time.Hour)))
+		f.must(f.catalog.PostponePacking(f.ctx, f.current("spared"), time.Now().Add(time.Hour)))
 		if progress, err := f.tryRun(Options{OlderThan: time.Hour}); err != nil || progress.TotalBytes != blobBytes || f.blobsOf("cold")[0].Warm == nil {
 			f.t.Fatalf("%+v, %v", progress, err)
 		}
