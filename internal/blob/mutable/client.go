@@ -1,6 +1,6 @@
 // Package mutable is the protocol of mutable blobs: the client that reads and
 // writes their tracts, and the primary that changes their metadata.
-// docs/reference/library.md explains why it is safe.
+// docs/internals/mutable-blobs.md explains why it is safe.
 //
 // Three terms recur:
 //
