@@ -23,7 +23,7 @@ func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.config.Plaintext, "plaintext", false, "do not encrypt, to the cluster or between workers; must be as the cluster has it")
 }
 
-// dial also fills in the secret.
+// dial connects to the cluster, and stores the cluster secret that it found in f.
 func (f *clusterFlags) dial(ctx context.Context) (cluster store.Cluster, err error) {
 	if len(f.config.Meta) == 0 {
 		return cluster, errors.New("give --meta: the addresses of the metaservers, or the --cluster-listen of a `flatstore serve`")

@@ -13,8 +13,8 @@ import (
 	"github.com/flatstore/flatstore/cmd/flatsort/internal/record"
 )
 
-// flagsFromEnvironment sets each flag that was not given from FLATSTORE_<FLAG>.
-// It stays unchanged in pflag's eyes, so the command line wins over a rival flag's variable.
+// flagsFromEnvironment sets each flag that was not given from FLATSTORE_<FLAG>. It does not mark
+// the flag as changed, so of two flags that exclude each other, the one on the command line wins.
 func flagsFromEnvironment(flags *pflag.FlagSet) error {
 	var errs []error
 	flags.VisitAll(func(flag *pflag.Flag) {
@@ -33,7 +33,7 @@ func flagsFromEnvironment(flags *pflag.FlagSet) error {
 
 const fromEnvironment = "from-environment"
 
-// either returns which of two rival flags is set, or "" for neither.
+// either returns which of two mutually exclusive flags is set, or "" for neither.
 func either(flags *pflag.FlagSet, first, second string) (string, error) {
 	strength := func(name string) int {
 		if flags.Changed(name) {

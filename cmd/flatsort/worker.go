@@ -42,7 +42,7 @@ func newWorkerCommand() *cobra.Command {
 
 func (f *workerFlags) run(cmd *cobra.Command) error {
 	if _, _, err := net.SplitHostPort(f.listen); err != nil {
-		// Above all when it is empty, which would listen on every interface.
+		// An empty address in particular must be refused: it would listen on every interface.
 		return fmt.Errorf("--listen: %w", err)
 	}
 	// The heap is mostly buffers that last for the whole sort and hold no pointers. So

@@ -32,7 +32,8 @@ var (
 	ErrWrongSecret = errors.New("the cluster secret does not match")
 	// ErrOldCatalog means that the catalog is an older copy of itself, and so must not be used.
 	ErrOldCatalog = errors.New("the catalog is an old copy")
-	// ErrUnverified means that the disks which could show the catalog to be an old copy are away.
+	// ErrUnverified means that Flatstore cannot rule out that the catalog is an old
+	// copy, because the disks that would show it are unreachable.
 	ErrUnverified = errors.New("too many disks are away to be sure that the catalog is up to date: bring them back, or give them up with `flatstore disk lost`")
 	// ErrSuperseded means that a disk has a later write of a mutable tract.
 	ErrSuperseded = errors.New("a later write is there")

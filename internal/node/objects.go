@@ -53,7 +53,7 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 	if n.catalogStore.InDatabase() {
 		n.background(n.catalogStore.WatchDatabase)
 	}
-	tiering.NoteBirth, tiering.MayDropCell, tiering.Logger = n.Objects.NoteBirth, n.catalogStore.CheckVerified, n.log.Named("warm")
+	tiering.NoteWrite, tiering.MayDropCell, tiering.Logger = n.Objects.NoteWrite, n.catalogStore.CheckVerified, n.log.Named("warm")
 	n.Warm = warm.New(n.Catalog, blobs, tiering)
 	n.background(n.Warm.Run)
 	rules := lifecycle.New(n.Catalog, lifecycle.Config{WarmAfter: n.Warm.After(), Logger: n.log.Named("lifecycle")})

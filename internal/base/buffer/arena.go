@@ -6,10 +6,9 @@ import (
 	"sync"
 )
 
-// An arena deals out one region of huge pages, by the buddy system. Small buffers on
-// the heap cost a page fault for every 4 KiB, weigh on the garbage collector, and are
-// of no use to another size. These do not, and the lowest free block is taken first, so
-// that only as much is resident as has been in use at once.
+// An arena allocates buffers from one region of huge pages, by the buddy system. Small buffers on the heap cost a
+// page fault for every 4 KiB, load the garbage collector, and cannot be reused for another size. The arena avoids
+// all three. It takes the lowest free block first, so only as much memory is resident as has been in use at once.
 type arena struct {
 	memory []byte
 

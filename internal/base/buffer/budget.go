@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// FloorBytes is the size up to which buffers are not counted. A stream can
-// always have one, so it crawls on when others have spent the budget, and the
-// limit on streams bounds the total.
+// FloorBytes is the size up to which buffers are not counted against a budget. A
+// stream can always get such a buffer, so it still makes slow progress when others
+// have spent the budget. The limit on the number of streams bounds their total.
 const FloorBytes = 64 << 10
 
 // A Budget bounds the memory that one kind of work takes from a Pool.

@@ -4,7 +4,7 @@ package buffer
 
 const hasHugePages = false
 
-// Here large buffers are on the Go heap, which is also where the race detector sees them.
+// In this build, large buffers are on the Go heap, where the race detector can see them.
 
 func allocateHuge(n int) []byte { return Aligned(n) }
 

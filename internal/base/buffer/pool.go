@@ -1,4 +1,5 @@
-// Package buffer pools memory for tract data, aligned for direct I/O.
+// Package buffer pools memory for tract data. A plain sync.Pool is not enough: direct I/O needs aligned addresses,
+// each kind of work needs a bound on its memory, and a buffer that a hung disk may still write to must not be reused.
 package buffer
 
 import (
@@ -22,8 +23,8 @@ const (
 
 // A Pool recycles buffers whose capacities are powers of two. The zero value is ready to use.
 type Pool struct {
-	// Those of small buffers hold pointers to first bytes, since a slice would be
-	// allocated on every Put. Those of huge ones hold *idle.
+	// free has a pool for each size. Those of small buffers hold pointers to first bytes,
+	// since a slice would be allocated on every Put. Those of huge buffers hold *idle.
 	free [classes]sync.Pool
 	// arena, if there is one, is asked first.
 	arena *arena

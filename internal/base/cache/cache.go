@@ -1,11 +1,12 @@
 // Package cache keeps bytes that never change, within a bound on their size.
 //
-// It evicts by S3-FIFO (Yang et al., SOSP 2023). A new entry is on probation, in a
-// small queue, and reaches the main one only if it is wanted again, before it
-// leaves or soon after. So a scan passes through without displacing what is popular.
+// It is not a cache from a library because its entries count their users, so that an
+// evicted entry's buffer can go back to a pool once the last reader has finished. A
+// general cache leaves its values to the garbage collector, and cannot do that.
 //
-// Entries count their users, so that their buffers can go back to a pool. That is
-// what a general cache, which leaves values to the garbage collector, cannot do.
+// It evicts by S3-FIFO (Yang et al., SOSP 2023). A new entry is on probation, in a
+// small queue. It reaches the main queue only if it is wanted again, before it is
+// evicted or soon after. So a scan passes through without displacing what is popular.
 package cache
 
 import (
@@ -67,7 +68,7 @@ type load struct {
 	keep    bool
 	// entry is nil if it failed. Otherwise it counts each waiter as a user.
 	entry *Entry
-	// err is the failure, unless that was its caller's own.
+	// err is the load's failure. It is nil if the load failed only because its caller's context ended.
 	err error
 }
 
@@ -100,14 +101,13 @@ func (c *Cache[Key]) use(key Key) *Entry {
 	return entry
 }
 
-// Get returns a key's entry, and calls fill if there is none. Callers that miss
-// together share one call, and its error. But if its caller's context has ended,
-// the next tries for itself.
+// Get returns a key's entry, and calls fill if there is none. Callers that miss together share one call
+// of fill, and its error. But if the caller that runs fill is cancelled, the next caller runs it again.
 func (c *Cache[Key]) Get(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
 	return c.get(ctx, key, true, fill)
 }
 
-// Share is Get for bytes that are not worth keeping.
+// Share is Get, except that the bytes are not kept in the cache afterwards.
 func (c *Cache[Key]) Share(ctx context.Context, key Key, fill func() ([]byte, error)) (*Entry, error) {
 	return c.get(ctx, key, false, fill)
 }
@@ -166,7 +166,7 @@ func (c *Cache[Key]) lead(ctx context.Context, key Key, l *load, fill func() ([]
 	return &Entry{data: data, free: c.free}, nil
 }
 
-// follow returns neither an entry nor an error if the load was given up.
+// follow waits for another caller's load. It returns neither an entry nor an error if that caller gave up.
 func (c *Cache[Key]) follow(ctx context.Context, l *load) (*Entry, error) {
 	select {
 	case <-l.done:

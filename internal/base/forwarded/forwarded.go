@@ -12,7 +12,7 @@ import (
 // An Origin is a request as its client sent it, before any proxy.
 type Origin struct{ Client, Scheme, Host string }
 
-// Address returns the client's, which is not valid if it did not come over IP.
+// Address returns the client's IP address. It is not valid if the request did not come over IP.
 func (o Origin) Address() netip.Addr {
 	address, _ := netip.ParseAddr(strings.Trim(WithoutPort(o.Client), "[]"))
 	return address.Unmap().WithZone("")
@@ -40,7 +40,8 @@ func (p Proxies) OriginOf(r *http.Request) Origin {
 		o.Scheme = scheme
 	}
 	o.Host = forwardedHost(r, o.Scheme)
-	// Each proxy appends its peer. What lies left of the first stranger is the client's own claim.
+	// Each proxy appends its peer's address. Everything left of the last untrusted
+	// address could be forged by the client.
 	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
 		address, err := netip.ParseAddr(strings.TrimSpace(hop))
 		if err != nil {
@@ -79,7 +80,7 @@ func lastValue(header http.Header, name string) string {
 	return strings.TrimSpace(list[strings.LastIndexByte(list, ',')+1:])
 }
 
-// WithoutPort leaves the brackets of an IPv6 address.
+// WithoutPort removes the port from a host. It keeps the brackets of an IPv6 address.
 func WithoutPort(host string) string {
 	if _, port, err := net.SplitHostPort(host); err == nil {
 		return host[:len(host)-len(port)-1]

@@ -1,5 +1,5 @@
-// Package inorder does tasks at once, and reports them in the order in which they began.
-// So at every report, all that came before is done, and an interrupted walk can go on from there.
+// Package inorder runs tasks concurrently, and reports them in the order in which they began, which errgroup
+// alone does not. So at every report all earlier tasks are done, and an interrupted walk can resume from there.
 package inorder
 
 import (
@@ -30,8 +30,8 @@ func WithContext(ctx context.Context, window int) (*Group, context.Context) {
 	return g, g.ctx
 }
 
-// Go waits for room, and starts a task. Its error is that of a group which has ended.
-// Nothing is reported after that, since the end may be why a task saw what it did.
+// Go waits for room, and starts a task. It returns an error only if the group has ended.
+// No task is reported after that, since a cancelled task's result cannot be trusted.
 func (g *Group) Go(cost int, task Task) error {
 	weight := int64(min(cost, g.size))
 	if g.window.Acquire(g.ctx, weight) != nil {

@@ -1,5 +1,10 @@
-// Package md5x2 computes the MD5 of uploads in the background, two at a time on
-// one core where it can. MD5 is the slowest step of an upload, and S3's ETag needs it.
+// Package md5x2 computes the MD5 of uploads in the background. S3's ETag needs
+// MD5, and it is the slowest step of an upload.
+//
+// crypto/md5 hashes one stream at a time. Each step of MD5 needs the result of the step before, so
+// one stream leaves most of a core idle. On amd64 this package's assembly interleaves two uploads
+// on one core, so half of the cores hash about as much as all of them would with crypto/md5 (see
+// BenchmarkPair). A single upload, and every upload on other processors, goes through crypto/md5.
 package md5x2
 
 import (
@@ -21,8 +26,8 @@ type Pool struct {
 	ready []*Digest
 }
 
-// NewPool returns a pool for a machine of so many cores. Where they take pairs
-// it uses half, which get through about as much as all would.
+// NewPool returns a pool for a machine with the given number of cores. Where one
+// core can hash two streams, the pool uses only half of the cores.
 func NewPool(cores int) *Pool { return &Pool{idle: (cores + lanes - 1) / lanes} }
 
 // A Digest is the MD5 of one stream. It has one caller at a time.
@@ -83,7 +88,7 @@ func (p *Pool) enqueue(d *Digest, next piece) (caughtUp chan struct{}) {
 	return d.caughtUp
 }
 
-// A turn is a digest's next piece.
+// A turn is the next piece of one digest, which a worker is to hash.
 type turn struct {
 	*Digest
 	piece
@@ -99,7 +104,7 @@ func (p *Pool) work() {
 	}
 }
 
-// exchange ends some turns, and returns the next two, or one. If it returns none, the worker must end.
+// exchange marks the served turns as done, and returns up to two more. If it returns none, the worker must end.
 func (p *Pool) exchange(served []turn) []turn {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -8,7 +8,7 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
-// maxTextBytes is the longest key. It bounds what a stranger can put in a line.
+// maxTextBytes is the length of the longest S3 key. It bounds each text that a client can put in a log line.
 const maxTextBytes = 1024
 
 // A Log writes a line of JSON for each request.

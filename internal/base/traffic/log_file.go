@@ -19,8 +19,8 @@ const (
 	closeTimeout  = 5 * time.Second
 )
 
-// A logFile takes whole lines, and never makes its caller wait: a full disk, or a
-// pipe that nobody reads, costs lines and not requests.
+// A logFile takes whole lines, and never makes its caller wait. If the disk is
+// full, or nobody reads the pipe, lines are dropped and requests carry on.
 type logFile struct {
 	path     string
 	problems *zap.Logger
@@ -30,7 +30,7 @@ type logFile struct {
 	mu      sync.Mutex
 	pending []byte
 	out     io.Writer
-	// opened is out, unless that is standard output.
+	// opened is the same file as out, or nil if that is standard output.
 	opened *os.File
 	// retired are files that the writer may still be using.
 	retired []*os.File

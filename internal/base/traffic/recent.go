@@ -16,8 +16,8 @@ const (
 	waitBins      = 23 * binsPerOctave
 )
 
-// A Second is the requests that ended in one. The bytes of a longer request are
-// spread over the seconds that it took, once it has ended.
+// A Second sums up the requests that ended in one second. The bytes of a longer
+// request are spread over the seconds that it took, once it has ended.
 type Second struct {
 	Time   time.Time `json:"time"`
 	Reads  int64     `json:"reads"`
@@ -46,7 +46,7 @@ type slot struct {
 
 func (r *recent) slotOf(second int64) *slot { return &r.slots[uint64(second)%uint64(len(r.slots))] }
 
-// open returns the slot of a second, after emptying it of any other.
+// open returns the slot of a second, and first clears it if it holds an older second.
 func (r *recent) open(second int64) *slot {
 	s := r.slotOf(second)
 	if s.second.Load() == second {
@@ -92,7 +92,7 @@ func binOf(wait time.Duration) int {
 	return min(int(octaves*binsPerOctave), waitBins-1)
 }
 
-// quantile returns the upper bound of the bin that holds it.
+// quantile returns the upper bound of the bin in which the given quantile of the waits lies.
 func (s *slot) quantile(fraction float64, count int64) float64 {
 	var seen int64
 	for bin := range s.waits {

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/zap"
 )
 
-// ErrNoRoom means that a budget stayed spent, on clients that keep up, for as long as a claim would wait.
+// ErrNoRoom means that a claim timed out, because the whole budget was held by clients that are not stalled.
 var ErrNoRoom = errors.New("the budget is spent")
 
 // Forever is a wait that only its context ends.
@@ -139,7 +139,7 @@ func (c *Claim) Trim(amount int64) {
 // Release empties the claim.
 func (c *Claim) Release() { c.Trim(0) }
 
-// These need mu.
+// The methods below must be called with mu held.
 
 func (b *Budget) admits(c *Claim, amount int64) bool {
 	return b.spent+amount-c.held <= b.limit || c.held > 0 && b.overdrawn == nil

@@ -79,7 +79,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 	case inBody:
 		return c.await(p)
 	}
-	if err := c.payForHeader(); err != nil {
+	if err := c.chargeForHeader(); err != nil {
 		return 0, err
 	}
 	n, err := c.await(p)

@@ -62,16 +62,16 @@ type header struct {
 	claim Claim
 }
 
-// payForHeader is called before more of a head is read.
-func (c *Conn) payForHeader() error {
+// chargeForHeader charges the memory of the headers so far to the budget, before more of them are read.
+func (c *Conn) chargeForHeader() error {
 	if c.header.bytes < freeHeaderBytes {
 		return nil
 	}
 	return c.header.claim.Hold(c.abort, c.header.bytes*headerCost, headerWait)
 }
 
-// Parsed gives back what a request's head turned out not to take. Its handler must call that first.
-// Under TLS, much of what was counted may have been the body, and an upload can last for hours.
+// Parsed gives back the memory that was reserved for a request's headers and turned out not to be needed. A handler
+// must call it first. Under TLS, much of what was counted may have been the body, and an upload can last for hours.
 func (c *Conn) Parsed(r *http.Request) {
 	if c.header.claim.Held() == 0 {
 		return

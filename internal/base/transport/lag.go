@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// minBytesPerSecond is the pace that keeps a client from falling behind. Were any
-// progress enough, a byte in each second would hold a budget for good.
+// minBytesPerSecond is the rate below which a client falls behind. If any progress were
+// enough, a client that sent one byte a second could hold its part of a budget for ever.
 const minBytesPerSecond = 16 << 10
 
 // A lag is how far a client has fallen behind: the time for which the server has waited
@@ -20,7 +20,7 @@ type lag struct {
 	since atomic.Int64
 }
 
-// instant is never 0.
+// instant converts a time to nanoseconds since origin. The result is never 0, which means "not set".
 func (l *lag) instant(t time.Time) int64 { return int64(t.Sub(l.origin)) | 1 }
 
 func (l *lag) beginWait() (began int64) {
@@ -39,7 +39,7 @@ func (l *lag) endWait(began int64, movedBytes int) (waited time.Duration) {
 
 func (l *lag) forgive() { l.behind.Store(0) }
 
-// at returns 0 unless the server is waiting for the client.
+// at returns the lag at a time, or 0 if the server is not waiting for the client.
 func (l *lag) at(now time.Time) time.Duration {
 	since := l.since.Load()
 	if since == 0 {

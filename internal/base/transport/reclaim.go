@@ -57,7 +57,7 @@ func (b *Budget) reclaim() {
 	}
 }
 
-// chooseVictims needs mu.
+// chooseVictims picks the holders to cut off. The caller must hold mu.
 func (b *Budget) chooseVictims() (victims []laggard) {
 	short := b.spent - b.limit
 	for _, queue := range [...]*list.List{&b.growing, &b.arriving} {
@@ -105,8 +105,8 @@ func (c *Conn) lagging(now time.Time) (laggard, bool) {
 // cutOff closes the socket under whoever waits on it.
 func (c *Conn) cutOff() {
 	c.cut.Store(true)
-	// The kernel would keep the part of a response that it has. That of an
-	// idle connection is a whole one, which the client may still be reading.
+	// Without this, the kernel would keep the unsent part of a response. An idle connection
+	// is spared: its response is complete, and the client may still be reading it.
 	if socket, ok := c.Conn.(interface{ SetLinger(int) error }); ok && c.phase.Load() != idle {
 		_ = socket.SetLinger(0) // At worst the kernel gives up later.
 	}

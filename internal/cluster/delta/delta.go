@@ -17,8 +17,8 @@ import (
 
 const recordVersion = 1
 
-// Encode returns the changes after an epoch. After epoch 0, that is the whole
-// layout, as it is after one from before a restore, which may have undone changes.
+// Encode returns the changes after an epoch. It returns the whole layout if the
+// epoch is 0, or is from before a restore, which may have undone changes.
 func Encode(layout *model.Layout, since tlt.Epoch) ([]byte, error) {
 	if model.IncarnationOf(since) != model.IncarnationOf(layout.Epoch) {
 		since = 0
@@ -55,8 +55,8 @@ func Encode(layout *model.Layout, since tlt.Epoch) ([]byte, error) {
 	return e.Record(), nil
 }
 
-// writeTable writes the rows that have changed, or the table if most have. All
-// have when its length or width has.
+// writeTable writes the rows that have changed, or the whole table if most have. A
+// change of the table's length or width changes every row.
 func writeTable(e *codec.Encoder, table *tlt.Table, since tlt.Epoch) error {
 	changed := &tlt.Share{Table: table.ID, Epoch: table.Epoch, Width: table.Width, Data: table.Data, Length: len(table.Rows), Rows: map[int]tlt.Row{}}
 	for i, row := range table.Rows {
@@ -74,7 +74,7 @@ func writeTable(e *codec.Encoder, table *tlt.Table, since tlt.Epoch) error {
 	return err
 }
 
-// Apply returns have with the changes of a record made. Have is nil for none.
+// Apply returns a copy of the layout have, with a record's changes applied. Have may be nil.
 func Apply(have *model.Layout, record []byte) (*model.Layout, error) {
 	if have == nil {
 		have = &model.Layout{}

@@ -5,17 +5,17 @@ import (
 	"fmt"
 )
 
-// ShippedKey holds a Shipped, in a store whose log is copied to somewhere safer.
+// ShippedKey is the key of a Shipped record. It exists in a store whose log is being backed up.
 const ShippedKey = "b"
 
-// Shipped says how far that copy has come. Big-endian:
+// Shipped says how far the backup of the store's log has come. Big-endian:
 //
 //	| Safe: 8 | Index: 8 |
 type Shipped struct {
-	// Safe is a revision that a store restored from the copy would have. What later
-	// commits release must not be freed yet.
+	// Safe is a revision that a store restored from the backup would have. Blobs that later
+	// commits release must not be freed yet, since a restore would bring their names back.
 	Safe Revision
-	// Index is that of the last entry of the log that need not be kept for the copy, or 0 if none need be.
+	// Index is the last entry of the log that the backup no longer needs, or 0 if it needs no entry at all.
 	Index uint64
 }
 

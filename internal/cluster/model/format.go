@@ -1,7 +1,7 @@
 package model
 
-// A Format numbers what a cluster's servers may store and send. It only rises, and
-// only once every server can read the next. docs/guides/upgrade.md says how.
+// A Format is the version of what a cluster's servers may store and send. It never falls,
+// and it rises only once every server can read the next. docs/guides/upgrade.md says how.
 type Format int
 
 // The values are stored. Zero, which is what the first release leaves, counts as Format1.

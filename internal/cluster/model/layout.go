@@ -11,7 +11,7 @@ type Layout struct {
 	Cluster ClusterID
 	Epoch   tlt.Epoch
 	Format  Format
-	// Replicas is the width that the hot table has whenever there are disks enough.
+	// Replicas is the number of copies in the hot table, whenever there are enough disks.
 	Replicas int
 	// Disks are in the order in which they joined. None is ever removed, so that
 	// one which was declared lost is known if it comes back.
@@ -19,8 +19,8 @@ type Layout struct {
 	Tables []*tlt.Table
 	// LastTable is the highest id that any table but the hot one has had. None is used twice.
 	LastTable tlt.TableID
-	// Depleted has the cells that have lost stripes with disks that were given up, and the
-	// epoch at which each last did. What other sites can restore of them is yet to be.
+	// Depleted lists the cells that have lost stripes because disks were declared lost, with the epoch of
+	// each cell's latest loss. A cell stays listed until what other sites can supply has been restored to it.
 	Depleted map[tlt.TableID]tlt.Epoch
 	// Catalog names the one catalog that gateways may use. It is zero until the first has started.
 	Catalog CatalogID
@@ -42,7 +42,7 @@ type Incarnation uint16
 
 const incarnationShift = 48
 
-// IncarnationOf returns that of an epoch or a revision.
+// IncarnationOf returns the incarnation that an epoch or a revision belongs to.
 func IncarnationOf[Number ~uint64](n Number) Incarnation { return Incarnation(n >> incarnationShift) }
 
 // First returns the incarnation's first epoch or revision.
@@ -58,15 +58,15 @@ type Member struct {
 	// Path is where its tractserver found it.
 	Path  string
 	Phase Phase
-	// Refilled is the last run of its tractserver whose report of damage has
-	// turned its slots to filling.
+	// Refilled is the last run of the disk's tractserver that reported damage, and had
+	// the disk's slots set to filling because of that.
 	Refilled RunID
 }
 
 // A Phase is what the operator wants of a disk.
 type Phase uint8
 
-// The values are stored.
+// These values are stored, and must not change.
 const (
 	// Active disks take their share of the rows.
 	Active Phase = iota
@@ -113,8 +113,8 @@ func (l *Layout) Cell(code tlt.Code, site string) *tlt.Table {
 	return nil
 }
 
-// SiteOf returns the site of a cell. That is not stored, but goes by most of the
-// disks of its first row, so that a cell follows a site which is renamed.
+// SiteOf returns the site of a cell: the site of most of the disks in its first
+// row. It is not stored, so that a cell follows a site which is renamed.
 func (l *Layout) SiteOf(cell *tlt.Table) (site string) {
 	slots := map[string]int{}
 	for _, slot := range cell.Rows[0].Slots[:cell.Width] {
@@ -127,7 +127,7 @@ func (l *Layout) SiteOf(cell *tlt.Table) (site string) {
 	return site
 }
 
-// Suits reports whether a cell would have a place in a cluster of these disks.
+// Suits reports whether, with only these disks, the cell's site would still be one that takes its erasure code.
 func (l *Layout) Suits(cell *tlt.Table, disks []tlt.Disk) bool {
 	sites, _ := cell.Code().Sites(disks, l.Table(tlt.Hot).Width)
 	return slices.Contains(sites, l.SiteOf(cell))
@@ -169,7 +169,7 @@ func (l *Layout) Member(id tlt.DiskID) (Member, bool) {
 // Holders returns the disks that may hold data.
 func (l *Layout) Holders() []tlt.Disk { return l.disks(Phase.MayHoldData) }
 
-// Active returns the disks that are to stay.
+// Active returns the disks that are not draining, drained or lost.
 func (l *Layout) Active() []tlt.Disk { return l.disks(func(p Phase) bool { return p == Active }) }
 
 func (l *Layout) disks(in func(Phase) bool) (disks []tlt.Disk) {

@@ -6,7 +6,7 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// MaxBlobBytes is the most that a mutable blob's tracts can be numbered for.
+// MaxBlobBytes is the size of the largest mutable blob. The limit comes from the 32-bit tract number.
 const MaxBlobBytes = (1<<31 - 1) * MaxTractBytes
 
 // MetadataID names the metadata tract of a mutable blob.
@@ -21,15 +21,16 @@ func DataID(blob tlt.GUID, table tlt.TableID, tract int64) TractID {
 // Mutable reports whether the name is that of a mutable blob's tract.
 func (id TractID) Mutable() bool { return id.Tract < 0 }
 
-// A Life tells apart the blobs that have had one GUID. It rises with each, and is never 0.
+// A Life tells apart the blobs that have been created under one GUID. It rises
+// each time that the GUID is deleted and created again, and is never 0.
 type Life uint64
 
 // A Stamp orders the writes to a mutable tract. The zero stamp stands for no tract.
 type Stamp struct {
-	// Life is 0 in a metadata tract, which outlasts the lives that it records.
+	// Life is 0 in a metadata tract, which is kept when its blob is deleted and created again.
 	Life Life
-	// Version is that of the row when the stamp was chosen. So what a writer left on
-	// a disk that then went away is below all that was written without that disk.
+	// Version is the row's version when the stamp was chosen. So a write that reached
+	// only a disk which then went away sorts below every write made without that disk.
 	Version tlt.Epoch
 	Counter uint64
 }

@@ -34,14 +34,14 @@ func (id TractID) String() string {
 // A Kind says how a tract's blob is written, and so who may delete it as an orphan.
 type Kind uint8
 
-// The values are stored.
+// These values are stored, and must not change.
 const (
 	// WriteOnce blobs have one writer and never change.
 	WriteOnce Kind = 1
 	// Mutable blobs have a metadata tract, and their tracts may be rewritten.
 	Mutable Kind = 2
-	// Ruined tracts stand for a mutable one that had no good copy when its row moved.
-	// They read as corrupt, where an absent one would read as zeros.
+	// Ruined tracts are markers. Each replaces a tract that had no good copy when its row
+	// moved. A marker reads as corrupt, where an absent mutable tract would read as zeros.
 	Ruined Kind = 3
 	// Backup blobs are write-once, and hold the metaserver's log or a snapshot. It frees them itself.
 	Backup Kind = 4

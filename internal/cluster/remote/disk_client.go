@@ -83,8 +83,8 @@ func (c *diskClient) fetch(ctx context.Context, method rpc.Method, id model.Trac
 	return tract, nil
 }
 
-// damaged reports bytes that the disk had verified before it sent them. That is
-// not base.ErrCorrupt, which would count the disk's good copy as lost.
+// damaged returns the error for bytes that were damaged on the network, after the disk had
+// verified them. It is not base.ErrCorrupt, which would count the disk's good copy as lost.
 func (c *diskClient) damaged(mismatch error) error {
 	return fmt.Errorf("%s is %w: data was damaged on the way: %s", c.address, base.ErrUnavailable, mismatch.Error())
 }

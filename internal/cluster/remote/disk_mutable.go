@@ -63,8 +63,8 @@ func (c *diskCall) freeTracts(ctx context.Context) error {
 	return c.disk.FreeTracts(ctx, ids, life)
 }
 
-// ApplyBlobOp has a class apart from the reads and writes that the primary waits
-// for. It is sent once, since its caller must know of every attempt.
+// ApplyBlobOp uses another class than reads and writes, because the primary makes those while
+// it serves this call. It is sent only once, since its caller must know of every attempt.
 func (c *diskClient) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch) (wire.BlobResult, error) {
 	body := varint.AppendUint(appendBlobOp(newRequest(), op), version)
 	result, _, err := c.call(ctx, rpc.Call{Class: rpc.Catalog, Method: methodApplyBlobOp, Body: body, Once: true})

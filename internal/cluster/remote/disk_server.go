@@ -36,7 +36,7 @@ func newDiskCall(disk wire.Disk, request *rpc.Request) diskCall {
 
 func serveDisk(ctx context.Context, disk wire.Disk, request *rpc.Request) (rpc.Reply, error) {
 	if len(request.Room) > 0 {
-		// After an error the room only goes back to its pool.
+		// The disk may read straight into request.Room: after an error, that buffer is only returned to its pool.
 		var cancel context.CancelFunc
 		ctx, cancel = buffer.Lend(ctx, request.Room)
 		defer cancel()

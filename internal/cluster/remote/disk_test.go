@@ -110,7 +110,7 @@ func TestErrorsKeepTheirIdentityAndText(t *testing.T) {
 		context.Canceled, context.DeadlineExceeded, base.ErrSuperseded, base.ErrConflict, base.ErrUnreadable, base.ErrOldCatalog,
 	}
 	// The order is part of the protocol.
-	wantEqual(t, identities(), sentinels)
+	wantEqual(t, knownErrors(), sentinels)
 	cases := []error{errors.New("plain"), errors.Join(base.ErrNoTract, base.ErrCorrupt, kv.ErrConflict), &base.NotLeaderError{}, &base.NotLeaderError{Leader: "b:1"}}
 	for _, cause := range append(cases, sentinels...) {
 		sent := fmt.Errorf("while probing: %w", cause)

@@ -9,7 +9,7 @@ import (
 //
 //	query   | list of keys | list of counters | list of range |
 //	range   | start | end | limit: signed | delimiter | delimiter from: signed |
-//	result  | revision | list of entry | list of counters: signed | tight: flag | list of page |
+//	result  | revision | list of entry | list of counters: signed | low on space: flag | list of page |
 //	entry   | key | value | revision |
 //	page    | list of entry | more: flag |
 const (

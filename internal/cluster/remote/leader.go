@@ -16,13 +16,13 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A Leader is the way to whichever metaserver leads. Its calls wait out an
-// election, and fail with base.ErrUnavailable if there is none to be found.
+// A Leader sends each call to whichever metaserver leads. Its calls wait out an
+// election, and fail with base.ErrUnavailable if no leader can be found.
 type Leader struct {
 	client    *rpc.Client
 	directory directory
 	patience  time.Duration
-	// own is the way to local. Both are nil in a process with no metaserver.
+	// local is this process's own metaserver, and own is the route to it. Both are nil if it has none.
 	local Local
 	own   *route
 	// current is the last that answered, or else the first to try.
@@ -47,7 +47,7 @@ type route struct {
 // Local, if not nil, is the metaserver of this process, and is called directly.
 // Its address is empty if it does not listen.
 func (n *Network) Leader(addresses []string, localAddress string, local Local) *Leader {
-	l := &Leader{client: n.client, directory: directory{given: slices.Clone(addresses), started: time.Now()}, patience: leaderPatience}
+	l := &Leader{client: n.client, directory: directory{given: slices.Clone(addresses), started: time.Now()}, patience: leaderSearchTimeout}
 	l.merger.read = l.read
 	if local != nil {
 		l.local, l.own = local, &route{address: localAddress, meta: local, store: local.Store(), pager: local}
@@ -84,10 +84,9 @@ func (l *Leader) read(ctx context.Context, query kv.Query) (result kv.Result, er
 
 // Commit implements kv.Store.
 //
-// An attempt that was cut off, or met a leader as it fell, may have been applied.
-// A caller that then heard "not applied" would delete data that has a name. So
-// from then on only a conflict is passed on as such: the store remembers each
-// transaction's outcome, and would have repeated a success.
+// An attempt that was cut off, or reached a leader that was losing its leadership, may have been applied. A caller
+// that then heard "not applied" would delete data that an object refers to. So after such an attempt, only a conflict
+// is reported as "not applied": the store remembers each transaction's outcome, and would have repeated a success.
 func (l *Leader) Commit(ctx context.Context, txn *kv.Txn) (revision kv.Revision, err error) {
 	inDoubt := false
 	err = l.ask(ctx, func(r *route) (err error) {
@@ -121,7 +120,7 @@ func (l *Leader) Heartbeat(ctx context.Context, beat *wire.Heartbeat) (epoch tlt
 
 // Attest implements wire.Metaserver.
 func (l *Leader) Attest(ctx context.Context, attestation wire.Attestation) (endorsement wire.Endorsement, err error) {
-	err = l.askIfNewer(ctx, func(r *route) (err error) {
+	err = l.askWithNewMethod(ctx, func(r *route) (err error) {
 		endorsement, err = r.meta.Attest(ctx, attestation)
 		return err
 	})
@@ -130,16 +129,16 @@ func (l *Leader) Attest(ctx context.Context, attestation wire.Attestation) (endo
 
 // Announce implements wire.Metaserver.
 func (l *Leader) Announce(ctx context.Context, server wire.Server) (state wire.FormatState, err error) {
-	err = l.askIfNewer(ctx, func(r *route) (err error) {
+	err = l.askWithNewMethod(ctx, func(r *route) (err error) {
 		state, err = r.meta.Announce(ctx, server)
 		return err
 	})
 	return state, err
 }
 
-// askIfNewer is ask for a request that the first release does not have. A metaserver
+// askWithNewMethod is ask for a request that the first release does not have. A metaserver
 // of that release is sent an empty read instead, to learn whether it leads.
-func (l *Leader) askIfNewer(ctx context.Context, request func(*route) error) error {
+func (l *Leader) askWithNewMethod(ctx context.Context, request func(*route) error) error {
 	return l.ask(ctx, func(r *route) error {
 		err := request(r)
 		if !errors.Is(err, base.ErrOlderRelease) {
@@ -168,8 +167,8 @@ func (l *Leader) Overview(ctx context.Context) (overview *wire.Overview, err err
 
 // Execute implements wire.Metaserver.
 //
-// A metaserver that has been removed is unknown, so its removal is refused when
-// it is repeated. Every other command succeeds again.
+// Every command may be repeated except RemoveMetaserver, which is refused the
+// second time because the metaserver is no longer known.
 func (l *Leader) Execute(ctx context.Context, command wire.Command) error {
 	inDoubt := false
 	err := l.ask(ctx, func(r *route) error {

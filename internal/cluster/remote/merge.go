@@ -12,15 +12,16 @@ import (
 const (
 	// A query of up to maxMergedKeys keys, and nothing else, may share a request with others, up to fullBatchKeys.
 	maxMergedKeys, fullBatchKeys = 8, 128
-	// No lookup waits longer than this for one that is out: the leader may be far away.
+	// mergeWindow is the longest that a lookup waits for an earlier request to return. The leader may be far away.
 	mergeWindow = 2 * time.Millisecond
-	// mergePatience bounds a request that is nobody's own. It outlasts a search for the leader.
-	mergePatience = 5 * leaderPatience
+	// mergeTimeout is the timeout of a merged request, which has no single caller's
+	// context. It outlasts a search for the leader.
+	mergeTimeout = 5 * leaderSearchTimeout
 )
 
-// A merger sends as one the lookups that arrive while another is out. Most S3 requests make
-// two or three, and a message costs far more than a key. Each is still answered from a
-// state later than its call, since it only ever joins a request that has not been sent.
+// A merger combines into one request the lookups that arrive while another request is in
+// flight. Most S3 requests make two or three lookups, and a message costs far more than a key.
+// No lookup gets a stale answer, since it only ever joins a request that has not been sent.
 type merger struct {
 	read func(context.Context, kv.Query) (kv.Result, error)
 
@@ -88,13 +89,13 @@ func (m *merger) newBatch() *lookups {
 	return batch
 }
 
-// send needs the lock.
+// send sends the waiting batch. The caller must hold the lock.
 func (m *merger) send() {
 	batch := m.next
 	m.next, m.out = nil, m.out+1
 	batch.due.Stop()
 	go func() {
-		ctx, cancel := context.WithTimeout(context.Background(), mergePatience)
+		ctx, cancel := context.WithTimeout(context.Background(), mergeTimeout)
 		defer cancel()
 		batch.result, batch.err = m.read(ctx, kv.Query{Keys: batch.keys})
 		if batch.err == nil && len(batch.result.Entries) != len(batch.keys) {

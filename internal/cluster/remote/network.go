@@ -18,8 +18,8 @@ import (
 // DefaultMemoryBytes is the default of Config.MemoryBytes.
 const DefaultMemoryBytes = 512 << 20
 
-// The values are sent. To add a method, give it the next number, a case in
-// serveDisk or serveMetaserver, and a client.
+// The method numbers are part of the wire protocol, and must not change. To add a
+// method, give it the next number, a case in serveDisk or serveMetaserver, and a client.
 const (
 	methodWriteTract   rpc.Method = 1
 	methodReadTract    rpc.Method = 2
@@ -33,10 +33,10 @@ const (
 	methodFreeTracts   rpc.Method = 10
 	methodApplyBlobOp  rpc.Method = 11
 
-	// These are a restore's.
-	methodWitnesses   rpc.Method = 48
-	methodRemains     rpc.Method = 49
-	methodFetchBackup rpc.Method = 50
+	// These methods serve a restore of the catalog.
+	methodRestoreSources rpc.Method = 48
+	methodInventory      rpc.Method = 49
+	methodFetchBackup    rpc.Method = 50
 
 	// Methods from here on are a metaserver's.
 	methodFounded   rpc.Method = 64

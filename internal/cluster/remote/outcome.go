@@ -12,14 +12,14 @@ import (
 // Every reply opens with the voters, if a metaserver has reason to send them, and the outcome:
 //
 //	| voters: list of strings | 0 | the method's result |
-//	| voters: list of strings | 1 | identities: a bit each | text | is a NotLeaderError: flag | leader |
+//	| voters: list of strings | 1 | known errors: a bit each | text | is a NotLeaderError: flag | leader |
 
 // maxErrorBytes bounds the text of an error.
 const maxErrorBytes = 16 << 10
 
-// identities returns the errors that are recognised across the wire. Their
+// knownErrors returns the errors that are recognised across the wire. Their
 // positions are sent, so new ones go at the end.
-func identities() []error {
+func knownErrors() []error {
 	return []error{
 		base.ErrCorrupt, base.ErrNoTract, base.ErrFull, base.ErrDiskFailed, base.ErrStaleRow,
 		base.ErrUnavailable, base.ErrNewerFormat, base.ErrRefused, base.ErrWrongSecret,
@@ -44,7 +44,7 @@ func appendOutcome(buf []byte, voters []string, err error) []byte {
 		return buf
 	}
 	var bits uint64
-	for i, identity := range identities() {
+	for i, identity := range knownErrors() {
 		if errors.Is(err, identity) {
 			bits |= 1 << i
 		}
@@ -68,7 +68,7 @@ func (d *decoder) outcome() (voters []string, err error) {
 	if d.Bool() {
 		failure.causes = append(failure.causes, &base.NotLeaderError{Leader: d.Text()})
 	}
-	for i, identity := range identities() {
+	for i, identity := range knownErrors() {
 		if bits&(1<<i) != 0 {
 			failure.causes = append(failure.causes, identity)
 		}

@@ -13,7 +13,7 @@ import (
 // other. From then on they are served only what the fds library asks for, since
 // programs that were built with it must keep working, and the first release's servers must not.
 
-// firstProtocol returns the first that has a method.
+// firstProtocol returns the oldest protocol that has a method.
 func firstProtocol(method rpc.Method) rpc.Protocol {
 	if method >= methodAttest {
 		return rpc.Protocol2
@@ -39,7 +39,8 @@ func checkProtocol(protocol rpc.Protocol, format model.Format) error {
 		base.ErrRefused, format)
 }
 
-// admit tells the leader of an older gateway or, once the format has risen, turns it away.
+// admit tells the leader that a gateway of an older release has called. Once the
+// cluster's format has risen, it refuses the call.
 func (c *metaCall) admit(ctx context.Context, method rpc.Method) error {
 	switch {
 	case c.protocol > rpc.Protocol1:

@@ -16,21 +16,20 @@ import (
 const (
 	// raftTimeout bounds a message to a peer that is alive, and slow.
 	raftTimeout = 10 * time.Second
-	// raftDialPatience is how long a dial waits for a peer that is down. Raft
+	// raftDialTimeout is how long a dial waits for a peer that is down. Raft
 	// doubles its pause after each failure, so failing at once would leave a
 	// follower that was gone for seconds behind for as many more.
-	raftDialPatience = time.Second
-	// raftSpares is how many unused connections Raft keeps to each peer.
-	raftSpares = 3
+	raftDialTimeout = time.Second
+	// raftIdleConnections is how many unused connections Raft keeps to each peer.
+	raftIdleConnections = 3
 	// stalledWrites is how many times raftTimeout a peer may take no more of a snapshot.
 	stalledWrites = 3
-	// quickFailure tells a connection that was already dead from a peer that is.
+	// A request that fails within quickFailure met a stale connection. A slower failure means that the peer is down.
 	quickFailure = 100 * time.Millisecond
 )
 
-// RaftTransport returns Raft's way to other metaservers, and theirs to this one.
-// It must be closed, which leaves the rest of the server serving. Until then,
-// every call returns the same.
+// RaftTransport returns the transport that carries Raft's messages to and from other metaservers. Every call
+// returns the same transport until it is closed. It must be closed, and that leaves the rest of the server serving.
 func (s *Server) RaftTransport() raft.Transport {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -42,7 +41,7 @@ func (s *Server) RaftTransport() raft.Transport {
 	log := hclog.NewInterceptLogger(&hclog.LoggerOptions{Level: hclog.Off, Output: io.Discard})
 	log.RegisterSink(debugSink{s.network.log.Named("raft").Sugar()})
 	s.raft = &raftTransport{streams: streams, NetworkTransport: raft.NewNetworkTransportWithConfig(
-		&raft.NetworkTransportConfig{Stream: streams, Logger: log, MaxPool: raftSpares, Timeout: raftTimeout, MsgpackUseNewTimeFormat: true},
+		&raft.NetworkTransportConfig{Stream: streams, Logger: log, MaxPool: raftIdleConnections, Timeout: raftTimeout, MsgpackUseNewTimeFormat: true},
 	)}
 	return s.raft
 }
@@ -63,9 +62,8 @@ func (s *Server) acceptRaft(ctx context.Context, stream *rpc.Stream) {
 	}
 }
 
-// A raftTransport repeats a request for a vote that met a dead connection.
-// Followers talk to each other only in elections, so theirs are often from
-// before a restart, and each lost request would cost another election.
+// A raftTransport repeats a request for a vote that met a dead connection. Followers talk to each other only in
+// elections, so their connections often date from before a restart, and each lost request would cost another election.
 type raftTransport struct {
 	*raft.NetworkTransport
 	streams *raftStreams
@@ -86,7 +84,7 @@ func (t *raftTransport) RequestPreVote(
 func pastDeadSpares(send func() error) error {
 	start := time.Now()
 	err := send()
-	for spare := 0; err != nil && spare < raftSpares && time.Since(start) < quickFailure; spare++ {
+	for spare := 0; err != nil && spare < raftIdleConnections && time.Since(start) < quickFailure; spare++ {
 		err = send()
 	}
 	return err
@@ -104,7 +102,7 @@ type raftStreams struct {
 }
 
 func (r *raftStreams) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(r.life, min(timeout, raftDialPatience))
+	ctx, cancel := context.WithTimeout(r.life, min(timeout, raftDialTimeout))
 	defer cancel()
 	stream, err := r.client.OpenStream(ctx, string(address))
 	if err != nil {

@@ -18,35 +18,35 @@ import (
 
 // Both ends of a wire.RestoreSource:
 //
-//	method       request  result
-//	Witnesses             | list of disk |
-//	Remains               | JSON, as a string | page |
-//	FetchBackup           as FetchTract
+//	method          request  result
+//	RestoreSources           | list of disk |
+//	Inventory                | JSON, as a string | page |
+//	FetchBackup              as FetchTract
 
 // RestoreSources returns the disks of the process at an address, whether or not it has a metaserver.
-func (n *Network) RestoreSources(ctx context.Context, address string) (witnesses []wire.RestoreSource, err error) {
+func (n *Network) RestoreSources(ctx context.Context, address string) (sources []wire.RestoreSource, err error) {
 	process := diskClient{client: n.client, address: address}
-	result, _, err := process.call(ctx, rpc.Call{Class: rpc.Control, Method: methodWitnesses})
+	result, _, err := process.call(ctx, rpc.Call{Class: rpc.Control, Method: methodRestoreSources})
 	if err != nil {
 		return nil, err
 	}
 	for _, id := range readList(&result, 1, result.Uint) {
-		witnesses = append(witnesses, witnessClient{&diskClient{client: n.client, address: address, id: tlt.DiskID(id)}})
+		sources = append(sources, witnessClient{&diskClient{client: n.client, address: address, id: tlt.DiskID(id)}})
 	}
-	return witnesses, result.finish()
+	return sources, result.finish()
 }
 
 type witnessClient struct{ disk *diskClient }
 
 func (c witnessClient) Inventory(ctx context.Context) (*wire.DiskInventory, error) {
-	result, _, err := c.disk.call(ctx, rpc.Call{Class: rpc.Read, Method: methodRemains})
+	result, _, err := c.disk.call(ctx, rpc.Call{Class: rpc.Read, Method: methodInventory})
 	if err != nil {
 		return nil, err
 	}
-	remains := new(wire.DiskInventory)
-	err = json.Unmarshal(result.bytesOrNil(), remains)
-	remains.Backups = result.tractPage().Tracts
-	return remains, errors.Join(err, result.finish())
+	inventory := new(wire.DiskInventory)
+	err = json.Unmarshal(result.bytesOrNil(), inventory)
+	inventory.Backups = result.tractPage().Tracts
+	return inventory, errors.Join(err, result.finish())
 }
 
 func (c witnessClient) FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error) {
@@ -59,14 +59,14 @@ func (s *Server) SetRestoreSources(find func() map[tlt.DiskID]wire.RestoreSource
 }
 
 func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Reply, error) {
-	var witnesses map[tlt.DiskID]wire.RestoreSource
+	var sources map[tlt.DiskID]wire.RestoreSource
 	if find := s.findWitnesses.Load(); find != nil {
-		witnesses = (*find)()
+		sources = (*find)()
 	}
 	c := newDiskCall(nil, request)
-	switch witness := witnesses[tlt.DiskID(request.Target)]; {
-	case request.Method == methodWitnesses:
-		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(witnesses)), varint.AppendUint)
+	switch witness := sources[tlt.DiskID(request.Target)]; {
+	case request.Method == methodRestoreSources:
+		c.reply.Body = appendList(c.reply.Body, slices.Sorted(maps.Keys(sources)), varint.AppendUint)
 		return c.reply, nil
 	case witness == nil:
 		return rpc.Reply{}, fmt.Errorf("%s has no such disk: %w", s.advertise, base.ErrUnavailable)
@@ -74,16 +74,16 @@ func (s *Server) serveWitness(ctx context.Context, request *rpc.Request) (rpc.Re
 		err := c.fetchTract(ctx, witness.FetchTract)
 		return c.reply, err
 	default:
-		remains, err := witness.Inventory(ctx)
+		inventory, err := witness.Inventory(ctx)
 		if err == nil {
 			// With no metaserver, only the disk knows the format.
-			err = checkProtocol(request.Protocol, remains.Format)
+			err = checkProtocol(request.Protocol, inventory.Format)
 		}
 		if err != nil {
 			return rpc.Reply{}, err
 		}
-		text, err := json.Marshal(remains)
-		c.reply.Body = appendTractPage(varint.AppendBytes(c.reply.Body, text), wire.TractPage{Tracts: remains.Backups})
+		text, err := json.Marshal(inventory)
+		c.reply.Body = appendTractPage(varint.AppendBytes(c.reply.Body, text), wire.TractPage{Tracts: inventory.Backups})
 		return c.reply, err
 	}
 }

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// leaderPatience is how long a call looks for a leader. It covers several elections.
-	leaderPatience = 6 * time.Second
+	// leaderSearchTimeout is how long a call looks for a leader. It covers several elections.
+	leaderSearchTimeout = 6 * time.Second
 	// The pause between rounds of the search doubles from the first to the longest.
 	firstPause   = 10 * time.Millisecond
 	longestPause = 100 * time.Millisecond
@@ -51,7 +51,7 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 	if l.local != nil {
 		l.directory.learn(l.local.Voters(), false)
 	}
-	// Those that are silent are found out together, not one after another.
+	// Check all the addresses at once, so that the timeouts of dead metaservers overlap.
 	for _, address := range l.directory.addresses() {
 		if l.routeTo(address) != l.own {
 			l.client.Check(address)
@@ -61,7 +61,7 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 	for pause := firstPause; ctx.Err() == nil; {
 		r := l.next(round)
 		if r == nil {
-			if err := l.hopeless(round); err != nil {
+			if err := l.refusedByAll(round); err != nil {
 				return err
 			}
 			if clock.Sleep(ctx, pause) != nil {
@@ -84,8 +84,8 @@ func (l *Leader) search(ctx context.Context, request func(*route) error, first m
 	return fmt.Errorf("no metaserver has answered as leader (%s): %w", describe(round), ctx.Err())
 }
 
-// next returns a metaserver that has not been asked in this round, if there is
-// one: that which the last pointed to, or this process's own, or any.
+// next returns a metaserver that has not been asked in this round, or nil. It
+// prefers the leader that the last answer named, and then this process's own.
 func (l *Leader) next(round []miss) *route {
 	var candidates []string
 	if hint, ok := errors.AsType[*base.NotLeaderError](round[len(round)-1].err); ok && hint.Leader != "" {
@@ -103,8 +103,8 @@ func (l *Leader) next(round []miss) *route {
 	return nil
 }
 
-// hopeless returns an error if every other process has refused this one, which no election will cure.
-func (l *Leader) hopeless(round []miss) error {
+// refusedByAll returns an error if every other process has refused this one, which no election will cure.
+func (l *Leader) refusedByAll(round []miss) error {
 	var refusals []error
 	for _, m := range round {
 		switch {

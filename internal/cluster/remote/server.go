@@ -24,7 +24,8 @@ type Local interface {
 	Founded() bool
 	// Voters returns the addresses of the metaservers, as far as it knows.
 	Voters() []string
-	// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
+	// NoteOlderClient records that a process of the first release has asked for the
+	// catalog or, if forCatalog is false, for the layout.
 	NoteOlderClient(forCatalog bool)
 }
 
@@ -90,7 +91,7 @@ func (s *Server) route(ctx context.Context, request *rpc.Request) (rpc.Reply, er
 		return rpc.Reply{}, fmt.Errorf("%s runs no metaserver, or one that waits for its peers: %w", s.advertise, base.ErrUnavailable)
 	case request.Method > methodFounded:
 		return rpc.Reply{Body: serveMetaserver(ctx, *local, request)}, nil
-	case request.Method >= methodWitnesses && request.Method <= methodFetchBackup:
+	case request.Method >= methodRestoreSources && request.Method <= methodFetchBackup:
 		return s.serveWitness(ctx, request)
 	case find == nil:
 		return rpc.Reply{}, fmt.Errorf("%s serves no disks: %w", s.advertise, base.ErrUnavailable)

@@ -13,8 +13,8 @@ const (
 	// MinMemoryBytes gives reads and writes room for a whole tract beside a disk that hangs.
 	MinMemoryBytes = 8 * MaxDataBytes
 
-	// A server refuses calls past these. Clients wait their turn long before, so
-	// it takes handlers that hang after their callers have gone.
+	// A server refuses calls beyond these limits. Clients queue their calls at far lower
+	// numbers, so the limits are reached only if handlers hang after their callers have gone.
 	maxLaneCalls = 4 << 10
 	maxCalls     = 32 << 10
 )

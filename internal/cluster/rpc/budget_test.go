@@ -83,12 +83,12 @@ func TestAPeerThatStallsLosesItsGrant(t *testing.T) {
 
 func TestCallsAreRefusedOnceTooManyHandlersHang(t *testing.T) {
 	r := newRig(t, plainCredentials(), realTime)
-	for range maxLaneCalls / smallTurns {
+	for range maxLaneCalls / maxSmallCalls {
 		ctx, cancel := context.WithCancel(t.Context())
-		for range smallTurns {
+		for range maxSmallCalls {
 			r.start(ctx, upload(methodHang, 1, 1))
 		}
-		for range smallTurns {
+		for range maxSmallCalls {
 			await(t, r.entered)
 		}
 		cancel()

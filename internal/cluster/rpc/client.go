@@ -119,8 +119,8 @@ func causeOr(ctx context.Context, err error) error {
 	return err
 }
 
-// curable reports whether a call that failed on one connection may do better on a new one.
-func curable(err error) bool {
+// worthRedialling reports whether a call that failed on one connection may do better on a new one.
+func worthRedialling(err error) bool {
 	_, refused := errors.AsType[refusal](err)
 	return !refused && !errors.Is(err, errSilent) && !errors.Is(err, errProtocol)
 }

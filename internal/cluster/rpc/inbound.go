@@ -15,7 +15,7 @@ type inbound struct {
 	server *Server
 
 	mu sync.Mutex
-	// jobs are those that the client waits for. Each holds the watch.
+	// jobs are the calls that the client is waiting for. Each keeps the watch awake.
 	jobs map[uint64]*job
 }
 
@@ -36,7 +36,8 @@ type job struct {
 
 func (in *inbound) serve() error {
 	cause := in.run(in.handle)
-	// The socket is closed by now, so no caller takes this cancellation for its own.
+	// The socket is already closed, so the handlers' cancellation errors cannot reach
+	// a caller, who might mistake them for its own.
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for _, j := range in.jobs {
@@ -136,7 +137,7 @@ func (in *inbound) begin(j *job) error {
 	return nil
 }
 
-// finish ends the client's interest in a call.
+// finish forgets a call that has been answered or cancelled.
 func (in *inbound) finish(call uint64) {
 	in.mu.Lock()
 	j := in.jobs[call]
@@ -209,5 +210,7 @@ func (j *job) reply(reply Reply) error {
 	return j.ctx.Err()
 }
 
-// notable reports whether an operator should hear why a connection ended.
-func notable(cause error) bool { return errors.Is(cause, errDamaged) || errors.Is(cause, errProtocol) }
+// worthLogging reports whether an operator should hear why a connection ended.
+func worthLogging(cause error) bool {
+	return errors.Is(cause, errDamaged) || errors.Is(cause, errProtocol)
+}

@@ -39,15 +39,15 @@ type link struct {
 func newLink(conn net.Conn, use purpose, m mode) *link {
 	bufferBytes := 64 << 10
 	if use == forTransfers && m == modePlaintext {
-		// Enough for headers. The data goes round it, straight to where it is wanted.
+		// The buffer only has to hold frame headers. Data bypasses it, and is read straight into its destination.
 		bufferBytes = 1 << 10
 	}
 	s := &socket{Conn: conn}
-	s.reader = bufio.NewReaderSize(ear{conn, &s.heard}, bufferBytes)
+	s.reader = bufio.NewReaderSize(activityReader{conn, &s.heard}, bufferBytes)
 	return &link{purpose: use, socket: s}
 }
 
-// close skips TLS's farewell, which could block. Frames say where they end.
+// close skips TLS's close_notify, which could block. Frames carry their lengths, so truncation is noticed without it.
 func (l *link) close() { l.socket.Close() }
 
 func (l *link) read(buf []byte) (err error) {
@@ -116,7 +116,8 @@ func (l *link) encrypt(pieces ...[]byte) error {
 	return l.socket.flush()
 }
 
-// A socket lies under TLS, which by itself makes a system call for each record of 16 KiB.
+// A socket is the TCP connection under TLS. It gathers writes, because TLS alone
+// makes a system call for each record of 16 KiB.
 type socket struct {
 	net.Conn
 	reader *bufio.Reader
@@ -160,13 +161,13 @@ func (s *socket) flush() error {
 	return err
 }
 
-// An ear notes that a reader has yielded bytes.
-type ear struct {
+// An activityReader wraps a reader, and sets a flag whenever bytes arrive.
+type activityReader struct {
 	io.Reader
 	heard *atomic.Bool
 }
 
-func (e ear) Read(buf []byte) (int, error) {
+func (e activityReader) Read(buf []byte) (int, error) {
 	n, err := e.Reader.Read(buf)
 	if n > 0 {
 		e.heard.Store(true)

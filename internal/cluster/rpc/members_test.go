@@ -3,9 +3,9 @@ package rpc
 import "testing"
 
 func (r *rig) members() int {
-	r.server.roster.mu.Lock()
-	defer r.server.roster.mu.Unlock()
-	return len(r.server.roster.members)
+	r.server.memberConnections.mu.Lock()
+	defer r.server.memberConnections.mu.Unlock()
+	return len(r.server.memberConnections.members)
 }
 
 func TestUnusedConnectionsOfMembersMakeRoomAndBusyOnesStay(t *testing.T) {

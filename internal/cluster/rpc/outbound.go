@@ -24,7 +24,7 @@ type outbound struct {
 	waiting map[uint64]*answer
 }
 
-// An answer belongs to the reader until done is closed.
+// An answer is where a call's reply is put. Only the connection's reader may touch it until done is closed.
 type answer struct {
 	into          []byte
 	granted, done chan struct{}
@@ -103,7 +103,8 @@ func (o *outbound) transfer(ctx context.Context, h header, call *Call) (body []b
 	}
 	<-a.done
 	if !stop() {
-		// Or it could be closed under its next user.
+		// The cancellation has fired, so end the connection now. Otherwise it might be
+		// closed while its next user has it.
 		o.end(ctx.Err())
 	}
 	return a.body, len(a.data), a.err
@@ -175,7 +176,7 @@ func (o *outbound) receive(h header) (err error) {
 	return nil
 }
 
-// failCalls is the reader's last act.
+// failCalls fails every call that is still waiting. The reader calls it as it stops.
 func (o *outbound) failCalls(cause error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

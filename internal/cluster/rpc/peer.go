@@ -25,9 +25,9 @@ type peer struct {
 	dialing bool
 	// wantedAt is when a caller last found no shared connection.
 	wantedAt time.Time
-	// era lasts from when the peer is found alive until it is down.
-	era    context.Context
-	endEra context.CancelCauseFunc
+	// upContext is a context that lasts from when the peer is found alive until it is marked down.
+	upContext context.Context
+	cancelUp  context.CancelCauseFunc
 
 	spares []*outbound
 	turns  map[turnKey]chan struct{}
@@ -76,7 +76,7 @@ func (p *peer) check() {
 	}
 }
 
-// ensure reports whether the shared connection is open, and has it dialled if not. It needs mu.
+// ensure reports whether the shared connection is open, and starts a dial if not. The caller must hold mu.
 func (p *peer) ensure() bool {
 	if p.shared != nil && p.shared.life.Err() == nil {
 		return true
@@ -127,10 +127,10 @@ func (p *peer) settle(round context.Context, endRound func(), l *link, err error
 		if p.down != nil {
 			p.client.log.Debug("a peer is back", zap.String("address", p.address))
 		}
-		if p.era == nil || p.era.Err() != nil {
-			p.era, p.endEra = context.WithCancelCause(p.client.life)
+		if p.upContext == nil || p.upContext.Err() != nil {
+			p.upContext, p.cancelUp = context.WithCancelCause(p.client.life)
 		}
-		p.shared, p.down, p.dialing = p.adopt(p.era, l), nil, false
+		p.shared, p.down, p.dialing = p.adopt(p.upContext, l), nil, false
 		p.announce()
 		endRound()
 	}
@@ -147,15 +147,16 @@ func (p *peer) giveUp(round context.Context, endRound func()) bool {
 	return round.Err() != nil
 }
 
-// markDown needs mu.
+// markDown makes calls to the peer fail at once. The caller must hold mu.
 func (p *peer) markDown(cause error) {
 	if p.down == nil {
 		p.client.log.Debug("a peer is down", zap.String("address", p.address), zap.Error(cause))
 	}
 	p.down = cause
-	if p.era != nil {
-		// Not cause: a refused dial would tell calls under way that they were never sent.
-		p.endEra(errSilent)
+	if p.upContext != nil {
+		// Calls under way get errSilent and not cause: a refused dial would wrongly tell
+		// them that they were never sent.
+		p.cancelUp(errSilent)
 	}
 	p.announce()
 }
@@ -166,8 +167,8 @@ func (p *peer) announce() {
 }
 
 // adopt starts to read a link. The connection ends with the era at the latest.
-func (p *peer) adopt(era context.Context, l *link) *outbound {
-	o := &outbound{connection: newConnection(era, l), buffers: &p.client.buffers, waiting: map[uint64]*answer{}}
+func (p *peer) adopt(upContext context.Context, l *link) *outbound {
+	o := &outbound{connection: newConnection(upContext, l), buffers: &p.client.buffers, waiting: map[uint64]*answer{}}
 	o.watch.start(o.connection, p.client.timing, true)
 	started := p.client.spawn(func() {
 		cause := o.run(o.handle)
@@ -181,12 +182,12 @@ func (p *peer) adopt(era context.Context, l *link) *outbound {
 	return o
 }
 
-// lost draws the consequences of a connection's end.
+// lost updates the peer's state after one of its connections has ended.
 func (p *peer) lost(o *outbound, cause error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.removeSpare(o)
-	if notable(cause) {
+	if worthLogging(cause) {
 		p.client.log.Warn("closed a connection", zap.String("address", p.address), zap.Error(cause))
 	}
 	if o != p.shared {

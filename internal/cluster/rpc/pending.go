@@ -14,16 +14,16 @@ const (
 	warningInterval = 10 * time.Second
 )
 
-// A lobby holds the connections that have not proved the secret yet. When it is
-// full the oldest goes, so that strangers who only wait cannot keep members out.
-type lobby struct {
+// A pendingHandshakes holds the connections that have not yet proved the secret. When it is full the oldest
+// is closed, so that idle connections from outsiders cannot keep the cluster's members out.
+type pendingHandshakes struct {
 	limit int
 
 	mu      sync.Mutex
 	waiting []net.Conn
 }
 
-func (l *lobby) enter(conn net.Conn) {
+func (l *pendingHandshakes) enter(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.waiting) == l.limit {
@@ -33,7 +33,7 @@ func (l *lobby) enter(conn net.Conn) {
 	l.waiting = append(l.waiting, conn)
 }
 
-func (l *lobby) leave(conn net.Conn) {
+func (l *pendingHandshakes) leave(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if i := slices.Index(l.waiting, conn); i >= 0 {

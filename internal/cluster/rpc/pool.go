@@ -9,7 +9,7 @@ import (
 
 const (
 	// A client has at most so many calls of one class under way to one target.
-	smallTurns    = 256
+	maxSmallCalls = 256
 	transferTurns = 16
 	// maxSpares bounds the unused connections for transfers that are kept to one peer.
 	maxSpares = 64
@@ -32,7 +32,7 @@ func (p *peer) turnsFor(h header) chan struct{} {
 	defer p.mu.Unlock()
 	turns := p.turns[key]
 	if turns == nil {
-		size := smallTurns
+		size := maxSmallCalls
 		if key.large {
 			size = transferTurns
 		}
@@ -65,7 +65,7 @@ func (p *peer) call(ctx context.Context, h header, call *Call) (body []byte, n i
 		} else {
 			body, n, err = shared.callSmall(ctx, h, call)
 		}
-		if err == nil || again || call.Once || ctx.Err() != nil || !curable(err) {
+		if err == nil || again || call.Once || ctx.Err() != nil || !worthRedialling(err) {
 			return body, n, err
 		}
 	}
@@ -75,23 +75,23 @@ func (p *peer) call(ctx context.Context, h header, call *Call) (body []byte, n i
 func (p *peer) transfer(ctx context.Context, shared *outbound, h header, call *Call, fresh bool) ([]byte, int, error) {
 	shared.watch.hold()
 	defer shared.watch.release()
-	o, era := p.takeSpare(fresh)
+	o, upContext := p.takeSpare(fresh)
 	if o == nil {
-		l, err := p.dialWithin(ctx, era, forTransfers)
+		l, err := p.dialWithin(ctx, upContext, forTransfers)
 		if err != nil {
 			return nil, 0, err
 		}
-		o = p.adopt(era, l)
+		o = p.adopt(upContext, l)
 	}
 	defer p.keepSpare(o)
 	return o.transfer(ctx, h, call)
 }
 
 // dialWithin dials another connection, and gives up if the peer is found to be down.
-func (p *peer) dialWithin(ctx, era context.Context, use purpose) (*link, error) {
+func (p *peer) dialWithin(ctx, upContext context.Context, use purpose) (*link, error) {
 	// The dial is not shown the caller's deadline. It could meet it just before
 	// ctx does, and that would pass for a failure of the peer.
-	dialing, cancel := context.WithCancel(era)
+	dialing, cancel := context.WithCancel(upContext)
 	defer cancel()
 	defer context.AfterFunc(ctx, cancel)()
 	return p.client.dial(dialing, p.address, use, slowDialTicks)
@@ -102,11 +102,11 @@ func (p *peer) takeSpare(fresh bool) (*outbound, context.Context) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if fresh || len(p.spares) == 0 {
-		return nil, p.era
+		return nil, p.upContext
 	}
 	o := p.spares[len(p.spares)-1]
 	p.removeSpare(o)
-	return o, p.era
+	return o, p.upContext
 }
 
 func (p *peer) keepSpare(o *outbound) {
@@ -121,7 +121,7 @@ func (p *peer) keepSpare(o *outbound) {
 	}
 }
 
-// removeSpare needs mu.
+// removeSpare forgets an unused connection. The caller must hold mu.
 func (p *peer) removeSpare(o *outbound) {
 	if i := slices.Index(p.spares, o); i >= 0 {
 		p.spares = slices.Delete(p.spares, i, i+1)

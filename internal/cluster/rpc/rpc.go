@@ -1,6 +1,16 @@
-// Package rpc carries calls between the processes of a cluster, over
-// authenticated TCP connections. It knows the size and class of a call, and
-// nothing of its meaning. docs/internals/wire.md specifies the protocol.
+// Package rpc carries calls between the processes of a cluster, over authenticated TCP connections. It knows
+// the size and class of a call, and nothing of its meaning. docs/internals/wire.md specifies the protocol.
+//
+// Flatstore has its own protocol, and not gRPC or net/rpc, because it needs control of these things:
+//
+//   - Memory. A large request stays with its sender until the server grants all of its memory,
+//     from a budget for its class of work. One hung disk can take only half of a class.
+//   - Copies. A tract is read straight into a buffer aligned for direct I/O, and a reply
+//     straight into the caller's buffer.
+//   - Queueing. Each large transfer has a connection to itself, so that heartbeats and catalog
+//     lookups never wait behind it.
+//   - Failure detection. Calls have no timeout, since a disk may be slow. Pings find a dead peer,
+//     and a process that was itself paused does not blame its peers.
 package rpc
 
 import (
@@ -25,11 +35,11 @@ const (
 	smallDataBytes = 64 << 10
 )
 
-// A Class is a kind of work. Each has its own memory and its own turns, so that
-// none waits for another.
+// A Class is a kind of work. Each class has its own memory budget and its own
+// limit on calls, so that no class waits for another.
 type Class uint8
 
-// The values are sent.
+// These values are part of the wire protocol, and must not change.
 const (
 	// Control is for heartbeats, probes, layouts and commands.
 	Control Class = iota
@@ -48,7 +58,7 @@ const (
 // A Protocol is a version of the methods and their messages. The frames are the same in all.
 type Protocol uint8
 
-// The values are sent.
+// These values are part of the wire protocol, and must not change.
 const (
 	// Protocol1 is that of the first release. Programs built with its library still speak it.
 	Protocol1 Protocol = 1

@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// maxRestingWorkers bounds the goroutines kept for later calls, whose stacks have already grown.
-	maxRestingWorkers = 128
-	scratchBytes      = 4 << 10
-	acceptPause       = 50 * time.Millisecond
+	// maxIdleWorkers bounds the goroutines kept for later calls, whose stacks have already grown.
+	maxIdleWorkers = 128
+	scratchBytes   = 4 << 10
+	acceptPause    = 50 * time.Millisecond
 )
 
 // ServerConfig describes a server.
@@ -45,13 +45,13 @@ type bufferPool interface {
 
 // A Server answers the calls that come to one listener.
 type Server struct {
-	config   ServerConfig
-	timing   timing
-	buffers  bufferPool
-	budgets  *budgets
-	lobby    lobby
-	roster   roster
-	warnings warnings
+	config            ServerConfig
+	timing            timing
+	buffers           bufferPool
+	budgets           *budgets
+	pendingHandshakes pendingHandshakes
+	memberConnections memberConnections
+	warnings          warnings
 
 	jobs           chan *job
 	restingWorkers atomic.Int32
@@ -63,7 +63,7 @@ func NewServer(config ServerConfig) *Server {
 	connections := cmp.Or(config.Connections, defaultConnections)
 	strangers := min(connections/4, maxStrangers)
 	return &Server{
-		lobby: lobby{limit: strangers}, roster: roster{limit: connections - strangers},
+		pendingHandshakes: pendingHandshakes{limit: strangers}, memberConnections: memberConnections{limit: connections - strangers},
 		config: config, timing: defaultTiming(), buffers: new(buffer.Pool), budgets: newBudgets(config.MemoryBytes),
 		warnings: warnings{log: config.Logger}, jobs: make(chan *job),
 	}
@@ -85,15 +85,15 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			s.roster.makeRoom(serving)
-			s.lobby.enter(conn)
+			s.memberConnections.makeRoom(serving)
+			s.pendingHandshakes.enter(conn)
 			connections.Go(func() { s.serveConn(serving, conn) })
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
 			return fmt.Errorf("accept at %s: %w", listener.Addr(), err)
 		default:
-			// Running out of descriptors, for one, passes.
+			// Such errors are usually temporary: running out of file descriptors, for example.
 			s.warnings.warn("cannot accept a connection", listener.Addr(), err)
 			time.Sleep(acceptPause)
 		}
@@ -114,16 +114,16 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	default:
 		in := &inbound{connection: newConnection(ctx, l), server: s, jobs: map[uint64]*job{}}
 		in.watch.start(in.connection, s.timing, false)
-		s.roster.enter(in)
-		defer s.roster.leave(in)
-		if cause := in.serve(); notable(cause) {
+		s.memberConnections.enter(in)
+		defer s.memberConnections.leave(in)
+		if cause := in.serve(); worthLogging(cause) {
 			s.warnings.warn("closed a connection", conn.RemoteAddr(), cause)
 		}
 	}
 }
 
 func (s *Server) authenticate(ctx context.Context, conn net.Conn) (*link, error) {
-	defer s.lobby.leave(conn)
+	defer s.pendingHandshakes.leave(conn)
 	ctx, cancel := context.WithTimeout(ctx, s.timing.handshake)
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
@@ -149,7 +149,7 @@ func (s *Server) work(j *job) {
 	for j != nil {
 		_ = j.run(scratch) // Its caller has gone, or its connection has.
 		j = nil
-		if s.restingWorkers.Add(1) <= maxRestingWorkers {
+		if s.restingWorkers.Add(1) <= maxIdleWorkers {
 			j = <-s.jobs
 		}
 		s.restingWorkers.Add(-1)

@@ -27,13 +27,13 @@ func (c *Client) OpenStream(ctx context.Context, address string) (*Stream, error
 	if _, err := p.connect(ctx, true); err != nil {
 		return nil, unreachable(address, err)
 	}
-	_, era := p.takeSpare(true)
+	_, upContext := p.takeSpare(true)
 	p.check()
-	l, err := p.dialWithin(ctx, era, forStream)
+	l, err := p.dialWithin(ctx, upContext, forStream)
 	if err != nil {
 		return nil, unreachable(address, err)
 	}
-	return newStream(era, l, p), nil
+	return newStream(upContext, l, p), nil
 }
 
 func newStream(parent context.Context, l *link, p *peer) *Stream {

@@ -7,14 +7,13 @@ import (
 	"time"
 )
 
-// Patience is counted in ticks that this process has lived through, never read
-// off a clock. After a pause of its own, a clock would say that every peer has
-// been silent for all that time; a timer fires only once.
+// Timeouts are counted in ticks of a timer, and never read off a clock. After this process has been paused,
+// a clock would say that every peer has been silent for the whole pause, but a timer fires only once.
 const (
 	// silentTicks without a byte make a client give up on a server.
 	silentTicks = 9
-	// staleTicks do so for a connection that has rested. It may have been lost
-	// unnoticed, so a new one gets the rest of the time.
+	// staleTicks is the same for a connection that has been idle. It may have died
+	// unnoticed, so the client leaves the rest of the time to a new connection.
 	staleTicks = 3
 	// abandonedTicks make a server give up on a client, and take back its grants.
 	abandonedTicks = 12
@@ -75,8 +74,8 @@ func (w *watch) stop() {
 	w.timer.Stop()
 }
 
-// hold keeps the watch awake until release. A client's then stays awake until
-// it has had an answer, so that even impatient callers find a dead peer out.
+// hold keeps the watch ticking until release. A client's watch then goes on until the
+// server has answered, so that a dead peer is detected even if every caller gives up early.
 func (w *watch) hold() {
 	w.holds.Add(1)
 	w.mu.Lock()

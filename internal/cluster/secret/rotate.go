@@ -12,7 +12,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/atomicfile"
 )
 
-// Fingerprint tells a master key from others without showing it. That of none is empty.
+// Fingerprint identifies a master key without revealing it. An empty key has an empty fingerprint.
 func Fingerprint(key string) string {
 	if key == "" {
 		return ""
@@ -25,7 +25,7 @@ func Fingerprint(key string) string {
 type Rotation struct{ Current, Previous string }
 
 // BeginRotation makes the master key in dir the previous one, and generates another.
-// The old key is in one of the two files whenever that is cut off.
+// If it is interrupted at any point, the old key is still in one of the two files.
 func BeginRotation(dir string) (Rotation, error) {
 	if variable := MasterKey.Variable(); os.Getenv(variable)+os.Getenv(variable+"_FILE") != "" {
 		return Rotation{}, fmt.Errorf("%s (or %[1]s_FILE) is set, and would hide a new key in %s", variable, dir)

@@ -19,8 +19,8 @@ const suspectInterval = 250 * time.Millisecond
 // A Dialer returns the server of a disk at an address. It does no I/O.
 type Dialer func(address string, disk tlt.DiskID) wire.Disk
 
-// A View is one process's cached layout, and its way to every disk: a direct
-// call for those of its own, and the network for the rest.
+// A View is one process's cached layout. It also finds the server of each disk: a
+// direct call for the process's own disks, and a network client for the rest.
 type View struct {
 	meta wire.Metaserver
 	dial Dialer
@@ -46,7 +46,7 @@ func NewView(meta wire.Metaserver, dial Dialer) *View {
 	return v
 }
 
-// Metaserver returns the way to the leader.
+// Metaserver returns the client of the leading metaserver.
 func (v *View) Metaserver() wire.Metaserver { return v.meta }
 
 // Layout returns the latest layout fetched, or nil.

@@ -5,29 +5,32 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A Mark is a point in the history of the metaservers' store. The disks keep the
-// latest that they were told, so that a store which has gone back in time is noticed.
+// A Mark is a point in the history of the metaservers' store. Each disk stores the latest mark that
+// the leader gave it. If the store does not contain a disk's mark, the store has been rolled back.
 type Mark struct {
-	// Token is random, and was committed by the leadership that Revision fell in.
+	// Token is a random value that each leader commits when it takes over. This is the
+	// token of the leader at Revision.
 	Token [16]byte
 	// Revision is 0 in a disk that has no mark yet.
 	Revision uint64
 }
 
-// An Attestation is what a disk has stored of the store's history, and of its own.
+// An Attestation is what a disk sends to the leader so that each can check that the other has not been rolled back.
 type Attestation struct {
 	Cluster model.ClusterID
 	Disk    tlt.DiskID
 	Mark    Mark
 	// Generation rises as the disk takes writes. The leader records it.
 	Generation uint64
-	// Starting asks only for a verdict, and at once: nothing is recorded, and no mark is given.
+	// Starting is set by a disk that is starting up. The leader answers at once,
+	// records nothing, and gives no new mark.
 	Starting bool
 }
 
 // An Endorsement is the leader's answer to an Attestation that it agrees with.
 type Endorsement struct {
-	// Mark is the present or, while the leader cannot be sure of its store, the disk's own.
+	// Mark is the store's current mark. While the leader cannot rule out that its
+	// store is an old copy, it is the disk's own mark.
 	Mark Mark
 	// Generation is the highest on record for the disk. A disk that has a lower one is an older copy of itself.
 	Generation uint64

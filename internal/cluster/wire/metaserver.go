@@ -19,9 +19,10 @@ type Metaserver interface {
 	// Attest has a disk and the leader check each other's history. Its error wraps ErrOldCatalog
 	// if the store lacks commits that the disk knows of, and ErrOlderRelease if the leader cannot tell.
 	Attest(ctx context.Context, attestation Attestation) (Endorsement, error)
-	// Announce says which release a server runs. Its error wraps ErrOlderRelease if the leader does not care.
+	// Announce says which release a server runs. Its error wraps ErrOlderRelease if
+	// the leader's release lacks the call.
 	Announce(ctx context.Context, server Server) (FormatState, error)
-	// Suspect says that a write to a disk has failed or is late. The metaserver looks for itself.
+	// Suspect says that a write to a disk has failed or is late. The metaserver then probes the disk itself.
 	Suspect(ctx context.Context, disk tlt.DiskID) error
 
 	// Overview returns what the leader knows beyond the layout.
@@ -38,12 +39,12 @@ type Leadership interface {
 	AwaitTrust(ctx context.Context) error
 	// CheckVerified is AwaitTrust, but also returns ErrUnverified.
 	CheckVerified(ctx context.Context) error
-	// NoteOlderClient says that a process of the first release has asked for the catalog or, if not, the layout.
+	// NoteOlderClient records that a process of the first release has asked for the
+	// catalog or, if forCatalog is false, for the layout.
 	NoteOlderClient(forCatalog bool)
 }
 
-// A Heartbeat is all that a tractserver has to say, every time, so that a lost
-// one and a new leader need no special care.
+// A Heartbeat carries a disk's whole state every time, so that a lost heartbeat or a new leader needs no special care.
 type Heartbeat struct {
 	Cluster model.ClusterID
 	// Disk has a Weight only if the operator set one.
@@ -59,7 +60,8 @@ type Heartbeat struct {
 	Failure string
 	// Damaged says that the disk may lack tracts that it has acknowledged.
 	Damaged bool
-	// DoubtedSince is when the disk was last damaged while no other could stand in for it, or 0.
+	// DoubtedSince is the epoch at which the disk was last damaged while no other disk
+	// had a copy to refill it from, or 0.
 	DoubtedSince tlt.Epoch `json:",omitempty"`
 	// Filled names filling slots that are ready to be current.
 	Filled []Filled
@@ -74,7 +76,7 @@ type Heartbeat struct {
 // MaxMissing keeps a heartbeat short.
 const MaxMissing = 64
 
-// Filled says that a slot has all that a current peer listed.
+// Filled says that a filling slot now has every tract that an up-to-date peer listed.
 type Filled struct {
 	Table tlt.TableID
 	Row   int
@@ -122,7 +124,7 @@ type Command struct {
 // A CommandKind says what a Command orders.
 type CommandKind string
 
-// The values are sent.
+// These values are part of the wire protocol, and must not change.
 const (
 	// DrainDisk moves a Disk's rows to others, and UndrainDisk calls that off.
 	DrainDisk   CommandKind = "drain"
@@ -138,14 +140,14 @@ const (
 	AddTable CommandKind = "add-table"
 	// AddCell builds a cell of a Code in a Site, unless there is one.
 	AddCell CommandKind = "add-cell"
-	// ReplenishCell says that a Table has got back what it had lost by an Epoch.
+	// ReplenishCell says that the stripes which a Table had lost up to an Epoch have been restored.
 	ReplenishCell CommandKind = "replenish-cell"
 	// DropCell takes out a Table that the catalog has closed, with whatever is in it.
 	DropCell CommandKind = "drop-cell"
 	// NameCatalog makes a Catalog the cluster's, unless it has one.
 	NameCatalog CommandKind = "name-catalog"
 	// RaiseFormat raises the cluster to a Format now. If the catalog is in PostgreSQL, the
-	// sender names it as Catalog, to say that it has closed that to the older release.
+	// sender sets Catalog to confirm that it has locked the older release out of that database.
 	RaiseFormat CommandKind = "raise-format"
 	// AddMetaserver gives a vote to the Node at Address, in place of any other there.
 	AddMetaserver CommandKind = "add-metaserver"

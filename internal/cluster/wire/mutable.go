@@ -25,7 +25,7 @@ type BlobServer interface {
 // A BlobOpKind says what a BlobOp does.
 type BlobOpKind uint8
 
-// The values are sent.
+// These values are part of the wire protocol, and must not change.
 const (
 	// StatBlob changes nothing.
 	StatBlob BlobOpKind = iota
@@ -64,7 +64,7 @@ type BlobState struct {
 // A Verdict is the primary's answer to an operation.
 type Verdict uint8
 
-// The values are sent.
+// These values are part of the wire protocol, and must not change.
 const (
 	// Applied operations took effect once, in this attempt or an earlier one.
 	Applied Verdict = iota

@@ -25,7 +25,8 @@ type Overview struct {
 	Upgrade *UpgradeReport `json:",omitempty"`
 	// OldCatalog says, for people, how the store is known to be an old copy, and what to do.
 	OldCatalog string `json:",omitempty"`
-	// Unverified says that disks are away which alone might show the store to be an old copy.
+	// Unverified says that the leader cannot rule out that its store is an old copy,
+	// because the disks that would show it are unreachable.
 	Unverified bool `json:",omitempty"`
 }
 

@@ -7,14 +7,14 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// RestoreAdvice is for whoever has brought a used disk to metaservers that have none.
+// RestoreAdvice is shown when a disk of an existing cluster is offered to metaservers that have begun a new one.
 const RestoreAdvice = "The metaservers have begun a new cluster. If their directories were lost, stop them, " +
 	"delete the new ones, and run `flatstore restore --data DIR --tractservers ADDR,...`"
 
-// A RestoreSource is a disk as a restore sees it, which has no metaserver to ask.
+// A RestoreSource is a disk that is being read to restore the catalog. It answers without a metaserver.
 type RestoreSource interface {
 	Inventory(ctx context.Context) (*DiskInventory, error)
-	// FetchTract is that of Disk, for the tracts in Remains.
+	// FetchTract is Disk's FetchTract, for the tracts in the inventory's Backups.
 	FetchTract(ctx context.Context, id model.TractID, buf []byte) (*model.Tract, error)
 }
 
@@ -32,6 +32,6 @@ type DiskInventory struct {
 	Damaged bool
 	// Shares has its rows of each table, as tlt.Share encodes them.
 	Shares [][]byte
-	// Backups has its tracts of that kind.
+	// Backups lists the disk's tracts of the catalog's backup.
 	Backups []model.TractInfo `json:"-"`
 }

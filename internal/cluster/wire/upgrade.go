@@ -33,8 +33,8 @@ type Server struct {
 // A FormatState is the leader's answer to a server that announces itself.
 type FormatState struct {
 	Format model.Format
-	// Due says that the format would rise now, were it not for a catalog in PostgreSQL,
-	// which only a gateway can close to the older release.
+	// Due says that the format is ready to rise, but waits for a gateway to lock the
+	// older release out of the catalog in PostgreSQL.
 	Due bool
 }
 

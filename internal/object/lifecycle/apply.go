@@ -36,7 +36,7 @@ func perform(ctx context.Context, tasks []task) error {
 		tasks = tasks[n:]
 		group.Go(func() error {
 			for _, step := range steps {
-				if err := step.do(ctx); err != nil && !overtaken(err) {
+				if err := step.do(ctx); err != nil && !isStalePlan(err) {
 					return fmt.Errorf("key %q: %w", step.key, err)
 				}
 			}
@@ -50,8 +50,8 @@ func perform(ctx context.Context, tasks []task) error {
 	return cut
 }
 
-// overtaken reports whether a step failed because of what others have done since it was planned.
-func overtaken(err error) bool {
+// isStalePlan reports whether a step failed because of what others have done since it was planned.
+func isStalePlan(err error) bool {
 	return errors.Is(err, catalog.ErrReplaced) || errors.Is(err, catalog.ErrLocked) ||
 		errors.Is(err, catalog.ErrNoSuchUpload) || errors.Is(err, catalog.ErrContended)
 }
@@ -59,7 +59,7 @@ func overtaken(err error) bool {
 // apply acts on a version, provided that it is as it was listed. It never bypasses a lock.
 func (w *walk) apply(ctx context.Context, listed *catalog.Object, a action) (err error) {
 	deletion := catalog.Deletion{Key: listed.Key, Check: func(found *catalog.Object) error {
-		// A marker's record is the same whether or not it is the newest.
+		// Latest is compared too, since a delete marker's record is the same whether or not it is the newest version.
 		if !found.Unchanged(listed) || found.Latest != listed.Latest {
 			return catalog.ErrReplaced
 		}

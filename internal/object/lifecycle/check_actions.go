@@ -54,7 +54,8 @@ func (r *Rule) checkNoncurrent() (refusal *Refusal) {
 	return cmp.Or(refusal, checkSteps(steps, "NoncurrentDays"))
 }
 
-// checkSteps holds a rule to going ever colder, and expiring last.
+// checkSteps requires each of a rule's transitions to be to a colder class than
+// the last, and its expiration to come after them all.
 func checkSteps(steps []step, days string) *Refusal {
 	for i, next := range steps {
 		if refusal := next.check(days); refusal != nil {

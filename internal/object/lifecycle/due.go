@@ -61,7 +61,7 @@ func (c *Configuration) AbortDate(upload *catalog.Upload) (due Due) {
 	return due
 }
 
-// markerExpiry says when a marker goes that is its key's only version.
+// markerExpiry says when a delete marker is removed, if it is its key's only version.
 func (c *Configuration) markerExpiry(marker *catalog.Object) (due Due) {
 	for rule := range c.selecting(marker) {
 		switch e := valueOf(rule.Expiration); {

@@ -6,8 +6,9 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// spareWithin is how soon after it would be packed a version must go, to be left hot.
-const spareWithin = 7 * day
+// A version that will expire within keepHotWithin of its packing time is left in the
+// hot tier: packing it would be wasted work.
+const keepHotWithin = 7 * day
 
 type verb uint8
 
@@ -26,7 +27,7 @@ type action struct {
 	verb verb
 	// class is that of a transition.
 	class string
-	// until is when a version that is spared will go.
+	// until is when a version that is left hot will be removed.
 	until time.Time
 }
 
@@ -70,24 +71,24 @@ func (p planner) plan(v version) action {
 		return action{verb: transition, class: class}
 	case expiry.by(p.now):
 		return action{verb: expire}
-	case p.worthSparing(v, end):
+	case p.worthKeepingHot(v, end):
 		return action{verb: spare, until: end.At}
 	}
 	return action{}
 }
 
-// worthSparing reports whether a version is about to be packed, only to be removed soon after.
-// To spare it is a write, so that waits for the last two walks before the packing.
-func (p planner) worthSparing(v version, end Due) bool {
+// worthKeepingHot reports whether a version is about to be packed, only to be removed soon after. Exempting
+// it from packing costs a write, so that is done only in the last two daily walks before the packing.
+func (p planner) worthKeepingHot(v version, end Due) bool {
 	packed := v.Modified.Add(p.warmAfter)
 	// Blobs may wait a day for their volume to fill.
 	imminent := packed.After(p.now.Add(-day)) && packed.Before(p.now.Add(2*day))
-	return imminent && end.by(packed.Add(spareWithin)) && end.At.After(packed) &&
+	return imminent && end.by(packed.Add(keepHotWithin)) && end.At.After(packed) &&
 		catalog.Coldness(v.Class) == 0 && !v.Lock.Locks(end.At)
 }
 
-// A sequencer gives versions their neighbours' facts, as they come in the order of
-// a listing. It holds one version, however many a key has.
+// A sequencer takes versions in the order of a listing, and adds to each what its neighbours show:
+// when it was superseded, and how many are newer. It holds one version, however many a key has.
 type sequencer struct{ last version }
 
 // next returns the version that came before object, now that it is known whether that was alone.

@@ -34,7 +34,7 @@ func (r *Runner) turn(ctx context.Context, bucket *catalog.Bucket) error {
 	}
 	w := &walk{
 		planner: planner{rules: rules, versioning: bucket.Versioning, now: now, warmAfter: r.config.WarmAfter},
-		catalog: ruled, bucket: bucket, progress: from, itemsLeft: r.turnItems, proceed: r.hold,
+		catalog: ruled, bucket: bucket, progress: from, itemsLeft: r.turnItems, keepLease: r.hold,
 	}
 	ended := w.run(ctx)
 	r.report(bucket, &w.tally)
@@ -53,7 +53,8 @@ func (r *Runner) turn(ctx context.Context, bucket *catalog.Bucket) error {
 // resume returns where to go on from. A walk that takes more than a day is
 // finished before the next begins, or the last keys would never be reached.
 func resume(stored catalog.Progress, rules catalog.DocumentID, today time.Time) catalog.Progress {
-	// Tomorrow is another gateway's clock near midnight. A later day is a clock that was wrong.
+	// A stored day of tomorrow can come from another gateway's clock near midnight.
+	// Any later day came from a clock that was wrong.
 	recent := !stored.Day.Before(today) && !stored.Day.After(today.Add(day))
 	if stored.Rules != rules || stored.Stage == catalog.Walked && !recent {
 		return catalog.Progress{Rules: rules, Day: today}

@@ -26,8 +26,8 @@ type walk struct {
 	progress catalog.Progress
 	// itemsLeft is what remains of the turn. It is overdrawn to finish a key.
 	itemsLeft int
-	// proceed is asked after each page.
-	proceed func(context.Context) error
+	// keepLease is asked after each page.
+	keepLease func(context.Context) error
 
 	advanced  bool
 	pageBegan time.Time
@@ -120,5 +120,5 @@ func (w *walk) finishPage(ctx context.Context, tasks []task, items int, finished
 		return errTurnOver
 	}
 	w.pageBegan = time.Now()
-	return w.proceed(ctx)
+	return w.keepLease(ctx)
 }

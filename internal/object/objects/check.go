@@ -37,8 +37,8 @@ type Finding struct {
 // A Position is how far a check has come. The zero value is the start. It is stored as JSON.
 type Position struct {
 	Volumes VolumeSurvey
-	// All is done that comes before a bucket, and in it the versions up to the key
-	// After. With Uploads, all its versions are, and the uploads up to that key.
+	// Everything is done in the buckets before Bucket, and in Bucket the versions up to the key
+	// After. If Uploads is set, all of Bucket's versions are done, and its uploads up to After.
 	Bucket  string
 	Uploads bool
 	After   string
@@ -85,8 +85,8 @@ type walker struct {
 	group   *inorder.Group
 }
 
-// vanished reports whether something was deleted after it was listed.
-func vanished(err error) bool {
+// wasDeleted reports whether something was deleted after it was listed.
+func wasDeleted(err error) bool {
 	return errors.Is(err, catalog.ErrNoSuchBucket) || errors.Is(err, catalog.ErrNoSuchKey) || errors.Is(err, catalog.ErrNoSuchVersion)
 }
 
@@ -111,7 +111,7 @@ func (w *walker) walkBuckets(ctx context.Context) error {
 		if err == nil {
 			err = w.walkUploads(ctx, bucket, at)
 		}
-		if err != nil && !vanished(err) {
+		if err != nil && !wasDeleted(err) {
 			return err
 		}
 	}
@@ -172,7 +172,7 @@ func (w *walker) walkUploads(ctx context.Context, bucket *catalog.Bucket, at Pos
 	}
 }
 
-// start checks a version or an upload in the background. At has the key of the one before, and is moved on.
+// start checks a version or an upload in the background. It advances at, which holds the previous item's position.
 func (w *walker) start(ctx context.Context, at *Position, finding Finding, parts int, load loader) error {
 	before := *at
 	at.After = finding.Key

@@ -28,7 +28,8 @@ type loader func(again bool) ([]catalog.Part, error)
 // checkObject fills in a finding. It reports false if the object has gone, or never stays long enough to be read.
 func (w *walker) checkObject(ctx context.Context, finding *Finding, atOnce int, load loader) (exists bool, err error) {
 	name := *finding
-	// Records that are missing time after time, under the same name, were not merely replaced.
+	// If the same parts' records are missing on several lookups in a row, they are
+	// lost, and the object was not merely overwritten.
 	var last []catalog.Part
 	unchanged := true
 	for attempt := range maxLookups {
@@ -38,7 +39,7 @@ func (w *walker) checkObject(ctx context.Context, finding *Finding, atOnce int, 
 			err = w.checkParts(ctx, parts, atOnce, finding)
 		}
 		switch {
-		case vanished(err):
+		case wasDeleted(err):
 			return false, nil
 		case !errors.Is(err, catalog.ErrReplaced):
 			return true, err
@@ -76,8 +77,8 @@ func (f *Finding) merge(other Finding) {
 	f.Unreadable, f.Lost, f.Repaired = f.Unreadable || other.Unreadable, f.Lost || other.Lost, f.Repaired+other.Repaired
 }
 
-// checkBlob believes a fault only of a blob that is still in the same places afterwards. They are
-// pinned too, so that a repair does not bring back what was freed, but a pin can lapse.
+// checkBlob reports a fault only if the blob is still in the same places after it was read. The
+// places are pinned too, so that a repair does not bring back what was freed, but a pin can lapse.
 func (w *walker) checkBlob(ctx context.Context, id catalog.BlobID) (Finding, error) {
 	for {
 		blobs, read, err := w.hold(ctx, []catalog.BlobID{id})
@@ -112,8 +113,8 @@ type hole struct {
 	uncertain bool
 }
 
-// checkPlaces looks at the blob's range of its place and, across sites, of its guard.
-// Bytes are unreadable only if they can be had from neither.
+// checkPlaces reads the blob's range of its place and of its redundancy in other
+// sites. Bytes are unreadable only if neither can supply them.
 func (w *walker) checkPlaces(ctx context.Context, blob catalog.Blob) (found Finding, err error) {
 	pieces, extent := piecesOf(blob), extentOf(blob, Span{Length: blob.Size})
 	var own, guards []hole
@@ -144,7 +145,7 @@ func (w *walker) checkPlaces(ctx context.Context, blob catalog.Blob) (found Find
 		}
 	}
 	if len(pieces) == 1 {
-		// With no guard, nothing makes up for any byte.
+		// With no redundancy in another site, no missing byte can be supplied.
 		guards = []hole{{Span: Span{extent.Offset, extent.Length}}}
 	}
 	found.Unreadable, found.Lost = overlap(own, guards)

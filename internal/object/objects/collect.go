@@ -11,24 +11,24 @@ import (
 	"github.com/flatstore/flatstore/internal/object/places"
 )
 
-// A collector frees the hot copies and volumes in the catalog's queue, once the grace period has
-// passed, no read pins them, and the catalog's backup has their release. Tracts go first and the queue's entry last, so
-// a crash in between, or a second collector, only repeats a delete.
+// A collector frees the hot copies and volumes in the catalog's queue of released places. It frees a place once
+// the grace period has passed, no read pins it, and the catalog's backup includes its release. It deletes the
+// tracts first and the queue's entry last, so a crash in between, or a second collector, only repeats a delete.
 type collector struct {
 	*Store
 	// lease lasts as long as the grace period, so observing it also tells which releases are that old.
 	lease *jobs.Lease
 
-	// A blob stays in the queue while one of its disks is away, perhaps for days.
-	// The next rest passes look only at those released after tried.
-	tried catalog.Revision
-	rest  int
-	// stuck is the failure of the last pass over the whole queue, which a rest does not mend.
+	// A blob stays in the queue while one of its disks is away, perhaps for days. To avoid retrying
+	// it all the time, the next shortPasses passes look only at the blobs released after tried.
+	tried       catalog.Revision
+	shortPasses int
+	// stuck is the failure of the last pass over the whole queue. The short passes keep reporting it.
 	stuck error
 }
 
-// restPerBlobs is how many blobs left in the queue earn one pass of rest.
-const restPerBlobs, maxRest = 1000, 60
+// One short pass is made for every blobsPerShortPass blobs left in the queue, up to maxShortPasses.
+const blobsPerShortPass, maxShortPasses = 1000, 60
 
 func newCollector(s *Store) *collector {
 	return &collector{Store: s, lease: jobs.NewLease(s.catalog, "collector", s.catalog.NewGraceTracker(s.config.Grace))}
@@ -39,7 +39,7 @@ func (c *collector) collect(ctx context.Context) error {
 	if err != nil || aged == 0 {
 		return err
 	}
-	// Whoever still reads a blob that was released by then has pinned it by now.
+	// Any read of a blob that was released before aged has had a whole grace period in which to pin it.
 	pinned, err := c.pinned(ctx, aged)
 	if err != nil {
 		return err
@@ -49,8 +49,8 @@ func (c *collector) collect(ctx context.Context) error {
 		return err
 	}
 	after := c.tried
-	c.rest--
-	if c.rest < 0 {
+	c.shortPasses--
+	if c.shortPasses < 0 {
 		after = 0
 	}
 	var failure error
@@ -78,7 +78,7 @@ func (c *collector) collect(ctx context.Context) error {
 	}
 	c.tried = due
 	if after == 0 {
-		c.rest, c.stuck = min(left/restPerBlobs, maxRest), failure
+		c.shortPasses, c.stuck = min(left/blobsPerShortPass, maxShortPasses), failure
 	}
 	return errors.Join(cmp.Or(failure, c.stuck), err)
 }

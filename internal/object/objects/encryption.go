@@ -93,9 +93,9 @@ func (k customerKey) Unwrap(_ context.Context, purpose string, wrapped []byte) (
 	return seal.Unwrap(k, purpose, wrapped)
 }
 
-// disguise replaces an MD5 by a tag from which the bytes cannot be guessed. S3
-// does so for every kind of encryption but its own keys', and clients expect that.
-func disguise(md5 *[16]byte, key seal.Key) {
+// maskMD5 replaces an MD5 by a keyed tag, which cannot be used to confirm a guess at the
+// bytes. S3 does so for every kind of encryption but SSE-S3, and clients expect that.
+func maskMD5(md5 *[16]byte, key seal.Key) {
 	mac := hmac.New(sha256.New, key[:])
 	mac.Write(md5[:])
 	copy(md5[:], mac.Sum(nil))

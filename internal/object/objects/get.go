@@ -87,7 +87,7 @@ func (s *Store) openStored(ctx context.Context, parts []*catalog.Part, spans []S
 	return &Reader{source: s.newSource(ctx, blobs, spans), read: read}, nil
 }
 
-// hold looks blobs up, and keeps their places and guards from being freed until the read is closed.
+// hold looks blobs up, and keeps their places, in every site, from being freed until the read is closed.
 func (s *Store) hold(ctx context.Context, ids []catalog.BlobID) ([]catalog.Blob, *openRead, error) {
 	// The grace period runs from the lookup, so the pin's clock must start before it.
 	began := time.Now()

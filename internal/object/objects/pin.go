@@ -10,14 +10,13 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A GET looks its blobs up, the object is overwritten or moved, and the collector frees
-// the blobs while the GET still streams them. The grace period prevents that for
-// short reads, at no cost. A read that has lasted a quarter of it is pinned in
-// the catalog within another quarter, which leaves half to spare. Neither the grace
-// period nor a pin runs out while the catalog takes no commits: see catalog.History.
+// The race that pins prevent: a GET looks its blobs up, the object is overwritten or moved, and the collector
+// frees the blobs while the GET still streams them. The grace period protects short reads, at no cost. A read that
+// has lasted a quarter of the grace period is pinned in the catalog within another quarter, which leaves half to
+// spare. Neither the grace period nor a pin runs out while the catalog takes no commits: see catalog.AgeTracker.
 
-// pinPatience gives up on a connection that hangs, in time to try another.
-const pinPatience = DefaultGrace / 4
+// pinTimeout gives up on a connection that hangs, in time to try another.
+const pinTimeout = DefaultGrace / 4
 
 // openReads is the set of reads under way.
 type openReads struct {
@@ -75,7 +74,7 @@ func (p *pinner) renew(ctx context.Context) error {
 	if len(blobs) == 0 && !p.mayExist {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, pinPatience)
+	ctx, cancel := context.WithTimeout(ctx, pinTimeout)
 	defer cancel()
 	err := p.catalog.SetPin(ctx, p.id, blobs)
 	p.mayExist = len(blobs) > 0 || err != nil

@@ -47,11 +47,11 @@ type Content struct {
 // rest. It returns once the object is durable and has its name. A write that could
 // not be committed now is refused before its body is read.
 func (s *Store) Put(ctx context.Context, bucket *catalog.Bucket, object *catalog.Object, content Content, check catalog.Precondition) error {
-	epoch, err := s.catalog.BeginPut(ctx, bucket, object.Key, content.Size, check)
+	period, err := s.catalog.BeginPut(ctx, bucket, object.Key, content.Size, check)
 	if err != nil {
 		return err
 	}
-	w := write{Store: s, epoch: epoch, encryption: object.Encryption, inlineBytes: MaxInlineBytes}
+	w := write{Store: s, period: period, encryption: object.Encryption, inlineBytes: MaxInlineBytes}
 	if err := w.receive(ctx, content); err != nil {
 		return s.abandon(ctx, w.fresh, err)
 	}
@@ -69,12 +69,12 @@ func (s *Store) PutPart(
 	ctx context.Context, bucket *catalog.Bucket, upload *catalog.Upload, number int, content Content,
 ) (*catalog.Part, error) {
 	// The quota waits for the commit, since a part that is sent again adds nothing.
-	epoch, err := s.catalog.BeginPut(ctx, bucket, upload.Key, 0, nil)
+	period, err := s.catalog.BeginPut(ctx, bucket, upload.Key, 0, nil)
 	if err != nil {
 		return nil, err
 	}
 	// Only an empty part is inline: 10,000 small ones would swell the object's manifest.
-	w := write{Store: s, epoch: epoch, encryption: upload.Encryption, part: catalog.Part{Number: number}}
+	w := write{Store: s, period: period, encryption: upload.Encryption, part: catalog.Part{Number: number}}
 	if err = w.receive(ctx, content); err == nil {
 		err = s.catalog.PutPart(ctx, bucket, upload, &w.part, w.fresh)
 	}
@@ -87,7 +87,7 @@ func (s *Store) PutPart(
 // A write turns content into a part.
 type write struct {
 	*Store
-	epoch       catalog.SweepPeriod
+	period      catalog.SweepPeriod
 	encryption  catalog.Encryption
 	inlineBytes int64
 
@@ -124,7 +124,7 @@ func (w *write) receive(ctx context.Context, content Content) error {
 		return ErrBadDigest
 	}
 	if keys != nil && w.encryption.Kind != catalog.ServerKey {
-		disguise(&w.part.MD5, key)
+		maskMD5(&w.part.MD5, key)
 	}
 	if content.Checksum != nil {
 		w.part.Checksum, err = w.HideChecksum(ctx, w.encryption, content.Checksum())
@@ -160,8 +160,8 @@ func (w *write) keep(ctx context.Context, body io.Reader, size int64, inline boo
 		}
 		return size, err
 	}
-	w.NoteBirth(w.epoch)
-	blob := catalog.Blob{ID: catalog.NewBlobID(w.epoch), Size: size}
+	w.NoteWrite(w.period)
+	blob := catalog.Blob{ID: catalog.NewBlobID(w.period), Size: size}
 	written, err := w.blobs.Write(ctx, places.Blob(blob.Place()), body, digest)
 	if err != nil {
 		return 0, err
@@ -188,8 +188,8 @@ func measureIfShort(body io.Reader, limit int64) (io.Reader, int64, error) {
 	return io.MultiReader(bytes.NewReader(start), body), UnknownSize, err
 }
 
-// abandon deletes a blob that was refused a name, and returns the cause. If it
-// may have got one after all, deleting it would lose an object.
+// abandon deletes a new blob whose commit failed, and returns the cause. It leaves the blob
+// if the commit may have succeeded after all, since deleting it would then lose an object.
 func (s *Store) abandon(ctx context.Context, fresh *catalog.Blob, cause error) error {
 	if fresh == nil || errors.Is(cause, catalog.ErrOutcomeUnknown) {
 		return cause

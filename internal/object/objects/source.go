@@ -20,7 +20,7 @@ func extentOf(blob catalog.Blob, span Span) writeonce.Extent {
 	if blob.Warm != nil {
 		extent.Offset, extent.Length = seal.Cover(blob.Size, span.Offset, span.Length)
 		extent.Offset += blob.Warm.Offset
-		extent.Redundancy = places.Guard(blob.Warm.Redundancy.Places())
+		extent.Redundancy = places.Redundancy(blob.Warm.Redundancy.Places())
 	}
 	return extent
 }

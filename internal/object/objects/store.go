@@ -1,9 +1,9 @@
-// Package objects joins names to bytes. An object's bytes go into a new blob
-// that is never changed; once it is durable, one catalog transaction names it.
-// That is what turns FDS's weak consistency into S3's strong consistency.
+// Package objects stores and reads objects. An object's bytes go into a new blob that is
+// never changed. Once the blob is durable, one catalog transaction gives it the object's
+// name. That is what turns FDS's weak consistency into S3's strong consistency.
 //
-// The package also takes space back: the collector frees blobs that have lost
-// their last name, and the sweeper those that never got one.
+// The package also takes space back. The collector frees the blobs that no object refers to
+// any more. The sweeper frees orphans: blobs whose upload was cut off before its commit.
 package objects
 
 import (
@@ -46,17 +46,17 @@ const (
 
 // Config tunes a Store. All the gateways of a cluster must have the same durations.
 type Config struct {
-	// Grace is how long a blob outlives its last name, for the reads under way.
+	// Grace is how long a blob is kept after its last object is deleted, so that reads under way can finish.
 	Grace time.Duration
-	// OrphanAge is how long an upload has to get its blob a name.
+	// OrphanAge is how long an upload has to commit before its blob is deleted as an orphan.
 	OrphanAge time.Duration
 	// Keyring serves the encryption that does not use a customer's key.
 	Keyring Keyring
 	// MaySweep, if set, is asked after the sweeper has picked some orphans, and before
 	// it deletes them. An error postpones the sweep.
 	MaySweep func(context.Context) error
-	// BackupBlobs, if set, returns those of the catalog's backup. The marker of a tract that had
-	// no good copy does not say whose it was, and one of theirs must not be swept.
+	// BackupBlobs, if set, returns the blobs of the catalog's backup. The sweeper needs them because the marker
+	// of a lost tract does not say what kind of blob it belonged to, and the backup's markers must be kept.
 	BackupBlobs func(context.Context) ([]writeonce.GUID, error)
 	Logger      *zap.Logger
 }
@@ -72,8 +72,8 @@ type Store struct {
 	reads   openReads
 	frames  sync.Pool
 	digests *md5x2.Pool
-	// lastBirth is the latest epoch in which this store may have left an orphan.
-	lastBirth atomic.Uint64
+	// lastWritePeriod is the latest sweep period in which this store may have left an orphan.
+	lastWritePeriod atomic.Uint64
 
 	background jobs.Group
 }
@@ -99,7 +99,7 @@ func New(names *catalog.Catalog, blobs *writeonce.Client, config Config) *Store 
 		jobs.New(jobs.Config{
 			Name:     "sweeping up after interrupted uploads",
 			Advice:   "bring back the disks or the catalog that the error names, or give up a dead disk with `flatstore disk lost`",
-			Schedule: jobs.FixedRate(s.epochLength() / 4), Step: newSweeper(s).tick, Logger: s.log,
+			Schedule: jobs.FixedRate(s.periodLength() / 4), Step: newSweeper(s).tick, Logger: s.log,
 		}),
 	}
 	return s

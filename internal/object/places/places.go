@@ -1,5 +1,5 @@
-// Package places translates between the catalog's names for what the disks hold
-// and the blob client's. Neither of those imports the other.
+// Package places converts between catalog.Place and writeonce.Blob, which describe the
+// same stored bytes. It exists because neither of those packages imports the other.
 package places
 
 import (
@@ -7,18 +7,19 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// Blob returns the blob that a place is.
+// Blob converts a place to a blob.
 func Blob(place catalog.Place) writeonce.Blob {
 	return writeonce.Blob{GUID: writeonce.GUID(place.ID), Table: writeonce.TableID(place.Table), Size: place.Size}
 }
 
-// Of returns the place that a blob is.
+// Of converts a blob to a place.
 func Of(blob writeonce.Blob) catalog.Place {
 	return catalog.Place{ID: catalog.BlobID(blob.GUID), Table: uint16(blob.Table), Size: blob.Size}
 }
 
-// Guard returns the guard that is made of one or two places, or nil for none.
-func Guard(places []catalog.Place) *writeonce.SiteRedundancy {
+// Redundancy describes the one or two places in other sites from which a volume
+// can be rebuilt. It returns nil for none.
+func Redundancy(places []catalog.Place) *writeonce.SiteRedundancy {
 	if len(places) == 0 {
 		return nil
 	}
@@ -29,19 +30,19 @@ func Guard(places []catalog.Place) *writeonce.SiteRedundancy {
 	return guard
 }
 
-// A Piece is a volume or a part of its guard, with the rest of them as its own guard.
+// A Piece is one place of a volume or of its redundancy, with the other places, from which it can be rebuilt.
 type Piece struct {
 	catalog.Place
 	Redundancy *writeonce.SiteRedundancy
 }
 
-// Pieces returns a volume and then the places of its guard. The XOR of them all is
-// zero, so any one is the XOR of the rest.
+// Pieces returns a volume and then the places of its redundancy. The XOR of them
+// all is zero, so any one is the XOR of the rest.
 func Pieces(volume catalog.Place, guard catalog.SiteRedundancy) []Piece {
 	all := append([]catalog.Place{volume}, guard.Places()...)
 	pieces := make([]Piece, len(all))
 	for i, place := range all {
-		pieces[i] = Piece{place, Guard(append(all[:i:i], all[i+1:]...))}
+		pieces[i] = Piece{place, Redundancy(append(all[:i:i], all[i+1:]...))}
 	}
 	return pieces
 }

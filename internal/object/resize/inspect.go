@@ -23,11 +23,11 @@ const chunkHeaderBytes = 8
 type header struct {
 	size        image.Point
 	orientation orientation
-	// suits is the format of a result for which none is asked.
-	suits  Format
-	decode func(*bufio.Reader) (image.Image, error)
-	// decodeBytes is what decode allocates. A file that was built to could make it
-	// take unforeseenBytes more, which is set aside as far as the budget goes.
+	// defaultFormat is the format of the result if the request names none.
+	defaultFormat Format
+	decode        func(*bufio.Reader) (image.Image, error)
+	// decodeBytes is what decode allocates. A crafted file could make it take
+	// unforeseenBytes more, which is reserved too, as far as the budget allows.
 	decodeBytes, unforeseenBytes int64
 }
 
@@ -68,7 +68,7 @@ func inspectGIF(r *bufio.Reader) (header, error) {
 	}
 	size, err := checkSize(int64(canvas.Width), int64(canvas.Height))
 	decode := func(r *bufio.Reader) (image.Image, error) { return gif.Decode(r) }
-	return header{size: size, suits: PNG, decode: decode, decodeBytes: 2 * area(size)}, err
+	return header{size: size, defaultFormat: PNG, decode: decode, decodeBytes: 2 * area(size)}, err
 }
 
 // nextChunk reads the eight bytes that begin a chunk of a PNG or a WebP. It stops

@@ -158,7 +158,7 @@ func (f *jpegFile) finish() (header, error) {
 	if f.samples == 0 {
 		return header{}, errors.New("it has no baseline or progressive JPEG frame")
 	}
-	f.suits, f.decodeBytes = JPEG, f.samples
+	f.defaultFormat, f.decodeBytes = JPEG, f.samples
 	f.decode = func(r *bufio.Reader) (image.Image, error) { return jpeg.Decode(r) }
 	if f.progressive {
 		f.decodeBytes += 4 * f.samples // Every coefficient is kept, as an int32, until the last scan.

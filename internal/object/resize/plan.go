@@ -19,7 +19,7 @@ type plan struct {
 
 func newPlan(found header, spec Spec) plan {
 	box := found.orientation.turn(image.Pt(spec.Width, spec.Height))
-	p := plan{crop: image.Rectangle{Max: found.size}, scaled: box, orientation: found.orientation, format: cmp.Or(spec.Format, found.suits)}
+	p := plan{crop: image.Rectangle{Max: found.size}, scaled: box, orientation: found.orientation, format: cmp.Or(spec.Format, found.defaultFormat)}
 	switch spec.Fit {
 	case Contain:
 		p.scaled = largestWithin(image.Pt(min(box.X, found.size.X), min(box.Y, found.size.Y)), found.size)

@@ -76,7 +76,7 @@ func (f *pngFile) finish() header {
 		pixelBytes *= 2 // Each pass is a picture of its own, until it is merged.
 	}
 	// Each pass has two rows of its own too, and together they are under six whole ones.
-	f.suits, f.decodeBytes = PNG, pixelBytes*area(f.size.Add(image.Pt(0, 3)))
+	f.defaultFormat, f.decodeBytes = PNG, pixelBytes*area(f.size.Add(image.Pt(0, 3)))
 	f.decode = func(r *bufio.Reader) (image.Image, error) { return png.Decode(r) }
 	return f.header
 }

@@ -139,8 +139,8 @@ func acquire(ctx context.Context, from *semaphore.Weighted, amount int64, by tim
 	return nil
 }
 
-// collect makes memory free before the budget says so. The decoders allocate afresh
-// for each picture, and left alone the collector would let the heap double first.
+// collect runs the garbage collector, so that memory is really free before the budget counts it as free. The
+// decoders allocate afresh for each picture, and left alone the collector would let the heap double first.
 func (r *Resizer) collect(bytes int64) {
 	if r.garbageBytes.Add(bytes) >= r.memoryBytes/garbageShare {
 		r.garbageBytes.Store(0)

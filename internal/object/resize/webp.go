@@ -39,7 +39,7 @@ func inspectWebP(r *bufio.Reader) (header, error) {
 	if err != nil {
 		return header{}, err
 	}
-	file := webpFile{header: header{suits: JPEG, decode: decodeWebP}}
+	file := webpFile{header: header{defaultFormat: JPEG, decode: decodeWebP}}
 	left := int64(binary.LittleEndian.Uint32(start[4:])) + chunkHeaderBytes
 	for passed := webpHeaderBytes; left > int64(passed); {
 		if _, err := r.Discard(passed); err != nil {
@@ -73,7 +73,7 @@ func (f *webpFile) note(name string, length int, body []byte) error {
 	case "ANIM", "ANMF":
 		return errors.New("it is an animated WebP")
 	case "ALPH":
-		f.suits = PNG
+		f.defaultFormat = PNG
 		f.decodeBytes += area(f.size)
 		if len(body) > 0 && body[0]&3 != 0 {
 			f.noteLossless(length)
@@ -86,7 +86,7 @@ func (f *webpFile) note(name string, length int, body []byte) error {
 			return err
 		}
 		err = f.noteSize(frame.Width, frame.Height)
-		f.suits, f.hasFrame = PNG, true
+		f.defaultFormat, f.hasFrame = PNG, true
 		f.noteLossless(length)
 		return err
 	case "EXIF":

@@ -67,7 +67,7 @@ func (b *background) runPass(ctx context.Context) error {
 		aged:     cutoff{packBy: by, sealBy: by.Add(-min(b.config.After, maxOverdue))},
 		cold:     cutoff{packBy: now, sealBy: now.Add(-min(b.config.After, maxColdOverdue))},
 		throttle: newThrottle(b.config.BytesPerSecond), report: func(Progress) {},
-		proceed: b.lease.Take,
+		keepLease: b.lease.Take,
 	}
 	if err := p.choose(ctx); err != nil {
 		return err

@@ -35,7 +35,7 @@ func (b backoff) failed(id catalog.BlobID) {
 	}
 }
 
-// prune forgets the blobs that have long had their chance to fail again: they have moved, or gone.
+// prune forgets the blobs that have not failed again long after their wait ended: they have been moved or deleted.
 func (b backoff) prune() {
 	long := time.Now().Add(-longestWait)
 	maps.DeleteFunc(b, func(_ catalog.BlobID, w wait) bool { return w.until.Before(long) })

@@ -23,9 +23,9 @@ func TestADamagedBlobIsTriedEverLessOften(t *testing.T) {
 				}
 				tier := f.packer(direct, direct, Config{After: time.Minute})
 				var volumes atomic.Int64
-				tier.config.NoteBirth = func(epoch catalog.SweepPeriod) {
+				tier.config.NoteWrite = func(epoch catalog.SweepPeriod) {
 					volumes.Add(1)
-					f.gateway.NoteBirth(epoch)
+					f.gateway.NoteWrite(epoch)
 				}
 				f.start(tier.Run)
 				// It waits 1, 4, 16 and 64 minutes.

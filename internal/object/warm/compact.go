@@ -96,8 +96,8 @@ func (p *pass) eachSet(ctx context.Context, visit func(catalog.Volume) error) er
 	})
 }
 
-// misplaced reports whether a volume is to be rewritten however live it is: a part of it
-// is in a cell that should go, or it would not survive the loss of a site, and could.
+// misplaced reports whether a volume must be rewritten even if none of it is dead. That is so if part of it is
+// in a cell that is being retired, or if it has no redundancy in another site and there is now room for some.
 func (p *pass) misplaced(volume catalog.Volume) bool {
 	if p.noCode != nil {
 		return false

@@ -119,7 +119,7 @@ func (f *fixture) packer(commits, others wiretest.Gate, config Config) *Tier {
 }
 
 func (f *fixture) tier(store kv.Store, blobs *writeonce.Client, config Config) *Tier {
-	config.NoteBirth = f.gateway.NoteBirth
+	config.NoteWrite = f.gateway.NoteWrite
 	tier := New(catalog.New(store), blobs, config)
 	tier.volumeBytes = 3 * blobBytes
 	return tier

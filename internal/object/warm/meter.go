@@ -8,7 +8,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/throttle"
 )
 
-// A meter is the way into a volume: it counts, throttles and reports.
+// A meter is the writer of a new volume. It counts the bytes, limits their rate and reports progress.
 type meter struct {
 	ctx     context.Context
 	pass    *pass

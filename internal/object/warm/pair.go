@@ -18,8 +18,9 @@ import (
 const (
 	// sitesForPairs is one for each of two volumes, and one for their XOR.
 	sitesForPairs = 3
-	// minShare is how long a volume must be beside its buddy. At 10+4 no pair then takes over 2.2×.
-	minShare = 0.75
+	// minPairRatio is the least ratio of the shorter volume of a pair to the longer. At
+	// 10+4 no pair then takes over 2.2× its data.
+	minPairRatio = 0.75
 	// maxSingles bounds the volumes that are matched at a time.
 	maxSingles = 4096
 	xorBytes   = 256 << 10
@@ -76,7 +77,7 @@ func (p *pass) match(ctx context.Context, singles []catalog.Volume) (left []cata
 			left = append(left, longer)
 			continue
 		}
-		if err := p.inTurn(ctx, func() error { return p.writePair(ctx, longer.Place, singles[at].Place) }); err != nil {
+		if err := p.withWriteLock(ctx, func() error { return p.writePair(ctx, longer.Place, singles[at].Place) }); err != nil {
 			return nil, err
 		}
 		singles = slices.Delete(singles, at, at+1)
@@ -103,11 +104,12 @@ func (p *pass) buddyFor(longer catalog.Place, shorter []catalog.Volume) int {
 	return best
 }
 
-// mayPair asks for whole cells, since the copies that go may be all that makes up for what one lacks.
+// mayPair requires that neither volume's cell is missing anything, since pairing
+// deletes second copies that may be the only source of the missing bytes.
 func (p *pass) mayPair(longer, shorter catalog.Place) bool {
 	a, _ := p.cell(longer)
 	b, _ := p.cell(shorter)
-	return float64(shorter.Size) >= minShare*float64(longer.Size) && a.Site != b.Site &&
+	return float64(shorter.Size) >= minPairRatio*float64(longer.Size) && a.Site != b.Site &&
 		a.Whole && b.Whole && a.Depleted == 0 && b.Depleted == 0
 }
 
@@ -119,7 +121,7 @@ func (p *pass) writePair(ctx context.Context, longer, shorter catalog.Place) err
 	if len(opening.Cells) < sitesForPairs {
 		return errTooFewSites
 	}
-	// Whatever is depleted after this look is fenced.
+	// Look at the cells again. If one loses stripes after this look, the commit is refused.
 	if p.cells, err = p.blobs.Cells(ctx); err != nil {
 		return err
 	}
@@ -138,13 +140,13 @@ func (p *pass) writePair(ctx context.Context, longer, shorter catalog.Place) err
 		return fmt.Errorf("write the XOR of two volumes: %w", err)
 	}
 	if paired, err := p.catalog.CommitPair(ctx, xor, longer, shorter); !paired {
-		return p.disown(ctx, xor, err)
+		return p.discardUncommitted(ctx, xor, err)
 	}
 	p.progress.Paired += 2
 	return nil
 }
 
-// xor reads the volumes themselves and never their copies, which proves that they can do without.
+// xor reads the volumes themselves and never their second copies, which proves that the copies can be deleted.
 func (p *pass) xor(out *meter, longer, shorter catalog.Place) error {
 	volumes := [2]catalog.Place{longer, shorter}
 	var readers [2]*writeonce.Reader

@@ -26,9 +26,9 @@ type pass struct {
 	surveys   *surveys
 	backoff   backoff
 	throttle  *throttle.Limiter
-	// proceed is asked before each volume is written.
-	proceed func(context.Context) error
-	report  func(Progress)
+	// keepLease is asked before each volume is written.
+	keepLease func(context.Context) error
+	report    func(Progress)
 
 	// code is that of new volumes, unless noCode says why there can be none.
 	code   writeonce.Code
@@ -146,7 +146,7 @@ func (p *pass) add(ctx context.Context, b *batch, bytes int64, ids ...catalog.Bl
 func (p *pass) flush(ctx context.Context, b *batch) error {
 	ids, from, end := b.ids, b.from, p.progress.DoneBytes+b.bytes
 	*b = batch{}
-	// A rival may have moved some since they were chosen.
+	// Another gateway may have moved some of the blobs since they were chosen.
 	elsewhere := func(blob catalog.Blob) bool {
 		return (blob.Warm != nil || len(from) > 0) && !slices.Contains(from, blob.Place())
 	}

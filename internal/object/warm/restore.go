@@ -57,8 +57,8 @@ func (p *pass) restoreCell(ctx context.Context, cell writeonce.Cell) error {
 	return p.blobs.MarkRestored(ctx, cell)
 }
 
-// restorePiece mends one of the places of a volume and its guard, if it is still one.
-// What the other sites have lost too is passed over, and left for `check` to name.
+// restorePiece rebuilds one place of a volume or of its redundancy, if the catalog still lists that
+// place. Bytes that the other sites have lost too are skipped, and left for `check` to report.
 func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalog.Place) error {
 	volume, exists, err := p.catalog.Volume(ctx, id)
 	pieces := places.Pieces(volume.Place, volume.Redundancy)
@@ -66,18 +66,18 @@ func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalo
 	if !exists || at < 0 {
 		return err
 	}
-	if err := p.proceed(ctx); err != nil {
+	if err := p.keepLease(ctx); err != nil {
 		return err
 	}
 	// It may be freed meanwhile, and what is written after that is an orphan.
-	if _, err := p.noteBirth(ctx); err != nil {
+	if _, err := p.noteWrite(ctx); err != nil {
 		return err
 	}
 	faults, err := p.blobs.Check(ctx, places.Blob(place), pieces[at].Redundancy, true)
 	if err != nil {
 		return err
 	}
-	if err := p.judge(ctx, volume, faults); err != nil {
+	if err := p.checkRemainingFaults(ctx, volume, faults); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(faults, func(fault writeonce.Fault) bool { return fault.Repaired }) {
@@ -89,8 +89,8 @@ func (p *pass) restorePiece(ctx context.Context, id catalog.BlobID, place catalo
 	return p.throttle.Wait(ctx, int(place.Size))
 }
 
-// judge returns an error if another attempt may mend more.
-func (p *pass) judge(ctx context.Context, volume catalog.Volume, faults []writeonce.Fault) error {
+// checkRemainingFaults looks at the faults that a repair left, and returns an error if another attempt may mend more.
+func (p *pass) checkRemainingFaults(ctx context.Context, volume catalog.Volume, faults []writeonce.Fault) error {
 	faults = slices.DeleteFunc(slices.Clone(faults), func(fault writeonce.Fault) bool { return fault.Repaired })
 	if len(faults) == 0 {
 		return nil

@@ -9,22 +9,22 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// surveys spare the background a look at all the volumes when little has changed.
+// surveys let the background job skip its scans of all the volumes when little has changed.
 type surveys struct{ compacting, pairing survey }
 
-// A survey is the last look that left nothing to do for now.
+// A survey records the last scan that left nothing to do.
 type survey struct {
 	usage catalog.Usage
 	cells []writeonce.Cell
 	sites int
 	// deferred says that there will be more to do even if nothing changes.
 	deferred bool
-	// nextAt keeps the looks to a hundredth of the time.
+	// nextAt is the earliest time of the next scan. It keeps scanning to a hundredth of the time.
 	nextAt time.Time
 }
 
-// unlessSurveyed calls look, unless nothing that it depends on has changed since the
-// last time. That returns how long it took to find its work.
+// unlessSurveyed calls look, unless nothing that it depends on has changed since
+// the last call. look returns how long it spent scanning.
 func (p *pass) unlessSurveyed(ctx context.Context, last *survey, look func(catalog.Usage) (time.Duration, error)) error {
 	all, err := p.catalog.Usage(ctx)
 	if err != nil {

@@ -36,12 +36,13 @@ type Config struct {
 	After time.Duration
 	// Code is that of new volumes. The default is the widest that fits.
 	Code writeonce.Code
-	// BytesPerSecond caps the work that is done unasked.
+	// BytesPerSecond caps the rate of the background job.
 	BytesPerSecond int64
-	// NoteBirth, if not nil, is told the epoch of each new volume, so that one that gets no name is swept.
-	NoteBirth func(catalog.SweepPeriod)
-	// MayDropCell, if set, is asked before a cell is dropped for being empty, as it also
-	// seems to an old copy of the catalog. An error postpones that.
+	// NoteWrite, if not nil, is told the sweep period of each new volume, so that a
+	// volume that is never committed is swept.
+	NoteWrite func(catalog.SweepPeriod)
+	// MayDropCell, if set, is asked before an empty cell is dropped, because a cell that holds
+	// data would also look empty to an old copy of the catalog. An error postpones the drop.
 	MayDropCell func(context.Context) error
 	Logger      *zap.Logger
 }
@@ -58,8 +59,8 @@ type Tier struct {
 	volumeBytes int64
 	// turn is held for each volume, so that a process writes one at a time.
 	turn chan struct{}
-	// lastHome is the cell of the last volume, under turn.
-	lastHome writeonce.TableID
+	// lastFirstCell is the cell of the last volume, under turn.
+	lastFirstCell writeonce.TableID
 }
 
 // New returns the warm tier of a cluster.
@@ -118,7 +119,7 @@ func (t *Tier) RunOnce(ctx context.Context, options Options, report func(Progres
 	p := &pass{
 		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode, surveys: new(surveys),
 		throttle: newThrottle(options.BytesPerSecond), report: report,
-		proceed: func(context.Context) error { return nil },
+		keepLease: func(context.Context) error { return nil },
 	}
 	err := p.choose(ctx)
 	if err == nil {

@@ -17,7 +17,7 @@ import (
 // writeVolumes moves blobs into a new volume, but for those that skip picks. Where
 // volumes are paired it makes two of about one size, since an XOR is as long as the longer.
 func (p *pass) writeVolumes(ctx context.Context, ids []catalog.BlobID, skip func(catalog.Blob) bool) error {
-	return p.inTurn(ctx, func() error {
+	return p.withWriteLock(ctx, func() error {
 		blobs, err := p.catalog.Surviving(ctx, ids)
 		blobs = slices.DeleteFunc(blobs, skip)
 		if err != nil || len(blobs) == 0 {
@@ -54,11 +54,11 @@ func (p *pass) writeVolume(ctx context.Context, blobs []catalog.Blob) error {
 		return err
 	}
 	cells := opening.Cells[:opening.Copies]
-	// Two volumes can be paired only if they are at home in different sites.
-	if cells[0].Table == p.lastHome {
+	// Alternate the first cell, since two volumes can be paired only if their first copies are in different sites.
+	if cells[0].Table == p.lastFirstCell {
 		slices.Reverse(cells)
 	}
-	p.lastHome = cells[0].Table
+	p.lastFirstCell = cells[0].Table
 
 	var moves []catalog.Move
 	written, err := p.write(ctx, opening.Epoch, cells, func(out *meter) (err error) {
@@ -70,7 +70,7 @@ func (p *pass) writeVolume(ctx context.Context, blobs []catalog.Blob) error {
 	}
 	moved, err := p.catalog.CommitVolume(ctx, written, moves)
 	if err != nil || moved == 0 {
-		return p.disown(ctx, written, err)
+		return p.discardUncommitted(ctx, written, err)
 	}
 	p.progress.Volumes++
 	if moves[0].From.Warm == nil {
@@ -79,8 +79,8 @@ func (p *pass) writeVolume(ctx context.Context, blobs []catalog.Blob) error {
 	return nil
 }
 
-// copyBlobs passes over a blob that cannot be read, so that one damaged object
-// does not keep all that is younger hot. What it had written of it is dead space.
+// copyBlobs skips a blob that cannot be read, so that one damaged object does not keep every younger
+// one in the hot tier. Whatever was already written of that blob is dead space in the volume.
 //
 // The blobs are not pinned. One that is freed meanwhile has been deleted or moved,
 // so the commit would leave it out anyway.
@@ -113,7 +113,8 @@ func (p *pass) noteFault(ctx context.Context, blob catalog.Blob, fault error) er
 		p.backoff.failed(blob.ID)
 	}
 	if err == nil && errors.Is(fault, writeonce.ErrUnavailable) {
-		// Each such blob takes seconds to fail, and the volume may be doomed by the same disks.
+		// Each unreadable blob takes seconds to fail. Check that the same disks have not
+		// also made the new volume unwritable.
 		_, err = p.blobs.OpenCells(ctx, p.code)
 	}
 	return err
@@ -125,7 +126,7 @@ func extentsOf(blobs []catalog.Blob) []writeonce.Extent {
 		extents[i] = writeonce.Extent{Blob: places.Blob(blob.Place()), Length: blob.Size}
 		if blob.Warm != nil {
 			extents[i].Offset, extents[i].Length = blob.Warm.Offset, blob.Warm.Length
-			extents[i].Redundancy = places.Guard(blob.Warm.Redundancy.Places())
+			extents[i].Redundancy = places.Redundancy(blob.Warm.Redundancy.Places())
 		}
 	}
 	return extents

@@ -16,8 +16,8 @@ import (
 	"github.com/flatstore/flatstore/internal/object/places"
 )
 
-// inTurn does work while no other pass of this process writes.
-func (p *pass) inTurn(ctx context.Context, work func() error) error {
+// withWriteLock does work while no other pass of this process writes.
+func (p *pass) withWriteLock(ctx context.Context, work func() error) error {
 	select {
 	case p.turn <- struct{}{}:
 		defer func() { <-p.turn }()
@@ -29,7 +29,7 @@ func (p *pass) inTurn(ctx context.Context, work func() error) error {
 
 // open returns the cells that can be written to, the emptiest for its site's size first.
 func (p *pass) open(ctx context.Context) (writeonce.Opening, error) {
-	if err := p.proceed(ctx); err != nil {
+	if err := p.keepLease(ctx); err != nil {
 		return writeonce.Opening{}, err
 	}
 	opening, err := p.blobs.OpenCells(ctx, p.code)
@@ -51,11 +51,11 @@ func (p *pass) open(ctx context.Context) (writeonce.Opening, error) {
 	return opening, nil
 }
 
-// noteBirth returns the catalog's epoch, in which this process may now leave an orphan.
-func (p *pass) noteBirth(ctx context.Context) (catalog.SweepPeriod, error) {
+// noteWrite returns the current sweep period, and tells the sweeper that this process may leave an orphan in it.
+func (p *pass) noteWrite(ctx context.Context) (catalog.SweepPeriod, error) {
 	state, err := p.catalog.SweepState(ctx)
-	if err == nil && p.config.NoteBirth != nil {
-		p.config.NoteBirth(state.Period)
+	if err == nil && p.config.NoteWrite != nil {
+		p.config.NoteWrite(state.Period)
 	}
 	return state.Period, err
 }
@@ -63,7 +63,7 @@ func (p *pass) noteBirth(ctx context.Context) (catalog.SweepPeriod, error) {
 // write stores what produce writes as a new blob in each cell, all at once. It
 // returns only when every shard of each is durable.
 func (p *pass) write(ctx context.Context, since writeonce.Epoch, cells []writeonce.Cell, produce func(*meter) error) (catalog.Written, error) {
-	born, err := p.noteBirth(ctx)
+	born, err := p.noteWrite(ctx)
 	if err != nil {
 		return catalog.Written{}, err
 	}
@@ -96,14 +96,15 @@ func (p *pass) write(ctx context.Context, since writeonce.Epoch, cells []writeon
 	return written, err
 }
 
-// disown clears up after a commit that has not named what was written, and returns its error.
-func (p *pass) disown(ctx context.Context, written catalog.Written, err error) error {
+// discardUncommitted deletes what was written for a commit that was refused, and returns the commit's error.
+func (p *pass) discardUncommitted(ctx context.Context, written catalog.Written, err error) error {
 	if errors.Is(err, catalog.ErrOutcomeUnknown) {
 		return err // It may have its name. If it has not, the sweeper finds it.
 	}
 	p.discard(ctx, written)
 	if errors.Is(err, catalog.ErrCellClosed) {
-		// Whoever closed it did not get as far as dropping it. The next pass builds another.
+		// The cell was closed by a pass that stopped before dropping it. Drop it now, and
+		// the next pass builds another.
 		for _, place := range written.Places {
 			err = errors.Join(err, p.drop(ctx, writeonce.TableID(place.Table)))
 		}

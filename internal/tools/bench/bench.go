@@ -110,7 +110,7 @@ func (r *run) takeTurn(ctx context.Context, round int, endpoint Endpoint, size i
 	}
 	c := newClient(endpoint, r.Payload)
 	defer c.transport.CloseIdleConnections()
-	// Neither is cut short, or a bucket could be left that nobody knows of.
+	// Creating and deleting the bucket are never cancelled, or a bucket could be left behind unnoticed.
 	d, err := newDataset(context.WithoutCancel(ctx), c, r.noise, size)
 	if err != nil {
 		if refusal, ok := errors.AsType[*StatusError](err); ok && refusal.Status >= http.StatusInternalServerError {

@@ -45,8 +45,8 @@ const (
 	Trailer Payload = "trailer"
 )
 
-// requestPatience bounds one request.
-const requestPatience = 5 * time.Minute
+// requestTimeout bounds one request.
+const requestTimeout = 5 * time.Minute
 
 // A client does as little as it can, since it may share the server's cores. It never retries.
 type client struct {
@@ -58,7 +58,7 @@ type client struct {
 func newClient(endpoint Endpoint, payload Payload) *client {
 	return &client{endpoint, payload, &http.Transport{
 		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: MaxClients, DisableCompression: true, WriteBufferSize: 64 << 10,
-		ResponseHeaderTimeout: requestPatience,
+		ResponseHeaderTimeout: requestTimeout,
 	}}
 }
 

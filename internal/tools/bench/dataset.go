@@ -119,7 +119,7 @@ func (d *dataset) head(ctx context.Context, _ int, _ []byte) (int, error) {
 	})
 }
 
-// list walks the whole bucket. It counts keys without parsing them, or it would measure itself.
+// list walks the whole bucket. It counts keys without parsing the XML, or it would measure the client's parser.
 func (d *dataset) list(ctx context.Context, _ int, _ []byte) (keys int, err error) {
 	var page bytes.Buffer
 	for query, more := (url.Values{"list-type": {"2"}}), true; more && keys <= int(d.begun.Load()); {
@@ -157,12 +157,12 @@ func (d *dataset) remove(ctx context.Context) error {
 	deletes.SetLimit(32)
 	for n := int(d.deleted.Load()); n < int(d.begun.Load()) && deleting.Err() == nil; n++ {
 		deletes.Go(func() error {
-			return d.insist(deleting, d.path(n))
+			return d.deleteWithRetries(deleting, d.path(n))
 		})
 	}
 	err := deletes.Wait()
 	if err == nil {
-		err = d.insist(ctx, "/"+d.bucket)
+		err = d.deleteWithRetries(ctx, "/"+d.bucket)
 	}
 	if err != nil {
 		return fmt.Errorf("%w, %s: %w", ErrLeftBehind, d.bucket, err)
@@ -170,8 +170,8 @@ func (d *dataset) remove(ctx context.Context) error {
 	return nil
 }
 
-// insist deletes something from a server that may have just failed the run, and takes a few seconds to give up.
-func (d *dataset) insist(ctx context.Context, path string) error {
+// deleteWithRetries deletes an object or a bucket, and retries for a few seconds, since the server may have just failed.
+func (d *dataset) deleteWithRetries(ctx context.Context, path string) error {
 	for pause := 100 * time.Millisecond; ; pause *= 3 {
 		err := d.do(ctx, request{method: http.MethodDelete, path: path}, nil)
 		if refusal, ok := errors.AsType[*StatusError](err); ok && refusal.Status == http.StatusNotFound {

@@ -66,7 +66,7 @@ func (d *dataset) workloads(config Config, smallest bool) []workload {
 func (w workload) measure(ctx context.Context, duration time.Duration) (Result, error) {
 	going, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	requests, abandon := context.WithTimeout(context.WithoutCancel(ctx), duration+requestPatience)
+	requests, abandon := context.WithTimeout(context.WithoutCancel(ctx), duration+requestTimeout)
 	defer abandon()
 	var next, units atomic.Int64
 	var clients sync.WaitGroup

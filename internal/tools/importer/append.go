@@ -10,7 +10,7 @@ import (
 
 // appendVersion makes a version the destination's newest.
 func (k *key) appendVersion(ctx context.Context, theirs *object) error {
-	if err := k.describeTheirs(ctx, theirs); err != nil {
+	if err := k.describeSource(ctx, theirs); err != nil {
 		return err
 	}
 	replacesNull := theirs.isNull() && k.keepsNulls
@@ -21,7 +21,7 @@ func (k *key) appendVersion(ctx context.Context, theirs *object) error {
 	if err != nil {
 		return err
 	}
-	k.unpaired, k.next = append(k.unpaired, k.ourVersions[k.next:]...), len(k.ourVersions)
+	k.unpaired, k.next = append(k.unpaired, k.destinationVersions[k.next:]...), len(k.destinationVersions)
 	if replacesNull {
 		k.unpaired = slices.DeleteFunc(k.unpaired, version.isNull)
 	}
@@ -33,13 +33,13 @@ func (k *key) appendVersion(ctx context.Context, theirs *object) error {
 
 // checkWayIsClear refuses to hide or replace what someone else wrote.
 func (k *key) checkWayIsClear(ctx context.Context, replacesNull bool) error {
-	affected := slices.Clone(k.ourVersions[k.next:])
+	affected := slices.Clone(k.destinationVersions[k.next:])
 	if null := slices.IndexFunc(k.unpaired, version.isNull); replacesNull && null >= 0 {
 		affected = append(affected, k.unpaired[null])
 	}
 	marked, err := k.areMarked(ctx, affected)
 	if err == nil && !marked {
-		return &obstacle{Conflict, "the destination has something else under this key, which no import put there"}
+		return &permanentError{Conflict, "the destination has something else under this key, which no import put there"}
 	}
 	return err
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
-// A bucket is the import of one.
+// A bucket is the state of one bucket's import.
 type bucket struct {
 	*run
 	name string
@@ -33,8 +33,8 @@ type bucket struct {
 	unfinished atomic.Bool
 
 	mu sync.Mutex
-	// ourVersioning is the destination's status, which changes from pass to pass.
-	ourVersioning string
+	// destinationVersioning is the destination's status, which changes from pass to pass.
+	destinationVersioning string
 	// imposesRetention says that the destination has a default retention of its own.
 	imposesRetention bool
 }
@@ -68,7 +68,7 @@ func (b *bucket) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	b.ourVersioning, b.imposesRetention = state.Status, lock.DefaultMode != ""
+	b.destinationVersioning, b.imposesRetention = state.Status, lock.DefaultMode != ""
 	b.keepsNulls = !b.locked && lock.ObjectLockEnabled == "" && (b.versioning != "" || state.Status != enabled)
 	if b.locked && lock.ObjectLockEnabled == "" && !b.DryRun {
 		if err := b.setVersioning(ctx, enabled); err != nil {
@@ -121,16 +121,16 @@ func (b *bucket) create(ctx context.Context) error {
 
 // setVersioning does nothing for an empty status.
 func (b *bucket) setVersioning(ctx context.Context, status string) error {
-	if status == "" || status == b.ourVersioning || b.DryRun {
+	if status == "" || status == b.destinationVersioning || b.DryRun {
 		return nil
 	}
 	// If the answer is lost, nothing is known.
-	b.ourVersioning = ""
+	b.destinationVersioning = ""
 	document := "<VersioningConfiguration><Status>" + status + "</Status></VersioningConfiguration>"
 	if err := b.destination.PutDocument(ctx, s3client.Subresource(b.name, "versioning"), []byte(document)); err != nil {
 		return err
 	}
-	b.ourVersioning = status
+	b.destinationVersioning = status
 	return nil
 }
 
@@ -142,7 +142,7 @@ func (b *bucket) beforeWrite(ctx context.Context, p pass, retained bool) error {
 		return err
 	}
 	if b.imposesRetention && !retained {
-		return &obstacle{Conflict, "it has no retention, and the destination's own default would give it one"}
+		return &permanentError{Conflict, "it has no retention, and the destination's own default would give it one"}
 	}
 	return b.setVersioning(ctx, b.versioningFor(p))
 }

@@ -9,9 +9,9 @@ import (
 	"time"
 )
 
-// canonical returns a text that is the same for two settings that mean the same,
+// canonicalSetting returns a text that is the same for two settings that mean the same,
 // however their servers lay them out. It is empty for one that says nothing.
-func canonical(document []byte) string {
+func canonicalSetting(document []byte) string {
 	var value any
 	if json.Unmarshal(document, &value) == nil {
 		return canonicalJSON(value)

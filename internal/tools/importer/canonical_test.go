@@ -15,7 +15,7 @@ func TestSettingsAreComparedByMeaning(t *testing.T) {
 		{`<Tagging><TagSet/></Tagging>`, ``, true},
 		{`<ListBucketResult><Name>b</Name></ListBucketResult>`, ``, true},
 	} {
-		if same := canonical([]byte(c.a)) == canonical([]byte(c.b)); same != c.same {
+		if same := canonicalSetting([]byte(c.a)) == canonicalSetting([]byte(c.b)); same != c.same {
 			t.Errorf("%s and %s: same is %t", c.a, c.b, same)
 		}
 	}

@@ -38,7 +38,7 @@ func (c checksum) within(l layout) checksum {
 	return c
 }
 
-// announce is for the request that begins an upload.
+// announce names the algorithm in the request that begins a multipart upload.
 func (c checksum) announce(header http.Header) {
 	if c.algorithm == "" {
 		return
@@ -50,7 +50,7 @@ func (c checksum) announce(header http.Header) {
 	}
 }
 
-// demand is for the request that commits.
+// demand puts the checksum in the request that commits, so that the destination verifies it.
 func (c checksum) demand(header http.Header) {
 	if c.algorithm != "" {
 		header.Set(checksumPrefix+c.algorithm, c.value)

@@ -26,7 +26,7 @@ func (k *key) copyObject(ctx context.Context, o *object) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	t := transfer{k, o, l, l.original && !o.hasNamedKey()}
+	t := transfer{k, o, l, l.original && !o.usesKMS()}
 	etag, err := t.commit(ctx)
 	// Some servers make up the ETags of encrypted objects. Some make up all, and end them in -1.
 	if errors.Is(err, errMismatch) && t.byETag && (o.encryption != "" || len(l.parts) == 1) {

@@ -15,16 +15,16 @@ var (
 
 	errMismatch = errors.New("the bytes that arrived do not match the source's ETag or checksum")
 	errChanged  = errors.New("it keeps changing while it is copied")
-	errUnlisted = &obstacle{Missing, "the source has it but leaves it out of its listings, so its copy cannot be checked"}
+	errUnlisted = &permanentError{Missing, "the source has it but leaves it out of its listings, so its copy cannot be checked"}
 )
 
-// An obstacle is a reason not to copy a version, which trying again would not remove.
-type obstacle struct {
+// A permanentError is a reason not to copy a version, which trying again would not remove.
+type permanentError struct {
 	kind   Kind
 	reason string
 }
 
-func (e *obstacle) Error() string { return e.reason }
+func (e *permanentError) Error() string { return e.reason }
 
 // endsRun reports whether every other key would meet the same error.
 func endsRun(err error) bool {

@@ -8,13 +8,13 @@ import (
 	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
-// settleExtras prunes or reports the versions that only the destination has.
-func (k *key) settleExtras(ctx context.Context) error {
+// handleExtras prunes or reports the versions that only the destination has.
+func (k *key) handleExtras(ctx context.Context) error {
 	// One of them may be the only readable copy of a version that was skipped.
 	if k.skipped {
 		return nil
 	}
-	extras := slices.Concat(k.unpaired, k.ourVersions[k.next:])
+	extras := slices.Concat(k.unpaired, k.destinationVersions[k.next:])
 	if len(extras) == 0 {
 		return nil
 	}
@@ -24,7 +24,7 @@ func (k *key) settleExtras(ctx context.Context) error {
 	}
 	for i, v := range extras {
 		kind := Extra
-		if i == len(extras)-1 && k.next < len(k.ourVersions) && len(k.theirVersions) > 0 {
+		if i == len(extras)-1 && k.next < len(k.destinationVersions) && len(k.sourceVersions) > 0 {
 			kind = Conflict // It hides the source's current version.
 		}
 		switch {

@@ -10,7 +10,7 @@ import (
 	"github.com/flatstore/flatstore/auth"
 )
 
-// storedHeaders returns them as Flatstore would, or a copy would not be known for one.
+// storedHeaders returns an object's headers as Flatstore would store them, so that a copy compares equal to its source.
 func storedHeaders(header http.Header) map[string]string {
 	stored := map[string]string{}
 	for name, values := range header {
@@ -40,7 +40,7 @@ func (o *object) hasKnownClass() bool {
 	}, o.class)
 }
 
-// headerForCopy returns all that the request which makes its copy says of it.
+// headerForCopy returns the headers of the request that writes the object's copy.
 func (o *object) headerForCopy() http.Header {
 	header := o.header()
 	for name, value := range o.headers {
@@ -49,8 +49,8 @@ func (o *object) headerForCopy() http.Header {
 	if o.class != "" && o.hasKnownClass() {
 		header.Set(classHeader, o.class)
 	}
-	if o.hasNamedKey() {
-		header.Set(encryptionHeader, namedKey)
+	if o.usesKMS() {
+		header.Set(encryptionHeader, kmsEncryption)
 		if o.keyName != "" {
 			header.Set(keyNameHeader, o.keyName)
 		}
@@ -66,8 +66,8 @@ func (k *key) noteLosses(theirs *object, ours version) {
 		lost bool
 		what string
 	}{
-		{theirs.hasNamedKey(), "its KMS key and its ETag: the copy is under a key of that name which the destination derives"},
-		{!theirs.hasNamedKey() && ours.ETag != theirs.ETag, "its ETag, which cannot be made from its bytes and parts; two reads of it agreed"},
+		{theirs.usesKMS(), "its KMS key and its ETag: the copy is under a key of that name which the destination derives"},
+		{!theirs.usesKMS() && ours.ETag != theirs.ETag, "its ETag, which cannot be made from its bytes and parts; two reads of it agreed"},
 		{theirs.shared, "its ACL: the copy is private"},
 		{theirs.redirect != "", "its website redirect"},
 		{!theirs.hasKnownClass(), fmt.Sprintf("its storage class %q", theirs.class)},

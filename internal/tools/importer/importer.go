@@ -6,7 +6,9 @@
 //  1. A key's versions are written one at a time, oldest first, and each is verified
 //     before it is committed. So the destination holds the start of the key's history.
 //  2. A write whose outcome is unknown is never sent again. The key is listed anew.
-//  3. Only what bears the import's mark is ever replaced or removed.
+//  3. Only a version that an import wrote is ever replaced or removed. mark.go says how it is recognised.
+//
+// Throughout the package, "theirs" is the source's and "ours" is the destination's.
 package importer
 
 import (
@@ -33,17 +35,17 @@ type Config struct {
 	Roots *x509.CertPool
 	// Buckets is empty for all of them.
 	Buckets []string
-	// Parallel is the number of keys in hand, and of transfers under way.
+	// Parallel is the number of keys that are worked on at once, and of transfers under way.
 	Parallel int
 	// DryRun writes nothing, and counts what it would have written.
 	DryRun bool
-	// Quick takes the listings' word for what is already there.
+	// Quick compares objects by the listings alone where it can, without a HEAD of each.
 	Quick bool
 	// Prune removes what an import wrote and the source no longer has.
 	Prune bool
 	// RetryPause is the wait before a second attempt. It doubles for each further one.
 	RetryPause time.Duration
-	// Found is told each finding. Calls to it and to Progress do not overlap.
+	// Found is called with each finding. Calls to it and to Progress do not overlap.
 	Found func(Finding)
 	// Progress may be nil, which saves the listing that finds the total.
 	Progress func(doneBytes, totalBytes int64)

@@ -12,7 +12,7 @@ import (
 // join walks both listings in step. The destination's is sorted. Where the source's
 // is not, a key is marked as stale, and is listed again on its own.
 func (b *bucket) join(ctx context.Context, visit func(*key)) error {
-	next, stop := iter.Pull2(b.ourHistories(ctx))
+	next, stop := iter.Pull2(b.destinationHistories(ctx))
 	defer stop()
 	ours, err, more := next()
 	passTo := func(reached func(key string) bool) {
@@ -29,10 +29,10 @@ func (b *bucket) join(ctx context.Context, visit func(*key)) error {
 		if err != nil {
 			return err
 		}
-		k := &key{bucket: b, name: theirs.key, theirVersions: theirs.versions, stale: theirs.key <= greatest}
+		k := &key{bucket: b, name: theirs.key, sourceVersions: theirs.versions, stale: theirs.key <= greatest}
 		greatest = max(greatest, theirs.key)
 		if more && ours.key == theirs.key {
-			k.ourVersions = ours.versions
+			k.destinationVersions = ours.versions
 			ours, err, more = next()
 		}
 		visit(k)
@@ -41,7 +41,7 @@ func (b *bucket) join(ctx context.Context, visit func(*key)) error {
 	return err
 }
 
-func (b *bucket) ourHistories(ctx context.Context) iter.Seq2[history, error] {
+func (b *bucket) destinationHistories(ctx context.Context) iter.Seq2[history, error] {
 	if !b.exists {
 		return func(func(history, error) bool) {}
 	}
@@ -49,23 +49,23 @@ func (b *bucket) ourHistories(ctx context.Context) iter.Seq2[history, error] {
 }
 
 func (k *key) listAgain(ctx context.Context) (err error) {
-	theirs, gone, err := k.lookUpTheirs(ctx)
+	theirs, gone, err := k.lookUpSource(ctx)
 	switch {
 	case err != nil:
 		return err
 	case gone:
-		k.theirVersions = nil
-	case len(k.theirVersions) == 0 && len(theirs) == 0:
+		k.sourceVersions = nil
+	case len(k.sourceVersions) == 0 && len(theirs) == 0:
 		return errUnlisted
-	case len(k.theirVersions) == 0:
+	case len(k.sourceVersions) == 0:
 		// Unless the source hides it, it is listed out of order, and has its turn then.
-		k.ourVersions = nil
+		k.destinationVersions = nil
 		return k.checkNoObjectIsAbove(ctx)
 	case len(theirs) > 0:
-		k.theirVersions = theirs
+		k.sourceVersions = theirs
 	}
 	if k.exists {
-		k.ourVersions, err = k.destination.historyOf(ctx, k.ours, k.name)
+		k.destinationVersions, err = k.destination.historyOf(ctx, k.ours, k.name)
 	}
 	return err
 }
@@ -89,9 +89,9 @@ func (k *key) checkNoObjectIsAbove(ctx context.Context) error {
 	return nil
 }
 
-// lookUpTheirs takes a key for gone only if a HEAD agrees, since its copies may be
+// lookUpSource takes a key for gone only if a HEAD agrees, since its copies may be
 // pruned: MinIO does not list a/b while there is an object a. It also finds some names invalid.
-func (k *key) lookUpTheirs(ctx context.Context) (theirs []version, gone bool, err error) {
+func (k *key) lookUpSource(ctx context.Context) (theirs []version, gone bool, err error) {
 	theirs, err = k.source.historyOf(ctx, k.theirs, k.name)
 	if len(theirs) > 0 || (err != nil && s3client.StatusOf(err) != http.StatusBadRequest) {
 		return theirs, false, err

@@ -10,14 +10,14 @@ import (
 	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
-// A key is the import of one, in one pass.
+// A key is the state of one key's import, in one pass.
 type key struct {
 	*bucket
 	name string
 	pass pass
 	// Both are oldest first.
-	theirVersions, ourVersions []version
-	// stale says that they must be listed again.
+	sourceVersions, destinationVersions []version
+	// stale says that both sides must be listed again.
 	stale    bool
 	progress *share
 	// written has the ids of the source's versions that this run has copied.
@@ -27,13 +27,13 @@ type key struct {
 
 // An attempt is what is forgotten when a key is tried again.
 type attempt struct {
-	// next is the first of ourVersions that can still be paired.
+	// next is the first of destinationVersions that can still be paired.
 	next int
 	// unpaired are those before it that the source does not have.
 	unpaired []version
 	// current is the destination's newest version, or zero.
 	current version
-	// reached is the index of the source's version that is in hand.
+	// reached is the index of the source's version that is being imported.
 	reached  int
 	skipped  bool
 	present  int64
@@ -50,10 +50,10 @@ func (k *key) note(kind Kind, v version, format string, args ...any) {
 
 // importAll returns only an error that should stop the other keys.
 func (k *key) importAll(ctx context.Context) error {
-	from, to := k.span(k.pass, k.theirVersions)
-	size := sizeOf(k.theirVersions[from:to])
+	from, to := k.span(k.pass, k.sourceVersions)
+	size := sizeOf(k.sourceVersions[from:to])
 	k.progress, k.written = &share{k.ledger, size}, map[string]bool{}
-	switch err := k.persist(ctx); {
+	switch err := k.retryWhileProgressing(ctx); {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case endsBucket(err):
@@ -67,8 +67,8 @@ func (k *key) importAll(ctx context.Context) error {
 	return nil
 }
 
-// persist goes on for as long as it gets further, since a long history may meet many faults.
-func (k *key) persist(ctx context.Context) error {
+// retryWhileProgressing keeps retrying as long as each round copies something, since a long history may meet many faults.
+func (k *key) retryWhileProgressing(ctx context.Context) error {
 	for {
 		before := len(k.written)
 		err := k.destination.retryCopy(ctx, func() error { return k.try(ctx) })
@@ -80,15 +80,15 @@ func (k *key) persist(ctx context.Context) error {
 
 func (k *key) noteFailure(err error) {
 	kind, at, held := Missing, version{}, ""
-	if refused, ok := errors.AsType[*obstacle](err); ok {
+	if refused, ok := errors.AsType[*permanentError](err); ok {
 		kind = refused.kind
 	} else {
 		k.unfinished.Store(true)
 	}
-	if k.reached < len(k.theirVersions) {
-		at = k.theirVersions[k.reached]
+	if k.reached < len(k.sourceVersions) {
+		at = k.sourceVersions[k.reached]
 	}
-	if newer := len(k.theirVersions) - k.reached - 1; newer > 0 {
+	if newer := len(k.sourceVersions) - k.reached - 1; newer > 0 {
 		held = fmt.Sprintf("; the newer versions (%d) wait for it", newer)
 	}
 	k.note(kind, at, "%v%s", err, held)
@@ -97,7 +97,7 @@ func (k *key) noteFailure(err error) {
 func (k *key) try(ctx context.Context) error {
 	k.attempt = (attempt{})
 	if !utf8.ValidString(k.name) {
-		return &obstacle{Missing, "its key is not UTF-8"}
+		return &permanentError{Missing, "its key is not UTF-8"}
 	}
 	if k.stale {
 		if err := k.listAgain(ctx); err != nil {
@@ -105,23 +105,23 @@ func (k *key) try(ctx context.Context) error {
 		}
 	}
 	k.stale = true
-	if len(k.ourVersions) > 0 {
-		k.current = k.ourVersions[len(k.ourVersions)-1]
+	if len(k.destinationVersions) > 0 {
+		k.current = k.destinationVersions[len(k.destinationVersions)-1]
 	}
-	from, to := k.span(k.pass, k.theirVersions)
-	if from == to && len(k.theirVersions) > 0 {
+	from, to := k.span(k.pass, k.sourceVersions)
+	if from == to && len(k.sourceVersions) > 0 {
 		return nil
 	}
 	for ; k.reached < to; k.reached++ {
-		err := k.importVersion(ctx, k.theirVersions[k.reached], k.reached >= from)
+		err := k.importVersion(ctx, k.sourceVersions[k.reached], k.reached >= from)
 		if status := s3client.StatusOf(err); status == http.StatusPreconditionFailed || (status == http.StatusNotFound && !endsBucket(err)) {
 			return fmt.Errorf("%w: %w", errChanged, err)
 		} else if err != nil {
 			return err
 		}
 	}
-	if to < len(k.theirVersions) {
+	if to < len(k.sourceVersions) {
 		return nil
 	}
-	return k.settleExtras(ctx)
+	return k.handleExtras(ctx)
 }

@@ -21,7 +21,7 @@ const (
 	holdHeader  = "X-Amz-Object-Lock-Legal-Hold"
 )
 
-// labels are what can change after a version is written.
+// labels are a version's tags, retention and legal hold: all that can change after it is written.
 type labels struct {
 	// tags are in order of key.
 	tags      []tag

@@ -85,7 +85,7 @@ func (l *ledger) report(findings ...Finding) {
 	}
 }
 
-// A share is one key's part of the progress, which retries cannot take past its size.
+// A share is one key's part of the progress. Retries never make it count more than the key's size.
 type share struct {
 	ledger    *ledger
 	leftBytes int64

@@ -95,7 +95,7 @@ func TestASettingThatKeepsFailingIsMissing(t *testing.T) {
 	for status, complete := range map[int]bool{403: true, 503: false} {
 		source := clientOf(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) })
 		b := &bucket{run: &run{source: source, ledger: &ledger{found: func(Finding) {}}}, name: "b"}
-		if _, err := b.theirSetting(t.Context(), setting{subresource: "policy"}); err != nil || b.ledger.totals.Complete() != complete {
+		if _, err := b.sourceSetting(t.Context(), setting{subresource: "policy"}); err != nil || b.ledger.totals.Complete() != complete {
 			t.Errorf("%d: %+v, %v", status, b.ledger.totals, err)
 		}
 	}

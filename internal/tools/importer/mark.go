@@ -38,7 +38,7 @@ func (a acl) isMark() bool {
 		slices.Contains(a.Grants, grant{ID: a.Grants[0].ID, Permission: markPermission})
 }
 
-// chooseMark leaves none if the bucket has turned ACLs off.
+// chooseMark sets the headers that mark imported versions. A bucket that has turned ACLs off gets no mark.
 func (b *bucket) chooseMark(ctx context.Context) error {
 	var controls struct {
 		Ownership string `xml:"Rule>ObjectOwnership"`

@@ -35,13 +35,13 @@ func (t transfer) putInParts(ctx context.Context, header http.Header) (etag stri
 	}
 	if err != nil {
 		// The upload may exist, under an id that was lost.
-		t.abortUnsigned(ctx, t.name)
+		t.abortAbandoned(ctx, t.name)
 		return "", err
 	}
 	u.Key = t.name
 	// Under a named key, the destination's ETags do not tell what it received.
-	if etag, err = t.fill(ctx, u, !t.byETag || got.Header.Get(encryptionHeader) == namedKey); err != nil {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpPatience)
+	if etag, err = t.fill(ctx, u, !t.byETag || got.Header.Get(encryptionHeader) == kmsEncryption); err != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 		defer cancel()
 		_ = t.abort(ctx, u) // If this fails too, the next run finds the upload.
 	}

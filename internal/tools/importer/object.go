@@ -17,7 +17,7 @@ const (
 	encryptionHeader = "X-Amz-Server-Side-Encryption"
 	keyNameHeader    = "X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id"
 	classHeader      = "X-Amz-Storage-Class"
-	namedKey         = "aws:kms"
+	kmsEncryption    = "aws:kms"
 )
 
 var errCustomerKey = errors.New("the source does not give it out, as with an object under a customer's key (SSE-C)")
@@ -39,15 +39,15 @@ type object struct {
 // plainMD5 returns the digest that the ETag should be, or nil.
 func (o *object) plainMD5() []byte {
 	digest, err := hex.DecodeString(o.ETag)
-	if err != nil || len(digest) != md5.Size || o.hasNamedKey() {
+	if err != nil || len(digest) != md5.Size || o.usesKMS() {
 		return nil
 	}
 	return digest
 }
 
-func (o *object) hasNamedKey() bool { return strings.HasPrefix(o.encryption, namedKey) }
+func (o *object) usesKMS() bool { return strings.HasPrefix(o.encryption, kmsEncryption) }
 
-func (k *key) describeTheirs(ctx context.Context, o *object) error {
+func (k *key) describeSource(ctx context.Context, o *object) error {
 	if o.described || o.isMarker() {
 		return nil
 	}
@@ -68,7 +68,7 @@ func (k *key) describeTheirs(ctx context.Context, o *object) error {
 	return err
 }
 
-func (k *key) describeOurs(ctx context.Context, o *object) error {
+func (k *key) describeDestination(ctx context.Context, o *object) error {
 	return k.destination.describe(ctx, k.bucket.name, o, true)
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
-// importVersion pairs a version or copies it. One that is not due was an earlier pass's.
+// importVersion finds a version's copy, or makes one. If due is false, an earlier pass should have copied it.
 func (k *key) importVersion(ctx context.Context, v version, due bool) error {
 	theirs := &object{version: v}
 	ours, err := k.pair(ctx, theirs)
@@ -22,8 +22,8 @@ func (k *key) importVersion(ctx context.Context, v version, due bool) error {
 	case due:
 		err = k.appendVersion(ctx, theirs)
 	default:
-		if err = k.describeTheirs(ctx, theirs); err == nil {
-			err = &obstacle{Missing, "it has not been copied"}
+		if err = k.describeSource(ctx, theirs); err == nil {
+			err = &permanentError{Missing, "it has not been copied"}
 		}
 	}
 	reason := neverCopied(err)
@@ -58,10 +58,10 @@ func neverCopied(err error) string {
 func (k *key) pair(ctx context.Context, theirs *object) (*object, error) {
 	order := slices.All[[]version]
 	// Of several equal copies, the current one should stand for the source's current version.
-	if k.reached == len(k.theirVersions)-1 {
+	if k.reached == len(k.sourceVersions)-1 {
 		order = slices.Backward
 	}
-	candidates := k.ourVersions[k.next:]
+	candidates := k.destinationVersions[k.next:]
 	for i, candidate := range order(candidates) {
 		ours := &object{version: candidate}
 		if same, err := k.isCopy(ctx, theirs, ours); err != nil {
@@ -88,10 +88,10 @@ func (k *key) isCopy(ctx context.Context, theirs, ours *object) (bool, error) {
 	if trusted && theirs.ETag == ours.ETag {
 		return true, nil
 	}
-	if err := k.describeTheirs(ctx, theirs); err != nil {
+	if err := k.describeSource(ctx, theirs); err != nil {
 		return false, err
 	}
-	if err := k.describeOurs(ctx, ours); err != nil {
+	if err := k.describeDestination(ctx, ours); err != nil {
 		return false, err
 	}
 	switch {

@@ -20,8 +20,8 @@ const (
 	afterNull
 )
 
-// cleanUpPatience bounds what is still done after an interrupt.
-const cleanUpPatience = 10 * time.Second
+// cleanUpTimeout bounds what is still done after an interrupt.
+const cleanUpTimeout = 10 * time.Second
 
 func (b *bucket) versioningFor(p pass) string {
 	switch {
@@ -48,7 +48,7 @@ func (b *bucket) copyKeys(ctx context.Context) (err error) {
 		more, err = b.makePass(ctx, p)
 	}
 	// Even a run that is stopped leaves versioning as the source has it, and puts back what it lifted.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpPatience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 	defer cancel()
 	if b.versioning == suspended && !b.keepsNulls {
 		b.report(Dropped, "the suspension of versioning, since the destination has object lock")
@@ -64,9 +64,9 @@ func (b *bucket) makePass(ctx context.Context, p pass) (more bool, err error) {
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(b.Parallel)
 	err = b.join(groupCtx, func(k *key) {
-		from, to := b.span(p, k.theirVersions)
-		more = more || to < len(k.theirVersions)
-		if from < to || (p == beforeNull && len(k.theirVersions) == 0) {
+		from, to := b.span(p, k.sourceVersions)
+		more = more || to < len(k.sourceVersions)
+		if from < to || (p == beforeNull && len(k.sourceVersions) == 0) {
 			k.pass = p
 			group.Go(func() error { return k.importAll(groupCtx) })
 		}

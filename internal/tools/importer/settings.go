@@ -54,14 +54,14 @@ func (c *client) setting(ctx context.Context, bucket, subresource string) ([]byt
 	if err != nil && !s3client.IsAbsent(err) {
 		return nil, err
 	}
-	if meaning := canonical(got.Body); meaning == "" || meaning == canonical([]byte(bareLock)) {
+	if meaning := canonicalSetting(got.Body); meaning == "" || meaning == canonicalSetting([]byte(bareLock)) {
 		return nil, nil
 	}
 	return got.Body, nil
 }
 
-// theirSetting reports one that the source does not give out, and goes on.
-func (b *bucket) theirSetting(ctx context.Context, s setting) ([]byte, error) {
+// sourceSetting reports one that the source does not give out, and goes on.
+func (b *bucket) sourceSetting(ctx context.Context, s setting) ([]byte, error) {
 	document, err := b.source.setting(ctx, b.name, s.subresource)
 	if s3client.StatusOf(err) != 0 && !endsBucket(err) {
 		kind := Dropped
@@ -78,7 +78,7 @@ func (b *bucket) readSettings(ctx context.Context) (err error) {
 	b.settings = carriedSettings()
 	for i := range b.settings {
 		s := &b.settings[i]
-		s.theirs, err = b.theirSetting(ctx, *s)
+		s.theirs, err = b.sourceSetting(ctx, *s)
 		if err == nil && b.exists {
 			s.ours, err = b.destination.setting(ctx, b.name, s.subresource)
 		}
@@ -91,24 +91,24 @@ func (b *bucket) readSettings(ctx context.Context) (err error) {
 
 func (b *bucket) reportDroppedSettings(ctx context.Context) error {
 	for _, s := range droppedSettings() {
-		if document, err := b.theirSetting(ctx, s); err != nil {
+		if document, err := b.sourceSetting(ctx, s); err != nil {
 			return err
 		} else if document != nil {
 			b.report(Dropped, "the %s", s.name)
 		}
 	}
 	var list acl
-	document, err := b.theirSetting(ctx, setting{subresource: "acl", name: "ACL"})
+	document, err := b.sourceSetting(ctx, setting{subresource: "acl", name: "ACL"})
 	if document != nil && b.source.DecodeXML(s3client.Response{Body: document}, &list) == nil && list.isShared() {
 		b.report(Dropped, "the ACL: the bucket is private")
 	}
 	return err
 }
 
-func (s *setting) agrees() bool { return canonical(s.theirs) == canonical(s.ours) }
+func (s *setting) agrees() bool { return canonicalSetting(s.theirs) == canonicalSetting(s.ours) }
 
-// liftSettings takes away what an earlier run applied, if it would act on the next
-// write. Since the source has the same, a kill loses nothing: the next run applies it.
+// liftSettings temporarily removes the lifecycle rules or default retention that an earlier run copied, if they
+// would act on the next write. If the import is killed nothing is lost: the next run copies them again.
 func (b *bucket) liftSettings(ctx context.Context, retained bool) (err error) {
 	for i := range b.settings {
 		s := &b.settings[i]
@@ -145,7 +145,8 @@ func (b *bucket) restoreSettings(ctx context.Context) {
 	}
 }
 
-// applySettings replaces none: it cannot tell the source's old one from the destination's own.
+// applySettings copies only the settings that the destination lacks. It replaces none, because it cannot
+// tell an earlier import's copy from a setting made at the destination.
 func (b *bucket) applySettings(ctx context.Context) error {
 	for _, s := range b.settings {
 		var err error

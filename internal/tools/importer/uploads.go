@@ -9,8 +9,8 @@ import (
 	"github.com/flatstore/flatstore/internal/base/s3client"
 )
 
-// An unfinished upload shows no ACL, so the import signs its own in another way: before
-// any other part it sends this text as the last that there can be. Completion leaves it out.
+// An unfinished upload shows no ACL, so the import marks its uploads in another way: it first
+// sends this text as part 10,000, the highest number allowed. The completed object leaves that part out.
 const signature = "This upload belongs to flatstore import, whose next run aborts it.\n"
 
 type upload struct {
@@ -52,8 +52,8 @@ func (b *bucket) sweepUploads(ctx context.Context) error {
 	})
 }
 
-// abortUnsigned is sweepUploads for one key. What it fails to do, the next run does.
-func (b *bucket) abortUnsigned(ctx context.Context, key string) {
+// abortAbandoned is sweepUploads for one key. What it fails to do, the next run does.
+func (b *bucket) abortAbandoned(ctx context.Context, key string) {
 	_ = b.eachUpload(ctx, key, func(u upload) error {
 		if u.Key != key {
 			return nil

@@ -65,7 +65,7 @@ func New(s store.Store, config Config) *Bucket {
 		overflow:  make(chan struct{}),
 		readBacks: make(chan struct{}, maxReadBacks),
 	}
-	// The sorter has the last one.
+	// One buffer is left out of the pool, because the sorter holds it.
 	for range config.SubBuckets - 1 {
 		b.free <- nil
 	}

@@ -50,7 +50,8 @@ func (b *Bucket) keepOrSpill(ctx context.Context) error {
 	return nil
 }
 
-// spill begins each run on a tract, so that it is written from where it lies.
+// spill writes a run to the intermediate blob. Each run starts on a tract
+// boundary, so that it can be written without a copy.
 func (b *Bucket) spill(ctx context.Context, run []byte) error {
 	if b.intermediate == nil {
 		// One copy is enough: if it is lost, the sort can be run again.

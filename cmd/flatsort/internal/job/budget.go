@@ -49,7 +49,7 @@ func newBudget(s store.Store, memoryBytes int64, recordBytes, workers int, recor
 	rest := memoryBytes - transfers*(tractBytes+size) - allBins
 	wanted := max(records/int64(workers)/wantedRuns, tractBytes/size, minRunRecords)
 	each := max(1, min(wanted, rest/(minSubBuckets*size+bucket.ScratchBytes), bucket.MaxRecords))
-	// One worker could get every record, but a limit beyond that is not worth counting out.
+	// In the worst case one worker gets every record. More sub-buckets than that needs would never be used.
 	subBuckets := min((rest-each*bucket.ScratchBytes)/(each*size), records/each+minSubBuckets)
 	return budget{
 		transfers: int(transfers), bins: int(allBins / binBytes), binBytes: int(binBytes),

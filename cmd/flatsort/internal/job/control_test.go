@@ -14,7 +14,7 @@ func TestPulsesKeepAnIdleConnectionAlive(t *testing.T) {
 		near, far := net.Pipe()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
-		go newControl(far, time.Minute).pulse(ctx)
+		go newControl(far, time.Minute).sendHeartbeats(ctx)
 		began := time.Now()
 		_, err := newControl(near, time.Minute).receive()
 		if waited := time.Since(began); !errors.Is(err, ErrLost) || waited < time.Hour || waited > time.Hour+time.Minute {

@@ -21,7 +21,7 @@ type inflow struct {
 	conn net.Conn
 }
 
-// accept lends a connection to the task, and returns when that has ended.
+// accept hands a peer's connection to the task, and returns when the task has ended.
 func (t *task) accept(flow inflow) {
 	select {
 	case t.inflows <- flow:

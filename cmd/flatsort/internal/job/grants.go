@@ -12,7 +12,7 @@ type allocator interface {
 	grant(worker int) span
 }
 
-// dynamic gives whoever asks the remaining work over the number of workers.
+// dynamic grants each worker that asks the remaining tracts divided by the number of workers.
 type dynamic struct {
 	remaining span
 	workers   int64

@@ -43,7 +43,8 @@ type Output struct {
 	Report
 }
 
-// Sort is the head. It returns the outputs in order, or deletes all that it began.
+// Sort directs the workers through one sort, as their head. It returns the outputs
+// in order. If it fails, it deletes every blob that it began.
 func Sort(ctx context.Context, s store.Store, credentials *link.Credentials, options Options) ([]Output, error) {
 	h := &head{Options: options, credentials: credentials}
 	if err := h.prepare(ctx, s); err != nil {
@@ -128,7 +129,7 @@ func (h *head) direct(ctx context.Context, worker int, report *Report) error {
 	if err != nil {
 		return err
 	}
-	helpers.Go(func() { c.pulse(ctx) })
+	helpers.Go(func() { c.sendHeartbeats(ctx) })
 	answerAfter := func(all *barrier, answer kind) {
 		helpers.Go(func() {
 			if all.await(ctx) {
@@ -158,8 +159,8 @@ func (h *head) direct(ctx context.Context, worker int, report *Report) error {
 	}
 }
 
-// awaitCause holds back a complaint about a peer for a moment. Usually that peer has
-// failed, and its own error, which then ends ctx, says why.
+// awaitCause delays a worker's report that it has lost another worker. Usually
+// that other worker has failed, and its own error, which then ends ctx, says why.
 func awaitCause(ctx context.Context, f failure) {
 	if f.OfPeer {
 		_ = clock.Sleep(ctx, 2*time.Second)

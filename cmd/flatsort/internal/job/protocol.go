@@ -131,8 +131,8 @@ func (c *control) receive() (message, error) {
 	}
 }
 
-// pulse shows that this end is alive, until ctx or the connection ends.
-func (c *control) pulse(ctx context.Context) {
+// sendHeartbeats shows that this end is alive, until ctx or the connection ends.
+func (c *control) sendHeartbeats(ctx context.Context) {
 	ticker := time.NewTicker(c.timeout / 4)
 	defer ticker.Stop()
 	for {

@@ -20,14 +20,14 @@ type scatter struct {
 
 	mu      sync.Mutex
 	filling [][]byte
-	// unmade is how many more bins the budget allows.
-	unmade int
+	// binsLeft is how many more bins the budget allows.
+	binsLeft int
 }
 
 func newScatter(p *plan, self int, memory budget, own *bucket.Bucket) *scatter {
 	s := &scatter{
 		self: self, own: own, partition: newPartition(p.Boundaries), recordBytes: p.Format.Bytes, binBytes: memory.binBytes,
-		sent: make(chan []byte, memory.bins), unmade: memory.bins,
+		sent: make(chan []byte, memory.bins), binsLeft: memory.bins,
 	}
 	for range p.Workers {
 		s.queues = append(s.queues, make(chan []byte, memory.bins))
@@ -37,7 +37,7 @@ func newScatter(p *plan, self int, memory budget, own *bucket.Bucket) *scatter {
 }
 
 func (s *scatter) makeBin() []byte {
-	s.unmade--
+	s.binsLeft--
 	return make([]byte, 0, s.binBytes)
 }
 
@@ -66,7 +66,7 @@ func (s *scatter) pass(ctx context.Context, owner int) error {
 	}
 	s.queues[owner] <- bin
 	s.filling[owner] = nil
-	if len(s.sent) == 0 && s.unmade > 0 {
+	if len(s.sent) == 0 && s.binsLeft > 0 {
 		s.filling[owner] = s.makeBin()
 		return nil
 	}

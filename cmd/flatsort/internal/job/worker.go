@@ -66,7 +66,7 @@ func (w *Worker) handle(ctx context.Context, raw net.Conn) {
 	case err != nil:
 		w.Ended(fmt.Errorf("refused %s: %w", raw.RemoteAddr(), err))
 	case h.From == fromHead:
-		w.Ended(w.obey(ctx, id, newControl(conn, planTimeout)))
+		w.Ended(w.runSort(ctx, id, newControl(conn, planTimeout)))
 	default:
 		// If the task is gone it has failed, and has told the head why.
 		if t := w.task(id); t != nil {
@@ -75,8 +75,8 @@ func (w *Worker) handle(ctx context.Context, raw net.Conn) {
 	}
 }
 
-// obey does one sort for a head, and leaves nothing behind unless told to keep the output.
-func (w *Worker) obey(ctx context.Context, id taskID, c *control) error {
+// runSort does one sort for a head, and leaves nothing behind unless told to keep the output.
+func (w *Worker) runSort(ctx context.Context, id taskID, c *control) error {
 	m, err := c.receive()
 	if err != nil {
 		return fmt.Errorf("the head: %w", err)
@@ -90,7 +90,7 @@ func (w *Worker) obey(ctx context.Context, id taskID, c *control) error {
 	t := newTask(ctx, w, id, m.Plan, c)
 	w.setTask(id, t)
 	defer w.setTask(id, nil)
-	go c.pulse(ctx)
+	go c.sendHeartbeats(ctx)
 	go func() { cancel(t.listen(ctx)) }()
 
 	if err = t.run(ctx); err == nil {
