@@ -32,7 +32,7 @@ func serve(t *testing.T, handler http.HandlerFunc) (*Client, *atomic.Int64) {
 }
 
 func TestARequestIsSignedAndArrivesUnchanged(t *testing.T) {
-	c, _ := serve(t, func(w http.ResponseWriter, r *http.Request) {
+	c, _ := serve(t, func(_ http.ResponseWriter, r *http.Request) {
 		body, err := io.ReadAll(r.Body)
 		got := fmt.Sprintf("%s %s %s %s", r.Method, r.RequestURI, r.Header.Get("Content-MD5"), body)
 		if want := "PUT /b/a/../%20%2B?tagging= kAFQmDzST7DWlj99KOF/cg== abc"; got != want || err != nil {

@@ -39,7 +39,7 @@ func (r *memberConnections) leave(in *inbound) {
 	r.members = slices.DeleteFunc(r.members, func(m member) bool { return m.inbound == in })
 }
 
-// makeRoom waits until the roster is below its limit, and closes unused connections to get it
+// makeRoom waits until there are fewer connections than the limit, and closes unused ones to get
 // there. Their clients dial again when they need to.
 func (r *memberConnections) makeRoom(ctx context.Context) {
 	for !r.hasRoom() && ctx.Err() == nil {

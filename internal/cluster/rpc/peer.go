@@ -166,7 +166,7 @@ func (p *peer) announce() {
 	p.changed = make(chan struct{})
 }
 
-// adopt starts to read a link. The connection ends with the era at the latest.
+// adopt starts to read a link. The connection is closed at the latest when the peer is marked down.
 func (p *peer) adopt(upContext context.Context, l *link) *outbound {
 	o := &outbound{connection: newConnection(upContext, l), buffers: &p.client.buffers, waiting: map[uint64]*answer{}}
 	o.watch.start(o.connection, p.client.timing, true)

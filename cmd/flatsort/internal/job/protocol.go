@@ -113,7 +113,7 @@ func (c *control) send(m message) error {
 	return nil
 }
 
-// receive returns the next message that is not a pulse.
+// receive returns the next message that is not a heartbeat.
 func (c *control) receive() (message, error) {
 	for {
 		var m message
