@@ -22,17 +22,21 @@ var ErrNoBackup = errors.New("the disks hold no complete snapshot of the catalog
 
 // An Archive is a backup as it is found on the disks. The zero value is empty.
 type Archive struct {
-	// SkipUnreadable, if set before Add, takes a tract that its devices fail to read for lost. Otherwise that is an error, since it may pass.
+	// SkipUnreadable, if set before Add, treats a tract as lost if its devices
+	// fail to read it. Otherwise that is an error, since the fault may be
+	// temporary.
 	SkipUnreadable bool
 
-	streams map[name]*found
+	streams map[name]*foundStream
 }
 
-// A found stream has the disks that hold each of its tracts.
-type found struct {
+// A foundStream is a stream as it was found on the disks: which disks hold each of
+// its tracts.
+type foundStream struct {
 	name    name
 	holders map[int][]wire.RestoreSource
-	// end is past the last tract, and longest the length of the longest.
+	// end is one more than the highest tract number, and longest is the length of
+	// the longest tract.
 	end, longest   int
 	skipUnreadable bool
 }
@@ -40,12 +44,12 @@ type found struct {
 // Add takes in the tracts that one disk has.
 func (a *Archive) Add(disk wire.RestoreSource, tracts []model.TractInfo) {
 	if a.streams == nil {
-		a.streams = map[name]*found{}
+		a.streams = map[name]*foundStream{}
 	}
 	for _, tract := range tracts {
 		n, number := name(tract.ID.Blob), int(tract.ID.Tract)
 		if a.streams[n] == nil {
-			a.streams[n] = &found{name: n, holders: map[int][]wire.RestoreSource{}, skipUnreadable: a.SkipUnreadable}
+			a.streams[n] = &foundStream{name: n, holders: map[int][]wire.RestoreSource{}, skipUnreadable: a.SkipUnreadable}
 		}
 		f := a.streams[n]
 		f.holders[number], f.end, f.longest = append(f.holders[number], disk), max(f.end, number+1), max(f.longest, tract.Length)
@@ -53,13 +57,13 @@ func (a *Archive) Add(disk wire.RestoreSource, tracts []model.TractInfo) {
 }
 
 // oldestFirst returns the snapshots, or the runs of the log.
-func (a *Archive) oldestFirst(snapshots bool) []*found {
-	streams := slices.DeleteFunc(slices.Collect(maps.Values(a.streams)), func(f *found) bool { return f.name.isSnapshot() != snapshots })
-	slices.SortFunc(streams, func(a, b *found) int { return bytes.Compare(a.name[:], b.name[:]) })
+func (a *Archive) oldestFirst(snapshots bool) []*foundStream {
+	streams := slices.DeleteFunc(slices.Collect(maps.Values(a.streams)), func(f *foundStream) bool { return f.name.isSnapshot() != snapshots })
+	slices.SortFunc(streams, func(a, b *foundStream) int { return bytes.Compare(a.name[:], b.name[:]) })
 	return streams
 }
 
-// Incarnation returns the latest that has written anything.
+// Incarnation returns the latest incarnation that wrote any stream.
 func (a *Archive) Incarnation() (latest model.Incarnation) {
 	for n := range a.streams {
 		latest = max(latest, n.incarnation())
@@ -67,16 +71,19 @@ func (a *Archive) Incarnation() (latest model.Incarnation) {
 	return latest
 }
 
-// An Outcome says how much of a store has come back.
+// An Outcome says how much of a store was restored.
 type Outcome struct {
-	// CutOff is a time before which every commit that returned is there.
+	// CutOff is a time such that every commit that returned before it was
+	// restored.
 	CutOff time.Time
-	// Gap, if not nil, says why later commits are missing that the backup once had.
-	// Data that they released may have been freed.
+	// Gap, if not nil, says why some later commits that the backup once had are
+	// missing. Data that those commits deleted may have been freed, though the
+	// restored catalog refers to it.
 	Gap error
 }
 
-// Restore gives an empty builder the newest snapshot that is whole, and the log after it.
+// Restore loads the newest complete snapshot into an empty builder, and replays
+// the log after it.
 func (a *Archive) Restore(ctx context.Context, into *raftkv.Builder) (outcome Outcome, err error) {
 	base, cuts, err := a.loadSnapshot(ctx, into)
 	if err != nil {
@@ -97,7 +104,8 @@ func (a *Archive) Restore(ctx context.Context, into *raftkv.Builder) (outcome Ou
 			continue
 		}
 		in := &reader{ctx: ctx, stream: run}
-		switch err := into.Replay(in); {
+		err = into.Replay(in)
+		switch {
 		case err != nil && !isDamage(err):
 			return outcome, err
 		case err != nil || into.Point() != before:
@@ -131,14 +139,15 @@ func (a *Archive) loadSnapshot(ctx context.Context, into *raftkv.Builder) (name,
 
 func isDamage(err error) bool { return errors.Is(err, base.ErrCorrupt) }
 
-// HandOver enters the streams in a restored store, which frees them once it has a
-// snapshot of its own. Until then nothing that is released after safe is freed.
+// HandOver records the archive's streams in a restored store's inventory, so
+// that the store frees them once it has a snapshot of its own. Until then,
+// nothing that is deleted after the revision safe is freed.
 func (a *Archive) HandOver(ctx context.Context, store kv.Store, safe kv.Revision) error {
-	books, err := openBooks(ctx, store)
+	stored, err := openInventory(ctx, store)
 	if err != nil {
 		return err
 	}
-	return books.update(ctx, func(v *inventory) {
+	return stored.update(ctx, func(v *inventory) {
 		*v = inventory{Shipped: kv.Shipped{Safe: safe}}
 		for _, f := range a.streams {
 			v.streams = append(v.streams, stream{name: f.name, tracts: f.end + aheadTracts})
@@ -147,8 +156,8 @@ func (a *Archive) HandOver(ctx context.Context, store kv.Store, safe kv.Revision
 }
 
 // fetch reads a tract from any of its disks. Its error wraps base.ErrCorrupt only if all have a bad copy.
-func (f *found) fetch(ctx context.Context, number int) (piece, error) {
-	var damage, silence error
+func (f *foundStream) fetch(ctx context.Context, number int) (piece, error) {
+	var damage, noAnswer error
 	for _, disk := range f.holders[number] {
 		tract, err := disk.FetchTract(ctx, f.name.tract(number), make([]byte, f.longest))
 		switch {
@@ -163,11 +172,11 @@ func (f *found) fetch(ctx context.Context, number int) (piece, error) {
 		case f.skipUnreadable && errors.Is(err, base.ErrUnreadable):
 			damage = fmt.Errorf("%w: %w", base.ErrCorrupt, err)
 		default:
-			silence = err
+			noAnswer = err
 		}
 	}
-	if silence != nil {
-		return piece{}, fmt.Errorf("read the backup: %w", silence)
+	if noAnswer != nil {
+		return piece{}, fmt.Errorf("read the backup: %w", noAnswer)
 	}
 	return piece{}, fmt.Errorf("part of the backup has no good copy: %w", damage)
 }
@@ -175,7 +184,7 @@ func (f *found) fetch(ctx context.Context, number int) (piece, error) {
 // A reader reads a stream as far as its first tract that no disk has.
 type reader struct {
 	ctx    context.Context
-	stream *found
+	stream *foundStream
 	next   int
 	unread []byte
 	cuts   []cut

@@ -42,7 +42,7 @@ func TestWhateverFailsARestoreHasAllThatTheCollectorReliedOn(t *testing.T) {
 		}
 		f.expectNoStrays()
 		revision, outcome, err := f.restore(nil)
-		if safe := f.books().inventory().Safe; err != nil || outcome.Gap != nil || revision < safe {
+		if safe := f.inventoryStore().inventory().Safe; err != nil || outcome.Gap != nil || revision < safe {
 			t.Fatalf("restored revision %d, and %d was called safe: %+v, %v", revision, safe, outcome, err)
 		}
 		if all := revision >= f.commits[len(f.commits)-1]; shipped == nil && (!all || outcome.CutOff.Before(began)) {
@@ -78,7 +78,7 @@ func TestSnapshotsArePacedByTheLogAndOnlyTwoAreKept(t *testing.T) {
 	for range 40 {
 		f.write(200_000)
 		must(t, f.ship())
-		v := f.books().inventory()
+		v := f.inventoryStore().inventory()
 		seen[v.snapshots()[0].name] = true
 		if len(v.snapshots()) > keptSnapshots {
 			t.Fatalf("%d snapshots are kept", len(v.snapshots()))
@@ -91,7 +91,7 @@ func TestSnapshotsArePacedByTheLogAndOnlyTwoAreKept(t *testing.T) {
 	f.expectNoStrays()
 	f.expectAllRestored()
 
-	v := f.books().inventory()
+	v := f.inventoryStore().inventory()
 	newest := v.snapshots()[0].name
 	if revision, outcome, err := f.restore(func(id model.TractID) bool { return id == newest.tract(1) }); err != nil || outcome.Gap != nil || revision < v.Safe {
 		t.Errorf("from the older snapshot: revision %d of %d, %+v, %v", revision, v.Safe, outcome, err)
@@ -107,7 +107,7 @@ func TestTheLogIsKeptUntilItIsShipped(t *testing.T) {
 	}
 	f.restart()
 	f.restart()
-	must(t, f.shipper.inTerm(t.Context(), (*term).shipLog))
+	must(t, f.shipper.inSession(t.Context(), (*session).shipLog))
 	f.expectAllRestored()
 }
 
@@ -117,7 +117,7 @@ func TestAHoleInTheLogIsReported(t *testing.T) {
 		f.write(10)
 		must(t, f.ship())
 	}
-	streams := f.books().inventory().streams
+	streams := f.inventoryStore().inventory().streams
 	middle := streams[len(streams)-3].name
 	if _, outcome, err := f.restore(func(id model.TractID) bool { return name(id.Blob) == middle }); err != nil || outcome.Gap == nil {
 		t.Errorf("with a run missing: %+v, %v", outcome, err)
@@ -134,11 +134,11 @@ func TestFullDisksDoNotHoldTheCollectorForEver(t *testing.T) {
 	must(t, f.ship())
 	f.failWrites(func() error { return base.ErrFull })
 	f.write(10)
-	if err := f.ship(); !isFull(err) || f.books().inventory().Safe == 0 {
+	if err := f.ship(); !isFull(err) || f.inventoryStore().inventory().Safe == 0 {
 		t.Fatalf("the collector was let go while the old backup was there: %v", err)
 	}
 	f.free()
-	if f.books().inventory().Safe != 0 || f.cluster.Tracts() != 0 {
+	if f.inventoryStore().inventory().Safe != 0 || f.cluster.Tracts() != 0 {
 		t.Fatal("the collector is still held, or the old backup is still there")
 	}
 	f.failWrites(never)

@@ -12,14 +12,15 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// Check checks every tract that the backup is known to have written, and calls report for each,
-// never concurrently. Store is the metaservers'. The backup may turn over meanwhile.
+// Check checks every tract that the backup is known to have written, and calls
+// report for each, never concurrently. store is the metaservers' store. Streams
+// may be added and freed meanwhile.
 func Check(ctx context.Context, store kv.Store, checker *writeonce.Checker, report func(model.TractID, []writeonce.Fault) error) error {
-	books, err := openBooks(ctx, store)
+	stored, err := openInventory(ctx, store)
 	if err != nil {
 		return err
 	}
-	all := books.inventory()
+	all := stored.inventory()
 	needed := all
 	needed.streams = slices.Clone(all.streams)
 	needed.keep(1)
@@ -31,7 +32,8 @@ func Check(ctx context.Context, store kv.Store, checker *writeonce.Checker, repo
 			err := group.Go(1, func() (func() error, error) {
 				faults, err := checker.CheckBackupTract(ctx, tract)
 				if !needed.has(s.name) {
-					// A newer snapshot has taken its place, as one does after a loss. Nothing can or need be done.
+					// A newer snapshot has replaced this stream, as happens after a disk
+					// is lost. So its lost tracts do not matter.
 					faults = slices.DeleteFunc(faults, func(fault writeonce.Fault) bool { return fault.Unreadable })
 				}
 				return func() error { return report(tract.ID, faults) }, err
@@ -59,7 +61,8 @@ func (v *inventory) has(n name) bool {
 	return slices.ContainsFunc(v.streams, func(s stream) bool { return s.name == n })
 }
 
-// keptIn returns a function that reports whether a stream is still in the inventory. None is freed until it has left.
+// keptIn returns a function that reports whether a stream is still in the
+// inventory. A stream is freed only after it has left the inventory.
 func keptIn(store kv.Store, n name) func(context.Context) (bool, error) {
 	return func(ctx context.Context) (bool, error) {
 		blobs, err := Blobs(ctx, store)
@@ -67,13 +70,14 @@ func keptIn(store kv.Store, n name) func(context.Context) (bool, error) {
 	}
 }
 
-// Blobs returns those that the backup consists of now. Each is there before any of it is written.
+// Blobs returns the blobs that the backup consists of now. A blob is listed
+// before any of it is written.
 func Blobs(ctx context.Context, store kv.Store) (blobs []writeonce.GUID, err error) {
-	books, err := openBooks(ctx, store)
+	stored, err := openInventory(ctx, store)
 	if err != nil {
 		return nil, err
 	}
-	for _, s := range books.inventory().streams {
+	for _, s := range stored.inventory().streams {
 		blobs = append(blobs, writeonce.GUID(s.name))
 	}
 	return blobs, nil

@@ -35,8 +35,8 @@ func (f *fixture) check(repair bool) (counts tally) {
 
 // turnOver writes until a new snapshot has been taken.
 func (f *fixture) turnOver() {
-	before := f.books().current.snapshots()[0]
-	for f.books().current.snapshots()[0] == before {
+	before := f.inventoryStore().current.snapshots()[0]
+	for f.inventoryStore().current.snapshots()[0] == before {
 		f.write(minLogBytes)
 		must(f.t, f.ship())
 	}

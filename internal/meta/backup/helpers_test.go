@@ -71,8 +71,8 @@ func (f *fixture) write(valueBytes int) {
 
 // ship is a term that ends once it has caught up.
 func (f *fixture) ship() error {
-	f.shipper.patience, f.shipper.noSnapshotBefore = time.Millisecond, time.Time{}
-	return f.shipper.inTerm(f.t.Context(), func(t *term, ctx context.Context) error {
+	f.shipper.writeTimeout, f.shipper.noSnapshotBefore = time.Millisecond, time.Time{}
+	return f.shipper.inSession(f.t.Context(), func(t *session, ctx context.Context) error {
 		if err := t.step(ctx); err != nil || t.snapshot == nil {
 			return err
 		}
@@ -87,14 +87,14 @@ func (f *fixture) ship() error {
 	})
 }
 
-func (f *fixture) books() *books {
-	b, err := openBooks(f.t.Context(), f.store)
+func (f *fixture) inventoryStore() *inventoryStore {
+	b, err := openInventory(f.t.Context(), f.store)
 	must(f.t, err)
 	return b
 }
 
 func (f *fixture) free() {
-	blobs, b := writeonce.New(f.cluster.View(), writeonce.Options{}), f.books()
+	blobs, b := writeonce.New(f.cluster.View(), writeonce.Options{}), f.inventoryStore()
 	defer blobs.Close()
 	all, err := b.free(f.t.Context(), blobs)
 	must(f.t, err)
@@ -168,13 +168,13 @@ func (f *fixture) expectAllRestored() {
 func (f *fixture) expectNoStrays() {
 	f.t.Helper()
 	f.free()
-	entered := map[name]int{}
-	for _, s := range f.books().inventory().streams {
-		entered[s.name] = s.tracts
+	recorded := map[name]int{}
+	for _, s := range f.inventoryStore().inventory().streams {
+		recorded[s.name] = s.tracts
 	}
 	for _, disk := range f.cluster.Disks {
 		for _, id := range disk.IDs() {
-			if int(id.Tract) >= entered[name(id.Blob)] {
+			if int(id.Tract) >= recorded[name(id.Blob)] {
 				f.t.Fatalf("tract %s is in no stream", id)
 			}
 		}

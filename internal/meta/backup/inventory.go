@@ -8,26 +8,28 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// A snapshot is due once the log since the last is as large as that, so its cost for
-// each commit is constant. The other limits bound what a restore must list and read.
+// A snapshot is due once the log since the last snapshot is as large as that
+// snapshot, so the cost of snapshots per commit is constant. The other limits
+// bound what a restore must list and read.
 const (
 	minLogBytes  = 1 << 20
 	maxLogTracts = 1 << 18
 	maxStreams   = 256
 )
 
-// An inventory is what the backup consists of. Every tract is entered before it is
-// written, so none is ever left behind. It is a record of package codec:
+// An inventory lists the backup's streams. Every tract is recorded in it before
+// being written, so no tract is ever leaked. It is a record of package codec:
 //
 //	1 whole, 2 reached, 3 losses, 4 stream (repeated): 1 name, 2 tracts, 3 bytes, 4 last, 5 complete
 type inventory struct {
 	// Shipped is stored under its own key.
 	kv.Shipped
-	// whole says that a complete snapshot, and the log after it, lead to Index.
+	// whole means that the backup can be restored: a complete snapshot, and the
+	// log after it, reach Index.
 	whole bool
 	// reached is the revision at Index.
 	reached kv.Revision
-	// losses sums up the disks that had lost data when the last snapshot began.
+	// losses is lossesIn of the layout when the last snapshot began.
 	losses uint64
 	// streams are in the order in which they began.
 	streams []stream
@@ -35,12 +37,13 @@ type inventory struct {
 
 type stream struct {
 	name name
-	// tracts is how many it may have, and bytes the space that it is known to take.
+	// tracts is an upper bound on the stream's tracts, and bytes is the space
+	// that it is known to take.
 	tracts int
 	bytes  int64
 	// last is the index that a run of the log has reached.
 	last uint64
-	// complete is for a snapshot.
+	// complete is set once a snapshot has been written to its end.
 	complete bool
 }
 
@@ -72,7 +75,8 @@ func (v *inventory) snapshotDue(losses uint64) bool {
 	return log.bytes >= max(newest.bytes, minLogBytes) || log.tracts >= maxLogTracts
 }
 
-// keep takes out what is older than so many of the newest complete snapshots.
+// keep keeps the given number of the newest complete snapshots, and removes the
+// streams that only older ones need.
 func (v *inventory) keep(snapshots int) {
 	complete := v.snapshots()
 	if len(complete) == 0 {
@@ -84,16 +88,18 @@ func (v *inventory) keep(snapshots int) {
 	})
 }
 
-// dropUnfinished takes out what the writers of an incarnation began and never added to the backup.
+// dropUnfinished removes the streams of an incarnation that were begun and
+// never became part of the backup.
 func (v *inventory) dropUnfinished(incarnation model.Incarnation) {
 	v.streams = slices.DeleteFunc(v.streams, func(s stream) bool {
 		return s.name.incarnation() == incarnation && !s.complete && s.last == 0
 	})
 }
 
-// breakOff says that the log cannot go on from where it is. Safe stays, since it is
-// what the streams so far can restore.
-func (v *inventory) breakOff() { v.whole, v.Index = false, 0 }
+// markLogBroken records that the log cannot be continued, so that a new snapshot is
+// needed. Safe stays, since the existing streams can still restore that
+// revision.
+func (v *inventory) markLogBroken() { v.whole, v.Index = false, 0 }
 
 func (v *inventory) encode() []byte {
 	e := codec.NewEncoder(formatVersion)

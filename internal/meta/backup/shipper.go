@@ -19,36 +19,40 @@ import (
 const (
 	// interval is how long commits gather before they are shipped.
 	interval = time.Second
-	// lastChance is how long a server that is stopping tries to ship the rest.
-	lastChance = 2 * time.Second
-	// A write is tried for longer after each term that fails, since a new term takes a commit.
-	minPatience, maxPatience = 5 * time.Second, 10 * time.Minute
-	// quietFor is how long a failure is not worth a warning: disks may only be starting.
-	quietFor = 30 * time.Second
+	// finalShipTimeout is how long a server that is stopping tries to ship its last
+	// commits.
+	finalShipTimeout = 2 * time.Second
+	// The timeout of a write doubles after each failed session. Starting a
+	// session can take a commit, so sessions must not fail in quick succession.
+	minWriteTimeout, maxWriteTimeout = 5 * time.Second, 10 * time.Minute
+	// warnAfterLag is how far the backup must lag before a failure is logged: at
+	// start-up, the disks may not be ready yet.
+	warnAfterLag = 30 * time.Second
 )
 
-// A Host is what a shipper must ask of the metaserver and the catalog in its store.
+// A Host is what a Shipper needs from the metaserver and its catalog.
 type Host interface {
-	// CheckVerified returns an error if the store may be an old copy, which would spoil the backup.
+	// CheckVerified returns an error if the store may be an old copy, which must
+	// not overwrite the backup.
 	CheckVerified(ctx context.Context) error
 	// WaitsForBackup reports whether deleted data waits to be freed.
 	WaitsForBackup(ctx context.Context) (bool, error)
 }
 
-// A Shipper keeps the backup of a store, whenever that leads.
+// A Shipper keeps a store's backup up to date, while that store is the leader.
 type Shipper struct {
 	store   *raftkv.Store
 	host    Host
 	cluster *view.View
 	log     *zap.Logger
 
-	patience time.Duration
-	// noSnapshotBefore spaces the snapshots that fail.
+	writeTimeout time.Duration
+	// noSnapshotBefore delays the next snapshot after a failed one.
 	noSnapshotBefore time.Time
 
 	mu    sync.Mutex
 	whole bool
-	// givenUp says that it is not whole because it was deleted to make room.
+	// givenUp means that the backup was deleted to make room on a full disk.
 	givenUp bool
 	// All commits before caughtUp, and up to the revision settled, are in the backup.
 	caughtUp time.Time
@@ -58,20 +62,21 @@ type Shipper struct {
 
 // NewShipper returns a shipper, which must be run.
 func NewShipper(store *raftkv.Store, host Host, cluster *view.View, log *zap.Logger) *Shipper {
-	return &Shipper{store: store, host: host, cluster: cluster, log: log, patience: minPatience, caughtUp: time.Now()}
+	return &Shipper{store: store, host: host, cluster: cluster, log: log, writeTimeout: minWriteTimeout, caughtUp: time.Now()}
 }
 
 // Run ships until ctx ends, and then tries once more, so that a clean stop leaves nothing behind.
 func (s *Shipper) Run(ctx context.Context) {
 	for ctx.Err() == nil {
-		if err := s.inTerm(ctx, (*term).run); ctx.Err() == nil {
+		err := s.inSession(ctx, (*session).run)
+		if ctx.Err() == nil {
 			s.noteFailure(err)
 		}
 		_ = clock.Sleep(ctx, interval/2)
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastChance)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finalShipTimeout)
 	defer cancel()
-	if err := s.inTerm(ctx, (*term).shipLog); err != nil {
+	if err := s.inSession(ctx, (*session).shipLog); err != nil {
 		s.log.Debug("the last commits are not in the backup", zap.Error(err))
 	}
 }
@@ -83,8 +88,8 @@ func (s *Shipper) noteFailure(err error) {
 		s.caughtUp, s.problem = time.Now(), nil
 		return
 	}
-	s.problem, s.patience = err, min(2*s.patience, maxPatience)
-	if time.Since(s.caughtUp) > quietFor {
+	s.problem, s.writeTimeout = err, min(2*s.writeTimeout, maxWriteTimeout)
+	if time.Since(s.caughtUp) > warnAfterLag {
 		s.log.Warn("the catalog's backup is behind, and deleted data is not freed until it catches up", zap.Error(err))
 	}
 }
@@ -96,18 +101,20 @@ func (s *Shipper) noteGivenUp() {
 	s.whole, s.givenUp = false, true
 }
 
-// noteProgress says that the log has been shipped as it was at some time.
-func (s *Shipper) noteProgress(b *books, at time.Time) {
+// noteProgress records that every commit before the given time has been
+// shipped.
+func (s *Shipper) noteProgress(b *inventoryStore, at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.whole = b.inventory().whole
 	if s.whole {
 		s.givenUp = false
-		s.caughtUp, s.settled, s.problem, s.patience = at, b.settled(), nil, minPatience
+		s.caughtUp, s.settled, s.problem, s.writeTimeout = at, b.settled(), nil, minWriteTimeout
 	}
 }
 
-// Report says how the backup stands. Only the leader's is of use.
+// Report returns the state of the backup. Only the leader's report is
+// meaningful.
 func (s *Shipper) Report(ctx context.Context) (wire.BackupReport, error) {
 	result, err := s.store.Read(ctx, kv.Query{})
 	s.mu.Lock()

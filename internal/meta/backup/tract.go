@@ -1,6 +1,11 @@
-// Package backup copies the metaserver's store to the disks, as snapshots and the
-// log between them, and reads it back from the disks alone.
+// Package backup copies the metaserver's store to the data disks, as snapshots
+// and the log between them, and reads it back from the disks alone.
 // docs/internals/metaserver-format.md has the format and its invariants.
+//
+// shipper.go and session.go keep the backup up to date, and writer.go writes
+// one stream in the format of tract.go. inventory.go and inventory_store.go
+// record which streams exist. archive.go reads the backup for a restore, and
+// check.go verifies it.
 package backup
 
 import (
@@ -56,7 +61,8 @@ func (n name) tract(number int) model.TractID {
 //
 //	1 safe, 2 index, 3 time, 4 data, compressed with Snappy
 type piece struct {
-	// safe is the revision up to which the collector was let free things, when this was written.
+	// safe is the revision up to which the collector was allowed to free deleted
+	// data when this piece was written.
 	safe kv.Revision
 	// cut is set in the last piece of a snapshot, and of each addition to the log.
 	cut

@@ -10,23 +10,25 @@ import (
 )
 
 const (
-	// aheadTracts is how many tracts are entered at a time.
+	// aheadTracts is how many tracts are recorded in the inventory ahead of being
+	// written.
 	aheadTracts = 16
-	// reserveTracts is how much of a snapshot may use the disks' reserve. A large one
-	// would leave none for the log, on which the freeing of space waits.
+	// reserveTracts is how many tracts of a snapshot may use the disks' reserved
+	// space. A large snapshot would leave none for the log, and no space is freed
+	// until the log is shipped.
 	reserveTracts = 4
 	blockBytes    = 4 << 10
 )
 
 // A writer adds to one stream. After an error it must not be used, since no tract may be written twice.
 type writer struct {
-	books *books
-	rows  *rows.Client
-	name  name
+	inventoryStore *inventoryStore
+	rows           *rows.Client
+	name           name
 
-	written, entered int
-	bytes            int64
-	buffer           []byte
+	written, recorded int
+	bytes             int64
+	buffer            []byte
 }
 
 // add stores what fill writes, and ends it with a cut.
@@ -55,12 +57,12 @@ type writerFunc func([]byte) (int, error)
 func (f writerFunc) Write(data []byte) (int, error) { return f(data) }
 
 func (w *writer) flush(ctx context.Context, end cut) error {
-	if w.written == w.entered {
-		if err := w.books.update(ctx, func(v *inventory) { w.enter(v) }); err != nil {
+	if w.written == w.recorded {
+		if err := w.inventoryStore.update(ctx, func(v *inventory) { w.record(v) }); err != nil {
 			return err
 		}
 	}
-	id, data := w.name.tract(w.written), piece{safe: w.books.inventory().Safe, cut: end, data: w.buffer}.encode()
+	id, data := w.name.tract(w.written), piece{safe: w.inventoryStore.inventory().Safe, cut: end, data: w.buffer}.encode()
 	tract := &model.Tract{
 		TractInfo: model.TractInfo{ID: id, Kind: model.Backup, Length: len(data)},
 		Data:      [][]byte{data}, Sums: model.AppendSums(nil, id, 0, data),
@@ -77,13 +79,14 @@ func (w *writer) flush(ctx context.Context, end cut) error {
 	return err
 }
 
-// enter brings the stream's entry up to date, with room for more tracts.
-func (w *writer) enter(v *inventory) *stream {
-	if w.entered == 0 {
+// record updates the stream's entry in the inventory, allowing for aheadTracts
+// more tracts.
+func (w *writer) record(v *inventory) *stream {
+	if w.recorded == 0 {
 		v.streams = append(v.streams, stream{name: w.name})
 	}
 	s := v.find(w.name)
-	w.entered = w.written + aheadTracts
-	s.tracts, s.bytes = w.entered, w.bytes
+	w.recorded = w.written + aheadTracts
+	s.tracts, s.bytes = w.recorded, w.bytes
 	return s
 }

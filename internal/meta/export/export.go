@@ -38,7 +38,7 @@ type Heading struct {
 	Cluster     model.ClusterID
 	Incarnation model.Incarnation
 	Format      model.Format
-	// Time is one before which every commit that returned is in the stream.
+	// Time is such that every commit that returned before it is in the stream.
 	Time time.Time
 }
 

@@ -54,7 +54,8 @@ func NewReader(in io.Reader) (*Reader, error) {
 	return r, d.Err()
 }
 
-// take grows its buffer as bytes arrive, so a length that lies costs nothing.
+// take reads length bytes. It grows its buffer as they arrive, so a corrupt
+// length cannot cause a huge allocation.
 func (r *Reader) take(length int) ([]byte, error) {
 	var data bytes.Buffer
 	n, err := io.CopyN(&data, r.in, int64(length))
@@ -122,7 +123,8 @@ func (r *Reader) each(visit func(*kv.Txn) error) error {
 }
 
 func (r *Reader) end() error {
-	switch n, err := io.ReadFull(r.in, make([]byte, 1)); {
+	n, err := io.ReadFull(r.in, make([]byte, 1))
+	switch {
 	case n > 0:
 		return fmt.Errorf("something follows the export, at byte %d: %w", r.offset, base.ErrCorrupt)
 	case !errors.Is(err, io.EOF):

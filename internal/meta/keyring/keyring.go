@@ -1,9 +1,11 @@
-// Package keyring wraps the keys of encrypted objects and the secrets of issued keys.
+// Package keyring wraps the keys of encrypted objects and the secrets of issued
+// keys.
 //
-// They are wrapped under a ring of random keys, and it is the ring, one record of
-// the catalog, that the master key wraps. So a rotation rewrites one record
-// however many objects there are. It also adds a generation to the ring, so that
-// the old master key and an old copy of the catalog open nothing newer.
+// They are encrypted under a ring of random keys. The ring is one record of the
+// catalog, and is itself encrypted under the master key. So rotating the master
+// key rewrites one record, however many objects there are. A rotation also adds
+// a generation to the ring, so that the old master key and an old copy of the
+// catalog cannot decrypt anything newer.
 //
 //	ring:    | format: 1 | seal.Wrap of: generation 0: 32 | generation 1: 32 | … |
 //	secret:  | generation, big-endian: 4 | seal.Wrap of the secret |
@@ -43,7 +45,7 @@ type Ring struct {
 
 type opened struct {
 	record, keys []byte
-	// outdated says that it took the previous master key.
+	// outdated means that only the previous master key could decrypt the ring.
 	outdated bool
 }
 
@@ -51,7 +53,8 @@ func (o *opened) generations() uint32 { return uint32(len(o.keys) / keyBytes) }
 
 func (o *opened) key(generation uint32) []byte { return o.keys[generation*keyBytes:][:keyBytes] }
 
-// New returns the ring in a catalog. Previous, unless it is empty, opens it until Rotate.
+// New returns the ring that is stored in a catalog. previous, unless it is
+// empty, is an earlier master key that may still wrap the ring until Rotate.
 func New(names *catalog.Catalog, master, previous string) *Ring {
 	r := &Ring{catalog: names, masters: [][]byte{[]byte(master)}}
 	if previous != "" {
@@ -120,11 +123,13 @@ func (r *Ring) Rotate(ctx context.Context) (State, error) {
 	return State{Generations: int(ring.generations())}, nil
 }
 
-// ErrNotLost means that the ring was to be given up, and can be opened.
+// ErrNotLost means that Reset was refused, because the master key does open the
+// ring.
 var ErrNotLost = errors.New("the master key is not wrong, so there is nothing to give up")
 
-// Reset gives up a ring that neither master key opens, and all that it wraps. Its generations
-// stay, as zeros, so that no number is used twice.
+// Reset replaces a ring that neither master key opens. All that it wrapped
+// stays unreadable for good. Its generations are kept as zeros, so that no
+// generation number is used twice.
 func (r *Ring) Reset(ctx context.Context) (State, error) {
 	err := r.catalog.UpdateKeyring(ctx, func(record []byte) ([]byte, error) {
 		if _, err := r.open(record); !errors.Is(err, ErrWrongMasterKey) {

@@ -40,7 +40,8 @@ type Keeper struct {
 	loading sync.Mutex
 }
 
-// New returns the keeper of a store's layout. If there is none, its cluster will keep so many copies.
+// New returns the keeper of a store's layout. If the store has none yet, the
+// new cluster will keep the given number of copies.
 func New(store kv.Store, replicas int) *Keeper { return &Keeper{store: store, replicas: replicas} }
 
 // A Stored layout is one that has been committed.
@@ -64,8 +65,8 @@ func (l *Keeper) head(ctx context.Context) (head, base kv.Revision, err error) {
 	return result.Entries[0].Revision, result.Revision, nil
 }
 
-// Current returns a layout with every change committed before the call. The
-// first leader to be asked founds the cluster.
+// Current returns a layout with every change committed before the call. If the
+// store has no layout, it commits the first one, with a new cluster ID.
 func (l *Keeper) Current(ctx context.Context) (*Stored, error) {
 	for {
 		head, _, err := l.head(ctx)

@@ -11,12 +11,15 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
-// ErrWoundBack means that a database lacks commits that it once had. It wraps base.ErrOldCatalog.
+// ErrWoundBack means that a database has been rolled back: it lacks commits
+// that it once had. It wraps base.ErrOldCatalog.
 var ErrWoundBack = fmt.Errorf("%w: the database has been wound back", base.ErrOldCatalog)
 
-// A Database is a catalog outside the metaservers' store. Any number of gateways may
-// check and advance it at once: a token is committed there only when the one before is
-// on record, so the recorded one is always among the database's newest two.
+// A Database detects the rollback of a catalog that is outside the metaservers'
+// store. Any number of gateways may check and advance it at once. A new token
+// is committed to the database only when the one before has been recorded in
+// the metaservers' store, so the recorded token is always one of the database's
+// newest two.
 type Database struct {
 	// Catalog is the database, and Record the metaservers' store.
 	Catalog, Record kv.Store
@@ -24,7 +27,7 @@ type Database struct {
 	ID model.CatalogID
 }
 
-// A link is a token, and how many the database has had up to it.
+// A link is a token and its sequence number.
 type link struct {
 	count uint64
 	token token
@@ -36,7 +39,8 @@ func (l link) encode() []byte {
 	return append(binary.BigEndian.AppendUint64(nil, l.count), l.token[:]...)
 }
 
-// linkIn returns the link that a value opens with, or zero if the key is absent.
+// linkIn returns the link at the start of a value, or zero if the key is
+// absent.
 func linkIn(value []byte) link {
 	if len(value) < linkBytes {
 		return link{}
@@ -44,7 +48,7 @@ func linkIn(value []byte) link {
 	return link{numberIn(value), token(value[8:])}
 }
 
-// A chain is both ends, as they were read.
+// A chain is the tokens as read from the database and from the record of it.
 type chain struct {
 	database, record           kv.Result
 	recorded, previous, newest link
@@ -56,14 +60,16 @@ func (d Database) Check(ctx context.Context) error {
 	return err
 }
 
-// Advance makes sure that a copy of the database from before the call will be known for old.
+// Advance commits and records a new token, so that any copy of the database
+// from before the call will be detected as old.
 func (d Database) Advance(ctx context.Context) error {
 	for {
 		c, err := d.read(ctx)
 		if err != nil {
 			return err
 		}
-		// A token that another gateway has yet to record may be older than the caller's commits.
+		// If the newest token is not recorded yet, record it and go round again. It
+		// is another gateway's, and may be older than the caller's commits.
 		fresh := c.recorded == c.newest
 		if fresh {
 			c.previous, c.newest = c.newest, link{c.newest.count + 1, newToken()}
@@ -80,10 +86,11 @@ func (d Database) Advance(ctx context.Context) error {
 
 func (d Database) recordKey() []byte { return append([]byte(databaseKey), d.ID[:]...) }
 
-// read takes the record first, so the database can only be ahead of it. If it is too far
-// ahead the record has changed too, and both are read again.
+// read reads the record first, so the database can only be ahead of it. A
+// mismatch may mean that other gateways advanced both between the two reads. So
+// it counts as a rollback only if a second read finds the record unchanged.
 func (d Database) read(ctx context.Context) (c chain, err error) {
-	for doubted := kv.Revision(0); ; doubted = c.record.Entries[0].Revision {
+	for mismatched := kv.Revision(0); ; mismatched = c.record.Entries[0].Revision {
 		c = chain{}
 		if c.record, err = get(ctx, d.Record, d.recordKey()); err != nil {
 			return c, err
@@ -96,12 +103,13 @@ func (d Database) read(ctx context.Context) (c chain, err error) {
 		if len(links) == linkBytes+len(token{}) {
 			c.previous = link{c.newest.count - 1, token(links[linkBytes:])}
 		}
-		// A record that has been restored is behind by as much as the backup was.
+		// After a restore of the metaservers' store, the record lags by as much as
+		// the backup did.
 		restored := model.IncarnationOf(record.Revision) != model.IncarnationOf(c.record.Revision)
 		switch {
 		case !record.Exists(), c.recorded == c.newest, c.recorded == c.previous, restored && c.recorded.count < c.previous.count:
 			return c, nil
-		case record.Revision == doubted:
+		case record.Revision == mismatched:
 			return c, ErrWoundBack
 		}
 	}

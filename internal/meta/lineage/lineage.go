@@ -1,14 +1,18 @@
-// Package lineage notices a catalog or a disk that has gone back in time.
+// Package lineage detects a catalog or a disk that has been rolled back to an
+// older copy.
 //
-// Put last night's copy of a catalog back, and all that was stored since looks like
-// the remains of failed uploads, which the sweeper deletes. Revisions cannot show
-// that, because the old copy catches up by committing. So random tokens are committed
-// to the catalog, and then recorded somewhere else: those of the metaservers' store on
-// the disks, and those of a PostgreSQL database in the metaservers' store. A catalog
-// that lacks a recorded token is old.
+// The loss that it prevents: last night's copy of the catalog is put back.
+// Everything stored since then looks like the remains of failed uploads, and
+// the sweeper deletes it. Revisions cannot reveal the rollback, because the old
+// copy catches up as it takes new commits. So random tokens are committed to
+// the catalog, and then recorded somewhere else: those of the metaservers'
+// store on the disks (store.go), and those of a PostgreSQL database in the
+// metaservers' store (database.go). A catalog that lacks a recorded token is
+// old.
 //
-// A restore goes back in time on purpose, so it begins a new incarnation, and notes how
-// far the disks had come by then. If they have come further since, the restore is old too.
+// A restore rolls back on purpose. It begins a new incarnation, and records
+// each disk's mark at that time. If a disk later shows a newer mark from the
+// old incarnation, the restored store is old too.
 package lineage
 
 import (

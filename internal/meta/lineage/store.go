@@ -30,7 +30,7 @@ func Begin(ctx context.Context, store kv.Store) error {
 	return nil
 }
 
-// A Verdict is what one state of the store says to a disk.
+// A Verdict is the result of comparing a disk's mark with the store.
 type Verdict struct {
 	wire.Endorsement
 	// Old says that the store lacks commits which the disk has been told of.
@@ -39,8 +39,9 @@ type Verdict struct {
 	record kv.Entry
 }
 
-// Judge compares a disk's mark with the store. The mark that it returns has the token and
-// the revision of one state, so it is true even if the leadership has changed unnoticed.
+// Judge compares a disk's mark with the store. The mark that it returns takes
+// its token and its revision from one read, so it is valid even if the leader
+// has changed unnoticed.
 func Judge(ctx context.Context, store kv.Store, disk tlt.DiskID, mark wire.Mark) (Verdict, error) {
 	read, err := get(ctx, store, []byte(currentKey), append([]byte(endedSpace), mark.Token[:]...), diskKey(diskSpace, disk), diskKey(restoreSpace, disk))
 	if err != nil {
@@ -54,7 +55,9 @@ func Judge(ctx context.Context, store kv.Store, disk tlt.DiskID, mark wire.Mark)
 	switch seen := kv.Revision(mark.Revision); {
 	case seen == 0:
 	case model.IncarnationOf(seen) < model.IncarnationOf(read.Revision):
-		// A disk that the restore went without may be a little ahead of the others, and cannot tell.
+		// The mark is from before a restore. It counts only if that restore read
+		// this disk: a disk that it missed may be slightly ahead of the backup,
+		// which proves nothing.
 		verdict.Old = model.IncarnationOf(restored.Revision) == model.IncarnationOf(read.Revision) && mark.Revision > numberIn(restored.Value)
 	case mark.Token == verdict.Mark.Token:
 		verdict.Old = seen > read.Revision
@@ -65,7 +68,8 @@ func Judge(ctx context.Context, store kv.Store, disk tlt.DiskID, mark wire.Mark)
 	return verdict, nil
 }
 
-// Record notes that a disk has durably reached a generation, if that is above the verdict's.
+// Record stores that a disk has durably reached a generation, unless the store
+// has that generation already.
 func (v *Verdict) Record(ctx context.Context, store kv.Store, generation uint64) error {
 	if generation <= v.Generation {
 		return nil

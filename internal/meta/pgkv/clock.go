@@ -6,19 +6,22 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// The clock is a Lamport clock in several rows, so that no row is written by
-// every commit. Its time is their maximum. A revision is tick*shards + shard,
-// and is issued under the lock of that shard's row, so it is unique.
+// The clock is a Lamport clock spread over several rows, the shards, so that no
+// row is written by every commit. Its time is their maximum. A revision is
+// tick*shards + shard, and is issued under the lock of that shard's row, so it
+// is unique.
 const shards = 16
 
-// groupsPerShard is how many groups a process commits in one shard before it moves
-// to the next. While any snapshot is open, the server keeps every version of a row
-// of the clock or of a counter, and a commit must pass over those of its shard.
+// groupsPerShard is how many groups a process commits in one shard before it
+// moves to the next. While any snapshot is open, PostgreSQL keeps every old
+// version of a clock or counter row, and a commit must skip over those of its
+// shard.
 const groupsPerShard = 256
 
 const (
-	// selectClock finds the time without the clock's rows, which may have many versions.
-	// Every commit that moves the clock stores an outcome at the new time, and the newest are never deleted.
+	// selectClock reads the time from the outcomes, since the clock's rows may
+	// have many dead versions. Every commit that moves the clock stores an
+	// outcome at the new time, and the newest outcomes are never deleted.
 	selectClock = `SELECT coalesce(max(revision), 1) FROM flatstore_outcomes`
 	lockClock   = `SELECT revision FROM flatstore_clock WHERE shard BETWEEN $1 AND $2 ORDER BY shard FOR UPDATE`
 	updateClock = `UPDATE flatstore_clock SET revision = $3 WHERE shard BETWEEN $1 AND $2`
@@ -34,21 +37,22 @@ func randomShard() int64 { return rand.Int64N(shards) }
 
 func nextRevision(after, shard int64) int64 { return (after/shards+1)*shards + shard }
 
-// A hold is the shards that a commit locks. It issues revisions, and adds to
-// counters, in the first.
+// A shardLock is the range of clock shards that a commit locks. The commit issues
+// revisions, and adds to counters, in the first of them.
 //
-// A commit that holds one shard is serializable, and runs alongside others. The
-// server may roll it back any number of times, since it tracks what was read only
-// by page or by table. A commit that holds them all runs alone and cannot starve:
-// its rivals have either finished, or fail on finding their row rewritten.
-type hold struct{ first, last int64 }
+// A commit that locks one shard is SERIALIZABLE, and runs alongside others.
+// PostgreSQL may roll it back any number of times, since it tracks reads only
+// by page or by table. A commit that locks all shards runs alone and cannot
+// starve: other commits have either finished, or fail on finding their shard's
+// row rewritten.
+type shardLock struct{ first, last int64 }
 
-func oneShard(shard int64) hold { return hold{shard, shard} }
+func oneShard(shard int64) shardLock { return shardLock{shard, shard} }
 
-func allShards() hold { return hold{0, shards - 1} }
+func allShards() shardLock { return shardLock{0, shards - 1} }
 
 // queueBegin begins the transaction, and raises *clock to the clock's time.
-func (h hold) queueBegin(batch *pgx.Batch, conn *pgx.Conn, clock *int64) {
+func (h shardLock) queueBegin(batch *pgx.Batch, conn *pgx.Conn, clock *int64) {
 	var revision int64
 	raise := func() { *clock = max(*clock, revision) }
 	// Under READ COMMITTED a statement sees what was committed while the locks were awaited.
@@ -63,6 +67,6 @@ func (h hold) queueBegin(batch *pgx.Batch, conn *pgx.Conn, clock *int64) {
 	queueRows(batch, lockClock, []any{h.first, h.last}, []any{&revision}, raise)
 }
 
-func (h hold) queueAdvance(batch *pgx.Batch, revision int64) {
+func (h shardLock) queueAdvance(batch *pgx.Batch, revision int64) {
 	batch.Queue(updateClock, h.first, h.last, revision)
 }

@@ -16,7 +16,8 @@ const (
 	fullGroupBytes = 1 << 20
 	// timePerByte is added to the timeout, so that the largest commit has time.
 	timePerByte = 4 * time.Microsecond
-	// sharedAttempts is how often a group may lose to rivals before it runs alone.
+	// sharedAttempts is how often a group may be rolled back before it locks all
+	// shards.
 	sharedAttempts = 2
 )
 
@@ -26,10 +27,10 @@ type call struct {
 	sizeBytes int
 	began     time.Time
 	abandoned <-chan struct{}
-	reply     chan verdict
+	reply     chan callResult
 }
 
-type verdict struct {
+type callResult struct {
 	revision kv.Revision
 	err      error
 }
@@ -48,7 +49,7 @@ func (s *Store) Commit(ctx context.Context, txn *kv.Txn) (kv.Revision, error) {
 		case result := <-c.reply:
 			return result.revision, result.err
 		case <-ctx.Done():
-			return 0, s.explain(ctx, ctx.Err())
+			return 0, s.classify(ctx, ctx.Err())
 		case <-s.lifetime.Done():
 			return 0, unavailable(errClosed)
 		}
@@ -61,7 +62,7 @@ func newCall(ctx context.Context, txn *kv.Txn) (*call, error) {
 		return nil, err
 	}
 	encoded := txn.Append(nil)
-	c := &call{sizeBytes: len(encoded), began: time.Now(), abandoned: ctx.Done(), reply: make(chan verdict, 1)}
+	c := &call{sizeBytes: len(encoded), began: time.Now(), abandoned: ctx.Done(), reply: make(chan callResult, 1)}
 	_, err := c.txn.Decode(encoded)
 	return c, err
 }
@@ -83,15 +84,16 @@ func (s *Store) commitCalls() {
 	}
 }
 
-// gather returns the calls whose callers still wait. If the last group failed, so do the
-// calls that have waited out a timeout behind it, or a long queue would take one for each group.
+// gather collects the queued calls whose callers still wait. If the last group
+// failed, calls that have already waited a whole timeout fail with the same
+// error. Otherwise a long queue would wait one timeout for each group.
 func (s *Store) gather(next *call, failure error) (group []*call, sizeBytes int) {
 	for {
 		select {
 		case <-next.abandoned:
 		default:
 			if failure != nil && time.Since(next.began) >= s.timeout {
-				next.reply <- verdict{err: failure}
+				next.reply <- callResult{err: failure}
 				break
 			}
 			group, sizeBytes = append(group, next), sizeBytes+next.sizeBytes
@@ -112,14 +114,14 @@ func (s *Store) serve(group []*call, timeout time.Duration) error {
 	attempts := 0
 	err := s.transact(s.lifetime, s.writers, timeout, func(ctx context.Context, conn *pgx.Conn) (err error) {
 		attempts++
-		if done, err = decide(ctx, conn, s.holdFor(attempts), txns); err != nil {
+		if done, err = decide(ctx, conn, s.shardsToLock(attempts), txns); err != nil {
 			return err
 		}
 		return done.commit(ctx, conn)
 	})
 	if err != nil {
 		for _, c := range group {
-			c.reply <- verdict{err: err}
+			c.reply <- callResult{err: err}
 		}
 		return err
 	}
@@ -129,13 +131,14 @@ func (s *Store) serve(group []*call, timeout time.Duration) error {
 	}
 	s.askToTidy(done.found.floor, done.clock)
 	for i, c := range group {
-		c.reply <- done.verdicts[i]
+		c.reply <- done.results[i]
 	}
 	return nil
 }
 
-// holdFor moves on from a shard where an attempt failed: another process may be using it.
-func (s *Store) holdFor(attempt int) hold {
+// shardsToLock returns the shards to lock in an attempt. After a failure it picks
+// another shard, since another process may be using this one.
+func (s *Store) shardsToLock(attempt int) shardLock {
 	if attempt > sharedAttempts {
 		return allShards()
 	}

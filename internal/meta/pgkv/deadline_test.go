@@ -77,7 +77,7 @@ func TestEveryCallGivesUpOnASilentServer(t *testing.T) {
 
 func TestCommitsBehindAFailedGroupDoNotWaitOutAnotherTimeout(t *testing.T) {
 	store := &Store{calls: make(chan *call, 1), timeout: time.Minute}
-	late := &call{began: time.Now().Add(-time.Minute), reply: make(chan verdict, 1)}
+	late := &call{began: time.Now().Add(-time.Minute), reply: make(chan callResult, 1)}
 	fresh := &call{began: time.Now()}
 	group, _ := store.gather(late, nil)
 	expect(t, "calls after a group that was only slow", len(group), 1)

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// A dump cannot start again once it has visited, so it is not serializable, which
-	// might fail. Its snapshot is the state in which no commit under way has landed.
+	// A dump cannot be retried once it has produced records, so it avoids
+	// SERIALIZABLE, which might fail. Its snapshot leaves out every commit that
+	// is under way.
 	beginDump = `
 		BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY;
 		SET LOCAL statement_timeout = 0;
@@ -30,15 +31,15 @@ const dumpTimeouts = 6
 func (s *Store) Dump(ctx context.Context, visit func(kv.Record) error) error {
 	limited, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	patience := dumpTimeouts * s.timeout
-	errSilent := fmt.Errorf("the server has sent nothing for %v", patience)
-	silence := time.AfterFunc(patience, func() { cancel(errSilent) })
+	timeout := dumpTimeouts * s.timeout
+	errSilent := fmt.Errorf("the server has sent nothing for %v", timeout)
+	silence := time.AfterFunc(timeout, func() { cancel(errSilent) })
 	defer silence.Stop()
 	var visitErr error
-	err := s.borrow(limited, s.readers, func(ctx context.Context, conn *pgx.Conn) error {
+	err := s.withConn(limited, s.readers, func(ctx context.Context, conn *pgx.Conn) error {
 		return dump(ctx, conn, func(record kv.Record) error {
 			silence.Stop()
-			defer silence.Reset(patience)
+			defer silence.Reset(timeout)
 			if visitErr = visit(record); visitErr != nil {
 				cancel(nil) // Or else the driver would read the remaining rows.
 			}
@@ -51,7 +52,7 @@ func (s *Store) Dump(ctx context.Context, visit func(kv.Record) error) error {
 	case err != nil && errors.Is(context.Cause(limited), errSilent):
 		return unavailable(errSilent)
 	}
-	return s.explain(ctx, err)
+	return s.classify(ctx, err)
 }
 
 func dump(ctx context.Context, conn *pgx.Conn, visit func(kv.Record) error) error {

@@ -45,14 +45,16 @@ func hasCode(err error, codes ...string) bool {
 	return ok && slices.Contains(codes, failure.Code)
 }
 
-// lostRace reports whether a transaction was rolled back because of a rival.
-// Rivals may insert the same outcome, or create the same table.
+// lostRace reports whether a transaction was rolled back because of a
+// concurrent one. That includes two inserting the same outcome, or creating the
+// same table.
 func lostRace(err error) bool {
 	return hasCode(err, serializationFailure, deadlockDetected, lockNotAvailable, uniqueViolation, duplicateTable, duplicateObject)
 }
 
-// explain gives an error from the driver the identity that callers test for.
-func (s *Store) explain(ctx context.Context, err error) error {
+// classify wraps an error from the driver in the base error that callers test
+// for.
+func (s *Store) classify(ctx context.Context, err error) error {
 	if hasCode(err, diskFull) {
 		s.fullAt.Store(new(time.Now()))
 	}
@@ -65,28 +67,29 @@ func (s *Store) explain(ctx context.Context, err error) error {
 		return ctx.Err()
 	case errors.Is(err, base.ErrNewerFormat):
 		return fmt.Errorf("PostgreSQL: %w", err)
-	case mayPass(err):
+	case isTemporary(err):
 		return unavailable(err)
 	}
 	return refused(err)
 }
 
-// mayPass reports whether waiting might cure an error.
-func mayPass(err error) bool {
+// isTemporary reports whether an error may be temporary.
+func isTemporary(err error) bool {
 	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return lostRace(err) || hasCode(err, idleInTransaction, transactionTimeout) || inPassingClass(failure.Code)
+		return lostRace(err) || hasCode(err, idleInTransaction, transactionTimeout) || inTemporaryClass(failure.Code)
 	}
 	if _, ok := errors.AsType[*pgconn.ConnectError](err); ok {
-		// A server that answers and is turned down, for its certificate or as a
-		// standby, will be again. But another of the URL's hosts may come back.
+		// A server that was rejected, for its certificate or for being a standby,
+		// will be rejected again. But one that could not be reached may come back.
 		return unreachable(err)
 	}
 	return !errors.Is(err, errSchemaLost)
 }
 
-// inPassingClass knows the classes of connection, rollback, resources, state,
-// operator intervention, system error and internal error.
-func inPassingClass(code string) bool {
+// inTemporaryClass reports whether an SQLSTATE is in a class of temporary errors:
+// connection, rollback, resources, state, operator intervention, system error
+// or internal error.
+func inTemporaryClass(code string) bool {
 	return slices.ContainsFunc([]string{"08", "40", "53", "55", "57", "58", "XX"}, func(class string) bool {
 		return strings.HasPrefix(code, class)
 	})

@@ -23,14 +23,14 @@ type outcome struct {
 	applied  bool
 }
 
-func (o outcome) verdict() verdict {
+func (o outcome) callResult() callResult {
 	if !o.applied {
-		return verdict{err: kv.ErrConflict}
+		return callResult{err: kv.ErrConflict}
 	}
-	return verdict{revision: kv.Revision(o.revision)}
+	return callResult{revision: kv.Revision(o.revision)}
 }
 
-// facts are all that the database has to say about a group of transactions.
+// facts are what the database holds that decides a group of transactions.
 type facts struct {
 	outcomes map[kv.TxnID]outcome
 	// Outcomes at or below floor may have been forgotten.

@@ -33,13 +33,14 @@ func (s *Store) Format(ctx context.Context) (format int, err error) {
 	return format, err
 }
 
-// RaiseFormat raises the format of the database, unless it is that high already.
-// Once it has returned, a release that does not know the format can read and
-// commit nothing, even one that is running.
+// RaiseFormat raises the format of the database, unless it is that high
+// already. Once it has returned, a release that does not know the format can
+// neither read nor commit, even if it is already running.
 //
 // Every transaction checks the format, but a commit that passed the check could
-// land after the change. So the change locks the whole clock, which waits for such
-// commits, and rewrites it, which fails those that wait with an older snapshot.
+// land after the change. So the change locks all shards of the clock, which
+// waits for such commits. It also rewrites their rows, which fails the commits
+// that are waiting with an older snapshot.
 func (s *Store) RaiseFormat(ctx context.Context, format int) error {
 	if format < firstFormat || format > newestFormat {
 		return refused(fmt.Errorf("this release knows formats %d to %d, not %d", firstFormat, newestFormat, format))

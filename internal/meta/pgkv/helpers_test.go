@@ -68,12 +68,12 @@ type paused struct {
 	finish func() error
 }
 
-func pause(t *testing.T, store *Store, hold hold, txns ...*kv.Txn) paused {
+func pause(t *testing.T, store *Store, lock shardLock, txns ...*kv.Txn) paused {
 	t.Helper()
 	conn, err := store.readers.Acquire(t.Context())
 	must(t, err)
 	t.Cleanup(conn.Release)
-	r, err := decide(t.Context(), conn.Conn(), hold, txns)
+	r, err := decide(t.Context(), conn.Conn(), lock, txns)
 	must(t, err)
 	return paused{r, func() error {
 		defer conn.Release()

@@ -48,7 +48,7 @@ func TestAdditionsToOneCounterOverlap(t *testing.T) {
 	other.Add([]byte("count"), 2)
 	first, second := pause(t, both.stores[0], oneShard(0), one), pause(t, both.stores[1], oneShard(1), other)
 	must(t, errors.Join(first.finish(), second.finish()))
-	expect(t, "they share a revision", first.verdicts[0] == second.verdicts[0], false)
+	expect(t, "they share a revision", first.results[0] == second.results[0], false)
 	expect(t, "the counter", kvtest.Counter(t, both, "count"), 3)
 }
 
@@ -60,7 +60,7 @@ func TestWriteSkewBetweenStoresIsRolledBack(t *testing.T) {
 			contend(winner)
 			contend(loser)
 			first, second := pause(t, both.stores[0], oneShard(0), winner), pause(t, both.stores[1], oneShard(1), loser)
-			must(t, errors.Join(first.verdicts[0].err, second.verdicts[0].err))
+			must(t, errors.Join(first.results[0].err, second.results[0].err))
 			must(t, first.finish())
 			expect(t, "the second is rolled back", lostRace(second.finish()), true)
 			kvtest.Refuse(t, both, loser, kv.ErrConflict)
@@ -118,8 +118,8 @@ func TestGroupIsJudgedInTurn(t *testing.T) {
 		contend(loser)
 		group := pause(t, store, oneShard(0), winner, loser, winner)
 		must(t, group.finish())
-		won := verdict{revision: kvtest.Commit(t, store, winner)}
-		expect(t, name, [3]verdict(group.verdicts), [3]verdict{won, {err: kv.ErrConflict}, won})
+		won := callResult{revision: kvtest.Commit(t, store, winner)}
+		expect(t, name, [3]callResult(group.results), [3]callResult{won, {err: kv.ErrConflict}, won})
 	}
 	expect(t, "the counter", kvtest.Counter(t, store, "seats"), 1)
 }

@@ -23,9 +23,10 @@ const (
 		) AS measured
 		WHERE entries <= 2 OR bytes_before <= $4::BIGINT ORDER BY key`
 
-	// selectGroups seeks once for each entry. It also takes the delimiter, the bytes
-	// to pass over before looking for it, and a ceiling: a group's name followed by
-	// that is above all of the group's keys, and below all later ones.
+	// selectGroups lists with a delimiter, and seeks once for each entry. It also
+	// takes the delimiter, the number of bytes to skip before looking for it, and
+	// a ceiling: a group's name followed by the ceiling sorts above all of the
+	// group's keys, and below all later keys.
 	selectGroups = `
 		WITH RECURSIVE page (key, value, revision, entries, size) AS (
 			(SELECT key, value, revision, 1::BIGINT, (length(key) + length(value))::BIGINT

@@ -10,9 +10,10 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// A pooler in transaction mode runs each transaction in whichever session is free.
-// So behind one, nothing may be left in a session: no named statement, and no setting.
-// Both make a direct connection faster, so they are given up only where a pooler is found.
+// A connection pooler in transaction mode runs each transaction in whichever
+// session is free. So behind a pooler, nothing may be left in a session: no
+// named statement, and no setting. Both make a direct connection faster, so
+// they are given up only when a pooler is detected.
 
 // errPooled discards a connection that was made before a pooler was known of.
 var errPooled = errors.New("the connection leads to a pooler")
@@ -31,7 +32,8 @@ const selectTuning = `
 		('plan_cache_mode', 'force_generic_plan'), ('yb_use_hash_splitting_by_default', 'off')
 	) AS wanted (name, setting) USING (name)`
 
-// chooseProtocol has a new connection name no statement, once a pooler has been found.
+// chooseProtocol turns named prepared statements off for a new connection, once
+// a pooler has been detected.
 func (s *Store) chooseProtocol(_ context.Context, config *pgx.ConnConfig) error {
 	if s.poolerSeen.Load() && config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
 		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
@@ -48,14 +50,16 @@ func acquire(ctx context.Context, pool *pgxpool.Pool) (*pgxpool.Conn, error) {
 	return conn, err
 }
 
-// leadsToPooler relies on a pooler making up the process ID that it gives at the start.
+// leadsToPooler detects a pooler by the process ID that it gives at connection
+// time, which is made up and so differs from the backend's.
 func leadsToPooler(ctx context.Context, conn *pgx.Conn) (bool, error) {
 	var process int64
 	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeExec).Scan(&process)
 	return process != int64(conn.PgConn().PID()), err
 }
 
-// tuneSession sets the planner up for the session, or has queueTuning do so for each transaction.
+// tuneSession applies the query planner's settings to the session. Behind a
+// pooler, it saves them for queueBegin to apply in each transaction.
 func (s *Store) tuneSession(ctx context.Context, conn *pgx.Conn) error {
 	pooled, err := leadsToPooler(ctx, conn)
 	if err != nil {

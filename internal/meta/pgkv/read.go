@@ -16,10 +16,11 @@ const (
 
 // Read implements kv.Store, in one round trip.
 //
-// A snapshot alone would not do. A commit on condition that x is unchanged may
-// land just after one that changes x, and count as the earlier. A read between
-// the two would see the later without the earlier. If the read is serializable
-// too, the server rolls back one of the three.
+// The read is SERIALIZABLE, because a snapshot alone is not enough. A commit
+// that is conditional on x may land just after a commit that changes x, and yet
+// be serialized first. A snapshot taken between the two would see the later
+// without the earlier. With a serializable read, PostgreSQL rolls back one of
+// the three.
 func (s *Store) Read(ctx context.Context, query kv.Query) (kv.Result, error) {
 	if err := query.Validate(); err != nil {
 		return kv.Result{}, err

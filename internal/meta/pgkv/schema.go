@@ -8,8 +8,9 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// createSchema is one transaction. It can also be run again after stopping
-// anywhere, for servers that commit each table by itself: the format comes last.
+// createSchema is one transaction. It is also safe to run again after stopping
+// anywhere, for servers that commit each CREATE TABLE separately: the format
+// row is inserted last.
 const createSchema = requireFlush + `;
 	CREATE TABLE IF NOT EXISTS flatstore_meta (
 		id BIGINT PRIMARY KEY, format BIGINT NOT NULL, outcome_floor BIGINT NOT NULL);
@@ -28,7 +29,8 @@ const createSchema = requireFlush + `;
 
 // ensureSchema checks the format, and creates the tables of a database that has none.
 func (s *Store) ensureSchema(ctx context.Context, conn *pgx.Conn) error {
-	// To start afresh under a running process would issue its revisions again.
+	// If this process has seen the tables, they must not be created again: the
+	// same revisions would be issued twice.
 	mayCreate := !s.schemaSeen.Load()
 	err := checkFormat(conn.QueryRow(ctx, selectFormat))
 	if mayCreate && errors.Is(err, errSchemaLost) {

@@ -20,8 +20,9 @@ const (
 	maxPause    = 50 * time.Millisecond
 )
 
-// requireFlush is run in each transaction, so that neither a pooler nor a reload
-// of the server's settings can undo it. It leaves other choices as they are.
+// requireFlush makes a commit wait until it is durable. It is run in each
+// transaction, so that neither a pooler nor a reload of the server's settings
+// can undo it. It leaves stronger settings as they are.
 const requireFlush = `
 	SELECT set_config('synchronous_commit', 'on', true)
 	WHERE current_setting('synchronous_commit') IN ('off', 'local')`
@@ -50,15 +51,16 @@ func (s *Store) prepareSession(ctx context.Context, conn *pgx.Conn) error {
 // work is what is done on one connection.
 type work func(context.Context, *pgx.Conn) error
 
-// transact does work, which begins and commits a transaction, until it beats its rivals.
+// transact runs work, which begins and commits a transaction, and retries it
+// while it is rolled back by concurrent ones.
 func (s *Store) transact(ctx context.Context, pool *pgxpool.Pool, timeout time.Duration, do work) error {
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	return s.explain(ctx, retry(limited, func() error { return s.borrow(limited, pool, do) }))
+	return s.classify(ctx, retry(limited, func() error { return s.withConn(limited, pool, do) }))
 }
 
-// borrow does work once, and rolls back what it leaves open.
-func (s *Store) borrow(ctx context.Context, pool *pgxpool.Pool, do work) error {
+// withConn does work once, and rolls back what it leaves open.
+func (s *Store) withConn(ctx context.Context, pool *pgxpool.Pool, do work) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.lifetime, cancel)()
@@ -71,7 +73,8 @@ func (s *Store) borrow(ctx context.Context, pool *pgxpool.Pool, do work) error {
 	switch {
 	case err == nil || ctx.Err() != nil:
 	case conn.Conn().IsClosed() || hasCode(err, readOnlyTransaction):
-		// The server has restarted or stepped down, so the other connections are no better.
+		// The server has restarted or become a standby, so drop the pool's other
+		// connections too.
 		pool.Reset()
 	case conn.Conn().PgConn().TxStatus() != 'I':
 		_, _ = conn.Exec(ctx, "ROLLBACK") // If it fails, Release closes the connection.

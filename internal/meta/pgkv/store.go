@@ -1,5 +1,12 @@
 // Package pgkv is a kv.Store in a PostgreSQL database, which any number of
-// processes may use at once. docs/guides/postgres.md has the schema and its invariants.
+// processes may use at once. docs/guides/postgres.md has the schema and its
+// invariants.
+//
+//   - Connecting: store.go, config.go, session.go, pooler.go, errors.go.
+//   - The tables: schema.go, format.go, tidy.go (deleting old outcomes).
+//   - Reading: read.go, page.go, dump.go.
+//   - Committing: commit.go groups calls, and round.go makes one attempt. That
+//     locks the clock (clock.go), reads (facts.go) and writes (changes.go).
 package pgkv
 
 import (
@@ -30,8 +37,8 @@ type Store struct {
 	// shard is where this process last committed, and groups counts its commits. Only commitCalls uses them.
 	shard, groups int64
 
-	windowTicks int64
-	untidy      chan floorMove
+	windowTicks  int64
+	tidyRequests chan floorMove
 
 	lifetime context.Context
 	stop     context.CancelFunc
@@ -51,7 +58,7 @@ func open(ctx context.Context, url string, windowTicks int64, timeout time.Durat
 	}
 	s := &Store{
 		calls: make(chan *call, maxGroupCalls), shard: randomShard(),
-		timeout: timeout, windowTicks: windowTicks, untidy: make(chan floorMove, 1),
+		timeout: timeout, windowTicks: windowTicks, tidyRequests: make(chan floorMove, 1),
 	}
 	config.BeforeConnect, config.AfterConnect = s.chooseProtocol, s.prepareSession
 	if s.readers, err = pgxpool.NewWithConfig(ctx, config); err != nil {

@@ -32,7 +32,7 @@ func (s *Store) askToTidy(floor, clock int64) {
 	window := s.windowTicks * shards
 	if move := (floorMove{floor, clock - window}); move.to-move.from >= window/tidiesPerWindow {
 		select {
-		case s.untidy <- move:
+		case s.tidyRequests <- move:
 		default:
 		}
 	}
@@ -43,14 +43,14 @@ func (s *Store) tidyWhenAsked() {
 		select {
 		case <-s.lifetime.Done():
 			return
-		case move := <-s.untidy:
+		case move := <-s.tidyRequests:
 			_ = s.tidy(s.lifetime, move) // The next tidying removes whatever this one leaves.
 		}
 	}
 }
 
-// tidy forgets old outcomes, and counters that are 0. Of the processes that see
-// the same floor, it leaves the work to the one that moves it.
+// tidy deletes old outcomes, and counters that are 0. If several processes try
+// at once, only the one that moves the floor does the work.
 func (s *Store) tidy(ctx context.Context, move floorMove) error {
 	if moved, err := s.execute(ctx, raiseFloor, move.from, move.to); err != nil || moved == 0 {
 		return err
@@ -93,9 +93,10 @@ func (s *Store) dropZeroCounters(ctx context.Context) error {
 	return nil
 }
 
-// dropZeroCountersFrom returns where to go on, or nil. It sums and deletes in one
-// snapshot: a row that was added since is kept, and one that was changed fails the
-// transaction. So what goes adds up to 0, and no commit can tell.
+// dropZeroCountersFrom deletes one batch of zero counters, and returns the name
+// to continue from, or nil. It sums and deletes in one snapshot: a row that was
+// added since is kept, and a row that was changed fails the transaction. So the
+// deleted rows always add up to 0.
 func dropZeroCountersFrom(ctx context.Context, conn *pgx.Conn, start []byte) (next []byte, err error) {
 	var name []byte
 	var zero bool

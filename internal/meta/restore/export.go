@@ -8,8 +8,9 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// loadExport puts the export in the place of the backup's catalog. A key is revoked because
-// someone else may have it, so going back in time must not make it work again.
+// loadExport replaces the backup's catalog with the export. Access keys that
+// the newer backup no longer has stay revoked: a key is revoked because someone
+// else may have it, so a restore must not make it work again.
 func (j *job) loadExport(ctx context.Context, store kv.Store) error {
 	later, err := accessKeys(ctx, catalog.New(j.store))
 	if err != nil {
@@ -38,7 +39,8 @@ func (j *job) loadExport(ctx context.Context, store kv.Store) error {
 	return nil
 }
 
-// noteUncheckedKeys lists the keys of an export, unless a later catalog has vouched for them.
+// noteUncheckedKeys lists an export's access keys for the operator, unless they
+// were checked against a newer backup.
 func (j *job) noteUncheckedKeys(ctx context.Context, names *catalog.Catalog) (err error) {
 	if j.Export != nil && !j.backupIsNewer {
 		j.UncheckedKeys, err = accessKeys(ctx, names)

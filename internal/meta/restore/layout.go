@@ -11,18 +11,19 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A witness is a member that was found, and what it keeps of each table.
-type witness struct {
+// A foundDisk is a disk that the restore has read, with its rows of each table.
+type foundDisk struct {
 	shares  map[tlt.TableID]*tlt.Share
 	damaged bool
 }
 
-// rebuildLayout brings a saved layout up to date from the disks. Its epoch is the highest that any had seen.
-// The doubts are about the tables that the catalog uses.
+// rebuildLayout brings the backup's layout up to date from the rows on the
+// disks. Its epoch is the highest that any disk has seen. doubts describes the
+// rows of the hot table and the cells that may have lost data.
 func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.Layout, missing []model.Member, doubts []string, err error) {
 	layout := *saved
 	layout.Disks, layout.Tables = slices.Clone(saved.Disks), nil
-	witnesses, err := hear(&layout, found)
+	disksByID, err := readShares(&layout, found)
 	if err != nil {
 		return nil, nil, nil, err
 	}
@@ -30,7 +31,7 @@ func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.L
 	for _, table := range saved.Tables {
 		drafts[table.ID] = &draft{Table: tlt.Table{ID: table.ID, Data: table.Data, Rows: slices.Clone(table.Rows)}}
 	}
-	for _, w := range witnesses {
+	for _, w := range disksByID {
 		for id, share := range w.shares {
 			layout.Epoch = max(layout.Epoch, share.Epoch)
 			if saved.Dropped(id) {
@@ -46,11 +47,12 @@ func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.L
 		return nil, nil, nil, errors.New("none of the disks has ever held data")
 	}
 	for _, d := range drafts {
-		admitNamed(&layout, d.Rows)
+		addDisksFromRows(&layout, d.Rows)
 	}
 	for _, id := range slices.Sorted(maps.Keys(drafts)) {
 		d := drafts[id]
-		if doubtful := d.finish(&layout, witnesses); doubtful > 0 && (id == tlt.Hot || d.Data > 0) {
+		doubtful := d.finish(&layout, disksByID)
+		if doubtful > 0 && (id == tlt.Hot || d.Data > 0) {
 			doubts = append(doubts, fmt.Sprintf("%d of the %d rows of %s have too few of their disks here, so data may be lost or out of date",
 				doubtful, len(d.Rows), d.describe()))
 		}
@@ -61,39 +63,41 @@ func rebuildLayout(saved *model.Layout, found []*wire.DiskInventory) (_ *model.L
 	}
 	layout.Replicas = max(layout.Replicas, drafts[tlt.Hot].Width)
 	for _, member := range layout.Disks {
-		if member.Phase.MayHoldData() && witnesses[member.ID] == nil {
+		if member.Phase.MayHoldData() && disksByID[member.ID] == nil {
 			missing = append(missing, member)
 		}
 	}
 	return &layout, missing, doubts, nil
 }
 
-// hear decodes what the disks keep, and admits those that the layout lacks. One that was declared lost is not heard.
-func hear(layout *model.Layout, found []*wire.DiskInventory) (map[tlt.DiskID]*witness, error) {
-	witnesses := map[tlt.DiskID]*witness{}
-	for _, remains := range found {
-		member, joined := layout.Member(remains.Disk)
+// readShares decodes the disks' rows, and adds to the layout the disks that it lacks.
+// It ignores disks that were declared lost.
+func readShares(layout *model.Layout, found []*wire.DiskInventory) (map[tlt.DiskID]*foundDisk, error) {
+	disksByID := map[tlt.DiskID]*foundDisk{}
+	for _, inventory := range found {
+		member, joined := layout.Member(inventory.Disk)
 		if member.Phase == model.Lost {
 			continue
 		}
 		if !joined {
-			layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: remains.Disk, Weight: uint64(max(remains.CapacityBytes, 1))}, Path: remains.Path})
+			layout.Disks = append(layout.Disks, model.Member{Disk: tlt.Disk{ID: inventory.Disk, Weight: uint64(max(inventory.CapacityBytes, 1))}, Path: inventory.Path})
 		}
-		w := &witness{shares: map[tlt.TableID]*tlt.Share{}, damaged: remains.Damaged}
-		for _, record := range remains.Shares {
+		w := &foundDisk{shares: map[tlt.TableID]*tlt.Share{}, damaged: inventory.Damaged}
+		for _, record := range inventory.Shares {
 			share := new(tlt.Share)
 			if err := share.UnmarshalBinary(record); err != nil {
-				return nil, fmt.Errorf("the rows on %s: %w", remains.Path, err)
+				return nil, fmt.Errorf("the rows on %s: %w", inventory.Path, err)
 			}
 			w.shares[share.Table] = share
 		}
-		witnesses[remains.Disk] = w
+		disksByID[inventory.Disk] = w
 	}
-	return witnesses, nil
+	return disksByID, nil
 }
 
-// admitNamed admits the disks that only rows name: they joined after the backup, and were not found.
-func admitNamed(layout *model.Layout, rows []tlt.Row) {
+// addDisksFromRows adds to the layout the disks that appear only in rows: they joined
+// after the backup, and were not found.
+func addDisksFromRows(layout *model.Layout, rows []tlt.Row) {
 	joined := map[tlt.DiskID]bool{}
 	for _, member := range layout.Disks {
 		joined[member.ID] = true
@@ -108,9 +112,9 @@ func admitNamed(layout *model.Layout, rows []tlt.Row) {
 	}
 }
 
-// reissue gives all of a layout the first epoch of an incarnation, so that every client
-// and disk takes it for new, and every fill begins again.
-func reissue(layout *model.Layout, incarnation model.Incarnation) {
+// stampIncarnation stamps every part of a layout with the first epoch of an incarnation,
+// so that every client and disk treats it as new, and every fill starts again.
+func stampIncarnation(layout *model.Layout, incarnation model.Incarnation) {
 	layout.Epoch = tlt.Epoch(incarnation.First())
 	for i := range layout.Disks {
 		layout.Disks[i].Version = layout.Epoch

@@ -102,7 +102,7 @@ func TestRowsComeBackAtTheirHighestVersionsAndDoubtsAreNamed(t *testing.T) {
 			if got := draw(layout.Table(id)); got != c.want || (len(doubts) > 0) != c.doubt {
 				t.Errorf("got %s and the doubts %q", got, doubts)
 			}
-			reissue(layout, 1)
+			stampIncarnation(layout, 1)
 			if _, err := delta.Encode(layout, 0); err != nil || layout.Table(id).Rows[0].Version <= 2 {
 				t.Errorf("the layout is malformed, or repeats a version: %v", err)
 			}

@@ -1,6 +1,9 @@
-// Package restore makes a metaserver's directory from a cluster's disks: the tables
-// from the rows that each disk keeps, and the catalog from its backup or from an
-// export. It changes no tract or row on the disks.
+// Package restore makes a metaserver's directory from a cluster's disks: the
+// tables from the rows that each disk keeps, and the catalog from its backup or
+// from an export. It changes no tract or row on the disks.
+//
+// restore.go has the steps in order. layout.go and table.go rebuild the tables,
+// and export.go loads an export.
 package restore
 
 import (
@@ -23,7 +26,8 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
-// staleExport is how long data outlives its last name, by default.
+// staleExport is the default grace period. An export that is older than the
+// backup by more than this may refer to data that has been freed.
 const staleExport = time.Minute
 
 // Config describes a restore.
@@ -39,7 +43,7 @@ type Config struct {
 	// External, if not nil, is an empty store for Export, in place of the metaserver's own.
 	External Database
 
-	// The master keys may be empty. They serve only to tell whether they are right.
+	// The master keys may be empty. They are used only to set Report.Locked.
 	MasterKey, PreviousMasterKey string
 }
 
@@ -49,13 +53,14 @@ type Database interface {
 	RaiseFormat(ctx context.Context, format int) error
 }
 
-// A Report says what has come back.
+// A Report describes what was restored.
 type Report struct {
 	Layout *model.Layout
 	// Found are the disks that were read, and Missing the other members that may hold data.
 	Found   []*wire.DiskInventory
 	Missing []model.Member
-	// Losses are the doubts that were accepted, for people.
+	// Losses describes, for the operator, the possible losses that AcceptLoss
+	// overrode.
 	Losses []string
 
 	// TablesOnly says that the catalog is outside the metaserver, and was left as it is. The rest is then zero.
@@ -63,7 +68,8 @@ type Report struct {
 	// CutOff is a time before which every acknowledged change is in the catalog.
 	CutOff time.Time
 	Usage  catalog.Usage
-	// Locked says that something needs a master key, and that it was not given.
+	// Locked means that the catalog has a keyring that the given master keys do
+	// not open.
 	Locked bool
 	// StillRevoked are the export's keys that the disks' backup shows to have been revoked since. They are left out.
 	StillRevoked []string
@@ -114,19 +120,19 @@ func (j *job) survey(ctx context.Context) error {
 		return errors.New("no disk was found")
 	}
 	for _, disk := range j.Disks {
-		remains, err := disk.Inventory(ctx)
+		inventory, err := disk.Inventory(ctx)
 		if err != nil {
 			return fmt.Errorf("list a disk: %w", err)
 		}
 		for _, other := range j.Found {
-			if other.Cluster != remains.Cluster {
-				return fmt.Errorf("%s and %s are of different clusters: leave one out", other.Path, remains.Path)
-			} else if other.Disk == remains.Disk {
-				return fmt.Errorf("%s and %s are both disk %s: leave one out", other.Path, remains.Path, remains.Disk)
+			if other.Cluster != inventory.Cluster {
+				return fmt.Errorf("%s and %s are of different clusters: leave one out", other.Path, inventory.Path)
+			} else if other.Disk == inventory.Disk {
+				return fmt.Errorf("%s and %s are both disk %s: leave one out", other.Path, inventory.Path, inventory.Disk)
 			}
 		}
-		j.archive.Add(disk, remains.Backups)
-		j.Found, j.cluster, remains.Backups = append(j.Found, remains), remains.Cluster, nil
+		j.archive.Add(disk, inventory.Backups)
+		j.Found, j.cluster, inventory.Backups = append(j.Found, inventory), inventory.Cluster, nil
 	}
 	if j.Export != nil && j.Export.Cluster != j.cluster {
 		return fmt.Errorf("the export is of cluster %s, and the disks are of %s", j.Export.Cluster, j.cluster)
@@ -182,7 +188,7 @@ func (j *job) rebuild(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	reissue(j.Layout, incarnation)
+	stampIncarnation(j.Layout, incarnation)
 	j.Layout.Format = j.highestFormat()
 	j.backupIsNewer = j.Export != nil && known.Catalog == model.OwnCatalog() && outcome.CutOff.After(j.Export.Time)
 	if err := j.store.BeginIncarnation(incarnation); err != nil {
@@ -254,7 +260,8 @@ func (j *job) restoreCatalog(ctx context.Context, incarnation model.Incarnation)
 	if err := j.External.RaiseFormat(ctx, j.Layout.Format.Number()); err != nil {
 		return err
 	}
-	// Last, since gateways refuse a database that has no identity.
+	// Set the identity last: gateways refuse a database without one, and so never
+	// use a partial import.
 	identity, err := names.Identify(ctx, j.cluster)
 	j.Layout.Catalog = identity.Catalog
 	return err

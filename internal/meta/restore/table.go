@@ -7,10 +7,12 @@ import (
 	"github.com/flatstore/flatstore/tlt"
 )
 
-// A draft is a table that has, so far, the highest version of each row. One that no disk has shown is empty.
+// A draft is a table being rebuilt. It has the highest version of each row seen
+// so far. A row that no disk has shown is empty.
 type draft struct{ tlt.Table }
 
-// take relies on a table only ever doubling, with row r+length a copy of row r.
+// take merges in one disk's rows. It relies on tables growing only by doubling,
+// with row r+length a copy of row r.
 func (d *draft) take(share *tlt.Share) {
 	for i, length := len(d.Rows), len(d.Rows); i < share.Length; i++ {
 		d.Rows = append(d.Rows, d.Rows[i%length])
@@ -39,7 +41,7 @@ func columns(row tlt.Row) int {
 }
 
 // finish makes the draft a table, and returns how many of its rows are in doubt.
-func (d *draft) finish(layout *model.Layout, witnesses map[tlt.DiskID]*witness) (doubtful int) {
+func (d *draft) finish(layout *model.Layout, disksByID map[tlt.DiskID]*foundDisk) (doubtful int) {
 	d.Width = d.Data + 1
 	for _, row := range d.Rows {
 		d.Width = max(d.Width, columns(row))
@@ -50,7 +52,8 @@ func (d *draft) finish(layout *model.Layout, witnesses map[tlt.DiskID]*witness) 
 	}
 	for i, row := range d.Rows {
 		row.Slots = slices.Clone(row.Slots)
-		if d.examine(i, row, witnesses, lost) {
+		inDoubt := d.mayHaveLostData(i, row, disksByID, lost)
+		if inDoubt {
 			doubtful++
 		}
 		d.Rows[i] = d.widen(row, layout)
@@ -58,16 +61,19 @@ func (d *draft) finish(layout *model.Layout, witnesses map[tlt.DiskID]*witness) 
 	return doubtful
 }
 
-// The race that examine is about: the disks here have version 1 of a row. Version 2
-// went on without them, on disks that are missing, and took writes or was handed the
-// data. That takes missing disks in most of the columns, or in half if the rest were
-// given up. And a disk drops a row only once it has stored a version that it is not in.
+// mayHaveLostData reports whether a row may have lost data. It also sets to filling the
+// slot of a disk that has left the row.
 //
-// It reports whether the row is in doubt. The slot of a disk that has left is made to fill.
-func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witness, lost map[tlt.DiskID]bool) bool {
+// The case that it looks for: the disks that were found have version 1 of the
+// row. Version 2 went on without them, on disks that are missing, and took
+// writes or was handed the data. That is possible only if most columns are on
+// missing disks, or half if the rest were declared lost. And a disk drops a row
+// only after storing a version that it is not in, so its own rows show whether
+// it has left.
+func (d *draft) mayHaveLostData(index int, row tlt.Row, disksByID map[tlt.DiskID]*foundDisk, lost map[tlt.DiskID]bool) bool {
 	unseen, whole, handedOn := map[uint8]bool{}, 0, true
 	for i, slot := range row.Slots {
-		switch w := witnesses[slot.Disk]; {
+		switch w := disksByID[slot.Disk]; {
 		case lost[slot.Disk]:
 		case w == nil || w.damaged:
 			unseen[slot.Column] = true
@@ -76,10 +82,11 @@ func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witnes
 				whole++
 			}
 		case slot.State == tlt.Current:
-			// The power may have failed before the others learnt that its successor was full.
+			// The disk has left, but power may have failed before the other disks
+			// learnt that its replacement was full.
 			row.Slots[i].State = tlt.Filling
 			handedOn = handedOn && slices.ContainsFunc(row.Slots, func(next tlt.Slot) bool {
-				return next.Pending && next.State != tlt.Away && next.Column == slot.Column && witnesses[next.Disk] != nil
+				return next.Pending && next.State != tlt.Away && next.Column == slot.Column && disksByID[next.Disk] != nil
 			})
 			whole++
 		}
@@ -87,7 +94,7 @@ func (d *draft) examine(index int, row tlt.Row, witnesses map[tlt.DiskID]*witnes
 	return row.Version == 0 || !handedOn || (len(unseen) > 0 && (2*len(unseen) >= columns(row) || whole < d.Needed()))
 }
 
-func (w *witness) hasLeft(table tlt.TableID, index int, version tlt.Epoch) bool {
+func (w *foundDisk) hasLeft(table tlt.TableID, index int, version tlt.Epoch) bool {
 	share := w.shares[table]
 	if share == nil || share.Epoch < version {
 		return false
@@ -96,8 +103,8 @@ func (w *witness) hasLeft(table tlt.TableID, index int, version tlt.Epoch) bool 
 	return !in
 }
 
-// widen gives a row the columns that it lacks, on any disks, to be filled. The others
-// may have been widened as the power failed.
+// widen adds the columns that a row lacks, as away slots on any disks. Power
+// may have failed when only some disks had stored the wider table.
 func (d *draft) widen(row tlt.Row, layout *model.Layout) tlt.Row {
 	for _, member := range layout.Disks {
 		column := columns(row)
