@@ -7,8 +7,9 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/mutable"
 )
 
-// A Blob is safe for concurrent use, and must be closed. What is within its size
-// and was never written reads as zeros. No call keeps a buffer after it returns.
+// A Blob is an open mutable blob. It is safe for concurrent use, and must be
+// closed. Bytes within its size that were never written read as zeros. No call
+// keeps a buffer after it returns.
 type Blob struct {
 	client *Client
 	blob   *mutable.Blob
@@ -34,7 +35,8 @@ func (b *Blob) Close() error {
 	return nil
 }
 
-// Size returns the blob's length in bytes, with every extend that has returned.
+// Size returns the blob's length in bytes, including every Extend that has
+// returned.
 func (b *Blob) Size(ctx context.Context) (int64, error) { return within(ctx, b.open, b.blob.Size) }
 
 // Extend adds to the blob's size, atomically, and returns the offset of the new
@@ -55,8 +57,9 @@ func (b *Blob) ReadTract(ctx context.Context, tract int64, buf []byte) (n int, e
 	})
 }
 
-// WriteTract replaces a whole tract: past data it then reads as zeros. Data must
-// lie within the blob's size. After an error the write may still take effect.
+// WriteTract replaces a whole tract. Any part of the tract beyond data then
+// reads as zeros. The data must lie within the blob's size. After an error the
+// write may still take effect.
 func (b *Blob) WriteTract(ctx context.Context, tract int64, data []byte) error {
 	_, err := within(ctx, b.open, func(ctx context.Context) (struct{}, error) {
 		return struct{}{}, b.blob.WriteTract(ctx, tract, data)
@@ -64,11 +67,12 @@ func (b *Blob) WriteTract(ctx context.Context, tract int64, data []byte) error {
 	return err
 }
 
-// Append adds a record at the blob's end, in one piece, once and with no padding,
-// and returns its offset. After an error the blob may have grown by a range
-// that has zeros in place of some or all of the record.
+// Append adds a record at the blob's end, contiguously, exactly once and with
+// no padding, and returns its offset. After an error the blob may have grown by
+// a range that has zeros in place of some or all of the record.
 //
-// A record that shares a tract rewrites it. Concurrent appends of one Client share that work.
+// Appending to a partly filled tract rewrites that tract. Concurrent appends
+// through one Client share one rewrite.
 func (b *Blob) Append(ctx context.Context, record []byte) (offset int64, err error) {
 	return within(ctx, b.open, func(ctx context.Context) (int64, error) {
 		offset, err := b.blob.Extend(ctx, int64(len(record)))
@@ -79,7 +83,8 @@ func (b *Blob) Append(ctx context.Context, record []byte) (offset int64, err err
 	})
 }
 
-// ReaderAt returns a view of the blob whose reads use ctx. Each reads its tracts at once.
+// ReaderAt returns a view of the blob whose reads use ctx. A read that spans
+// several tracts fetches them in parallel.
 func (b *Blob) ReaderAt(ctx context.Context) io.ReaderAt { return readerAt{ctx, b} }
 
 type readerAt struct {

@@ -19,9 +19,10 @@ import (
 const TractBytes = 8 << 20
 
 const (
-	// patience is how long one transfer or operation is retried.
-	patience = 20 * time.Second
-	// The default limit is two transfers for each disk, within these.
+	// retryTimeout is how long one transfer or operation is retried.
+	retryTimeout = 20 * time.Second
+	// The default SimultaneousLimit is two transfers for each disk, within these
+	// bounds.
 	minLimit, maxLimit = 4, 32
 )
 
@@ -37,7 +38,7 @@ type Config struct {
 	Meta []string
 	// Secret is the cluster secret.
 	Secret string
-	// Plaintext turns TLS off. It must be as the servers have it.
+	// Plaintext turns TLS off. It must match the servers' setting.
 	Plaintext bool
 	// SimultaneousLimit is the most tract transfers in flight. If 0, it is chosen from the cluster.
 	SimultaneousLimit int
@@ -64,7 +65,8 @@ type Client struct {
 	close context.CancelFunc
 }
 
-// Dial connects to a cluster. The context covers only that. The client must be closed.
+// Dial connects to a cluster. ctx limits only the connecting. The client must
+// be closed.
 func Dial(ctx context.Context, config Config) (*Client, error) {
 	if len(config.Meta) == 0 {
 		return nil, errors.New("no address of a metaserver was given")
@@ -83,7 +85,7 @@ func Dial(ctx context.Context, config Config) (*Client, error) {
 		return nil, err
 	}
 	c.limit = cmp.Or(config.SimultaneousLimit, min(max(2*len(layout.Active()), minLimit), maxLimit))
-	c.blobs = mutable.NewClient(c.cluster, patience, c.limit)
+	c.blobs = mutable.NewClient(c.cluster, retryTimeout, c.limit)
 	c.open, c.close = context.WithCancel(context.Background())
 	return c, nil
 }
@@ -98,7 +100,8 @@ func (c *Client) Close() error {
 // SimultaneousLimit returns how many tract transfers to keep in flight. More wait their turn.
 func (c *Client) SimultaneousLimit() int { return c.limit }
 
-// within runs a call whose context ends, with ErrClosed, when open does.
+// within runs call with a context that also ends, with ErrClosed, when open
+// does.
 func within[T any](ctx, open context.Context, call func(context.Context) (T, error)) (result T, err error) {
 	if open.Err() != nil {
 		return result, ErrClosed

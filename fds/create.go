@@ -16,7 +16,8 @@ import (
 type CreateOptions struct {
 	// GUID is drawn at random if it is zero.
 	GUID GUID
-	// Replicas is the number of copies of the blob's data. If 0, it is the cluster's own.
+	// Replicas is the number of copies of the blob's data. If 0, it is the
+	// cluster's default.
 	Replicas int
 }
 
@@ -65,7 +66,8 @@ func (c *Client) tableOf(ctx context.Context, replicas int) (tlt.TableID, error)
 	return 0, fmt.Errorf("the cluster has no table of %d copies yet: %w", replicas, ErrUnavailable)
 }
 
-// Open returns the blob that has a GUID now. It never stands for a later one of that GUID.
+// Open opens the blob that has a GUID now. If that blob is deleted and the GUID
+// is used again, the handle does not refer to the new blob.
 func (c *Client) Open(ctx context.Context, guid GUID) (*Blob, error) {
 	return within(ctx, c.open, func(ctx context.Context) (*Blob, error) {
 		blob, err := c.blobs.Open(ctx, guid)

@@ -17,7 +17,8 @@ type Reader struct {
 	// next and end bound what has not been asked for yet.
 	next, end int64
 	ahead     []*piece
-	// window grows as the caller reads on, so that one who stops early wastes little.
+	// window is the read-ahead, in tracts. It doubles as the caller reads on, so
+	// a caller that stops early wastes little.
 	window int
 	err    error
 }

@@ -15,7 +15,8 @@ type Writer struct {
 	ctx  context.Context
 	fail context.CancelCauseFunc
 
-	// buf is being filled, up to where the tract will end if the blob's size is still end.
+	// buf is being filled. It is sized to end at a tract boundary, assuming that
+	// the blob's size is still end.
 	buf    []byte
 	filled int
 	end    int64
@@ -60,7 +61,8 @@ func (w *Writer) advance(n int) {
 	}
 }
 
-// send takes the buffer's range, here so that ranges are in order, and writes it in the background.
+// send extends the blob for the buffer, and then writes the buffer in the
+// background. Extending first keeps the pieces in order.
 func (w *Writer) send() {
 	data := w.buf[:w.filled]
 	w.buf, w.filled = nil, 0

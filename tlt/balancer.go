@@ -7,16 +7,16 @@ import (
 	"slices"
 )
 
-// Cells that name no disk of the list.
+// Values of a grid entry that name no disk of the list.
 const (
 	vacant diskIndex = -1
 	// unlisted is a pending slot on a disk that is not listed. It cannot move.
 	unlisted diskIndex = -2
 )
 
-// A balancer changes the rows of an existing table. It uses a placer's tree with
-// another meaning of due: a disk's is the load that one more slot would give it,
-// and a domain's is the least of its disks'.
+// A balancer changes the rows of an existing table. It uses a placer's tree,
+// but node.due means something else here: for a disk, the load that it would
+// have with one more slot, and for a domain, the lowest of its disks'.
 type balancer struct {
 	*placer
 	rows grid
@@ -24,9 +24,9 @@ type balancer struct {
 	leaving map[int][]diskIndex
 	// touched marks the rows that may have changed.
 	touched []bool
-	// bias is added to a disk's slots in reckoning its due.
+	// bias is added to a disk's number of slots when computing its due.
 	bias []float64
-	// refilled lists the cells that were vacant.
+	// refilled lists the grid entries that were vacant.
 	refilled []int
 }
 
@@ -41,7 +41,7 @@ func newBalancer(disks []Disk, width int, random *rand.Rand) *balancer {
 // start takes the rows, which the balancer then changes in place.
 func (b *balancer) start(rows grid) {
 	b.rows, b.touched = rows, make([]bool, rows.length())
-	for _, disk := range rows.cells {
+	for _, disk := range rows.entries {
 		if disk >= 0 {
 			b.disks[disk].slots++
 		}
@@ -55,7 +55,8 @@ func (b *balancer) target(disk *node) float64 {
 	return float64(disk.share * float64(len(b.touched)))
 }
 
-// load returns a disk's slots, with some more or fewer, as a part of its target.
+// load returns a disk's number of slots, plus more, as a fraction of its
+// target.
 func (b *balancer) load(disk *node, more float64) float64 {
 	return (float64(disk.slots) + more) / b.target(disk)
 }
@@ -70,11 +71,11 @@ func (b *balancer) setBias(bias func(disk *node) float64) {
 	b.root.orderByLeastDue()
 }
 
-// set gives a cell to a disk, or makes it vacant.
-func (b *balancer) set(cell int, disk diskIndex) {
-	b.count(b.rows.cells[cell], -1)
+// set gives a grid entry to a disk, or makes it vacant.
+func (b *balancer) set(entry int, disk diskIndex) {
+	b.count(b.rows.entries[entry], -1)
 	b.count(disk, +1)
-	b.rows.cells[cell], b.touched[cell/b.width] = disk, true
+	b.rows.entries[entry], b.touched[entry/b.width] = disk, true
 }
 
 func (b *balancer) count(disk diskIndex, change int) {
@@ -85,9 +86,9 @@ func (b *balancer) count(disk diskIndex, change int) {
 	}
 }
 
-// evictCrowded vacates as few cells as lets every row have the best spread. The
-// best rows are the bases of a matroid, so it is enough to keep each disk that
-// fits with those kept before it.
+// evictCrowded vacates as few entries as lets every row have the best spread.
+// The best rows are the bases of a matroid, so a greedy pass is enough: keep
+// each disk that fits with those kept before it.
 func (b *balancer) evictCrowded() {
 	for i := range b.touched {
 		if row := b.rows.row(i); b.leaving[i] == nil && b.misfit(row) != vacant {
@@ -108,8 +109,8 @@ func (b *balancer) evictFrom(i int) {
 	}
 }
 
-// misfit returns the first disk that no row with the best spread has together
-// with those before it, or vacant.
+// misfit returns the first of the disks that cannot be in a best-spread row
+// together with those before it, or vacant if all fit.
 func (b *balancer) misfit(disks []diskIndex) diskIndex {
 	found := vacant
 	for _, disk := range disks {
@@ -126,20 +127,20 @@ func (b *balancer) misfit(disks []diskIndex) diskIndex {
 	return found
 }
 
-// fillVacancies deals out the vacant cells. A repair lasts as long as its busiest
-// disk copies, so disks that are near their share count as exactly on it, and get
-// even parts, whatever their small debts.
+// fillVacancies assigns the vacant entries to disks. A repair lasts as long as
+// its busiest disk copies. So disks that are near their share are treated as
+// exactly on it, and get equal parts of the repair.
 func (b *balancer) fillVacancies() {
-	for cell, disk := range b.rows.cells {
+	for entry, disk := range b.rows.entries {
 		if disk == vacant {
-			b.refilled = append(b.refilled, cell)
+			b.refilled = append(b.refilled, entry)
 		}
 	}
 	if len(b.refilled) == 0 {
 		return
 	}
 	b.random.Shuffle(len(b.refilled), func(i, j int) { b.refilled[i], b.refilled[j] = b.refilled[j], b.refilled[i] })
-	filled := 1 - float64(len(b.refilled))/float64(len(b.rows.cells))
+	filled := 1 - float64(len(b.refilled))/float64(len(b.rows.entries))
 	b.setBias(func(disk *node) float64 {
 		debt := float64(filled*b.target(disk)) - float64(disk.slots)
 		if math.Abs(debt)-1 > weightTolerance*b.target(disk) {
@@ -147,19 +148,19 @@ func (b *balancer) fillVacancies() {
 		}
 		return debt + float64(b.random.Float64())
 	})
-	for _, cell := range b.refilled {
-		b.touched[cell/b.width] = true
-		if disk := b.candidate(cell); disk != nil {
-			b.set(cell, disk.disk)
+	for _, entry := range b.refilled {
+		b.touched[entry/b.width] = true
+		if disk := b.candidate(entry); disk != nil {
+			b.set(entry, disk.disk)
 		}
 	}
 	b.setBias(noBias)
 }
 
-// candidate returns the disk that is due first of those that would spread a
-// cell's row best. That may be the disk that is there, or nil if none is free.
-func (b *balancer) candidate(cell int) *node {
-	i, column := cell/b.width, cell%b.width
+// candidate returns the least loaded of the disks that would spread an entry's
+// row best. That may be the disk that is there. It returns nil if none is free.
+func (b *balancer) candidate(entry int) *node {
+	i, column := entry/b.width, entry%b.width
 	others := func(do func(diskIndex)) {
 		for c, disk := range b.rows.row(i) {
 			if c != column && disk >= 0 {

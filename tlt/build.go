@@ -52,8 +52,8 @@ func sortedByID(disks []Disk) []Disk {
 	return disks
 }
 
-// levelled mends what rounding leaves uneven in rows that were dealt at random,
-// so that a new table never needs a move.
+// levelled evens out the rounding errors in rows that were dealt at random, so
+// that a new table never needs a move.
 func levelled(rows grid, disks []Disk, random *rand.Rand) grid {
 	b := newBalancer(disks, rows.width, random)
 	b.start(rows)
@@ -102,7 +102,7 @@ func chooseRows(disks []Disk, width int, random *rand.Rand) grid {
 
 func newTable(spec Spec, disks []Disk, rows grid) *Table {
 	table := &Table{ID: spec.ID, Epoch: spec.Epoch, Width: spec.Width, Data: spec.Data, Rows: make([]Row, rows.length())}
-	backing := make([]Slot, len(rows.cells))
+	backing := make([]Slot, len(rows.entries))
 	for i := range table.Rows {
 		// The capacity is cut so that appending to a row cannot reach the next.
 		slots := backing[:spec.Width:spec.Width]

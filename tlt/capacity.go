@@ -18,8 +18,8 @@ func (t *Table) UnusableWeight(disks []Disk) uint64 {
 			}
 		}
 	}
-	// All slots fill at one rate, so each can hold only as much as those of the
-	// disk that has the least weight for each.
+	// All slots fill at the same rate, so the first disk to fill is the one with
+	// the least weight per slot.
 	var perSlot *big.Rat
 	var totalSlots int64
 	free := new(big.Rat)
@@ -28,7 +28,8 @@ func (t *Table) UnusableWeight(disks []Disk) uint64 {
 		free.Add(free, weight)
 		if count := slots[disk.ID]; count > 0 {
 			totalSlots += count
-			if own := weight.Quo(weight, big.NewRat(count, 1)); perSlot == nil || own.Cmp(perSlot) < 0 {
+			own := weight.Quo(weight, big.NewRat(count, 1))
+			if perSlot == nil || own.Cmp(perSlot) < 0 {
 				perSlot = own
 			}
 		}

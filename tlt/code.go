@@ -21,7 +21,7 @@ func ParseCode(text string) (Code, error) {
 	return Code{int(data), int(parity)}, nil
 }
 
-// String returns the likes of "10+4".
+// String returns the code in the form "10+4".
 func (c Code) String() string { return fmt.Sprintf("%d+%d", c.Data, c.Parity) }
 
 // Width returns the number of shards in a stripe.

@@ -12,7 +12,8 @@ import (
 // the table as it was, if it cannot.
 func (t *Table) UnmarshalBinary(data []byte) error {
 	d := newDecoder(tableMagic, data)
-	if !d.reserveRows(d.length) {
+	fits := d.reserveRows(d.length)
+	if !fits {
 		return d.err
 	}
 	rows := make([]Row, d.length)
@@ -108,7 +109,8 @@ func (d *decoder) holds(count int, name string, bytesEach int) bool {
 
 func (d *decoder) readDisks() {
 	count := int(d.number("disk count", math.MaxInt32))
-	if !d.holds(count, "disks", diskIDBytes) {
+	fits := d.holds(count, "disks", diskIDBytes)
+	if !fits {
 		return
 	}
 	d.disks = make([]DiskID, count)
@@ -126,7 +128,8 @@ func (d *decoder) readDisks() {
 // reserveRows allocates one array for the slots of count rows, if the input
 // can hold that many.
 func (d *decoder) reserveRows(count int) bool {
-	if !d.holds(count, "rows", 2+d.width) {
+	fits := d.holds(count, "rows", 2+d.width)
+	if !fits {
 		return false
 	}
 	d.backing = make([]Slot, count*d.width)

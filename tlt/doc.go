@@ -25,4 +25,13 @@
 //
 // The package does no I/O and reads no clock. Its only randomness comes from
 // the seed that it is given.
+//
+// # Files
+//
+//   - Types: table.go, id.go, id_text.go, disk.go, level.go, code.go, errors.go.
+//   - Failure domains and shares: tree.go, spread.go, weight.go, placer.go.
+//   - Building: build.go, draft.go, grid.go, double.go.
+//   - Rebalancing: rebalance.go, balancer.go, leveller.go, lightest.go.
+//   - What fits the disks: fit.go (erasure codes), capacity.go.
+//   - Encoding: encode.go, decode.go, share.go, check.go.
 package tlt

@@ -8,8 +8,8 @@ import (
 
 // These decide a table's length.
 const (
-	// minRows keeps the table of a few disks fine-grained enough to give a fair
-	// share to the disks that join later.
+	// minRows gives the table of a small cluster enough rows that disks which
+	// join later can get a fair share.
 	minRows = 512
 	// minSlotsPerDisk makes one slot at most 1% of a disk's share, and lets
 	// that many disks take part in its repair.
@@ -43,8 +43,8 @@ func (d *draft) lengths() (wanted, limit int) {
 	disks := len(d.disks)
 	slotsPerDisk := minSlotsPerDisk
 	if d.width > 1 {
-		// A row for each peer, until the table is as large as that of the
-		// largest cluster that holds all pairs.
+		// One row for each peer. Beyond maxPairedDisks the table stops growing with
+		// the square of the disks.
 		slotsPerDisk = max(slotsPerDisk, min(disks, maxPairedDisks*maxPairedDisks/disks))
 	}
 	fewestRounds := max(divideUp(slotsPerDisk, d.width), divideUp(minRows, disks))
@@ -69,8 +69,8 @@ func (d *draft) dealRandomly() grid {
 }
 
 // dealAllPairs returns rows that hold every allowed pair and meet the weights,
-// or false if that takes too many. Pairs pay no heed to weight, so they come
-// first, and the rows after them make up the difference.
+// or false if that takes too many rows. The rows that cover the pairs ignore
+// weight, so they come first, and later rows restore the balance.
 func (d *draft) dealAllPairs() (grid, bool) {
 	wanted, limit := d.lengths()
 	if len(d.disks) > maxPairedDisks || !d.coverPairs(limit) {
@@ -134,7 +134,7 @@ func (d *draft) meetsWeights() bool {
 }
 
 func (d *draft) growTo(length int) {
-	d.rows.cells = slices.Grow(d.rows.cells, max(0, length-d.rows.length())*d.width)
+	d.rows.entries = slices.Grow(d.rows.entries, max(0, length-d.rows.length())*d.width)
 	for d.rows.length() < length {
 		d.addRow()
 	}
@@ -142,7 +142,7 @@ func (d *draft) growTo(length int) {
 
 // addRow adds a row that starts with the given disks, and returns it.
 func (d *draft) addRow(given ...diskIndex) []diskIndex {
-	start := len(d.rows.cells)
+	start := len(d.rows.entries)
 	for column := range d.width {
 		var disk diskIndex
 		if column < len(given) {
@@ -151,9 +151,9 @@ func (d *draft) addRow(given ...diskIndex) []diskIndex {
 			disk = d.pick()
 		}
 		d.hold(disk)
-		d.rows.cells = append(d.rows.cells, disk)
+		d.rows.entries = append(d.rows.entries, disk)
 	}
-	row := d.rows.cells[start:]
+	row := d.rows.entries[start:]
 	for _, disk := range row {
 		d.release(disk)
 		d.charge(disk)

@@ -11,7 +11,7 @@ import (
 // ErrNoCode means that an erasure code does not suit a cluster, or that none does.
 var ErrNoCode = errors.New("no erasure code fits")
 
-// The code of f4, and the widest that is chosen unasked.
+// 10+4 is the code of Facebook's f4, and the widest that ChooseCode picks.
 const usualData, usualParity = 10, 4
 
 // Fits returns nil if data that has so many replicas on these disks would, under

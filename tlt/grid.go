@@ -7,13 +7,13 @@ const lookaheadRows = 32
 
 // A grid is the disks of a table, row after row.
 type grid struct {
-	width int
-	cells []diskIndex
+	width   int
+	entries []diskIndex
 }
 
-func (g grid) length() int { return len(g.cells) / g.width }
+func (g grid) length() int { return len(g.entries) / g.width }
 
-func (g grid) row(i int) []diskIndex { return g.cells[i*g.width : (i+1)*g.width] }
+func (g grid) row(i int) []diskIndex { return g.entries[i*g.width : (i+1)*g.width] }
 
 func (g grid) swapRows(i, j int) {
 	a, b := g.row(i), g.row(j)
@@ -45,8 +45,8 @@ func (g grid) orderRows(disks int, random *rand.Rand) {
 	}
 }
 
-// heat says how recently a row's disks were used before a place in the table.
-// A disk's part falls eightfold with each row, and is gone after eight.
+// heat scores how recently a row's disks appeared before a place in the table.
+// A disk's score falls eightfold with each row, and is zero after eight.
 func heat(row []diskIndex, place int, lastRow []int) uint64 {
 	var sum uint64
 	for _, disk := range row {

@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// Build serves the domain that is furthest behind. A balancer must find the one
-// disk that is, even in a domain that is ahead. So in its tree every domain is
-// due when its first disk is.
+// Build picks the domain that is furthest below its share. A balancer must find
+// the disk that is furthest below, even inside a domain that is above its
+// share. So in a balancer's tree, a domain's due is the lowest of its disks'.
 
 // orderByLeastDue sets the due of every domain from those of the disks.
 func (n *node) orderByLeastDue() {

@@ -81,7 +81,8 @@ func (n *node) bestDisk() (*node, crowding) {
 		disk, _ := child.bestDisk()
 		return disk, n.crowding(n.held)
 	}
-	// The row is in every child, so there are few of them.
+	// Every child already has a slot in the row, so there are few children to
+	// search.
 	var best, bestChild *node
 	var bestCost crowding
 	for _, child := range n.children {

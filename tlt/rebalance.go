@@ -50,17 +50,17 @@ func (b *balancer) read(t *Table, disks []Disk) {
 	for i, disk := range disks {
 		indexes[disk.ID] = diskIndex(i)
 	}
-	rows := grid{width: b.width, cells: slices.Repeat([]diskIndex{vacant}, len(t.Rows)*b.width)}
+	rows := grid{width: b.width, entries: slices.Repeat([]diskIndex{vacant}, len(t.Rows)*b.width)}
 	for i, row := range t.Rows {
-		cells := rows.row(i)
+		entries := rows.row(i)
 		for _, slot := range row.Slots {
 			disk, listed := indexes[slot.Disk]
 			if slot.Pending {
-				b.leaving[i] = append(b.leaving[i], cells[slot.Column])
-				cells[slot.Column] = unlisted
+				b.leaving[i] = append(b.leaving[i], entries[slot.Column])
+				entries[slot.Column] = unlisted
 			}
 			if listed {
-				cells[slot.Column] = disk
+				entries[slot.Column] = disk
 			}
 		}
 	}

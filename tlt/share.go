@@ -57,7 +57,8 @@ func (s *Share) MarshalBinary() ([]byte, error) {
 func (s *Share) UnmarshalBinary(data []byte) error {
 	d := newDecoder(shareMagic, data)
 	count := int(d.number("row count", uint64(d.length)))
-	if !d.reserveRows(count) {
+	fits := d.reserveRows(count)
+	if !fits {
 		return d.err
 	}
 	rows := make(map[int]Row, count)

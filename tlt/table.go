@@ -46,7 +46,7 @@ type SlotState uint8
 const (
 	// Current slots hold every acknowledged write.
 	Current SlotState = iota
-	// Away slots get no writes and answer no reads.
+	// Away slots get no writes, and may lack some that were acknowledged.
 	Away
 	// Filling slots get writes, and copy what they missed.
 	Filling
@@ -120,8 +120,9 @@ func (r Row) CurrentSlots() (n int) {
 	return n
 }
 
-// Releases reports whether a disk may drop one of a row's tracts: the row is whole,
-// and does not have that shard of it on that disk. Until then it may be the last.
+// Releases reports whether a disk may drop a shard of a row's tracts: the row
+// is settled, and does not place that shard on that disk. Until then the disk's
+// copy may be the last.
 func (t *Table) Releases(row int, disk DiskID, shard uint8) bool {
 	return t.Rows[row].Settled() && !t.Places(row, disk, shard)
 }

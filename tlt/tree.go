@@ -28,7 +28,8 @@ type node struct {
 	// held counts the node's slots in the row being filled, and slots counts
 	// those in finished rows.
 	held, slots int
-	// due is the length of table at which the node should get another slot.
+	// due is the table length at which the node should get its next slot. The
+	// node with the lowest is furthest below its share.
 	due float64
 }
 
