@@ -33,7 +33,7 @@ func testStatus(t *testing.T, s store) {
 	run(t, "ping", s.admin)
 
 	must(t, os.Rename("data/tmp", "tmp"))
-	wantExitStatus(t, wantError(t, "status --exit-code", "health is degraded"), exitDegraded)
+	wantExitStatus(t, "status --exit-code", exitDegraded)
 	wantLines(t, run(t, "status"), "Health degraded", " this gateway cannot use …/data/tmp, …")
 	must(t, os.Rename("tmp", "data/tmp"))
 

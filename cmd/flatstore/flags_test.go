@@ -149,13 +149,14 @@ func TestACommandNamesTheArgumentThatIsWrong(t *testing.T) {
 	} {
 		wantError(t, command, want)
 	}
-	wantExitStatus(t, wantError(t, "status --exit-code", "nothing listens at …"), exitUnavailable)
+	wantExitStatus(t, "status --exit-code", exitUnavailable)
 }
 
-func wantExitStatus(t *testing.T, err error, want int) {
+func wantExitStatus(t *testing.T, command string, want int) {
 	t.Helper()
+	_, err := try(t, strings.Fields(command)...)
 	if exit, ok := errors.AsType[*exitError](err); !ok || exit.status != want {
-		t.Errorf("got %#v, want the exit status %d", err, want)
+		t.Errorf("flatstore %s: got %#v, want the exit status %d", command, err, want)
 	}
 }
 

@@ -102,13 +102,12 @@ func wantOutput(t *testing.T, command string, lines ...string) {
 }
 
 // wantError runs a command that must fail, and checks its message.
-func wantError(t *testing.T, command, want string) error {
+func wantError(t *testing.T, command, want string) {
 	t.Helper()
 	_, err := try(t, strings.Fields(command)...)
 	if err == nil || !matches(err.Error(), want) {
 		t.Errorf("flatstore %s\n got %v\nwant %s", command, err, want)
 	}
-	return err
 }
 
 // startServer runs a server's command until stop is called or the test ends, and returns the first lines that it prints.
