@@ -61,7 +61,7 @@ test-clients:
 
 # Needs root, for loop devices.
 test-devices:
-	go test -count=1 -p 1 -tags privileged -run 'Device|FileSystem' ./tractserver/... ./tests
+	go test -count=1 -p 1 -tags privileged -run 'Device|FileSystem' ./internal/base/device/... ./tractserver/... ./tests
 
 # Needs Docker, Compose and aws-cli.
 test-compose:

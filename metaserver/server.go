@@ -43,6 +43,8 @@ const electionTimeout = 600 * time.Millisecond
 type Config struct {
 	// Dir holds the Raft log and the store.
 	Dir string
+	// Files is the file system that Dir is on. Nil is the operating system's.
+	Files raftkv.Files
 	// MemoryBytes bounds the store's caches. With zero they grow with the store, up to 16 GiB.
 	MemoryBytes int64
 	// Replicas is the number of copies that a new cluster keeps.

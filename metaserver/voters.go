@@ -20,9 +20,9 @@ import (
 // ID: a wiped directory has forgotten its votes, so it must not be mistaken for
 // the node that cast them.
 func storeConfig(config Config, log *zap.Logger) raftkv.Config {
-	store := raftkv.Config{Dir: config.Dir, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout, StallTimeout: config.StallTimeout}
+	store := raftkv.Config{Dir: config.Dir, Files: config.Files, Logger: log, Transport: config.Transport, ElectionTimeout: electionTimeout, StallTimeout: config.StallTimeout}
 	switch {
-	case raftkv.Exists(config.Dir):
+	case raftkv.ExistsIn(config.Files, config.Dir):
 	case config.Join:
 		store.Join, store.NodeID = true, raft.ServerID(rand.Text())
 	case len(config.Founders) > 0:

@@ -16,7 +16,7 @@ import (
 )
 
 func (c *Config) diskOptions() disk.Options {
-	options := disk.Options{MaxBytes: c.MaxBytes, KeepFreeBytes: keepFreeBytes, Timeout: c.Timeout, Logger: c.Logger}
+	options := disk.Options{MaxBytes: c.MaxBytes, KeepFreeBytes: keepFreeBytes, Timeout: c.Timeout, OpenDevice: c.OpenDevice, Logger: c.Logger}
 	if c.Known != 0 {
 		options.Formatting = disk.FormatNothing
 	} else if c.Existing {

@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
@@ -63,7 +64,9 @@ type Config struct {
 	Weight int64
 	// RepairMemory bounds the buffers of tracts being copied. The disks of a process share one.
 	RepairMemory *buffer.Budget
-	Logger       *zap.Logger
+	// OpenDevice, if not nil, takes the place of the system's devices and files.
+	OpenDevice device.Opener
+	Logger     *zap.Logger
 }
 
 // A Server serves one disk. Requests reach it through Config.Cluster, so that

@@ -26,10 +26,10 @@ func OpenWitness(path string) (*Witness, error) {
 	return OpenWitnessContext(context.Background(), Config{Path: path})
 }
 
-// OpenWitnessContext is OpenWitness with the Path, Timeout and Logger of config. It gives up when ctx ends.
+// OpenWitnessContext is OpenWitness with the Path, Timeout, OpenDevice and Logger of config. It gives up when ctx ends.
 func OpenWitnessContext(ctx context.Context, config Config) (*Witness, error) {
 	opened, err := disk.OpenContext(ctx, config.Path, disk.Options{
-		AnyCluster: true, Formatting: disk.FormatNothing, Timeout: config.Timeout, Logger: config.Logger,
+		AnyCluster: true, Formatting: disk.FormatNothing, Timeout: config.Timeout, OpenDevice: config.OpenDevice, Logger: config.Logger,
 	})
 	if errors.Is(err, disk.ErrNotBlank) {
 		return nil, fmt.Errorf("%w: %w", ErrMissing, err)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -74,45 +73,13 @@ func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		paths := slices.Concat(f.paths, morePaths)
-		n.Expect(f.disk.Timeout, paths...)
 		places := make([]node.Place, len(paths))
 		for i, path := range paths {
 			places[i].Config = f.disk
 			places[i].Path, places[i].Label = path, absolute(path)
 		}
-		// Each place gives one disk at most.
-		added := make(chan node.Disk, len(places))
-		absent, err := n.AddDisks(cmd.Context(), places, func(place node.Place, disk node.Disk) error {
+		return n.ServeDisks(cmd.Context(), places, func(place node.Place, disk node.Disk) {
 			fmt.Fprintf(cmd.OutOrStdout(), "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, place.Label)
-			added <- disk
-			return nil
 		})
-		if err != nil {
-			return err
-		}
-		// A disk that hangs is waited for: another process could not have it until it answers.
-		if _, hung := errors.AsType[*tractserver.HungError](absent); len(added) == 0 && !hung {
-			return absent
-		}
-		n.Go(func(ctx context.Context) error { return failWhenAllRefused(ctx, added) })
-		return n.Wait(cmd.Context())
 	})
-}
-
-// failWhenAllRefused returns an error once the cluster has turned away every disk that was added.
-func failWhenAllRefused(ctx context.Context, added <-chan node.Disk) error {
-	for first := true; first || len(added) > 0; first = false {
-		var disk node.Disk
-		select {
-		case disk = <-added:
-		case <-ctx.Done():
-			return nil
-		}
-		select {
-		case <-disk.Refused:
-		case <-ctx.Done():
-			return nil
-		}
-	}
-	return errors.New("the cluster has turned all of this server's disks away")
 }

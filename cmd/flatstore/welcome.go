@@ -12,7 +12,7 @@ import (
 
 // printWelcome says how to reach the server. Standard output often ends up in a
 // log, so the lines to paste fetch the secret key rather than show it.
-func printWelcome(out io.Writer, ports *frontend, dir string, key rootKey) {
+func printWelcome(out io.Writer, ports *ports, dir string, key rootKey) {
 	secretKey := "$" + secret.SecretKey.Variable()
 	if key.secret.File != "" {
 		secretKey = "$(cat " + shellQuote(absolute(key.secret.File)) + ")"
@@ -36,7 +36,7 @@ To use it with aws-cli, paste:
 `, absolute(dir), shellQuote(key.access.Value), secretKey, ports.endpoint(), shellQuote(cmp.Or(ports.flags.gateway.Region, "us-east-1")), first)
 }
 
-func printAddresses(out io.Writer, ports *frontend) {
+func printAddresses(out io.Writer, ports *ports) {
 	fmt.Fprintf(out, "Flatstore is serving S3 at %s\n  admin  %s\n", ports.endpoint(), localURL(ports.admin, ports.adminTLS != nil))
 }
 

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,6 +25,8 @@ type Client struct {
 	// Address is host:port, or a URL.
 	Address string
 	Signer  auth.Signer
+	// HTTP is http.DefaultClient if it is nil.
+	HTTP *http.Client
 }
 
 // Status returns the state of the cluster.
@@ -86,7 +89,7 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 	if err := c.Signer.Sign(request, body, time.Now()); err != nil {
 		return nil, err
 	}
-	response, err := http.DefaultClient.Do(request)
+	response, err := cmp.Or(c.HTTP, http.DefaultClient).Do(request)
 	if err != nil {
 		return nil, err
 	}

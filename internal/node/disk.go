@@ -80,7 +80,7 @@ func (n *Node) openDisk(ctx context.Context, config tractserver.Config, layout *
 			return server, err
 		}
 		n.log.Error("waiting for a catalog that is up to date", zap.Error(err))
-		n.Expect(config.Timeout, config.Path)
+		n.expect(config)
 		if layout, err = n.awaitOtherCatalog(ctx); err != nil {
 			return nil, err
 		}

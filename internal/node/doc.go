@@ -6,6 +6,7 @@
 // Its parts:
 //
 //	node        Open, then Lead, AddDisks and StartObjects for the roles that the process has
+//	frontend    serves the S3 port and the admin port
 //	limits      divides the process's memory and open files among the parts
 //	standalone  `flatstore serve`: every role, in one data directory
 package node

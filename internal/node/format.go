@@ -8,7 +8,6 @@ import (
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
-	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
 // RaiseFormat raises the cluster's format now, unless a metaserver or a disk may run an
@@ -55,7 +54,7 @@ func (n *Node) followFormat(format model.Format) error {
 		n.server.SetFormat(format)
 	}
 	if n.meta != nil {
-		if err := raftkv.RaiseFormat(n.config.Metaserver.Dir, format); err != nil {
+		if err := n.meta.store.RaiseFormat(format); err != nil {
 			return err
 		}
 	}

@@ -86,7 +86,7 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 	if n.server != nil {
 		config.Transport = n.server.RaftTransport()
 	}
-	if len(n.config.Meta) > 0 && !metaserver.Exists(config.Dir) {
+	if len(n.config.Meta) > 0 && !raftkv.ExistsIn(config.Files, config.Dir) {
 		if config.Join, err = n.mustJoin(ctx); err != nil {
 			return err
 		}
@@ -98,7 +98,7 @@ func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (er
 	}
 	n.meta = &localMetaserver{Metaserver: server.Service(), Leadership: server.Leadership(), server: server, store: server.Store()}
 	n.onClose(server.Close)
-	format, err := raftkv.Format(config.Dir)
+	format, err := n.meta.store.Format()
 	if n.server != nil {
 		n.server.SetFormat(format)
 	}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/flatstore/flatstore/internal/base/cache"
 	"github.com/flatstore/flatstore/internal/cluster/kv"
 	"github.com/flatstore/flatstore/internal/cluster/remote"
+	"github.com/flatstore/flatstore/internal/cluster/rpc"
 	"github.com/flatstore/flatstore/internal/cluster/view"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/identity/accounts"
@@ -24,6 +26,7 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/keyring"
 	"github.com/flatstore/flatstore/internal/meta/live"
 	"github.com/flatstore/flatstore/internal/meta/pgkv"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 	"github.com/flatstore/flatstore/internal/node/limits"
 	"github.com/flatstore/flatstore/internal/object/objects"
 	"github.com/flatstore/flatstore/internal/object/warm"
@@ -55,7 +58,10 @@ type Config struct {
 	Name, Release string
 	// HoldFormat keeps the cluster's format from rising by itself while this node runs.
 	HoldFormat bool
-	Logger     *zap.Logger
+	// Dial and WallClock, if not nil, take the place of the system's network, and of the time of day that the catalog goes by.
+	Dial      rpc.Dialer
+	WallClock func() time.Time
+	Logger    *zap.Logger
 }
 
 // A Node is the running parts.
@@ -97,6 +103,9 @@ type Node struct {
 
 // Open starts a node. It must be closed.
 func Open(ctx context.Context, config Config) (_ *Node, err error) {
+	if config.WallClock == nil {
+		config.WallClock = time.Now
+	}
 	n := &Node{
 		config: config, log: cmp.Or(config.Logger, zap.NewNop()), failed: make(chan error, 1),
 		repairMemory: buffer.NewBudget(new(buffer.Pool), cmp.Or(config.Limits.RepairBytes, repairBytes)),
@@ -161,7 +170,7 @@ func (n *Node) connect(opened <-chan struct{}) (err error) {
 		return nil
 	}
 	n.network, err = remote.NewNetwork(remote.Config{
-		Secret: n.config.Secret, Plaintext: n.config.Plaintext, Logger: n.log.Named("wire"),
+		Secret: n.config.Secret, Plaintext: n.config.Plaintext, Dial: n.config.Dial, Logger: n.log.Named("wire"),
 		MemoryBytes: n.config.Limits.TransferBytes, Connections: n.config.Limits.PortConnections,
 		// The other half is for the connections that are in use.
 		SpareConnections: n.config.Limits.PeerConnections / 2,
@@ -174,7 +183,7 @@ func (n *Node) connect(opened <-chan struct{}) (err error) {
 		n.server = n.network.NewServer(n.config.Listener, n.config.Address)
 		// A metaserver that answered before it had read its state would say that there is no
 		// cluster, and a peer that has lost its own could then found one again.
-		hasState := n.config.Metaserver != nil && metaserver.Exists(n.config.Metaserver.Dir)
+		hasState := n.config.Metaserver != nil && raftkv.ExistsIn(n.config.Metaserver.Files, n.config.Metaserver.Dir)
 		n.Go(func(ctx context.Context) error {
 			if hasState {
 				<-opened

@@ -32,7 +32,7 @@ func (n *Node) StartObjects(config objects.Config, tiering warm.Config, secrets 
 	n.announcer.addRole(wire.RoleGateway)
 	blobs := writeonce.New(n.View, client)
 	n.onClose(func() error { blobs.Close(); return nil })
-	n.Catalog, n.CacheStats = catalog.New(n.catalogStore), blobs.CacheStats
+	n.Catalog, n.CacheStats = catalog.NewWithClock(n.catalogStore, n.config.WallClock), blobs.CacheStats
 	n.Ring = keyring.New(n.Catalog, secrets.MasterKey, secrets.PreviousMasterKey)
 	n.Keys = accounts.New(n.Catalog, n.Ring, secrets.AccessKey, secrets.SecretKey)
 	config.Keyring, config.MaySweep, config.Logger = n.Ring, n.catalogStore.CheckVerified, n.log.Named("objects")

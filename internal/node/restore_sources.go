@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -18,24 +17,21 @@ import (
 // has no tractserver yet, for want of a metaserver, is opened when a restore asks for it.
 type restoreSources struct {
 	log *zap.Logger
-	// timeout is that of the disks which wait.
-	timeout time.Duration
 
 	mu      sync.Mutex
 	running map[tlt.DiskID]wire.RestoreSource
 	// waiting is by path. A disk that has not been opened is nil.
 	waiting map[string]*tractserver.Witness
+	// settings are those of the disks which wait.
+	settings tractserver.Config
 }
 
-// Expect names disks that are to be added, so that a restore can read them while there is no metaserver.
-func (n *Node) Expect(timeout time.Duration, paths ...string) {
+// expect names a disk that is to be added, so that a restore can read it while there is no metaserver.
+func (n *Node) expect(config tractserver.Config) {
 	n.restoreSources.mu.Lock()
 	defer n.restoreSources.mu.Unlock()
-	n.restoreSources.timeout = timeout
-	for _, path := range paths {
-		n.restoreSources.waiting[path] = nil
-		n.onClose(func() error { return n.ignoreHang(n.restoreSources.release(path)) })
-	}
+	n.restoreSources.settings, n.restoreSources.waiting[config.Path] = config, nil
+	n.onClose(func() error { return n.ignoreHang(n.restoreSources.release(config.Path)) })
 }
 
 func (r *restoreSources) all() map[tlt.DiskID]wire.RestoreSource {
@@ -60,8 +56,10 @@ func (r *restoreSources) openWaiting() {
 			continue
 		}
 		opening.Go(func() {
+			config := r.settings
+			config.Path, config.Logger = path, r.log
 			var err error
-			disks[i], err = tractserver.OpenWitnessContext(context.Background(), tractserver.Config{Path: path, Timeout: r.timeout, Logger: r.log})
+			disks[i], err = tractserver.OpenWitnessContext(context.Background(), config)
 			if err != nil {
 				r.log.Warn("a restore goes without a disk", zap.Error(err))
 			}

@@ -64,6 +64,8 @@ type Config struct {
 	// Connections bounds those that a Server takes, and SpareConnections the unused ones that
 	// are kept to other servers. Zero is more than a cluster needs.
 	Connections, SpareConnections int
+	// Dial, if not nil, takes the place of the system's network.
+	Dial rpc.Dialer
 	// Logger may be nil.
 	Logger *zap.Logger
 }
@@ -89,6 +91,9 @@ func NewNetwork(config Config) (*Network, error) {
 	}
 	log := cmp.Or(config.Logger, zap.NewNop())
 	client := rpc.NewClient(credentials, log)
+	if config.Dial != nil {
+		client.SetDialer(config.Dial)
+	}
 	if config.SpareConnections > 0 {
 		client.LimitSpares(config.SpareConnections)
 	}

@@ -13,9 +13,13 @@ import (
 	"github.com/flatstore/flatstore/internal/base/buffer"
 )
 
+// A Dialer opens a connection, as net.Dialer's DialContext does.
+type Dialer func(ctx context.Context, network, address string) (net.Conn, error)
+
 // A Client makes calls to any number of servers. It is safe for concurrent use.
 type Client struct {
 	credentials *Credentials
+	dialer      Dialer
 	log         *zap.Logger
 	timing      timing
 	buffers     buffer.Pool
@@ -31,11 +35,14 @@ type Client struct {
 
 // NewClient returns a client that dials as it needs to. It must be closed.
 func NewClient(credentials *Credentials, log *zap.Logger) *Client {
-	c := &Client{credentials: credentials, log: log, timing: defaultTiming()}
+	c := &Client{credentials: credentials, dialer: new(net.Dialer).DialContext, log: log, timing: defaultTiming()}
 	c.LimitSpares(defaultConnections)
 	c.life, c.end = context.WithCancelCause(context.Background())
 	return c
 }
+
+// SetDialer replaces the system's network. It must come before the first call.
+func (c *Client) SetDialer(dialer Dialer) { c.dialer = dialer }
 
 // Close fails the calls under way, and all later ones.
 func (c *Client) Close() {
@@ -97,8 +104,7 @@ func (c *Client) spawn(work func()) bool {
 func (c *Client) dial(ctx context.Context, address string, use purpose, ticks int) (*link, error) {
 	ctx, cancel := withTicks(ctx, c.timing.tick, ticks)
 	defer cancel()
-	var dialer net.Dialer
-	conn, err := dialer.DialContext(ctx, "tcp", address)
+	conn, err := c.dialer(ctx, "tcp", address)
 	if err != nil {
 		return nil, causeOr(ctx, err)
 	}

@@ -46,7 +46,7 @@ func (c *Catalog) CreateAccount(ctx context.Context, account *Account) error {
 		case result.Entries[1].Exists():
 			return nil, fmt.Errorf("an account with the email address %q %w", account.Email, ErrExists)
 		}
-		account.Created = now()
+		account.Created = c.now()
 		txn := kv.NewTxn(result.Revision)
 		txn.IfUnchanged(result.Entries...)
 		txn.Put(result.Entries[0].Key, encodeAccount(account))
@@ -91,7 +91,7 @@ func (c *Catalog) CreateKey(ctx context.Context, key *Key) error {
 		if result.Entries[0].Exists() {
 			return nil, fmt.Errorf("the access key %q %w", key.AccessKey, ErrExists)
 		}
-		key.Created = now()
+		key.Created = c.now()
 		txn := kv.NewTxn(result.Revision)
 		txn.IfUnchanged(result.Entries...)
 		txn.Put(result.Entries[0].Key, encodeKey(key))

@@ -53,7 +53,7 @@ func (c *Catalog) CreateBucket(ctx context.Context, wanted Bucket, tags []byte) 
 			return nil, ErrFull
 		}
 		bucket = new(wanted)
-		bucket.ID, bucket.Created = 1+rand.N[BucketID](math.MaxUint64), now()
+		bucket.ID, bucket.Created = 1+rand.N[BucketID](math.MaxUint64), c.now()
 		txn := kv.NewTxn(result.Revision)
 		txn.IfUnchanged(entry)
 		if tags != nil {

@@ -17,13 +17,17 @@ const retryTimeout = 20 * time.Second
 
 // A Catalog is safe for concurrent use, and any number may share one store.
 type Catalog struct {
-	store kv.Store
-	hints hints
+	store     kv.Store
+	hints     hints
+	wallClock func() time.Time
 }
 
 // New returns the catalog that is kept in store.
-func New(store kv.Store) *Catalog {
-	return &Catalog{store: store, hints: hints{buckets: memo.New[string, *Bucket](hintedBucketBytes)}}
+func New(store kv.Store) *Catalog { return NewWithClock(store, time.Now) }
+
+// NewWithClock is New for a catalog that takes the time of day from wallClock.
+func NewWithClock(store kv.Store, wallClock func() time.Time) *Catalog {
+	return &Catalog{store: store, wallClock: wallClock, hints: hints{buckets: memo.New[string, *Bucket](hintedBucketBytes)}}
 }
 
 func (c *Catalog) read(ctx context.Context, query kv.Query) (kv.Result, error) {
@@ -148,5 +152,8 @@ func (b *backoff) wait(ctx context.Context) bool {
 	return time.Now().Before(b.deadline)
 }
 
-// now returns the time at the precision that records keep.
-func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
+// Now returns the time of day. Whatever compares a time in a record with the present asks here.
+func (c *Catalog) Now() time.Time { return c.wallClock() }
+
+// now is Now at the precision that records keep.
+func (c *Catalog) now() time.Time { return c.Now().UTC().Truncate(time.Millisecond) }

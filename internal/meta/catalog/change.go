@@ -57,7 +57,7 @@ func (ch *change) admit(fresh *Blob, sweepState kv.Entry) error {
 	if fresh == nil {
 		return nil
 	}
-	ch.fresh, fresh.Created = fresh, now()
+	ch.fresh, fresh.Created = fresh, ch.catalog.now()
 	return checkNotExpired(fresh.ID, sweepState)
 }
 
@@ -141,7 +141,7 @@ func (ch *change) applyReferences(entry kv.Entry) error {
 		ch.txn.Delete(entry.Key)
 		ch.removeBlob(blob)
 	case ch.packSoon[blob.ID] && blob.Warm == nil && !blob.PackSoon:
-		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: now(), PackSoon: true}, references)
+		ch.reindex(blob, Blob{ID: blob.ID, Size: blob.Size, Created: ch.catalog.now(), PackSoon: true}, references)
 	default:
 		ch.txn.Put(entry.Key, encodeBlob(blob, references))
 	}

@@ -24,7 +24,7 @@ func (f *fixture) relock(id VersionID, bypassGovernance bool, alter func(*Lock))
 }
 
 func TestWhoMayRemoveOrWeakenALockedVersion(t *testing.T) {
-	until := now().Add(time.Hour)
+	until := time.Now().UTC().Truncate(time.Millisecond).Add(time.Hour)
 	attempts := map[string]func(f *fixture, id VersionID, bypass bool) error{
 		"erase": func(f *fixture, id VersionID, bypass bool) error { return f.erase("key", id, bypass) },
 		"shorten": func(f *fixture, id VersionID, bypass bool) error {
@@ -57,7 +57,7 @@ func TestWhoMayRemoveOrWeakenALockedVersion(t *testing.T) {
 func TestARetentionCanBeExtendedAndEndsOnTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newLockingFixture(t)
-		locked, err := f.putVersion("key", 1, Lock{Mode: Compliance, Until: now().Add(time.Hour)})
+		locked, err := f.putVersion("key", 1, Lock{Mode: Compliance, Until: time.Now().UTC().Truncate(time.Millisecond).Add(time.Hour)})
 		f.must(err)
 		f.must(f.relock(locked.Version, false, func(lock *Lock) { lock.Until = lock.Until.Add(time.Hour) }))
 		time.Sleep(2*time.Hour - time.Millisecond)
@@ -69,7 +69,7 @@ func TestARetentionCanBeExtendedAndEndsOnTime(t *testing.T) {
 
 func TestALegalHoldYieldsToNoBypass(t *testing.T) {
 	f := newLockingFixture(t)
-	held, err := f.putVersion("key", 1, Lock{Hold: HoldOn, Mode: Governance, Until: now().Add(time.Hour)})
+	held, err := f.putVersion("key", 1, Lock{Hold: HoldOn, Mode: Governance, Until: time.Now().UTC().Truncate(time.Millisecond).Add(time.Hour)})
 	f.must(err)
 	f.expectError("held", f.erase("key", held.Version, true), ErrLocked)
 	f.must(f.relock(held.Version, false, func(lock *Lock) { lock.Hold = HoldOff }))
@@ -101,7 +101,9 @@ func TestNoChangeToItsBucketRemovesALockedNullVersion(t *testing.T) {
 	// This overwrite is decided while versioning is suspended.
 	f.store.race(func() {
 		f.configure(func(s *Settings) { s.Versioning, s.Lock.Enabled = Versioned, true })
-		f.must(f.relock(VersionID{}, false, func(lock *Lock) { *lock = Lock{Mode: Compliance, Until: now().Add(time.Hour)} }))
+		f.must(f.relock(VersionID{}, false, func(lock *Lock) {
+			*lock = Lock{Mode: Compliance, Until: time.Now().UTC().Truncate(time.Millisecond).Add(time.Hour)}
+		}))
 	})
 	f.put("key", 2)
 	f.bucket = unversioned
@@ -140,7 +142,7 @@ func TestTheDefaultRetentionIsThatOfTheCommit(t *testing.T) {
 			t.Errorf("%+v, want %+v", version.Lock, want)
 		}
 	}
-	stated := Lock{Mode: Governance, Until: now().Add(time.Hour)}
+	stated := Lock{Mode: Governance, Until: time.Now().UTC().Truncate(time.Millisecond).Add(time.Hour)}
 	if object, err := f.putVersion("key", 1, stated); err != nil || object.Lock != stated {
 		t.Errorf("%+v, %v", object.Lock, err)
 	}

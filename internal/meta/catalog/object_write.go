@@ -186,7 +186,7 @@ func (c *Catalog) UpdateObject(ctx context.Context, bucket *Bucket, altered *Obj
 		if err := change.bucket.Lock.allow(altered.Lock); err != nil {
 			return nil, err
 		}
-		if err := object.Lock.checkChange(altered.Lock, now(), bypassGovernance); err != nil {
+		if err := object.Lock.checkChange(altered.Lock, c.now(), bypassGovernance); err != nil {
 			return nil, err
 		}
 		if object.Class != altered.Class {

@@ -57,7 +57,7 @@ func (c *Catalog) SweepState(ctx context.Context) (SweepState, error) {
 func (c *Catalog) AdvancePeriod(ctx context.Context, ending SweepPeriod) error {
 	return c.updateSweepState(ctx, func(state *SweepState) {
 		if state.Period == ending {
-			state.Period, state.Began = ending+1, now()
+			state.Period, state.Began = ending+1, c.now()
 		}
 	})
 }
@@ -71,7 +71,7 @@ func (c *Catalog) MarkSwept(ctx context.Context, began SweepPeriod) error {
 // sweeper until Confirm.
 func (c *Catalog) BeginIncarnation(ctx context.Context, incarnation uint16) error {
 	return c.updateSweepState(ctx, func(state *SweepState) {
-		state.Period, state.Began, state.Held = max(state.Period, SweepPeriod(incarnation)<<epochCountBits), now(), true
+		state.Period, state.Began, state.Held = max(state.Period, SweepPeriod(incarnation)<<epochCountBits), c.now(), true
 	})
 }
 

@@ -54,8 +54,8 @@ func (c *Catalog) CreateUpload(ctx context.Context, bucket *Bucket, upload *Uplo
 	if err := CheckKey(upload.Key); err != nil {
 		return err
 	}
-	upload.Initiated = now()
-	binary.BigEndian.PutUint64(upload.ID[:], uint64(time.Now().UnixNano()))
+	upload.Initiated = c.now()
+	binary.BigEndian.PutUint64(upload.ID[:], uint64(c.Now().UnixNano()))
 	rand.Read(upload.ID[8:])
 	return c.update(ctx, func() (*kv.Txn, error) {
 		change, _, err := c.beginAdding(ctx, bucket, kv.Query{})
@@ -107,7 +107,7 @@ func (c *Catalog) PutPart(ctx context.Context, bucket *Bucket, upload *Upload, p
 			}
 			change.countParts(-1, old)
 		}
-		part.Modified = now()
+		part.Modified = c.now()
 		change.countParts(1, *part)
 		change.txn.Put(keys[1], encodePart(part))
 		change.txn.Add(idKey(partCounter, upload.ID), 1)

@@ -48,8 +48,8 @@ func (id VersionID) names(version VersionID) bool {
 func (id VersionID) olderThan(other VersionID) bool { return bytes.Compare(id[:], other[:]) < 0 }
 
 // next returns the id of a version that is newer than this one.
-func (id VersionID) next(null bool) (next VersionID) {
-	binary.BigEndian.PutUint64(next[:], max(uint64(max(0, time.Now().UnixNano())), binary.BigEndian.Uint64(id[:])+1))
+func (id VersionID) next(now time.Time, null bool) (next VersionID) {
+	binary.BigEndian.PutUint64(next[:], max(uint64(max(0, now.UnixNano())), binary.BigEndian.Uint64(id[:])+1))
 	for !null && next.IsNull() {
 		rand.Read(next[8:])
 	}

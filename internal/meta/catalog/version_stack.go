@@ -112,13 +112,13 @@ func (s *stack) find(ctx context.Context, id VersionID) (*Object, error) {
 // versioning it takes the place of the null version, and a marker is not kept.
 func (s *stack) push(ctx context.Context, next *Object) error {
 	null := s.bucket.Versioning != Versioned
-	next.Version, next.Modified, next.Latest = VersionID{}, now(), true
+	next.Version, next.Modified, next.Latest = VersionID{}, s.catalog.now(), true
 	if s.bucket.Versioning != Unversioned {
 		var newest VersionID
 		if version := s.newest(); version != nil {
 			newest = version.Version
 		}
-		next.Version = newest.next(null)
+		next.Version = newest.next(s.catalog.Now(), null)
 	}
 	if null {
 		if replaced, err := s.find(ctx, VersionID{}); err != nil {
@@ -175,7 +175,7 @@ func (s *stack) drop(ctx context.Context, version *Object) error {
 	if version == nil {
 		return nil
 	}
-	if err := version.Lock.checkRemoval(now(), s.bypassGovernance); err != nil {
+	if err := version.Lock.checkRemoval(s.catalog.now(), s.bypassGovernance); err != nil {
 		return err
 	}
 	s.unlink(version)

@@ -2,20 +2,13 @@ package raftkv
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"hash/crc32"
-	"os"
-	"runtime/debug"
 	"sync"
-	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // termKey is where Raft keeps its term.
@@ -38,67 +31,20 @@ const (
 // the tail file. It adds a checksum to each entry, since bbolt has none for
 // data.
 type boltLog struct {
-	*raftboltdb.BoltStore
+	LogFile
 	diskHealth *diskHealth
 	markMutex  sync.Mutex
 }
 
-func openBolt(dir *directory, diskHealth *diskHealth) (log *boltLog, err error) {
-	if !dir.fresh && !exists(dir.path(logName)) {
+func openBolt(dir *directory, diskHealth *diskHealth) (*boltLog, error) {
+	if !dir.fresh && !exists(dir.files, dir.path(logName)) {
 		return nil, corrupt("the log, %s, is missing", logName)
 	}
-	defer recoverDamagedLog(&err, debug.SetPanicOnFault(true))
-	if !dir.fresh {
-		err = walkLog(dir.path(logName))
-	}
-	var store *raftboltdb.BoltStore
-	if err == nil {
-		store, err = raftboltdb.New(raftboltdb.Options{
-			Path:                    dir.path(logName),
-			MsgpackUseNewTimeFormat: true,
-			BoltOptions: &bbolt.Options{
-				Timeout: time.Second,
-				// After a compaction, bbolt's freelist is far longer than an entry.
-				// Rebuilding it at each start is cheaper than writing it with every
-				// commit.
-				NoFreelistSync: true,
-				FreelistType:   bbolt.FreelistMapType,
-			},
-		})
-	}
-	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
-		return nil, corrupt("%s is damaged: %v", logName, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", logName, err)
-	}
-	return &boltLog{BoltStore: store, diskHealth: diskHealth}, nil
-}
-
-// walkLog visits every page of the log. Opening it for writing does so too, but
-// in a goroutine where the panic at a bad page could not be recovered.
-func walkLog(path string) error {
-	if info, err := os.Stat(path); err != nil || info.Size() == 0 {
-		return cmp.Or(err, bolterrors.ErrInvalid)
-	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
+	file, err := dir.files.OpenLog(dir.path(logName), dir.fresh)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer db.Close()
-	return db.View(func(tx *bbolt.Tx) error {
-		return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
-			return bucket.ForEach(func(_, _ []byte) error { return nil })
-		})
-	})
-}
-
-// recoverDamagedLog turns bbolt's panics at a bad page, and faults past the end
-// of a truncated file, into an error.
-func recoverDamagedLog(err *error, panicOnFault bool) {
-	debug.SetPanicOnFault(panicOnFault)
-	if cause := recover(); cause != nil {
-		*err = corrupt("%s is damaged: %v", logName, cause)
-	}
+	return &boltLog{LogFile: file, diskHealth: diskHealth}, nil
 }
 
 // entrySum is kept in an entry's Extensions field. Big-endian, it is the CRC32C of:
@@ -120,20 +66,20 @@ func (l *boltLog) StoreLogs(entries []*raft.Log) error {
 		clone.Extensions = entrySum(entry)
 		summed[i] = &clone
 	}
-	return l.timed(func() error { return l.BoltStore.StoreLogs(summed) })
+	return l.timed(func() error { return l.LogFile.StoreLogs(summed) })
 }
 
 func (l *boltLog) DeleteRange(first, last uint64) error {
 	defer l.diskHealth.damage.deletedEntries(first, last)
-	return l.timed(func() error { return l.BoltStore.DeleteRange(first, last) })
+	return l.timed(func() error { return l.LogFile.DeleteRange(first, last) })
 }
 
 func (l *boltLog) Set(key, value []byte) error {
-	return l.timed(func() error { return l.BoltStore.Set(key, value) })
+	return l.timed(func() error { return l.LogFile.Set(key, value) })
 }
 
 func (l *boltLog) SetUint64(key []byte, value uint64) error {
-	return l.timed(func() error { return l.BoltStore.SetUint64(key, value) })
+	return l.timed(func() error { return l.LogFile.SetUint64(key, value) })
 }
 
 // timed runs write, and lets the watchdog see how long it takes.
@@ -143,7 +89,7 @@ func (l *boltLog) timed(write func() error) error {
 }
 
 func (l *boltLog) GetLog(index uint64, entry *raft.Log) error {
-	err := l.BoltStore.GetLog(index, entry)
+	err := l.LogFile.GetLog(index, entry)
 	switch {
 	case errors.Is(err, raft.ErrLogNotFound):
 		return err // Raft compares it with ==.

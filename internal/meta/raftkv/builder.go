@@ -37,14 +37,14 @@ type Builder struct {
 func NewBuilder(config Config) (*Builder, error) {
 	// The node gets a random ID, so that a surviving node of the old cluster
 	// cannot mistake it for a peer.
-	dir, err := openDirectory(config.Dir, "", raft.ServerID(rand.Text()))
+	dir, err := openDirectory(orSystemFiles(config.Files), config.Dir, "", raft.ServerID(rand.Text()))
 	if err != nil {
 		return nil, fmt.Errorf("creating a key-value store in %q: %w", config.Dir, err)
 	}
 	b := &Builder{files: newStore(config, dir)}
 	err = fmt.Errorf("a key-value store in %q: %w", config.Dir, fs.ErrExist)
 	if dir.fresh {
-		err = b.files.openFiles(defaultTuning())
+		err = b.files.openFiles(tuningOn(dir.files))
 	}
 	if err != nil {
 		return nil, errors.Join(err, b.Close())

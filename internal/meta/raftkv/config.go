@@ -22,6 +22,8 @@ const DefaultStallTimeout = 10 * time.Second
 type Config struct {
 	// Dir is created if it is not there.
 	Dir string
+	// Files is the file system that Dir is on. Nil is the operating system's.
+	Files Files
 	// Logger may be nil.
 	Logger *zap.Logger
 
@@ -71,10 +73,10 @@ type tuning struct {
 	diskUsage func(path string) (vfs.DiskUsage, error)
 }
 
-func defaultTuning() tuning {
+func tuningOn(files Files) tuning {
 	return tuning{
-		stateFS: vfs.Default, windowTxns: 1 << 18, compactEntries: 4096, compactBytes: 3 << 20, recordCacheBytes: 6 << 20,
-		memtableBytes: memtableBytes, maxCacheBytes: maxCacheBytes, diskUsage: vfs.Default.GetDiskUsage,
+		stateFS: files, windowTxns: 1 << 18, compactEntries: 4096, compactBytes: 3 << 20, recordCacheBytes: 6 << 20,
+		memtableBytes: memtableBytes, maxCacheBytes: maxCacheBytes, diskUsage: files.GetDiskUsage,
 	}
 }
 

@@ -5,11 +5,13 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
+	"sync"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
 	"github.com/flatstore/flatstore/internal/base"
@@ -37,15 +39,25 @@ const (
 // only once the log and the state are durable. Nothing is erased unless
 // CREATING exists.
 type directory struct {
-	handle *os.File
-	id     string
-	node   raft.ServerID
+	files Files
+	root  string
+	lock  io.Closer
+	// formatMutex is held while the format file is replaced.
+	formatMutex sync.Mutex
+
+	id   string
+	node raft.ServerID
 	// fresh means that the log and the state are yet to be made.
 	fresh bool
 }
 
 // Exists reports whether a store has been created in a directory.
-func Exists(dir string) bool { return exists(filepath.Join(dir, formatName)) }
+func Exists(dir string) bool { return ExistsIn(nil, dir) }
+
+// ExistsIn is Exists on a file system, which may be nil as in Config.
+func ExistsIn(files Files, dir string) bool {
+	return exists(orSystemFiles(files), filepath.Join(dir, formatName))
+}
 
 // CheckFormat refuses a store that a later release wrote. It writes nothing, and
 // leaves whatever else is wrong with the directory to [Open].
@@ -68,15 +80,15 @@ func refuseNewer(text string) error {
 // openDirectory creates or locks a directory. If node is set, the directory
 // must belong to that node. If node is empty, a new directory gets the ID
 // fallback.
-func openDirectory(path string, node, fallback raft.ServerID) (*directory, error) {
-	if err := makeDirectory(filepath.Clean(path)); err != nil {
+func openDirectory(files Files, path string, node, fallback raft.ServerID) (*directory, error) {
+	if err := makeDirectory(files, filepath.Clean(path)); err != nil {
 		return nil, err
 	}
-	handle, err := os.Open(path)
+	lock, err := files.LockDirectory(path)
 	if err != nil {
 		return nil, err
 	}
-	d := &directory{handle: handle}
+	d := &directory{files: files, root: path, lock: lock}
 	if err := d.claim(node, fallback); err != nil {
 		return nil, errors.Join(err, d.close())
 	}
@@ -84,13 +96,7 @@ func openDirectory(path string, node, fallback raft.ServerID) (*directory, error
 }
 
 func (d *directory) claim(node, fallback raft.ServerID) error {
-	err := syscall.Flock(int(d.handle.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
-	if errors.Is(err, syscall.EWOULDBLOCK) {
-		return ErrInUse
-	} else if err != nil {
-		return fmt.Errorf("locking the directory: %w", err)
-	}
-	text, err := os.ReadFile(d.path(formatName))
+	text, err := d.readFile(formatName)
 	if errors.Is(err, fs.ErrNotExist) {
 		return d.beginCreating(cmp.Or(node, fallback))
 	} else if err != nil {
@@ -103,7 +109,7 @@ func (d *directory) claim(node, fallback raft.ServerID) error {
 		return fmt.Errorf("the directory belongs to node %q, not %q", d.node, node)
 	}
 	// The rename that ended its creation may not have been flushed yet.
-	return d.handle.Sync()
+	return d.sync()
 }
 
 func (d *directory) parseFormat(text string) error {
@@ -118,38 +124,36 @@ func (d *directory) parseFormat(text string) error {
 }
 
 func (d *directory) beginCreating(node raft.ServerID) error {
-	interrupted := exists(d.path(creatingName))
+	interrupted := exists(d.files, d.path(creatingName))
 	for _, name := range []string{logName, tailName, stateName} {
-		if !interrupted && exists(d.path(name)) {
+		if !interrupted && exists(d.files, d.path(name)) {
 			return corrupt("%s is there but %s is missing", name, formatName)
 		}
-		if err := os.RemoveAll(d.path(name)); err != nil {
+		if err := d.files.RemoveAll(d.path(name)); err != nil {
 			return err
 		}
 	}
 	d.id, d.node, d.fresh = rand.Text(), node, true
-	file, err := os.OpenFile(d.path(creatingName), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
+	if err := d.writeFile(creatingName, fmt.Appendf(nil, formatText, formatVersion, d.id, d.node)); err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(file, formatText, formatVersion, d.id, d.node)
-	return errors.Join(err, file.Sync(), file.Close(), d.handle.Sync())
+	return d.sync()
 }
 
 func (d *directory) finishCreating() error {
-	if err := d.handle.Sync(); err != nil {
+	if err := d.sync(); err != nil {
 		return err
 	}
-	if err := os.Rename(d.path(creatingName), d.path(formatName)); err != nil {
+	if err := d.files.Rename(d.path(creatingName), d.path(formatName)); err != nil {
 		return err
 	}
-	return d.handle.Sync()
+	return d.sync()
 }
 
 // abandon erases a store that was being created.
 func (d *directory) abandon() error {
 	for _, name := range []string{logName, tailName, stateName, incomingName, creatingName} {
-		if err := os.RemoveAll(d.path(name)); err != nil {
+		if err := d.files.RemoveAll(d.path(name)); err != nil {
 			return err
 		}
 	}
@@ -159,33 +163,50 @@ func (d *directory) abandon() error {
 // identity is stored in the log and in the state, to tie them to this directory.
 func (d *directory) identity() []byte { return []byte(d.id + " " + string(d.node)) }
 
-func (d *directory) path(name string) string { return filepath.Join(d.handle.Name(), name) }
+func (d *directory) path(name string) string { return filepath.Join(d.root, name) }
 
-func (d *directory) close() error { return d.handle.Close() }
+func (d *directory) close() error { return d.lock.Close() }
 
-// makeDirectory is os.MkdirAll, with each new name made durable.
-func makeDirectory(path string) error {
-	if exists(path) {
-		return nil
+func (d *directory) sync() error { return syncDirectory(d.files, d.root) }
+
+func (d *directory) readFile(name string) ([]byte, error) {
+	file, err := d.files.Open(d.path(name))
+	if err != nil {
+		return nil, err
 	}
-	parentPath := filepath.Dir(path)
-	if parentPath != path {
-		if err := makeDirectory(parentPath); err != nil {
-			return err
-		}
-	}
-	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	parent, err := os.Open(parentPath)
+	text, err := io.ReadAll(file)
+	return text, errors.Join(err, file.Close())
+}
+
+// writeFile makes a file's contents durable, but not its name.
+func (d *directory) writeFile(name string, text []byte) error {
+	file, err := d.files.Create(d.path(name), vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
-	return errors.Join(parent.Sync(), parent.Close())
+	_, err = file.Write(text)
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
+// makeDirectory is MkdirAll, with each new name made durable.
+func makeDirectory(files vfs.FS, path string) error {
+	if exists(files, path) {
+		return nil
+	}
+	parent := filepath.Dir(path)
+	if parent != path {
+		if err := makeDirectory(files, parent); err != nil {
+			return err
+		}
+	}
+	if err := files.MkdirAll(path, 0o700); err != nil {
+		return err
+	}
+	return syncDirectory(files, parent)
 }
 
 // exists is false only if the path is known to be absent.
-func exists(path string) bool {
-	_, err := os.Lstat(path)
+func exists(files vfs.FS, path string) bool {
+	_, err := files.Stat(path)
 	return !errors.Is(err, fs.ErrNotExist)
 }

@@ -52,7 +52,7 @@ func TestFormatIsPinned(t *testing.T) {
 
 	var entry raft.Log
 	must(t, store.log.deleteBefore(2))
-	must(t, store.log.BoltStore.GetLog(store.raft.LastIndex(), &entry))
+	must(t, store.log.LogFile.GetLog(store.raft.LastIndex(), &entry))
 	fmt.Fprintf(&got, "entry %d of term %d, checksum %x\n%s", entry.Index, entry.Term, entry.Extensions, hex.Dump(entry.Data))
 
 	_, reader, err := store.snapshots.Open(stateSnapshotID)

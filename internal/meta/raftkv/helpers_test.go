@@ -80,3 +80,5 @@ func eventually(t testing.TB, what string, holds func() bool) {
 		}
 	}
 }
+
+func defaultTuning() tuning { return tuningOn(orSystemFiles(nil)) }

@@ -27,7 +27,7 @@ type bareLog struct {
 }
 
 func newBareLog(t *testing.T) *bareLog {
-	dir, err := openDirectory(t.TempDir(), "", DefaultNodeID)
+	dir, err := openDirectory(orSystemFiles(nil), t.TempDir(), "", DefaultNodeID)
 	must(t, err)
 	l := &bareLog{t: t, dir: dir, files: crashableFS(t, dir.path("")), beforeWrite: func() {}}
 	must(t, l.open())

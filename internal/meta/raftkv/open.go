@@ -29,7 +29,7 @@ const (
 // if a later release wrote it, and base.ErrCorrupt if a part of it is missing,
 // is damaged or does not belong with the rest.
 func Open(config Config) (*Store, error) {
-	return open(config, defaultTuning().within(config.MemoryBytes))
+	return open(config, tuningOn(orSystemFiles(config.Files)).within(config.MemoryBytes))
 }
 
 func open(config Config, tuning tuning) (_ *Store, err error) {
@@ -48,7 +48,7 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 		logger.Warn("the key-value store is slow to open: check whether its disk hangs", zap.String("directory", config.Dir))
 	})
 	defer slow.Stop()
-	dir, err := openDirectory(config.Dir, config.NodeID, DefaultNodeID)
+	dir, err := openDirectory(orSystemFiles(config.Files), config.Dir, config.NodeID, DefaultNodeID)
 	if err != nil {
 		return nil, err
 	}

@@ -33,7 +33,9 @@ const staleExport = time.Minute
 // Config describes a restore.
 type Config struct {
 	// Dir must have no metaserver's state. If it has, the error wraps fs.ErrExist.
-	Dir   string
+	Dir string
+	// Files is the file system that Dir is on. Nil is the operating system's.
+	Files raftkv.Files
 	Disks []wire.RestoreSource
 	// AcceptLoss goes on where there would be a *LossError.
 	AcceptLoss bool
@@ -99,7 +101,7 @@ type job struct {
 // Run restores. After an error, Dir has no store.
 func Run(ctx context.Context, config Config) (_ *Report, err error) {
 	j := &job{Config: config, archive: backup.Archive{SkipUnreadable: config.AcceptLoss}}
-	if j.store, err = raftkv.NewBuilder(raftkv.Config{Dir: config.Dir}); err != nil {
+	if j.store, err = raftkv.NewBuilder(raftkv.Config{Dir: config.Dir, Files: config.Files}); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, j.store.Close()) }()
@@ -109,10 +111,13 @@ func Run(ctx context.Context, config Config) (_ *Report, err error) {
 	if err := j.rebuild(ctx); err != nil {
 		return nil, err
 	}
+	if err := j.store.RaiseFormat(j.Layout.Format); err != nil {
+		return nil, err
+	}
 	if err := j.store.Finish(); err != nil {
 		return nil, err
 	}
-	return &j.Report, raftkv.RaiseFormat(config.Dir, j.Layout.Format)
+	return &j.Report, nil
 }
 
 func (j *job) survey(ctx context.Context) error {

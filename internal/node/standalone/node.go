@@ -17,6 +17,7 @@ import (
 	"github.com/flatstore/flatstore/internal/blob/writeonce"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 	"github.com/flatstore/flatstore/internal/node"
 	"github.com/flatstore/flatstore/internal/object/objects"
 	"github.com/flatstore/flatstore/internal/object/warm"
@@ -63,7 +64,7 @@ func Open(ctx context.Context, config Config) (_ *node.Node, err error) {
 	if config.Dir, err = filepath.Abs(config.Dir); err != nil {
 		return nil, err
 	}
-	if !metaserver.Exists(MetaDir(config.Dir)) {
+	if !raftkv.ExistsIn(config.Meta.Files, MetaDir(config.Dir)) {
 		if disks := max(1, len(config.Disks)); config.Replicas > disks {
 			return nil, fmt.Errorf("%d copies need %d disks, and there are %d", config.Replicas, config.Replicas, disks)
 		}

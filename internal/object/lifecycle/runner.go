@@ -28,7 +28,7 @@ const (
 type Config struct {
 	// WarmAfter is the age at which the warm tier packs blobs.
 	WarmAfter time.Duration
-	// Now says what is due. The default is time.Now. Object lock goes by the catalog's own clock too.
+	// Now says what is due. The default is the catalog's clock. Object lock goes by the catalog's own clock too.
 	Now    func() time.Time
 	Logger *zap.Logger
 }
@@ -50,7 +50,7 @@ type Runner struct {
 // New returns a runner. Any number may share a catalog.
 func New(names *catalog.Catalog, config Config) *Runner {
 	if config.Now == nil {
-		config.Now = time.Now
+		config.Now = names.Now
 	}
 	r := &Runner{
 		catalog: names, config: config, log: cmp.Or(config.Logger, zap.NewNop()),

@@ -90,7 +90,7 @@ func (s *sweeper) periodIsOver(state catalog.SweepState) bool {
 	if first {
 		// The last process may have crashed in mid-upload.
 		s.NoteWrite(state.Period)
-		return time.Since(state.Began) >= s.periodLength()
+		return s.catalog.Now().Sub(state.Began) >= s.periodLength()
 	}
 	return time.Since(s.periodSince) >= s.periodLength()
 }

@@ -60,7 +60,7 @@ func (b *background) runPass(ctx context.Context) error {
 		return err
 	}
 	b.unreadable.prune()
-	now := time.Now()
+	now := b.catalog.Now()
 	by := now.Add(-b.config.After)
 	p := &pass{
 		Tier: b.Tier, deadShare: 0.5, surveys: &b.surveys, backoff: b.unreadable,

@@ -114,7 +114,7 @@ type Progress struct {
 // that leaves a volume part-filled, and compacts the volumes that are a quarter
 // dead. It restores what a replaced site lacks, and pairs what it can. It calls report, from one goroutine at a time, as it goes.
 func (t *Tier) RunOnce(ctx context.Context, options Options, report func(Progress)) (Progress, error) {
-	now := time.Now()
+	now := t.catalog.Now()
 	by := now.Add(-options.OlderThan)
 	p := &pass{
 		Tier: t, aged: cutoff{by, by}, cold: cutoff{now, now}, deadShare: 0.25, recode: options.Recode, surveys: new(surveys),

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/index"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

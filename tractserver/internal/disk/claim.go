@@ -35,7 +35,7 @@ func (d *Disk) takenBlocks(journal []format.Extent, end int64) (taken []format.E
 	packed := make([]uint64, 0, d.index.Tracts())
 	for t := range d.index.All() {
 		for i := range t.ExtentCount() {
-			packed = append(packed, t.Extent(i).Pack())
+			packed = append(packed, format.Pack(t.Extent(i)))
 		}
 	}
 	slices.Sort(packed)

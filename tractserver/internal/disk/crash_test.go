@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 
 	"github.com/flatstore/flatstore/internal/base"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 )

@@ -13,7 +13,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 )
 
 // A freeze holds up some kinds of I/O until it is thawed. It needs a synctest bubble.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 )
@@ -27,10 +27,14 @@ type Contents struct {
 }
 
 // Inspect returns what is at a path, which it opens only for reading. Of the options
-// it uses the timeout and the logger.
+// it uses Timeout, OpenDevice and Logger.
 func Inspect(ctx context.Context, path string, opts Options) (Contents, error) {
 	var contents Contents
-	err := visit(ctx, opts, func() (*device.File, error) { return device.Peek(path) }, func(dev device.Device, info device.Info) (err error) {
+	peek := opts.OpenDevice
+	if peek == nil {
+		peek = func(path string) (device.Device, error) { return device.Peek(path) }
+	}
+	err := visit(ctx, opts, func() (device.Device, error) { return peek(path) }, func(dev device.Device, info device.Info) (err error) {
 		contents, err = inspect(dev, info)
 		return err
 	})
@@ -41,10 +45,10 @@ func Inspect(ctx context.Context, path string, opts Options) (Contents, error) {
 }
 
 // visit runs work on a device that is not opened as a disk, and gives up if that hangs.
-func visit(ctx context.Context, opts Options, open func() (*device.File, error), work func(device.Device, device.Info) error) error {
+func visit(ctx context.Context, opts Options, open func() (device.Device, error), work func(device.Device, device.Info) error) error {
 	dev := newMonitoredDevice(opts)
 	_, err := dev.supervise(ctx, func() error {
-		if err := dev.attach(func() (device.Device, error) { return open() }); err != nil {
+		if err := dev.attach(open); err != nil {
 			return missingIfAbsent(err)
 		}
 		info, err := dev.Info()

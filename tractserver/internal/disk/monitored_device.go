@@ -11,7 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 )
 
 // A monitoredDevice wraps a device. It times every call, to detect a hang, and refuses

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
 )
 
 func TestATornWriteOnAFullFileSystemLeavesTheRestReadable(t *testing.T) {

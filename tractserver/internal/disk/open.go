@@ -10,8 +10,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"
@@ -57,6 +57,8 @@ type Options struct {
 	// Timeout is how long one call to the device may take before it counts as hung, and
 	// how long recovery tries to read a block before it counts as lost. 0 is DefaultTimeout.
 	Timeout time.Duration
+	// OpenDevice, if not nil, takes the place of the system's devices and files in Open and Inspect.
+	OpenDevice device.Opener
 	// Logger may be nil.
 	Logger *zap.Logger
 }
@@ -115,6 +117,10 @@ func openPath(ctx context.Context, path string, opts Options) (*Disk, error) {
 	notice := time.AfterFunc(slowOpen, func() { opts.Logger.Info("waiting for a disk to open") })
 	defer notice.Stop()
 	return openWith(ctx, opts, defaultTuning(), func() (device.Device, error) {
+		if opts.OpenDevice != nil {
+			opened, err := opts.OpenDevice(path)
+			return opened, missingIfAbsent(err)
+		}
 		file, err := device.Open(path, opts.Formatting == FormatMissing)
 		if err == nil && !file.Direct() {
 			opts.Logger.Info("no direct I/O here; using the page cache")

@@ -6,8 +6,8 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

@@ -9,8 +9,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/flatstore/flatstore/internal/base"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/journal"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/space"

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
@@ -13,7 +13,7 @@ import (
 // refuses a device that is in use. It locks the device, calls confirm with the
 // contents, and stops if confirm returns an error.
 func Wipe(ctx context.Context, path string, opts Options, confirm func(Contents) error) error {
-	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, false) }, func(dev device.Device, info device.Info) error {
+	err := visit(ctx, opts, func() (device.Device, error) { return device.Open(path, false) }, func(dev device.Device, info device.Info) error {
 		contents, err := inspect(dev, info)
 		if err != nil {
 			return err
@@ -51,7 +51,7 @@ func wipe(dev device.Device, info device.Info) error {
 
 // Create makes an empty file, which is blank, unless something is at the path already.
 func Create(ctx context.Context, path string, opts Options) error {
-	err := visit(ctx, opts, func() (*device.File, error) { return device.Open(path, true) }, checkBlank)
+	err := visit(ctx, opts, func() (device.Device, error) { return device.Open(path, true) }, checkBlank)
 	if err != nil {
 		return fmt.Errorf("disk %s: %w", path, err)
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

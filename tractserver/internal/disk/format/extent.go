@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 )
 
@@ -13,7 +14,7 @@ const (
 	// Version is the newest format that this code reads.
 	Version = model.NewestFormat
 	// BlockBytes is the unit of allocation and of I/O.
-	BlockBytes = 4 << 10
+	BlockBytes = device.BlockBytes
 	// SuperblockBytes is the room for each of the two superblocks, which come first.
 	SuperblockBytes = 512 << 10
 	// JournalStart is the first block after the superblocks.
@@ -28,16 +29,7 @@ const (
 func Blocks[N int | int64](n N) int64 { return (int64(n) + BlockBytes - 1) / BlockBytes }
 
 // An Extent is a run of blocks.
-type Extent struct{ Start, Blocks int64 }
-
-// End returns the first block after the extent.
-func (e Extent) End() int64 { return e.Start + e.Blocks }
-
-// Offset returns the extent's place on the device in bytes.
-func (e Extent) Offset() int64 { return e.Start * BlockBytes }
-
-// Bytes returns the extent's length in bytes.
-func (e Extent) Bytes() int64 { return e.Blocks * BlockBytes }
+type Extent = device.Extent
 
 // Total returns the number of blocks in extents.
 func Total(extents []Extent) (blocks int64) {
@@ -77,7 +69,7 @@ func Slice(out, extents []Extent, skip, count int64) []Extent {
 			continue
 		}
 		blocks := min(e.Blocks-skip, count)
-		out = append(out, Extent{e.Start + skip, blocks})
+		out = append(out, Extent{Start: e.Start + skip, Blocks: blocks})
 		skip, count = 0, count-blocks
 	}
 	return out

@@ -19,7 +19,7 @@ const sampleKey, samplePosition = 0x1122334455667788, 9
 func sampleSuperblock() Superblock {
 	return Superblock{
 		Cluster: model.ClusterID{0: 0xc1, 15: 0xc2}, Disk: 0xd1, Key: sampleKey, Generation: 3,
-		Tail: 4, Sealed: 5, Damaged: true, Journal: []Extent{{JournalStart, 8}, {DataStart, 2}},
+		Tail: 4, Sealed: 5, Damaged: true, Journal: []Extent{{Start: JournalStart, Blocks: 8}, {Start: DataStart, Blocks: 2}},
 	}
 }
 
@@ -28,7 +28,7 @@ func sampleRecords() []byte {
 	info := model.TractInfo{ID: id, Kind: model.Mutable, Stamp: model.Stamp{Life: 5, Version: 6, Counter: 7}, Length: model.ChunkBytes + 1}
 	var b []byte
 	for _, r := range []Record{
-		{Type: Put, Tract: NewTract(info, []Extent{{0x400, 16}, {0x500, 1}}, []uint32{0xa1, 0xa2})},
+		{Type: Put, Tract: NewTract(info, []Extent{{Start: 0x400, Blocks: 16}, {Start: 0x500, Blocks: 1}}, []uint32{0xa1, 0xa2})},
 		{Type: Carry, Tract: NewTract(model.TractInfo{ID: id, Kind: model.WriteOnce}, nil, nil)},
 		{Type: Delete, Tract: Tract{TractInfo: info}},
 		{Type: Set, Name: "n", Value: []byte("vv")},

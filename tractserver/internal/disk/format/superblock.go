@@ -113,7 +113,7 @@ func DecodeSuperblock(b []byte) (Superblock, error) {
 		s.Format = model.Format(version)
 	}
 	for at := superblockHeaderBytes; at < length; at += 16 {
-		s.Journal = append(s.Journal, Extent{int64(field(at)), int64(field(at + 8))})
+		s.Journal = append(s.Journal, Extent{Start: int64(field(at)), Blocks: int64(field(at + 8))})
 	}
 	if field(80) > flagDamaged || !s.valid() {
 		return Superblock{}, corrupt("superblock contradicts itself")

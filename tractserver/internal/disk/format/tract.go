@@ -30,7 +30,7 @@ type Tract struct {
 func NewTract(info model.TractInfo, extents []Extent, sums []uint32) Tract {
 	placement := make([]byte, 0, PlacementBytes(len(extents), info.Length, info.ID.Mutable()))
 	for _, e := range extents {
-		placement = binary.BigEndian.AppendUint64(placement, e.Pack())
+		placement = binary.BigEndian.AppendUint64(placement, Pack(e))
 	}
 	for _, sum := range sums {
 		placement = binary.BigEndian.AppendUint32(placement, sum)
@@ -66,10 +66,12 @@ func (t *Tract) SameSums(other *Tract) bool {
 }
 
 // Pack returns a tract's extent as one number. Such numbers sort by address.
-func (e Extent) Pack() uint64 { return uint64(e.Start)<<16 | uint64(e.Blocks) }
+func Pack(e Extent) uint64 { return uint64(e.Start)<<16 | uint64(e.Blocks) }
 
 // Unpack is the inverse of Pack.
-func Unpack(packed uint64) Extent { return Extent{int64(packed >> 16), int64(packed & 0xffff)} }
+func Unpack(packed uint64) Extent {
+	return Extent{Start: int64(packed >> 16), Blocks: int64(packed & 0xffff)}
+}
 
 // ExtentCount returns the number of the tract's extents.
 func (t *Tract) ExtentCount() int {

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/flatstore/flatstore/internal/base"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
+	"github.com/flatstore/flatstore/internal/base/device"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

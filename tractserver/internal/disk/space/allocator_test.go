@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/flatstore/flatstore/internal/base"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 

@@ -10,8 +10,7 @@ import (
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/internal/base/device"
 )
 
 const sectorBytes = 512
@@ -31,11 +30,11 @@ const (
 // An IO is one call to a device. A flush has no extent.
 type IO struct {
 	Kind Kind
-	format.Extent
+	device.Extent
 }
 
 // A block never changes once it is in an image. Nil is a hole.
-type block = *[format.BlockBytes]byte
+type block = *[device.BlockBytes]byte
 
 type image struct {
 	blocks    map[int64]block
@@ -71,7 +70,7 @@ func NewBlockDevice(sizeBytes int64) *Device {
 func NewFile(systemBytes int64) *Device { return newDevice(systemBytes, image{map[int64]block{}, 0}) }
 
 func newDevice(systemBytes int64, contents image) *Device {
-	return &Device{systemBytes: systemBytes, current: contents, durable: contents.clone(), zeros: new([format.BlockBytes]byte)}
+	return &Device{systemBytes: systemBytes, current: contents, durable: contents.clone(), zeros: new([device.BlockBytes]byte)}
 }
 
 // Intercept has hook called, with no lock held, before each I/O. If it returns
@@ -84,8 +83,8 @@ func (d *Device) Intercept(hook func(IO) error) {
 }
 
 // begin returns with the lock held.
-func (d *Device) begin(kind Kind, offset, length int64) (e format.Extent, err error) {
-	e = format.Extent{Start: offset / format.BlockBytes, Blocks: length / format.BlockBytes}
+func (d *Device) begin(kind Kind, offset, length int64) (e device.Extent, err error) {
+	e = device.Extent{Start: offset / device.BlockBytes, Blocks: length / device.BlockBytes}
 	d.mu.Lock()
 	hook, beyond := d.hook, d.systemBytes == 0 && offset+length > d.current.sizeBytes
 	d.mu.Unlock()
@@ -100,7 +99,7 @@ func (d *Device) begin(kind Kind, offset, length int64) (e format.Extent, err er
 }
 
 func mustAlign(p []byte) {
-	if !buffer.IsAligned(p) || len(p)%format.BlockBytes != 0 {
+	if !buffer.IsAligned(p) || len(p)%device.BlockBytes != 0 {
 		panic("fake: unaligned buffer")
 	}
 }
@@ -111,7 +110,7 @@ func (d *Device) Read(p []byte, offset int64) error {
 	e, err := d.begin(Read, offset, int64(len(p)))
 	defer d.mu.Unlock()
 	for i := int64(0); i < e.Blocks && err == nil; i++ {
-		copy(p[i*format.BlockBytes:], d.orZeros(d.current.blocks[e.Start+i])[:])
+		copy(p[i*device.BlockBytes:], d.orZeros(d.current.blocks[e.Start+i])[:])
 	}
 	return err
 }
@@ -138,7 +137,7 @@ func (d *Device) Write(pieces [][]byte, offset int64) error {
 		e.Blocks /= 2
 	}
 	for i := range e.Blocks {
-		if err := d.store(e.Start+i, block(data[i*format.BlockBytes:])); err != nil {
+		if err := d.store(e.Start+i, block(data[i*device.BlockBytes:])); err != nil {
 			return err
 		}
 	}
@@ -146,7 +145,7 @@ func (d *Device) Write(pieces [][]byte, offset int64) error {
 }
 
 func (d *Device) store(number int64, data block) error {
-	if d.systemBytes > 0 && d.current.blocks[number] == nil && d.availableBytes() < format.BlockBytes {
+	if d.systemBytes > 0 && d.current.blocks[number] == nil && d.availableBytes() < device.BlockBytes {
 		return fmt.Errorf("fake file system: %w", base.ErrFull)
 	}
 	d.unflushed = append(d.unflushed, change{number, data})
@@ -160,7 +159,7 @@ func (m *image) apply(c change) {
 		return
 	}
 	m.blocks[c.number] = c.data
-	m.sizeBytes = max(m.sizeBytes, (c.number+1)*format.BlockBytes)
+	m.sizeBytes = max(m.sizeBytes, (c.number+1)*device.BlockBytes)
 }
 
 // Flush implements device.Device.
@@ -210,13 +209,13 @@ func (d *Device) Info() (device.Info, error) {
 		return device.Info{SizeBytes: d.current.sizeBytes}, nil
 	}
 	return device.Info{
-		SizeBytes: d.current.sizeBytes, IsFile: true, AllocatedBytes: int64(len(d.current.blocks)) * format.BlockBytes,
+		SizeBytes: d.current.sizeBytes, IsFile: true, AllocatedBytes: int64(len(d.current.blocks)) * device.BlockBytes,
 		TotalBytes: d.systemBytes, AvailableBytes: d.availableBytes(),
 	}, nil
 }
 
 func (d *Device) availableBytes() int64 {
-	return max(0, d.systemBytes-d.othersBytes-int64(len(d.current.blocks))*format.BlockBytes)
+	return max(0, d.systemBytes-d.othersBytes-int64(len(d.current.blocks))*device.BlockBytes)
 }
 
 // Close does nothing, so the device can be opened again.
@@ -235,17 +234,17 @@ func (d *Device) Resize(sizeBytes int64) {
 	defer d.mu.Unlock()
 	for _, m := range []*image{&d.current, &d.durable} {
 		m.sizeBytes = sizeBytes
-		maps.DeleteFunc(m.blocks, func(number int64, _ block) bool { return number*format.BlockBytes >= sizeBytes })
+		maps.DeleteFunc(m.blocks, func(number int64, _ block) bool { return number*device.BlockBytes >= sizeBytes })
 	}
 }
 
 // Spoil writes noise over an extent, durably.
-func (d *Device) Spoil(e format.Extent) {
+func (d *Device) Spoil(e device.Extent) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	source := rand.NewChaCha8([32]byte{byte(e.Start)})
 	for number := e.Start; number < e.End(); number++ {
-		noise := new([format.BlockBytes]byte)
+		noise := new([device.BlockBytes]byte)
 		_, _ = source.Read(noise[:]) // It never fails.
 		d.current.apply(change{number, noise})
 		d.durable.apply(change{number, noise})

@@ -7,16 +7,15 @@ import (
 	"testing"
 
 	"github.com/flatstore/flatstore/internal/base/buffer"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/device"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/fake"
-	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/internal/base/device"
+	"github.com/flatstore/flatstore/internal/base/device/fake"
 )
 
 // blocks returns a block filled with each letter, or with zeros for a dot.
 func blocks(letters string) []byte {
-	b := buffer.Aligned(len(letters) * format.BlockBytes)
+	b := buffer.Aligned(len(letters) * device.BlockBytes)
 	for i := range b {
-		if letter := letters[i/format.BlockBytes]; letter != '.' {
+		if letter := letters[i/device.BlockBytes]; letter != '.' {
 			b[i] = letter
 		}
 	}
@@ -29,16 +28,16 @@ func TestRealAndFakeFilesBehaveAlike(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, d := range map[string]device.Device{"real": file, "fake": fake.NewFile(1 << 20)} {
-		extents := []format.Extent{{Start: 4, Blocks: 1}, {Start: 0, Blocks: 3}}
+		extents := []device.Extent{{Start: 4, Blocks: 1}, {Start: 0, Blocks: 3}}
 		got := blocks("????????")
 		err := errors.Join(
 			device.WriteExtents(d, [][]byte{blocks("ab"), blocks("cd")}, extents),
-			d.Reserve(0, 6*format.BlockBytes), d.Punch(format.BlockBytes, format.BlockBytes), d.Flush(), d.Read(got, 0),
+			d.Reserve(0, 6*device.BlockBytes), d.Punch(device.BlockBytes, device.BlockBytes), d.Flush(), d.Read(got, 0),
 		)
 		if err != nil || !bytes.Equal(got, blocks("b.d.a...")) {
 			t.Errorf("%s: wrong contents, or %v", name, err)
 		}
-		if info, err := d.Info(); err != nil || !info.IsFile || info.SizeBytes != 6*format.BlockBytes || info.AvailableBytes == 0 {
+		if info, err := d.Info(); err != nil || !info.IsFile || info.SizeBytes != 6*device.BlockBytes || info.AvailableBytes == 0 {
 			t.Errorf("%s: got %+v, %v", name, info, err)
 		}
 		if err := d.Close(); err != nil {

@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
+	"github.com/flatstore/flatstore/internal/base/device"
 )
 
 // Killed returns a copy of the device as the next process would find it: every
@@ -48,7 +48,7 @@ func (d *Device) PowerCut(random *rand.Rand) *Device {
 // tear mixes the sectors of two blocks. The new one may also stop within a sector.
 func tear(random *rand.Rand, before, after block) block {
 	torn := *before
-	for at := 0; at < format.BlockBytes; at += sectorBytes {
+	for at := 0; at < device.BlockBytes; at += sectorBytes {
 		switch random.IntN(3) {
 		case 0:
 			copy(torn[at:], after[at:at+sectorBytes])

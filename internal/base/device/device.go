@@ -3,8 +3,6 @@ package device
 
 import (
 	"errors"
-
-	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
 // ErrInUse means that something else has the device open or mounted.
@@ -30,6 +28,9 @@ type Device interface {
 	Close() error
 }
 
+// An Opener returns the device at a path. Its error wraps fs.ErrNotExist if there is none.
+type Opener func(path string) (Device, error)
+
 // Info is a device's size at one moment.
 type Info struct {
 	SizeBytes int64
@@ -39,39 +40,4 @@ type Info struct {
 	AllocatedBytes int64
 	// TotalBytes and AvailableBytes describe that file system.
 	TotalBytes, AvailableBytes int64
-}
-
-// ReadExtents fills p from extents, which are exactly as long.
-func ReadExtents(read func(p []byte, offset int64) error, p []byte, extents []format.Extent) error {
-	for _, e := range extents {
-		if err := read(p[:e.Bytes()], e.Offset()); err != nil {
-			return err
-		}
-		p = p[e.Bytes():]
-	}
-	return nil
-}
-
-// WriteExtents spreads pieces over extents, which are exactly as long, with
-// one write for each extent. It changes the elements of pieces.
-func WriteExtents(d Device, pieces [][]byte, extents []format.Extent) error {
-	if len(extents) == 1 {
-		return d.Write(pieces, extents[0].Offset())
-	}
-	var run [][]byte
-	for _, e := range extents {
-		run = run[:0]
-		for missing := int(e.Bytes()); missing > 0; {
-			n := min(missing, len(pieces[0]))
-			run, missing = append(run, pieces[0][:n]), missing-n
-			pieces[0] = pieces[0][n:]
-			if len(pieces[0]) == 0 {
-				pieces = pieces[1:]
-			}
-		}
-		if err := d.Write(run, e.Offset()); err != nil {
-			return err
-		}
-	}
-	return nil
 }
