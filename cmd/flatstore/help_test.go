@@ -24,7 +24,7 @@ func allCommands(cmd *cobra.Command) []*cobra.Command {
 // checkCommandLines fails for each line of flatstore in text that has a command or a flag which does not exist.
 func checkCommandLines(t *testing.T, source, text string) {
 	t.Helper()
-	lines := regexp.MustCompile("(?m)(?:^ *|`|\\$\\(|\\| )flatstore +([a-z][^`|#>&)\n]*)")
+	lines := regexp.MustCompile("(?m)(?:^ *|`|\\$\\(|[|$] |sudo (?:-[ug] \\w+ )*)flatstore +([a-z][^`|#>&)\n]*)")
 	for _, line := range lines.FindAllStringSubmatch(strings.ReplaceAll(text, "\\\n", ""), -1) {
 		root, words := newRootCommand(), strings.Fields(line[1])
 		root.InitDefaultHelpCmd()
