@@ -1,6 +1,6 @@
 // Package pgkv is a kv.Store in a PostgreSQL database, which any number of
-// processes may use at once. docs/guides/postgres.md has the schema and its
-// invariants.
+// processes may use at once. docs/internals/postgres-format.md has the schema
+// and its invariants.
 //
 //   - Connecting: store.go, config.go, session.go, pooler.go, errors.go.
 //   - The tables: schema.go, format.go, tidy.go (deleting old outcomes).
