@@ -132,18 +132,27 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 		lacked[tract.ID], rows[tract.row] = tract, true
 	}
 	marked := map[model.TractID]bool{}
+	var held []*released
 	err := h.listRows(ctx, l, h.layout, slices.Collect(maps.Keys(rows)), func(theirs model.TractInfo) {
 		switch own := lacked[theirs.ID]; {
 		case own == nil:
 		case covers(theirs, own.TractInfo):
 			delete(lacked, theirs.ID)
+			held = append(held, own)
 		case theirs.Kind == model.Ruined:
 			marked[theirs.ID] = true
 		}
 	})
+	var damaged []*released
+	if err == nil {
+		damaged, err = h.findDamaged(ctx, l.peer, held)
+	}
 	if err != nil {
 		h.keep(err, tracts...)
 		return
+	}
+	for _, tract := range damaged {
+		lacked[tract.ID], marked[tract.ID] = tract, true
 	}
 	trusting := absentMeansDeleted(h.layout, h.tidy)
 	var transfers sync.WaitGroup
@@ -167,8 +176,48 @@ func (h *handover) supply(ctx context.Context, l listing, tracts []*released) {
 	}
 }
 
+// findDamaged returns those of some tracts that a peer lists, and cannot read. Reading them all would
+// double the cost of every move, so that is done only if the peer knows of damage that it cannot repair.
+func (h *handover) findDamaged(ctx context.Context, peer tlt.DiskID, tracts []*released) (damaged []*released, err error) {
+	var usage wire.Usage
+	err = h.ask(ctx, peer, peerTimeout, func(ctx context.Context, disk wire.Disk) (err error) {
+		usage, err = disk.Usage(ctx)
+		return err
+	})
+	for _, tract := range tracts {
+		if err != nil || usage.MissingTracts == 0 {
+			break
+		}
+		if tract.Kind == model.Ruined || tract.ID.Mutable() {
+			continue
+		}
+		switch err = h.readFrom(ctx, peer, tract.TractInfo); {
+		case errors.Is(err, base.ErrCorrupt) || errors.Is(err, base.ErrUnreadable):
+			damaged, err = append(damaged, tract), nil
+		case errors.Is(err, base.ErrNoTract):
+			err = nil
+		}
+	}
+	if err != nil {
+		return nil, newHolderError(peer, err)
+	}
+	return damaged, nil
+}
+
+func (h *handover) readFrom(ctx context.Context, peer tlt.DiskID, info model.TractInfo) error {
+	buf, err := h.config.RepairMemory.Get(ctx, info.Length)
+	if err != nil {
+		return err
+	}
+	defer h.config.RepairMemory.Put(buf)
+	return h.ask(ctx, peer, peerTimeout, func(ctx context.Context, disk wire.Disk) error {
+		_, err := disk.FetchTract(ctx, info.ID, buf)
+		return err
+	})
+}
+
 // handBack writes a tract to a disk of its row. wanted means that the disk has
-// a marker for the tract; only then may the write use the space reserved for
+// a marker or a damaged copy; only then may the write use the space reserved for
 // repair.
 func (h *handover) handBack(ctx context.Context, to tlt.DiskID, info model.TractInfo, wanted bool) error {
 	if isMutableData(info.ID) {

@@ -107,6 +107,25 @@ func TestADamagedLastCopyHoldsUpADrainUntilItIsDeleted(t *testing.T) {
 	})
 }
 
+func TestAFormerHolderReplacesACopyThatItsRowKnowsToBeDamaged(t *testing.T) {
+	withDisks(t, 2, func(c *cluster, d []*node) {
+		c.raiseFormat()
+		c.set(current(d[0]))
+		tract, other := c.put(0, 100, d[0]), c.put(0, 100, d[0])
+		c.set(current(d[0]), filling(d[1]))
+		must(c.t, d[0].stop())
+		c.set(current(d[1]))
+		d[1].rot(tract, 0)
+		must(c.t, d[1].repairTract(c.t.Context(), tract.ID))
+		// It is the former holder that must act.
+		d[0].silent.Store(true)
+		must(c.t, d[0].start())
+		settle()
+		d[1].wantOnly(tract, other)
+		d[0].wantOnly()
+	})
+}
+
 func TestAListingIsNotBelievedOfARowThatHasChangedSince(t *testing.T) {
 	withDisks(t, 3, func(c *cluster, d []*node) {
 		c.raiseFormat()

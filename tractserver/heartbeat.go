@@ -86,7 +86,12 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 }
 
 // Usage implements wire.Disk.
-func (s *diskServer) Usage(context.Context) (wire.Usage, error) { return s.usage(), nil }
+func (s *diskServer) Usage(context.Context) (wire.Usage, error) {
+	usage := s.usage()
+	_, missing := s.filler.missing()
+	usage.MissingTracts = int64(missing)
+	return usage, nil
+}
 
 func (s *diskServer) usage() wire.Usage {
 	// Warm bytes are what the replicated tables do not hold. Adding up the cells

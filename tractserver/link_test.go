@@ -114,3 +114,11 @@ func (l link) ApplyBlobOp(ctx context.Context, op wire.BlobOp, version tlt.Epoch
 	})
 	return result, err
 }
+
+func (l link) Usage(ctx context.Context) (wire.Usage, error) {
+	server, err := l.reach()
+	if err != nil {
+		return wire.Usage{}, err
+	}
+	return server.Usage(ctx)
+}

@@ -66,7 +66,8 @@ func (s *diskServer) scrub(ctx context.Context) {
 	_ = clock.Sleep(ctx, idle)
 	for place := s.loadScrubPosition(); ctx.Err() == nil; {
 		tracts, next := s.disk.Scan(place.cursor)
-		if len(tracts) == 0 {
+		// Only reads pace the scrub. With none to make, as while a hung disk holds up the deletes of all its tracts, it would spin.
+		if !slices.ContainsFunc(tracts, func(tract model.TractInfo) bool { return s.keeps(tract.ID) }) {
 			_ = clock.Sleep(ctx, idle)
 		}
 		slices.SortFunc(tracts, byName)

@@ -99,3 +99,21 @@ func TestScrubResurrectsNothing(t *testing.T) {
 		})
 	}
 }
+
+// A goroutine that spins would stop the test's clock.
+func TestScrubWaitsWhileAllItsTractsAreBeingDeleted(t *testing.T) {
+	withDisks(t, 1, func(c *cluster, d []*node) {
+		c.set(current(d[0]))
+		tract := c.put(0, 100, d[0])
+		d[0].scrubEvery(time.Second)
+		pass(2 * time.Second)
+		release := d[0].holdCommits(c.newTract(0, 100))
+		go func() { _ = d[0].DeleteTracts(c.t.Context(), []model.TractID{tract.ID}) }()
+		pass(5 * time.Second)
+		release()
+		settle()
+		if d[0].has(tract) {
+			c.t.Fatal("the tract has outlasted its delete")
+		}
+	})
+}
