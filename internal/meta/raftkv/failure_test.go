@@ -112,3 +112,33 @@ func TestAZeroedPageOfTheLogIsAnErrorNotAPanic(t *testing.T) {
 		t.Fatal("no page in use was hit")
 	}
 }
+
+// termlessFiles has a log that cannot store Raft's term.
+type termlessFiles struct{ Files }
+
+type termlessLog struct{ LogFile }
+
+func (f termlessFiles) OpenLog(path string, create bool) (LogFile, error) {
+	file, err := f.Files.OpenLog(path, create)
+	return termlessLog{file}, err
+}
+
+func (l termlessLog) SetUint64(key []byte, value uint64) error {
+	if string(key) == termKey {
+		return syscall.EIO
+	}
+	return l.LogFile.SetUint64(key, value)
+}
+
+func TestATermThatCannotBeStoredIsAnErrorAndNoPanic(t *testing.T) {
+	dir := t.TempDir()
+	store := openStore(t, Config{Dir: dir}, defaultTuning())
+	_, revision := addOne(t, store)
+	must(t, store.Close())
+	_, err := Open(Config{Dir: dir, Files: termlessFiles{orSystemFiles(nil)}})
+	expectError(t, err, syscall.EIO)
+
+	result, err := openStore(t, Config{Dir: dir}, defaultTuning()).Read(t.Context(), kv.Query{})
+	must(t, err)
+	expect(t, "revision", result.Revision, revision)
+}

@@ -90,6 +90,30 @@ func (l *raftLog) fail(err error) error {
 	return l.failure.fail(fmt.Errorf("writing the log: %w", err))
 }
 
+// SetUint64 stores Raft's term, or the term of its vote. Raft panics at an error for its term, so that one only stops the
+// store. Going on with a term that is not on disk is safe: a store that has stopped records no vote and takes no entry.
+func (l *raftLog) SetUint64(key []byte, value uint64) error {
+	err := l.setOrFail(func() error { return l.boltLog.SetUint64(key, value) })
+	if string(key) == termKey {
+		return nil
+	}
+	return err
+}
+
+func (l *raftLog) Set(key, value []byte) error {
+	return l.setOrFail(func() error { return l.boltLog.Set(key, value) })
+}
+
+func (l *raftLog) setOrFail(set func() error) error {
+	if err := l.failure.err(); err != nil {
+		return err
+	}
+	if err := set(); err != nil {
+		return l.fail(err)
+	}
+	return nil
+}
+
 func (l *raftLog) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *raftLog) StoreLogs(entries []*raft.Log) error {

@@ -36,6 +36,9 @@ func open(config Config, tuning tuning) (_ *Store, err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("opening the key-value store in %q: %w", config.Dir, err)
+			if closer, ok := config.Transport.(raft.WithClose); ok {
+				err = errors.Join(err, closer.Close())
+			}
 		}
 	}()
 	if err := config.validate(); err != nil {
@@ -171,13 +174,19 @@ func (s *Store) leadAlone() error {
 	if err := s.campaign(); err != nil {
 		return err
 	}
-	select {
-	case <-s.raft.LeaderCh():
-	case <-time.After(soleElectionTimeout):
-		return fmt.Errorf("the only voter was not elected in %v: %w", soleElectionTimeout, base.ErrUnavailable)
+	for timeout, ticks := time.After(soleElectionTimeout), time.Tick(s.tickInterval()); ; {
+		select {
+		case <-s.raft.LeaderCh():
+			_, err := s.propose(nil)
+			return err
+		case <-ticks:
+			if err := s.machine.err(); err != nil {
+				return err
+			}
+		case <-timeout:
+			return fmt.Errorf("the only voter was not elected in %v: %w", soleElectionTimeout, base.ErrUnavailable)
+		}
 	}
-	_, err := s.propose(nil)
-	return err
 }
 
 // campaign makes a node that has heard from no leader start an election at
