@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [privileged, clients, compose, postgres]
+  build-tags: [privileged, clients, compose, postgres, simulation]
 
 linters:
   default: standard

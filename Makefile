@@ -10,11 +10,13 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 FORMATS ?= archive deb image
 FUZZTIME ?= 30s
 SOAKTIME ?= 1h
+SEEDS ?= 200
+FIRST_SEED ?= 1
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 export FLATSTORE_IMAGE ?= flatstore
 export FLATSTORE_SECRETS_DIR ?= $(CURDIR)/cluster-secrets
 
-.PHONY: build test lint compile-macos test-processes test-postgres test-clients test-devices test-compose soak fuzz clean
+.PHONY: build test lint compile-macos test-processes test-postgres test-clients test-devices test-compose simulate simulate-breaks soak fuzz clean
 .PHONY: vulncheck dist image secrets cluster cluster-down cluster-destroy
 
 build:
@@ -38,7 +40,7 @@ test-postgres:
 
 lint: $(LINT)
 	$(LINT) run
-	go vet -tags privileged,clients,compose,postgres ./...
+	go vet -tags privileged,clients,compose,postgres,simulation ./...
 
 compile-macos:
 	GOOS=darwin go build ./...
@@ -66,6 +68,13 @@ test-devices:
 # Needs Docker, Compose and aws-cli.
 test-compose:
 	go test -count=1 -timeout 20m -tags compose -run Compose ./tests
+
+simulate:
+	go run ./tests/simulation -seeds $(SEEDS) -first-seed $(FIRST_SEED)
+
+# Plants known bugs, one at a time, and fails unless the simulation finds each.
+simulate-breaks:
+	go run ./tests/simulation -seeds $(SEEDS) -first-seed $(FIRST_SEED) -breaks .
 
 # Needs Linux.
 soak:
