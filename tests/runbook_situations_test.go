@@ -71,9 +71,10 @@ func deadDisk(t *testing.T) *rehearsal {
 
 func fullDisks(t *testing.T) *rehearsal {
 	r := oneMachineWith(t, "FLATSTORE_DISK_SIZE=64MiB\nFLATSTORE_GRACE=1s\n")
-	c, data := r.main.client(r.main.rootKey()), string(seeded.Bytes(1, 1<<20))
+	// Larger objects would spread so unevenly that a disk could still be full after a fourth has joined.
+	c, data := r.main.client(r.main.rootKey()), string(seeded.Bytes(1, 128<<10))
 	var err error
-	for n := 0; err == nil && n < 64; n++ {
+	for n := 0; err == nil && n < 512; n++ {
 		_, err = c.PutObject(t.Context(), &s3.PutObjectInput{Bucket: new("photos"), Key: new(fmt.Sprint("2019/", n)), Body: strings.NewReader(data)})
 	}
 	expectCode(t, "InsufficientStorage", "filling the disks", err)
