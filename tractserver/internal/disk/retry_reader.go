@@ -3,6 +3,7 @@ package disk
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -13,8 +14,12 @@ import (
 	"github.com/flatstore/flatstore/tractserver/internal/disk/format"
 )
 
-// minReadAttempts is the least that recovery tries a read before it believes an error.
-const minReadAttempts = 3
+const (
+	// wholeReadAttempts is how often a read is tried before it is split into blocks.
+	wholeReadAttempts = 3
+	// minRounds is the least number of tries that a block gets, however long each takes.
+	minRounds = 8
+)
 
 // A retryReader retries the reads of recovery.
 //
@@ -22,49 +27,105 @@ const minReadAttempts = 3
 // lost. It drops the block's records, and frees the space of their tracts. If
 // the cause was only a loose cable, that destroys intact data.
 //
-// So a read error is believed only if it lasts for the whole timeout while the
-// superblocks stay readable. If they do not, recovery must end without writing.
+// So a block is lost only if that very block fails every try for the whole
+// timeout, while a superblock is read between the tries and never fails. If the
+// device is less reliable than that, recovery must end without writing.
 type retryReader struct {
 	ctx    context.Context
 	device *monitoredDevice
-	// waited counts over the whole recovery: a disk with one bad block is likely to have more.
-	waited time.Duration
-	// fault is set when the whole device is unreadable, or ctx has ended.
+	// lost has the error of each lost block, by its offset.
+	lost map[int64]error
+	// fault is set when the device is unreadable or unreliable, or ctx has ended.
 	// Recovery must then fail, and not count any block as lost.
 	fault error
 }
 
+// read fills whole blocks. Unless it sets fault, an error means that one of them is lost.
 func (p *retryReader) read(into []byte, offset int64) error {
-	for attempt := 1; p.fault == nil; attempt++ {
-		err := p.device.Read(into, offset)
-		switch {
-		case err == nil:
-			return nil
-		case !p.deviceAnswers():
-			p.fault = fmt.Errorf("%w, so nothing was changed: %w", base.ErrUnreadable, err)
-		case p.waited < p.device.timeout:
-			p.pause(err)
-		case attempt >= minReadAttempts:
+	if p.fault != nil {
+		return p.fault
+	}
+	var blocks []int64
+	for at := offset; at < offset+int64(len(into)); at += format.BlockBytes {
+		if err := p.lost[at]; err != nil {
 			return err
 		}
+		blocks = append(blocks, at)
 	}
-	return p.fault
+	var err error
+	for range wholeReadAttempts {
+		if err = p.device.Read(into, offset); err == nil {
+			return nil
+		}
+	}
+	return p.retryBlocks(blocks, err, func(at int64) error { return p.device.Read(into[at-offset:][:format.BlockBytes], at) })
 }
 
-func (p *retryReader) deviceAnswers() bool {
+// retryBlocks tries the blocks in rounds, so that a run of bad blocks costs one timeout.
+func (p *retryReader) retryBlocks(blocks []int64, cause error, read func(offset int64) error) error {
+	control := controlReads{device: p.device}
+	for round, began := 1, time.Now(); ; round++ {
+		// The number of reads between two tries varies, so that a fault which comes
+		// at every nth read cannot strike the same block each time.
+		answers, over := control.run(round), round > minRounds && time.Since(began) >= p.device.timeout
+		if !answers || (over && !control.reliable()) {
+			p.fault = fmt.Errorf("%w, so nothing was changed: %w", base.ErrUnreadable, cause)
+			return p.fault
+		}
+		if over {
+			p.noteLost(blocks, cause)
+			return cause
+		}
+		blocks = slices.DeleteFunc(blocks, func(at int64) bool {
+			err := read(at)
+			if err != nil {
+				cause = err
+			}
+			return err == nil
+		})
+		if len(blocks) == 0 {
+			return nil
+		}
+		if round == 1 {
+			p.device.logger.Warn("cannot read part of the disk; trying again", zap.Duration("for", p.device.timeout), zap.Error(cause))
+		}
+		if err := clock.Sleep(p.ctx, max(p.device.timeout/timeoutTicks, time.Millisecond)); err != nil {
+			p.fault = cancelled(err)
+			return p.fault
+		}
+	}
+}
+
+func (p *retryReader) noteLost(blocks []int64, cause error) {
+	if p.lost == nil {
+		p.lost = map[int64]error{}
+	}
+	for _, at := range blocks {
+		p.lost[at] = cause
+	}
+}
+
+// controlReads read the superblocks, to tell a bad block from a bad device.
+type controlReads struct {
+	device *monitoredDevice
+	// failed says which superblocks have ever failed.
+	failed [2]bool
+}
+
+// run reads each superblock so many times, and reports whether any read succeeded.
+func (c *controlReads) run(times int) (answers bool) {
 	block := buffer.Aligned(format.BlockBytes)
-	return p.device.Read(block, 0) == nil || p.device.Read(block, format.SuperblockBytes) == nil
+	for number := range c.failed {
+		for range times {
+			err := c.device.Read(block, int64(number)*format.SuperblockBytes)
+			answers, c.failed[number] = answers || err == nil, c.failed[number] || err != nil
+			if err != nil {
+				break // A bad sector can take seconds to fail.
+			}
+		}
+	}
+	return answers
 }
 
-func (p *retryReader) pause(cause error) {
-	if p.waited == 0 {
-		p.device.logger.Warn("cannot read part of the disk; trying again before counting it as lost",
-			zap.Duration("for", p.device.timeout), zap.Error(cause))
-	}
-	step := max(p.device.timeout/timeoutTicks, time.Millisecond)
-	if err := clock.Sleep(p.ctx, step); err != nil {
-		p.fault = cancelled(err)
-		return
-	}
-	p.waited += step
-}
+// reliable allows for one superblock being a bad block itself.
+func (c *controlReads) reliable() bool { return !c.failed[0] || !c.failed[1] }

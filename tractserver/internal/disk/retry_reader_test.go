@@ -77,3 +77,83 @@ func TestDeviceThatStopsAnsweringWhileRecoveryWaitsIsRefused(t *testing.T) {
 		wantIntact(t, mustOpen(t, dev, defaultTuning()))
 	})
 }
+
+// failReadsIf fails the reads that fails picks. They are numbered from 0.
+func failReadsIf(dev *fake.Device, fails func(number int, io fake.IO) bool) {
+	reads := -1
+	dev.Intercept(func(io fake.IO) error {
+		if io.Kind != fake.Read {
+			return nil
+		}
+		reads++
+		if fails(reads, io) {
+			return errInjected
+		}
+		return nil
+	})
+}
+
+// wantIntactOrRefused opens a faulty device, mends it, and opens it again.
+func wantIntactOrRefused(t *testing.T, dev *fake.Device) {
+	t.Helper()
+	d, err := open(dev, Options{}, defaultTuning())
+	dev.Intercept(nil)
+	if err == nil {
+		must(t, d.Close())
+	}
+	d = mustOpen(t, dev, defaultTuning())
+	wantIntact(t, d)
+	must(t, d.Close())
+}
+
+func TestReadsThatFailInAnyRhythmDestroyNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const period = 4
+		killed := killedFile(t)
+		for pattern := range 1 << period {
+			dev := killed.Killed()
+			failReadsIf(dev, func(number int, _ fake.IO) bool { return pattern>>(number%period)&1 == 1 })
+			wantIntactOrRefused(t, dev)
+		}
+	})
+}
+
+func TestNoBlockIsLostWhileTheDeviceFailsElsewhereToo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev := killedFile(t)
+		failReadsIf(dev, func(number int, io fake.IO) bool { return io.Start == format.JournalStart || number%5 == 4 })
+		wantIntactOrRefused(t, dev)
+	})
+}
+
+func TestEachBlockHasTheWholeTimeoutToAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, firstTried := killedFile(t), map[bool]time.Time{}
+		// The journal and the data each fail for most of a timeout, from when they are first read.
+		failReadsIf(dev, func(_ int, io fake.IO) bool {
+			if io.Start < format.JournalStart {
+				return false
+			}
+			isData := io.Start >= format.DataStart
+			if firstTried[isData].IsZero() {
+				firstTried[isData] = time.Now()
+			}
+			return time.Since(firstTried[isData]) < DefaultTimeout*3/4
+		})
+		wantIntact(t, mustOpen(t, dev, defaultTuning()))
+	})
+}
+
+func TestADiskWithABadSuperblockAndBadJournalBlocksOpensInOneTimeout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, d := withTracts(t, 9)
+		dev = dev.Killed()
+		failReads(dev, format.Extent{Blocks: 1}, format.Extent{Start: journalBlock(d, 2).Start, Blocks: 7})
+		began := time.Now()
+		d = mustOpen(t, dev, defaultTuning())
+		wantError(t, d.Damage(), base.ErrCorrupt)
+		if took := time.Since(began); took >= 2*DefaultTimeout {
+			t.Errorf("it took %v", took)
+		}
+	})
+}
