@@ -57,8 +57,9 @@ func (s *storeTrust) verdict() error {
 }
 
 // canTrust reports whether the store can now be trusted: no disk has shown it to be
-// old, and half have confirmed it or the wait is over.
-func (s *storeTrust) canTrust(layout *model.Layout) bool {
+// old, and half have confirmed it or the wait is over. A store that is just restored waits for
+// all disks, since its first backup ends the chance to restore again with a disk that was missed.
+func (s *storeTrust) canTrust(layout *model.Layout, justRestored bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.since.IsZero() {
@@ -70,7 +71,8 @@ func (s *storeTrust) canTrust(layout *model.Layout) bool {
 			confirmed++
 		}
 	}
-	return s.old == nil && (2*confirmed >= len(holders) || time.Since(s.since) > confirmTimeout)
+	enough := confirmed == len(holders) || (!justRestored && 2*confirmed >= len(holders))
+	return s.old == nil && (enough || time.Since(s.since) > confirmTimeout)
 }
 
 // verify reports whether the store is verified, which it stays once it has been.
@@ -110,8 +112,12 @@ func (s *storeTrust) unverified(layout *model.Layout) bool {
 // it is trusted.
 func (s *service) establishTrust(ctx context.Context, layout *model.Layout) (bool, error) {
 	trust := s.trust.Load()
-	if trust.trusted.Load() || !trust.canTrust(layout) {
-		return trust.trusted.Load(), nil
+	if trust.trusted.Load() {
+		return true, nil
+	}
+	justRestored, err := lineage.JustRestored(ctx, s.store)
+	if err != nil || !trust.canTrust(layout, justRestored) {
+		return false, err
 	}
 	if err := lineage.Begin(ctx, s.store); err != nil {
 		return false, err
@@ -185,18 +191,35 @@ func (s *service) checkMark(ctx context.Context, layout *model.Layout, a wire.At
 	if err != nil {
 		return verdict, err
 	}
+	if verdict.Replaced {
+		// To stop serving would bring nothing back. The disk may have the last copy of what the restore lacks, so it is not refilled.
+		return lineage.Verdict{}, fmt.Errorf("%w: disk %s has later changes than the last restore found, and the cluster has gone on without them. "+
+			"The disk is left as it is. Run `flatstore disk lost %[2]s`. To read those changes, then restore this disk "+
+			"with --accept-loss into another directory", base.ErrRefused, a.Disk)
+	}
 	trust.mu.Lock()
 	defer trust.mu.Unlock()
 	if !verdict.Old {
 		trust.confirmed[a.Disk] = a.Mark
 	} else if trust.old == nil {
 		trust.trusted.Store(false)
-		trust.old = fmt.Errorf("%w: disk %s knows of later changes than %s has, so nothing is served or deleted. "+
-			"Stop the metaservers and put the newest copy of that directory back. If there is none, move it away and run `flatstore restore`, "+
-			"which rebuilds it from the disks", base.ErrOldCatalog, a.Disk, s.config.Dir)
+		trust.old = fmt.Errorf("%w: disk %s knows of later changes than %s has, so nothing is served or deleted. %s",
+			base.ErrOldCatalog, a.Disk, s.config.Dir, adviceOn(verdict))
 		s.log.Error("refusing to use the catalog", zap.Error(trust.old))
 	}
 	return verdict, trust.old
+}
+
+// adviceOn tells the operator what to do about a store that is old.
+func adviceOn(verdict lineage.Verdict) string {
+	if verdict.Missed {
+		return "The last restore went without this disk. Stop the metaservers, move their directories away, and run `flatstore restore` again, with this disk. " +
+			"To give its changes up instead, restore without it and with --accept-loss"
+	}
+	// Raft knows nothing of marks. Old copies that have held elections outvote a newer log, and overwrite it.
+	return "Stop all metaservers, and start none before you have copied its directory: the old ones would overwrite a newer one. " +
+		"If you have the newest directory of every metaserver, put those back. Otherwise move them all away and run `flatstore restore`, " +
+		"which rebuilds the catalog from the disks"
 }
 
 // Attest implements wire.Metaserver.
@@ -208,7 +231,14 @@ func (s *service) Attest(ctx context.Context, attestation wire.Attestation) (wir
 	if err != nil {
 		return wire.Endorsement{}, err
 	}
+	// A copy of a running disk must neither raise the disk's generation nor be heard as a witness.
+	if rival := s.rival(layout, attestation, false); rival != nil {
+		return wire.Endorsement{Rival: rival}, nil
+	}
 	verdict, err := s.checkMark(ctx, layout, attestation)
+	if rival := s.rival(layout, attestation, verdict.Generation > attestation.Generation); err == nil && rival != nil {
+		return wire.Endorsement{Rival: rival}, nil
+	}
 	if err != nil || attestation.Starting || verdict.Mark.Revision == 0 {
 		return wire.Endorsement{Generation: verdict.Generation}, err
 	}
@@ -217,4 +247,10 @@ func (s *service) Attest(ctx context.Context, attestation wire.Attestation) (wir
 		verdict.Mark = attestation.Mark
 	}
 	return verdict.Endorsement, err
+}
+
+func (s *service) rival(layout *model.Layout, a wire.Attestation, olderCopy bool) *wire.Rival {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.planner.Rival(layout, a.Disk, a.Address, olderCopy)
 }

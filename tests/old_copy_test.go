@@ -244,3 +244,90 @@ func TestAKeyThatWasRevokedStaysSoAfterAnImport(t *testing.T) {
 	expectCode(t, "InvalidAccessKeyId", "the revoked key", s.clientWith(leaked).put(t.Context(), "key", nil))
 	must(t, s.clientWith(kept).put(t.Context(), "key", nil))
 }
+
+// restoreFromOlderDisks restores from older copies of two disks, while the third is unplugged.
+func restoreFromOlderDisks(t *testing.T) (dir string, plugIn func(), all collection) {
+	t.Helper()
+	skipIfShort(t)
+	t.Parallel()
+	dir = t.TempDir()
+	s := serve(t, dir, "--disks", "3")
+	all = putCollection(s.withBucket(), "earlier", 5, 5000)
+	s.awaitBackup()
+	s.stop()
+	putBack := []func(){keepCopy(t, diskFile(dir, 0)), keepCopy(t, diskFile(dir, 1))}
+	s = serve(t, dir)
+	maps.Copy(all, putCollection(s.client(), "later", 10, 5000))
+	s.awaitBackup()
+	s.stop()
+
+	for _, older := range putBack {
+		older()
+	}
+	plugIn = keepCopy(t, diskFile(dir, 2))
+	must(t, os.Remove(diskFile(dir, 2)))
+	loseCatalog(t, dir)
+	restore(t, "restore", "--data", dir)
+	return dir, plugIn, all
+}
+
+func TestADiskWithMoreBackupThanTheRestoreFoundCallsForAnother(t *testing.T) {
+	dir, plugIn, objects := restoreFromOlderDisks(t)
+	plugIn()
+	s := serve(t, dir)
+	s.expectOldCatalog()
+	s.stop()
+
+	loseCatalog(t, dir)
+	restore(t, "restore", "--data", dir)
+	s = serve(t, dir)
+	s.settle(3)
+	objects.expect(s.client())
+}
+
+func TestADiskThatReturnsAfterTheRestoredStoreHasGoneOnIsLeftOut(t *testing.T) {
+	dir, plugIn, all := restoreFromOlderDisks(t)
+	s := serve(t, dir)
+	since := putCollection(s.client(), "since", 3, 5000)
+	s.awaitBackup()
+	s.stop()
+
+	plugIn()
+	s = serve(t, dir)
+	s.await("it names the way on", func(status admin.Status) bool {
+		return status.Health == admin.HealthDegraded && mentions(status.Notes, "later changes than the last restore found")
+	})
+	since.expect(s.client())
+	s.stop()
+
+	apart := t.TempDir()
+	restore(t, "restore", "--data", apart, "--disk", diskFile(dir, 2), "--accept-loss")
+	all.expect(serve(t, apart).client())
+}
+
+func TestACopyOfARunningDiskIsRefusedButTheDiskCanMove(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, plan{metaservers: 1, tractservers: 3, gateways: 1})
+	original := c.tractservers[0]
+	original.stop()
+	clone := filepath.Join(t.TempDir(), "clone")
+	must(t, exec.Command("cp", original.path, clone).Run())
+	original.restart()
+	c.settle(3)
+	objects := putCollection(c.withBucket(), "later", 5, 5000)
+
+	elsewhere := func(path string) []string {
+		return []string{"tractserver", "--disk", path, "--listen", freeAddress(t), "--meta", c.meta[0]}
+	}
+	expectFailure(t, "which is running at "+original.address, elsewhere(clone)...)
+	c.settle(3)
+
+	original.kill()
+	moved := &member{process: start(t, flatstore(elsewhere(original.path)...))}
+	moved.diskID()
+	c.settle(3)
+	objects.expect(c.client())
+	if log := original.stderr.String() + moved.stderr.String(); strings.Contains(log, "older copy") {
+		t.Errorf("the true disk was taken for a copy: %s", log)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -22,9 +23,12 @@ import (
 const (
 	// lineageRecord holds a lineage. Big-endian:
 	//
-	//	| the mark's token: 16 | its revision: 8 | generation: 8 |
+	//	| the mark's token: 16 | its revision: 8 | generation: 8 | the mark's BackedUp: 8 |
 	lineageRecord = "lineage"
-	lineageBytes  = 32
+	lineageBytes  = 40
+	// rivalHeartbeats is how many heartbeats of another run prove it alive. One or
+	// two may have been on their way when it ended.
+	rivalHeartbeats = 4
 	// attestEvery is how often the lineage is exchanged with the leader. A
 	// rollback by less than this may go unnoticed, on either side.
 	attestEvery = time.Second
@@ -57,7 +61,7 @@ func (l *lineageState) noteWrite(tract *model.Tract) {
 func storedLineage(d *disk.Disk) (stored lineage) {
 	if record := d.Records()[lineageRecord]; len(record) == lineageBytes {
 		stored.mark = wire.Mark{Token: [16]byte(record), Revision: binary.BigEndian.Uint64(record[16:])}
-		stored.generation = binary.BigEndian.Uint64(record[24:])
+		stored.generation, stored.mark.BackedUp = binary.BigEndian.Uint64(record[24:]), binary.BigEndian.Uint64(record[32:])
 	}
 	return stored
 }
@@ -70,8 +74,11 @@ func (s *diskServer) loadLineage() {
 }
 
 func (s *diskServer) storeLineage(ctx context.Context, next lineage) error {
-	record := binary.BigEndian.AppendUint64(slices.Clone(next.mark.Token[:]), next.mark.Revision)
-	if err := s.disk.SetRecordsContext(ctx, map[string][]byte{lineageRecord: binary.BigEndian.AppendUint64(record, next.generation)}); err != nil {
+	record := slices.Clone(next.mark.Token[:])
+	for _, number := range []uint64{next.mark.Revision, next.generation, next.mark.BackedUp} {
+		record = binary.BigEndian.AppendUint64(record, number)
+	}
+	if err := s.disk.SetRecordsContext(ctx, map[string][]byte{lineageRecord: record}); err != nil {
 		return err
 	}
 	s.lineage.stored.Store(&next)
@@ -81,7 +88,8 @@ func (s *diskServer) storeLineage(ctx context.Context, next lineage) error {
 func (s *diskServer) attest(ctx context.Context, starting bool) (wire.Endorsement, error) {
 	stored := s.lineage.stored.Load()
 	return s.config.Cluster.Metaserver().Attest(ctx, wire.Attestation{
-		Cluster: s.disk.Identity().Cluster, Disk: s.id, Mark: stored.mark, Generation: stored.generation, Starting: starting,
+		Cluster: s.disk.Identity().Cluster, Disk: s.id, Address: s.config.Address,
+		Mark: stored.mark, Generation: stored.generation, Starting: starting,
 	})
 }
 
@@ -90,10 +98,7 @@ func (s *diskServer) attest(ctx context.Context, starting bool) (wire.Endorsemen
 // its error wraps base.ErrOldCatalog.
 func (s *diskServer) checkLineage(ctx context.Context) error {
 	s.loadLineage()
-	endorsement, err := s.attest(ctx, true)
-	for errors.Is(err, base.ErrUnavailable) && clock.Sleep(ctx, heartbeatInterval) == nil {
-		endorsement, err = s.attest(ctx, true)
-	}
+	endorsement, err := s.awaitEndorsement(ctx)
 	switch {
 	case errors.Is(err, base.ErrOlderRelease):
 		return nil
@@ -101,6 +106,35 @@ func (s *diskServer) checkLineage(ctx context.Context) error {
 		s.markRolledBack(ctx, endorsement.Generation)
 	}
 	return err
+}
+
+// ErrLeftOut means that the leader does not take a disk in, until the operator has decided about it. It is left untouched.
+var ErrLeftOut = errors.New("it is left out of the cluster")
+
+// awaitEndorsement waits for a leader, and for any run of the disk at another address to fall silent, as it
+// does after a move. If that run goes on, this disk is a copy. It is refused, and does not wait on: it
+// would take the true disk's place at that one's next restart.
+func (s *diskServer) awaitEndorsement(ctx context.Context) (wire.Endorsement, error) {
+	// A new leader counts from zero again.
+	for fewest := uint64(math.MaxUint64); ; {
+		endorsement, err := s.attest(ctx, true)
+		switch rival := endorsement.Rival; {
+		case errors.Is(err, base.ErrRefused):
+			return endorsement, fmt.Errorf("%w: %w", ErrLeftOut, err)
+		case errors.Is(err, base.ErrUnavailable):
+		case err != nil || rival == nil:
+			return endorsement, err
+		default:
+			fewest = min(fewest, rival.Heartbeats)
+			if rival.Heartbeats-fewest >= rivalHeartbeats {
+				return endorsement, fmt.Errorf("%w: it has the id of disk %s, which is running at %s, and only one of them may run. "+
+					"If this is a copy, leave it stopped. If the disk has moved here, stop that server first", base.ErrRefused, s.id, rival.Address)
+			}
+		}
+		if stopped := clock.Sleep(ctx, heartbeatInterval); stopped != nil {
+			return endorsement, cmp.Or(err, stopped)
+		}
+	}
 }
 
 // markRolledBack marks the disk damaged, so that it is refilled, and takes on
@@ -147,7 +181,7 @@ func (s *diskServer) keepLineage(ctx context.Context) error {
 func (s *diskServer) exchangeLineage(ctx context.Context) error {
 	stored := *s.lineage.stored.Load()
 	endorsement, err := s.attest(ctx, false)
-	if err != nil {
+	if err != nil || endorsement.Rival != nil {
 		return err
 	}
 	if endorsement.Generation > stored.generation {

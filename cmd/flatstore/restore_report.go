@@ -80,7 +80,11 @@ func (f *restoreFlags) print(out io.Writer, r *restore.Report) error {
 
 func (f *restoreFlags) printNextSteps(out io.Writer, r *restore.Report) {
 	data := "--data " + shellQuote(absolute(f.dir))
-	steps := []string{fmt.Sprintf("Start `flatstore serve %s`, or `flatstore metaserver %[1]s` and then the others, empty.", data)}
+	var steps []string
+	if len(r.Missing) > 0 {
+		steps = append(steps, "If a missing disk still works, connect it before the first start, so that it can show whether this restore lacks anything.")
+	}
+	steps = append(steps, fmt.Sprintf("Start `flatstore serve %s`, or `flatstore metaserver %[1]s` and then the others, empty.", data))
 	if r.TablesOnly || f.config.External != nil {
 		steps = append(steps, "Give --catalog to `serve`, or to every gateway.")
 	}

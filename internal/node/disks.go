@@ -75,7 +75,8 @@ func (n *Node) AddDisks(ctx context.Context, places []Place, added func(Place, D
 
 // isAbsence tells a disk that cannot be had now from a path or a setting that is wrong.
 func isAbsence(err error, config tractserver.Config) bool {
-	if _, hung := errors.AsType[*tractserver.HungError](err); hung || errors.Is(err, base.ErrDiskFailed) || errors.Is(err, tractserver.ErrDeclaredLost) {
+	if _, hung := errors.AsType[*tractserver.HungError](err); hung || errors.Is(err, base.ErrDiskFailed) ||
+		errors.Is(err, tractserver.ErrDeclaredLost) || errors.Is(err, tractserver.ErrLeftOut) {
 		return true
 	}
 	// The system keeps a process that has exited, and its lock, while one of its calls hangs.

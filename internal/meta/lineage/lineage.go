@@ -12,7 +12,8 @@
 //
 // A restore rolls back on purpose. It begins a new incarnation, and records
 // each disk's mark at that time. If a disk later shows a newer mark from the
-// old incarnation, the restored store is old too.
+// old incarnation, the restored store is old too. So it is if any disk knows
+// that the backup went further than the restore found.
 package lineage
 
 import (
@@ -30,6 +31,7 @@ import (
 //	t token     empty; the key's revision is the first after that token's time
 //	u disk: 8   | generation: 8 |, big-endian
 //	v disk: 8   | revision: 8 |, of the disk's mark when the last restore read it
+//	w           | revision: 8 |, that the last restore reached, if it was meant to lose nothing
 //	p catalog   | count: 8 | token |, the newest that the database is known to have
 //
 //	in a PostgreSQL database
@@ -39,6 +41,7 @@ const (
 	endedSpace   = "t"
 	diskSpace    = "u"
 	restoreSpace = "v"
+	reachedKey   = "w"
 	databaseKey  = "p"
 )
 

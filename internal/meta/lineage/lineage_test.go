@@ -1,6 +1,7 @@
 package lineage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/flatstore/flatstore/internal/cluster/kv/kvtest"
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
+	"github.com/flatstore/flatstore/internal/meta/raftkv"
 )
 
 func must(t *testing.T, err error) {
@@ -170,4 +172,38 @@ func TestGatewaysThatAdvanceAtOnceCondemnNothing(t *testing.T) {
 		})
 	}
 	must(t, gateways.Wait())
+}
+
+func TestADiskThatARestoreMissedCountsOnlyIfItKnowsOfMoreBackup(t *testing.T) {
+	const reached = 100
+	for name, test := range map[string]struct {
+		reached, safe kv.Revision
+		backedUp      uint64
+		old, replaced bool
+	}{
+		"ahead of a backup that lagged": {reached: reached, backedUp: reached},
+		"more was backed up":            {reached: reached, backedUp: reached + 1, old: true},
+		"the loss was accepted":         {backedUp: reached + 1},
+		"there is a new backup":         {reached: reached, safe: kv.Revision(model.Incarnation(1).First()), backedUp: reached + 1, old: true, replaced: true},
+	} {
+		store, err := raftkv.NewBuilder(raftkv.Config{Dir: t.TempDir()})
+		must(t, err)
+		must(t, store.BeginIncarnation(1))
+		must(t, NoteRestore(t.Context(), store, nil, test.reached))
+		txn := kvtest.Begin(t, store)
+		txn.Put([]byte(kv.ShippedKey), kv.Shipped{Safe: cmp.Or(test.safe, reached)}.Encode())
+		_, err = store.Commit(t.Context(), txn)
+		must(t, err)
+		got := judge(t, store, wire.Mark{Token: newToken(), Revision: 1000 * reached, BackedUp: test.backedUp})
+		if got.Old != test.old || got.Missed != test.old || got.Replaced != test.replaced {
+			t.Errorf("%s: %+v", name, got)
+		}
+		for _, want := range []bool{test.reached != 0, false} {
+			if just, err := JustRestored(t.Context(), store); err != nil || just != want {
+				t.Errorf("%s: it is just restored: %v, %v", name, just, err)
+			}
+			must(t, Begin(t.Context(), store))
+		}
+		must(t, store.Close())
+	}
 }

@@ -202,7 +202,11 @@ func (j *job) rebuild(ctx context.Context) error {
 	if err := j.restoreCatalog(ctx, incarnation); err != nil {
 		return err
 	}
-	return errors.Join(keeper.Commit(ctx, saved, j.Layout), lineage.NoteRestore(ctx, j.store, j.Found), j.archive.HandOver(ctx, j.store, restored))
+	reached := restored
+	if j.AcceptLoss || j.Export != nil {
+		reached = 0
+	}
+	return errors.Join(keeper.Commit(ctx, saved, j.Layout), lineage.NoteRestore(ctx, j.store, j.Found, reached), j.archive.HandOver(ctx, j.store, restored))
 }
 
 // highestFormat keeps the format from falling: the backup may be from before it rose.

@@ -40,7 +40,9 @@ const (
 // A diskState is what this leader knows about one disk.
 type diskState struct {
 	// beat is the last heartbeat, or nil.
-	beat      *wire.Heartbeat
+	beat *wire.Heartbeat
+	// beats counts the heartbeats that were taken.
+	beats     uint64
 	silentFor time.Duration
 	// silent is set from when the next heartbeat is overdue until it comes.
 	silent bool
@@ -147,12 +149,32 @@ func (p *Planner) Heartbeat(layout *model.Layout, beat *wire.Heartbeat) error {
 	p.noteProgress(member, w.beat, beat)
 	p.meters.count(w.beat, beat)
 	w.beat, w.silentFor, w.silent = beat, 0, false
+	w.beats++
 	if full := isFull(beat.Usage, w.full); full != w.full {
 		w.full = full
 		p.replan()
 	}
 	if w.failed() {
 		p.markDown(w, failedProblem(beat.Failure))
+	}
+	return nil
+}
+
+// Rival returns the run that a disk at an address must give way to, or nil. That is one
+// which is heard at another address. An older copy also gives way to the address in the
+// layout, until a new leader has had time to hear from there.
+func (p *Planner) Rival(layout *model.Layout, disk tlt.DiskID, address string, olderCopy bool) *wire.Rival {
+	if w := p.disks[disk]; w != nil && (w.beat != nil || w.silent) {
+		if w.heard() && w.beat.Address != address {
+			return &wire.Rival{Address: w.beat.Address, Heartbeats: w.beats}
+		}
+		return nil
+	}
+	// A standalone server opens its own disks before its first Tick, so they cannot wait for one.
+	mayWait := !p.config.Standalone || p.age > 0
+	if member, joined := p.member(layout, disk); olderCopy && mayWait && joined && member.Address != address {
+		p.diskState(disk) // From now on Tick counts its silence.
+		return &wire.Rival{Address: member.Address}
 	}
 	return nil
 }
