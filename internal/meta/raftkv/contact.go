@@ -27,11 +27,15 @@ func (c *contact) observer(logger *zap.Logger) *raft.Observer {
 	})
 }
 
+// noteReply clears a peer's silence whoever noted it. Raft reports that a peer answers again only from the goroutine
+// that found it silent, and that may be a goroutine of an earlier leadership, which ended just after its last failure.
+func (c *contact) noteReply(peer raft.ServerID) { c.silent.Delete(peer) }
+
 // Silent returns the voters that do not answer this node's heartbeats. It is
 // empty unless this node leads.
 func (s *Store) Silent() (silent []Peer) {
 	for _, voter := range s.voters() {
-		if _, ok := s.contact.silent.Load(voter.ID); ok {
+		if _, ok := s.transport.contact.silent.Load(voter.ID); ok {
 			silent = append(silent, voter)
 		}
 	}

@@ -191,3 +191,14 @@ func TestVoterIsFollowedToItsNewAddress(t *testing.T) {
 	_, revision := addOne(t, nodes.isolate(nodes[1]))
 	moved.awaitRevision(t, revision)
 }
+
+func TestAPeerThatAnswersIsNotSilentWhateverAnEarlierLeadershipFound(t *testing.T) {
+	t.Parallel()
+	nodes := steadyCluster(t, 2)
+	addOne(t, nodes[0].Store)
+	nodes[0].transport.contact.silent.Store(nodes[1].self.ID, nil)
+	eventually(t, "the peer is heard", func() bool {
+		addOne(t, nodes[0].Store)
+		return len(nodes[0].Silent()) == 0
+	})
+}

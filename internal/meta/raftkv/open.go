@@ -124,7 +124,7 @@ func (s *Store) start(config Config) (err error) {
 	}
 	s.transport.Transport.SetHeartbeatHandler(s.answerHeartbeat)
 	s.workers.Go(func() { s.forwardRequests(neverVoted) })
-	s.raft.RegisterObserver(s.contact.observer(s.logger))
+	s.raft.RegisterObserver(s.transport.contact.observer(s.logger))
 	if voters := s.voters(); len(voters) == 1 && voters[0].ID == s.self.ID {
 		if err := s.leadAlone(); err != nil {
 			return err

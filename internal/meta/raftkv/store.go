@@ -32,7 +32,6 @@ type Store struct {
 	machine   *machine
 	snapshots *snapshots
 	raft      *raft.Raft
-	contact   contact
 	dumps     dumps
 	readers   readers
 	// compacting is held during a compaction. It guards segments, the parts of the

@@ -20,6 +20,7 @@ type transport struct {
 	// healthy.
 	report    atomic.Pointer[[]byte]
 	followers followers
+	contact   contact
 
 	// requests is the channel that Raft consumes. heartbeats holds a heartbeat
 	// that has been answered, but not yet passed to Raft.
@@ -44,6 +45,7 @@ func (t *transport) AppendEntries(
 		return err
 	}
 	t.followers.noteReply(id, request, response)
+	t.contact.noteReply(id)
 	return nil
 }
 
