@@ -56,6 +56,9 @@ func (s *Status) noteRepair() {
 		s.note("%d rows lack a copy, and are being repaired: take no disk out until health is ok", s.RowsDegraded)
 	case working < s.widestTable:
 		s.note("%d rows lack a copy, and %d working disks are too few to repair them all: bring a disk back, or add one", s.RowsDegraded, working)
+	case states[wire.DiskLost] > 0 && s.Repair.BytesLeft == 0:
+		// Copies and shards must stay apart, so a disk on another host or site may be no use.
+		s.note("%d rows lack a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was", s.RowsDegraded)
 	default:
 		s.note("%d rows lack a copy, until their disks are back or the others have taken their place: take no other disk out until health is ok", s.RowsDegraded)
 	}

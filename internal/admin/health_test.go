@@ -119,6 +119,9 @@ func TestHealthOfRows(t *testing.T) {
 		{"too few disks to repair", func(f *fixture) { f.setState(wire.DiskLost, 3, 4, 5, 6) }, HealthDegraded, []string{
 			"1 rows lack a copy, and 2 working disks are too few to repair them all: bring a disk back, or add one",
 		}},
+		{"no disk takes the place of a lost one", func(f *fixture) { f.setState(wire.DiskLost, 1) }, HealthDegraded, []string{
+			"1 rows lack a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was",
+		}},
 		{"two copies are away", func(f *fixture) { f.setState(wire.DiskAway, 1, 2) }, HealthDegraded, []string{unwritableRow, waitingForDisks}},
 		{"all copies are on failed disks, which still read", func(f *fixture) {
 			f.setState(wire.DiskFailed, 1, 2, 3)
