@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"github.com/flatstore/flatstore/internal/base"
 	"github.com/flatstore/flatstore/internal/base/clock"
@@ -45,6 +46,8 @@ type Shipper struct {
 	host    Host
 	cluster *view.View
 	log     *zap.Logger
+	// warnings keeps a long outage from filling the log.
+	warnings rate.Sometimes
 
 	writeTimeout time.Duration
 	// noSnapshotBefore delays the next snapshot after a failed one.
@@ -62,7 +65,10 @@ type Shipper struct {
 
 // NewShipper returns a shipper, which must be run.
 func NewShipper(store *raftkv.Store, host Host, cluster *view.View, log *zap.Logger) *Shipper {
-	return &Shipper{store: store, host: host, cluster: cluster, log: log, writeTimeout: minWriteTimeout, caughtUp: time.Now()}
+	return &Shipper{
+		store: store, host: host, cluster: cluster, log: log, warnings: rate.Sometimes{Interval: time.Minute},
+		writeTimeout: minWriteTimeout, caughtUp: time.Now(),
+	}
 }
 
 // Run ships until ctx ends, and then tries once more, so that a clean stop leaves nothing behind.
@@ -90,7 +96,9 @@ func (s *Shipper) noteFailure(err error) {
 	}
 	s.problem, s.writeTimeout = err, min(2*s.writeTimeout, maxWriteTimeout)
 	if time.Since(s.caughtUp) > warnAfterLag {
-		s.log.Warn("the catalog's backup is behind, and deleted data is not freed until it catches up", zap.Error(err))
+		s.warnings.Do(func() {
+			s.log.Warn("the catalog's backup is behind, and deleted data is not freed until it catches up", zap.Error(err))
+		})
 	}
 }
 
