@@ -18,8 +18,8 @@ type Medium struct {
 	mu     sync.Mutex
 	random *rand.Rand
 	// flushTime is the longest that a flush takes when all is well, and delay is added to every I/O.
-	flushTime, delay        time.Duration
-	readErrors, writeErrors int
+	flushTime, delay                    time.Duration
+	readErrors, flakyReads, writeErrors int
 	// flushing, if not nil, is closed when the next flush begins.
 	flushing chan struct{}
 }
@@ -40,6 +40,9 @@ func (m *Medium) HangReads() (heal func()) { return m.hungReads.Shut() }
 
 // FailReads makes reads return EIO.
 func (m *Medium) FailReads() (heal func()) { return m.add(&m.readErrors, 1) }
+
+// FailSomeReads makes every other read, by chance, return EIO.
+func (m *Medium) FailSomeReads() (heal func()) { return m.add(&m.flakyReads, 1) }
 
 // FailWrites makes writes and flushes return EIO.
 func (m *Medium) FailWrites() (heal func()) { return m.add(&m.writeErrors, 1) }
@@ -85,7 +88,11 @@ func (m *Medium) perform(process *stall.Process, op operation) error {
 	process.AwaitTurn()
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if !process.IsDead() && (op == reading && m.readErrors > 0 || op != reading && m.writeErrors > 0) {
+	fails := m.writeErrors > 0
+	if op == reading {
+		fails = m.readErrors > 0 || m.flakyReads > 0 && m.random.IntN(2) == 0
+	}
+	if fails && !process.IsDead() {
 		return syscall.EIO
 	}
 	return nil

@@ -114,9 +114,21 @@ func (w *world) putOldCatalogBack(d dice) {
 
 // loseCatalog destroys every metaserver's directory in the middle of the clients' work.
 func (w *world) loseCatalog(d dice) {
+	spare := workingDisks(w.status()) >= 3
 	lost := strike(w.serversWith(metaserverRole), d, func(s *server, _ dice) func() { return s.takeDown(powerCut) })
 	stopped := time.Now()
 	w.trace.event(report.Faults, "the catalog is lost")
+	comeBack := func() {}
+	if spare && d.chance(0.5) {
+		comeBack = w.inject(fault{name: "a disk is out during a restore", section: report.Faults, inject: func(w *world, d dice) *injection {
+			out := d.pick(w.drives()...)
+			heal := all(out.FailReads(), out.FailWrites())
+			// A disk that is open would still tell what it has in memory.
+			out.server.takeDown(powerCut)()
+			return &injection{out, heal}
+		}}, d)
+	}
 	time.Sleep(d.between(0, 10*time.Second))
 	w.restore(stopped, lost.heal)
+	comeBack()
 }

@@ -50,6 +50,7 @@ func passingFaults() []fault {
 		{name: "a site is cut off", fits: func(p plan) bool { return p.sites > 0 }, inject: cutSite},
 
 		{name: "disks fail reads", inject: onDrives(func(d *drive, _ dice) func() { return d.FailReads() })},
+		{name: "disks fail some reads", inject: onDrives(func(d *drive, _ dice) func() { return d.FailSomeReads() })},
 		{name: "disks fail reads and writes", inject: onDrives(func(d *drive, _ dice) func() { return all(d.FailReads(), d.FailWrites()) })},
 		{name: "disks hang", inject: onDrives(func(d *drive, dice dice) func() { return hang(&d.Medium, dice) })},
 		{name: "disks are slow", inject: onDrives(func(d *drive, dice dice) func() { return slow(&d.Medium, dice) })},

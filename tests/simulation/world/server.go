@@ -107,6 +107,10 @@ func (s *server) terminate(r *run) {
 	select {
 	case <-r.Dead():
 	case <-time.After(stopTimeout):
+		// What cannot run, or waits for its own files, is killed as systemd would kill it.
+		if r.IsPaused() || s.volume != nil && !s.volume.TakesWrites() {
+			return
+		}
 		s.world.failf("%s did not stop within %v\n%s", s.name, stopTimeout, goroutines())
 	}
 }
