@@ -56,6 +56,8 @@ type diskServer struct {
 	// beatNow asks for a heartbeat ahead of its time.
 	beatNow    signal
 	lostTracts atomic.Int64
+	// displaced is set while the disk's file is not at its path.
+	displaced atomic.Bool
 }
 
 func newDiskServer(ctx context.Context, config Config, layout *model.Layout) (*diskServer, error) {
@@ -129,6 +131,7 @@ func (s *diskServer) Run(ctx context.Context) error {
 	jobs.Go(func() { s.filler.run(ctx) })
 	jobs.Go(func() { s.dropReleased(ctx) })
 	jobs.Go(func() { s.scrub(ctx) })
+	go s.watchPath(ctx)
 	err := s.sendHeartbeats(ctx)
 	if cause := context.Cause(ctx); errors.Is(cause, errOlderCopy) {
 		return fmt.Errorf("disk %s: %w", s.config.Path, cause)

@@ -71,7 +71,7 @@ func (s *diskServer) heartbeat(layout *adopted) *wire.Heartbeat {
 		Disk:    tlt.Disk{ID: s.id, Weight: uint64(s.config.Weight), Domain: s.config.Domain},
 		Address: s.config.Address, Path: cmp.Or(s.config.Label, s.config.Path),
 		Run: s.run, Format: model.NewestFormat, Mark: s.lineage.stored.Load().mark, Damaged: layout.damaged,
-		Usage: s.usage(),
+		Usage: s.usage(), Concerns: s.displacedConcerns(layout),
 	}
 	s.filler.report(beat)
 	beat.DoubtedSince = tlt.Epoch(s.rows.possibleLossEpoch.Load())

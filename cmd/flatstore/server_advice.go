@@ -6,8 +6,14 @@ import (
 	"io/fs"
 
 	"github.com/flatstore/flatstore/internal/meta/raftkv"
+	"github.com/flatstore/flatstore/internal/node/standalone"
 	"github.com/flatstore/flatstore/tractserver"
 )
+
+// adviseCatalogServer is adviseServer for a server that keeps the catalog in a data directory.
+func adviseCatalogServer(err error, dir string) error {
+	return adviseServer(raftkv.AdviseRepair(err, standalone.MetaDir(absolute(dir))))
+}
 
 // adviseServer adds what to do next to the errors that most often keep a server from starting.
 func adviseServer(err error) error {

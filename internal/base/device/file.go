@@ -28,7 +28,11 @@ type File struct {
 	// cached is the same file, opened again without direct I/O.
 	cached   *os.File
 	cachedFD int
+	location Location
 }
+
+// Location returns where a regular file was opened. It is zero for a block device, which udev may rename.
+func (f *File) Location() Location { return f.location }
 
 // Direct reports whether I/O bypasses the page cache.
 func (f *File) Direct() bool { return f.direct }

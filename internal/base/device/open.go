@@ -131,6 +131,7 @@ func (f *File) prepare(path string) error {
 	if !f.regular {
 		return nil
 	}
+	f.location = Locate(path)
 	// Sync the directory even if the file existed: the process that created it
 	// may have died before this point.
 	target, err := filepath.EvalSymlinks(path)

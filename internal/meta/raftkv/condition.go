@@ -71,6 +71,9 @@ func (s *Store) diagnose(stalled bool) condition {
 }
 
 func (s *Store) damageCondition() condition {
+	if path := s.diskHealth.paths.displaced.Load(); path != nil {
+		return s.displacedCondition(*path)
+	}
 	cause := s.diskHealth.damage.describe(s.stallTimeout)
 	if cause == "" {
 		return condition{}
@@ -78,13 +81,17 @@ func (s *Store) damageCondition() condition {
 	return condition{damaged, cause, s.repairAdvice()}
 }
 
+// The two ways to replace a directory, as formats for its path.
+const (
+	restoreFromBackup = "move %s away, and run `flatstore restore` to rebuild the catalog from its backup on the disks."
+	copyFromLeader    = "while the other metaservers are well, stop this one, move %s away, and start it again: it copies the catalog from the leader."
+)
+
 func (s *Store) repairAdvice() string {
 	if len(s.voters()) == 1 {
-		return fmt.Sprintf("Check its disk. Then stop the server, move %s away, and run `flatstore restore` to rebuild the catalog from its backup on the disks.",
-			s.dir.path(""))
+		return fmt.Sprintf("Check its disk. Then stop the server, "+restoreFromBackup, s.dir.path(""))
 	}
-	return fmt.Sprintf("Check its disk. Then, while the other metaservers are well, stop this one, move %s away, and start it again: it copies the catalog from the leader.",
-		s.dir.path(""))
+	return fmt.Sprintf("Check its disk. Then, "+copyFromLeader, s.dir.path(""))
 }
 
 func (s *Store) spaceCondition() condition {

@@ -73,7 +73,7 @@ func pebbleEvents(logger *zap.Logger, failure *failure, damage *damage) *pebble.
 		BackgroundError: func(err error) {
 			isNew := damage.failed(err, time.Now())
 			if isNew {
-				logger.Error("the state's background work has failed", zap.Error(err))
+				logger.Error("the state's background work has failed", zap.Error(pebbleError(err)))
 			}
 		},
 	}
@@ -92,6 +92,8 @@ func openDatabase(dir *directory, files watchedFS, tuning tuning, logger *zap.Lo
 	opened, err := pebble.Open(path, options)
 	if errors.Is(err, pebble.ErrDBDoesNotExist) {
 		return database{}, corrupt("the state, %s, is empty", stateName)
+	} else if !dir.fresh && errors.Is(err, fs.ErrNotExist) {
+		return database{}, corrupt("a file of the state, %s, is missing: %v", stateName, err)
 	} else if err != nil {
 		return database{}, fmt.Errorf("opening the state: %w", pebbleError(err))
 	}

@@ -50,14 +50,40 @@ func (s *Store) raftError(err error) error {
 	}
 }
 
+// errDamaged is base.ErrCorrupt, for the store's own files.
+var errDamaged = fmt.Errorf("%w", base.ErrCorrupt)
+
 // pebbleError wraps Pebble's corruption errors in base.ErrCorrupt.
 func pebbleError(err error) error {
-	if err != nil && pebble.IsCorruptionError(err) {
-		return fmt.Errorf("%w: %w", err, base.ErrCorrupt)
+	if err == nil || !pebble.IsCorruptionError(err) {
+		return err
 	}
-	return err
+	// Pebble joins these details to the error, where they print as a placeholder.
+	if info := pebble.ExtractDataCorruptionInfo(err); info != nil {
+		err = fmt.Errorf("%s is damaged: %w", info.Path, info.Details)
+	}
+	return fmt.Errorf("%w: %w", err, errDamaged)
 }
 
 func corrupt(format string, args ...any) error {
-	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), base.ErrCorrupt)
+	return fmt.Errorf("%s: %w", fmt.Sprintf(format, args...), errDamaged)
+}
+
+// An advisedError ends with what the operator should do.
+type advisedError struct {
+	cause  error
+	advice string
+}
+
+func (e advisedError) Error() string { return e.cause.Error() + ". " + e.advice }
+func (e advisedError) Unwrap() error { return e.cause }
+
+// AdviseRepair adds the way out to an error that damage to the store in dir has caused, and returns any
+// other error as it is. It names both ways, since a damaged store cannot tell whether it has peers.
+func AdviseRepair(err error, dir string) error {
+	if _, advised := errors.AsType[advisedError](err); advised || !errors.Is(err, errDamaged) {
+		return err
+	}
+	return advisedError{err, fmt.Sprintf("This server's copy of the catalog is damaged. Check its disk.\n"+
+		"If it is the only metaserver, "+restoreFromBackup+"\nIf it is one of several, then "+copyFromLeader, dir, dir)}
 }

@@ -138,6 +138,8 @@ func (s *Store) start(config Config) (err error) {
 	s.checkHealth()
 	s.workers.Go(s.watchdog)
 	s.workers.Go(func() { s.everyTick(s.measureSpace) })
+	s.diskHealth.paths.begin(s.dir)
+	s.workers.Go(func() { s.everyTick(s.diskHealth.paths.check) })
 	s.workers.Go(s.handOverWhenUnfit)
 	return nil
 }

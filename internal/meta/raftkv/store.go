@@ -3,7 +3,6 @@ package raftkv
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -139,7 +138,7 @@ func (s *Store) propose(calls []call) ([]callResult, error) {
 func (s *Store) Err() error {
 	err := s.machine.err()
 	if errors.Is(err, base.ErrCorrupt) {
-		return fmt.Errorf("%w. %s", err, s.repairAdvice())
+		return advisedError{err, s.repairAdvice()}
 	}
 	return err
 }

@@ -16,6 +16,7 @@ type diskHealth struct {
 	descriptors   descriptors
 	damage        damage
 	space         spaceGauge
+	paths         pathWatch
 }
 
 func newDiskHealth() *diskHealth {
