@@ -25,8 +25,6 @@ func openAccessLog(path string, stdout io.Writer, log *zap.Logger) (*accessLog, 
 		return nil, fmt.Errorf("--access-log: %w", err)
 	}
 	l := &accessLog{Log: opened, hangups: make(chan os.Signal, 1), stopped: make(chan struct{})}
-	// Otherwise the server would be killed when the program that reads its standard output exits.
-	signal.Ignore(syscall.SIGPIPE)
 	signal.Notify(l.hangups, syscall.SIGHUP)
 	go func() {
 		defer close(l.stopped)

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -29,7 +30,7 @@ func newGatewayCommand() *cobra.Command {
 			"the same FLATSTORE_ACCESS_KEY, FLATSTORE_SECRET_KEY and FLATSTORE_MASTER_KEY.\n\n" + clusterSecretHelp,
 		Example: "  flatstore gateway --listen :9000 --meta a:7000,b:7000,c:7000",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		RunE:    func(cmd *cobra.Command, _ []string) error { return f.log.withOutput(cmd, f.run) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -44,12 +45,11 @@ func newGatewayCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
-	log, err := f.log.logger()
-	if err = errors.Join(err, f.cluster.require(false, true)); err != nil {
+func (f *gatewayFlags) run(cmd *cobra.Command, out *serverOutput) (err error) {
+	if err := f.cluster.require(false, true); err != nil {
 		return err
 	}
-	config, err := f.cluster.configure(secret.Find, "", log)
+	config, err := f.cluster.configure(secret.Find, "", out.log)
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 	if err := checkWritable(f.blobs.SpillDir); err != nil {
 		return fmt.Errorf("--tmp: %w", err)
 	}
-	ports, err := f.frontend.bind(cmd.OutOrStdout(), log)
+	ports, err := f.frontend.bind(cmd.OutOrStdout(), out.log)
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,9 @@ func (f *gatewayFlags) run(cmd *cobra.Command) (err error) {
 	config.Catalog, f.blobs.CacheBytes = f.frontend.catalog, config.Limits.CacheBytes
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.StartObjects(f.frontend.objects, f.frontend.warm, secrets.objects, f.blobs)
-		return ports.serve(cmd.Context(), n, secrets, func() { printAddresses(cmd.OutOrStdout(), ports) })
+		return ports.serve(cmd.Context(), n, secrets, func() {
+			out.greet(func(w io.Writer) { printAddresses(w, ports) })
+		})
 	})
 }
 

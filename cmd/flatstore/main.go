@@ -12,14 +12,16 @@ import (
 	"github.com/spf13/cobra"
 )
 
+const serversGroup = "Servers:"
+
 func main() {
 	raiseMaxProcs()
 	go tuneGarbageCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal lets the requests under way finish. A second kills the process, which loses nothing that was acknowledged.
 	context.AfterFunc(ctx, stop)
-	if err := newRootCommand().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "flatstore:", err)
+	if cmd, err := newRootCommand().ExecuteContextC(ctx); err != nil {
+		printLastError(cmd, err)
 		if exit, chosen := errors.AsType[*exitError](err); chosen {
 			os.Exit(exit.status)
 		}
@@ -47,7 +49,7 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
-	addGroup(root, "Servers:", newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
+	addGroup(root, serversGroup, newServeCommand(), newMetaserverCommand(), newTractserverCommand(), newGatewayCommand())
 	addGroup(root, "Data:", newImportBucketsCommand(), newBlobCommand(), newBenchCommand())
 	addGroup(root, "Access:", newAccountCommand(), newKeyCommand(), newBucketCommand(), newMasterKeyCommand())
 	addGroup(root, "Administration:",

@@ -32,7 +32,9 @@ func newMetaserverCommand() *cobra.Command {
 			"cluster joins it, in the place of any that was at its address.\n\n" + clusterSecretHelp,
 		Example: "  flatstore metaserver --data /var/lib/flatstore --listen a:7000 --peers a:7000,b:7000,c:7000",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return adviseServer(f.run(cmd)) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return adviseCatalogServer(f.log.withOutput(cmd, f.run), f.dir)
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -50,32 +52,31 @@ func newMetaserverCommand() *cobra.Command {
 const clusterSecretHelp = "All the servers of a cluster need the same FLATSTORE_CLUSTER_SECRET, of 16 characters\n" +
 	"or more, or a file that holds it in FLATSTORE_CLUSTER_SECRET_FILE."
 
-func (f *metaserverFlags) run(cmd *cobra.Command) error {
+func (f *metaserverFlags) run(cmd *cobra.Command, out *serverOutput) error {
 	switch {
 	case f.dir == "":
 		return errors.New("--data is required")
 	case f.config.Replicas < 1:
 		return errors.New("--replicas must be at least 1")
 	}
-	log, err := f.log.logger()
-	if err = errors.Join(err, f.cluster.require(true, false)); err != nil {
+	if err := f.cluster.require(true, false); err != nil {
 		return err
 	}
-	config, err := f.cluster.configure(secret.Find, f.dir, log)
+	config, err := f.cluster.configure(secret.Find, f.dir, out.log)
 	if err != nil {
 		return err
 	}
 	f.config.Dir, config.Metaserver = standalone.MetaDir(f.dir), &f.config
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
 		n.Lead()
-		fmt.Fprintf(cmd.OutOrStdout(), "Flatstore metaserver at %s\n", config.Address)
+		fmt.Fprintf(out.stdout, "Flatstore metaserver at %s\n", config.Address)
 		n.Go(func(ctx context.Context) error {
 			layout, err := n.Reach(ctx)
 			if err == nil && cmd.Flags().Changed("replicas") && layout.Replicas != f.config.Replicas {
-				log.Warn("--replicas is only for a new cluster: use `flatstore replicas` to raise it", zap.Int("replicas", layout.Replicas))
+				out.log.Warn("--replicas is only for a new cluster: use `flatstore replicas` to raise it", zap.Int("replicas", layout.Replicas))
 			}
 			if err == nil && layout.Replicas == 2 {
-				log.Warn("with two copies, writes stop while either of their disks is down")
+				out.log.Warn("with two copies, writes stop while either of their disks is down")
 			}
 			return nil
 		})

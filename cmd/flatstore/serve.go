@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -37,7 +38,9 @@ func newServeCommand() *cobra.Command {
 			"  flatstore serve --data /var/lib/flatstore --listen :9000 \\\n" +
 			"      --disk /dev/sdb --disk /dev/sdc --disk /dev/sdd",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return adviseServer(f.run(cmd)) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return adviseCatalogServer(f.log.withOutput(cmd, f.run), f.node.Dir)
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -75,15 +78,11 @@ func (f *serveFlags) validate(cmd *cobra.Command) error {
 	return nil
 }
 
-func (f *serveFlags) run(cmd *cobra.Command) (err error) {
+func (f *serveFlags) run(cmd *cobra.Command, out *serverOutput) (err error) {
 	if err := f.validate(cmd); err != nil {
 		return err
 	}
-	log, err := f.log.logger()
-	if err != nil {
-		return err
-	}
-	ports, err := f.frontend.bind(cmd.OutOrStdout(), log)
+	ports, err := f.frontend.bind(cmd.OutOrStdout(), out.log)
 	if err != nil {
 		return err
 	}
@@ -95,7 +94,7 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
-	cluster, err := f.cluster.configure(secret.FindOrCreate, f.node.Dir, log)
+	cluster, err := f.cluster.configure(secret.FindOrCreate, f.node.Dir, out.log)
 	if err != nil {
 		return err
 	}
@@ -106,7 +105,9 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
-	return ports.serve(cmd.Context(), n, secrets, func() { printWelcome(cmd.OutOrStdout(), ports, f.node.Dir, secrets.root) })
+	return ports.serve(cmd.Context(), n, secrets, func() {
+		out.greet(func(w io.Writer) { printWelcome(w, ports, f.node.Dir, secrets.root) })
+	})
 }
 
 // checkDirectory refuses a data directory of a later release, or one that has lost its catalog. It runs before

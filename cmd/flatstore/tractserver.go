@@ -45,7 +45,9 @@ func newTractserverCommand() *cobra.Command {
 		Long: "Give a cluster this machine's disks. A blank one is formatted, joins, and takes its\n" +
 			"share of the data. One that is dead or hangs is left out until it answers.\n\n" + clusterSecretHelp,
 		Example: "  flatstore tractserver --disk /dev/sd[b-e] --listen :7001 --meta a:7000,b:7000,c:7000 --rack r1",
-		RunE:    func(cmd *cobra.Command, args []string) error { return adviseServer(f.run(cmd, args)) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return adviseServer(f.log.withOutput(cmd, f.run))
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -59,27 +61,26 @@ func newTractserverCommand() *cobra.Command {
 	return cmd
 }
 
-func (f *tractserverFlags) run(cmd *cobra.Command, morePaths []string) error {
+func (f *tractserverFlags) run(cmd *cobra.Command, out *serverOutput) error {
 	if len(f.paths) == 0 {
 		return errors.New("--disk is required")
 	}
-	log, err := f.log.logger()
-	if err = errors.Join(err, f.cluster.require(true, true)); err != nil {
+	if err := f.cluster.require(true, true); err != nil {
 		return err
 	}
-	config, err := f.cluster.configure(secret.Find, "", log)
+	config, err := f.cluster.configure(secret.Find, "", out.log)
 	if err != nil {
 		return err
 	}
 	return runNode(cmd.Context(), config, func(n *node.Node) error {
-		paths := slices.Concat(f.paths, morePaths)
+		paths := slices.Concat(f.paths, cmd.Flags().Args())
 		places := make([]node.Place, len(paths))
 		for i, path := range paths {
 			places[i].Config = f.disk
 			places[i].Path, places[i].Label = path, absolute(path)
 		}
 		return n.ServeDisks(cmd.Context(), places, func(place node.Place, disk node.Disk) {
-			fmt.Fprintf(cmd.OutOrStdout(), "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, place.Label)
+			fmt.Fprintf(out.stdout, "Flatstore tractserver at %s: disk %s is %s\n", config.Address, disk.ID, place.Label)
 		})
 	})
 }

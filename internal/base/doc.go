@@ -11,6 +11,7 @@
 //   - forwarded finds the client's address behind trusted proxies.
 //   - handshake lets two ends of a connection prove that they know a secret.
 //   - inorder runs tasks concurrently, and reports them in order.
+//   - logqueue writes a log without making its writer wait.
 //   - md5x2 computes the MD5 of two uploads on one core.
 //   - memo is a bounded map of values that were costly to compute.
 //   - s3client sends signed requests to another S3 server.

@@ -13,6 +13,8 @@ import (
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/flatstore/flatstore/internal/base/logqueue"
 )
 
 func TestRecentSecondsHoldTheirRequestsAndNoOlderOnes(t *testing.T) {
@@ -89,6 +91,10 @@ func TestTheLogGoesOnWithAWholeLineAfterAFullDisk(t *testing.T) {
 			last["request_id"] != "kept" || len(lines[1]) > 2*maxTextBytes {
 			t.Fatalf("%q", lines)
 		}
+		if lost := problems.All()[1].ContextMap()["lost_lines"]; lost != int64(2) {
+			t.Errorf("%v lines are counted as lost", lost)
+		}
+		time.Sleep(time.Second) // The queue's goroutine ends.
 	})
 }
 
@@ -100,13 +106,13 @@ func TestAPipeThatNobodyReadsHoldsUpNothing(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for range 3 * maxPendingBytes / maxTextBytes {
+		for range 3 * logqueue.MaxPendingBytes / maxTextBytes {
 			log.Observe(&Request{Key: strings.Repeat("x", maxTextBytes)})
 		}
 		if err := log.Close(); err == nil || problems.Len() == 0 {
 			t.Error("the lost lines were not told of: ", err)
 		}
 		unread.Close()
-		<-log.file.done
+		time.Sleep(time.Second) // The queue's goroutine ends.
 	})
 }
