@@ -83,7 +83,7 @@ func TestWarmDataReadsWithFourDisksGoneAndWaitsForTheFifth(t *testing.T) {
 }
 
 func blamesWarm(status admin.Status) bool {
-	return strings.Contains(strings.Join(status.Notes, "\n"), "warm rows have too few shards")
+	return strings.Contains(strings.Join(status.Notes, "\n"), "too few shards")
 }
 
 func countDisks(status admin.Status, state string) (count int) {

@@ -65,10 +65,13 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 	if len(f.disk.Unreadable()) > 0 {
 		unreadable = base.ErrUnreadable
 	}
+	// A bad sector is soon rewritten from another copy, and so is no concern at first. But if
+	// no copy could be had, the operator hears of missing data, and must hear of this cause too.
+	urgent := unreadable != nil && f.anyDamaged()
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.reading = f.reading.after(unreadable)
-	if f.reading.stuck() {
+	if urgent || f.reading.stuck() {
 		concerns = append(concerns, wire.Concern{Degraded: true, Text: "its device keeps failing reads. " +
 			"Check its cable and the kernel's log. If the device is worn out, replace it with `flatstore disk drain`"})
 	}
@@ -93,6 +96,12 @@ func (f *filler) concerns() (concerns []wire.Concern) {
 		concerns = append(concerns, wire.Concern{Degraded: member.Phase == model.Draining, Text: text})
 	}
 	return concerns
+}
+
+func (f *filler) anyDamaged() bool {
+	list := f.lockDamaged()
+	defer list.mu.Unlock()
+	return len(list.ids) > 0
 }
 
 // explain gives the cause of a failure to copy, and the next step.

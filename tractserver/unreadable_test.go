@@ -99,8 +99,12 @@ func TestADeviceThatKeepsFailingReadsIsAConcernUntilItStops(t *testing.T) {
 		if d[0].has(tract) {
 			c.t.Fatal("the device still reads")
 		}
-		pass(stuckAfter / 2)
+		// One failed read is no concern, until the data proves to have no other copy.
+		pass(2 * heartbeatInterval)
 		d[0].wantNoConcern()
+		pass(retryMissingAfter + time.Second)
+		d[0].wantMissing(tract)
+		d[0].wantConcern(true, "Check its cable and the kernel's log")
 		pass(stuckAfter)
 		d[0].wantConcern(true, "keeps failing reads")
 		d[0].wantMissing(tract)

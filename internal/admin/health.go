@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
@@ -51,16 +53,19 @@ func (s *Status) noteRepair() {
 	for _, disk := range s.Disks {
 		states[wire.DiskState(disk.State)]++
 	}
+	lack := english.Plural(s.RowsDegraded, "row lacks", "rows lack")
 	switch working := states[wire.DiskUp] + states[wire.DiskDraining]; {
 	case states[wire.DiskAway]+states[wire.DiskFailed] == 0 && (s.Repair.BytesLeft > 0 || states[wire.DiskLost] == 0):
-		s.note("%d rows lack a copy, and are being repaired: take no disk out until health is ok", s.RowsDegraded)
+		s.note("%s a copy, and %s being repaired: take no disk out until health is ok", lack, english.PluralWord(s.RowsDegraded, "is", "are"))
 	case working < s.widestTable:
-		s.note("%d rows lack a copy, and %d working disks are too few to repair them all: bring a disk back, or add one", s.RowsDegraded, working)
+		s.note("%s a copy, and %s too few to repair %s: bring a disk back, or add one",
+			lack, english.Plural(working, "working disk is", "working disks are"), english.PluralWord(s.RowsDegraded, "it", "them all"))
 	case states[wire.DiskLost] > 0 && s.Repair.BytesLeft == 0:
 		// Copies and shards must stay apart, so a disk on another host or site may be no use.
-		s.note("%d rows lack a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was", s.RowsDegraded)
+		s.note("%s a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was", lack)
 	default:
-		s.note("%d rows lack a copy, until their disks are back or the others have taken their place: take no other disk out until health is ok", s.RowsDegraded)
+		s.note("%s a copy, until %s disks are back or the others have taken their place: take no other disk out until health is ok",
+			lack, english.PluralWord(s.RowsDegraded, "its", "their"))
 	}
 }
 
@@ -81,8 +86,9 @@ func (s *Server) noteMissingData(ctx context.Context, status *Status, overview *
 	needed, err := s.config.Catalog.AnyInUse(ctx, places)
 	status.DataMissing = needed || mutable || unlisted
 	if status.DataMissing {
-		status.degrade("some data has no good copy on any disk that answers. Bring back any disk that is away, which may have one. " +
-			"Otherwise run `flatstore check`, and upload again or delete what it names as lost")
+		status.degrade("some data has no good copy on any disk that answers. " +
+			"First check the cables and the kernel's log for disks that fail reads, and bring back any disk that is away: the data may be intact there. " +
+			"Then run `flatstore check`, and upload again or delete only what it names as lost")
 	}
 	return err
 }

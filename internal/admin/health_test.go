@@ -17,12 +17,13 @@ import (
 
 // Notes that several causes share.
 const (
-	waitingForDisks = "1 rows lack a copy, until their disks are back or the others have taken their place: take no other disk out until health is ok"
-	unwritableRow   = "1 rows take no writes until a disk is back or replaced"
-	unreadableRow   = "1 hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`"
+	waitingForDisks = "1 row lacks a copy, until its disks are back or the others have taken their place: take no other disk out until health is ok"
+	unwritableRow   = "1 row takes no writes until a disk is back or replaced"
+	unreadableRow   = "1 hot row cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`"
 	makeRoom        = "add a disk, delete objects and their old versions, or free space on the file system of a disk that is a file"
-	dataMissing     = "some data has no good copy on any disk that answers. Bring back any disk that is away, which may have one. " +
-		"Otherwise run `flatstore check`, and upload again or delete what it names as lost"
+	dataMissing     = "some data has no good copy on any disk that answers. " +
+		"First check the cables and the kernel's log for disks that fail reads, and bring back any disk that is away: the data may be intact there. " +
+		"Then run `flatstore check`, and upload again or delete only what it names as lost"
 )
 
 type healthCase struct {
@@ -114,13 +115,13 @@ func TestHealthOfRows(t *testing.T) {
 		{"a disk is draining", func(f *fixture) { f.setState(wire.DiskDraining, 1) }, HealthOK, nil},
 		{"one copy is away", func(f *fixture) { f.setState(wire.DiskAway, 1) }, HealthDegraded, []string{waitingForDisks}},
 		{"one copy is being refilled", func(f *fixture) { f.meta.layout.Tables[0].Rows[0].Slots[0].State = tlt.Filling }, HealthDegraded, []string{
-			"1 rows lack a copy, and are being repaired: take no disk out until health is ok",
+			"1 row lacks a copy, and is being repaired: take no disk out until health is ok",
 		}},
 		{"too few disks to repair", func(f *fixture) { f.setState(wire.DiskLost, 3, 4, 5, 6) }, HealthDegraded, []string{
-			"1 rows lack a copy, and 2 working disks are too few to repair them all: bring a disk back, or add one",
+			"1 row lacks a copy, and 2 working disks are too few to repair it: bring a disk back, or add one",
 		}},
 		{"no disk takes the place of a lost one", func(f *fixture) { f.setState(wire.DiskLost, 1) }, HealthDegraded, []string{
-			"1 rows lack a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was",
+			"1 row lacks a copy, and nothing is being copied: bring back any disk that is out, or add one where a lost disk was",
 		}},
 		{"two copies are away", func(f *fixture) { f.setState(wire.DiskAway, 1, 2) }, HealthDegraded, []string{unwritableRow, waitingForDisks}},
 		{"all copies are on failed disks, which still read", func(f *fixture) {
@@ -137,7 +138,7 @@ func TestHealthOfRows(t *testing.T) {
 			f.addTable(2, 4, 5, 6)
 			f.setState(wire.DiskAway, 4, 5)
 		}, HealthUnavailable, []string{
-			"1 warm rows have too few shards: bring a disk back, or lose the objects that `flatstore check` names", waitingForDisks,
+			"1 warm row has too few shards: bring a disk back, or lose the objects that `flatstore check` names", waitingForDisks,
 		}},
 		{"only the hot tier is unreadable", func(f *fixture) {
 			f.addTable(2, 4, 5, 6)
@@ -147,12 +148,12 @@ func TestHealthOfRows(t *testing.T) {
 			f.addTable(0, 6)
 			f.setState(wire.DiskAway, 6)
 		}, HealthDegraded, []string{
-			"1 rows for 1-copy blobs cannot be read: bring a disk back, or give it up with `flatstore disk lost`; S3 does not use them", waitingForDisks,
+			"1 row for 1-copy blobs cannot be read: bring a disk back, or give it up with `flatstore disk lost`; S3 does not use them", waitingForDisks,
 		}},
 		{"one of two copies of some mutable blobs is away", func(f *fixture) {
 			f.addTable(0, 5, 6)
 			f.setState(wire.DiskAway, 6)
-		}, HealthDegraded, []string{"1 rows for 2-copy blobs take no writes until a disk is back or replaced", waitingForDisks}},
+		}, HealthDegraded, []string{"1 row for 2-copy blobs takes no writes until a disk is back or replaced", waitingForDisks}},
 	})
 }
 

@@ -1,6 +1,8 @@
 package admin
 
 import (
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tlt"
 )
@@ -19,12 +21,13 @@ func (s *Status) addBlobTable(table *tlt.Table, reports map[tlt.DiskID]wire.Disk
 	})
 	switch {
 	case own.RowsUnreadable > 0:
-		s.note("%d rows for %d-copy blobs cannot be read: bring a disk back, or give it up with `flatstore disk lost`; S3 does not use them",
-			own.RowsUnreadable, table.Width)
+		s.note("%s for %d-copy blobs cannot be read: bring a disk back, or give it up with `flatstore disk lost`; S3 does not use them",
+			english.Plural(own.RowsUnreadable, "row", ""), table.Width)
 	case own.RowsUnwritable > 0:
-		s.note("%d rows for %d-copy blobs take no writes until a disk is back or replaced", own.RowsUnwritable, table.Width)
+		s.note("%s for %d-copy blobs %s no writes until a disk is back or replaced",
+			english.Plural(own.RowsUnwritable, "row", ""), table.Width, english.PluralWord(own.RowsUnwritable, "takes", "take"))
 	}
 	if disks < table.Width {
-		s.note("the table for %d-copy blobs has only %d disks: add one", table.Width, disks)
+		s.note("the table for %d-copy blobs has only %s: add one", table.Width, english.Plural(disks, "disk", ""))
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/flatstore/flatstore/internal/base"
@@ -192,7 +193,7 @@ func (s *Status) addDisks(overview *wire.Overview, layout *model.Layout) {
 			s.note("disk %s is %s: %s", report.ID, report.State, report.Problem)
 		}
 		if lost := report.Usage.LostTracts; lost > 0 {
-			s.note("disk %s found no good copy of a tract, %d times since it started: run `flatstore check`", report.ID, lost)
+			s.note("disk %s found no good copy of a tract, %s since it started: run `flatstore check`", report.ID, english.Plural(int(lost), "time", ""))
 		}
 		if !joined {
 			continue

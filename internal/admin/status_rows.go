@@ -3,6 +3,8 @@ package admin
 import (
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/flatstore/flatstore/internal/cluster/model"
 	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/internal/meta/catalog"
@@ -47,7 +49,7 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 		s.Health = HealthDegraded
 	}
 	if s.RowsUnwritable > 0 {
-		s.note("%d rows take no writes until a disk is back or replaced", s.RowsUnwritable)
+		s.note("%s no writes until a disk is back or replaced", english.Plural(s.RowsUnwritable, "row takes", "rows take"))
 	}
 	if s.RowsMoving == 0 {
 		s.UnusableBytes = unusableBytes(hot, disks, reports)
@@ -58,10 +60,11 @@ func (s *Status) addRows(overview *wire.Overview, layout *model.Layout, usage ca
 // and in the other lose data that their return would have saved.
 func (s *Status) noteUnreadable(hotRows, warmRows int, warmReadable bool) {
 	if hotRows > 0 {
-		s.note("%d hot rows cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", hotRows)
+		s.note("%s cannot be read in full: bring a disk back, or give it up with `flatstore disk lost`", english.Plural(hotRows, "hot row", ""))
 	}
 	if !warmReadable {
-		s.note("%d warm rows have too few shards: bring a disk back, or lose the objects that `flatstore check` names", warmRows)
+		s.note("%s too few shards: bring a disk back, or lose the objects that `flatstore check` names",
+			english.Plural(warmRows, "warm row has", "warm rows have"))
 	} else if len(s.Cells) > 0 {
 		s.note("all warm data can still be read")
 	}
