@@ -38,6 +38,14 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of requests fail. The gateways' logs have the cause."
 
+      - alert: FlatstoreDegraded
+        expr: max by (job) (flatstore_health{state="degraded"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Health is degraded. Read the notes in `flatstore status` before you restart anything."
+
+      # Health returns to ok once such a disk's data has been copied to others, and this alert stays.
       - alert: FlatstoreDiskDown
         expr: max by (job, disk, host) (flatstore_disk_up) == 0
         for: 5m
