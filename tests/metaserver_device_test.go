@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/flatstore/flatstore/internal/admin"
 	"github.com/flatstore/flatstore/internal/base/seeded"
 )
 
@@ -41,17 +43,26 @@ func freezeMetaserver(t *testing.T, m *member) (thaw func()) {
 }
 
 func TestWritesResumeWhenTheLeadersFileSystemHangs(t *testing.T) {
+	const resumeWithin = 20 * time.Second
 	c := clusterOnOwnFileSystems(t)
 	s3, data := c.withBucket(), seeded.Bytes(1, 5000)
 	hung, followers := c.leader()
 	thaw := freezeMetaserver(t, hung)
 
 	began := time.Now()
-	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*resumeWithin)
 	defer cancel()
 	must(t, s3.put(ctx, "during", data))
-	t.Logf("the write that met the hung disk took %v", time.Since(began))
+	took := time.Since(began)
+	if took > resumeWithin {
+		t.Errorf("writes resumed after %v, want within %v", took, resumeWithin)
+	}
+	t.Logf("the write that met the hung disk took %v", took)
 	s3.expect("during", data)
+	c.await("health is degraded, and a note names the hung metaserver", func(status admin.Status) bool {
+		return status.Health == admin.HealthDegraded &&
+			slices.ContainsFunc(status.Notes, func(note string) bool { return strings.Contains(note, "metaserver at "+hung.address) })
+	})
 
 	// Without one of the others, a write needs the metaserver that hung.
 	thaw()
