@@ -50,22 +50,28 @@
 // the bucket's record. Copy cors.go for a larger one, which is stored as a document of its own.
 //
 //  1. Storage, in internal/meta/catalog. For a few values, add a field to Settings, and give
-//     it an unused field number in both encodeBucket and readSettingsField. For a document, add
-//     a DocumentKind after the last. An older release cannot read a bucket that has either, so the
-//     setting must be refused until the cluster's format number allows it (docs/internals/formats.md).
-//     No setting needs that check yet, so the first one must also pass the number to the gateway.
+//     it an unused field number in both writeSettingsFields and readSettingsField. For a document,
+//     add a DocumentKind just before documentKinds. An older release cannot read a bucket that has
+//     either, so the PUT must be refused until the cluster's format number allows it: follow "Adding
+//     a field to a record" in that package's doc. No setting needs that check yet, so the first one
+//     must add to Config a function that returns the number, which rises while the gateway runs.
+//     Set it in newGateway, in internal/node/frontend, from the Format of the node's View.Layout.
 //  2. The handlers, in a new file here. Declare the XML document as a struct, read it with
 //     call.readSetting, and check it. Store a few values with Server.updateSettings, and a
 //     document with Server.storeXML. Code that acts on a document gets it from parsedDocument.
 //  3. The routes: add a row to bucketSettings, which names the subresource, the operations and
 //     the actions. getDocument, deleteDocument and clearSetting are ready-made handlers. If the
-//     setting has a row in unimplementedSettings, remove that row.
+//     setting has a row in unimplementedSettings, remove that row, and its cases in
+//     unimplemented_settings_test.go. Signature V2 is refused for a subresource that
+//     isSubresourceV2, in package auth, does not list.
 //  4. The error for a GET of the absent setting: add it in error_codes.go, and to the 404s there.
+//     For some settings, such as logging, S3 answers 200 with an empty document instead. Those need
+//     no error, and a GET handler of their own in place of getDocument.
 //  5. The actions, if AWS does not define them: add them to ownActions in package auth,
 //     or no policy can name them.
-//  6. Import, in internal/tools/importer: add the subresource to carriedSettings, or to
-//     droppedSettings to report its loss. Export, backup and restore need no change: they
-//     copy the catalog's records as they are.
+//  6. Import, in internal/tools/importer: list the subresource in carriedSettings to copy it, or
+//     in droppedSettings to report its loss, but not in both. Export, backup and restore need
+//     no change: they copy the catalog's records as they are.
 //  7. Add each operation to operations in operations_test.go, and to docs/reference/s3.md, and
 //     the new file to this page. Tests fail until you do.
 package gateway

@@ -6,8 +6,8 @@ import (
 	"github.com/flatstore/flatstore/internal/meta/catalog"
 )
 
-// A bucketSetting is a subresource of a bucket, such as ?cors, that no ACL gives
-// access to. The package's doc lists the steps for adding one.
+// A bucketSetting is a subresource of a bucket, such as ?cors. Its owner has access, and
+// a policy can give others access, but an ACL cannot. The package's doc lists the steps for adding one.
 type bucketSetting struct {
 	subresource string
 	// name, after Get, Put or Delete, is the name of each S3 operation.

@@ -23,7 +23,7 @@ func (n *Node) Go(job func(context.Context) error) {
 	}()
 }
 
-// background is Go for a job that cannot fail.
+// background runs a job until the node is closed. It is for a job that deals with its own failures.
 func (n *Node) background(job func(context.Context)) {
 	n.Go(func(ctx context.Context) error {
 		job(ctx)

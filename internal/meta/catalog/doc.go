@@ -16,11 +16,13 @@
 //   - Objects: object.go, object_read.go, object_write.go, version.go,
 //     version_stack.go, lock.go, list.go, list_versions.go, upload.go,
 //     upload_end.go.
-//   - Lifecycle rules: rules.go, progress.go, storage_class.go.
+//   - Lifecycle rules: rules.go, progress.go (how far they have been applied),
+//     storage_class.go.
 //   - Blobs and freeing them: blob.go, ledger.go, in_use.go, queue.go,
 //     sweep_period.go, age_tracker.go.
 //   - The warm tier: due.go, volume.go, written.go, site_redundancy.go.
-//   - Background jobs: claim.go (pins and leases), bookmark.go.
+//   - Background jobs: claim.go (pins and leases), bookmark.go (how far a
+//     job has come).
 //
 // # Adding a bucket setting
 //
@@ -37,7 +39,7 @@
 // catalog stores it as opaque bytes, and deletes it with the bucket.
 //
 // Either way the bucket's record gains a field, so the next section applies. The
-// setting's S3 routes go in gateway/routes.go.
+// doc of package gateway has the other steps: the handlers, the routes and import.
 //
 // # Adding a field to a record
 //
@@ -51,7 +53,7 @@
 //  2. Tie the field to a cluster format (model.Format) that no release without
 //     the field can read. Add a format if the newest has been released.
 //  3. Keep the field zero until the cluster has that format. The catalog does not
-//     know the format: the code that sets the field must check the layout's
-//     Format first, and refuse the request if it is too low.
+//     know the format: the code that sets the field must check
+//     model.Layout.Format first, and refuse the request if it is too low.
 //  4. Add the field to docs/internals/catalog-format.md and to record_test.go.
 package catalog

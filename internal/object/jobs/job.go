@@ -16,7 +16,7 @@ type Config struct {
 	// Advice is what the operator should do if the job keeps failing.
 	Advice   string
 	Schedule Schedule
-	// Step does the work that is due. Calls do not overlap. ErrLeaseHeld counts as success.
+	// Step does the work that is due. Calls on one gateway do not overlap. ErrLeaseHeld counts as success.
 	Step func(context.Context) error
 	// Logger may be nil.
 	Logger *zap.Logger

@@ -33,7 +33,8 @@ type Lease struct {
 }
 
 // NewLease returns this gateway's handle on a lease, without taking it. The name is stored in the
-// catalog, so it must stay the same in every release. The tracker's age is how long the lease lasts.
+// catalog, so it must stay the same in every release. Make ages with the catalog's NewAgeTracker,
+// whose argument is then how long the lease lasts without a renewal.
 func NewLease(names *catalog.Catalog, name string, ages *catalog.AgeTracker) *Lease {
 	l := &Lease{catalog: names, name: name, ages: ages}
 	rand.Read(l.holder[:])
@@ -41,7 +42,8 @@ func NewLease(names *catalog.Catalog, name string, ages *catalog.AgeTracker) *Le
 }
 
 // Observe looks at the catalog, to learn which renewals have run out. Call it in every step,
-// even one that has no work: a gateway that does not observe never takes over.
+// even one that has no work: a gateway that does not observe never takes over. One call counts for at
+// most a quarter of the time that the lease lasts, so rare steps make a takeover slower.
 // It returns the latest revision that is as old as the lease lasts, or 0 if there is none yet.
 func (l *Lease) Observe(ctx context.Context) (catalog.Revision, error) {
 	expired, err := l.ages.Aged(ctx)
