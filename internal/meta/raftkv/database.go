@@ -90,11 +90,12 @@ func openDatabase(dir *directory, files watchedFS, tuning tuning, logger *zap.Lo
 	defer cache.Unref()
 	options.Cache, options.ErrorIfNotExists = cache.Cache, !dir.fresh
 	opened, err := pebble.Open(path, options)
-	if errors.Is(err, pebble.ErrDBDoesNotExist) {
+	switch {
+	case errors.Is(err, pebble.ErrDBDoesNotExist):
 		return database{}, corrupt("the state, %s, is empty", stateName)
-	} else if !dir.fresh && errors.Is(err, fs.ErrNotExist) {
+	case !dir.fresh && errors.Is(err, fs.ErrNotExist):
 		return database{}, corrupt("a file of the state, %s, is missing: %v", stateName, err)
-	} else if err != nil {
+	case err != nil:
 		return database{}, fmt.Errorf("opening the state: %w", pebbleError(err))
 	}
 	db := database{opened, options, cache, failure}
