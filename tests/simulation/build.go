@@ -31,6 +31,9 @@ func moduleRoot(ctx context.Context) (string, error) {
 // build compiles the world's test into dir. Edits and the addition to the runtime
 // go in through an overlay, so that no file of the source or of Go is changed.
 func build(ctx context.Context, dir string, race bool, edits []edit) (binary string, err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", err
+	}
 	root, err := moduleRoot(ctx)
 	if err != nil {
 		return "", err

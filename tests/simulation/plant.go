@@ -45,6 +45,10 @@ func findBreaks(ctx context.Context, o options, dir string, out io.Writer) error
 	if err != nil {
 		return fmt.Errorf("-breaks: %w", err)
 	}
+	sound, err := build(ctx, filepath.Join(dir, "sound"), o.race, nil)
+	if err != nil {
+		return err
+	}
 	found, missed := 0, []string(nil)
 	for _, planted := range plantedBreaks() {
 		if !wanted.MatchString(planted.name) {
@@ -54,7 +58,7 @@ func findBreaks(ctx context.Context, o options, dir string, out io.Writer) error
 		if err != nil {
 			return fmt.Errorf("%s: %w", planted.name, err)
 		}
-		if finding, ok := firstFailure(ctx, binary, o); ok {
+		if finding, ok := firstFinding(ctx, binary, sound, o); ok {
 			symptom, _, _ := strings.Cut(finding.Failure, "\n")
 			fmt.Fprintf(out, "found by seed %3d: %s\n    %.250s\n", finding.seed, planted.name, symptom)
 			found++
@@ -73,9 +77,10 @@ func findBreaks(ctx context.Context, o options, dir string, out io.Writer) error
 	return ctx.Err()
 }
 
-func firstFailure(ctx context.Context, binary string, o options) (outcome, bool) {
-	for next := range runSeeds(ctx, binary, o) {
-		if next.Failure != "" {
+// firstFinding returns a seed that fails with the break, and passes without it.
+func firstFinding(ctx context.Context, broken, sound string, o options) (outcome, bool) {
+	for next := range runSeeds(ctx, broken, o) {
+		if next.Failure != "" && runSeed(ctx, sound, next.seed).Failure == "" {
 			return next, true
 		}
 	}
