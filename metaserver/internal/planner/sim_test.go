@@ -44,7 +44,11 @@ func schedules(t *testing.T) int {
 }
 
 func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T) {
-	first, count := seeded.Seed(t), schedules(t)
+	runSchedules(t, seeded.Seed(t), schedules(t))
+}
+
+// runSchedules returns how often each thing was seen.
+func runSchedules(t *testing.T, first uint64, count int) map[string]int {
 	var (
 		workers sync.WaitGroup
 		next    atomic.Uint64
@@ -68,7 +72,14 @@ func TestNoScheduleOfFaultsLosesAWriteOrKeepsTheClusterFromSettling(t *testing.T
 	}
 	workers.Wait()
 	t.Logf("%d schedules: %v", count, seen)
-	if t.Failed() || count < 100 {
+	return seen
+}
+
+// The seeds are fixed, because by chance about one batch in ten of 100 schedules falls short somewhere.
+func TestTheSchedulesReachEveryPathAndCheckMostWrites(t *testing.T) {
+	count := max(100, min(500, schedules(t)))
+	seen := runSchedules(t, 1, count)
+	if t.Failed() {
 		return
 	}
 	for _, what := range []string{
