@@ -64,6 +64,13 @@ func (m *Medium) TakesWrites() bool {
 	return m.writeErrors == 0 && !m.hungWrites.IsShut()
 }
 
+// IsSlow reports whether I/O is being delayed.
+func (m *Medium) IsSlow() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.delay > 0
+}
+
 // NextFlush is closed when a flush next begins. A power cut at that moment finds writes to tear.
 func (m *Medium) NextFlush() <-chan struct{} {
 	m.mu.Lock()

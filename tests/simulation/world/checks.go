@@ -81,7 +81,11 @@ func (w *world) checkHealthIsHonest() {
 		if _, ok := saysOK(); !ok {
 			continue
 		}
-		err := w.exercise(gateway)
+		var err error
+		// A slow catalog is no outage, but a commit may then outlast the short periods that the plan has given the sweeper.
+		if !slices.ContainsFunc(w.serversWith(metaserverRole), func(s *server) bool { return s.volume.IsSlow() }) {
+			err = w.exercise(gateway)
+		}
 		status, ok := saysOK()
 		if ok {
 			w.must(errors.Join(err, w.outage(status)), fmt.Sprintf("%s says that health is ok, with the notes %q", gateway, status.Notes))
