@@ -58,7 +58,7 @@ func (r *rehearsal) storeObjects() {
 
 // awaitBackup keeps a restore from losing the objects as writes of the last second.
 func (r *rehearsal) awaitBackup() {
-	r.awaitStatus("Backup the metaservers' copy on the disks is up to date, and takes 24 KiB")
+	r.awaitStatus("Backup the catalog's backup on the disks is up to date, and takes 24 KiB")
 }
 
 func deadDisk(t *testing.T) *rehearsal {

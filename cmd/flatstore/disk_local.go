@@ -57,7 +57,8 @@ func newDiskCreateCommand() *cobra.Command {
 		Short: "Make an empty file on this machine, to replace a disk that was there",
 		Long: "Make an empty file on this machine, to replace a disk that was there. A server creates no file where the\n" +
 			"cluster has had a disk, since the right file system may not be mounted. Check that it is, and run this as\n" +
-			"the server's user. A server that is waiting for the path formats the file within ten seconds.",
+			"the server's user. A server that is waiting for the path formats the file within ten seconds,\n" +
+			"once the disk that was there has been given up with `flatstore disk lost`.",
 		Example: "  flatstore disk create /mnt/sdb/flatstore.disk",
 		Args:    oneArgument,
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -16,7 +16,7 @@ func TestALostCatalogComesBackFromTheDisksOrFromAnExport(t *testing.T) {
 	s := serve(t, "data", "--create-bucket photos")
 	s.putPhoto(t)
 	run(t, "catalog", "export", "catalog.bin")
-	eventually(t, "status", "Backup the metaservers' copy on the disks is up to date, …")
+	eventually(t, "status", "Backup the catalog's backup on the disks is up to date, …")
 	for _, command := range []string{"restore", "catalog import catalog.bin"} {
 		s.stop()
 		must(t, os.RemoveAll("data/meta"))

@@ -84,7 +84,7 @@ func (f *restoreFlags) printNextSteps(out io.Writer, r *restore.Report) {
 	if len(r.Missing) > 0 {
 		steps = append(steps, "If a missing disk still works, connect it before the first start, so that it can show whether this restore lacks anything.")
 	}
-	steps = append(steps, fmt.Sprintf("Start `flatstore serve %s`, or `flatstore metaserver %[1]s` and then the others, empty.", data))
+	steps = append(steps, fmt.Sprintf("Start `flatstore serve %s`, or `flatstore metaserver %[1]s` and then the other metaservers, with empty directories.", data))
 	if r.TablesOnly || f.config.External != nil {
 		steps = append(steps, "Give --catalog to `serve`, or to every gateway.")
 	}

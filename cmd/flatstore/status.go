@@ -135,7 +135,7 @@ func printBackup(out io.Writer, backup admin.Backup) {
 	} else if backup.LagSeconds > 0 {
 		state = fmt.Sprintf("is %.1f s behind", backup.LagSeconds)
 	}
-	fmt.Fprintf(out, "Backup\tthe metaservers' copy on the disks %s, and takes %s\n", state, formatBytes(backup.PhysicalBytes))
+	fmt.Fprintf(out, "Backup\tthe catalog's backup on the disks %s, and takes %s\n", state, formatBytes(backup.PhysicalBytes))
 }
 
 func describeCode(code string) string {

@@ -40,7 +40,7 @@ func (s *Status) addMetaservers(overview *wire.Overview) {
 	s.Leader, s.Metaservers = overview.Leader, overview.Metaservers
 	s.SilentMetaservers = append(s.SilentMetaservers, overview.Silent...)
 	for _, address := range overview.Silent {
-		s.degrade("the metaserver at %s does not answer: start it or, if it is gone for good, run `flatstore meta remove %[1]s`. Stop no other until then", address)
+		s.degrade("the metaserver at %s does not answer: start it, replace it with an empty one at that address, or run `flatstore meta remove %[1]s`. Stop no other until then", address)
 	}
 }
 

@@ -56,7 +56,7 @@ func TestHealthOfMetaserversAndTheCatalog(t *testing.T) {
 			"unavailable. More than half of the metaservers must run, reach each other and this gateway, and have disks that answer: see their logs",
 		}},
 		{"a silent metaserver", func(f *fixture) { f.meta.overview.Silent = []string{"c:7000"} }, HealthDegraded, []string{
-			"the metaserver at c:7000 does not answer: start it or, if it is gone for good, run `flatstore meta remove c:7000`. Stop no other until then",
+			"the metaserver at c:7000 does not answer: start it, replace it with an empty one at that address, or run `flatstore meta remove c:7000`. Stop no other until then",
 		}},
 		{"an old catalog", func(f *fixture) { f.meta.overview.OldCatalog = "restore it" }, HealthUnavailable, []string{"restore it"}},
 		{"no table yet", func(f *fixture) {
@@ -186,7 +186,7 @@ func TestHealthOfSpaceAndData(t *testing.T) {
 		}, HealthOK, []string{"2 disks, disk 0000000000000002 (/dev/disk2) among them, are more than 90% full: " + makeRoom}},
 		{"a disk is full", func(f *fixture) { f.report(2).Usage.FreeBytes = model.MaxTractBytes - 1 }, HealthDegraded, []string{
 			"disk 0000000000000002 (/dev/disk2) is full, so some uploads are refused with 507: " +
-				"lower the --weight of that disk so that its data moves to the others, " + makeRoom,
+				"lower the --weight of its server if that has no other disk, " + makeRoom,
 		}},
 		{"every disk is full", func(f *fixture) {
 			for i := range f.meta.overview.Disks {

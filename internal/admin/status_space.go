@@ -42,7 +42,7 @@ func (s *Status) noteDiskSpace(overview *wire.Overview) {
 	case len(full) == upDisks:
 		s.degrade("the disks are full, so uploads are refused with 507: %s", makeRoom)
 	default:
-		s.degrade("%s full, so some uploads are refused with 507: lower the --weight of that disk so that its data moves to the others, %s", nameDisks(full), makeRoom)
+		s.degrade("%s full, so some uploads are refused with 507: lower the --weight of its server if that has no other disk, %s", nameDisks(full), makeRoom)
 	}
 	if len(nearlyFull) > 0 {
 		s.note("%s more than %d%% full: %s", nameDisks(nearlyFull), 100-100/nearlyFullDivisor, makeRoom)

@@ -122,7 +122,7 @@ func (v *View) DiskAt(id tlt.DiskID, address string) (wire.Disk, error) {
 		return disk.(wire.Disk), nil
 	}
 	if address == "" || v.dial == nil {
-		return nil, fmt.Errorf("it is not open in this process, and has no address: %w", base.ErrUnavailable)
+		return nil, fmt.Errorf("the server has not been able to open it: %w", base.ErrUnavailable)
 	}
 	return v.dial(address, id), nil
 }
