@@ -136,9 +136,13 @@ func (s *Store) AddVoter(ctx context.Context, peer Peer) error {
 			return err
 		}
 	}
-	if old, ok := s.memberAt(peer.Address); ok && old != peer.ID {
-		if err := s.remove(old); err != nil {
-			return err
+	// A node that has moved is removed and added again, because hashicorp/raft reads a peer's address without
+	// a lock while it changes that in place. This leader has a majority without it, since it cannot reach it.
+	for _, member := range s.members() {
+		if member.ID != s.self.ID && (member.ID == peer.ID) != (member.Address == peer.Address) {
+			if err := s.remove(member.ID); err != nil {
+				return err
+			}
 		}
 	}
 	if err := s.add(peer, s.raft.AddNonvoter); err != nil {
