@@ -53,6 +53,7 @@ func TestAServerWithADamagedCatalogNamesTheWayOut(t *testing.T) {
 func TestACatalogThatIsDeletedUnderItsServerIsSavedAsTheNoteSays(t *testing.T) {
 	t.Chdir(t.TempDir())
 	s := serve(t, "data", "--create-bucket photos")
+	eventually(t, "status", "Backup the catalog's backup on the disks is up to date, …")
 	const note = " the metaserver in … has been deleted, moved or replaced, …`flatstore catalog export FILE`…`flatstore restore`…"
 	must(t, os.Rename("data/meta/raft.db", "raft.db"))
 	eventually(t, "status", note)
