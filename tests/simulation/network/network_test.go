@@ -98,7 +98,7 @@ func TestAPausedProcessSendsNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := connect(t, time.Millisecond)
 		resume := p.a.process.Pause()
-		go send(t, p.client, "late")
+		go func() { _, _ = io.WriteString(p.client, "late") }()
 		expect(t, p.server, "", os.ErrDeadlineExceeded)
 		resume()
 		expect(t, p.server, "late", nil)
