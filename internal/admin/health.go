@@ -3,6 +3,8 @@ package admin
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -41,6 +43,21 @@ func (s *Status) addMetaservers(overview *wire.Overview) {
 	s.SilentMetaservers = append(s.SilentMetaservers, overview.Silent...)
 	for _, address := range overview.Silent {
 		s.degrade("the metaserver at %s does not answer: start it, replace it with an empty one at that address, or run `flatstore meta remove %[1]s`. Stop no other until then", address)
+	}
+}
+
+// noteUnreachable tells of a partition that the metaservers cannot see. They keep such disks in their rows, so uploads through this gateway fail.
+func (s *Status) noteUnreachable(disks []wire.DiskReport) {
+	var addresses []string
+	for _, disk := range disks {
+		// A disk of this process has no address, and no network in between.
+		if disk.Address != "" && !slices.Contains(addresses, disk.Address) {
+			addresses = append(addresses, disk.Address)
+		}
+	}
+	if len(addresses) > 0 {
+		s.degrade("this gateway cannot reach the disks at %s, which the metaservers count on, so some of its uploads fail: "+
+			"check the network and the firewall between them", strings.Join(addresses, ", "))
 	}
 }
 

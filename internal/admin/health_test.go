@@ -112,6 +112,11 @@ func TestHealthOfRows(t *testing.T) {
 		{"a disk that no row needs is away", func(f *fixture) {
 			f.report(6).State, f.report(6).Problem = wire.DiskAway, "no heartbeat"
 		}, HealthOK, []string{"disk 0000000000000006 is away: no heartbeat"}},
+		{"only this gateway is cut off from a server", func(f *fixture) {
+			f.report(1).Address, f.report(2).Address = "a:7001", "a:7001"
+		}, HealthDegraded, []string{
+			"this gateway cannot reach the disks at a:7001, which the metaservers count on, so some of its uploads fail: check the network and the firewall between them",
+		}},
 		{"a disk is draining", func(f *fixture) { f.setState(wire.DiskDraining, 1) }, HealthOK, nil},
 		{"one copy is away", func(f *fixture) { f.setState(wire.DiskAway, 1) }, HealthDegraded, []string{waitingForDisks}},
 		{"one copy is being refilled", func(f *fixture) { f.meta.layout.Tables[0].Rows[0].Slots[0].State = tlt.Filling }, HealthDegraded, []string{

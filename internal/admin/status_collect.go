@@ -92,7 +92,7 @@ func (s *Server) collectStatus(ctx context.Context, status *Status) error {
 		status.addConcerns(s.config.Concerns())
 	}
 	status.Repair, status.Rebalance = progressOf(overview.Repair), progressOf(overview.Rebalance)
-	s.refreshDiskUsage(ctx, overview)
+	status.noteUnreachable(s.refreshDiskUsage(ctx, overview))
 	status.addDisks(overview, layout)
 	if layout.Table(tlt.Hot) == nil {
 		return errors.New(overview.Waiting)
@@ -144,11 +144,13 @@ func replicationFactor(tiers ...Tier) float64 {
 
 // refreshDiskUsage asks the disks for their usage, so that it includes every write that the caller has made. A
 // disk that does not answer within a second keeps the usage of its last heartbeat.
-func (s *Server) refreshDiskUsage(ctx context.Context, overview *wire.Overview) {
+// It returns the disks that the leader hears from, and that this gateway knows it cannot reach.
+func (s *Server) refreshDiskUsage(ctx context.Context, overview *wire.Overview) (unreachable []wire.DiskReport) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	var asking errgroup.Group
 	asking.SetLimit(64)
+	errs := make([]error, len(overview.Disks))
 	for i, report := range overview.Disks {
 		if disk, err := s.config.Cluster.Disk(report.ID); err == nil && readable(report) {
 			asking.Go(func() error {
@@ -156,11 +158,18 @@ func (s *Server) refreshDiskUsage(ctx context.Context, overview *wire.Overview) 
 				if err == nil {
 					overview.Disks[i].Usage = usage
 				}
-				return err
+				errs[i] = err
+				return nil
 			})
 		}
 	}
-	_ = asking.Wait()
+	_ = asking.Wait() // The errors are in errs.
+	for i, report := range overview.Disks {
+		if writable(report) && errors.Is(errs[i], base.ErrUnavailable) {
+			unreachable = append(unreachable, report)
+		}
+	}
+	return unreachable
 }
 
 func progressOf(copying wire.Progress) Progress {
