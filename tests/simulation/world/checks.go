@@ -29,9 +29,12 @@ func (w *world) verify() {
 	}
 	w.must(w.load.list(gateway, "plain/"), "health is ok, and a listing fails")
 	w.mu.Lock()
-	rotted := w.round.rotted
+	rotted, woundBack := w.round.rotted, w.round.woundBack
 	w.mu.Unlock()
 	w.must(w.checkData(rotted), "flatstore check")
+	if woundBack {
+		w.must(w.checkData(true), "flatstore check --repair")
+	}
 	w.awaitHealth()
 }
 
@@ -39,6 +42,11 @@ func (w *world) verify() {
 // may be lost only if the faults can have destroyed it, and is then deleted, as the manual says.
 func (w *world) checkData(repair bool) error {
 	gateway := w.serversWith(gatewayRole)[0]
+	// An older copy of a disk goes unnoticed if all that it has missed is part of the catalog's backup. The manual says to repair.
+	w.mu.Lock()
+	backupMayLack := w.round.woundBack
+	w.mu.Unlock()
+	backupMayLack = backupMayLack || w.mayHaveLost()
 	var lost []admin.Problem
 	_, err := w.client.admin(gateway).Check(context.Background(), admin.CheckOptions{Repair: repair}, func(event admin.CheckEvent) {
 		problem, tract := event.Problem, event.TractProblem
@@ -47,7 +55,7 @@ func (w *world) checkData(repair bool) error {
 			lost = append(lost, *problem)
 		case !repair && problem != nil:
 			w.failf("health is ok, and check finds %+v", *problem)
-		case !repair && tract != nil && !w.mayHaveLost():
+		case !repair && tract != nil && !backupMayLack:
 			w.failf("health is ok, and check finds %+v", *tract)
 		}
 	})

@@ -16,9 +16,9 @@ type round struct {
 	reckless bool
 	// redundant says that the cluster began the round with more than one copy.
 	redundant bool
-	// damaged has the drives that have lost bytes, and rotted says that some may not know it yet.
-	damaged []*drive
-	rotted  bool
+	// damaged has the drives that have lost bytes. Rotted says that some may not know it yet, and woundBack that one is an older copy.
+	damaged           []*drive
+	rotted, woundBack bool
 	// metaserversChanged says that a metaserver has been destroyed, added or removed. That happens once in a round.
 	metaserversChanged bool
 	// oldCopies puts each drive back as it was when the round began.
@@ -103,6 +103,7 @@ func swapForOldCopy(w *world, victim *drive, _ dice) {
 	w.mu.Lock()
 	putBack, began := w.round.oldCopies[victim], w.round.began
 	delete(w.round.oldCopies, victim)
+	w.round.woundBack = true
 	w.mu.Unlock()
 	// A copy of the last few seconds cannot be told from the disk itself.
 	time.Sleep(time.Until(began.Add(10 * time.Second)))

@@ -15,7 +15,7 @@ const maxBackupLag = 20 * time.Second
 
 // playEpisode may put a whole cluster through one fault that asks more of it than to stay safe.
 func (w *world) playEpisode(d dice) {
-	episode := d.pick(w.outlastOneFault, w.outlastOneFault, w.loseCatalog, w.putOldCatalogBack, nil, nil, nil, nil)
+	episode := d.pick(w.outlastOneFault, w.outlastOneFault, w.loseCatalog, w.putOldCatalogBack, w.loseHost, nil, nil, nil)
 	if episode == nil || w.mayHaveLost() {
 		return
 	}
@@ -58,6 +58,18 @@ func (w *world) outlastOneFault(d dice) {
 	}
 	w.checkHealthIsHonest()
 	heal()
+}
+
+// loseHost destroys every disk of one host, or of one site, if status says that the cluster survives that.
+func (w *world) loseHost(d dice) {
+	if survives := w.status().Survives; survives == "none" || survives == "disk" {
+		return
+	}
+	host := d.pick(w.serversWith(tractserverRole)...)
+	w.trace.event(report.Faults, "all the disks of a host or a site die", host)
+	for _, drive := range host.allDrives() {
+		drive.die()
+	}
 }
 
 func workingDisks(status *admin.Status) (count int) {
