@@ -131,6 +131,7 @@ func (s *diskServer) Run(ctx context.Context) error {
 	jobs.Go(func() { s.filler.run(ctx) })
 	jobs.Go(func() { s.dropReleased(ctx) })
 	jobs.Go(func() { s.scrub(ctx) })
+	jobs.Go(func() { s.renewJournal(ctx) })
 	go s.watchPath(ctx)
 	err := s.sendHeartbeats(ctx)
 	if cause := context.Cause(ctx); errors.Is(cause, errOlderCopy) {

@@ -92,6 +92,15 @@ func (s *diskServer) scrub(ctx context.Context) {
 	}
 }
 
+// renewJournal does for the disk's own records what the scrub does for its tracts.
+func (s *diskServer) renewJournal(ctx context.Context) {
+	for clock.Sleep(ctx, s.config.ScrubInterval) == nil {
+		if err := s.disk.RenewJournal(ctx); err != nil && ctx.Err() == nil && s.disk.Failure() == nil {
+			s.log.Warn("cannot renew the disk's journal", zap.Error(err))
+		}
+	}
+}
+
 // awaitCredit paces the scrub like a token bucket. It waits until credit, in bytes,
 // covers a read of the given length, and returns the credit that is left.
 func (s *diskServer) awaitCredit(ctx context.Context, credit float64, length int) float64 {

@@ -117,3 +117,15 @@ func TestScrubWaitsWhileAllItsTractsAreBeingDeleted(t *testing.T) {
 		}
 	})
 }
+
+func TestRotInTheJournalIsGoneWithinAScrubInterval(t *testing.T) {
+	withDisks(t, 1, func(c *cluster, d []*node) {
+		c.set(current(d[0]))
+		tract := c.put(0, 100, d[0])
+		d[0].scrubEvery(time.Minute)
+		d[0].spoil(tract.ID.Blob[:])
+		pass(time.Minute + 5*time.Second)
+		d[0].restart()
+		d[0].wantOnly(tract)
+	})
+}

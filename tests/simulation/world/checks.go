@@ -31,6 +31,10 @@ func (w *world) verify() {
 	w.mu.Lock()
 	rotted, woundBack := w.round.rotted, w.round.woundBack
 	w.mu.Unlock()
+	if rotted {
+		// Check reads tracts. Rot in a disk's journal or superblocks is mended only by the scrub.
+		time.Sleep(w.plan.scrubInterval + 2*time.Second)
+	}
 	w.must(w.checkData(rotted), "flatstore check")
 	if woundBack {
 		w.must(w.checkData(true), "flatstore check --repair")

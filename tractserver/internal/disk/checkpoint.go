@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/flatstore/flatstore/internal/base"
@@ -77,6 +78,21 @@ func (c *committer) fullCheckpoint() error {
 	}
 	c.beginCheckpoint()
 	return c.finishCheckpoint()
+}
+
+// RenewJournal writes the superblocks again, and begins a checkpoint, which goes on in the background. The journal
+// is read only when a disk opens, so rot in it would wait unseen until then, when the index in memory is gone.
+func (d *Disk) RenewJournal(ctx context.Context) error {
+	if err := d.enter(); err != nil {
+		return err
+	}
+	defer d.calls.Done()
+	return d.committer.submitContext(ctx, &request{exclusive: func(c *committer) error {
+		if !c.checkpointing() {
+			c.beginCheckpoint()
+		}
+		return c.journal.Save()
+	}})
 }
 
 // tidyWhenIdle runs once when the disk goes idle, and stops as soon as a request

@@ -70,6 +70,19 @@ func TestDamageLastsUntilItIsCleared(t *testing.T) {
 	})
 }
 
+func TestRenewingTheJournalOutlivesRotInItAndInBothSuperblocks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev, d := withTracts(t, 3)
+		dev.Spoil(journalBlock(d, 1))
+		dev.Spoil(format.Extent{Blocks: format.JournalStart})
+		must(t, d.RenewJournal(t.Context()))
+		synctest.Sleep(2 * d.tuning.idleDelay)
+		d = mustOpen(t, dev.Killed(), tightTuning())
+		must(t, d.Damage())
+		wantTracts(t, d, 3)
+	})
+}
+
 func TestLostDeleteNeverGivesABlockTwoOwners(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dev := fake.NewBlockDevice(MinBytes)
