@@ -83,14 +83,14 @@ func (m *localMetaserver) Overview(ctx context.Context) (*wire.Overview, error) 
 func (n *Node) openMetaserver(ctx context.Context, config metaserver.Config) (err error) {
 	config.Logger = n.log.Named("meta")
 	config.Disks = func(disk tlt.DiskID, address string) (wire.Disk, error) { return n.View.DiskAt(disk, address) }
-	if n.server != nil {
-		config.Transport = n.server.RaftTransport()
-	}
 	if len(n.config.Meta) > 0 && !raftkv.ExistsIn(config.Files, config.Dir) {
 		if config.Join, err = n.mustJoin(ctx); err != nil {
 			return err
 		}
 		config.Founders = n.config.Meta
+	}
+	if n.server != nil {
+		config.Transport = n.server.RaftTransport()
 	}
 	server, err := metaserver.New(config)
 	if err != nil {
