@@ -51,12 +51,15 @@ func TestDeviceWithAFileSystemThatFillsKeepsRoomForTheCatalog(t *testing.T) {
 	s := serve(t, dir, "--grace", "1s")
 	fillAndEmpty(t, s)
 
-	// Something else takes nearly all that is left.
-	var fs syscall.Statfs_t
-	must(t, syscall.Statfs(dir, &fs))
-	system(t, "fallocate", "--length", fmt.Sprint(int64(fs.Bavail)*fs.Bsize-20<<20), filepath.Join(dir, "neighbour"))
-	c := s.client()
+	// Something else takes nearly all that is left. It does so again and again, since freed space returns only by and by.
+	c, neighbourBytes := s.client(), int64(0)
 	eventually(t, "even a tiny object is refused", func() bool {
+		var fs syscall.Statfs_t
+		must(t, syscall.Statfs(dir, &fs))
+		if free := int64(fs.Bavail) * fs.Bsize; free > 40<<20 {
+			neighbourBytes += free - 20<<20
+			system(t, "fallocate", "--length", fmt.Sprint(neighbourBytes), filepath.Join(dir, "neighbour"))
+		}
 		err := c.put(t.Context(), "tiny", []byte("x"))
 		return err != nil && strings.Contains(err.Error(), "holds the catalog is nearly full")
 	})

@@ -12,10 +12,12 @@ import (
 
 func TestFullFileSystemForSlowUploadsIsNotBlamedOnTheDisks(t *testing.T) {
 	dir := t.TempDir()
-	system(t, "mount", "-t", "tmpfs", "-o", "size=64k", "tmpfs", dir)
+	system(t, "mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", dir)
 	t.Cleanup(func() { system(t, "umount", dir) })
 	s := startCluster(t, plan{metaservers: 1, tractservers: 3, gateways: 1, gatewayFlags: []string{"--tmp", dir}}).server
 	c := s.withBucket()
+	// It has room at first, or the cluster would never have been healthy.
+	system(t, "mount", "-o", "remount,size=64k", dir)
 	// These stall within their first tracts, and hold all the memory for uploads.
 	var err error
 	for n := 0; err == nil && n < 40; n++ {
