@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/flatstore/flatstore/internal/admin"
+	"github.com/flatstore/flatstore/internal/cluster/wire"
 	"github.com/flatstore/flatstore/tests/simulation/history"
 	"github.com/flatstore/flatstore/tests/simulation/report"
 )
@@ -99,6 +100,10 @@ func (w *world) checkHealthIsHonest() {
 			err = w.exercise(gateway)
 		}
 		status, ok := saysOK()
+		// By giving a disk up, the operator has accepted the loss of what only that disk held.
+		if ok && w.mayHaveLost() && slices.ContainsFunc(status.Disks, func(disk admin.Disk) bool { return disk.State == string(wire.DiskLost) }) {
+			err = nil
+		}
 		if ok {
 			w.must(errors.Join(err, w.outage(status)), fmt.Sprintf("%s says that health is ok, with the notes %q", gateway, status.Notes))
 		}

@@ -23,13 +23,17 @@ type round struct {
 	metaserversChanged bool
 	// oldCopies puts each drive back as it was when the round began.
 	oldCopies map[*drive]func()
-	began     time.Time
 }
 
 func (w *world) beginRound(d dice) {
-	r := round{reckless: d.chance(0.1), redundant: w.status().Survives != "none", oldCopies: map[*drive]func(){}, began: time.Now()}
+	r := round{reckless: d.chance(0.1), redundant: w.status().Survives != "none", oldCopies: map[*drive]func(){}}
 	for _, drive := range w.drives() {
 		r.oldCopies[drive] = drive.Copy()
+	}
+	if slices.ContainsFunc(w.plan.faults, func(f fault) bool { return f.name == oldCopyFault }) {
+		// A copy that lacks only a disk's last second or two of work cannot be told from the disk itself.
+		w.must(w.exercise(w.serversWith(gatewayRole)[0]), "health is ok")
+		time.Sleep(3 * time.Second)
 	}
 	w.trace.printf("=== a round begins; reckless: %t", r.reckless)
 	w.mu.Lock()
@@ -70,11 +74,13 @@ func (w *world) mayChangeMetaservers() bool {
 	return may
 }
 
+const oldCopyFault = "a disk is swapped for an older copy"
+
 func destructiveFaults() []fault {
 	return inSection(report.Faults, []fault{
 		{name: "a disk dies", inject: onVictim(func(_ *world, victim *drive, _ dice) { victim.die() })},
 		{name: "a disk rots", inject: onVictim(rot)},
-		{name: "a disk is swapped for an older copy", inject: onVictim(swapForOldCopy)},
+		{name: oldCopyFault, inject: onVictim(swapForOldCopy)},
 		{name: "a metaserver loses its directory", fits: func(p plan) bool { return p.metaservers >= 3 }, inject: loseDirectory},
 	})
 }
@@ -101,12 +107,10 @@ func rot(w *world, victim *drive, d dice) {
 
 func swapForOldCopy(w *world, victim *drive, _ dice) {
 	w.mu.Lock()
-	putBack, began := w.round.oldCopies[victim], w.round.began
+	putBack := w.round.oldCopies[victim]
 	delete(w.round.oldCopies, victim)
 	w.round.woundBack = true
 	w.mu.Unlock()
-	// A copy of the last few seconds cannot be told from the disk itself.
-	time.Sleep(time.Until(began.Add(10 * time.Second)))
 	bringUp := victim.server.takeDown(killed)
 	if putBack != nil {
 		putBack()
