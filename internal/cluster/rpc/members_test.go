@@ -9,7 +9,7 @@ func (r *rig) members() int {
 }
 
 func TestUnusedConnectionsOfMembersMakeRoomAndBusyOnesStay(t *testing.T) {
-	const connections, members = 8, 6
+	const connections = 8
 	r := newLimitedRig(t, plainCredentials(), connections, realTime)
 	held := r.start(t.Context(), upload(methodHold, 1, 1<<20))
 	await(t, r.entered)
@@ -18,7 +18,8 @@ func TestUnusedConnectionsOfMembersMakeRoomAndBusyOnesStay(t *testing.T) {
 		if _, _, err := newClient(t, plainCredentials()).Call(t.Context(), r.direct, &call); err != nil {
 			t.Fatal(err)
 		}
-		if r.members() > members {
+		// Room is made as a connection is accepted, so all that are then in their handshakes may join. One more file is the next one's.
+		if r.members() >= connections {
 			t.Fatalf("%d connections are open", r.members())
 		}
 	}
